@@ -1,0 +1,20 @@
+import { chromium } from 'playwright-core';
+import { findProgram } from './programs.js';
+
+export const chromiumPath =
+  process.env.CHROMIUM ??
+  findProgram('chromium') ??
+  findProgram('chromium-browser') ??
+  findProgram('google-chrome');
+
+export function launchBrowser() {
+  return chromium.launch({
+    executablePath: chromiumPath,
+    args: [
+      '--disable-gpu',
+      '--disable-quic',
+      '--disable-background-networking',
+      '--disable-component-update',
+    ],
+  });
+}
