@@ -1,0 +1,55 @@
+import { isDeepStrictEqual } from 'node:util';
+import { isObject } from './json.js';
+import { type Limits, limitExceeded } from './limits.js';
+import { Problem } from './problem.js';
+
+/** Checks an occupant's data and gives its JSON text, which is the form that a room keeps. */
+export function encodeData(data: unknown, limits: Limits): string {
+  if (!isObject(data)) throw new Problem(400, 'invalid-data', 'data must be a JSON object.');
+  checkValue(data, 1, limits);
+  const text = JSON.stringify(data);
+  if (text[0] !== '{') throw new Problem(400, 'invalid-data', 'data must be a JSON object.');
+  // A UTF-16 unit takes at most three bytes, so most texts need no counting.
+  if (text.length * 3 > limits.maxDataBytes && Buffer.byteLength(text) > limits.maxDataBytes) {
+    throw limitExceeded('maxDataBytes', limits);
+  }
+  return text;
+}
+
+function checkValue(value: unknown, depth: number, limits: Limits): void {
+  if (typeof value === 'object') {
+    if (value === null) return;
+    if (depth > limits.maxDataDepth) throw limitExceeded('maxDataDepth', limits);
+    for (const member of Object.values(value)) checkValue(member, depth + 1, limits);
+  } else if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) {
+    const detail = `A double cannot hold the number ${String(value).slice(0, 40)}. Send it as a string.`;
+    throw new Problem(422, 'unsafe-number', detail);
+  }
+}
+
+/** Whether two results of `encodeData` are the same JSON value: the order of keys does not count. */
+export function sameData(a: string, b: string): boolean {
+  if (a === b) return true;
+  return (
+    a.length === b.length && unitSum(a) === unitSum(b) && isDeepStrictEqual(JSON.parse(a), JSON.parse(b))
+  );
+}
+
+/** Reordering keys keeps this sum, so it spares nearly every real change the parsing. */
+function unitSum(text: string): number {
+  let sum = 0;
+  for (let i = 0; i < text.length; i++) sum += text.charCodeAt(i);
+  return sum;
+}
+
+/** RFC 7396. */
+export function mergePatch(target: unknown, patch: unknown): unknown {
+  if (!isObject(patch)) return patch;
+  // Without a prototype, `__proto__` is a key like any other.
+  const merged: Record<string, unknown> = Object.assign(Object.create(null), isObject(target) ? target : {});
+  for (const [key, value] of Object.entries(patch)) {
+    if (value === null) delete merged[key];
+    else merged[key] = mergePatch(merged[key], value);
+  }
+  return merged;
+}

@@ -1,0 +1,50 @@
+import { Problem } from './problem.js';
+
+const KiB = 1024;
+const MiB = 1024 * KiB;
+
+/** Every limit: its default, the status of a request that passes it, and what it bounds. */
+export const LIMITS = {
+  maxDataBytes: [64 * KiB, 413, "bytes of one occupant's data"],
+  maxDataDepth: [32, 422, "levels of nesting in an occupant's data"],
+  maxBodyBytes: [8 * MiB, 413, 'bytes of a JSON body'],
+  maxBatchOperations: [10_000, 413, 'operations in a batch'],
+  maxImportBytes: [1024 * MiB, 413, 'bytes of an import, after decompression too'],
+  maxImportRows: [2_000_000, 413, 'rows of an import'],
+  maxLineBytes: [1 * MiB, 413, 'bytes of one line or row of an import'],
+  maxLeases: [100, 422, 'leases of one occupant'],
+  maxExpressionLength: [2000, 422, 'characters of a where, sort, select or collector expression'],
+  maxExpressionDepth: [16, 422, 'levels of nesting in a collector'],
+  maxGroups: [100_000, 422, 'groups that one collect makes'],
+  maxStreams: [2000, 429, 'lists being sent at a time'],
+  maxFeeds: [10_000, 429, 'open change feeds'],
+  maxPinnedVersions: [256, 429, 'versions of rooms held by snapshots at a time'],
+  maxSorts: [8, 429, 'sorts and collects at a time'],
+  maxImports: [4, 429, 'imports at a time'],
+  maxWaiting: [10_000, 429, 'requests waiting for one room'],
+  maxWaitSeconds: [60, 503, 'seconds that a request waits for its room'],
+  maxRooms: [100_000, 503, 'rooms in memory'],
+  maxOccupants: [5_000_000, 503, 'occupants in memory'],
+  maxUploadStallSeconds: [30, 408, 'seconds that an upload sends nothing'],
+  maxReaderStallSeconds: [120, 408, 'seconds that a reader takes nothing'],
+} as const satisfies Record<string, readonly [value: number, status: number, what: string]>;
+
+export type LimitName = keyof typeof LIMITS;
+export type Limits = Readonly<Record<LimitName, number>>;
+
+export const DEFAULT_LIMITS = Object.fromEntries(
+  Object.entries(LIMITS).map(([name, [value]]) => [name, value]),
+) as Limits;
+
+/** The limit's name as a flag, without the dashes: `max-data-bytes`. */
+export function settingOf(name: LimitName): string {
+  return name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+}
+
+export function limitExceeded(name: LimitName, limits: Limits): Problem {
+  const [, status, what] = LIMITS[name];
+  const limit = settingOf(name);
+  // A 503 must say whether the write happened.
+  const code = status === 503 ? 'not-applied' : 'limit-exceeded';
+  return new Problem(status, code, `Past the limit of ${limits[name]} ${what} (--${limit}).`, { limit });
+}

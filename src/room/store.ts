@@ -1,0 +1,159 @@
+import type { Entry } from './entry.js';
+
+/** Where a room stands. Times here are milliseconds since 1970, by the store's clock. */
+export interface Head {
+  readonly revision: number;
+  /**
+   * Rises by one with every commit, so it also counts changes of leases and capacity. Like the
+   * revision it never goes back, not even when the room is forgotten.
+   */
+  readonly version: number;
+  readonly count: number;
+  readonly capacity: number | null;
+  /** The time of `revision`. */
+  readonly at: number;
+  /** No lease needs expiring before this time. Null when no lease has a ttl. */
+  readonly due: number | null;
+  /** False for an unused room, whose head is the store's floor. See `Commit.purge`. */
+  readonly stored: boolean;
+}
+
+export const NEW_STORE_FLOOR: Head = {
+  revision: 0,
+  version: 0,
+  count: 0,
+  capacity: null,
+  at: 0,
+  due: null,
+  stored: false,
+};
+
+/**
+ * What one revision did to one id: enter (no `before`), update, or leave (no `after`).
+ * A revision has at least one change, and at most one for each id.
+ */
+export interface Change {
+  readonly revision: number;
+  readonly at: number;
+  readonly before: Entry | undefined;
+  readonly after: Entry | undefined;
+  /** Set when the leave was an expiry: the time of the last renewal. */
+  readonly lastSeenAt: number | undefined;
+}
+
+export interface Lease {
+  /** Empty for the unnamed lease. */
+  readonly name: string;
+  /** Seconds. This and `deadline` are null for a lease that lasts until it is ended. */
+  readonly ttl: number | null;
+  readonly deadline: number | null;
+}
+
+/**
+ * All of one occupant's leases. An occupant without such a record holds just the unnamed lease with
+ * no ttl, so an empty list means "drop the record", which is also how a leave ends its leases.
+ */
+export interface Holding {
+  readonly id: string;
+  readonly leases: readonly Lease[];
+}
+
+/** One group of writes. It is stored whole or not at all. */
+export interface Commit {
+  /** The head after it. */
+  readonly head: Head;
+  /** In order of revision. There may be none, or two million. */
+  readonly changes: readonly Change[];
+  /** A later record for an id replaces an earlier one. */
+  readonly holdings: readonly Holding[];
+  /**
+   * The room ends up empty, and its history goes too, these changes included. Without a capacity the
+   * room is then forgotten: the floor's `revision` and `at` rise to at least this head's, and the
+   * floor's `version` to above both its own and this head's.
+   */
+  readonly purge: boolean;
+}
+
+/** A piece of an update, small enough to apply without holding up the event loop. Applied in this order. */
+export interface Part {
+  readonly entries?: readonly Entry[];
+  readonly changes?: readonly Change[];
+  readonly holdings?: readonly Holding[];
+}
+
+/** What brings a copy of a room to `head`. The caller reads `parts` at once, to the end or with `return`. */
+export interface Update {
+  readonly head: Head;
+  /** The parts start from an empty room. Otherwise they are every change and holding since the known head. */
+  readonly whole: boolean;
+  readonly parts: AsyncIterable<Part> | Iterable<Part>;
+}
+
+/** The right to write one room. It ends with exactly one call of `commit` or `release`. */
+export interface Transaction {
+  readonly now: number;
+  /** What the known head lacks. The caller applies it before it decides anything. */
+  readonly update: Update | undefined;
+  /** Resolves once the commit is durable. Rejects with `outcomeUnknown` unless it surely is not stored. */
+  commit(commit: Commit): Promise<void>;
+  release(): void;
+}
+
+export interface RoomInfo {
+  readonly room: string;
+  readonly revision: number;
+  readonly count: number;
+  readonly capacity: number | null;
+}
+
+/** History is kept while it is within all three bounds, and is dropped oldest first, by whole revisions. */
+export interface Retention {
+  readonly seconds: number;
+  /** For each room. */
+  readonly changes: number;
+  /** For all rooms together, counted roughly as the length of the changes' lines. */
+  readonly bytes: number;
+}
+
+/** The oldest revision that can still be rebuilt, and its time. For a new room, those of the floor. */
+export interface Kept {
+  readonly revision: number;
+  readonly at: number;
+}
+
+/**
+ * Keeps rooms and their history. A store decides nothing: rooms do, and hand it the result. A
+ * process has at most one transaction open on a room. Failures are 503 problems, in bounded time.
+ */
+export interface Store {
+  readonly epoch: string;
+  /** Other processes write too, so every read must first `fetch`, and every renewal is committed. */
+  readonly shared: boolean;
+
+  /** What has been committed beyond `known`, or the whole room without one. Undefined if nothing has. */
+  fetch(room: string, known: Head | undefined): Promise<Update | undefined>;
+  /** Locks the room against other processes. */
+  begin(room: string, known: Head): Promise<Transaction>;
+
+  /**
+   * The changes of the revisions above `after` up to `upTo`, which is committed, in order and in
+   * chunks of bounded size. Holds nothing between chunks. Throws `historyCompacted` rather than skip one.
+   */
+  changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]>;
+  kept(room: string): Promise<Kept>;
+  /** The last revision whose time is at most `time`. Throws `historyCompacted` before the kept time. */
+  revisionAt(room: string, time: number): Promise<number>;
+
+  /** The rooms that have an occupant, a capacity or kept history, in code-point order. */
+  list(query: { prefix: string; after: string; limit: number }): Promise<RoomInfo[]>;
+  /** The store's time, and the rooms whose `due` is at most `aheadMs` past it. */
+  due(aheadMs: number): Promise<{ now: number; rooms: string[] }>;
+  /** Drops old history, and names rooms left with no occupant, capacity or history, to be purged. */
+  trim(retention: Retention): Promise<string[]>;
+  /** A shared store's hint that another process changed a room. Hints may be lost. */
+  watch?(listener: (room: string) => void): void;
+
+  /** Rejects unless the store can be reached. */
+  ping(): Promise<void>;
+  close(): Promise<void>;
+}

@@ -1,0 +1,20 @@
+import type { Store } from '../room/store.js';
+import { MemoryStore } from './memory-store.js';
+
+export interface StoreOptions {
+  /** Connections that a node keeps to PostgreSQL. */
+  readonly poolSize?: number;
+}
+
+/** `location` is `memory`, a `postgres://` URL, or a directory. Drivers load only when they are needed. */
+export async function openStore(location: string, options: StoreOptions = {}): Promise<Store> {
+  if (location === 'memory') return new MemoryStore();
+  if (/^postgres(ql)?:\/\//i.test(location)) {
+    return (await import('./postgres/postgres-store.js')).PostgresStore.open(location, options);
+  }
+  // A mistyped URL must not become a directory, least of all one named after its password.
+  if (location.includes('://') || location === '') {
+    throw new Error('the store must be "memory", a directory, or a postgres:// URL');
+  }
+  return (await import('./sqlite/sqlite-store.js')).SqliteStore.open(location);
+}
