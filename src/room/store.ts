@@ -129,6 +129,8 @@ export interface Store {
   readonly epoch: string;
   /** Other processes write too, so every read must first `fetch`, and every renewal is committed. */
   readonly shared: boolean;
+  /** It holds every occupant in this process, so unloading a room would free nothing. */
+  readonly inMemory?: boolean;
 
   /** What has been committed beyond `known`, or the whole room without one. Undefined if nothing has. */
   fetch(room: string, known: Head | undefined): Promise<Update | undefined>;

@@ -1,0 +1,143 @@
+import { Tree } from './tree.js';
+import { Branch, find, type Keyed, Leaf, type Node } from './tree-node.js';
+
+const BRANCH_SIZE = 32;
+
+let lastOwner = 0;
+
+/**
+ * The next version of a tree, in the making. It copies a node the first time that it changes it and
+ * from then on changes its copy in place, so a batch pays for each path once.
+ */
+export class Draft<T extends Keyed> {
+  #base: Tree<T>;
+  #root: Node<T>;
+  #owner = ++lastOwner;
+
+  constructor(base: Tree<T>) {
+    this.#base = base;
+    this.#root = base.root;
+  }
+
+  get count(): number {
+    return this.#root.count;
+  }
+
+  get(key: string): T | undefined {
+    return find(this.#root, key);
+  }
+
+  set(item: T): void {
+    this.#root = this.#insert(this.#root, item, true);
+    if (this.#root.width <= this.#sizeOf(this.#root)) return;
+    const root = new Branch(this.#owner, [], [this.#root]);
+    this.#split(root, 0, item.key, true);
+    this.#root = root;
+  }
+
+  delete(key: string): void {
+    this.#root = this.#remove(this.#root, key) ?? this.#root;
+    while (this.#root instanceof Branch && this.#root.width <= 1) {
+      this.#root = this.#root.children[0] ?? new Leaf<T>(this.#owner, []);
+    }
+  }
+
+  /** The tree as it is now, for ever: later changes to this draft copy again. */
+  publish(): Tree<T> {
+    if (this.#root !== this.#base.root) this.#base = new Tree(this.#root, this.#base.leafSize);
+    this.#owner = ++lastOwner;
+    return this.#base;
+  }
+
+  /** The node that it returns may be one too wide, which its parent mends. */
+  #insert(node: Node<T>, item: T, rightmost: boolean): Node<T> {
+    if (node instanceof Leaf) {
+      const index = node.indexAfter(item.key);
+      const replaced = node.itemBefore(index, item.key) ? 1 : 0;
+      if (node.owner !== this.#owner) {
+        return new Leaf(this.#owner, node.items.toSpliced(index - replaced, replaced, item));
+      }
+      if (replaced || index === node.width) node.items[index - replaced] = item;
+      else node.items.splice(index, 0, item);
+      return node;
+    }
+    const branch = this.#own(node);
+    const index = branch.indexOf(item.key);
+    const last = rightmost && index === branch.width - 1;
+    const { count } = branch.child(index);
+    const child = this.#insert(branch.child(index), item, last);
+    branch.children[index] = child;
+    branch.count += child.count - count;
+    if (child.width > this.#sizeOf(child)) this.#split(branch, index, item.key, last);
+    return branch;
+  }
+
+  /** Undefined when the key is absent, and then nothing is copied. */
+  #remove(node: Node<T>, key: string): Node<T> | undefined {
+    if (node instanceof Leaf) {
+      const index = node.indexAfter(key);
+      if (!node.itemBefore(index, key)) return undefined;
+      if (node.owner !== this.#owner) return new Leaf(this.#owner, node.items.toSpliced(index - 1, 1));
+      node.items.splice(index - 1, 1);
+      return node;
+    }
+    const index = node.indexOf(key);
+    const child = this.#remove(node.child(index), key);
+    if (!child) return undefined;
+    const branch = this.#own(node);
+    branch.children[index] = child;
+    branch.count--;
+    if (child.count === 0) {
+      branch.children.splice(index, 1);
+      branch.bounds.splice(Math.max(0, index - 1), 1);
+    } else if (child.width * 4 <= this.#sizeOf(child) && branch.width > 1) {
+      this.#merge(branch, Math.max(0, index - 1));
+    }
+    return branch;
+  }
+
+  /** Splits a child that this draft owns. Keys that arrive in order, as on loading, leave full leaves behind. */
+  #split(parent: Branch<T>, index: number, newKey: string, rightmost: boolean): void {
+    const left = parent.child(index);
+    let right: Node<T>;
+    let bound: string;
+    if (left instanceof Leaf) {
+      const appended = rightmost && left.items.at(-1)?.key === newKey;
+      right = new Leaf(this.#owner, left.items.splice(appended ? -1 : left.width >>> 1));
+      bound = (right.items[0] as T).key;
+    } else {
+      const half = left.width >>> 1;
+      right = new Branch(this.#owner, left.bounds.splice(half), left.children.splice(half));
+      bound = left.bounds.pop() as string;
+      left.count -= right.count;
+    }
+    parent.children.splice(index + 1, 0, right);
+    parent.bounds.splice(index, 0, bound);
+  }
+
+  /** Joins a child with the next one, and shares them out again if that is too wide. */
+  #merge(parent: Branch<T>, index: number): void {
+    const left = parent.child(index);
+    const right = parent.child(index + 1);
+    const bound = parent.bounds.splice(index, 1);
+    const joined =
+      left instanceof Leaf
+        ? new Leaf(this.#owner, left.items.concat((right as Leaf<T>).items))
+        : new Branch(
+            this.#owner,
+            left.bounds.concat(bound, (right as Branch<T>).bounds),
+            left.children.concat((right as Branch<T>).children),
+          );
+    parent.children.splice(index, 2, joined);
+    if (joined.width > this.#sizeOf(joined)) this.#split(parent, index, '', false);
+  }
+
+  #own(branch: Branch<T>): Branch<T> {
+    if (branch.owner === this.#owner) return branch;
+    return new Branch(this.#owner, branch.bounds.slice(), branch.children.slice(), branch.count);
+  }
+
+  #sizeOf(node: Node<T>): number {
+    return node instanceof Leaf ? this.#base.leafSize : Math.min(this.#base.leafSize, BRANCH_SIZE);
+  }
+}

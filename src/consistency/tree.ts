@@ -1,0 +1,61 @@
+import { Branch, find, type Keyed, Leaf, type Node } from './tree-node.js';
+
+/**
+ * An immutable B-tree, ordered by key. Versions share every node that lies off the paths between
+ * them, so holding an old one costs only what has changed since. `Draft` makes the next version.
+ */
+export class Tree<T extends Keyed> {
+  constructor(
+    readonly root: Node<T>,
+    readonly leafSize: number,
+  ) {}
+
+  /** A leaf is also the chunk that readers get: 512 occupants are about 64 KB of JSON. */
+  static empty<T extends Keyed>(leafSize = 512): Tree<T> {
+    return new Tree(new Leaf<T>(0, []), leafSize);
+  }
+
+  get count(): number {
+    return this.root.count;
+  }
+
+  get(key: string): T | undefined {
+    return find(this.root, key);
+  }
+
+  /**
+   * The next items above `key`, to the end of their leaf. A whole leaf comes as its own array, the
+   * same one in every version that shares it, so work done on a chunk can be remembered by identity.
+   */
+  chunkAfter(key: string | undefined): readonly T[] | undefined {
+    return chunkAfter(this.root, key);
+  }
+
+  countAfter(key: string | undefined): number {
+    if (key === undefined) return this.count;
+    let count = 0;
+    let node = this.root;
+    while (node instanceof Branch) {
+      const index = node.indexOf(key);
+      for (let later = index + 1; later < node.width; later++) count += node.child(later).count;
+      node = node.child(index);
+    }
+    return count + node.count - node.indexAfter(key);
+  }
+
+  *chunks(): Generator<readonly T[]> {
+    for (let chunk = this.chunkAfter(undefined); chunk; chunk = this.chunkAfter(chunk.at(-1)?.key))
+      yield chunk;
+  }
+}
+
+function chunkAfter<T extends Keyed>(node: Node<T>, key: string | undefined): readonly T[] | undefined {
+  if (node instanceof Leaf) {
+    const start = key === undefined ? 0 : node.indexAfter(key);
+    if (start === node.count) return undefined;
+    return start === 0 ? node.items : node.items.slice(start);
+  }
+  const index = key === undefined ? 0 : node.indexOf(key);
+  const chunk = chunkAfter(node.child(index), key);
+  return chunk || index + 1 === node.width ? chunk : chunkAfter(node.child(index + 1), undefined);
+}

@@ -1,0 +1,38 @@
+import { Draft } from '../consistency/draft.js';
+import { Tree } from '../consistency/tree.js';
+import { sameData } from './data.js';
+import { sortKey } from './names.js';
+import { Problem, quote } from './problem.js';
+
+export interface Row {
+  readonly key: string;
+  readonly id: string;
+  readonly dataText: string;
+  readonly line: number;
+}
+
+/** The rows of an import, checked and put in id order before the import takes the room's mutex. */
+export class Roster {
+  readonly #rows = new Draft(Tree.empty<Row>(128));
+
+  get size(): number {
+    return this.#rows.count;
+  }
+
+  add(id: string, dataText: string, line: number): void {
+    const key = sortKey(id);
+    const earlier = this.#rows.get(key);
+    if (!earlier) this.#rows.set({ key, id, dataText, line });
+    else if (!sameData(earlier.dataText, dataText)) {
+      throw new Problem(
+        422,
+        'duplicate-id',
+        `The id ${quote(id)} is on line ${earlier.line} too, with different data.`,
+      );
+    }
+  }
+
+  rows(): Tree<Row> {
+    return this.#rows.publish();
+  }
+}
