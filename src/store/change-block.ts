@@ -1,0 +1,115 @@
+import { Entry } from '../room/entry.js';
+import type { Change, Holding, Lease } from '../room/store.js';
+
+// The text in which the SQL stores keep many records in one value. Each record is a line that ends
+// with a newline. No record holds any other control character than the tab between its fields.
+// This is part of the stored format: a change here needs a migration.
+
+const TAB = 9;
+const NEWLINE = 10;
+
+/** `revision`, `at`, `lastSeenAt`, `before` and `after`. A field that is absent is empty. */
+export function encodeChange({ revision, at, lastSeenAt, before, after }: Change): string {
+  return `${revision}\t${at}\t${lastSeenAt ?? ''}\t${before?.line ?? ''}\t${after?.line ?? ''}\n`;
+}
+
+/** The id, then the name, ttl and deadline of each lease. */
+export function encodeHolding({ id, leases }: Holding): string {
+  let line = id;
+  for (const { name, ttl, deadline } of leases) line += `\t${name}\t${ttl ?? ''}\t${deadline ?? ''}`;
+  return `${line}\n`;
+}
+
+/** Encodes lazily, ending each block with the record that takes it to `length` characters. */
+export function* blocksOf<T>(
+  records: readonly T[],
+  encode: (record: T) => string,
+  length: number,
+): Generator<{ text: string; start: number; end: number }> {
+  for (let start = 0, end = 0; end < records.length; start = end) {
+    let text = '';
+    while (end < records.length && text.length < length) text += encode(records[end++] as T);
+    yield { text, start, end };
+  }
+}
+
+/** The changes of the revisions above `after`, up to `upTo`. */
+export function decodeChanges(block: string, after = -1, upTo = Infinity): Change[] {
+  const changes: Change[] = [];
+  for (const fields = new Fields(block); fields.more; ) {
+    const revision = Number(fields.text());
+    if (revision > upTo) break;
+    if (revision <= after) {
+      fields.skipLine();
+      continue;
+    }
+    const at = Number(fields.text());
+    const lastSeenAt = fields.number() ?? undefined;
+    changes.push({ revision, at, before: fields.entry(), after: fields.entry(), lastSeenAt });
+  }
+  return changes;
+}
+
+/** A block of occupants' lines. */
+export function decodeEntries(block: string): Entry[] {
+  const entries: Entry[] = [];
+  for (const fields = new Fields(block); fields.more; ) entries.push(Entry.fromLine(fields.text()));
+  return entries;
+}
+
+export function decodeHoldings(block: string): Holding[] {
+  const holdings: Holding[] = [];
+  for (const fields = new Fields(block); fields.more; ) {
+    const id = fields.text();
+    const leases: Lease[] = [];
+    while (!fields.endedLine) {
+      leases.push({ name: fields.text(), ttl: fields.number(), deadline: fields.number() });
+    }
+    holdings.push({ id, leases });
+  }
+  return holdings;
+}
+
+/**
+ * Reads each field out of bytes, so that it is a string of its own. A slice of the block would keep
+ * all of the block alive, and at two bytes a character if any one line in it needs that.
+ */
+class Fields {
+  readonly #bytes: Buffer;
+  #start = 0;
+
+  constructor(block: string) {
+    this.#bytes = Buffer.from(block);
+  }
+
+  get more(): boolean {
+    return this.#start < this.#bytes.length;
+  }
+
+  get endedLine(): boolean {
+    return !this.more || this.#bytes[this.#start - 1] === NEWLINE;
+  }
+
+  text(): string {
+    const bytes = this.#bytes;
+    const start = this.#start;
+    let end = start;
+    while (end < bytes.length && bytes[end] !== TAB && bytes[end] !== NEWLINE) end++;
+    this.#start = end + 1;
+    return end === start ? '' : bytes.toString('utf8', start, end);
+  }
+
+  number(): number | null {
+    const text = this.text();
+    return text ? Number(text) : null;
+  }
+
+  entry(): Entry | undefined {
+    const line = this.text();
+    return line ? Entry.fromLine(line) : undefined;
+  }
+
+  skipLine(): void {
+    this.#start = this.#bytes.indexOf(NEWLINE, this.#start) + 1 || this.#bytes.length;
+  }
+}
