@@ -1,0 +1,141 @@
+import { expect } from 'vitest';
+import { Entry } from '../../src/room/entry.js';
+import type { Change, Head, Lease, Retention, Store, Update } from '../../src/room/store.js';
+
+export const KEEP_ALL: Retention = { seconds: 1e9, changes: 1e9, bytes: 1e12 };
+
+/** One revision: for each id its data, or null to leave. */
+type Revision = Record<string, object | null>;
+
+interface Options {
+  at?: number;
+  leases?: Record<string, Lease[]>;
+  capacity?: number | null;
+  due?: number | null;
+  lastSeenAt?: number;
+  purge?: boolean;
+}
+
+/** A room as plain maps. It reaches a store as a real room does, and remembers all that it wrote. */
+export class ModelRoom {
+  head!: Head;
+  entries = new Map<string, Entry>();
+  leases = new Map<string, readonly Lease[]>();
+  log: Change[] = [];
+
+  constructor(
+    public store: Store,
+    readonly name: string,
+  ) {}
+
+  static async load(store: Store, name: string) {
+    const room = new ModelRoom(store, name);
+    await room.apply(await store.fetch(name, undefined));
+    return room;
+  }
+
+  async apply(update: Update | undefined) {
+    if (!update) return;
+    if (update.whole) this.#empty();
+    for await (const { entries = [], changes = [], holdings = [] } of update.parts) {
+      for (const entry of entries) this.entries.set(entry.id, entry);
+      for (const change of changes) this.#change(change);
+      for (const { id, leases } of holdings) this.#hold(id, leases);
+    }
+    this.head = update.head;
+  }
+
+  /** Commits the revisions as one group. The model changes only if the store takes them. */
+  async write(revisions: Revision[], options: Options = {}) {
+    const transaction = await this.store.begin(this.name, this.head);
+    await this.apply(transaction.update);
+    const { capacity = this.head.capacity, due = this.head.due, purge = false } = options;
+    const at = revisions.length ? Math.max(this.head.at, options.at ?? transaction.now) : this.head.at;
+    const enteredAt = new Date(at).toISOString();
+    let { revision, count } = this.head;
+    const changes: Change[] = [];
+    const written = new Map<string, Entry | undefined>();
+    const holdings = Object.entries(options.leases ?? {}).map(([id, leases]) => ({ id, leases }));
+    for (const writes of revisions) {
+      revision++;
+      for (const [id, data] of Object.entries(writes)) {
+        const before = written.has(id) ? written.get(id) : this.entries.get(id);
+        const after = data ? Entry.of(id, JSON.stringify(data), enteredAt, revision) : undefined;
+        changes.push({ revision, at, before, after, lastSeenAt: after ? undefined : options.lastSeenAt });
+        written.set(id, after);
+        count += Number(!!after) - Number(!!before);
+        if (!after && (this.leases.has(id) || options.leases?.[id])) holdings.push({ id, leases: [] });
+      }
+    }
+    const head = { revision, version: this.head.version + 1, count, capacity, at, due, stored: true };
+    await transaction.commit({ head, changes, holdings, purge });
+    this.head = head;
+    for (const change of changes) {
+      this.#change(change);
+      this.log.push(change);
+    }
+    for (const { id, leases } of holdings) this.#hold(id, leases);
+    if (purge) this.log = [];
+  }
+
+  async purge() {
+    const everyone = Object.fromEntries([...this.entries.keys()].map((id) => [id, null]));
+    await this.write(this.entries.size ? [everyone] : [], { purge: true, due: null });
+    await this.apply(await this.store.fetch(this.name, this.head));
+  }
+
+  /** The store's copy of the room, and of the history that it says it keeps, equals the model's. */
+  async expectStored() {
+    const loaded = await ModelRoom.load(this.store, this.name);
+    expect(loaded.head).toEqual(this.head);
+    expect(loaded.#lines()).toEqual(this.#lines());
+    expect(loaded.#leases()).toEqual(this.#leases());
+    const kept = await this.store.kept(this.name);
+    await this.expectChanges(kept.revision, this.head.revision);
+  }
+
+  async expectChanges(after: number, upTo: number) {
+    const wanted = this.log.filter(({ revision }) => revision > after && revision <= upTo);
+    expect((await this.read(after, upTo)).map(textOf)).toEqual(wanted.map(textOf));
+  }
+
+  async read(after: number, upTo: number) {
+    const chunks = [];
+    for await (const chunk of this.store.changes(this.name, after, upTo)) chunks.push(chunk);
+    return chunks.flat();
+  }
+
+  #empty() {
+    this.entries = new Map();
+    this.leases = new Map();
+  }
+
+  #change({ before, after }: Change) {
+    if (after) this.entries.set(after.id, after);
+    else if (before) this.entries.delete(before.id);
+  }
+
+  #hold(id: string, leases: readonly Lease[]) {
+    if (leases.length) this.leases.set(id, leases);
+    else this.leases.delete(id);
+  }
+
+  #lines() {
+    return [...this.entries].map(([id, { line }]) => `${id} ${line}`).sort();
+  }
+
+  #leases() {
+    return [...this.leases]
+      .map(([id, leases]) => JSON.stringify([id, leases.map((one) => [one.name, one.ttl, one.deadline])]))
+      .sort();
+  }
+}
+
+function textOf({ revision, at, before, after, lastSeenAt }: Change) {
+  return `${revision} ${at} ${lastSeenAt} ${before?.id} ${before?.line} ${after?.id} ${after?.line}`;
+}
+
+/** A revision that writes the same data to `size` ids. */
+export function crowd(size: number, data: object | null = {}, prefix = 'p'): Revision {
+  return Object.fromEntries(Array.from({ length: size }, (_, i) => [`${prefix}${i}`, data]));
+}
