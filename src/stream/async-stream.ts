@@ -1,0 +1,131 @@
+import { AsyncReader, closeAfterFailure, woken } from './async-reader.js';
+import { identity } from './collector.js';
+import { describe } from './errors.js';
+import { concat } from './flatten.js';
+import { generate, iterate } from './generated.js';
+import { type Input, planOf } from './input.js';
+import { AsyncLazyList } from './lazy-list.js';
+import { type LineOptions, lines, type NdjsonOptions, ndjson, type Text } from './lines.js';
+import { Pace } from './pace.js';
+import { type Job, Pipeline } from './pipeline.js';
+import { type AsyncChunkSource, CHUNK, CLAIM, END, type Plan, WAIT } from './protocol.js';
+import { planOfChunks } from './sources.js';
+
+/**
+ * A lazy, single-use sequence whose source and callbacks may wait. Its terminals give promises, and
+ * share the event loop however long they run.
+ */
+export class AsyncStream<T> extends Pipeline<T, 'async'> implements AsyncIterable<T>, AsyncDisposable {
+  private constructor(plan: Plan<T>) {
+    super(plan, true);
+  }
+
+  static of<T>(...elements: T[]): AsyncStream<T> {
+    return AsyncStream.from(elements);
+  }
+
+  static empty<T = never>(): AsyncStream<T> {
+    return AsyncStream.of();
+  }
+
+  static from<T>(input: Input<T>): AsyncStream<T> {
+    return new AsyncStream(planOf('from', input, true));
+  }
+
+  static fromChunks<T>(source: AsyncChunkSource<T>): AsyncStream<T> {
+    return new AsyncStream(planOfChunks(source, true));
+  }
+
+  static generate<T>(supplier: () => T | PromiseLike<T>): AsyncStream<T> {
+    return new AsyncStream(generate(supplier, true));
+  }
+
+  static iterate<T>(seed: T, next: (previous: T) => T | PromiseLike<T>): AsyncStream<T>;
+  static iterate<T>(
+    seed: T,
+    hasNext: (element: T) => unknown,
+    next: (previous: T) => T | PromiseLike<T>,
+  ): AsyncStream<T>;
+  static iterate<T>(seed: T, ...steps: ((previous: T) => unknown)[]) {
+    return new AsyncStream(iterate(seed, steps, true));
+  }
+
+  static concat<T>(...inputs: Input<T>[]): AsyncStream<T> {
+    return new AsyncStream(concat(inputs, true));
+  }
+
+  /** The lines of a text, or of its pieces, without their endings. */
+  static lines(input: Text | Input<Text>, options?: LineOptions): AsyncStream<string> {
+    return new AsyncStream(lines(input, true, options));
+  }
+
+  /** One JSON value for each line that is not blank. */
+  static ndjson<T = unknown>(input: Text | Input<Text>, options?: NdjsonOptions<T>): AsyncStream<T> {
+    return new AsyncStream(ndjson(input, true, options));
+  }
+
+  /** An abort closes the stream, and its terminal rejects with the signal's reason. */
+  withSignal(signal: AbortSignal | undefined): AsyncStream<T> {
+    if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
+      throw new TypeError(`withSignal needs an AbortSignal, not ${describe(signal)}`);
+    }
+    const plan = this[CLAIM]();
+    if (signal) plan.chain.abortOn(signal);
+    return this.follow(plan);
+  }
+
+  toLazyList(): AsyncLazyList<T> {
+    return new AsyncLazyList(this.follow(this[CLAIM]()));
+  }
+
+  /** Non-empty chunks, not to be changed. One that no stage altered is the source's own array. */
+  chunks(): AsyncIterableIterator<readonly T[]> &
+    AsyncDisposable & { return(): Promise<IteratorResult<readonly T[]>> } {
+    return new AsyncReader(this[CLAIM](), CHUNK, (chunk) => [chunk]);
+  }
+
+  [Symbol.asyncIterator](): AsyncIterableIterator<T> {
+    return new AsyncReader<T, T>(this[CLAIM](), 1, identity);
+  }
+
+  /** Closes the source and runs the handlers, once. A terminal that is still running rejects. */
+  async close(): Promise<void> {
+    await this.chain.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** @internal */
+  protected follow<R>(plan: Plan<R>): AsyncStream<R> {
+    return new AsyncStream(plan);
+  }
+
+  /** @internal */
+  protected async run<U, R>(prepare: (plan: Plan<T>) => Job<U, R>): Promise<R> {
+    const claimed = this[CLAIM]();
+    const { chain } = claimed;
+    try {
+      chain.check();
+      const [plan, sink] = prepare(claimed);
+      const pull = plan.open(Infinity);
+      const pace = new Pace();
+      for (let chunk = pull(CHUNK); chunk !== END; chunk = pull(CHUNK)) {
+        if (chunk === WAIT) await woken(chain);
+        else {
+          sink.accept(chunk);
+          if (pace.due) await pace.rest();
+        }
+        chain.check();
+      }
+      chain.check();
+      const closing = chain.close();
+      if (closing) await closing;
+      return sink.result();
+    } catch (error) {
+      await closeAfterFailure(chain);
+      throw error;
+    }
+  }
+}

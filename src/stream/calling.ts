@@ -1,0 +1,172 @@
+import type { Chain } from './chain.js';
+import { CHUNK, EMPTY, END, failing, ignore, isThenable, type Pull, WAIT } from './protocol.js';
+
+/** What a stage does with its callback's answer. */
+export const MAP = 0;
+export const PEEK = 1;
+export const FILTER = 2;
+export const WHILE = 3;
+
+export interface Call<T> {
+  readonly use: typeof MAP | typeof PEEK | typeof FILTER | typeof WHILE;
+  readonly callback: (element: T) => unknown;
+  /** Whether a promise from the callback is awaited. */
+  readonly waits: boolean;
+  /** One call at a time, even in a parallel stream. */
+  readonly serial?: boolean;
+  /** Releases an answer that was asked for ahead of need and never used. */
+  readonly discard?: (answer: unknown) => void;
+}
+
+interface Slot<T> {
+  readonly element: T;
+  state: 'running' | 'answered' | 'failed';
+  answer: unknown;
+}
+
+/**
+ * Every stage that calls user code once per element. It runs a plain loop until the callback first
+ * answers with a promise. From then on calls go through a queue, where up to `parallelism` of them
+ * overlap and from which answers leave in encounter order.
+ */
+export class Calling<T, R> {
+  readonly #upstream: Pull<T>;
+  readonly #call: Call<T>;
+  readonly #chain: Chain;
+  #most: number;
+  #chunk: readonly T[] = EMPTY;
+  #at = 0;
+  #finish: Pull<R> | undefined;
+  #queue: Slot<T>[] | undefined;
+  #running = 0;
+  #failed = false;
+
+  constructor(upstream: Pull<T>, call: Call<T>, chain: Chain, most: number) {
+    this.#upstream = upstream;
+    this.#call = call;
+    this.#chain = chain;
+    this.#most = most;
+  }
+
+  readonly pull: Pull<R> = (want) => {
+    if (this.#finish) return this.#finish(want);
+    if (this.#queue) return this.#handOn(this.#queue, want) ?? this.#topUp(this.#queue, want);
+    if (this.#at === this.#chunk.length) {
+      const chunk = this.#upstream(this.#call.use === WHILE ? 1 : want);
+      if (!chunk) return chunk;
+      this.#chunk = chunk;
+      this.#at = 0;
+    }
+    return this.#loop(want);
+  };
+
+  #loop(want: number): R[] {
+    const { use, callback, waits } = this.#call;
+    const watches = waits || use >= FILTER;
+    const chunk = this.#chunk;
+    let at = this.#at;
+    const end = chunk.length;
+    const out = new Array<unknown>(Math.min(want, end - at));
+    let kept = 0;
+    try {
+      while (at < end && kept < want) {
+        const element = chunk[at++] as T;
+        const answer = callback(element);
+        if (watches && isThenable(answer)) {
+          this.#beginQueue(element, answer);
+          break;
+        }
+        if (use === MAP) out[kept++] = answer;
+        else if (answer || use === PEEK) out[kept++] = element;
+        else if (use === WHILE) {
+          this.#finish = () => END;
+          break;
+        }
+      }
+    } catch (error) {
+      this.#finish = failing(error);
+    }
+    this.#at = at;
+    this.#most -= kept;
+    if (kept < out.length) out.length = kept;
+    return out as R[];
+  }
+
+  #beginQueue(element: T, answer: PromiseLike<unknown>): void {
+    const { waits, discard } = this.#call;
+    if (!waits) {
+      answer.then(undefined, ignore);
+      throw new TypeError(
+        'A synchronous stream cannot wait for a predicate; call toAsync() before this stage',
+      );
+    }
+    const queue = [this.#slot(element, answer)];
+    this.#queue = queue;
+    if (!discard) return;
+    this.#chain.onCloseFirst(() => {
+      for (const slot of queue) {
+        if (slot.state !== 'failed') Promise.resolve(slot.answer).then(discard).catch(ignore);
+      }
+    });
+  }
+
+  #slot(element: T, answer: unknown): Slot<T> {
+    if (!isThenable(answer)) return { element, state: 'answered', answer };
+    const promise = Promise.resolve(answer);
+    const slot: Slot<T> = { element, state: 'running', answer: promise };
+    const settle = (state: Slot<T>['state'], outcome: unknown) => {
+      slot.state = state;
+      slot.answer = outcome;
+      this.#failed ||= state === 'failed';
+      this.#running--;
+      this.#chain.wake();
+    };
+    this.#running++;
+    promise.then(
+      (value) => settle('answered', value),
+      (error) => settle('failed', error),
+    );
+    return slot;
+  }
+
+  /** The answers at the head of the queue, if there are any. */
+  #handOn(queue: Slot<T>[], want: number): R[] | undefined {
+    if (queue[0]?.state === 'failed') throw queue[0].answer;
+    if (queue[0]?.state !== 'answered') return undefined;
+    const { use } = this.#call;
+    const out: unknown[] = [];
+    while (out.length < want && !this.#finish && queue[0]?.state === 'answered') {
+      const { element, answer } = queue.shift() as Slot<T>;
+      if (use === MAP) out.push(answer);
+      else if (answer || use === PEEK) out.push(element);
+      else if (use === WHILE) this.#finish = () => END;
+    }
+    this.#most -= out.length;
+    return out as R[];
+  }
+
+  #topUp(queue: Slot<T>[], want: number): ReturnType<Pull<R>> {
+    const { use, callback, serial } = this.#call;
+    const width = serial ? 1 : this.#chain.parallelism;
+    const room = use === WHILE ? 1 : Math.min(this.#most, Math.max(width, want));
+    while (this.#running < width && queue.length < room && !this.#failed) {
+      try {
+        if (this.#at === this.#chunk.length) {
+          const chunk = this.#upstream(Math.min(CHUNK, room - queue.length));
+          if (!chunk && queue.length === 0) return chunk;
+          if (!chunk) break;
+          if (chunk.length === 0) return EMPTY;
+          this.#chunk = chunk;
+          this.#at = 0;
+        }
+        const element = this.#chunk[this.#at++] as T;
+        queue.push(this.#slot(element, callback(element)));
+      } catch (error) {
+        // A failure waits its turn, so that the elements before it still go on.
+        queue.push({ element: undefined as T, state: 'failed', answer: error });
+        this.#failed = true;
+      }
+    }
+    return queue[0]?.state === 'running' ? WAIT : EMPTY;
+  }
+}

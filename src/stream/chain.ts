@@ -1,0 +1,80 @@
+import { StreamStateError } from './errors.js';
+import { ignore, isThenable } from './protocol.js';
+
+type Closer = () => unknown;
+
+/** Runs every closer in order, each after the one before has settled, and throws the first failure. */
+function runAll(closers: Closer[], failures: unknown[]): void | Promise<void> {
+  for (let closer = closers.shift(); closer; closer = closers.shift()) {
+    try {
+      const result = closer();
+      if (isThenable(result)) {
+        return Promise.resolve(result)
+          .catch((error) => failures.push(error))
+          .then(() => runAll(closers, failures));
+      }
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  if (failures.length > 0) throw failures[0];
+}
+
+/** What a source and all the streams made from it share. Closing any of them closes this. */
+export class Chain {
+  parallelism = 1;
+  /** Tells a waiting terminal to pull again. */
+  wake: () => void = ignore;
+  /** The collections being read, which a terminal may not add to. */
+  readonly origins: unknown[] = [];
+  readonly #closers: Closer[] = [];
+  #closed = false;
+  #closing: void | Promise<void> = undefined;
+  #aborted: AbortSignal | undefined;
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  check(): void {
+    if (this.#aborted) throw this.#aborted.reason;
+    if (this.#closed) throw new StreamStateError('The stream has been closed');
+  }
+
+  onClose(closer: Closer): void {
+    if (!this.#closed) this.#closers.push(closer);
+    else Promise.resolve(closer()).catch(ignore);
+  }
+
+  /** For what a stage holds, which is let go before the source and the user's handlers. */
+  onCloseFirst(closer: Closer): void {
+    this.#closers.unshift(closer);
+  }
+
+  close(): void | Promise<void> {
+    if (!this.#closed) {
+      this.#closed = true;
+      this.wake();
+      this.#closing = runAll(this.#closers, []);
+    }
+    return this.#closing;
+  }
+
+  /** Closes on the way out of a failure, which a failure to close must not hide. */
+  abandon(): void | Promise<void> {
+    try {
+      return this.close()?.catch(ignore);
+    } catch {}
+  }
+
+  abortOn(signal: AbortSignal): void {
+    if (this.#closed) return;
+    const abort = () => {
+      if (!this.#closed) this.#aborted = signal;
+      this.abandon();
+    };
+    signal.addEventListener('abort', abort);
+    this.onCloseFirst(() => signal.removeEventListener('abort', abort));
+    if (signal.aborted) abort();
+  }
+}

@@ -1,0 +1,41 @@
+import { describe, StreamStateError } from './errors.js';
+
+/**
+ * How to gather elements of type T, by way of a mutable container A, into a result R. Wherever the
+ * elements are split, combining the parts' containers in order must give the result of no split at all.
+ */
+export interface Collector<T, A, R> {
+  /** A new, empty container on every call. */
+  supplier(): A;
+  accumulator(container: A, element: T): void;
+  /** `left`'s elements and then `right`'s. It may change and return either. */
+  combiner(left: A, right: A): A;
+  finisher(container: A): R;
+}
+
+export function requireCollector(caller: string, collector: Collector<never, unknown, unknown>): void {
+  for (const part of ['supplier', 'accumulator', 'combiner', 'finisher'] as const) {
+    if (typeof collector?.[part] === 'function') continue;
+    throw new TypeError(`${caller} needs a collector, but ${describe(collector)} has no ${part}`);
+  }
+}
+
+export function isObject(value: unknown): value is object {
+  return typeof value === 'object' && value !== null;
+}
+
+export function sharedContainer(): Error {
+  return new StreamStateError(
+    'The supplier returned the same container twice, but each part of a parallel stream needs a new one; ' +
+      'to add to an existing collection, use into()',
+  );
+}
+
+export function combine<A>(collector: Collector<never, A, unknown>, left: A, right: A): A {
+  if (left === right && isObject(left)) throw sharedContainer();
+  return collector.combiner(left, right);
+}
+
+export function identity<T>(value: T): T {
+  return value;
+}

@@ -1,0 +1,25 @@
+import { asyncSourceOf, type WebStream } from './async-sources.js';
+import { describe } from './errors.js';
+import { CLAIM, type Plan } from './protocol.js';
+import { planOfChunks, planOfIterable } from './sources.js';
+
+export type AsyncInput<T> = AsyncIterable<T> | WebStream<T>;
+export type Input<T> = Iterable<T> | AsyncInput<T>;
+
+export function isIterable(input: unknown): input is Iterable<unknown> {
+  return typeof (input as Partial<Iterable<unknown>> | null | undefined)?.[Symbol.iterator] === 'function';
+}
+
+/** The plan for whatever holds elements. Another stream is taken over, with its stages and traits. */
+export function planOf<T>(caller: string, input: unknown, waits: boolean): Plan<T> {
+  const iterable = isIterable(input);
+  if (iterable || waits) {
+    const plan = (input as { [CLAIM]?(): Plan<T> } | null | undefined)?.[CLAIM]?.();
+    if (plan) return plan;
+    if (iterable) return planOfIterable(input as Iterable<T>);
+    const source = asyncSourceOf<T>(input);
+    if (source) return planOfChunks(source, true);
+  }
+  const needed = waits ? 'an iterable, an async iterable or a stream' : 'a synchronous iterable';
+  throw new TypeError(`${caller} needs ${needed}, not ${describe(input)}`);
+}

@@ -1,0 +1,160 @@
+import { Chain } from './chain.js';
+import { describe, requireFunctions, StreamStateError } from './errors.js';
+import {
+  type AsyncChunkSource,
+  CHUNK,
+  type ChunkSource,
+  END,
+  failing,
+  isThenable,
+  type Plan,
+  type Pull,
+  type Traits,
+  WAIT,
+} from './protocol.js';
+
+function declared({
+  size,
+  exact = true,
+  ordered = true,
+  distinct = false,
+  sorted = false,
+}: Partial<Traits> = {}) {
+  return { size, exact: exact && size !== undefined, ordered, distinct, sorted };
+}
+
+function pulling<T>(source: AsyncChunkSource<T>, chain: Chain, waits: boolean): Pull<T> {
+  const ask: Pull<T> = (want) => {
+    const reply = source.next(want);
+    if (!waits || !isThenable(reply)) return take(reply);
+    const settle = (then: Pull<T>) => {
+      state = then;
+      chain.wake();
+    };
+    state = () => WAIT;
+    reply.then(
+      (chunk) => settle(() => take(chunk)),
+      (error) => settle(failing(error)),
+    );
+    return WAIT;
+  };
+  const take = (chunk: unknown) => {
+    if (chunk !== END && !Array.isArray(chunk)) {
+      throw new TypeError(`A source's next() must give an array or undefined, not ${describe(chunk)}`);
+    }
+    state = chunk ? ask : () => END;
+    return chunk;
+  };
+  let state = ask;
+  return (want) => state(want);
+}
+
+export function planOfChunks<T>(source: AsyncChunkSource<T>, waits: boolean): Plan<T> {
+  requireFunctions('fromChunks', source?.next);
+  const chain = new Chain();
+  if (source.close) chain.onClose(() => source.close?.());
+  return { chain, traits: () => declared(source.traits), open: () => pulling(source, chain, waits) };
+}
+
+export function isTypedArray(value: unknown): value is ArrayLike<number | bigint> {
+  return ArrayBuffer.isView(value) && !(value instanceof DataView);
+}
+
+function indexed<T>(array: ArrayLike<T>): ChunkSource<T> {
+  // On a subclass, slice would call the subclass's constructor.
+  const plain = array.constructor === Array;
+  let at = 0;
+  return {
+    next() {
+      const start = at;
+      at = Math.min(array.length, start + CHUNK);
+      if (start >= at) return END;
+      if (plain) return (array as T[]).slice(start, at);
+      const chunk = new Array<T>(at - start);
+      for (let i = 0; i < chunk.length; i++) chunk[i] = array[start + i] as T;
+      return chunk;
+    },
+  };
+}
+
+function iterated<T>(iterable: Iterable<T>): ChunkSource<T> {
+  let iterator: Iterator<T> | undefined;
+  let finish: (() => undefined) | undefined;
+  return {
+    next(wanted) {
+      if (finish) return finish();
+      iterator ??= iterable[Symbol.iterator]();
+      const chunk: T[] = [];
+      try {
+        while (!finish && chunk.length < wanted) {
+          const step = iterator.next();
+          if (step.done) finish = () => END;
+          else chunk.push(step.value);
+        }
+      } catch (error) {
+        finish = failing(error);
+      }
+      return chunk;
+    },
+    close() {
+      // A generator is its own iterator, and may have been started before it came here.
+      if (!finish) (iterator ?? (iterable as Partial<Iterator<T>>)).return?.();
+    },
+  };
+}
+
+/** Sizes are read late, and a collection that grows or shrinks under the walk fails it. */
+function planOfCollection<T>(origin: unknown, source: ChunkSource<T>, size: () => number, distinct: boolean) {
+  let expected: number | undefined;
+  const plan = planOfChunks<T>(
+    {
+      get traits() {
+        return { size: size(), distinct };
+      },
+      next(wanted) {
+        expected ??= size();
+        if (size() === expected) return source.next(wanted);
+        throw new StreamStateError(
+          `The stream's source went from ${expected} to ${size()} elements while it was being read`,
+        );
+      },
+    },
+    false,
+  );
+  plan.chain.origins.push(origin);
+  return plan;
+}
+
+export function planOfIterable<T>(input: Iterable<T>): Plan<T> {
+  if (Array.isArray(input) || isTypedArray(input)) {
+    return planOfCollection(input, indexed(input as T[]), () => input.length, false);
+  }
+  if (input instanceof Set || input instanceof Map) {
+    return planOfCollection(input, iterated<T>(input as Iterable<T>), () => input.size, true);
+  }
+  const plan = planOfChunks(iterated(input), false);
+  plan.chain.origins.push(input);
+  return plan;
+}
+
+export function range(start: number, end: number): ChunkSource<number> {
+  for (const bound of [start, end]) {
+    if (!Number.isSafeInteger(bound)) throw new RangeError(`A range needs integers, not ${describe(bound)}`);
+  }
+  let at = start;
+  return {
+    traits: { size: Math.max(0, end - start), distinct: true, sorted: true },
+    next() {
+      if (at >= end) return END;
+      const chunk = new Array<number>(Math.min(CHUNK, end - at));
+      for (let i = 0; i < chunk.length; i++) chunk[i] = at + i;
+      at += chunk.length;
+      return chunk;
+    },
+  };
+}
+
+/** Endless placeholders, for `generate` and `iterate` to map. */
+export function endless(ordered: boolean): ChunkSource<undefined> {
+  return { traits: { ordered }, next: (wanted) => new Array(wanted) };
+}
