@@ -1,0 +1,122 @@
+import { isObject, type JsonObject, parseJson } from '../room/json.js';
+import { DEFAULT_LIMITS } from '../room/limits.js';
+import { Problem, quote } from '../room/problem.js';
+import { fieldOf, OCCUPANT_ROOTS, parsePath, type Value } from '../room/query/path.js';
+import { Scanner } from '../room/query/scanner.js';
+import { cellOf, unguardFormula } from './csv-cell.js';
+import { besideData, type IdColumn, READ_ONLY_FIELDS, setField } from './rows.js';
+
+interface Column {
+  readonly index: number;
+  readonly name: string;
+  /** `json` is the `data` column, and `path` one such as `data.team`. */
+  readonly kind: 'json' | 'path' | 'read-only' | 'plain';
+  /** For a path, its fields below `data`. */
+  readonly fields?: readonly string[];
+}
+
+/** What a CSV header says about the rows under it. */
+export class CsvColumns {
+  readonly #names: string[];
+  readonly #idIndex: number;
+  /** The named columns, but for the id's. */
+  readonly #columns: Column[] = [];
+  readonly #json: Column | undefined;
+  /** Whether these are columns that an export writes, and so have its formula guard and its paths. */
+  readonly #exported: boolean;
+  readonly #hasPaths: boolean;
+
+  constructor(header: readonly string[], idColumn: IdColumn) {
+    this.#names = header.map((name) => name.trim());
+    this.#idIndex = idColumn.among(this.#names, 'column');
+    const seen = new Set<string>();
+    for (const [index, name] of this.#names.entries()) {
+      if (seen.has(name)) throw new Problem(400, 'malformed-csv', `Two columns are named ${quote(name)}.`);
+      if (name) seen.add(name);
+      if (name && index !== this.#idIndex) this.#columns.push({ index, name, ...meaningOf(name) });
+    }
+    this.#json = this.#columns.find(({ kind }) => kind === 'json');
+    this.#exported = this.#columns.every(({ kind }) => kind !== 'plain');
+    this.#hasPaths = this.#columns.some(({ kind }) => kind === 'path');
+  }
+
+  /** False for a blank row, and for the header again, as in files that were joined together. */
+  isRow(cells: readonly string[]): boolean {
+    let blank = true;
+    let header = this.#columns.length > 0 && cells.length >= this.#names.length;
+    for (let index = 0; index < cells.length; index++) {
+      const cell = cells[index];
+      header &&= cell === (this.#names[index] ?? '');
+      if (!cell) continue;
+      blank = false;
+      if (!this.#names[index]) throw this.#unnamed(index, cell);
+    }
+    return !blank && !header;
+  }
+
+  idOf(cells: readonly string[]): string {
+    const cell = cells[this.#idIndex] ?? '';
+    return this.#exported ? unguardFormula(cell) : cell;
+  }
+
+  dataOf(cells: readonly string[]): Record<string, unknown> {
+    const data = this.#json && this.#parseData(cells[this.#json.index] ?? '');
+    if (data) {
+      const lost = this.#columns.find(({ index, kind, fields }) => {
+        if (!cells[index]) return false;
+        return fields ? cells[index] !== cellOf(fields.reduce<Value>(fieldOf, data)) : kind === 'plain';
+      });
+      if (lost) throw besideData(lost.name, 'column');
+      return data;
+    }
+    const fields = {};
+    if (this.#exported && (this.#hasPaths || (this.#json && !cells[this.#json.index]))) {
+      for (const { index, fields: path } of this.#columns) {
+        const cell = cells[index];
+        if (path && cell) setPath(fields, path, unguardFormula(cell));
+      }
+    } else for (const { index, name } of this.#columns) setField(fields, name, cells[index] ?? '');
+    return fields;
+  }
+
+  #parseData(cell: string): JsonObject | undefined {
+    // Among other people's columns, `data` may hold any text. In an export, broken JSON is a mistake.
+    if (!(this.#exported ? /^\s*\{/ : /^\s*\{\s*["}]/).test(cell)) return undefined;
+    return parseJson(cell) as JsonObject;
+  }
+
+  #unnamed(index: number, cell: string): Problem {
+    const width = this.#names.findLastIndex(Boolean) + 1;
+    const detail =
+      index < width
+        ? `Cell ${index + 1} holds ${quote(cell)}, but its column has no name.`
+        : `Too many cells: the header has ${width}, and cell ${index + 1} holds ${quote(cell)}. Put quotes round a cell that contains the delimiter.`;
+    return new Problem(400, 'malformed-csv', detail);
+  }
+}
+
+function meaningOf(name: string): Pick<Column, 'kind' | 'fields'> {
+  const lower = name.toLowerCase();
+  if (lower === 'data') return { kind: 'json' };
+  if (READ_ONLY_FIELDS.some((field) => field.toLowerCase() === lower)) return { kind: 'read-only' };
+  if (!name.startsWith('data.')) return { kind: 'plain' };
+  try {
+    const { text, fields } = parsePath(new Scanner('select', name, DEFAULT_LIMITS), OCCUPANT_ROOTS);
+    return text === name ? { kind: 'path', fields } : { kind: 'plain' };
+  } catch (error) {
+    if (error instanceof Problem) return { kind: 'plain' };
+    throw error;
+  }
+}
+
+function setPath(data: Record<string, unknown>, path: readonly string[], cell: string): void {
+  let holder = data;
+  for (const [depth, field] of path.entries()) {
+    const last = depth === path.length - 1;
+    if (!Object.hasOwn(holder, field)) setField(holder, field, last ? cell : {});
+    else if (last || !isObject(holder[field])) {
+      throw new Problem(400, 'invalid-row', `Two columns give a value for the field ${quote(field)}.`);
+    }
+    holder = holder[field] as Record<string, unknown>;
+  }
+}
