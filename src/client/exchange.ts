@@ -1,0 +1,154 @@
+import { Readable } from 'node:stream';
+import type { Dispatcher } from 'undici';
+import { RoomstreamError } from './error.js';
+import type { Head } from './types.js';
+
+export type Body = string | Uint8Array | AsyncIterable<string | Uint8Array>;
+
+export interface Outgoing {
+  origin: string;
+  path: string;
+  method: Dispatcher.HttpMethod;
+  headers: Record<string, string>;
+  body: Body | undefined;
+}
+
+export interface Reply {
+  head: Head;
+  /** Must be read to its end or destroyed. */
+  body: Readable;
+}
+
+/**
+ * One attempt at one request. It drives undici's `dispatch`, because `request` cannot say whether
+ * a failed request was ever written, and does not notice an abort while it waits for a connection.
+ */
+export class Exchange implements Dispatcher.DispatchHandler {
+  readonly reply: Promise<Reply>;
+  readonly #origin: string;
+  readonly #signal: AbortSignal | undefined;
+  readonly #timer: NodeJS.Timeout;
+  #resolve!: (reply: Reply) => void;
+  #reject!: (error: unknown) => void;
+  /** Set from the moment that the server may have seen the request. */
+  #controller: Dispatcher.DispatchController | undefined;
+  #body: Readable | undefined;
+  #over = false;
+
+  constructor(dispatcher: Dispatcher, outgoing: Outgoing, timeout: number, signal: AbortSignal | undefined) {
+    this.reply = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+    this.#origin = outgoing.origin;
+    this.#signal = signal;
+    this.#timer = setTimeout(() => this.#fail(this.#silence()), timeout);
+    signal?.addEventListener('abort', this.#onAbort);
+    const body = isOneShot(outgoing.body)
+      ? (this.#upload(outgoing.body) as unknown as Readable)
+      : outgoing.body;
+    // `blocking` and `idempotent` keep undici from pipelining or resending on its own.
+    const options = { headersTimeout: 0, bodyTimeout: timeout, blocking: true, idempotent: false };
+    dispatcher.dispatch({ ...outgoing, body, ...options }, this);
+  }
+
+  get sent(): boolean {
+    return this.#controller !== undefined;
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    if (this.#over) controller.abort(new Error('Given up before it was sent.'));
+    else this.#controller = controller;
+  }
+
+  onResponseStart(controller: Dispatcher.DispatchController, status: number, headers: Head['headers']): void {
+    if (status < 200) return;
+    clearTimeout(this.#timer);
+    this.#body = new Readable({
+      highWaterMark: 64 * 1024,
+      read: () => controller.resume(),
+      destroy: (error, done) => {
+        this.#fail(error);
+        done(error);
+      },
+    });
+    // The reader learns of a failure when it next reads, which may be later than the event.
+    this.#body.on('error', () => {});
+    const number = (name: string) => (headers[name] === undefined ? undefined : Number(headers[name]));
+    const epoch = headers['room-epoch']?.toString();
+    const head = { status, epoch, revision: number('room-revision'), count: number('room-count'), headers };
+    this.#resolve({ head, body: this.#body });
+  }
+
+  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+    if (!this.#body?.push(chunk)) controller.pause();
+  }
+
+  onResponseEnd(): void {
+    if (this.#finish()) this.#body?.push(null);
+  }
+
+  onResponseError(_controller: unknown, cause: Error & { code?: string }): void {
+    if (!this.#over) this.#fail(this.#explain(cause));
+  }
+
+  async *#upload(source: AsyncIterable<string | Uint8Array>) {
+    try {
+      for await (const chunk of source) {
+        if (!this.#over && !this.#body) this.#timer.refresh();
+        yield chunk;
+      }
+    } catch (error) {
+      // The source's own error is the caller's answer. The broken connection keeps the server from applying a part.
+      this.#fail(error);
+      throw error;
+    }
+  }
+
+  readonly #onAbort = () => this.#fail(this.#signal?.reason);
+
+  #fail(error: unknown): void {
+    if (!this.#finish()) return;
+    this.#reject(error);
+    this.#body?.destroy(error as Error);
+    this.#controller?.abort(new Error('Given up.'));
+  }
+
+  /** True the first time only. */
+  #finish(): boolean {
+    if (this.#over) return false;
+    this.#over = true;
+    clearTimeout(this.#timer);
+    this.#signal?.removeEventListener('abort', this.#onAbort);
+    return true;
+  }
+
+  #silence(): RoomstreamError {
+    return this.#error('timeout', `${this.#origin} was silent for too long.`);
+  }
+
+  #explain(cause: Error & { code?: string }): RoomstreamError {
+    const why = cause.message || cause.code;
+    switch (cause.code) {
+      case 'UND_ERR_BODY_TIMEOUT':
+        return this.#silence();
+      case 'UND_ERR_CLOSED':
+      case 'UND_ERR_DESTROYED':
+        return this.#error('closed', 'The client is closed.');
+      case 'UND_ERR_INVALID_ARG':
+        return new RoomstreamError('invalid-request', 'refused', `Cannot send this: ${why}.`, { cause });
+    }
+    if (!this.sent) return this.#error('unreachable', `Cannot reach ${this.#origin}: ${why}.`, cause);
+    const code = this.#body ? 'truncated' : 'disconnected';
+    return this.#error(code, `Lost ${this.#origin} before its reply was complete: ${why}.`, cause);
+  }
+
+  #error(code: string, message: string, cause?: unknown): RoomstreamError {
+    return new RoomstreamError(code, this.sent ? 'unknown' : 'not-applied', message, { cause });
+  }
+}
+
+/** A body that cannot be sent a second time. */
+export function isOneShot(body: Body | undefined): body is AsyncIterable<string | Uint8Array> {
+  return typeof body === 'object' && Symbol.asyncIterator in body;
+}

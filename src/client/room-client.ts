@@ -1,0 +1,232 @@
+import { randomUUID } from 'node:crypto';
+import type { AsyncStream } from '../stream/index.js';
+import { hasCode, RoomstreamError } from './error.js';
+import { type ChangesLine, type ChangesOptions, feedLines, resumingLines } from './feed.js';
+import { interruptible, streamOf } from './interruptible.js';
+import { ACCEPT } from './lines.js';
+import { list, listBytes } from './list.js';
+import { type LiveOptions, LiveRoom } from './live-room.js';
+import { type JoinOptions, Presence } from './presence.js';
+import type { Call, Transport } from './transport.js';
+import type * as T from './types.js';
+import { checkFinite, type ImportSource, importBody, jsonBody } from './upload.js';
+import { parametersOf, segment } from './url.js';
+
+/** One room of one server. It holds no state, so it costs nothing to make. */
+export class RoomClient<Data = T.AnyData> {
+  readonly #transport: Transport;
+  readonly #path: string;
+
+  /** @internal */
+  constructor(
+    transport: Transport,
+    readonly name: string,
+  ) {
+    this.#transport = transport;
+    this.#path = `/v1/rooms/${segment('room', name)}`;
+  }
+
+  /** Enters, or renews. Without `data`, it keeps the data that is there. */
+  async enter(
+    id: string,
+    { data, ttl, lease, ...options }: T.EnterOptions<Data> = {},
+  ): Promise<T.EnterReply<Data>> {
+    checkFinite('ttl', ttl);
+    const call = { method: 'PUT', path: this.#pathOf(id), options, ...jsonBody({ data, ttl, lease }) };
+    const { head, body } = await this.#transport.json<T.OccupantReply<Data>>(call);
+    return { ...body, epoch: head.epoch ?? '', entered: head.status === 201 };
+  }
+
+  /** Merges `patch` into the data of someone present. It touches no lease. */
+  async update(
+    id: string,
+    patch: T.Patch<Data>,
+    options: T.UpdateOptions = {},
+  ): Promise<T.OccupantReply<Data>> {
+    return this.#ask({ method: 'PATCH', path: this.#pathOf(id), options, ...jsonBody({ data: patch }) });
+  }
+
+  /** Ends one lease, or all of them. */
+  async leave(id: string, options: T.LeaveOptions = {}): Promise<T.WriteReply> {
+    return this.#ask({ method: 'DELETE', path: this.#pathOf(id), options });
+  }
+
+  /** All or nothing, in one revision. */
+  async batch(operations: readonly T.Operation<Data>[], options: T.WriteOptions = {}): Promise<T.BatchReply> {
+    for (const operation of operations) if (operation.op === 'enter') checkFinite('ttl', operation.ttl);
+    return this.#ask({ method: 'POST', path: `${this.#path}/batch`, options, ...jsonBody({ operations }) });
+  }
+
+  /** Loads a file or rows, streamed, in one revision. */
+  async import(source: ImportSource, { format, ...options }: T.ImportOptions = {}): Promise<T.ImportReply> {
+    const { close, ...upload } = importBody(source, format);
+    try {
+      return await this.#ask({ method: 'POST', path: `${this.#path}/occupants`, options, ...upload });
+    } finally {
+      await close?.();
+    }
+  }
+
+  async setCapacity(capacity: number | null, options: T.CallOptions = {}): Promise<T.InEpoch<T.RoomInfo>> {
+    checkFinite('capacity', capacity);
+    return this.#ask({ method: 'PUT', path: this.#path, options, ...jsonBody({ capacity }) });
+  }
+
+  /** Everyone leaves. */
+  clear(options: T.ClearOptions = {}): Promise<T.WriteReply> {
+    return this.#ask({ method: 'DELETE', path: this.#path, options });
+  }
+
+  /** Enters, and stays until `leave()`: it renews by itself, and enters again after an expiry. */
+  async join(
+    id: string,
+    { ttl = 30, lease = randomUUID(), ...options }: JoinOptions<Data> = {},
+  ): Promise<Presence<Data>> {
+    if (!(ttl > 0)) throw new RoomstreamError('invalid-request', 'refused', 'A join needs a ttl above 0.');
+    const entry = await this.enter(id, { ...options, ttl, lease });
+    return new Presence(this, this.#transport, { ttl, lease }, entry);
+  }
+
+  info(options: T.ReadOptions = {}): Promise<T.InEpoch<T.RoomInfo>> {
+    return this.#ask({ method: 'GET', path: this.#path, options });
+  }
+
+  /** Undefined for someone who is not in the room. */
+  async get(id: string, options: T.ReadOptions = {}): Promise<T.Occupant<Data> | undefined> {
+    return this.#ifPresent({ method: 'GET', path: this.#pathOf(id), options });
+  }
+
+  /** Empty for someone who is not in the room. */
+  async leases(id: string, options: T.ReadOptions = {}): Promise<T.Lease[]> {
+    const path = `${this.#pathOf(id)}/leases`;
+    return (await this.#ifPresent<{ leases: T.Lease[] }>({ method: 'GET', path, options }))?.leases ?? [];
+  }
+
+  /** The weakly consistent stream. Nothing is sent before its terminal runs. */
+  stream(options?: T.StreamOptions & T.Whole): AsyncStream<T.Occupant<Data>>;
+  stream(options: T.StreamOptions): AsyncStream<T.Selected<Data>>;
+  stream(options: T.StreamOptions = {}): AsyncStream<T.Selected<Data>> {
+    return list(this.#transport, `${this.#path}/stream`, options);
+  }
+
+  /** The room at one revision, in one reply. */
+  snapshot(options?: T.SnapshotOptions & T.Whole): Promise<T.Snapshot<T.Occupant<Data>>>;
+  snapshot(options: T.SnapshotOptions): Promise<T.Snapshot<T.Selected<Data>>>;
+  snapshot(options: T.SnapshotOptions = {}): Promise<T.Snapshot<T.Selected<Data>> | undefined> {
+    return this.#snapshot(options);
+  }
+
+  /** Undefined if the snapshot with these options is still the one that had `etag`. */
+  snapshotIfChanged(
+    etag: string,
+    options?: T.SnapshotOptions & T.Whole,
+  ): Promise<T.Snapshot<T.Occupant<Data>> | undefined>;
+  snapshotIfChanged(
+    etag: string,
+    options: T.SnapshotOptions,
+  ): Promise<T.Snapshot<T.Selected<Data>> | undefined>;
+  snapshotIfChanged(etag: string, options: T.SnapshotOptions = {}) {
+    return this.#snapshot(options, { 'if-none-match': etag });
+  }
+
+  /** The page after `page` at the same revision, or undefined if it was the last. */
+  async nextPage<Listed>(
+    page: T.Snapshot<Listed>,
+    options: T.CallOptions = {},
+  ): Promise<T.Snapshot<Listed> | undefined> {
+    return page.next ? this.#snapshot({ ...parametersOf(page.next), ...options }) : undefined;
+  }
+
+  /** A snapshot as a lazy stream, for a room too large to hold. */
+  snapshotStream(options?: T.SnapshotOptions & T.ListOptions & T.Whole): AsyncStream<T.Occupant<Data>>;
+  snapshotStream(options: T.SnapshotOptions & T.ListOptions): AsyncStream<T.Selected<Data>>;
+  snapshotStream(options: T.SnapshotOptions & T.ListOptions = {}): AsyncStream<T.Selected<Data>> {
+    return list(this.#transport, `${this.#path}/snapshot`, options);
+  }
+
+  /** The bytes of a file, as they arrive. */
+  export({
+    format = 'ndjson',
+    consistency,
+    ...options
+  }: T.ExportOptions = {}): AsyncIterableIterator<Uint8Array> {
+    const transport = this.#transport;
+    const path = `${this.#path}/${consistency === 'weak' ? 'stream' : 'snapshot'}`;
+    return interruptible<Uint8Array>(options.signal, async function* (signal) {
+      if (format === 'ndjson') return yield* listBytes(transport, path, { ...options, signal });
+      if (consistency === 'weak' || !Object.hasOwn(ACCEPT, format)) {
+        throw new RoomstreamError('invalid-request', 'refused', `This read does not come as ${format}.`);
+      }
+      const call = { method: 'GET', path, options: { ...options, signal }, headers: ACCEPT[format] };
+      yield* (await transport.open(call)).body;
+    });
+  }
+
+  /** Runs a collector on the server, as in `groupingBy(data.team,counting())`. */
+  collect<Result = unknown>(
+    collector: string,
+    options: T.CollectOptions = {},
+  ): Promise<T.CollectReply<Result>> {
+    const asked = { ...options, collector };
+    return this.#ask({ method: 'GET', path: `${this.#path}/collect`, options: asked });
+  }
+
+  /** Everyone who was in the room at any point of a range. */
+  visitors(options: T.VisitorsOptions = {}): AsyncStream<T.Visitor<Data>> {
+    return list(this.#transport, `${this.#path}/visitors`, options);
+  }
+
+  /** Whether, and when, these people were all in the room at once. */
+  together(ids: readonly string[], options: T.TogetherOptions = {}): Promise<T.TogetherReply> {
+    const asked = { ...options, id: ids };
+    return this.#ask({ method: 'GET', path: `${this.#path}/together`, options: asked });
+  }
+
+  /** The change feed: whole revisions, each once and in order. It reconnects and resumes by itself. */
+  changes(options: ChangesOptions = {}): AsyncStream<ChangesLine<Data>> {
+    const path = `${this.#path}/changes`;
+    return streamOf(options.signal, (signal) =>
+      resumingLines<Data>(this.#transport, path, { ...options, signal }),
+    );
+  }
+
+  /** One connection to the change feed, with every line as the server sent it. */
+  rawChanges(options: T.FeedOptions = {}): AsyncStream<T.FeedLine<Data>> {
+    const path = `${this.#path}/changes`;
+    return streamOf(options.signal, (signal) =>
+      feedLines<Data>(this.#transport, path, { ...options, signal }),
+    );
+  }
+
+  /** A local copy that follows the room. Resolves once it holds the whole room. */
+  async live(options: LiveOptions = {}): Promise<LiveRoom<Data>> {
+    const live = new LiveRoom<Data>((asked) => this.changes(asked).chunks(), options);
+    await live.reached(0);
+    return live;
+  }
+
+  async #snapshot<Listed = T.Selected<Data>>(options: T.CallOptions, condition?: Record<string, string>) {
+    const headers = { ...ACCEPT.json, ...condition };
+    const call = { method: 'GET', path: `${this.#path}/snapshot`, options, headers };
+    const { head, body } = await this.#transport.json<T.Snapshot<Listed> | undefined>(call);
+    return body && { ...body, epoch: head.epoch ?? '', etag: String(head.headers.etag ?? '') };
+  }
+
+  async #ask<Body>(call: Call): Promise<T.InEpoch<Body>> {
+    const { head, body } = await this.#transport.json<Body>(call);
+    return { ...body, epoch: head.epoch ?? '' };
+  }
+
+  async #ifPresent<Body>(call: Call): Promise<Body | undefined> {
+    try {
+      return (await this.#transport.json<Body>(call)).body;
+    } catch (error) {
+      if (hasCode(error, 'not-in-room')) return undefined;
+      throw error;
+    }
+  }
+
+  #pathOf(id: string): string {
+    return `${this.#path}/occupants/${segment('id', id)}`;
+  }
+}

@@ -1,0 +1,138 @@
+import { setMaxListeners } from 'node:events';
+import type { Readable } from 'node:stream';
+import { type Dispatcher, Pool } from 'undici';
+import { backoff, pause } from './backoff.js';
+import { fromReply, isPassing, RoomstreamError } from './error.js';
+import { type Body, Exchange, isOneShot, type Reply } from './exchange.js';
+import type { CallOptions, Head } from './types.js';
+import { parseBase, queryString } from './url.js';
+
+export interface ClientOptions {
+  token?: string;
+  /** Further attempts after a failure that is safe to retry. 3 by default. */
+  retries?: number;
+  /** Milliseconds that the server may stay silent. 75,000 by default, above its own wait for a busy room. */
+  timeout?: number;
+  /** The most connections for calls with one reply; 256 by default. Streams and feeds each take their own. */
+  connections?: number;
+  /** Sent with every request. */
+  headers?: Record<string, string>;
+  /** An undici dispatcher to use in place of the client's pools, for a proxy or a private CA. You close it. */
+  dispatcher?: Dispatcher;
+}
+
+export interface Call {
+  method: Dispatcher.HttpMethod;
+  path: string;
+  /** Whatever is not one of `CallOptions` goes in the query, where the server refuses what it does not know. */
+  options: CallOptions;
+  headers?: Record<string, string>;
+  body?: Body;
+}
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Connections, timeouts and retries. It resends a write only when that surely changed nothing. */
+export class Transport {
+  readonly retries: number;
+  /** What must still be said to the server before closing: the leave of each joined occupant. */
+  readonly farewells = new Set<() => Promise<unknown>>();
+  readonly #timeout: number;
+  readonly #base: { origin: string; prefix: string };
+  readonly #headers: Record<string, string>;
+  readonly #calls: Dispatcher;
+  /** Apart from `#calls`, or a loop that writes while it reads a stream could wait for itself. */
+  readonly #streams: Dispatcher;
+  readonly #ownPools: boolean;
+  readonly #closing = new AbortController();
+
+  constructor(url: string | URL, options: ClientOptions) {
+    const { token, retries = 3, timeout = 75_000, connections = 256, headers, dispatcher } = options;
+    if (!(retries >= 0)) throw new RangeError('retries must be 0 or more.');
+    if (!(timeout > 0)) throw new RangeError('timeout must be above 0.');
+    if (!(Number.isInteger(connections) && connections > 0)) {
+      throw new RangeError('connections must be a whole number above 0.');
+    }
+    this.retries = retries;
+    this.#timeout = timeout;
+    this.#base = parseBase(url);
+    this.#headers = { ...headers, ...(token && { authorization: `Bearer ${token}` }) };
+    this.#ownPools = !dispatcher;
+    this.#calls = dispatcher ?? new Pool(this.#base.origin, { connections });
+    this.#streams = dispatcher ?? new Pool(this.#base.origin);
+    setMaxListeners(0, this.closing);
+  }
+
+  get closing(): AbortSignal {
+    return this.#closing.signal;
+  }
+
+  /** A call whose reply is one JSON value. `body` is undefined for a 304. */
+  json<Value>(call: Call): Promise<{ head: Head; body: Value }> {
+    return this.#attempt(this.#calls, call, async ({ head, body }) => {
+      const text = await readText(body);
+      try {
+        return { head, body: head.status === 304 ? undefined : JSON.parse(text) };
+      } catch (cause) {
+        const message = 'The reply is not whole JSON: it was cut short, or it is not from roomstream.';
+        throw new RoomstreamError('bad-reply', 'unknown', message, { status: head.status, cause });
+      }
+    });
+  }
+
+  /** A call whose reply is read as it arrives. It is retried only until the reply begins. */
+  open(call: Call): Promise<Reply> {
+    return this.#attempt(this.#streams, call, (reply) => reply);
+  }
+
+  /** Breaks off streams and feeds, and lets other calls finish. */
+  async close(): Promise<void> {
+    // A leave that fails is no loss: its lease expires.
+    await Promise.allSettled([...this.farewells].map((farewell) => farewell()));
+    this.#closing.abort(new RoomstreamError('closed', 'not-applied', 'The client is closed.'));
+    if (this.#ownPools) await Promise.all([this.#streams.destroy(), this.#calls.close()]);
+  }
+
+  async #attempt<Result>(
+    dispatcher: Dispatcher,
+    { method, path, options, headers, body }: Call,
+    read: (reply: Reply) => Result | Promise<Result>,
+  ): Promise<Result> {
+    const { signal, timeout = this.#timeout, retries = this.retries, onHead, ...query } = options;
+    const outgoing = {
+      origin: this.#base.origin,
+      path: this.#base.prefix + path + queryString(query),
+      method,
+      headers: { ...this.#headers, ...headers },
+      body,
+    };
+    for (let failures = 1; ; failures++) {
+      signal?.throwIfAborted();
+      this.closing.throwIfAborted();
+      const exchange = new Exchange(dispatcher, outgoing, Math.min(timeout, LONGEST_TIMER_MS), signal);
+      let reply: Reply | undefined;
+      try {
+        reply = await exchange.reply;
+        onHead?.(reply.head);
+        if (reply.head.status >= 300 && reply.head.status !== 304) throw await refusal(reply);
+        return await read(reply);
+      } catch (error) {
+        reply?.body.destroy();
+        if (!isPassing(error) || failures > retries) throw error;
+        const harmless = method === 'GET' || error.outcome === 'not-applied';
+        if (!harmless || (exchange.sent && isOneShot(body))) throw error;
+        await pause(backoff(failures, error.retryAfter), [signal, this.closing]);
+      }
+    }
+  }
+}
+
+async function refusal({ head, body }: Reply): Promise<RoomstreamError> {
+  return fromReply(head.status, await readText(body), Number(head.headers['retry-after']) || undefined);
+}
+
+async function readText(body: Readable): Promise<string> {
+  const chunks: Buffer[] = [];
+  for await (const chunk of body) chunks.push(chunk);
+  return Buffer.concat(chunks).toString();
+}

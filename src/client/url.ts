@@ -1,0 +1,59 @@
+import { RoomstreamError } from './error.js';
+
+/** Parameters whose list is one comma-separated value. Any other list repeats its parameter. */
+const JOINED = new Set(['sort', 'select']);
+
+export function parseBase(url: string | URL): { origin: string; prefix: string } {
+  const base = URL.canParse(String(url)) ? new URL(url) : undefined;
+  if (base && (base.username || base.password || base.search)) {
+    throw new TypeError("The server's URL cannot carry credentials or a query. Give a token separately.");
+  }
+  if (base?.protocol !== 'http:' && base?.protocol !== 'https:') {
+    throw new TypeError(`The server's URL must be like http://127.0.0.1:3000, not ${JSON.stringify(url)}.`);
+  }
+  return { origin: base.origin, prefix: base.pathname.replace(/\/+$/, '') };
+}
+
+/**
+ * A name as one segment of a path. The server judges names, but these must not reach a proxy:
+ * it would resolve `DELETE …/occupants/..` to the request that empties the room.
+ */
+export function segment(kind: 'id' | 'room', name: string): string {
+  const text = Number.isSafeInteger(name) ? String(name) : name;
+  if (typeof text !== 'string' || /^\.{0,2}$|\p{Cs}/u.test(text)) {
+    const shown = typeof text === 'string' ? JSON.stringify(text) : String(text);
+    throw new RoomstreamError(`invalid-${kind}`, 'refused', `The ${kind} ${shown} cannot be part of a URL.`);
+  }
+  return encodeURIComponent(text);
+}
+
+export function queryString(parameters: object): string {
+  const pairs: string[] = [];
+  for (const [name, given] of Object.entries(parameters)) {
+    if (given === undefined) continue;
+    const values: unknown[] = Array.isArray(given) ? given : [given];
+    if (values.length === 0 && name === 'id') {
+      // Left out, the parameter would mean everybody.
+      throw new RoomstreamError('invalid-request', 'refused', 'The list of ids is empty.');
+    }
+    for (const value of JOINED.has(name) && values.length > 1 ? [values.join(',')] : values) {
+      pairs.push(`${encodeURIComponent(name)}=${encode(name, value)}`);
+    }
+  }
+  return pairs.length > 0 ? `?${pairs.join('&')}` : '';
+}
+
+/** The parameters of a page's `next`. Its path is ours already, and a proxy may have changed the prefix. */
+export function parametersOf(next: string): Record<string, string[]> {
+  const { searchParams } = new URL(next, 'http://localhost');
+  return Object.fromEntries([...searchParams.keys()].map((name) => [name, searchParams.getAll(name)]));
+}
+
+function encode(name: string, value: unknown): string {
+  try {
+    return encodeURIComponent(value instanceof Date ? value.toISOString() : String(value));
+  } catch (cause) {
+    const message = `The value of "${name}" cannot be part of a URL.`;
+    throw new RoomstreamError('invalid-request', 'refused', message, { cause });
+  }
+}
