@@ -1,0 +1,110 @@
+import pg from 'pg';
+import { notApplied, Problem } from '../../room/problem.js';
+import { ANSWER_MS, Connection } from './connection.js';
+import { Lane } from './lane.js';
+
+const CLOSE_GRACE_MS = 1000;
+
+/** A pool of connections whose every wait is bounded. */
+export class Database {
+  readonly config: pg.ClientConfig;
+  /** Whatever may keep a connection for long queues here first, which leaves half the pool to the rest. */
+  readonly slowLane: Lane;
+  readonly #pool: pg.Pool;
+  readonly #clients = new Set<pg.PoolClient>();
+  readonly #idle = new Set<pg.PoolClient>();
+  #closed: Promise<void> | undefined;
+
+  constructor(url: string, poolSize = 10) {
+    checkUrl(url);
+    this.config = {
+      connectionString: url,
+      fallback_application_name: 'roomstream',
+      connectionTimeoutMillis: ANSWER_MS,
+      keepAlive: true,
+    };
+    this.slowLane = new Lane(Math.max(1, Math.floor(poolSize / 2)));
+    this.#pool = new pg.Pool({ ...this.config, pipeline: true, max: poolSize, idleTimeoutMillis: 60_000 })
+      // The pool drops a broken connection, and a statement on one fails by itself.
+      .on('error', () => {})
+      .on('connect', (client) => this.#clients.add(client.on('error', () => {})))
+      .on('acquire', (client) => this.#idle.delete(client))
+      .on('release', (_, client) => this.#idle.add(client))
+      .on('remove', (client) => {
+        this.#clients.delete(client);
+        this.#idle.delete(client);
+      });
+  }
+
+  /** The caller releases it. */
+  async connect(): Promise<Connection> {
+    try {
+      return new Connection(await this.#pool.connect(), () => this.#giveUp());
+    } catch (error) {
+      this.slowLane.clear(unavailable(error));
+      throw unavailable(error);
+    }
+  }
+
+  async use<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
+    const connection = await this.connect();
+    try {
+      return await work(connection);
+    } catch (error) {
+      throw unavailable(error);
+    } finally {
+      connection.release();
+    }
+  }
+
+  query<Row extends unknown[]>(text: string, values?: unknown[]): Promise<Row[]> {
+    return this.use((connection) => connection.query<Row>(text, values));
+  }
+
+  close(): Promise<void> {
+    this.#closed ??= this.#close();
+    return this.#closed;
+  }
+
+  async #close(): Promise<void> {
+    this.slowLane.clear(notApplied('The store is closed.'));
+    // The timer outlives `end`, which does not wait for a silent database to say goodbye.
+    await new Promise((resolve) => {
+      setTimeout(() => resolve(sever(this.#clients)), CLOSE_GRACE_MS).unref();
+      this.#pool.end().then(resolve);
+    });
+  }
+
+  /** When one connection has gone silent the rest probably have, and each would cost its own timeout. */
+  #giveUp(): void {
+    sever(this.#idle);
+    this.slowLane.clear(notApplied('The database does not answer.'));
+  }
+}
+
+function sever(clients: Iterable<pg.PoolClient>): void {
+  for (const client of clients) client.connection.stream.destroy();
+}
+
+/** Hosts and roles are for the log, so they go in the cause and not in what a client is told. */
+export function unavailable(error: unknown): Problem {
+  return error instanceof Problem ? error : notApplied('The database is not available.', causeOf(error));
+}
+
+/** The message alone: the driver's errors can carry its settings and users' data. */
+export function causeOf(error: unknown): Error {
+  if (error instanceof Problem && error.cause) return causeOf(error.cause);
+  if (error instanceof AggregateError) return causeOf(error.errors[0]);
+  return new Error(error instanceof Error ? error.message : String(error));
+}
+
+/** An unescaped `/`, `?` or `#` would turn part of a password into a host or a path, which errors name. */
+function checkUrl(url: string): void {
+  const [, authority = '', rest = ''] = /^[^/]*\/\/([^/?#]*)(.*)$/s.exec(url) ?? [];
+  const misplaced = !authority.includes('@') && rest.replace(/[?&]\w+=[^&]*/g, '').includes('@');
+  const [path = ''] = rest.split('?');
+  // The driver takes `postgres://user@/db?host=/socket`, which `URL` does not.
+  if (misplaced || path.includes('@') || !URL.canParse(url.replace('@/', '@host/'))) {
+    throw new Error('the PostgreSQL URL is malformed; percent-encode any of / ? # @ in its password');
+  }
+}

@@ -1,0 +1,118 @@
+import { Entry } from '../../room/entry.js';
+import type { Change, Head, Part, Update } from '../../room/store.js';
+import { decodeChanges, decodeHoldings } from '../change-block.js';
+import type { Connection } from './connection.js';
+
+/** Larger rooms are loaded in the slow lane. */
+const SMALL_ROOM = 2000;
+
+interface Standing {
+  readonly head: Head;
+  readonly now: number;
+  /** The room has a row: it is stored, or claimed. */
+  readonly exists: boolean;
+  /** The copy needs nothing, the changes and holdings in this row, more of the log, or the whole room. */
+  readonly way: 'same' | 'included' | 'log' | 'whole';
+}
+
+/** What `roomstream_look` gives. */
+export type Look = [standing: Standing, changes: string | null, holdings: string | null];
+
+/** The arguments of `roomstream_look`. */
+export function copyOf(room: string, known: Head | undefined): unknown[] {
+  return [room, known?.version ?? null, known?.revision ?? null];
+}
+
+export function needsPages([{ way, head }]: Look): boolean {
+  return way === 'log' || (way === 'whole' && head.count > 0);
+}
+
+export function isLarge([{ way, head }]: Look): boolean {
+  return way === 'log' || (way === 'whole' && head.count > SMALL_ROOM);
+}
+
+/**
+ * The update that `look` calls for. If it needs pages, the room must stand still meanwhile, by its lock
+ * or by a snapshot. They are all read here, so that no caller can keep a connection waiting.
+ */
+export async function readUpdate(
+  connection: Connection,
+  room: string,
+  known: Head | undefined,
+  look: Look,
+): Promise<Update | undefined> {
+  const [{ head, way }, changes, holdings] = look;
+  if (way === 'same') return undefined;
+  const parts: Part[] = [];
+  if (way === 'included') {
+    parts.push({ changes: decodeChanges(changes ?? ''), holdings: decodeHoldings(holdings ?? '') });
+  } else if (way === 'log' && known) {
+    for await (const chunk of readChanges(connection, room, known.revision, head.revision)) {
+      parts.push({ changes: chunk });
+    }
+    await readHoldings(connection, room, known.version + 1, parts);
+    // The room's lock does not keep trimming out, and that may have taken what was still to be read.
+    const again = await connection.row<Look>(
+      'select * from roomstream_look($1, $2, $3)',
+      copyOf(room, known),
+    );
+    if (again[0].way === 'whole') return readUpdate(connection, room, known, again);
+  } else if (head.count > 0) {
+    await readEntries(connection, room, parts);
+    await readHoldings(connection, room, undefined, parts);
+  }
+  return { head, whole: way === 'whole', parts };
+}
+
+/** Gives true at `upTo`, and false at a gap. */
+export async function* readChanges(
+  source: Pick<Connection, 'query'>,
+  room: string,
+  after: number,
+  upTo: number,
+): AsyncGenerator<Change[], boolean> {
+  for (let revision = after + 1, piece = 0; revision <= upTo; ) {
+    const rows = await source.query<[revision: string, piece: number, last: boolean, block: string]>(
+      'select * from roomstream_changes_page($1, $2, $3, $4)',
+      [room, revision, piece, upTo],
+    );
+    const [first, final] = [rows[0], rows.at(-1)];
+    if (!first || !final || Number(first[0]) !== revision || first[1] !== piece) return false;
+    [revision, piece] = final[2] ? [Number(final[0]) + 1, 0] : [Number(final[0]), final[1] + 1];
+    yield decodeChanges(rows.map((row) => row[3]).join(''));
+  }
+  return true;
+}
+
+async function readEntries(connection: Connection, room: string, parts: Part[]): Promise<void> {
+  for (let after = ''; ; ) {
+    const rows = await connection.query<[id: string, line: string]>(
+      'select * from roomstream_occupants_page($1, $2)',
+      [room, after],
+    );
+    const final = rows.at(-1);
+    if (!final) return;
+    parts.push({ entries: rows.map(([id, line]) => new Entry(id, line)) });
+    [after] = final;
+  }
+}
+
+/** The records written from version `since` on, dropped ones too; or without it, all that are held. */
+async function readHoldings(
+  connection: Connection,
+  room: string,
+  since: number | undefined,
+  parts: Part[],
+): Promise<void> {
+  for (let after: unknown[] = [since ?? 0, '']; ; ) {
+    const rows = await connection.query<[version: string, id: string, record: string]>(
+      'select * from roomstream_holdings_page($1, $2, $3)',
+      [room, ...after],
+    );
+    const final = rows.at(-1);
+    if (!final) return;
+    const holdings = decodeHoldings(rows.map((row) => row[2]).join(''));
+    parts.push({ holdings: since === undefined ? holdings.filter(({ leases }) => leases.length) : holdings });
+    after = final.slice(0, 2);
+  }
+}

@@ -1,0 +1,32 @@
+import type { Retention } from '../../room/store.js';
+import { BULK_ANSWER_MS } from './connection.js';
+import type { Database } from './database.js';
+import type { Identity } from './schema.js';
+
+/** A node whose copy has missed an ended lease for longer than this loads the room again. */
+const DROPPED_HOLDING_MS = 300_000;
+/** Nodes take turns by a lock whose name no room can have. */
+const TURN = `roomstream_acquire(E'\\ttrim', 0)`;
+
+/** Works in short transactions, without any room's lock. Stops when another node is at it. */
+export async function trim(database: Database, identity: Identity, retention: Retention): Promise<void> {
+  const steps: [call: string, ...values: number[]][] = [
+    ['roomstream_trim_long($3)', retention.changes],
+    ['roomstream_trim_old($3, $4)', retention.seconds, retention.bytes],
+    ['roomstream_trim_holdings($3)', Math.min(DROPPED_HOLDING_MS, retention.seconds * 1000)],
+    ['roomstream_trim_claims()'],
+  ];
+  for (const [call, ...values] of steps) {
+    const text = `select case when ${TURN} then ${call} end from roomstream_check($1, $2)`;
+    for (let more: boolean | null = true; more; ) {
+      [, [more]] = await database.use((connection) =>
+        Promise.all([
+          connection.begin(),
+          connection.row<[boolean | null]>(text, [...identity, ...values], BULK_ANSWER_MS),
+          connection.query('commit', [], BULK_ANSWER_MS),
+        ]),
+      );
+      if (more === null) return;
+    }
+  }
+}
