@@ -1,0 +1,40 @@
+import type { Feed } from '../history.js';
+import type { Timeline } from '../timeline.js';
+import { type Checker, type Fault, fault } from './checker.js';
+
+/** The feed gives every revision once and in order, from wherever a connection resumes. */
+export const gapless: Checker = function* (timeline) {
+  let judged = 0;
+  for (const feed of timeline.operations) {
+    if (feed.kind !== 'feed') continue;
+    let position = feed.after;
+    for (const commit of feed.commits) {
+      if (commit.revision !== position + 1) {
+        const message = `The feed went from revision ${position} to ${commit.revision}.`;
+        yield fault(message, [feed, timeline.commits.get(Math.min(position + 1, commit.revision))]);
+      }
+      const found = misreported(timeline, feed, commit);
+      if (found) yield found;
+      position = commit.revision;
+      judged++;
+    }
+    if ((feed.synced ?? 0) > position) {
+      const message = `The feed said that it had caught up with revision ${feed.synced}, but stopped at ${position}.`;
+      yield fault(message, [feed, timeline.commits.get(position + 1)]);
+    }
+  }
+  return judged;
+};
+
+/** A change that the commit did not make. One that it made and the feed left out is for `atomic`. */
+function misreported(timeline: Timeline, feed: Feed, commit: Feed['commits'][number]): Fault | undefined {
+  const { revision, sets, removes } = commit;
+  const write = timeline.commits.get(revision);
+  const ids = [...sets.map(([id]) => id), ...removes];
+  const id =
+    sets.find(([id, number]) => number !== write?.number || !write.sets.includes(id))?.[0] ??
+    removes.find((id) => !write?.removes.includes(id)) ??
+    ids.find((id, index) => ids.indexOf(id) < index);
+  if (id === undefined) return;
+  return fault(`The feed shows a change to ${id} that revision ${revision} did not make.`, [feed, write], id);
+}

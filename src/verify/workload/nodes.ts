@@ -1,0 +1,48 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Client, type ClientOptions, RoomstreamError } from '../../client/index.js';
+
+const RETRY_MS = 100;
+/** Until a node has answered, failures most likely mean a wrong address, which should be said soon. */
+const FIRST_ATTEMPTS = 10;
+
+/** The addresses of one service. */
+export class Nodes {
+  readonly clients: Client[];
+  readonly #urls: string[];
+  readonly #options: ClientOptions & { timeout: number };
+  #answered = false;
+  #turn = 0;
+
+  constructor(urls: string[], options: { token?: string; timeout: number }) {
+    this.#urls = urls;
+    this.#options = { ...options, retries: 0 };
+    this.clients = urls.map((_, node) => this.connect(node));
+  }
+
+  /** A client with connections of its own, for the caller to close. */
+  connect(node: number): Client {
+    return new Client(this.#urls[node] as string, this.#options);
+  }
+
+  /** For what is safe to repeat: tries one node after another until one does it or time runs out. */
+  async insist<Result>(call: (client: Client) => Promise<Result>): Promise<Result> {
+    const deadline = performance.now() + this.#options.timeout * this.clients.length;
+    for (let attempt = 1; ; attempt++) {
+      try {
+        const result = await call(this.clients[this.#turn % this.clients.length] as Client);
+        this.#answered = true;
+        return result;
+      } catch (error) {
+        const passing = error instanceof RoomstreamError && error.outcome !== 'refused';
+        const patient = this.#answered || attempt < FIRST_ATTEMPTS;
+        if (!passing || !patient || performance.now() > deadline) throw error;
+        this.#turn++;
+        await sleep(RETRY_MS);
+      }
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.clients.map((client) => client.close()));
+  }
+}

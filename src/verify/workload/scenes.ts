@@ -1,0 +1,38 @@
+/** A room of the run, and who works in it. */
+export interface Scene {
+  name: string;
+  /** Occupants who never change, and the bytes of data that each carries. */
+  crowd: number;
+  ballast: number;
+  capacity?: number;
+  /** The ids that writers fight over. */
+  ids: string[];
+  writers: number;
+  readers: number;
+  /** Milliseconds between one worker's requests. */
+  rest: { writer: number; reader: number };
+  slowReader: boolean;
+}
+
+/** Only ever swapped for each other, in one batch, so the two never meet. */
+export const PAIR = ['a-dana', 'z-ashley'] as const;
+
+const ids = (count: number) =>
+  Array.from({ length: count }, (_, index) => `${index % 2 ? 'z' : 'a'}-${(index >> 1) + 1}`);
+const flatOut = { ballast: 0, rest: { writer: 0, reader: 0 }, slowReader: false };
+
+export const SCENES: Scene[] = [
+  { name: 'busy', crowd: 8, ids: ids(8), writers: 6, readers: 4, ...flatOut },
+  { name: 'full', crowd: 1, capacity: 6, ids: ids(12), writers: 4, readers: 1, ...flatOut },
+  {
+    name: 'crowded',
+    // 10 MB on the wire, where Linux lets a sender buffer 4 MiB: a reader that stops, stops the walk.
+    crowd: 6000,
+    ballast: 1600,
+    ids: ids(8),
+    writers: 2,
+    readers: 1,
+    rest: { writer: 25, reader: 400 },
+    slowReader: true,
+  },
+];

@@ -1,0 +1,94 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isOutage, type Operation } from '../history.js';
+import type { Plan, Probe } from './probe.js';
+import type { Random } from './random.js';
+import { PAIR, type Scene } from './scenes.js';
+
+const AFTER_FAILURE_MS = 50;
+const SLOW_PAUSE_MS = 100;
+
+export interface Worker {
+  scene: Scene;
+  random: Random;
+  running(): boolean;
+}
+
+const failed = ({ outcome }: Operation) => outcome === 'failed' || outcome === 'unknown';
+const swap = (enters: string, leaves: string): Plan => ({ kind: 'batch', sets: [enters], removes: [leaves] });
+
+async function rest(after: Operation, milliseconds: number): Promise<void> {
+  if (failed(after) || milliseconds)
+    await sleep(Math.max(milliseconds, AFTER_FAILURE_MS * Number(failed(after))));
+}
+
+export async function write({ scene, random, running }: Worker, probe: Probe): Promise<void> {
+  let latest: number | undefined;
+  while (running()) {
+    const conditional = random.below(20) === 0;
+    const write = await probe.write({ ...plan(scene, random), ifRevision: conditional ? latest : undefined });
+    latest = write.revision ?? latest;
+    await rest(write, scene.rest.writer);
+    // If that was a restart, look at what survived before writing over it.
+    if (isOutage(write) && !scene.ballast)
+      while (running() && isOutage(await probe.snapshot())) await rest(write, 0);
+  }
+}
+
+function plan({ ids }: Scene, random: Random): Plan {
+  const id = random.pick(ids);
+  const other = random.pick(ids.filter((candidate) => candidate !== id));
+  const roll = random.below(100);
+  if (roll < 30) return { kind: 'enter', sets: [id], removes: [] };
+  if (roll < 45) return { kind: 'update', sets: [id], removes: [] };
+  if (roll < 78) return { kind: 'leave', sets: [], removes: [id] };
+  if (roll < 80) return { kind: 'import', sets: [id, other], removes: [] };
+  return swap(id, other);
+}
+
+export async function read({ scene, random, running }: Worker, probe: Probe): Promise<void> {
+  const reads = [
+    () => probe.lines('stream'),
+    () => (random.below(2) ? probe.snapshot() : probe.lines('snapshot')),
+    () => probe.get(random.pick(scene.ids)),
+  ];
+  for (let turn = random.below(3); running(); turn++) {
+    await rest(await (reads[turn % 3] as () => Promise<Operation>)(), scene.rest.reader);
+  }
+}
+
+/**
+ * Dana is in. The reader takes the first lines, hers among them, and stops. She swaps with Ashley, who
+ * sorts after the crowd, and the reader goes on. Streams and snapshots get the same treatment.
+ */
+export async function readSlowly(
+  { running }: Worker,
+  withProbe: (use: (probe: Probe) => Promise<void>) => Promise<void>,
+): Promise<void> {
+  const [first, last] = PAIR;
+  while (running()) {
+    for (const kind of ['stream', 'snapshot'] as const) {
+      await withProbe(async (probe) => {
+        await probe.write(swap(first, last));
+        await probe.lines(kind, async () => {
+          await sleep(SLOW_PAUSE_MS / 2);
+          await probe.write(swap(last, first));
+          await sleep(SLOW_PAUSE_MS / 2);
+        });
+        await sleep(SLOW_PAUSE_MS);
+      });
+    }
+  }
+}
+
+/** Follows the feed over many short connections, each to any node, and returns how far it got. */
+export async function follow({ random, running }: Worker, probes: Probe[], after: number): Promise<number> {
+  while (running()) {
+    const probe = random.pick(probes);
+    const feed = await probe.feed(after, 100 + random.below(400));
+    after = feed.commits.at(-1)?.revision ?? after;
+    // Being told that the log has moved on is no gap. A real consumer starts afresh too.
+    if (feed.code === 'history-compacted') after = (await probe.snapshot()).revision ?? after;
+    await rest(feed, feed.commits.length ? 0 : AFTER_FAILURE_MS);
+  }
+  return after;
+}
