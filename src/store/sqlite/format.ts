@@ -1,0 +1,79 @@
+import type { Database } from './database.js';
+
+/** "Room" in ASCII. It tells our file from any other SQLite database. */
+export const APPLICATION_ID = 0x526f6f6d;
+
+// Partial indexes serve only the queries that repeat their condition.
+export const DEAD = 'count = 0 AND capacity IS NULL AND changes = 0';
+export const FOLDABLE = '(kept_revision > folded_revision OR unfolded > 2 * count + 1000)';
+
+/** The step at index N takes format N to N + 1. Never change one that has been released; add another. */
+const MIGRATIONS: readonly string[] = [
+  `
+  PRAGMA application_id = ${APPLICATION_ID};
+
+  CREATE TABLE store (
+    epoch TEXT NOT NULL,
+    floor_revision INTEGER NOT NULL,
+    floor_version INTEGER NOT NULL,
+    floor_at INTEGER NOT NULL,
+    bytes INTEGER NOT NULL -- of kept history, in all rooms
+  );
+  INSERT INTO store VALUES (lower(hex(randomblob(8))), 0, 0, 0, 0);
+
+  CREATE TABLE journal (id INTEGER PRIMARY KEY, content BLOB NOT NULL, checksum INTEGER NOT NULL);
+
+  CREATE TABLE rooms (
+    key INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    revision INTEGER NOT NULL,
+    version INTEGER NOT NULL,
+    count INTEGER NOT NULL,
+    capacity INTEGER,
+    at INTEGER NOT NULL,
+    due INTEGER,
+    kept_revision INTEGER NOT NULL,
+    kept_at INTEGER NOT NULL,
+    oldest_at INTEGER, -- the time of the oldest kept change
+    changes INTEGER NOT NULL, -- how many are kept
+    bytes INTEGER NOT NULL, -- and their length
+    folded_revision INTEGER NOT NULL, -- the blocks of entries show the room at this revision
+    unfolded INTEGER NOT NULL -- changes and holdings written since then
+  );
+  CREATE INDEX rooms_due ON rooms (due) WHERE due IS NOT NULL;
+  CREATE INDEX rooms_oldest ON rooms (oldest_at) WHERE oldest_at IS NOT NULL;
+  CREATE INDEX rooms_changes ON rooms (changes);
+  CREATE INDEX rooms_dead ON rooms (key) WHERE ${DEAD};
+  CREATE INDEX rooms_foldable ON rooms (key) WHERE ${FOLDABLE};
+  CREATE TRIGGER room_added AFTER INSERT ON rooms
+    BEGIN UPDATE store SET bytes = bytes + new.bytes; END;
+  CREATE TRIGGER room_changed AFTER UPDATE OF bytes ON rooms
+    BEGIN UPDATE store SET bytes = bytes + new.bytes - old.bytes; END;
+  CREATE TRIGGER room_removed AFTER DELETE ON rooms
+    BEGIN UPDATE store SET bytes = bytes - old.bytes; END;
+
+  CREATE TABLE blocks (
+    owner INTEGER NOT NULL, -- the key of a room or of a pile
+    kind TEXT NOT NULL, -- 'changes', 'entries' or 'holdings'
+    position INTEGER NOT NULL, -- the revision of the last change, or else the room's version
+    id INTEGER NOT NULL, -- in texts, which are apart so that a block changes owner without being copied
+    replaces INTEGER NOT NULL, -- some change in it is an update or a leave
+    continued INTEGER NOT NULL, -- its last revision goes on in the next block
+    PRIMARY KEY (owner, kind, position, id)
+  ) WITHOUT ROWID;
+  CREATE TABLE texts (id INTEGER PRIMARY KEY, content BLOB NOT NULL, checksum INTEGER NOT NULL);
+  CREATE TABLE piles (key INTEGER PRIMARY KEY, room TEXT NOT NULL);
+  `,
+];
+
+export const FORMAT = MIGRATIONS.length;
+
+/** Brings a file to today's format, wholly or not at all. A file that has it is not written to. */
+export function migrate(database: Database, migrations = MIGRATIONS): void {
+  const steps = migrations.slice(database.value('PRAGMA user_version'));
+  if (steps.length === 0) return;
+  database.transaction(() => {
+    for (const step of steps) database.exec(step);
+    database.exec(`PRAGMA user_version = ${migrations.length}`);
+  });
+}

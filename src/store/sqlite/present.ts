@@ -1,0 +1,84 @@
+import { Entry } from '../../room/entry.js';
+import { type Blocks, changeLines, linesOf } from './blocks.js';
+import type { Unfiled } from './journal.js';
+import type { RoomRow } from './room-rows.js';
+
+export interface Piece {
+  readonly kind: 'entries' | 'holdings';
+  /** Whole lines, or none when the step was only preparation. */
+  readonly text: string;
+}
+
+/** A block's id, or the text of one that is not filed yet. */
+type Source = number | string;
+
+const NOTHING: Piece = { kind: 'entries', text: '' };
+const idOf = (line: string) => Entry.fromLine(line).id;
+
+/**
+ * Who is in a room, and their leases, worked out from its folded entries and the changes since.
+ * A load sends this, and a fold stores it. The blocks are chosen now, and read one a step, so the
+ * caller pins the room.
+ */
+export function present(blocks: Blocks, row: RoomRow | undefined, unfiled?: Unfiled): Generator<Piece> {
+  const { key = 0, folded_revision: after = 0 } = row ?? {};
+  const recent = (kind: 'changes' | 'holdings') => unfiled?.blocks[kind].map(({ text }) => text) ?? [];
+  const read = (source: Source) => (typeof source === 'string' ? source : blocks.text(source));
+  const folded = blocks.ids(key, 'entries');
+  const changes = [...blocks.ids(key, 'changes', { after }), ...recent('changes')];
+  const replacing = [...blocks.ids(key, 'changes', { after, onlyReplacing: true }), ...recent('changes')];
+  const holdings = [...blocks.ids(key, 'holdings'), ...recent('holdings')];
+
+  // Dana enters at 1, leaves at 2 and enters at 3. Her last update or leave is 2, so the line from 1
+  // is out of date and the one from 3 is not. Those who only entered, as in an import, cost no memory.
+  function* entries(): Generator<Piece> {
+    const replacedAt = new Map<string, number>();
+    for (const source of replacing) {
+      for (const { revision, before } of changeLines(read(source))) {
+        if (before) replacedAt.set(idOf(before), revision);
+      }
+      yield NOTHING;
+    }
+    const current = (line: string, revision: number) =>
+      replacedAt.size === 0 || revision >= (replacedAt.get(idOf(line)) ?? -1);
+    for (const source of folded) {
+      const lines = linesOf(read(source));
+      yield pieceOf(
+        'entries',
+        lines.filter((line) => current(line, -1)),
+      );
+    }
+    for (const source of changes) {
+      const lines = [];
+      for (const { revision, after } of changeLines(read(source))) {
+        if (after && current(after, revision)) lines.push(after);
+      }
+      yield pieceOf('entries', lines);
+    }
+  }
+
+  // Backwards, so the first record met for an id is the one that counts. One without leases has no tab.
+  function* leases(): Generator<Piece> {
+    const met = new Set<string>();
+    for (const source of holdings.reverse()) {
+      const lines = [];
+      for (const line of linesOf(read(source)).reverse()) {
+        const tab = line.indexOf('\t');
+        const id = tab < 0 ? line : line.slice(0, tab);
+        if (tab >= 0 && !met.has(id)) lines.push(line);
+        met.add(id);
+      }
+      yield pieceOf('holdings', lines.reverse());
+    }
+  }
+
+  return (function* () {
+    if ((unfiled?.head ?? row)?.count === 0) return;
+    yield* entries();
+    yield* leases();
+  })();
+}
+
+function pieceOf(kind: Piece['kind'], lines: string[]): Piece {
+  return { kind, text: lines.length ? `${lines.join('\n')}\n` : '' };
+}

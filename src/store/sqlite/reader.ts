@@ -1,0 +1,128 @@
+import { sortKey } from '../../room/names.js';
+import { historyCompacted } from '../../room/problem.js';
+import type { Head, Kept, RoomInfo } from '../../room/store.js';
+import { type Blocks, type Cursor, changeLines } from './blocks.js';
+import type { Database } from './database.js';
+import { DEAD } from './format.js';
+import type { Journal } from './journal.js';
+import { type Piece, present } from './present.js';
+import { BLOCK_LENGTH } from './record.js';
+import { findRoom, headOf } from './room-rows.js';
+
+/** Answers from the tables with the journal laid over them. It never writes, so it works on a full disk. */
+export class Reader {
+  readonly #database: Database;
+  readonly #blocks: Blocks;
+  readonly #journal: Journal;
+
+  constructor(database: Database, blocks: Blocks, journal: Journal) {
+    this.#database = database;
+    this.#blocks = blocks;
+    this.#journal = journal;
+  }
+
+  /** Every stored room's name. */
+  *names(): Generator<string> {
+    yield* this.#journal.unfiled.keys();
+    const sql =
+      'SELECT json_group_array(name) FROM (SELECT name FROM rooms WHERE name > ? ORDER BY 1 LIMIT 9999)';
+    for (let last: string | undefined = ''; last !== undefined; ) {
+      const names: string[] = JSON.parse(this.#database.value(sql, last));
+      yield* names;
+      last = names.at(-1);
+    }
+  }
+
+  room(name: string): { head: Head; kept: Kept; present(): Generator<Piece> } {
+    const { row, unfiled, head, kept } = this.#view(name);
+    return { head, kept, present: () => present(this.#blocks, row, unfiled) };
+  }
+
+  /** About a block of changes. It may hold some before the cursor and some past `upTo`. */
+  changes(name: string, from: Cursor, upTo: number): { text: string; cursor: Cursor } {
+    const { kept, next } = this.#view(name);
+    if (from.revision < kept.revision) throw historyCompacted(kept.revision);
+    let [text, cursor] = ['', from];
+    for (let blocks = 0; blocks < 100 && cursor.revision < upTo && text.length < BLOCK_LENGTH / 2; blocks++) {
+      const block = next(cursor);
+      text += block.text;
+      cursor = block.cursor;
+    }
+    return { text, cursor };
+  }
+
+  revisionAt(name: string, time: number): number {
+    const { head, kept, next } = this.#view(name);
+    if (time < kept.at) throw historyCompacted(kept.revision);
+    if (time >= head.at) return head.revision;
+    let [low, high] = [kept.revision, head.revision];
+    while (low < high) {
+      // Each block that is read moves one bound past the middle, or both to the answer.
+      const middle = Math.ceil((low + high) / 2);
+      for (const { revision, at } of changeLines(next({ revision: middle - 1, block: 0 }).text)) {
+        if (at <= time) low = Math.max(low, revision);
+        else high = Math.min(high, revision - 1);
+      }
+    }
+    return low;
+  }
+
+  list({ prefix, after, limit }: { prefix: string; after: string; limit: number }): RoomInfo[] {
+    const wanted = (room: string) => room.startsWith(prefix) && sortKey(room) > sortKey(after);
+    const recent = [...this.#journal.unfiled].filter(([room]) => wanted(room));
+    // No name has the byte FF, so it ends the range of a prefix.
+    const rows = this.#database.all<RoomInfo>(
+      `SELECT name AS room, revision, count, capacity FROM rooms
+       WHERE name >= max(?1, ?2) AND name != ?2 AND name < ?1 || x'ff' AND NOT (${DEAD}) ORDER BY name LIMIT ?3`,
+      ...[prefix, after, limit + recent.length],
+    );
+    const rooms = new Map(rows.map((info) => [info.room, info]));
+    for (const [room, { head, changes }] of recent) {
+      const { revision, count, capacity } = head;
+      const listed = count || capacity !== null || changes || this.#row(room)?.changes;
+      if (listed) rooms.set(room, { room, revision, count, capacity });
+      else rooms.delete(room);
+    }
+    return [...rooms.values()].sort((a, b) => (sortKey(a.room) < sortKey(b.room) ? -1 : 1)).slice(0, limit);
+  }
+
+  due(time: number): string[] {
+    const { unfiled } = this.#journal;
+    const filed = this.#database.value<string>(
+      'SELECT json_group_array(name) FROM rooms WHERE due <= ?',
+      time,
+    );
+    const rooms = (JSON.parse(filed) as string[]).filter((room) => !unfiled.has(room));
+    for (const [room, { head }] of unfiled) if (head.due !== null && head.due <= time) rooms.push(room);
+    return rooms;
+  }
+
+  /** Some of the rooms that have no occupant, capacity or history. */
+  dead(): string[] {
+    const rows = this.#database.all<{ name: string }>(
+      `SELECT name FROM rooms INDEXED BY rooms_dead WHERE ${DEAD} LIMIT 10000`,
+    );
+    return rows.map(({ name }) => name).filter((name) => !this.#journal.unfiled.has(name));
+  }
+
+  #row(name: string) {
+    return findRoom(this.#database, 'name = ?', name);
+  }
+
+  #view(name: string) {
+    const row = this.#row(name);
+    const unfiled = this.#journal.unfiled.get(name);
+    const head = unfiled?.head ?? (row ? headOf(row) : this.#journal.floor);
+    const { revision, at } = row
+      ? { revision: row.kept_revision, at: row.kept_at }
+      : (unfiled?.origin ?? head);
+    const next = (cursor: Cursor) => {
+      const filed = row && this.#blocks.next(row.key, cursor);
+      if (filed) return filed;
+      const block = unfiled?.blocks.changes.find(({ position }) => position > cursor.revision);
+      if (!block) throw new Error(`the history ends at revision ${cursor.revision}`);
+      return { text: block.text, cursor: { revision: block.position, block: 0 } };
+    };
+    return { row, unfiled, head, kept: { revision, at }, next };
+  }
+}

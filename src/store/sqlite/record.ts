@@ -1,0 +1,87 @@
+import type { Head, Kept } from '../../room/store.js';
+
+/** Characters in a block. A commit that needs more than one of a kind is staged. */
+export const BLOCK_LENGTH = 128 * 1024;
+
+/** What a commit adds to a room's row. */
+export interface Totals {
+  readonly changes: number;
+  readonly bytes: number;
+  readonly holdings: number;
+  /** The time of the first change. */
+  readonly firstAt: number | null;
+}
+
+/** One commit, as it crosses to the worker and as the journal holds it. */
+export interface CommitRecord extends Totals {
+  readonly room: string;
+  readonly head: Head;
+  /** Where the history of a new or purged room starts. */
+  readonly origin: Kept | undefined;
+  readonly purge: boolean;
+  /** The handle of a large commit's blocks, or 0 for a commit that has them here. */
+  readonly stage: number;
+  readonly changeText: string;
+  readonly holdingText: string;
+}
+
+/** No name, line or JSON text can hold this control character. */
+const SEPARATOR = '\x1e';
+
+type Header = [
+  room: string,
+  revision: number,
+  version: number,
+  count: number,
+  capacity: number | null,
+  at: number,
+  due: number | null,
+  changes: number,
+  bytes: number,
+  holdings: number,
+  firstAt: number | null,
+  rare?: Pick<CommitRecord, 'origin' | 'purge' | 'stage'>,
+];
+
+/** Records are simply put end to end, so that a group of commits is one string. */
+export function encodeRecord(record: CommitRecord): string {
+  const { room, changes, bytes, holdings, firstAt, origin, purge, stage } = record;
+  const { revision, version, count, capacity, at, due } = record.head;
+  const header: Header = [
+    room,
+    revision,
+    version,
+    count,
+    capacity,
+    at,
+    due,
+    changes,
+    bytes,
+    holdings,
+    firstAt,
+  ];
+  if (origin || purge || stage) header.push({ origin, purge, stage });
+  return JSON.stringify(header) + SEPARATOR + record.changeText + SEPARATOR + record.holdingText + SEPARATOR;
+}
+
+export function* decodeRecords(text: string): Generator<CommitRecord> {
+  const fields = text.split(SEPARATOR);
+  for (let i = 0; i + 3 < fields.length; i += 3) {
+    const header: Header = JSON.parse(fields[i] as string);
+    const [room, revision, version, count, capacity, at, due, changes, bytes, holdings, firstAt, rare] =
+      header;
+    yield {
+      room,
+      head: { revision, version, count, capacity, at, due, stored: true },
+      changes,
+      bytes,
+      holdings,
+      firstAt,
+      origin: rare?.origin,
+      purge: rare?.purge ?? false,
+      stage: rare?.stage ?? 0,
+      changeText: fields[i + 1] as string,
+      holdingText: fields[i + 2] as string,
+    };
+  }
+}

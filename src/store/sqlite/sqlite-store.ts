@@ -1,0 +1,229 @@
+import { resolve } from 'node:path';
+import type { Change, Commit, Head, Part, Retention, Store, Transaction, Update } from '../../room/store.js';
+import { Pace } from '../../stream/pace.js';
+import {
+  blocksOf,
+  decodeChanges,
+  decodeEntries,
+  decodeHoldings,
+  encodeChange,
+  encodeHolding,
+} from '../change-block.js';
+import type { Block, Cursor } from './blocks.js';
+import { CommitQueue } from './commit-queue.js';
+import type { Engine } from './engine.js';
+import { NameFilter } from './name-filter.js';
+import type { Piece } from './present.js';
+import { BLOCK_LENGTH, encodeRecord } from './record.js';
+import { WorkerLink } from './worker-link.js';
+
+const REMEMBERED_VERSIONS = 100_000;
+const BLOCKS_AT_ONCE = 4;
+
+const ignore = () => {};
+const partOf = ({ kind, text }: Piece): Part =>
+  kind === 'entries' ? { entries: decodeEntries(text) } : { holdings: decodeHoldings(text) };
+
+/**
+ * Keeps rooms in a directory. SQLite runs in a worker thread (engine.ts); this side encodes and
+ * decodes. Nobody else writes there, so it can mostly tell without asking that a head is current.
+ */
+export class SqliteStore implements Store {
+  readonly epoch: string;
+  readonly shared = false;
+  readonly #link: WorkerLink;
+  readonly #commits: CommitQueue;
+  /** Holds every stored room, so a room that it lacks stands at the floor. */
+  readonly #used: NameFilter;
+  /** Of stored rooms that were used lately. */
+  readonly #versions = new Map<string, number>();
+  #floor: Head;
+  #lastHandle = 0;
+
+  private constructor(link: WorkerLink, { epoch, floor, used }: ReturnType<Engine['describe']>) {
+    this.epoch = epoch;
+    this.#link = link;
+    this.#commits = new CommitQueue((records, filed) => link.call('commit', records, filed));
+    this.#used = new NameFilter(used);
+    this.#floor = floor;
+  }
+
+  static async open(directory: string): Promise<SqliteStore> {
+    const link = new WorkerLink(resolve(directory));
+    try {
+      return new SqliteStore(link, await link.call('describe'));
+    } catch (error) {
+      await link.close();
+      throw error;
+    }
+  }
+
+  async fetch(room: string, known: Head | undefined): Promise<Update | undefined> {
+    if (this.#isCurrent(room, known)) return undefined;
+    if (!this.#used.mayHave(room)) {
+      const current = known?.stored === false && known.version === this.#floor.version;
+      return current ? undefined : { head: this.#floor, whole: true, parts: [] };
+    }
+    const handle = ++this.#lastHandle;
+    try {
+      const { head, first } = await this.#link.call('load', handle, room, known);
+      if (head.stored) this.#remember(room, head);
+      return first && { head, whole: true, parts: this.#parts(handle, first) };
+    } catch (error) {
+      this.#release(handle);
+      throw error;
+    }
+  }
+
+  async begin(room: string, known: Head): Promise<Transaction> {
+    const update = this.#isCurrent(room, known) ? undefined : await this.fetch(room, known);
+    const commit = (commit: Commit) => this.#commit(room, update?.head ?? known, commit);
+    return { now: Date.now(), update, commit, release: ignore };
+  }
+
+  async *changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]> {
+    for (let cursor: Cursor = { revision: after, block: 0 }; cursor.revision < upTo; ) {
+      const chunk = await this.#link.call('changes', room, cursor, upTo);
+      const changes = decodeChanges(chunk.text, cursor.revision, upTo);
+      if (changes.length) yield changes;
+      cursor = chunk.cursor;
+    }
+  }
+
+  kept(room: string) {
+    return this.#link.call('kept', room);
+  }
+
+  revisionAt(room: string, time: number) {
+    return this.#link.call('revisionAt', room, time);
+  }
+
+  list(query: Parameters<Store['list']>[0]) {
+    return this.#link.call('list', query);
+  }
+
+  async due(aheadMs: number) {
+    const now = Date.now();
+    return { now, rooms: await this.#link.call('due', now + aheadMs) };
+  }
+
+  trim(retention: Retention) {
+    return this.#link.call('trim', retention);
+  }
+
+  ping() {
+    return this.#link.call('ping');
+  }
+
+  async close(): Promise<void> {
+    await this.#commits.drain();
+    await this.#link.close();
+  }
+
+  #isCurrent(room: string, known: Head | undefined): boolean {
+    return known?.stored === true && this.#versions.get(room) === known.version;
+  }
+
+  #remember(room: string, head: Head): void {
+    if (this.#versions.size > REMEMBERED_VERSIONS) this.#versions.clear();
+    this.#versions.set(room, head.version);
+  }
+
+  /** Asks for the next step before decoding this one, so that both threads work. */
+  async *#parts(handle: number, first: ReturnType<Engine['read']>): AsyncIterable<Part> {
+    let step = first;
+    try {
+      const pace = new Pace();
+      for (;;) {
+        const next = step.done ? undefined : this.#link.call('read', handle);
+        next?.catch(ignore);
+        for (const piece of step.pieces) {
+          if (pace.due) await pace.rest();
+          yield partOf(piece);
+        }
+        if (!next) return;
+        step = await next;
+      }
+    } finally {
+      if (!step.done) this.#release(handle);
+    }
+  }
+
+  async #commit(room: string, before: Head, commit: Commit): Promise<void> {
+    const { head, purge } = commit;
+    const { changes, holdings } = purge ? { changes: [], holdings: [] } : commit;
+    const start = purge ? head : before.stored ? undefined : before;
+    const changeText = oneBlock(changes, encodeChange);
+    const holdingText = oneBlock(holdings, encodeHolding);
+    const stage = changeText === undefined || holdingText === undefined ? ++this.#lastHandle : 0;
+    if (!before.stored) this.#used.add(room);
+    try {
+      const record = encodeRecord({
+        room,
+        head,
+        origin: start && { revision: start.revision, at: start.at },
+        purge,
+        stage,
+        changes: changes.length,
+        holdings: holdings.length,
+        firstAt: changes[0]?.at ?? null,
+        bytes: stage ? await this.#stage(stage, room, commit) : (changeText as string).length,
+        changeText: stage ? '' : (changeText as string),
+        holdingText: stage ? '' : (holdingText as string),
+      });
+      this.#floor = (await this.#commits.add(record, purge || stage > 0)) ?? this.#floor;
+      if (purge) this.#versions.delete(room);
+      else this.#remember(room, head);
+    } catch (error) {
+      this.#versions.delete(room);
+      throw error;
+    } finally {
+      if (stage) this.#release(stage);
+    }
+  }
+
+  /** Stores a large commit's blocks, unseen, a few at a time. Gives the length of its changes. */
+  async #stage(handle: number, room: string, commit: Commit): Promise<number> {
+    const pace = new Pace();
+    const blocks: Block[] = [];
+    let bytes = 0;
+    let storing: Promise<void> | undefined;
+    for (const block of blocksOfCommit(commit)) {
+      if (block.kind === 'changes') bytes += block.text.length;
+      if (blocks.length === BLOCKS_AT_ONCE) {
+        await storing;
+        storing = this.#link.call('stage', handle, room, blocks.splice(0));
+        storing.catch(ignore);
+      }
+      blocks.push(block);
+      if (pace.due) await pace.rest();
+    }
+    await storing;
+    await this.#link.call('stage', handle, room, blocks);
+    return bytes;
+  }
+
+  #release(handle: number): void {
+    this.#link.call('release', handle).catch(ignore);
+  }
+}
+
+/** The records as text, unless they need more than one block. */
+function oneBlock<T>(records: readonly T[], encode: (record: T) => string): string | undefined {
+  let text = '';
+  for (const record of records) {
+    if (text.length >= BLOCK_LENGTH) return undefined;
+    text += encode(record);
+  }
+  return text;
+}
+
+function* blocksOfCommit({ head, changes, holdings }: Commit): Generator<Block> {
+  for (const { text, end } of blocksOf(changes, encodeChange, BLOCK_LENGTH)) {
+    const position = (changes[end - 1] as Change).revision;
+    yield { kind: 'changes', position, text, continued: changes[end]?.revision === position };
+  }
+  for (const { text } of blocksOf(holdings, encodeHolding, BLOCK_LENGTH)) {
+    yield { kind: 'holdings', position: head.version, text };
+  }
+}
