@@ -41,7 +41,7 @@ export class PostgresStore implements Store {
         await connection.begin();
         const prepared = await prepareSchema(connection);
         await connection.query('commit');
-        return prepared;
+        return prepared.identity;
       });
       return new PostgresStore(database, identity);
     } catch (error) {

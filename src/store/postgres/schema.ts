@@ -8,7 +8,9 @@ const MIGRATIONS = [FORMAT_1];
 export type Identity = readonly [format: number, epoch: string];
 
 /** Creates or upgrades the tables, inside the caller's transaction. Nodes that start together take turns. */
-export async function prepareSchema(connection: Connection): Promise<Identity> {
+export async function prepareSchema(
+  connection: Connection,
+): Promise<{ identity: Identity; created: boolean }> {
   const [encoding, standby] = await connection.row<[string, boolean]>(
     `select current_setting('server_encoding'), pg_is_in_recovery()`,
   );
@@ -27,7 +29,8 @@ export async function prepareSchema(connection: Connection): Promise<Identity> {
   if (format < MIGRATIONS.length) {
     await connection.query('update roomstream_store set format = $1', [MIGRATIONS.length]);
   }
-  return connection.row<[number, string]>('select format, epoch from roomstream_store');
+  const identity = await connection.row<[number, string]>('select format, epoch from roomstream_store');
+  return { identity, created: format === 0 };
 }
 
 async function formatOf(connection: Connection): Promise<number> {

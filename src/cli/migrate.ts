@@ -1,0 +1,26 @@
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { Command } from 'commander';
+import { openStore } from '../store/open-store.js';
+
+export const command = new Command('migrate')
+  .description('copy an embedded store into an unused PostgreSQL database, with its revisions and history')
+  .requiredOption('--from <directory>', 'the embedded store, whose server must be stopped')
+  .requiredOption('--to <url>', 'a postgres:// URL')
+  .action(async ({ from, to }: { from: string; to: string }) => {
+    // Neither message repeats a URL, which may hold a password.
+    if (from.includes('://')) throw new Error('--from must be a directory');
+    if (!/^postgres(ql)?:\/\//i.test(to)) throw new Error('--to must be a postgres:// URL');
+    // Opening would make an empty store, and a mistyped path would then seem to have worked.
+    if (!existsSync(join(from, 'roomstream.db'))) throw new Error(`there is no store in ${from}`);
+    const { moveIn } = await import('../store/postgres/move-in.js');
+    const source = await openStore(resolve(from));
+    try {
+      const { rooms, occupants, changes } = await moveIn(source, to);
+      console.log(
+        `Copied epoch ${source.epoch}. Rooms: ${rooms}, occupants: ${occupants}, changes: ${changes}.`,
+      );
+    } finally {
+      await source.close();
+    }
+  });

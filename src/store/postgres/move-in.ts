@@ -1,0 +1,113 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Change, Store, Update } from '../../room/store.js';
+import { BULK_ANSWER_MS, type Connection } from './connection.js';
+import { causeOf, Database } from './database.js';
+import { RoomWriter, type Statement } from './room-writer.js';
+import { prepareSchema } from './schema.js';
+
+/** A running node asks for due leases several times in this long. */
+const LISTEN_MS = 1000;
+const KEEP_ALL = { seconds: 1e12, changes: Number.MAX_SAFE_INTEGER, bytes: Number.MAX_SAFE_INTEGER };
+
+export interface Moved {
+  rooms: number;
+  occupants: number;
+  changes: number;
+}
+
+/**
+ * Copies a store that nobody is writing into an unused database, in one transaction. The epoch comes
+ * along, so the ETags and feed positions that clients hold stay good.
+ */
+export async function moveIn(source: Store, url: string): Promise<Moved> {
+  const database = new Database(url, 1);
+  let outcome = 'nothing was copied';
+  try {
+    return await database.use(async (connection) => {
+      await connection.begin();
+      const { created } = await prepareSchema(connection);
+      if (!created) await expectUnused(connection);
+      // No room can have the empty name, so it stands at the floor.
+      const { head: floor } = await load(source, '');
+      await connection.query(
+        'update roomstream_store set epoch = $1, floor_revision = $2, floor_version = $3, floor_at = $4',
+        [source.epoch, floor.revision, floor.version, floor.at],
+      );
+      const moved = { rooms: 0, occupants: 0, changes: 0 };
+      for await (const room of roomsOf(source)) {
+        for await (const [text, values] of statementsOf(source, room, moved)) {
+          await connection.query(text, values, BULK_ANSWER_MS);
+        }
+      }
+      await connection.query('set local synchronous_commit = on');
+      outcome = 'either all or nothing was copied, and another run will tell which';
+      await connection.query('commit', [], BULK_ANSWER_MS);
+      return moved;
+    });
+  } catch (error) {
+    throw new Error(`${causeOf(error).message}; ${outcome}`);
+  } finally {
+    await database.close();
+  }
+}
+
+async function expectUnused(connection: Connection): Promise<void> {
+  const expectEmpty = async () => {
+    const [used] = await connection.row<[boolean]>(
+      'select floor_version > 0 or exists (select from roomstream_rooms where stored) from roomstream_store',
+    );
+    if (used) throw new Error('the target is in use: it holds rooms, or has held them');
+  };
+  // Looking before locking spares the nodes of a live store a pause.
+  await expectEmpty();
+  await connection.query('lock table roomstream_store');
+  await sleep(LISTEN_MS);
+  const waiters = await connection.query(
+    `select from pg_locks where not granted and relation = 'roomstream_store'::regclass
+       and database = (select oid from pg_database where datname = current_database())`,
+  );
+  if (waiters.length) throw new Error('the target is in use: a node is running on it');
+  await expectEmpty();
+  await connection.query('delete from roomstream_rooms');
+}
+
+async function* roomsOf(source: Store): AsyncGenerator<string> {
+  // Rooms that wait to be forgotten are not listed, but may stand above the floor.
+  yield* await source.trim(KEEP_ALL);
+  for (let after = ''; ; ) {
+    const page = await source.list({ prefix: '', after, limit: 1000 });
+    if (!page.length) return;
+    for ({ room: after } of page) yield after;
+  }
+}
+
+async function* statementsOf(source: Store, room: string, moved: Moved): AsyncGenerator<Statement> {
+  const writer = new RoomWriter(room);
+  const kept = await source.kept(room);
+  const { head, parts } = await load(source, room);
+  for await (const { entries = [], holdings = [] } of parts) {
+    yield* writer.occupants(entries.map((after) => ({ before: undefined, after })));
+    yield* writer.holdings(holdings, head.version);
+  }
+  let previous: readonly Change[] = [];
+  for await (const chunk of source.changes(room, kept.revision, head.revision)) {
+    if (!chunk.length) continue;
+    yield* writer.log(previous, chunk[0]);
+    previous = chunk;
+    moved.changes += chunk.length;
+  }
+  yield* writer.log(previous);
+  yield [
+    `insert into roomstream_rooms (room, stored, revision, version, at, kept_version, kept_revision, kept_at)
+     values ($1, false, $2, $3, $4, $3, $2, $4)`,
+    [room, kept.revision, head.version, kept.at],
+  ];
+  yield writer.advance(head);
+  moved.rooms++;
+  moved.occupants += head.count;
+}
+
+/** Without a known head, a store always gives the whole room. */
+async function load(source: Store, room: string): Promise<Update> {
+  return (await source.fetch(room, undefined)) as Update;
+}

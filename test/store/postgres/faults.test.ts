@@ -1,0 +1,136 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, test } from 'vitest';
+import { FROZEN_MS } from '../../../src/store/postgres/connection.js';
+import { postgresAvailable, sql } from '../../support/postgres.js';
+import { crowd, KEEP_ALL } from '../model-room.js';
+import { catchUp, eventually, openNode, roomOn, twoNodes } from './nodes.js';
+
+const NOT_APPLIED = { status: 503, code: 'not-applied' };
+const UNKNOWN = { status: 503, code: 'outcome-unknown' };
+const writes = (chunk: Buffer) => chunk.includes('roomstream_advance');
+
+describe.skipIf(!postgresAvailable)('a store whose database fails', () => {
+  test('a commit whose answer is lost is unknown, and the log puts the copy right', async () => {
+    const { relay, a, b } = await twoNodes();
+    relay.intercept((chunk, { client, server }) => {
+      if (writes(chunk)) client.destroy();
+      server.write(chunk);
+      // Closing both ways could reach the database first.
+      if (writes(chunk)) client.removeAllListeners('close');
+    });
+    await expect(a.write([{ dana: {} }])).rejects.toMatchObject(UNKNOWN);
+    relay.intercept(undefined);
+    await a.write([{ brett: {} }]);
+    expect([...a.entries.keys()]).toEqual(['dana', 'brett']);
+    await catchUp(b);
+    expect(b.head.revision).toBe(2);
+  });
+
+  test('a commit that is lost on its way is unknown too, and leaves nothing', async () => {
+    const { relay, a } = await twoNodes();
+    relay.intercept((chunk, { server }) => (writes(chunk) ? relay.cut() : server.write(chunk)));
+    await expect(a.write([{ dana: {} }])).rejects.toMatchObject(UNKNOWN);
+    relay.intercept(undefined);
+    await a.write([{ brett: {} }]);
+    await a.expectStored();
+  });
+
+  test('a large commit that is cut part way is surely not applied', async () => {
+    const { relay, a } = await twoNodes();
+    relay.intercept((chunk, { server }) => (chunk.includes('"p4500"') ? relay.cut() : server.write(chunk)));
+    await expect(a.write([crowd(6000)])).rejects.toMatchObject(NOT_APPLIED);
+    relay.intercept(undefined);
+    await a.expectStored();
+  });
+
+  test('a commit that the database refuses is not applied, in any part', async () => {
+    const { url, a } = await twoNodes();
+    await sql(url, 'alter table roomstream_rooms add check (count < 2)');
+    await expect(a.write([{ dana: {} }, { brett: {} }])).rejects.toMatchObject(NOT_APPLIED);
+    await a.write([{ chris: {} }]);
+    await a.expectStored();
+  });
+
+  test('a store that was replaced is refused, not served from an old copy', async () => {
+    const { url, a } = await twoNodes();
+    await sql(url, `update roomstream_store set epoch = 'other'`);
+    const refusal = { ...NOT_APPLIED, cause: { message: expect.stringContaining('restart this node') } };
+    await expect(catchUp(a)).rejects.toMatchObject(refusal);
+    await expect(a.write([{ dana: {} }])).rejects.toMatchObject(refusal);
+    await expect(a.store.ping()).rejects.toMatchObject(refusal);
+  });
+
+  test('commits are synchronous even where the default is not', async () => {
+    const { url } = await twoNodes();
+    await sql(
+      url,
+      `alter table roomstream_rooms add check (not stored or current_setting('synchronous_commit') = 'on')`,
+    );
+    const lax = new URL(url);
+    lax.searchParams.set('options', `${lax.searchParams.get('options')} -csynchronous_commit=off`);
+    const room = await roomOn({ store: await openNode(lax.href) }, 'hall');
+    await room.write([{ dana: {} }]);
+    await room.write([{ brett: {} }]);
+    await room.expectStored();
+  });
+});
+
+// These wait out real timeouts, so they do it side by side.
+describe.skipIf(!postgresAvailable).concurrent('timeouts', () => {
+  test('a silent database fails every call, and dead connections do not delay recovery', async (context) => {
+    const { relay, a } = await twoNodes({ context });
+    await a.write([{ dana: {} }]);
+    const { store, head } = a;
+    await Promise.all(Array.from({ length: 10 }, () => store.ping()));
+    relay.silence();
+    const calls = [store.ping(), catchUp(a), store.begin('hall', head), store.due(0), store.trim(KEEP_ALL)];
+    for (const result of await Promise.allSettled(calls)) {
+      expect(result).toMatchObject({ reason: NOT_APPLIED });
+    }
+    relay.heal();
+    await a.write([{ brett: {} }]);
+    await a.expectStored();
+  });
+
+  test('a node that falls silent loses its lock, though nobody waits for it', async (context) => {
+    const { url, relay, a, b } = await twoNodes({ context });
+    const transaction = await a.store.begin('hall', a.head);
+    relay.silence();
+    await eventually(() => sql(url, `select roomstream_acquire('hall', 0) as free`), context.expect).toEqual([
+      { free: true },
+    ]);
+    await b.write([{ dana: {} }]);
+    const head = { ...a.head, version: 1, capacity: 1, stored: true };
+    const late = transaction.commit({ head, changes: [], holdings: [], purge: false });
+    await expect(late).rejects.toMatchObject({ status: 503 });
+    await b.expectStored();
+  });
+
+  test('a node that freezes in the middle of a statement loses its lock', async (context) => {
+    const { relay, a, b } = await twoNodes({ context });
+    const frozen = new Promise<void>((resolve) => {
+      relay.intercept((chunk, { server }) => {
+        if (!writes(chunk)) return server.write(chunk);
+        server.write(chunk.subarray(0, chunk.indexOf('{"id"')));
+        relay.silence();
+        resolve();
+      });
+    });
+    const lost = a.write([{ dana: {} }]).catch((error) => error);
+    await frozen;
+    await b.write([{ brett: {} }]);
+    expect(await lost).toMatchObject(UNKNOWN);
+    await b.expectStored();
+  });
+
+  test('a node that is only slow keeps its lock', async (context) => {
+    const { a, b } = await twoNodes({ context });
+    const transaction = await a.store.begin('hall', a.head);
+    const waiting = b.write([{ dana: {} }]);
+    await sleep(FROZEN_MS + 1500);
+    const head = { ...a.head, version: 1, capacity: 7, stored: true };
+    await transaction.commit({ head, changes: [], holdings: [], purge: false });
+    await waiting;
+    expect(b.head).toMatchObject({ version: 2, capacity: 7 });
+  });
+});

@@ -1,0 +1,128 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { chmod, mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { inspect } from 'node:util';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import {
+  type Cluster,
+  freshDatabaseUrl,
+  postgresAvailable,
+  sql,
+  startCluster,
+} from '../../support/postgres.js';
+import { freePort, postgresPrograms, unprivileged } from '../../support/postgres-cluster.js';
+import { findProgram, lacking } from '../../support/programs.js';
+import { crowd, KEEP_ALL } from '../model-room.js';
+import { catchUp, eventually, expectSameCopy, openNode, roomOn } from './nodes.js';
+
+describe.skipIf(!postgresAvailable)('opening a database', () => {
+  test('nodes that start together make one store', async () => {
+    const url = await freshDatabaseUrl();
+    const stores = await Promise.all(Array.from({ length: 6 }, () => openNode(url)));
+    expect(new Set(stores.map(({ epoch }) => epoch)).size).toBe(1);
+  });
+
+  test('a later format is refused', async () => {
+    const url = await freshDatabaseUrl();
+    await openNode(url);
+    await sql(url, 'update roomstream_store set format = 99');
+    await expect(openNode(url)).rejects.toThrow('the store has format 99');
+  });
+
+  test.each([
+    ['hunter2', 'ECONNREFUSED'],
+    ['hunter2/x', 'percent-encode'],
+    ['1/hunter2', 'percent-encode'],
+    ['1?hunter2', 'percent-encode'],
+    ['1#hunter2', 'percent-encode'],
+    ['hunter2%zz', 'ECONNREFUSED'],
+  ])('the password %s stays out of the error', async (password, cause) => {
+    const error = await openNode(`postgres://localhost:${password}@127.0.0.1:${await freePort()}/db`).catch(
+      (e) => e,
+    );
+    expect(error.message).toContain(cause);
+    expect(inspect(error, { depth: null, showHidden: true })).not.toContain('hunter2');
+  });
+});
+
+describe.skipIf(lacking('The PostgreSQL server', postgresPrograms, 'unusual databases'))('a cluster', () => {
+  let cluster: Cluster;
+  const databaseWith = async (name: string, settings: string) => {
+    await sql(cluster.url, `create database ${name} template template0 ${settings}`);
+    return new URL(`/${name}`, cluster.url).href;
+  };
+  beforeAll(async () => {
+    cluster = await startCluster({ fsync: false });
+  });
+  afterAll(() => cluster.stop());
+
+  test('an encoding that cannot hold every name is refused', async () => {
+    await expect(openNode(await databaseWith('latin', `encoding 'LATIN1'`))).rejects.toThrow('must be UTF8');
+  });
+
+  test("rooms are in code-point order whatever the database's collation", async () => {
+    const store = await openNode(await databaseWith('english', `locale_provider icu icu_locale 'en'`));
+    const names = ['B', 'Z', '_', 'a', 'é', 'Ａ', '😀'];
+    for (const name of names) await (await roomOn({ store }, name)).write([], { capacity: 1 });
+    const listed = await store.list({ prefix: '', after: 'B', limit: 10 });
+    expect(listed.map(({ room }) => room)).toEqual(names.slice(1));
+  });
+
+  test('a standby is refused until it is promoted', async () => {
+    const { epoch } = await openNode(cluster.url);
+    const standby = await startCluster({ fsync: false, standbyOf: cluster });
+    onTestFinished(standby.stop);
+    await expect(openNode(standby.url)).rejects.toThrow('is a standby');
+    await standby.promote();
+    expect((await openNode(standby.url)).epoch).toBe(epoch);
+  });
+
+  const pgbouncer = findProgram('pgbouncer');
+  test.skipIf(lacking('PgBouncer', pgbouncer, 'pooling'))(
+    'nodes work through a transaction pooler',
+    async () => {
+      await databaseWith('pooled', '');
+      const directory = await mkdtemp(join(tmpdir(), 'roomstream-pgbouncer-'));
+      await chmod(directory, 0o755);
+      const port = await freePort();
+      const settings = [
+        '[databases]',
+        `pooled = host=127.0.0.1 port=${cluster.port} user=postgres`,
+        '[pgbouncer]',
+        'listen_addr = 127.0.0.1',
+        `listen_port = ${port}`,
+        'unix_socket_dir =',
+        'auth_type = any',
+        'pool_mode = transaction',
+        'default_pool_size = 3',
+        'server_round_robin = 1',
+      ];
+      await writeFile(join(directory, 'pgbouncer.ini'), settings.join('\n'));
+      const as = { ...(await unprivileged()), cwd: directory };
+      const pooler = spawn(pgbouncer as string, ['pgbouncer.ini'], { ...as, stdio: 'ignore' });
+      onTestFinished(async () => {
+        pooler.kill('SIGKILL');
+        await once(pooler, 'exit');
+        await rm(directory, { recursive: true });
+      });
+      const url = `postgres://postgres@127.0.0.1:${port}/pooled`;
+      await eventually(() => sql(url, 'select')).toHaveLength(1);
+
+      const nodes = [{ store: await openNode(url) }, { store: await openNode(url) }];
+      const race = async (name: string) => {
+        const [a, b] = await Promise.all(nodes.map((node) => roomOn(node, name)));
+        const write = async (copy: typeof a, prefix: string) => {
+          for (let i = 0; i < 10; i++) await copy.write([crowd(i === 5 ? 3000 : 1, {}, `${prefix}${i}-`)]);
+          await copy.store.trim(KEEP_ALL);
+        };
+        await Promise.all([write(a, 'a'), write(b, 'b')]);
+        await Promise.all([catchUp(a), catchUp(b)]);
+        expect(a.head).toMatchObject({ revision: 20, count: 6018 });
+        expectSameCopy(a, b);
+      };
+      await Promise.all(['1', '2', '3', '4'].map(race));
+    },
+  );
+});

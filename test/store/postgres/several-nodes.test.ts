@@ -1,0 +1,173 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { NEW_STORE_FLOOR } from '../../../src/room/store.js';
+import { postgresAvailable, sql } from '../../support/postgres.js';
+import { crowd, KEEP_ALL } from '../model-room.js';
+import { catchUp, eventually, expectSameCopy, openNode, roomOn, someoneWaitsFor, twoNodes } from './nodes.js';
+
+const tab = (deadline: number) => [{ name: 'tab', ttl: 1.5, deadline }];
+
+describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
+  test("one node's changes and leases reach another as a step, not a reload", async () => {
+    const { a, b } = await twoNodes();
+    await a.write([{ dana: {} }, { brett: {} }], { leases: { dana: tab(5), brett: tab(6) }, due: 5 });
+    expect(await catchUp(b)).toMatchObject({ whole: false, parts: [{ changes: a.log }] });
+    await a.write([{ dana: null }], { leases: { brett: tab(7.5) }, capacity: 9 });
+    expect(await catchUp(b)).toMatchObject({ whole: false });
+    expectSameCopy(a, b);
+    expect(await catchUp(b)).toBeUndefined();
+  });
+
+  test.each(['fetch', 'begin'])('a step too large for one answer is paged by %s', async (way) => {
+    const { a, b } = await twoNodes();
+    const leases = Object.fromEntries(Object.keys(crowd(2500)).map((id) => [id, tab(9)]));
+    await a.write([crowd(2500, { text: 'x'.repeat(200) }), { p7: null }], { leases });
+    if (way === 'fetch') expect(await catchUp(b)).toMatchObject({ whole: false });
+    else {
+      await b.write([{ dana: {} }]);
+      await catchUp(a);
+    }
+    expectSameCopy(a, b);
+  });
+
+  test('a writer waits for the lock, then sees what was committed under it', async () => {
+    const { url, a, b } = await twoNodes();
+    const first = await a.store.begin('hall', a.head);
+    const second = b.store.begin('hall', b.head);
+    await someoneWaitsFor(url, 'hall');
+    const head = { ...a.head, version: 1, capacity: 3, stored: true };
+    await first.commit({ head, changes: [], holdings: [], purge: false });
+    expect((await second).update?.head).toEqual(head);
+    (await second).release();
+  });
+
+  test('first commits that race each get a revision', async () => {
+    const { a, b } = await twoNodes();
+    for (let i = 0; i < 20; i++) {
+      const copies = [await roomOn(a, `room ${i}`), await roomOn(b, `room ${i}`)];
+      await Promise.all(copies.map((copy, n) => copy.write([{ [n]: {} }])));
+      expect(copies.map(({ head }) => head.revision).sort()).toEqual([1, 2]);
+    }
+  });
+
+  test("an unused room's revision does not go back when the floor rises during its first commit", async () => {
+    const { a, b } = await twoNodes();
+    const first = await a.store.begin('hall', a.head);
+    const other = await roomOn(b, 'other');
+    await other.write([{ dana: {} }, { brett: {} }]);
+    await other.purge();
+    expect((await roomOn(b, 'unused')).head.revision).toBe(3);
+    expect((await roomOn(b, 'hall')).head).toEqual(NEW_STORE_FLOOR);
+    first.release();
+    await eventually(async () => (await roomOn(b, 'hall')).head.revision).toBe(3);
+  });
+
+  test('the claim of a node that died is cleared by trimming, and a live one is not', async () => {
+    const { url, relay, a, b } = await twoNodes();
+    const transaction = await a.store.begin('hall', a.head);
+    const rowsAfterTrim = async () => {
+      expect(await b.store.trim(KEEP_ALL)).toEqual([]);
+      return sql(url, 'select room from roomstream_rooms');
+    };
+    expect(await rowsAfterTrim()).toEqual([{ room: 'hall' }]);
+    relay.cut();
+    await eventually(rowsAfterTrim).toEqual([]);
+    transaction.release();
+  });
+
+  test.each([null, 5])('an old copy of a room purged at capacity %s is replaced', async (capacity) => {
+    const { a, b } = await twoNodes();
+    await a.write([{ dana: {} }], { leases: { dana: tab(1) }, capacity });
+    await catchUp(b);
+    await a.purge();
+    await a.write([{ ashley: {} }]);
+    expect(await catchUp(b)).toMatchObject({ whole: true });
+    expectSameCopy(a, b);
+  });
+
+  test('a node that fell behind the kept log reloads', async () => {
+    const { a, b } = await twoNodes();
+    await a.write([{ dana: {} }, { brett: {} }, { dana: null }]);
+    await a.store.trim({ ...KEEP_ALL, changes: 1 });
+    expect(await catchUp(b)).toMatchObject({ whole: true });
+    expectSameCopy(a, b);
+  });
+
+  test('renewals and ended leases leave nothing behind, and a node that missed them reloads', async () => {
+    const { url, a, b } = await twoNodes();
+    await a.write([{ dana: {}, brett: {} }], { leases: { dana: tab(0), brett: tab(0) } });
+    await catchUp(b);
+    for (let i = 1; i <= 30; i++) await a.write([], { leases: { dana: tab(i) } });
+    await a.write([], { leases: { brett: [] } });
+    expect(await sql(url, 'select from roomstream_changes')).toHaveLength(1);
+    await a.store.trim({ ...KEEP_ALL, seconds: 0 });
+    expect(await sql(url, 'select id from roomstream_holdings')).toEqual([{ id: 'dana' }]);
+    expect(await catchUp(b)).toMatchObject({ whole: true });
+    expectSameCopy(a, b);
+  });
+
+  test('more locked rooms than connections leave the other rooms working', async () => {
+    const { url, b } = await twoNodes({ poolSize: 4 });
+    const names = ['1', '2', '3', '4', '5', '6'];
+    const holder = await openNode(url);
+    const held = await Promise.all(names.map((name) => holder.begin(name, NEW_STORE_FLOOR)));
+    let waiting = names.length;
+    const waits = names.map(async (name) => {
+      (await b.store.begin(name, NEW_STORE_FLOOR)).release();
+      waiting--;
+    });
+    await someoneWaitsFor(url, '6');
+    for (let i = 0; i < 10; i++) await b.write([{ dana: { i } }]);
+    await b.expectStored();
+    expect(waiting).toBe(names.length);
+    for (const transaction of held) transaction.release();
+    await Promise.all(waits);
+  });
+
+  test('a reader that stalls holds no connection', async () => {
+    const { a } = await twoNodes({ poolSize: 1 });
+    await a.write([crowd(5000)]);
+    const history = a.store.changes('hall', 0, 1)[Symbol.asyncIterator]();
+    expect((await history.next()).value.length).toBeLessThan(5000);
+    await a.store.fetch('hall', undefined);
+    await a.write([{ dana: {} }]);
+  });
+
+  test('hints name the rooms that other nodes changed, and return after a cut', async () => {
+    const { relay, a, b } = await twoNodes();
+    const hinted = new Set();
+    a.store.watch?.((room) => hinted.add(room));
+    for (const name of ['before', `after "'\\ 😀`]) {
+      const room = await roomOn(b, name);
+      await a.write([{ dana: { name } }]).catch(() => {});
+      await eventually(async () => {
+        await room.write([], { capacity: room.head.version });
+        return hinted.has(name);
+      }).toBe(true);
+      relay.cut();
+    }
+    expect(hinted.has('hall')).toBe(false);
+  });
+
+  test('any interleaving of two nodes leaves equal copies', async () => {
+    const { a, b } = await twoNodes();
+    const step = fc.tuple(fc.nat(1), fc.nat(6), fc.constantFrom('dana', 'brett', 'chris'));
+    let run = 0;
+    const property = fc.asyncProperty(fc.array(step, { minLength: 15 }), async (steps) => {
+      const copies = [await roomOn(a, `room ${++run}`), await roomOn(b, `room ${run}`)];
+      for (const [n, [node, kind, id]] of steps.entries()) {
+        const copy = copies[node];
+        await catchUp(copy);
+        const present = copy.entries.has(id);
+        if (kind < 2) await copy.write([{ [id]: { n } }], { leases: { [id]: tab(n) } });
+        else if (kind === 2 && present) await copy.write([{ [id]: null }]);
+        else if (kind === 3 && present) await copy.write([], { leases: { [id]: [] } });
+        else if (kind === 4) await copy.store.trim({ ...KEEP_ALL, seconds: 0 });
+        else if (kind === 5) await copy.purge();
+        else await copy.write([], { capacity: n % 2 ? null : n });
+        expectSameCopy(copy, await roomOn(copy, copy.name));
+      }
+    });
+    await fc.assert(property, { seed: 7, numRuns: 12 });
+  });
+});
