@@ -7,6 +7,7 @@ import { parseCall } from './call.js';
 import { COLLECTORS } from './collectors.js';
 import type { Criteria } from './criteria.js';
 import { OCCUPANT_ROOTS } from './path.js';
+import { inPortions } from './portions.js';
 import { encodeResult } from './result.js';
 import { Scanner } from './scanner.js';
 
@@ -23,9 +24,10 @@ export function parseCollect(text: string, { selection }: Criteria, limits: Limi
   };
   // Once now, to refuse a bad expression before the room is read, and again for each run's own budget.
   parse();
+  const calls = text.split('(').length - 1;
   return async (entries) => {
     try {
-      return encodeResult(await entries.collect(parse()), selection);
+      return encodeResult(await inPortions(entries, calls).collect(parse()), selection);
     } catch (error) {
       if (!(error instanceof DuplicateKeyError)) throw error;
       const advice = 'Say how to merge the values, as in toMap(KEY,VALUE,last), or use groupingBy.';

@@ -4,6 +4,7 @@ import type { Limits } from '../limits.js';
 import { Problem } from '../problem.js';
 import { IN_WHERE, parseCondition } from './condition.js';
 import { OCCUPANT_ROOTS, parsePath } from './path.js';
+import { inPortions } from './portions.js';
 import { Scanner } from './scanner.js';
 import { Selection } from './selection.js';
 import { parseSort } from './sort.js';
@@ -40,6 +41,7 @@ export function parseCriteria(query: CriteriaQuery, limits: Limits): Criteria {
     return parsed;
   };
   const conditions = query.where?.map((text) => parse('where', text, parseWhere)) ?? [];
+  const matches = (entry: Entry) => conditions.every((holds) => holds(entry));
   const sort = query.sort === undefined ? undefined : parse('sort', query.sort, parseSort);
   const page = <Element>(stream: AsyncStream<Element>) => {
     const rest = skip ? stream.skip(skip) : stream;
@@ -51,9 +53,7 @@ export function parseCriteria(query: CriteriaQuery, limits: Limits): Criteria {
     selection: query.select === undefined ? undefined : parse('select', query.select, parseSelect),
     apply(entries) {
       const matching =
-        conditions.length > 0
-          ? entries.filter((entry) => conditions.every((holds) => holds(entry)))
-          : entries;
+        conditions.length > 0 ? inPortions(entries, conditions.length).filter(matches) : entries;
       // The limit comes straight after the sort, which then keeps only the best few.
       return sort ? page(sort(matching)).map(({ entry }) => entry) : page(matching);
     },

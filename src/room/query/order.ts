@@ -1,6 +1,7 @@
 import { sortKey } from '../names.js';
 import type { Path, Value } from './path.js';
 
+const KINDS = ['number', 'string', 'boolean', 'object', 'undefined'];
 const PLAIN_DECIMAL = /^[+-]?(?:\d+(?:\.\d+)?|\.\d+)$/;
 
 /**
@@ -28,15 +29,12 @@ export function rankBy<Element>({ root, read }: Path<Element>): (element: Elemen
   return root === 'id' ? (element) => sortKey(read(element) as string) : (element) => rankOf(read(element));
 }
 
-/** Numbers, text, booleans, then arrays and objects. Missing values are last in either direction. */
+/**
+ * Numbers, text, booleans, arrays and objects, then missing values. `direction` reverses only within
+ * a kind, so that a blank cell or "n/a" is never the top score.
+ */
 export function compareRanks(a: Rank, b: Rank, direction: 1 | -1 = 1): number {
   if (a === b) return 0;
-  if (a === undefined) return 1;
-  if (b === undefined) return -1;
-  const before = typeof a === typeof b ? (a as number) < (b as number) : kindOf(a) < kindOf(b);
-  return before ? -direction : direction;
-}
-
-function kindOf(rank: Rank): number {
-  return typeof rank === 'number' ? 0 : typeof rank === 'string' ? 1 : typeof rank === 'boolean' ? 2 : 3;
+  if (typeof a !== typeof b) return KINDS.indexOf(typeof a) - KINDS.indexOf(typeof b);
+  return (a as number) < (b as number) ? -direction : direction;
 }

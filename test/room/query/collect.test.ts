@@ -37,6 +37,7 @@ describe('results', () => {
       { count: 0, sum: 0, min: null, max: null, average: 0 },
     ],
     ['minBy(data.score)', brett, null],
+    ['maxBy(data.score)', ashley, null],
     ['maxBy(data.team)', ashley, null],
     ['maxBy(data.absent)', null, null],
     ['reducing(data.score,sum)', 33, 0],

@@ -29,12 +29,14 @@ test('paths outside data parse nothing', async () => {
 });
 
 describe('sort', () => {
-  const ascending = [-1, '2', 9, '10', '', 'Z', 'a', 'Ａ', '😀', false, true, [1]];
+  const kinds = [[-1, '2', 9, '10'], ['', 'Z', 'a', 'Ａ', '😀'], [false, true], [[1]]];
+  const ascending = kinds.flat();
+  const descending = kinds.flatMap((kind) => kind.toReversed());
 
-  test('orders every type, with missing values last in both directions', async () => {
+  test('reverses within each kind of value, and puts missing ones last', async () => {
     const shuffled = [null, ...ascending.toReversed(), undefined];
     expect(await sorted('data.x', shuffled)).toEqual([...ascending, null, undefined]);
-    expect(await sorted('-data.x', shuffled)).toEqual([...ascending.toReversed(), null, undefined]);
+    expect(await sorted('-data.x', shuffled)).toEqual([...descending, null, undefined]);
   });
 
   test('keeps the order of ids, even those that spell numbers', async () => {
