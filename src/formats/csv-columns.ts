@@ -15,6 +15,9 @@ interface Column {
   readonly fields?: readonly string[];
 }
 
+const TOTAL = /^(?:(?:grand )?totals?|sum)\s*:?$/i;
+const ROW_COUNT = /^\(\d+ rows?\b/;
+
 /** What a CSV header says about the rows under it. */
 export class CsvColumns {
   readonly #names: string[];
@@ -23,7 +26,7 @@ export class CsvColumns {
   readonly #columns: Column[] = [];
   readonly #json: Column | undefined;
   /** Whether these are columns that an export writes, and so have its formula guard and its paths. */
-  readonly #exported: boolean;
+  readonly exported: boolean;
   readonly #hasPaths: boolean;
 
   constructor(header: readonly string[], idColumn: IdColumn) {
@@ -36,7 +39,7 @@ export class CsvColumns {
       if (name && index !== this.#idIndex) this.#columns.push({ index, name, ...meaningOf(name) });
     }
     this.#json = this.#columns.find(({ kind }) => kind === 'json');
-    this.#exported = this.#columns.every(({ kind }) => kind !== 'plain');
+    this.exported = this.#columns.every(({ kind }) => kind !== 'plain');
     this.#hasPaths = this.#columns.some(({ kind }) => kind === 'path');
   }
 
@@ -54,9 +57,18 @@ export class CsvColumns {
     return !blank && !header;
   }
 
+  /** Whether a file's last row is more likely its total or footer than an occupant. */
+  isFooter(cells: readonly string[], afterBlank: boolean): boolean {
+    if (this.exported) return false;
+    const id = this.idOf(cells);
+    const others = cells.filter((cell, index) => cell && index !== this.#idIndex);
+    if (TOTAL.test(id)) return others.every((cell) => /\d/.test(cell) && !/\p{L}/u.test(cell));
+    return others.length === 0 && (ROW_COUNT.test(id) || (afterBlank && id.includes(' ')));
+  }
+
   idOf(cells: readonly string[]): string {
     const cell = cells[this.#idIndex] ?? '';
-    return this.#exported ? unguardFormula(cell) : cell;
+    return this.exported ? unguardFormula(cell) : cell;
   }
 
   dataOf(cells: readonly string[]): Record<string, unknown> {
@@ -70,7 +82,7 @@ export class CsvColumns {
       return data;
     }
     const fields = {};
-    if (this.#exported && (this.#hasPaths || (this.#json && !cells[this.#json.index]))) {
+    if (this.exported && (this.#hasPaths || (this.#json && !cells[this.#json.index]))) {
       for (const { index, fields: path } of this.#columns) {
         const cell = cells[index];
         if (path && cell) setPath(fields, path, unguardFormula(cell));
@@ -81,7 +93,7 @@ export class CsvColumns {
 
   #parseData(cell: string): JsonObject | undefined {
     // Among other people's columns, `data` may hold any text. In an export, broken JSON is a mistake.
-    if (!(this.#exported ? /^\s*\{/ : /^\s*\{\s*["}]/).test(cell)) return undefined;
+    if (!(this.exported ? /^\s*\{/ : /^\s*\{\s*["}]/).test(cell)) return undefined;
     return parseJson(cell) as JsonObject;
   }
 

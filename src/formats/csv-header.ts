@@ -85,13 +85,14 @@ function lineEnd(text: string, from: number): number {
   return end < 0 ? text.length : end;
 }
 
-/** The cells of the record that starts at `offset`, or none if it is not CSV with this delimiter. */
+/** The cells of the record that starts at `offset`. */
 function firstRecord(head: string, offset: number, delimiter: string): string[] {
   try {
     return parse(head.slice(offset), { ...CSV_DIALECT, delimiter, to: 1 })[0] ?? [];
   } catch (error) {
-    if (error instanceof CsvError) return [];
-    throw error;
+    if (!(error instanceof CsvError)) throw error;
+    // A title may have an odd quote. If this is the header after all, the reader will report it.
+    return head.slice(offset, lineEnd(head, offset)).split(delimiter);
   }
 }
 

@@ -1,6 +1,6 @@
 import { CsvError, Parser } from 'csv-parse';
 import { type Limits, limitExceeded } from '../room/limits.js';
-import { Problem } from '../room/problem.js';
+import { Problem, quote } from '../room/problem.js';
 import type { Pace } from '../stream/pace.js';
 import { CsvColumns } from './csv-columns.js';
 import { CSV_DIALECT, type CsvHeader } from './csv-header.js';
@@ -25,6 +25,9 @@ class RecordParser extends Parser {
   }
 }
 
+/** The line under the header of a table from Markdown, psql or sqlcmd. */
+const RULE = /^(?::?-{2,}[-+]*:?)?$/;
+
 /** Reads CSV text that starts with its header. */
 export class CsvReader {
   readonly complete = false;
@@ -35,6 +38,8 @@ export class CsvReader {
   readonly #pace: Pace;
   #columns: CsvColumns | undefined;
   #hasLineBreak = false;
+  #lastRow: { cells: string[]; line: number; apart: boolean } | undefined;
+  #skipped = false;
   #bytes = 0;
   /** Where the next record starts. */
   #line: number;
@@ -63,6 +68,11 @@ export class CsvReader {
         'The file is one line, a header without rows. curl -d drops line breaks: use --data-binary.';
       throw atLine(new Problem(400, 'malformed-csv', detail), this.#headerLine);
     }
+    const last = this.#lastRow;
+    if (last && this.#columns?.isFooter(last.cells, last.apart)) {
+      const detail = `${quote(this.#columns.idOf(last.cells))} looks like a total or a footer. Remove the row or, if it is an occupant, move it up.`;
+      throw atLine(new Problem(400, 'invalid-row', detail), last.line);
+    }
   }
 
   /** Takes the records parsed so far, which all come before any `failure` of the parser. */
@@ -73,9 +83,7 @@ export class CsvReader {
         if (this.#pace.due) await this.#pace.rest();
         this.#checkLength(endByte - 1);
         if (!this.#columns) this.#columns = new CsvColumns(cells, this.#rows.idColumn);
-        else if (this.#columns.isRow(cells)) {
-          this.#rows.add(this.#columns.idOf(cells), this.#columns.dataOf(cells), this.#line);
-        }
+        else this.#takeRecord(cells, this.#columns);
         this.#line = this.#headerLine + lastLine;
         this.#startByte = endByte;
       }
@@ -85,6 +93,19 @@ export class CsvReader {
     } catch (error) {
       throw atLine(error, this.#line);
     }
+  }
+
+  #takeRecord(cells: string[], columns: CsvColumns): void {
+    const apart = this.#skipped;
+    this.#skipped = !columns.isRow(cells) || this.#isDecoration(cells, columns);
+    if (this.#skipped) return;
+    this.#rows.add(columns.idOf(cells), columns.dataOf(cells), this.#line);
+    this.#lastRow = { cells, line: this.#line, apart };
+  }
+
+  #isDecoration(cells: string[], columns: CsvColumns): boolean {
+    const closesFence = this.#headerLine > 1 && cells.length === 1 && cells[0] === '```';
+    return closesFence || (!this.#lastRow && !columns.exported && cells.every((cell) => RULE.test(cell)));
   }
 
   #checkLength(endByte: number): void {

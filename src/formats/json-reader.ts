@@ -34,6 +34,8 @@ export class JsonReader {
   #expected: 'any' | 'first' | 'element' | 'comma' | 'closing' = 'any';
   #inSnapshot = false;
   #element = 0;
+  /** True until a line turns out not to be one row. */
+  #rowPerLine = true;
 
   /** The open row: its line (0 between rows), its text from earlier writes, and the scan's state. */
   #rowLine = 0;
@@ -84,9 +86,26 @@ export class JsonReader {
     else {
       this.#element++;
       this.#openRow(0);
-      return at;
+      return this.#rowPerLine && expected === 'any' ? this.#tryLine(text, at) : at;
     }
     return at + 1;
+  }
+
+  /** In NDJSON the next line break ends the row, which spares the scan. Gives where to go on from. */
+  #tryLine(text: string, start: number): number {
+    const end = text.indexOf('\n', start);
+    if (end < 0 || (end - start) * 3 > this.#limits.maxLineBytes) return start;
+    let row: unknown;
+    try {
+      row = parseJson(text.slice(start, end));
+    } catch {
+      // The scan will find the row's real end, or report the fault.
+    }
+    this.#rowPerLine = isObject(row) && !Array.isArray(row.occupants);
+    if (!this.#rowPerLine) return start;
+    this.#take(row);
+    this.#closeRow();
+    return end;
   }
 
   #openArray(inSnapshot: boolean): void {

@@ -29,6 +29,8 @@ interface Reader {
 const HEAD_LENGTH = 64 * 1024;
 /** Stricter than a first bracket, because a CSV file may open with a title such as `[Draft] Guests`. */
 const JSON_OPENING = /^\s*(?:\{\s*["}]|\[\s*["{[\]])/;
+/** In a file with no CSV header, a sign that the error worth reporting is JSON's. */
+const JSON_TRACE = /^\s*[{[]|\n(?:\[\s*)?\{\s*"/;
 
 /**
  * Reads a whole file of occupants, or throws a `Problem` that gives the line and the cause.
@@ -51,7 +53,8 @@ export async function readImport(
 
   const open = async (head: string): Promise<Reader> => {
     const header = JSON_OPENING.test(head) ? undefined : await findHeader(head, rows.idColumn, pace);
-    if (header instanceof Problem && !/^\s*[{[]|\n\{"/.test(head) && !/json/i.test(contentType)) throw header;
+    const meantAsJson = JSON_TRACE.test(head) || /json/i.test(contentType);
+    if (header instanceof Problem && (header.status === 415 || !meantAsJson)) throw header;
     const isCsv = header !== undefined && !(header instanceof Problem);
     const reader = isCsv ? new CsvReader(header, rows, limits, pace) : new JsonReader(rows, limits);
     await reader.write(isCsv ? head.slice(header.offset) : head);
