@@ -42,7 +42,7 @@ export class Branch<T extends Keyed> {
     readonly owner: number,
     readonly bounds: string[],
     readonly children: Node<T>[],
-    public count = children.reduce((sum, child) => sum + child.count, 0),
+    public count: number = children.reduce((sum, child) => sum + child.count, 0),
   ) {}
 
   get width(): number {

@@ -88,10 +88,11 @@ export class MemoryStore implements Store {
 
   async list({ prefix, after, limit }: Parameters<Store['list']>[0]): Promise<RoomInfo[]> {
     const rooms = this.#rooms.publish();
-    const [first, last] = [sortKey(prefix), sortKey(after)];
-    const exact = first > last ? rooms.get(first) : undefined;
+    const fromPrefix = sortKey(prefix) > sortKey(after);
+    const start = sortKey(fromPrefix ? prefix : after);
+    const exact = fromPrefix ? rooms.get(start) : undefined;
     const listed: RoomInfo[] = [];
-    let chunk = exact ? [exact] : rooms.chunkAfter(first > last ? first : last);
+    let chunk = exact ? [exact] : rooms.chunkAfter(start);
     for (; chunk; chunk = rooms.chunkAfter(chunk.at(-1)?.key)) {
       for (const room of chunk) {
         if (listed.length === limit || !room.name.startsWith(prefix)) return listed;

@@ -1,0 +1,44 @@
+import type { Tree } from './tree.js';
+import type { Keyed } from './tree-node.js';
+
+export interface Versioned<T extends Keyed> {
+  readonly revision: number;
+  readonly tree: Tree<T>;
+}
+
+/**
+ * Dana, Brett and Chris are in the room, in that order, and a reader is sent the chunk that holds
+ * Dana. While it digests that, Dana leaves and then Ashley enters, at the far end. The next chunk
+ * comes from the room as it is by then, so the reader lists both, though they never met.
+ *
+ * That is the price of remembering nothing but the last key. In return the cursor takes no lock and
+ * keeps no old version alive. Keys only rise, so none repeats (`unique`); the chunks' ranges leave no
+ * gap, so nobody who stays is missed (`complete`); and each chunk was true when it was taken
+ * (`no-phantom`).
+ */
+export class WeakCursor<T extends Keyed> {
+  readonly traits = { ordered: true, distinct: true };
+  readonly fromRevision: number;
+  /** The revision of the latest look. If it equals `fromRevision`, the walk saw one state. */
+  toRevision: number;
+  readonly #current: () => Versioned<T>;
+  #lastKey: string | undefined;
+
+  constructor(
+    current: () => Versioned<T>,
+    afterKey?: string,
+    readonly close?: () => void,
+  ) {
+    this.#current = current;
+    this.#lastKey = afterKey;
+    this.fromRevision = this.toRevision = current().revision;
+  }
+
+  next(): readonly T[] | undefined {
+    const { revision, tree } = this.#current();
+    const chunk = tree.chunkAfter(this.#lastKey);
+    this.toRevision = revision;
+    if (chunk) this.#lastKey = chunk.at(-1)?.key;
+    return chunk;
+  }
+}
