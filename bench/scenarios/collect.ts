@@ -1,0 +1,46 @@
+import { checkTeams } from '../check.js';
+import { Connection, requestText } from '../load/connection.js';
+import { best, Figure, interleave, typical } from '../samples.js';
+import { type Scenario, sizeName } from '../scenario.js';
+import { REDIS_READS, startRedis } from '../servers/peer.js';
+import { filledDirectory, Roomstream, TEAMS_PATH } from '../servers/roomstream.js';
+
+async function timeTeams(port: number, path: string, size: number) {
+  const connection = await Connection.open(port);
+  const start = performance.now();
+  const reply = await connection.send(requestText('GET', path));
+  const time = performance.now() - start;
+  connection.close();
+  checkTeams(reply, size);
+  return time;
+}
+
+/** `groupingBy(data.team,counting())`, against fetching the room from Redis and grouping it in Node. */
+export const collect: Scenario = {
+  rounds: 3,
+  async *run(lab, { sizes, largest, rounds }) {
+    const { peer: redis } = await startRedis(lab);
+    for (const size of sizes) {
+      const room = `room${size}`;
+      const [directory] = await Promise.all([filledDirectory(lab, size), redis.fill(size, room)]);
+      const [first, again] = [new Figure('first', 'ms'), new Figure('again', 'ms')];
+      const peers = REDIS_READS.map((read) => ({ read, figure: new Figure(`Redis ${read}`, 'ms') }));
+      await interleave(rounds, [
+        async () => {
+          const server = await Roomstream.loaded(lab, size, directory);
+          const time = () => timeTeams(server.port, TEAMS_PATH, size);
+          first.add(await time());
+          again.add(await typical(time));
+          await server.stop();
+        },
+        ...peers.map(({ read, figure }) => async () => {
+          figure.add(await typical(() => timeTeams(redis.port, `/v1/rooms/${room}/${read}/teams`, size)));
+        }),
+      ]);
+      const peer = best(peers.map(({ figure }) => figure));
+      const work = `count ${sizeName(size)} by team`;
+      yield { work: `${work}, again`, ours: again, peer, target: size === largest ? 10 : undefined };
+      yield { work: `${work}, first after loading`, ours: first, peer };
+    }
+  },
+};

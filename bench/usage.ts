@@ -1,0 +1,14 @@
+import { readFileSync } from 'node:fs';
+
+/** A process's resident memory in MB: now (`VmRSS`) or at its peak (`VmHWM`). */
+export function resident(pid: number, field: 'VmRSS' | 'VmHWM' = 'VmRSS'): number {
+  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
+  return (Number(new RegExp(`${field}:\\s*(\\d+)`).exec(status)?.[1]) * 1024) / 1e6;
+}
+
+/** The CPU time that all of a process's threads have used, in steps of 10 ms. */
+export function cpuMilliseconds(pid: number): number {
+  const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+  const [user, system] = stat.slice(stat.lastIndexOf(')')).split(' ').slice(12);
+  return (Number(user) + Number(system)) * 10;
+}
