@@ -3,7 +3,8 @@ import type { Dispatcher } from 'undici';
 import { RoomstreamError } from './error.js';
 import type { Head } from './types.js';
 
-export type Body = string | Uint8Array | AsyncIterable<string | Uint8Array>;
+type Pieces = AsyncIterable<string | Uint8Array>;
+export type Body = string | Uint8Array | Pieces;
 
 export interface Outgoing {
   origin: string;
@@ -44,7 +45,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#signal = signal;
     this.#timer = setTimeout(() => this.#fail(this.#silence()), timeout);
     signal?.addEventListener('abort', this.#onAbort);
-    const body = isOneShot(outgoing.body)
+    const body = inPieces(outgoing.body)
       ? (this.#upload(outgoing.body) as unknown as Readable)
       : outgoing.body;
     // `blocking` and `idempotent` keep undici from pipelining or resending on its own.
@@ -92,7 +93,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (!this.#over) this.#fail(this.#explain(cause));
   }
 
-  async *#upload(source: AsyncIterable<string | Uint8Array>) {
+  async *#upload(source: Pieces) {
     try {
       for await (const chunk of source) {
         if (!this.#over && !this.#body) this.#timer.refresh();
@@ -148,7 +149,6 @@ export class Exchange implements Dispatcher.DispatchHandler {
   }
 }
 
-/** A body that cannot be sent a second time. */
-export function isOneShot(body: Body | undefined): body is AsyncIterable<string | Uint8Array> {
+function inPieces(body: Body | undefined): body is Pieces {
   return typeof body === 'object' && Symbol.asyncIterator in body;
 }

@@ -20,9 +20,9 @@ export function list<Item extends object>(
     const { body } = await openList(transport, path, { ...options, signal });
     let count = 0;
     let summary: Summary | undefined;
-    for await (const lines of linesOf<Item | { summary: Summary }>(body)) {
+    for await (const lines of linesOf<{ summary?: Summary }>(body)) {
       const last = lines.at(-1);
-      summary = last && 'summary' in last ? last.summary : undefined;
+      summary = last?.summary;
       const items = (summary ? lines.slice(0, -1) : lines) as Item[];
       count += items.length;
       if (items.length > 0) yield items;
@@ -36,14 +36,15 @@ export function list<Item extends object>(
 /** The same list and the same check, as the server's bytes without the summary line. */
 export async function* listBytes(transport: Transport, path: string, options: CallOptions) {
   const { body } = await openList(transport, path, options);
-  let count = -1;
+  let count = 0;
   let held: Buffer = Buffer.alloc(0);
   for await (const chunk of body as AsyncIterable<Buffer>) {
-    for (let at = chunk.indexOf(NEWLINE); at >= 0; at = chunk.indexOf(NEWLINE, at + 1)) count++;
     const bytes = Buffer.concat([held, chunk]);
-    const lastLine = bytes.lastIndexOf(NEWLINE, -2) + 1;
+    const lastLine = bytes.subarray(0, -1).lastIndexOf(NEWLINE) + 1;
     held = bytes.subarray(lastLine);
-    if (lastLine > 0) yield bytes.subarray(0, lastLine);
+    const lines = bytes.subarray(0, lastLine);
+    for (let at = lines.indexOf(NEWLINE); at >= 0; at = lines.indexOf(NEWLINE, at + 1)) count++;
+    if (lines.length > 0) yield lines;
   }
   let summary: Summary | undefined;
   try {

@@ -58,8 +58,11 @@ export class RoomClient<Data = T.AnyData> {
   }
 
   /** Loads a file or rows, streamed, in one revision. */
-  async import(source: ImportSource, { format, ...options }: T.ImportOptions = {}): Promise<T.ImportReply> {
-    const { close, ...upload } = importBody(source, format);
+  async import(
+    source: ImportSource,
+    { format, charset, ...options }: T.ImportOptions = {},
+  ): Promise<T.ImportReply> {
+    const { close, ...upload } = importBody(source, format, charset);
     try {
       return await this.#ask({ method: 'POST', path: `${this.#path}/occupants`, options, ...upload });
     } finally {
@@ -83,8 +86,14 @@ export class RoomClient<Data = T.AnyData> {
     { ttl = 30, lease = randomUUID(), ...options }: JoinOptions<Data> = {},
   ): Promise<Presence<Data>> {
     if (!(ttl > 0)) throw new RoomstreamError('invalid-request', 'refused', 'A join needs a ttl above 0.');
-    const entry = await this.enter(id, { ...options, ttl, lease });
-    return new Presence(this, this.#transport, { ttl, lease }, entry);
+    const { farewells } = this.#transport;
+    const joining = this.enter(id, { ...options, ttl, lease }).then(
+      (entry) => new Presence(this, this.#transport, { ttl, lease }, entry),
+    );
+    // A client that is closed meanwhile waits for the join, and leaves.
+    const farewell = async () => (await joining).leave();
+    farewells.add(farewell);
+    return joining.finally(() => farewells.delete(farewell));
   }
 
   info(options: T.ReadOptions = {}): Promise<T.InEpoch<T.RoomInfo>> {

@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream';
 import { type Dispatcher, Pool } from 'undici';
 import { backoff, pause } from './backoff.js';
 import { fromReply, isPassing, RoomstreamError } from './error.js';
-import { type Body, Exchange, isOneShot, type Reply } from './exchange.js';
+import { type Body, Exchange, type Reply } from './exchange.js';
 import type { CallOptions, Head } from './types.js';
 import { parseBase, queryString } from './url.js';
 
@@ -28,6 +28,8 @@ export interface Call {
   options: CallOptions;
   headers?: Record<string, string>;
   body?: Body;
+  /** Sending the body uses it up. */
+  oneShot?: boolean;
 }
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -95,7 +97,7 @@ export class Transport {
 
   async #attempt<Result>(
     dispatcher: Dispatcher,
-    { method, path, options, headers, body }: Call,
+    { method, path, options, headers, body, oneShot }: Call,
     read: (reply: Reply) => Result | Promise<Result>,
   ): Promise<Result> {
     const { signal, timeout = this.#timeout, retries = this.retries, onHead, ...query } = options;
@@ -120,7 +122,7 @@ export class Transport {
         reply?.body.destroy();
         if (!isPassing(error) || failures > retries) throw error;
         const harmless = method === 'GET' || error.outcome === 'not-applied';
-        if (!harmless || (exchange.sent && isOneShot(body))) throw error;
+        if (!harmless || (exchange.sent && oneShot)) throw error;
         await pause(backoff(failures, error.retryAfter), [signal, this.closing]);
       }
     }

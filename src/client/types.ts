@@ -102,6 +102,8 @@ export type ClearOptions = Options<Static<typeof Schema.ClearQuery>>;
 export type ImportOptions = Options<Static<typeof Schema.ImportQuery>> & {
   /** Without it, the server tells the format from the content. */
   format?: Format;
+  /** The encoding of bytes that are not Unicode, such as `windows-1251`. */
+  charset?: string;
 };
 export type StreamOptions = Options<Static<typeof Schema.StreamQuery>> & ListOptions;
 export type SnapshotOptions = Options<Static<typeof Schema.SnapshotQuery>>;

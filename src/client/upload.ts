@@ -16,6 +16,7 @@ export type ImportSource =
 interface Upload {
   body: Body;
   headers: Record<string, string>;
+  oneShot?: boolean;
   /** Lets go of the source, whether or not it was read. */
   close?: () => Promise<void>;
 }
@@ -32,13 +33,17 @@ export function checkFinite(name: string, value: unknown): void {
   throw new RoomstreamError('invalid-request', 'refused', `The ${name} cannot be ${value}.`);
 }
 
-export function importBody(source: ImportSource, format: Format | undefined): Upload {
+export function importBody(source: ImportSource, format?: Format, charset?: string): Upload {
   // The server takes an empty file for an accident. An empty array of rows is meant.
   if (Array.isArray(source) && source.length === 0) return jsonBody([]);
-  const headers = { 'content-type': format ? MEDIA_TYPES[format] : 'application/octet-stream' };
+  const type = format ? MEDIA_TYPES[format] : 'application/octet-stream';
+  const headers = { 'content-type': charset ? `${type}; charset=${charset}` : type };
   if (typeof source === 'string' || source instanceof Uint8Array) return { body: source, headers };
+  if (Array.isArray(source)) {
+    return { body: { [Symbol.asyncIterator]: () => encode(AsyncStream.from(source)) }, headers };
+  }
   const items = AsyncStream.from<string | object>(source);
-  return { body: encode(items), headers, close: () => items.close() };
+  return { body: encode(items), headers, oneShot: true, close: () => items.close() };
 }
 
 /** Pieces of a file pass through. Rows become NDJSON, gathered so that each is not a write of its own. */

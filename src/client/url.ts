@@ -31,6 +31,10 @@ export function queryString(parameters: object): string {
   const pairs: string[] = [];
   for (const [name, given] of Object.entries(parameters)) {
     if (given === undefined) continue;
+    if (given === null) {
+      // Sent, it would be the text "null". Left out, `lease: null` would end every lease.
+      throw new RoomstreamError('invalid-request', 'refused', `The option "${name}" cannot be null.`);
+    }
     const values: unknown[] = Array.isArray(given) ? given : [given];
     if (values.length === 0 && name === 'id') {
       // Left out, the parameter would mean everybody.
