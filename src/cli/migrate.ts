@@ -1,5 +1,4 @@
-import { existsSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { Command } from 'commander';
 import { openStore } from '../store/open-store.js';
 
@@ -11,8 +10,9 @@ export const command = new Command('migrate')
     // Neither message repeats a URL, which may hold a password.
     if (from.includes('://')) throw new Error('--from must be a directory');
     if (!/^postgres(ql)?:\/\//i.test(to)) throw new Error('--to must be a postgres:// URL');
+    const { hasStore, storeFile } = await import('../store/sqlite/directory.js');
     // Opening would make an empty store, and a mistyped path would then seem to have worked.
-    if (!existsSync(join(from, 'roomstream.db'))) throw new Error(`there is no store in ${from}`);
+    if (!hasStore(storeFile(from))) throw new Error(`there is no store in ${from}`);
     const { moveIn } = await import('../store/postgres/move-in.js');
     const source = await openStore(resolve(from));
     try {

@@ -27,6 +27,7 @@ export async function moveIn(source: Store, url: string): Promise<Moved> {
       await connection.begin();
       const { created } = await prepareSchema(connection);
       if (!created) await expectUnused(connection);
+      await forgetSpentRooms(source);
       // No room can have the empty name, so it stands at the floor.
       const { head: floor } = await load(source, '');
       await connection.query(
@@ -71,9 +72,20 @@ async function expectUnused(connection: Connection): Promise<void> {
   await connection.query('delete from roomstream_rooms');
 }
 
+/** Rooms that wait to be forgotten are not listed, yet may stand above the floor. Forgetting raises it. */
+async function forgetSpentRooms(source: Store): Promise<void> {
+  const forget = async (room: string) => {
+    const { head } = await load(source, room);
+    const transaction = await source.begin(room, head);
+    const next = { ...head, version: head.version + 1 };
+    await transaction.commit({ head: next, changes: [], holdings: [], purge: true });
+  };
+  for (let rooms = await source.trim(KEEP_ALL); rooms.length; rooms = await source.trim(KEEP_ALL)) {
+    await Promise.all(rooms.map(forget));
+  }
+}
+
 async function* roomsOf(source: Store): AsyncGenerator<string> {
-  // Rooms that wait to be forgotten are not listed, but may stand above the floor.
-  yield* await source.trim(KEEP_ALL);
   for (let after = ''; ; ) {
     const page = await source.list({ prefix: '', after, limit: 1000 });
     if (!page.length) return;

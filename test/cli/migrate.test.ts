@@ -1,0 +1,100 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { openStore } from '../../src/store/open-store.js';
+import { crowd, KEEP_ALL, ModelRoom } from '../store/model-room.js';
+import { openNode } from '../store/postgres/nodes.js';
+import { runCommand } from '../support/command.js';
+import { freshDatabaseUrl, postgresAvailable, sql } from '../support/postgres.js';
+import { scratchDirectory } from '../support/stores.js';
+
+const migrate = (from: string, to: string) => runCommand(['migrate', '--from', from, '--to', to]);
+const refusal = (text: string) => ({ code: 1, stdout: '', stderr: expect.stringContaining(text) });
+
+/** An embedded store with one occupant. */
+async function smallSource() {
+  const directory = scratchDirectory();
+  const store = await openStore(directory);
+  await (await ModelRoom.load(store, 'hall')).write([{ dana: {} }]);
+  await store.close();
+  return directory;
+}
+
+describe.skipIf(!postgresAvailable)('roomstream migrate', () => {
+  test('keeps the epoch, revisions, history, leases, capacities and the floor', async () => {
+    const directory = scratchDirectory();
+    const source = await openStore(directory);
+    const names = ['hall', `it's 😀`, 'capped', 'gone', 'spent'];
+    const [hall, odd, capped, gone, spent] = await Promise.all(
+      names.map((name) => ModelRoom.load(source, name)),
+    );
+    await spent.write([{ a: {} }, { b: {} }, { c: {} }, { a: null, b: null, c: null }], { at: 1000 });
+    await hall.write([{ dana: {} }, { brett: {} }], { at: 2000 });
+    await source.trim({ ...KEEP_ALL, seconds: 60 });
+    const leases = { dana: [{ name: 'tab', ttl: 90.5, deadline: 5e12 }] };
+    await hall.write([crowd(6000, { text: 'x'.repeat(100) }), { dana: { team: 'red' } }], {
+      leases,
+      due: 5e12,
+    });
+    await hall.write([{ brett: null }], { lastSeenAt: 1234 });
+    await odd.write([{ '"\\': { '\0': '\n' } }]);
+    await capped.write([], { capacity: 3 });
+    await gone.write([{ a: {} }]);
+    await gone.purge();
+    await source.close();
+
+    const url = await freshDatabaseUrl();
+    expect(await migrate(directory, url)).toMatchObject({
+      code: 0,
+      stdout: `Copied epoch ${source.epoch}. Rooms: 3, occupants: 6002, changes: 6003.\n`,
+    });
+    const store = await openNode(url);
+    expect(store.epoch).toBe(source.epoch);
+    expect(await store.kept('hall')).toEqual({ revision: 2, at: 2000 });
+    expect((await ModelRoom.load(store, 'spent')).head).toMatchObject({ revision: 4, stored: false });
+    for (const room of [hall, odd, capped]) {
+      room.store = store;
+      await room.expectStored();
+      await room.write([{ ashley: {} }]);
+      await room.expectStored();
+    }
+    await store.trim({ ...KEEP_ALL, changes: 3 });
+    expect((await store.kept('hall')).revision).toBe(3);
+  });
+
+  test('takes an empty store that no node runs on, and only once', async () => {
+    const [directory, url] = [await smallSource(), await freshDatabaseUrl()];
+    await (await openNode(url)).close();
+    expect(await migrate(directory, url)).toMatchObject({ code: 0 });
+    expect(await migrate(directory, url)).toMatchObject(refusal('the target is in use: it holds rooms'));
+  });
+
+  test('refuses an empty store with a running node', async () => {
+    const url = await freshDatabaseUrl();
+    const node = await openNode(url);
+    const upkeep = setInterval(() => node.due(0).catch(() => {}), 100);
+    onTestFinished(() => clearInterval(upkeep));
+    expect(await migrate(await smallSource(), url)).toMatchObject(refusal('a node is running on it'));
+    await node.ping();
+  });
+
+  test('leaves nothing behind when it fails part way', async () => {
+    const url = await freshDatabaseUrl();
+    const { epoch } = await openNode(url);
+    await sql(url, 'alter table roomstream_rooms add check (count = 0)');
+    expect(await migrate(await smallSource(), url)).toMatchObject(refusal('nothing was copied'));
+    expect(await sql(url, 'select epoch from roomstream_store')).toEqual([{ epoch }]);
+    expect(await sql(url, 'select id from roomstream_occupants')).toEqual([]);
+  });
+
+  test('refuses a source that is missing or being served, and a target that is no URL', async () => {
+    const [directory, url] = [await smallSource(), await freshDatabaseUrl()];
+    const missing = join(directory, 'mistyped');
+    expect(await migrate(missing, url)).toMatchObject(refusal(`there is no store in ${missing}`));
+    expect(existsSync(missing)).toBe(false);
+    expect(await migrate(directory, missing)).toMatchObject(refusal('--to must be a postgres:// URL'));
+    const served = await openStore(directory);
+    onTestFinished(() => served.close());
+    expect(await migrate(directory, url)).toMatchObject(refusal('in use by another roomstream'));
+  });
+});
