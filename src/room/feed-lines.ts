@@ -1,6 +1,6 @@
 import type { Entry } from './entry.js';
+import { isoTime } from './iso-time.js';
 import type { Change } from './store.js';
-import { isoTime } from './working-state.js';
 
 export interface FeedLine {
   /** JSON, without a newline. */

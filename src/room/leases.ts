@@ -1,6 +1,13 @@
 import { type Limits, limitExceeded } from './limits.js';
 import type { Lease } from './store.js';
 
+export interface LeaseInfo {
+  /** Null for the unnamed lease. */
+  readonly lease: string | null;
+  readonly ttl: number | null;
+  readonly expiresAt: string | null;
+}
+
 /** The longest grace after an outage, and so the longest ttl whose renewals need not reach the disk. */
 export const SHORT_TTL = 60;
 

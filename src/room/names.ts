@@ -6,7 +6,7 @@ const CODES = { id: 'invalid-id', room: 'invalid-room', lease: 'invalid-lease' }
 
 /** Checks an id, a room name or a lease name, and gives its normal form. An integer means its digits. */
 export function checkName(kind: keyof typeof CODES, value: unknown): string {
-  const text = typeof value === 'bigint' || Number.isInteger(value) ? digitsOf(value as number) : value;
+  const text = idText(value);
   if (typeof text !== 'string')
     throw new Problem(400, CODES[kind], `The ${kind} must be text or an integer.`);
   const plain = PLAIN_ASCII.test(text);
@@ -16,10 +16,12 @@ export function checkName(kind: keyof typeof CODES, value: unknown): string {
   return name;
 }
 
-function digitsOf(integer: number | bigint): string {
-  const text = String(integer);
+/** An integer as its digits, and anything else as it is. */
+export function idText(value: unknown): unknown {
+  if (typeof value !== 'bigint' && !Number.isInteger(value)) return value;
+  const text = String(value);
   // From 1e21 on, a number prints with an exponent.
-  return text.includes('e') ? integer.toLocaleString('en-US', { useGrouping: false }) : text;
+  return text.includes('e') ? (value as number).toLocaleString('en-US', { useGrouping: false }) : text;
 }
 
 function faultOf(name: string): string | undefined {

@@ -2,6 +2,8 @@ import { Draft } from '../consistency/draft.js';
 import { Tree } from '../consistency/tree.js';
 import { Pace } from '../stream/pace.js';
 import type { Entry } from './entry.js';
+import { isoTime } from './iso-time.js';
+import { type LeaseInfo, PLAIN_LEASES } from './leases.js';
 import { sortKey } from './names.js';
 import { type Change, type Head, type Holding, NEW_STORE_FLOOR, type Update } from './store.js';
 
@@ -24,6 +26,16 @@ export class RoomState {
 
   get revision(): number {
     return this.head.revision;
+  }
+
+  /** Undefined for someone who is not in the room. */
+  leasesOf(key: string): LeaseInfo[] | undefined {
+    if (!this.tree.get(key)) return undefined;
+    return (this.holdings.get(key)?.leases ?? PLAIN_LEASES).map(({ name, ttl, deadline }) => ({
+      lease: name || null,
+      ttl,
+      expiresAt: deadline === null ? null : isoTime(deadline),
+    }));
   }
 
   /** The state that `update` leads to, and the changes on the way if it tells them and they are at most `most`. */

@@ -18,7 +18,7 @@ import {
 import type { Entry, Occupant } from './entry.js';
 import type { Feed } from './feed.js';
 import { History } from './history.js';
-import { PLAIN_LEASES } from './leases.js';
+import type { LeaseInfo } from './leases.js';
 import { limitExceeded } from './limits.js';
 import type { Moment } from './moment.js';
 import { checkName, sortKey } from './names.js';
@@ -36,17 +36,9 @@ import type { ResidentRooms } from './resident-rooms.js';
 import type { RoomState } from './room-state.js';
 import type { Roster } from './roster.js';
 import type { RoomInfo } from './store.js';
-import { isoTime } from './working-state.js';
 
 export interface OccupantResult extends WriteResult {
   readonly occupant: Occupant;
-}
-
-export interface LeaseInfo {
-  /** Null for the unnamed lease. */
-  readonly lease: string | null;
-  readonly ttl: number | null;
-  readonly expiresAt: string | null;
 }
 
 export interface SnapshotOptions {
@@ -138,13 +130,7 @@ export class Room {
   /** Undefined for someone who is not in the room. */
   async leases(id: string): Promise<LeaseInfo[] | undefined> {
     const key = keyOf(id);
-    const { tree, holdings } = await this.state();
-    if (!tree.get(key)) return undefined;
-    return (holdings.get(key)?.leases ?? PLAIN_LEASES).map(({ name, ttl, deadline }) => ({
-      lease: name || null,
-      ttl,
-      expiresAt: deadline === null ? null : isoTime(deadline),
-    }));
+    return (await this.state()).leasesOf(key);
   }
 
   /** Who was here at some time while I looked: lazy, in id order, and holding no lock. */

@@ -1,6 +1,7 @@
 import { Draft } from '../consistency/draft.js';
 import { sameData } from './data.js';
 import { Entry } from './entry.js';
+import { isoTime } from './iso-time.js';
 import { NO_LEASES, onlyShortRenewals, PLAIN_LEASES } from './leases.js';
 import type { Limits } from './limits.js';
 import { sortKey } from './names.js';
@@ -150,14 +151,4 @@ export class WorkingState {
       if (inMemoryOnly) this.unstoredUntil = Math.max(this.unstoredUntil, lease.deadline);
     }
   }
-}
-
-let lastTime = Number.NaN;
-let lastText = '';
-
-/** Formatting costs about as much as the rest of an enter, and neighbouring calls ask for the same time. */
-export function isoTime(time: number): string {
-  if (time !== lastTime) lastText = new Date(time).toISOString();
-  lastTime = time;
-  return lastText;
 }

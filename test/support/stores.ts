@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
 import { openStore } from '../../src/store/open-store.js';
+import { freshDatabaseUrl, postgresAvailable } from './postgres.js';
 
 const directories: string[] = [];
 afterAll(() => {
@@ -19,4 +20,5 @@ export function scratchDirectory() {
 export const stores = [
   { name: 'memory', open: () => openStore('memory') },
   { name: 'sqlite', open: () => openStore(scratchDirectory()) },
+  ...(postgresAvailable ? [{ name: 'postgres', open: async () => openStore(await freshDatabaseUrl()) }] : []),
 ];

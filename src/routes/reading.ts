@@ -1,0 +1,27 @@
+import { fixedSource } from '../consistency/snapshot.js';
+import type { Tree } from '../consistency/tree.js';
+import type { Versioned } from '../consistency/weak-cursor.js';
+import type { Entry } from '../room/entry.js';
+import { parseMoment } from '../room/moment.js';
+import { sortKey } from '../room/names.js';
+import type { Room } from '../room/room.js';
+import { AsyncStream } from '../stream/index.js';
+import type { Service } from './service.js';
+
+/** Takes the version that the query asks for, and counts it as pinned for as long as `read` runs. */
+export async function withVersion<Result>(
+  { admission }: Service,
+  room: Room,
+  query: { readonly wait?: boolean; readonly at?: string },
+  read: (version: Versioned<Entry>) => Promise<Result>,
+): Promise<Result> {
+  const options = { wait: query.wait, at: parseMoment('at', query.at) };
+  const version = await admission.run(options.at !== undefined && 'maxPastReads', () =>
+    room.version(options),
+  );
+  return admission.pinning(version.tree, () => read(version));
+}
+
+export function entriesOf(tree: Tree<Entry>, after?: string): AsyncStream<Entry> {
+  return AsyncStream.fromChunks(fixedSource(tree, after === undefined ? undefined : sortKey(after)));
+}

@@ -1,0 +1,32 @@
+import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox';
+import type {
+  FastifyBaseLogger,
+  FastifyInstance,
+  RawReplyDefaultExpression,
+  RawRequestDefaultExpression,
+  RawServerDefault,
+} from 'fastify';
+import type { Limits } from '../room/limits.js';
+import type { Rooms } from '../room/rooms.js';
+import type { Admission } from './admission.js';
+import type { ByteCache } from './byte-cache.js';
+
+export type App = FastifyInstance<
+  RawServerDefault,
+  RawRequestDefaultExpression,
+  RawReplyDefaultExpression,
+  FastifyBaseLogger,
+  TypeBoxTypeProvider
+>;
+
+/** What the routes of one app share. */
+export interface Service {
+  readonly rooms: Rooms;
+  readonly limits: Limits;
+  readonly admission: Admission;
+  readonly cache: ByteCache;
+  readonly compress: boolean;
+  readonly heartbeatMs: number;
+}
+
+export const ROOM = '/v1/rooms/:room';
