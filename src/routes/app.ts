@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
-import Fastify, { type FastifyBaseLogger, type FastifyInstance } from 'fastify';
+import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
 import { Type } from 'typebox';
 import { Problem } from '../room/problem.js';
 import { VERSION } from '../version.js';
@@ -19,7 +19,7 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
   const { rooms, logger } = options;
   const app = Fastify({
     ...(logger && { loggerInstance: logger }),
-    disableRequestLogging: true,
+    logController: new LogController({ disableRequestLogging: true }),
     childLoggerFactory: (parent) => parent,
     // Requests that arrive during a stop are served, since Fastify's own 503 is not a problem document.
     return503OnClosing: false,
