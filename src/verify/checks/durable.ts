@@ -2,7 +2,7 @@ import { sightingsOf } from '../commits.js';
 import { isOutage, isWrite, type Operation } from '../history.js';
 import { Watermark } from '../watermark.js';
 import { difference } from './atomic.js';
-import { type Checker, fault } from './checker.js';
+import { type Checker, type Fault, fault } from './checker.js';
 
 /**
  * What was acknowledged or seen before an outage is still there after it.
@@ -18,6 +18,8 @@ export const durable: Checker = function* (timeline) {
   if (!outages.before(Infinity).by) return 0;
 
   const seen = new Watermark(timeline.room.revision);
+  const lastWrite =
+    timeline.operations.findLast((write) => isWrite(write) && write.outcome === 'ok')?.start ?? 0;
   // Snapshots that were wrong with no outage to blame say nothing about what an outage loses.
   let trustSnapshots = true;
   let survived = -1;
@@ -29,17 +31,24 @@ export const durable: Checker = function* (timeline) {
     if (operation.outcome !== 'ok' || !(snapshot || isWrite(operation))) continue;
 
     const { kind, revision = 0 } = operation;
-    let loss = snapshot ? difference(timeline, operation) : undefined;
-    if ((isWrite(operation) && operation.changed ? revision - 1 : revision) < floor.value) {
+    const wentBack = (isWrite(operation) && operation.changed ? revision - 1 : revision) < floor.value;
+    const wrong = snapshot && !wentBack ? difference(timeline, operation) : undefined;
+    let loss: Fault | undefined;
+    // An old snapshot may be merely stale. Where writes follow it, they tell whether the room went back.
+    if (wentBack && outage.value >= (floor.by?.start ?? 0) && (!snapshot || operation.end > lastWrite)) {
       const message = `The ${kind} was answered with revision ${revision}, but the room had reached ${floor.value}.`;
       loss = fault(message, [operation, floor.by]);
+    } else if (wrong?.id && outage.by) {
+      const lost = wrong.operations[1];
+      if (!lost || (lost.outcome === 'ok' && lost.end <= Math.min(outage.value, operation.start)))
+        loss = wrong;
     }
-    if (loss && outage.value >= (loss.operations[1]?.start ?? 0)) {
+    if (loss) {
       yield fault(`Lost in an outage. ${loss.message}`, [...loss.operations, outage.by], loss.id);
       return 1;
     }
-    if (snapshot && loss) trustSnapshots = false;
-    else if (snapshot) survived = Math.max(survived, Math.min(outage.value, operation.start));
+    if (wrong) trustSnapshots = false;
+    else if (snapshot && !wentBack) survived = Math.max(survived, Math.min(outage.value, operation.start));
   }
   return timeline.operations.filter((write) => isWrite(write) && write.changed && write.end < survived)
     .length;

@@ -5,19 +5,13 @@ import { type Checker, fault } from './checker.js';
 export const withinCapacity: Checker = function* (timeline) {
   const { capacity } = timeline.room;
   if (capacity === undefined) return 0;
-  const over = (count: number) => `${count} occupants in a room for ${capacity}`;
   let previous = 0;
   for (const revision of timeline.revisions) {
-    const [count] = timeline.countAt(revision);
-    if (count > capacity && count > previous) {
-      const write = timeline.commits.get(revision) as Write;
-      yield fault(`Revision ${revision} made ${over(count)}.`, [write], write.sets[0]);
-    }
+    const write = timeline.commits.get(revision) as Write;
+    const count = Math.max(timeline.countAt(revision)[0], write.count ?? 0);
+    if (count > capacity && count > previous)
+      yield fault(`Revision ${revision} put ${count} in a room for ${capacity}.`, [write], write.sets[0]);
     previous = count;
-  }
-  for (const operation of timeline.operations) {
-    const count = ('count' in operation && operation.count) || 0;
-    if (count > capacity) yield fault(`The ${operation.kind} counts ${over(count)}.`, [operation]);
   }
   return timeline.revisions.length;
 };
