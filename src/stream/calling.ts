@@ -1,3 +1,4 @@
+import { blank, general } from './arrays.js';
 import type { Chain } from './chain.js';
 import { CHUNK, EMPTY, END, failing, ignore, isThenable, type Pull, WAIT } from './protocol.js';
 
@@ -54,7 +55,7 @@ export class Calling<T, R> {
     if (this.#at === this.#chunk.length) {
       const chunk = this.#upstream(this.#call.use === WHILE ? 1 : want);
       if (!chunk) return chunk;
-      this.#chunk = chunk;
+      this.#chunk = general(chunk);
       this.#at = 0;
     }
     return this.#loop(want);
@@ -66,12 +67,16 @@ export class Calling<T, R> {
     const chunk = this.#chunk;
     let at = this.#at;
     const end = chunk.length;
-    const out = new Array<unknown>(Math.min(want, end - at));
+    const out = blank(Math.min(want, end - at));
     let kept = 0;
     try {
       while (at < end && kept < want) {
         const element = chunk[at++] as T;
         const answer = callback(element);
+        if (use === FILTER && (answer === true || answer === false)) {
+          if (answer === true) out[kept++] = element;
+          continue;
+        }
         if (watches && isThenable(answer)) {
           this.#beginQueue(element, answer);
           break;

@@ -19,7 +19,8 @@ function flatten<R>(inputs: Pull<unknown>, chain: Chain, waits: boolean): Pull<R
   chain.onCloseFirst(() => inner?.close());
 
   const leave = () => {
-    const closing = inner?.close();
+    const closed = inner?.close();
+    const closing = waits ? closed : undefined;
     const resume = (then: Pull<R>) => {
       inner = undefined;
       state = then;

@@ -17,9 +17,10 @@ import {
 import { describe, requireCount, requireFunctions, StreamStateError } from './errors.js';
 import { flatMap } from './flatten.js';
 import type { Input } from './input.js';
+import { listSink } from './list-sink.js';
 import { type Comparator, naturalOrder } from './order.js';
-import { CLAIM, ignore, type Plan, type Traits } from './protocol.js';
-import { collectorSink, countSink, listSink, refuseOrigin, type Sink, thenSink } from './sinks.js';
+import { CLAIM, ignore, type Plan, type Sink, type Traits } from './protocol.js';
+import { collectorSink, countSink, refuseOrigin, thenSink } from './sinks.js';
 import { sorted } from './sorted.js';
 import * as stages from './stages.js';
 import type { Stream } from './stream.js';

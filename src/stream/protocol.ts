@@ -51,6 +51,12 @@ export interface Plan<T> {
   open(most: number): Pull<T>;
 }
 
+/** The end of a pipeline, fed by either form's terminal. */
+export interface Sink<T, R> {
+  accept(chunk: readonly T[]): void;
+  result(): R;
+}
+
 /** The method by which one stream takes over another's plan. */
 export const CLAIM = Symbol('claim');
 

@@ -1,33 +1,9 @@
+import { general } from './arrays.js';
 import type { Chain } from './chain.js';
 import { type Collector, combine, identity, isObject, sharedContainer } from './collector.js';
 import { StreamStateError } from './errors.js';
-import type { Plan, Traits } from './protocol.js';
-
-/** The end of a pipeline, fed by either form's terminal. */
-export interface Sink<T, R> {
-  accept(chunk: readonly T[]): void;
-  result(): R;
-}
-
-/** A size may be wrong, so no more than this is set aside on its word. */
-const MOST_PRESIZED = 2 ** 24;
-
-export function listSink<T>({ size, exact }: Traits, hint?: number): Sink<T, T[]> {
-  const expected = exact ? size : hint && Math.min(hint, size ?? hint);
-  const list = new Array<T>(expected && expected > 0 ? Math.min(Math.ceil(expected), MOST_PRESIZED) : 0);
-  let length = 0;
-  return {
-    accept(chunk) {
-      const start = length;
-      for (let i = 0; i < chunk.length; i++) list[start + i] = chunk[i] as T;
-      length += chunk.length;
-    },
-    result() {
-      list.length = length;
-      return list;
-    },
-  };
-}
+import { listSink } from './list-sink.js';
+import type { Plan, Sink, Traits } from './protocol.js';
 
 export function thenSink<T, R, S>(sink: Sink<T, R>, then: (result: R) => S): Sink<T, S> {
   return { accept: sink.accept, result: () => then(sink.result()) };
@@ -120,7 +96,8 @@ export function collectorSink<T, A, R>(collector: Collector<T, A, R>, plan: Plan
   const container = supply();
   return {
     accept(chunk) {
-      for (let i = 0; i < chunk.length; i++) collector.accumulator(container, chunk[i] as T);
+      const elements = general(chunk);
+      for (let i = 0; i < elements.length; i++) collector.accumulator(container, elements[i] as T);
     },
     result: () => collector.finisher(container),
   };

@@ -1,0 +1,42 @@
+import { general, joined } from './arrays.js';
+import type { Sink, Traits } from './protocol.js';
+
+/** A size may be wrong, so no more than this is set aside on its word. */
+const MOST_PRESIZED = 2 ** 24;
+/** Well below the number of arguments that one call can take. */
+const MOST_PIECES = 8192;
+
+function presized<T>(expected: number): Sink<T, T[]> {
+  const list = new Array<T>(Math.min(Math.ceil(expected), MOST_PRESIZED));
+  let length = 0;
+  return {
+    accept(chunk) {
+      const [from, to, start] = [general(chunk), list, length];
+      for (let i = 0; i < from.length; i++) to[start + i] = from[i] as T;
+      length += from.length;
+    },
+    result() {
+      list.length = length;
+      return list;
+    },
+  };
+}
+
+/** Growing an array copies it again and again. Keeping the chunks and joining them copies once. */
+function gathered<T>(): Sink<T, T[]> {
+  const blocks: T[][] = [];
+  let pieces: (readonly T[])[] = [];
+  return {
+    accept(chunk) {
+      if (chunk.length === 0 || pieces.push(chunk) < MOST_PIECES) return;
+      blocks.push(joined(pieces));
+      pieces = [];
+    },
+    result: () => joined([...blocks, ...pieces]),
+  };
+}
+
+export function listSink<T>({ size, exact }: Traits, hint = 0): Sink<T, T[]> {
+  const expected = exact ? (size as number) : Math.min(hint, size ?? hint);
+  return expected > 0 ? presized(expected) : gathered();
+}
