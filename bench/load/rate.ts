@@ -1,6 +1,6 @@
 import { Figure, interleave, median } from '../samples.js';
 import type { Settings } from '../scenario.js';
-import { cpuMilliseconds } from '../usage.js';
+import { cpuMilliseconds, untilIdle } from '../usage.js';
 import type { Caller } from './callers.js';
 import { openConnections } from './connection.js';
 
@@ -46,12 +46,14 @@ export async function race<const Field extends readonly Contender[]>(field: Fiel
     contender,
     turns: [] as Awaited<ReturnType<typeof saturate>>[],
   }));
-  for (const contender of field) await saturate(contender, settings.seconds * 0.7);
+  for (const contender of field) await saturate(contender, settings.seconds);
   await interleave(
     settings.rounds,
-    lanes.map(({ contender, turns }) => () => {
+    lanes.map(({ contender, turns }) => async () => {
       const turn = async () => void turns.push(await saturate(contender, settings.seconds));
-      return contender.around ? contender.around(turn) : turn();
+      await (contender.around ? contender.around(turn) : turn());
+      // What a server does afterwards must not be charged to the next.
+      await untilIdle(contender.server.pid);
     }),
   );
   return lanes.map(({ contender: { server }, turns }) => {

@@ -12,11 +12,11 @@ const redis = new Redis({ host: '127.0.0.1', port: Number(process.argv[2]), enab
 let revision = 1;
 
 /** Asks for the next page before giving this one, so that Redis and Node work at the same time. */
-async function* scan<Text>(page: (cursor: Text | '0') => Promise<[Text, Text[]]>): AsyncGenerator<Text[]> {
+async function* scan<Text>(page: (cursor: string) => Promise<[Text, Text[]]>): AsyncGenerator<Text[]> {
   for (let next = page('0'), more = true; more; ) {
     const [cursor, fields] = await next;
     more = String(cursor) !== '0';
-    if (more) next = page(cursor);
+    if (more) next = page(String(cursor));
     if (fields.length > 0) yield fields.filter((_, n) => n % 2 === 1);
   }
 }

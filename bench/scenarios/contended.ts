@@ -39,7 +39,7 @@ export const contended: Scenario = {
           listed.catch(() => {});
         },
       );
-      console.error(`    ${target.name}: ${latencies.length} writes beside ${await listed} lists`);
+      console.error(`    ${target.name}: ${latencies.length} writes beside ${(await listed)?.[0]} lists`);
       await target.expectCount(size);
       figure.add(p99(latencies));
     };

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { checkList, checkStatus } from '../check.js';
 import { Crowd } from '../crowd.js';
 import { Connection, requestText } from '../load/connection.js';
@@ -7,7 +6,7 @@ import { type Contender, race } from '../load/rate.js';
 import type { Reply } from '../load/reply.js';
 import { type Scenario, sizeName } from '../scenario.js';
 import { READS, Roomstream } from '../servers/roomstream.js';
-import { cpuMilliseconds } from '../usage.js';
+import { untilIdle } from '../usage.js';
 
 const READERS = 100;
 
@@ -25,10 +24,6 @@ async function stall({ port, path, format }: List) {
   });
   checkStatus(await Promise.race([begun, whole]), 200);
   return { connection, whole, format };
-}
-
-async function untilIdle(pid: number) {
-  for (let used = -1; used !== cpuMilliseconds(pid); await sleep(50)) used = cpuMilliseconds(pid);
 }
 
 export const stalled: Scenario = {
@@ -53,7 +48,6 @@ export const stalled: Scenario = {
           checkList(await whole, format, crowd);
         }
         for (const { connection } of readers) connection.close();
-        await untilIdle(server.pid);
       },
     };
     const free = { server: { name: 'ours with none', port: server.port, pid: server.pid }, caller };

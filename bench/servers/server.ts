@@ -1,7 +1,7 @@
 import { checkCount, type ListFormat } from '../check.js';
 import type { Started } from '../lab.js';
 import { Visitor } from '../load/callers.js';
-import { ask, requestText } from '../load/connection.js';
+import { ask, Connection, requestText } from '../load/connection.js';
 import type { List } from '../load/list.js';
 import type { Contender } from '../load/rate.js';
 
@@ -38,8 +38,11 @@ export abstract class Server {
     return ask(this.port, requestText('GET', path));
   }
 
-  async expectCount(size: number, room = HALL) {
-    checkCount(await this.get(`/v1/rooms/${room}`), size);
+  async expectCount(size: number, rooms = [HALL]) {
+    const connection = await Connection.open(this.port);
+    for (const room of rooms)
+      checkCount(await connection.send(requestText('GET', `/v1/rooms/${room}`)), size);
+    connection.close();
   }
 
   /** Visitors entering and leaving rooms of this size, which must be that size again afterwards. */
@@ -49,7 +52,7 @@ export abstract class Server {
       caller: (number) => new Visitor(number, rooms, size),
       around: async (turn) => {
         await turn();
-        for (const room of rooms) await this.expectCount(size, room);
+        await this.expectCount(size, rooms);
       },
     };
   }
