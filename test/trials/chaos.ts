@@ -1,0 +1,21 @@
+import { randomInt } from 'node:crypto';
+import { parseArgs } from 'node:util';
+import { runChaos } from '../support/postgres-chaos.js';
+
+const { values } = parseArgs({
+  options: {
+    seconds: { type: 'string', default: '180' },
+    seed: { type: 'string', default: String(randomInt(1e6)) },
+  },
+});
+const [seconds, seed] = [Number(values.seconds), Number(values.seed)];
+if (!(seconds > 0) || !Number.isSafeInteger(seed)) throw new Error('--seconds and --seed take numbers');
+
+console.log(`Three nodes on PostgreSQL for ${seconds} s, seed ${seed}`);
+const { report, faults } = await runChaos({ seconds, seed, long: true, onFault: console.log });
+console.table(faults);
+console.table(report.guarantees);
+console.log('Failed requests:', report.errors);
+for (const finding of [...report.violations, ...report.doubts]) console.dir(finding, { depth: 4 });
+console.log(`${report.operations} operations: ${report.result}`);
+process.exitCode = report.ok ? 0 : 1;
