@@ -1,7 +1,7 @@
 import type { AsyncStream } from '../../stream/index.js';
 import type { Entry } from '../entry.js';
 import type { Limits } from '../limits.js';
-import { Problem } from '../problem.js';
+import { invalid } from '../operations.js';
 import { IN_WHERE, parseCondition } from './condition.js';
 import { OCCUPANT_ROOTS, parsePath } from './path.js';
 import { inPortions } from './portions.js';
@@ -31,8 +31,7 @@ export interface Criteria {
 export function parseCriteria(query: CriteriaQuery, limits: Limits): Criteria {
   const { after, skip, limit } = query;
   if (after !== undefined && query.sort !== undefined) {
-    const detail = 'after continues a list in id order, so it cannot go with sort. Use skip.';
-    throw new Problem(400, 'invalid-query', detail);
+    throw invalid('after= continues a list in id order, so it cannot go with sort=. Use skip=.');
   }
   const parse = <Parsed>(parameter: string, text: string, grammar: (scanner: Scanner) => Parsed) => {
     const scanner = new Scanner(parameter, text, limits);
