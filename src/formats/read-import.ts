@@ -34,7 +34,7 @@ const JSON_TRACE = /^\s*[{[]|\n(?:\[\s*)?\{\s*"/;
 
 /**
  * Reads a whole file of occupants, or throws a `Problem` that gives the line and the cause.
- * It never closes `body`, because a refusal still has to go out on the same socket.
+ * It stops reading there, so `body` must not be one whose `return` closes the socket of the reply.
  */
 export async function readImport(
   body: AsyncIterable<Uint8Array>,

@@ -17,7 +17,7 @@ export async function* unpack(
   limits: Limits,
   pace: Pace,
 ): AsyncGenerator<Buffer> {
-  const sent = bounded(leftOpen(body), limits);
+  const sent = bounded(body, limits);
   const file = bounded(undoEncoding(sent, contentEncoding), limits);
   for await (const chunk of bounded(gunzipIfPacked(file), limits)) {
     for (let start = 0; start < chunk.length; start += SLICE_BYTES) {
@@ -27,20 +27,12 @@ export async function* unpack(
   }
 }
 
-/** Leaving a `for await` early would destroy a Node stream, so this never calls `return`. */
-async function* leftOpen(body: AsyncIterable<Uint8Array>): Bytes {
-  const chunks = body[Symbol.asyncIterator]();
-  for (let next = await chunks.next(); !next.done; next = await chunks.next()) {
-    yield Buffer.from(next.value.buffer, next.value.byteOffset, next.value.byteLength);
-  }
-}
-
-async function* bounded(chunks: Bytes, limits: Limits): Bytes {
+async function* bounded(chunks: AsyncIterable<Uint8Array>, limits: Limits): Bytes {
   let total = 0;
   for await (const chunk of chunks) {
     total += chunk.length;
     if (total > limits.maxImportBytes) throw limitExceeded('maxImportBytes', limits);
-    yield chunk;
+    yield Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
   }
 }
 
@@ -58,7 +50,7 @@ function undoEncoding(chunks: Bytes, contentEncoding = ''): Bytes {
       return decompress(chunks, () => createBrotliDecompress(ZLIB));
     default: {
       const detail = `The content encoding ${quote(contentEncoding)} is not one of gzip, deflate and br.`;
-      throw new Problem(415, 'unsupported-media-type', detail);
+      throw new Problem(415, 'unsupported-encoding', detail);
     }
   }
 }

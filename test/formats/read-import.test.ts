@@ -227,11 +227,13 @@ describe('the body', () => {
   test.each([
     ['plain', (text) => text],
     ['gzipped', gzipSync],
-  ])('is refused at a bad row before it ends, and left open: %s', async (_how, pack) => {
+  ])('is refused at a bad row before it ends, and let go: %s', async (_how, pack) => {
     const body = new PassThrough();
     body.write(pack('{"id":"a"}\n{"id":""}\n'));
-    expect(await refusal(body)).toMatchObject({ code: 'invalid-id', line: 2 });
-    await new Promise(setImmediate);
+    const problem = await refusal(body.iterator({ destroyOnReturn: false }));
+    expect(problem).toMatchObject({ code: 'invalid-id', line: 2 });
+    body.write(pack('{"id":"b"}\n'));
+    await expect.poll(() => body.listenerCount('readable')).toBe(0);
     expect(body.destroyed).toBe(false);
   });
 

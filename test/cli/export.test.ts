@@ -1,0 +1,100 @@
+import { once } from 'node:events';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { gunzipSync } from 'node:zlib';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { Client } from '../../src/client/index.js';
+import { fixture, GUESTS, read } from '../formats/reading.js';
+import { runCommand, startCommand } from '../support/command.js';
+import { startServer } from '../support/server.js';
+
+const server = await startServer();
+const client = new Client(server.url);
+await client.room('hall').import(fixture('guests.csv'));
+await client.room('crowd').import(Array.from({ length: 30_000 }, (_, id) => ({ id })));
+await client.close();
+afterAll(() => server.close());
+
+const run = (args, url = server.url) => runCommand(['export', ...args, '--url', url]);
+
+function folder() {
+  const path = mkdtempSync(join(tmpdir(), 'roomstream-export-'));
+  onTestFinished(() => rmSync(path, { recursive: true }));
+  return path;
+}
+
+/** A server whose reply starts well and then does what `next` says. */
+async function faultyServer(next) {
+  const faulty = createServer((_request, reply) => reply.write('id,data\r\na,{}\r\n', () => next(reply)));
+  await once(faulty.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void faulty.close().closeAllConnections());
+  return `http://127.0.0.1:${faulty.address().port}`;
+}
+
+test.each([
+  [[], /^\{"id":"007"/],
+  [['--weak'], /^\{"id":"007"/],
+  [['--format', 'json'], /^\{"room":"hall"/],
+  [['--format', 'csv'], /^\ufeffid,data,/],
+])('%j prints the room and nothing else', async (args, opening) => {
+  const { code, stdout, stderr } = await run(['hall', ...args]);
+  expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
+  expect(stdout).toMatch(opening);
+  expect(await read(stdout)).toEqual(GUESTS);
+});
+
+test('passes a query on', async () => {
+  const query =
+    '--where data.floor:lt:100 --where id:ne:brett --sort -id --limit 1 --select id,data.team --at 1';
+  const { stdout } = await run(['hall', ...query.split(' ')]);
+  expect(stdout).toBe('{"id":"ashley","data":{"team":"blue"}}\n');
+});
+
+test('takes the format from the name of the file, and keeps a private file private', async () => {
+  const file = join(folder(), 'hall.CSV.gz');
+  writeFileSync(file, 'old', { mode: 0o600 });
+  expect(await run(['hall', '-o', file])).toMatchObject({ code: 0, stdout: '' });
+  expect(gunzipSync(readFileSync(file)).toString()).toMatch(/^\ufeffid,data,/);
+  expect(statSync(file).mode & 0o777).toBe(0o600);
+});
+
+test('a reply that breaks off fails, and leaves the old file', async () => {
+  const path = folder();
+  writeFileSync(join(path, 'hall.csv'), 'old');
+  const url = await faultyServer((reply) => reply.destroy());
+  expect(await run(['hall', '-o', join(path, 'hall.csv')], url)).toMatchObject({ code: 1 });
+  expect(readdirSync(path)).toEqual(['hall.csv']);
+  expect(readFileSync(join(path, 'hall.csv'), 'utf8')).toBe('old');
+});
+
+test('Ctrl-C leaves no partial file', async () => {
+  const path = folder();
+  const url = await faultyServer(() => {});
+  const { child, ended } = startCommand(['export', 'hall', '-o', join(path, 'hall.csv'), '--url', url]);
+  await expect.poll(() => readdirSync(path), { timeout: 60_000 }).toHaveLength(1);
+  child.kill('SIGINT');
+  expect(await ended).toMatchObject({ signal: 'SIGINT' });
+  expect(readdirSync(path)).toEqual([]);
+});
+
+test('a reader that stops early is no failure', async () => {
+  const { child, ended } = startCommand(['export', 'crowd', '--url', server.url]);
+  child.stdout.once('data', () => child.stdout.destroy());
+  expect(await ended).toMatchObject({ code: 0, stderr: '' });
+});
+
+test.each([
+  [['--where', 'team=red'], /^roomstream: In where=.*\n$/],
+  [
+    ['-o', '/no/such/hall.csv'],
+    /^roomstream: Cannot write \/no\/such\/hall.csv: no such file or directory\.\n$/,
+  ],
+])('%j fails with one line', async (args, message) => {
+  expect(await run(['hall', ...args])).toMatchObject({
+    code: 1,
+    stdout: '',
+    stderr: expect.stringMatching(message),
+  });
+});
