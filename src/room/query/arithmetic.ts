@@ -23,9 +23,9 @@ export function readerFor<Element>(merge: Merge | undefined, read: (element: Ele
 export function summarizing<Element>(
   read: (element: Element) => Value,
 ): Collector<Element, unknown, Statistics> {
-  const numbers = Collectors.filtering<number | undefined, unknown, Statistics>(
-    (number) => number !== undefined,
-    Collectors.summarizing(),
+  const numbers = Collectors.filtering(
+    (number: number | undefined) => number !== undefined,
+    Collectors.summarizing((number: number | undefined) => number as number),
   );
   return Collectors.collectingAndThen(
     Collectors.mapping((element: Element) => numberOf(read(element)), numbers),
