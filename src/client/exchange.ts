@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { RoomstreamError } from './error.js';
+import { onAbort, type Signals } from './signals.js';
 import type { Head } from './types.js';
 
 type Pieces = AsyncIterable<string | Uint8Array>;
@@ -27,7 +28,7 @@ export interface Reply {
 export class Exchange implements Dispatcher.DispatchHandler {
   readonly reply: Promise<Reply>;
   readonly #origin: string;
-  readonly #signal: AbortSignal | undefined;
+  readonly #detach: () => void;
   readonly #timer: NodeJS.Timeout;
   #resolve!: (reply: Reply) => void;
   #reject!: (error: unknown) => void;
@@ -36,15 +37,15 @@ export class Exchange implements Dispatcher.DispatchHandler {
   #body: Readable | undefined;
   #over = false;
 
-  constructor(dispatcher: Dispatcher, outgoing: Outgoing, timeout: number, signal: AbortSignal | undefined) {
+  /** None of `signals` may have aborted yet. */
+  constructor(dispatcher: Dispatcher, outgoing: Outgoing, timeout: number, signals: Signals) {
     this.reply = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
     this.#origin = outgoing.origin;
-    this.#signal = signal;
     this.#timer = setTimeout(() => this.#fail(this.#silence()), timeout);
-    signal?.addEventListener('abort', this.#onAbort);
+    this.#detach = onAbort(signals, (reason) => this.#fail(reason));
     const body = inPieces(outgoing.body)
       ? (this.#upload(outgoing.body) as unknown as Readable)
       : outgoing.body;
@@ -106,8 +107,6 @@ export class Exchange implements Dispatcher.DispatchHandler {
     }
   }
 
-  readonly #onAbort = () => this.#fail(this.#signal?.reason);
-
   #fail(error: unknown): void {
     if (!this.#finish()) return;
     this.#reject(error);
@@ -120,7 +119,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (this.#over) return false;
     this.#over = true;
     clearTimeout(this.#timer);
-    this.#signal?.removeEventListener('abort', this.#onAbort);
+    this.#detach();
     return true;
   }
 

@@ -1,6 +1,7 @@
-import { backoff, pause } from './backoff.js';
+import { backoff } from './backoff.js';
 import { fromProblem, isPassing, RoomstreamError, truncated } from './error.js';
 import { ACCEPT, linesOf } from './lines.js';
+import { pause } from './signals.js';
 import type { Transport } from './transport.js';
 import type { Change, FeedLine, FeedOptions, Head } from './types.js';
 

@@ -1,5 +1,5 @@
 import { AsyncStream } from '../stream/index.js';
-import { onAbort } from './backoff.js';
+import { onAbort } from './signals.js';
 
 /**
  * A generator that can be left at any moment. A plain one queues `return()` behind a pending

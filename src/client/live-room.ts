@@ -1,8 +1,8 @@
 import { EventEmitter } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
-import { onAbort } from './backoff.js';
 import { RoomstreamError } from './error.js';
 import type { ChangesLine, ChangesOptions } from './feed.js';
+import { onAbort } from './signals.js';
 import type { AnyData, Change, FeedOptions, Occupant } from './types.js';
 
 export type LiveOptions = Pick<FeedOptions, 'id' | 'signal' | 'timeout' | 'retries'>;

@@ -1,7 +1,8 @@
 import { EventEmitter } from 'node:events';
-import { backoff, pause } from './backoff.js';
+import { backoff } from './backoff.js';
 import { hasCode } from './error.js';
 import type { RoomClient } from './room-client.js';
+import { pause } from './signals.js';
 import type { Transport } from './transport.js';
 import type {
   AnyData,

@@ -1,9 +1,9 @@
-import { setMaxListeners } from 'node:events';
 import type { Readable } from 'node:stream';
 import { type Dispatcher, Pool } from 'undici';
-import { backoff, pause } from './backoff.js';
+import { backoff } from './backoff.js';
 import { fromReply, isPassing, RoomstreamError } from './error.js';
 import { type Body, Exchange, type Reply } from './exchange.js';
+import { pause, type Signals } from './signals.js';
 import type { CallOptions, Head } from './types.js';
 import { parseBase, queryString } from './url.js';
 
@@ -62,7 +62,6 @@ export class Transport {
     this.#ownPools = !dispatcher;
     this.#calls = dispatcher ?? new Pool(this.#base.origin, { connections });
     this.#streams = dispatcher ?? new Pool(this.#base.origin);
-    setMaxListeners(0, this.closing);
   }
 
   get closing(): AbortSignal {
@@ -71,7 +70,7 @@ export class Transport {
 
   /** A call whose reply is one JSON value. `body` is undefined for a 304. */
   json<Value>(call: Call): Promise<{ head: Head; body: Value }> {
-    return this.#attempt(this.#calls, call, async ({ head, body }) => {
+    return this.#attempt(this.#calls, [call.options.signal], call, async ({ head, body }) => {
       const text = await readText(body);
       try {
         return { head, body: head.status === 304 ? undefined : JSON.parse(text) };
@@ -84,7 +83,7 @@ export class Transport {
 
   /** A call whose reply is read as it arrives. It is retried only until the reply begins. */
   open(call: Call): Promise<Reply> {
-    return this.#attempt(this.#streams, call, (reply) => reply);
+    return this.#attempt(this.#streams, [call.options.signal, this.closing], call, (reply) => reply);
   }
 
   /** Breaks off streams and feeds, and lets other calls finish. */
@@ -97,6 +96,7 @@ export class Transport {
 
   async #attempt<Result>(
     dispatcher: Dispatcher,
+    breakers: Signals,
     { method, path, options, headers, body, oneShot }: Call,
     read: (reply: Reply) => Result | Promise<Result>,
   ): Promise<Result> {
@@ -111,7 +111,7 @@ export class Transport {
     for (let failures = 1; ; failures++) {
       signal?.throwIfAborted();
       this.closing.throwIfAborted();
-      const exchange = new Exchange(dispatcher, outgoing, Math.min(timeout, LONGEST_TIMER_MS), signal);
+      const exchange = new Exchange(dispatcher, outgoing, Math.min(timeout, LONGEST_TIMER_MS), breakers);
       let reply: Reply | undefined;
       try {
         reply = await exchange.reply;

@@ -39,7 +39,8 @@ export async function play(client: Client, signal: AbortSignal): Promise<Scene> 
       throw error;
     });
     await room.clear({ purge: true });
-    if (scene.stream.revisionsSpanned === 2) return scene;
+    // Without Ashley the stream is still right: it had passed her place before she entered.
+    if (scene.stream.names.includes('Ashley')) return scene;
   }
   throw new Error(
     'The stream could not be paused: something between here and the server buffers whole replies.',

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import fc from 'fast-check';
+import { Agent } from 'undici';
 import { describe, expect, it } from 'vitest';
 import { eventually } from './eventually.js';
 import { answer, begin, breakAfter, hangUp, ndjson, problem, scripted } from './scripted-server.js';
@@ -95,8 +96,11 @@ describe('changes', () => {
     expect(requests).toHaveLength(4);
   });
 
-  it('ends when the client is closed', async () => {
-    const { client, room } = await scripted([begin(ndjson(synced(1)))]);
+  it.each([
+    ['its own pools', {}],
+    ['a given dispatcher', { dispatcher: new Agent() }],
+  ])('ends when the client is closed: %s', async (_, options) => {
+    const { client, room } = await scripted([begin(ndjson(synced(1)))], options);
     const lines = room.changes().peek(() => void client.close());
     expect(await lines.toArray()).toEqual([synced(1)]);
   });
