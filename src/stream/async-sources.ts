@@ -3,7 +3,7 @@ import { type AsyncChunkSource, END, ignore } from './protocol.js';
 /** As much of a web `ReadableStream` as is used, so that these types need no DOM library. */
 export interface WebStream<T> {
   getReader(): {
-    read(): Promise<{ done: false; value: T } | { done: true; value?: unknown }>;
+    read(): Promise<{ done: boolean; value?: T }>;
     cancel(): Promise<void>;
     releaseLock(): void;
   };

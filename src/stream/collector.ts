@@ -1,5 +1,7 @@
 import { describe, StreamStateError } from './errors.js';
 
+declare const takes: unique symbol;
+
 /**
  * How to gather elements of type T, by way of a mutable container A, into a result R. Wherever the
  * elements are split, combining the parts' containers in order must give the result of no split at all.
@@ -11,6 +13,8 @@ export interface Collector<T, A, R> {
   /** `left`'s elements and then `right`'s. It may change and return either. */
   combiner(left: A, right: A): A;
   finisher(container: A): R;
+  /** Never present. Methods are checked loosely, which suits A; this makes the check of T strict. */
+  readonly [takes]?: (element: T) => void;
 }
 
 export function requireCollector(caller: string, collector: Collector<never, unknown, unknown>): void {

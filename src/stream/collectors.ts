@@ -9,8 +9,22 @@ import { unmodifiable } from './unmodifiable.js';
 
 type Mapper<T, R> = (element: T) => R;
 type Operator<T> = (left: T, right: T) => T;
+
+/**
+ * A collector made here. It cannot be called: TypeScript infers an argument whose type has a call
+ * signature only after the lambdas to its left, and that is how `toList()` learns its element type in
+ * `mapping((person) => person.name, toList())`.
+ */
+export interface Made<T, A, R> extends Collector<T, A, R> {
+  (this: never, uncallable: never): never;
+}
+
 /** A collector whose container is its own affair. */
-type Gives<T, R> = Collector<T, unknown, R>;
+type Gives<T, R> = Made<T, unknown, R>;
+
+function made<T, A, R>(collector: Collector<T, A, R>): Made<T, A, R> {
+  return collector as Made<T, A, R>;
+}
 
 /** A collector of your own. Without a finisher, the container is the result. */
 export function of<T, A, R = A>(
@@ -18,9 +32,9 @@ export function of<T, A, R = A>(
   accumulator: (container: A, element: T) => void,
   combiner: Operator<A>,
   finisher: (container: A) => R = identity as (container: A) => R,
-): Collector<T, A, R> {
+): Made<T, A, R> {
   requireFunctions('Collectors.of', supplier, accumulator, combiner, finisher);
-  return { supplier, accumulator, combiner, finisher };
+  return made({ supplier, accumulator, combiner, finisher });
 }
 
 /** `collector` with its own accumulator or finisher replaced. Its parts may be methods that use `this`. */
@@ -28,7 +42,7 @@ function adapted<T, U, A, R, S>(
   collector: Collector<U, A, R>,
   accumulator: (container: A, element: T) => void,
   finisher = ((container) => collector.finisher(container) as unknown) as (container: A) => S,
-): Collector<T, A, S> {
+): Made<T, A, S> {
   return of(
     () => collector.supplier(),
     accumulator,
@@ -44,15 +58,16 @@ function present<T>(caller: string, value: T): NonNullable<T> {
 
 /** A mutable array. `sizeHint` presizes it where the stream's size is unknown. */
 export function toList<T>(sizeHint?: number): Gives<T, T[]> {
-  return new ListCollector<T, T[]>(sizeHint);
+  return made(new ListCollector<T, T[]>(sizeHint));
 }
 
 /** A frozen array, without null or undefined. */
 export function toUnmodifiableList<T>(): Gives<T, readonly NonNullable<T>[]> {
-  return new ListCollector(undefined, (list: T[]) => {
+  const finisher = (list: T[]) => {
     for (const element of list) present('toUnmodifiableList', element);
     return Object.freeze(list as NonNullable<T>[]);
-  });
+  };
+  return made(new ListCollector(undefined, finisher));
 }
 
 /** Parts are combined by iterating over one and adding to the other. */
@@ -134,6 +149,8 @@ export function counting<T>(): Gives<T, number> {
   );
 }
 
+export function summarizing(): Gives<number, Statistics>;
+export function summarizing<T>(mapper: Mapper<T, number>): Gives<T, Statistics>;
 export function summarizing<T>(
   mapper: Mapper<T, number> = identity as Mapper<T, number>,
 ): Gives<T, Statistics> {
@@ -146,12 +163,16 @@ export function summarizing<T>(
   );
 }
 
-export function summing<T>(mapper?: Mapper<T, number>): Gives<T, number> {
+export function summing(): Gives<number, number>;
+export function summing<T>(mapper: Mapper<T, number>): Gives<T, number>;
+export function summing<T>(mapper = identity as Mapper<T, number>): Gives<T, number> {
   return collectingAndThen(summarizing(mapper), ({ sum }) => sum);
 }
 
 /** The average of no elements is 0. */
-export function averaging<T>(mapper?: Mapper<T, number>): Gives<T, number> {
+export function averaging(): Gives<number, number>;
+export function averaging<T>(mapper: Mapper<T, number>): Gives<T, number>;
+export function averaging<T>(mapper = identity as Mapper<T, number>): Gives<T, number> {
   return collectingAndThen(summarizing(mapper), ({ average }) => average);
 }
 
@@ -193,10 +214,7 @@ export function joining<T>(delimiter = '', prefix = '', suffix = ''): Gives<T, s
   return collectingAndThen(texts, (list) => `${prefix}${list.join(delimiter)}${suffix}`);
 }
 
-export function mapping<T, U, A, R>(
-  mapper: Mapper<T, U>,
-  downstream: Collector<U, A, R>,
-): Collector<T, A, R> {
+export function mapping<T, U, A, R>(mapper: Mapper<T, U>, downstream: Collector<U, A, R>): Made<T, A, R> {
   requireFunctions('mapping', mapper);
   requireCollector('mapping', downstream);
   return adapted(downstream, (container, element: T) => downstream.accumulator(container, mapper(element)));
@@ -205,7 +223,7 @@ export function mapping<T, U, A, R>(
 export function filtering<T, A, R>(
   predicate: Mapper<T, unknown>,
   downstream: Collector<T, A, R>,
-): Collector<T, A, R> {
+): Made<T, A, R> {
   requireFunctions('filtering', predicate);
   requireCollector('filtering', downstream);
   return adapted(downstream, (container, element: T) => {
@@ -216,7 +234,7 @@ export function filtering<T, A, R>(
 export function flatMapping<T, U, A, R>(
   mapper: Mapper<T, Iterable<U> | null | undefined>,
   downstream: Collector<U, A, R>,
-): Collector<T, A, R> {
+): Made<T, A, R> {
   requireFunctions('flatMapping', mapper);
   requireCollector('flatMapping', downstream);
   return adapted(downstream, (container, element: T) => {
@@ -230,7 +248,7 @@ export function flatMapping<T, U, A, R>(
 export function collectingAndThen<T, A, R, S>(
   downstream: Collector<T, A, R>,
   finisher: (result: R) => S,
-): Collector<T, A, S> {
+): Made<T, A, S> {
   requireCollector('collectingAndThen', downstream);
   requireFunctions('collectingAndThen', finisher);
   return adapted(downstream, downstream.accumulator.bind(downstream), (container) =>
@@ -251,7 +269,7 @@ export function groupingBy<T, K, A, D, M extends Map<K, D>>(
 ): Gives<T, M>;
 export function groupingBy<T, K>(classifier: Mapper<T, K>, ...rest: unknown[]): Gives<T, Map<K, unknown>> {
   const supplier = (rest.length > 1 ? rest[0] : () => new Map()) as () => Map<K, unknown>;
-  const downstream = (rest.at(-1) ?? toList()) as Gives<T, unknown>;
+  const downstream = (rest.at(-1) ?? toList()) as Collector<T, unknown, unknown>;
   requireFunctions('groupingBy', classifier, supplier);
   requireCollector('groupingBy', downstream);
   return of<T, Map<K, unknown>>(
@@ -304,7 +322,10 @@ export function partitioningBy<T, A, D>(
   predicate: Mapper<T, unknown>,
   downstream: Collector<T, A, D>,
 ): Gives<T, Partition<D>>;
-export function partitioningBy<T>(predicate: Mapper<T, unknown>, downstream: Gives<T, unknown> = toList()) {
+export function partitioningBy<T>(
+  predicate: Mapper<T, unknown>,
+  downstream: Collector<T, unknown, unknown> = toList(),
+) {
   requireFunctions('partitioningBy', predicate);
   requireCollector('partitioningBy', downstream);
   return paired(

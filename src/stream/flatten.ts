@@ -37,6 +37,7 @@ function flatten<R>(inputs: Pull<unknown>, chain: Chain, waits: boolean): Pull<R
   const enter = (input: unknown) => {
     const plan = planOf<R>('flatMap', input, waits);
     inner = plan.chain;
+    if (chain.closed) inner.abandon();
     const pull = openWithin(chain, plan, Infinity);
     state = (want) => {
       const chunk = pull(want);

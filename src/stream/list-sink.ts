@@ -1,13 +1,13 @@
 import { general, joined } from './arrays.js';
 import type { Sink, Traits } from './protocol.js';
 
-/** A size may be wrong, so no more than this is set aside on its word. */
-const MOST_PRESIZED = 2 ** 24;
+/** A size may be wrong, so a larger one than this is not taken at its word. */
+const MOST_PRESIZED = 2 ** 22;
 /** Well below the number of arguments that one call can take. */
 const MOST_PIECES = 8192;
 
 function presized<T>(expected: number): Sink<T, T[]> {
-  const list = new Array<T>(Math.min(Math.ceil(expected), MOST_PRESIZED));
+  const list = new Array<T>(Math.ceil(expected));
   let length = 0;
   return {
     accept(chunk) {
@@ -38,5 +38,5 @@ function gathered<T>(): Sink<T, T[]> {
 
 export function listSink<T>({ size, exact }: Traits, hint = 0): Sink<T, T[]> {
   const expected = exact ? (size as number) : Math.min(hint, size ?? hint);
-  return expected > 0 ? presized(expected) : gathered();
+  return expected > 0 && expected <= MOST_PRESIZED ? presized(expected) : gathered();
 }

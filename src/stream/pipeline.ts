@@ -260,9 +260,13 @@ export abstract class Pipeline<T, F extends Form> {
 
   toArray(): Result<F, T[]>;
   /** `generator` is called once, with the exact size. */
-  toArray<A extends Slots<unknown>>(generator: (size: number) => A): Result<F, A>;
+  toArray<A extends Slots<unknown>>(
+    this: Pipeline<A[number], F>,
+    generator: (size: number) => A,
+  ): Result<F, A>;
   /** Reuses `array` if it is long enough, with null after the last element if there is room. */
-  toArray<A extends Slots<unknown>>(array: A): Result<F, A>;
+  toArray<A extends unknown[]>(array: A): Result<F, A[number][] extends A ? (A[number] | T | null)[] : A>;
+  toArray<A extends Slots<unknown>>(this: Pipeline<A[number], F>, array: A): Result<F, A>;
   toArray(target?: Slots<unknown> | ((size: number) => unknown)): unknown {
     return this.#list<unknown>(() => {
       if (target === undefined) return (list) => list;

@@ -25,7 +25,7 @@ export class Reader<T, V> implements IterableIterator<V>, Disposable {
       for (chain.check(); this.#at === this.#values.length; chain.check()) {
         this.#pull ??= this.#plan.open(Infinity);
         const chunk = this.#pull(this.#want);
-        if (chunk === END) return this.return();
+        if (chunk === END && !chain.closed) return this.return();
         this.#values = chunk?.length ? this.#unpack(chunk) : EMPTY;
         this.#at = 0;
       }

@@ -25,6 +25,8 @@ function declared({
 
 function pulling<T>(source: AsyncChunkSource<T>, chain: Chain, waits: boolean): Pull<T> {
   const ask: Pull<T> = (want) => {
+    // A callback may have closed the stream in the middle of this pull.
+    chain.check();
     const reply = source.next(want);
     if (!waits || !isThenable(reply)) return take(reply);
     const settle = (then: Pull<T>) => {

@@ -1,0 +1,48 @@
+import { expect, test } from 'vitest';
+import { AsyncStream, Stream } from '../../src/stream/index.js';
+import { drain } from './probes.js';
+
+const SIZE = 100_000;
+const scattered = () =>
+  Stream.range(0, SIZE)
+    .map((i) => (i * 7919) % SIZE)
+    .toAsync();
+
+// The clock is the count of callbacks, at a microsecond each, so the machine's speed plays no part.
+test.each([
+  ['a filter that drops everything', (work) => scattered().filter(work).findFirst()],
+  ['a filter, by chunks', (work) => drain(scattered().filter(work).chunks())],
+  ['a filter, by elements', (work) => drain(scattered().filter(work))],
+  ['a flatMap to nothing', (work) => scattered().flatMap(work).count()],
+  ['callbacks that settle at once', (work) => scattered().forEach(async () => work())],
+  ['a sort', (work) => drain(sortedWith(work).chunks())],
+  ['a top-k with a large k', (work) => sortedWith(work).limit(30_000).toList()],
+  [
+    'one huge text',
+    (work) => AsyncStream.ndjson(`${'1'.repeat(99)}\n`.repeat(SIZE), { parse: work }).count(),
+  ],
+])('%s shares the event loop', async (_name, run) => {
+  let calls = 0;
+  const clock = performance.now;
+  performance.now = () => calls / 1000;
+  let [seen, longest, watcher] = [0, 0];
+  const watch = () => {
+    longest = Math.max(longest, calls - seen);
+    seen = calls;
+    watcher = setImmediate(watch);
+  };
+  watch();
+  try {
+    await run(() => void calls++);
+    watch(clearImmediate(watcher));
+  } finally {
+    clearImmediate(watcher);
+    performance.now = clock;
+  }
+  expect(calls).toBeGreaterThanOrEqual(SIZE);
+  expect(longest).toBeLessThan(15_000);
+});
+
+function sortedWith(work) {
+  return scattered().sorted((a, b) => work() ?? a - b);
+}
