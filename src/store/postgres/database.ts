@@ -39,7 +39,12 @@ export class Database {
   /** The caller releases it. */
   async connect(): Promise<Connection> {
     try {
-      return new Connection(await this.#pool.connect(), () => this.#giveUp());
+      for (;;) {
+        const connection = new Connection(await this.#pool.connect(), () => this.#giveUp());
+        // The pool learns a moment late that an idle connection has closed.
+        if (!connection.lost) return connection;
+        connection.release();
+      }
     } catch (error) {
       this.slowLane.clear(unavailable(error));
       throw unavailable(error);

@@ -95,7 +95,8 @@ end $$;
 const READING = `
 -- The head, and how a copy reaches it. A small step comes along, so that it takes no further statement.
 create function roomstream_look(
-  p_room text, p_version bigint, p_revision bigint, out standing json, out changes text, out holdings text
+  p_room text, p_version bigint, p_revision bigint, p_at float8,
+  out standing json, out changes text, out holdings text
 ) language plpgsql stable ${BY_INDEX} as $$
 declare
   r roomstream_rooms;
@@ -106,13 +107,16 @@ declare
 begin
   select * into r from roomstream_rooms where room = p_room;
   if not found then
-    select false, floor_revision, floor_version, floor_at, 0, floor_version, floor_revision
-      into r.stored, r.revision, r.version, r.at, r.count, r.kept_version, r.kept_revision
+    select false, floor_revision, floor_version, floor_at, 0 into r.stored, r.revision, r.version, r.at, r.count
       from roomstream_store where only_row;
   end if;
-  if p_version = r.version and p_revision = r.revision then
+  -- Times are compared too: a failover that lost commits gives their numbers to other commits.
+  if (p_version, p_revision, p_at) = (r.version, r.revision, r.at) then
     way := 'same';
-  elsif p_version between r.kept_version and r.version - 1 and p_revision between r.kept_revision and r.revision then
+  elsif p_version between r.kept_version and r.version - 1 and p_at = (
+    case when p_revision = r.kept_revision then r.kept_at
+    else (select at from roomstream_changes where room = p_room and revision = p_revision and piece = 0) end)
+  then
     select count(*), coalesce(sum(bytes), 0) into pieces, size from (
       select bytes from roomstream_changes where room = p_room and revision > p_revision limit 100001) c;
     select count(*) into records from (
@@ -210,12 +214,12 @@ end $$;
 
 -- Being volatile, this looks at the room as it is after the wait. All null if the lock was not had.
 create function roomstream_lock(
-  p_room text, p_version bigint, p_revision bigint, p_wait_ms integer,
+  p_room text, p_version bigint, p_revision bigint, p_at float8, p_wait_ms integer,
   out standing json, out changes text, out holdings text
 ) language plpgsql as $$
 begin
   if roomstream_acquire(p_room, p_wait_ms) then
-    select * into standing, changes, holdings from roomstream_look(p_room, p_version, p_revision);
+    select * into standing, changes, holdings from roomstream_look(p_room, p_version, p_revision, p_at);
   end if;
 end $$;
 

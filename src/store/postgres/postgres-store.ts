@@ -52,7 +52,7 @@ export class PostgresStore implements Store {
 
   async fetch(room: string, known: Head | undefined): Promise<Update | undefined> {
     const lookOn = (connection: Connection) =>
-      connection.row<Look>('select l.* from roomstream_check($1, $2), roomstream_look($3, $4, $5) l', [
+      connection.row<Look>('select l.* from roomstream_check($1, $2), roomstream_look($3, $4, $5, $6) l', [
         ...this.#identity,
         ...copyOf(room, known),
       ]);

@@ -20,7 +20,7 @@ export type Look = [standing: Standing, changes: string | null, holdings: string
 
 /** The arguments of `roomstream_look`. */
 export function copyOf(room: string, known: Head | undefined): unknown[] {
-  return [room, known?.version ?? null, known?.revision ?? null];
+  return [room, known?.version ?? null, known?.revision ?? null, known?.at ?? null];
 }
 
 export function needsPages([{ way, head }]: Look): boolean {
@@ -53,7 +53,7 @@ export async function readUpdate(
     await readHoldings(connection, room, known.version + 1, parts);
     // The room's lock does not keep trimming out, and that may have taken what was still to be read.
     const again = await connection.row<Look>(
-      'select * from roomstream_look($1, $2, $3)',
+      'select * from roomstream_look($1, $2, $3, $4)',
       copyOf(room, known),
     );
     if (again[0].way === 'whole') return readUpdate(connection, room, known, again);
@@ -64,7 +64,7 @@ export async function readUpdate(
   return { head, whole: way === 'whole', parts };
 }
 
-/** Gives true at `upTo`, and false at a gap. */
+/** Holds nothing between chunks unless `source` does. Returns false if it stopped at a gap in the log. */
 export async function* readChanges(
   source: Pick<Connection, 'query'>,
   room: string,

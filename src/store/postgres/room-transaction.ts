@@ -127,7 +127,7 @@ export class RoomTransaction implements Transaction {
     const [, look] = await Promise.all([
       this.#connection.begin(),
       this.#connection.row<Look>(
-        'select l.* from roomstream_check($1, $2), roomstream_lock($3, $4, $5, $6) l',
+        'select l.* from roomstream_check($1, $2), roomstream_lock($3, $4, $5, $6, $7) l',
         [...identity, ...copyOf(room, known), waitMs],
       ),
     ]);

@@ -5,6 +5,8 @@ import type { Identity } from './schema.js';
 
 /** A node whose copy has missed an ended lease for longer than this loads the room again. */
 const DROPPED_HOLDING_MS = 300_000;
+/** What a step has not done by then waits for the next trim, so that a backlog cannot delay a stop. */
+const STEP_MS = 5000;
 /** Nodes take turns by a lock whose name no room can have. */
 const TURN = `roomstream_acquire(E'\\ttrim', 0)`;
 
@@ -18,7 +20,8 @@ export async function trim(database: Database, identity: Identity, retention: Re
   ];
   for (const [call, ...values] of steps) {
     const text = `select case when ${TURN} then ${call} end from roomstream_check($1, $2)`;
-    for (let more: boolean | null = true; more; ) {
+    const deadline = performance.now() + STEP_MS;
+    for (let more: boolean | null = true; more && performance.now() < deadline; ) {
       [, [more]] = await database.use((connection) =>
         Promise.all([
           connection.begin(),

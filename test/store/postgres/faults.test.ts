@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { FROZEN_MS } from '../../../src/store/postgres/connection.js';
 import { postgresAvailable, sql } from '../../support/postgres.js';
 import { crowd, KEEP_ALL } from '../model-room.js';
-import { catchUp, eventually, openNode, roomOn, twoNodes } from './nodes.js';
+import { catchUp, eventually, expectSameCopy, openNode, roomOn, twoNodes } from './nodes.js';
 
 const NOT_APPLIED = { status: 503, code: 'not-applied' };
 const UNKNOWN = { status: 503, code: 'outcome-unknown' };
@@ -59,6 +59,25 @@ describe.skipIf(!postgresAvailable)('a store whose database fails', () => {
     await expect(a.write([{ dana: {} }])).rejects.toMatchObject(refusal);
     await expect(a.store.ping()).rejects.toMatchObject(refusal);
   });
+
+  test.each([0, 1, 2])(
+    'a copy with a commit that a failover lost is reloaded, %i commits later',
+    async (later) => {
+      const { url, a, b } = await twoNodes();
+      await a.write([{ dana: {} }], { at: 1000 });
+      await catchUp(b);
+      await sql(url, 'create table standby as table roomstream_rooms');
+      await a.write([{ lost: {} }], { at: 2000 });
+      await sql(
+        url,
+        `delete from roomstream_rooms; insert into roomstream_rooms table standby;
+       delete from roomstream_changes where revision = 2; delete from roomstream_occupants where id = 'lost'`,
+      );
+      for (let i = 0; i < later; i++) await b.write([{ brett: { i } }], { at: 3000 });
+      expect(await catchUp(a)).toMatchObject({ whole: true });
+      expectSameCopy(a, b);
+    },
+  );
 
   test('commits are synchronous even where the default is not', async () => {
     const { url } = await twoNodes();

@@ -62,6 +62,29 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
     await eventually(async () => (await roomOn(b, 'hall')).head.revision).toBe(3);
   });
 
+  test('a room is not claimed while the floor is rising', async () => {
+    const { url, relay, a, b } = await twoNodes();
+    const other = await roomOn(a, 'other');
+    await other.write([{ dana: {} }]);
+    const withheld = new Promise<() => void>((resolve) => {
+      relay.intercept((chunk, { server }) => {
+        if (!chunk.includes('roomstream_purge')) return server.write(chunk);
+        // A simple query begins five bytes before its text.
+        const commit = chunk.lastIndexOf('commit') - 5;
+        server.write(chunk.subarray(0, commit));
+        resolve(() => server.write(chunk.subarray(commit)));
+      });
+    });
+    const purged = other.purge();
+    const letCommit = await withheld;
+    await eventually(() => sql(url, `select roomstream_acquire('', 0) as free`)).toEqual([{ free: false }]);
+    const written = b.write([{ brett: {} }]);
+    await someoneWaitsFor(url, '');
+    letCommit();
+    await Promise.all([purged, written]);
+    expect(b.head.revision).toBe(3);
+  });
+
   test('the claim of a node that died is cleared by trimming, and a live one is not', async () => {
     const { url, relay, a, b } = await twoNodes();
     const transaction = await a.store.begin('hall', a.head);
