@@ -1,0 +1,32 @@
+import { onTestFinished } from 'vitest';
+import { Rooms } from '../../src/room/rooms.js';
+import { Roster } from '../../src/room/roster.js';
+import { MemoryStore } from '../../src/store/memory-store.js';
+
+/** Rooms with tiny leaves, closed when the test ends. */
+export function openRooms(store = new MemoryStore(), options = {}) {
+  const rooms = new Rooms(store, { leafSize: 4, ...options });
+  onTestFinished(() => rooms.close());
+  return rooms;
+}
+
+export const badge = (number: number) => `u${String(number).padStart(7, '0')}`;
+
+/** `count` people, from badge 0 on. */
+export function crowd(count: number, data: object = {}) {
+  const roster = new Roster();
+  for (let number = 0; number < count; number++) roster.add(badge(number), JSON.stringify(data), number + 1);
+  return roster;
+}
+
+export const idsIn = async (room) => (await room.snapshot()).toList().map(({ id }) => id);
+
+/** Collects garbage until `reference` is gone, and says whether it went. */
+export async function collected(reference: WeakRef<object>) {
+  for (let attempt = 0; attempt < 10; attempt++) {
+    await new Promise(setImmediate);
+    globalThis.gc();
+    if (!reference.deref()) return true;
+  }
+  return false;
+}
