@@ -129,11 +129,24 @@ export class Blocks {
 }
 
 /** The fields of each change in a block, for those who need no more than a look at them. */
-export function* changeLines(text: string) {
-  for (const line of linesOf(text)) {
-    const [revision, at, , before, after] = line.split('\t') as [string, string, string, string, string];
-    yield { revision: Number(revision), at: Number(at), before, after, bytes: line.length + 1 };
+export function changeLines(text: string) {
+  const changes = [];
+  for (let start = 0; start < text.length; ) {
+    const at = text.indexOf('\t', start) + 1;
+    const lastSeenAt = text.indexOf('\t', at) + 1;
+    const before = text.indexOf('\t', lastSeenAt) + 1;
+    const after = text.indexOf('\t', before) + 1;
+    const end = text.indexOf('\n', after) + 1 || text.length;
+    changes.push({
+      revision: Number(text.slice(start, at - 1)),
+      at: Number(text.slice(at, lastSeenAt - 1)),
+      before: text.slice(before, after - 1),
+      after: text.slice(after, end - 1),
+      bytes: end - start,
+    });
+    start = end;
   }
+  return changes;
 }
 
 export function linesOf(text: string): string[] {

@@ -15,8 +15,13 @@ export function seal(text: string): [content: Buffer, checksum: number] {
 }
 
 export function unseal(sealed: Sealed | undefined): string {
+  return checked(sealed).toString();
+}
+
+export function checked(sealed: Sealed | undefined): Buffer {
+  // libsql gives a Buffer from `get` and an ArrayBuffer from `all`.
   const content = sealed?.content instanceof ArrayBuffer ? Buffer.from(sealed.content) : sealed?.content;
-  if (content instanceof Buffer && crc32(content) === sealed?.checksum) return content.toString();
+  if (content instanceof Buffer && crc32(content) === sealed?.checksum) return content;
   throw Object.assign(new Error('a block fails its checksum'), { code: 'SQLITE_CORRUPT' });
 }
 

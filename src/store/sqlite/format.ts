@@ -69,8 +69,8 @@ const MIGRATIONS: readonly string[] = [
 export const FORMAT = MIGRATIONS.length;
 
 /** Brings a file to today's format, wholly or not at all. A file that has it is not written to. */
-export function migrate(database: Database, migrations = MIGRATIONS): void {
-  const steps = migrations.slice(database.value('PRAGMA user_version'));
+export function migrate(database: Database, format: number, migrations = MIGRATIONS): void {
+  const steps = migrations.slice(format);
   if (steps.length === 0) return;
   database.transaction(() => {
     for (const step of steps) database.exec(step);

@@ -66,26 +66,33 @@ export class Upkeep {
       const excess = room.changes - changes;
       yield* this.#drop(room, (_, dropped) => dropped.changes < excess);
     }
-    const cutoff = Date.now() - seconds * 1000;
+    const now = Date.now();
+    const cutoff = now - seconds * 1000;
     for (;;) {
       const room = findRoom(this.#database, 'oldest_at IS NOT NULL ORDER BY oldest_at');
       const excess = this.#database.value('SELECT bytes FROM store') - bytes;
-      if (!room || ((room.oldest_at as number) > cutoff && excess <= 0)) return;
-      yield* this.#drop(room, (at, dropped) => at <= cutoff || dropped.bytes < excess);
+      const oldest = room?.oldest_at ?? now;
+      if (!room || (oldest > cutoff && excess <= 0)) return;
+      // Oldest first, give or take a little. To be exact, busy rooms would take turns at every change.
+      const horizon = oldest + Math.max(1000, (now - oldest) / 50);
+      yield* this.#drop(room, (at, dropped) => at <= cutoff || (at <= horizon && dropped.bytes < excess));
     }
   }
 
-  /** Drops revisions from a room's oldest block, and follows the last of them to its end. */
+  /** Drops a room's oldest revisions, for as long as their first change `goes`. */
   *#drop({ key, kept_revision: start, kept_at }: RoomRow, goes: Goes): Job {
     const dropped = { changes: 0, bytes: 0, revision: start, at: kept_at };
-    let cursor: Cursor = { revision: start, block: 0 };
-    for (let first = true, stopped = false; !stopped && (first || cursor.block); first = false) {
+    let oldestAt: number | null = null;
+    for (let cursor: Cursor = { revision: start, block: 0 }; oldestAt === null; ) {
       const block = this.#blocks.next(key, cursor);
-      if (!block) throw new Error(`the history ends at revision ${cursor.revision}`);
+      // Either the last block has been dropped, or the room has been purged.
+      if (!block) break;
       for (const { revision, at, bytes } of changeLines(block.text)) {
         if (revision <= start) continue;
-        stopped = revision > dropped.revision && !(first && goes(at, dropped));
-        if (stopped) break;
+        if (revision > dropped.revision && !goes(at, dropped)) {
+          oldestAt = at;
+          break;
+        }
         dropped.changes++;
         dropped.bytes += bytes;
         dropped.revision = revision;
@@ -93,22 +100,14 @@ export class Upkeep {
       }
       cursor = block.cursor;
       yield;
-      if (!this.#room(key)) return;
     }
+    if (dropped.changes === 0 && this.#room(key)) throw new Error(`the history ends at revision ${start}`);
     this.#database.run(
       `UPDATE rooms SET kept_revision = ?, kept_at = ?, oldest_at = ?, changes = changes - ?, bytes = bytes - ?
        WHERE key = ?`,
-      ...[dropped.revision, dropped.at, this.#timeAfter(key, dropped.revision)],
-      ...[dropped.changes, dropped.bytes, key],
+      ...[dropped.revision, dropped.at, oldestAt, dropped.changes, dropped.bytes, key],
     );
     yield* this.#discardHistory(key);
-  }
-
-  #timeAfter(key: number, revision: number): number | null {
-    for (const change of changeLines(this.#blocks.next(key, { revision, block: 0 })?.text ?? '')) {
-      if (change.revision > revision) return change.at;
-    }
-    return null;
   }
 
   /** Stores the room as it is now, so that a load no longer needs the changes up to here. */

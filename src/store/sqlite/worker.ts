@@ -1,7 +1,8 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { notApplied, Problem } from '../../room/problem.js';
-import { explain, storeFile } from './directory.js';
+import { storeFile } from './directory.js';
 import { Engine } from './engine.js';
+import { explain } from './store-file.js';
 import type { Call, Reply } from './worker-link.js';
 
 const port = parentPort as MessagePort;

@@ -1,0 +1,13 @@
+import { Command, Option } from 'commander';
+import { backUp } from '../store/sqlite/backup.js';
+
+export const command = new Command('backup')
+  .description('copy a data directory to one new file, while its server runs or not')
+  .argument('<file>', 'the backup to make')
+  .addOption(
+    new Option('--store <directory>', 'the data directory').env('ROOMSTREAM_STORE').default('./data'),
+  )
+  .action((file: string, { store }: { store: string }) => {
+    backUp(store, file);
+    process.stdout.write(`Backed up ${store} to ${file}.\n`);
+  });

@@ -1,0 +1,125 @@
+import { copyFileSync, existsSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { SqliteStore } from '../../src/store/sqlite/sqlite-store.js';
+import { crowd, ModelRoom } from '../store/model-room.js';
+import { fileIn, fingerprint } from '../store/sqlite/files.js';
+import { runCommand } from '../support/command.js';
+import { startServer } from '../support/server.js';
+import { scratchDirectory } from '../support/stores.js';
+
+const fresh = (name: string) => join(scratchDirectory(), name);
+const stopped = scratchDirectory();
+const backup = fresh(`it's a backup?.db`);
+let hall: ModelRoom;
+let epoch: string;
+
+beforeAll(async () => {
+  const store = await SqliteStore.open(stopped);
+  hall = await ModelRoom.load(store, 'hall');
+  await hall.write([crowd(2000), { p1: null }], {
+    leases: { p2: [{ name: 'tab', ttl: 90, deadline: 1000 }] },
+    capacity: 5000,
+  });
+  epoch = store.epoch;
+  await store.close();
+  expect(await runCommand(['backup', backup], { env: { ROOMSTREAM_STORE: stopped } })).toMatchObject({
+    code: 0,
+  });
+});
+
+async function expectRefusal(args: string[], message: RegExp) {
+  const { code, stdout, stderr } = await runCommand(args);
+  expect({ code, stdout }).toEqual({ code: 1, stdout: '' });
+  expect(stderr).toMatch(/^roomstream: .*\n$/);
+  expect(stderr).toMatch(message);
+  return stderr;
+}
+
+test('a running server is backed up at one instant, and the restore has a new epoch', async () => {
+  const [directory, file, restored] = [scratchDirectory(), fresh('live.db'), fresh('data')];
+  const server = await startServer({ store: directory });
+  let acknowledged = 0;
+  let oldEpoch: string | null = null;
+  const enterPair = async () => {
+    const operations = ['a', 'b'].map((side) => ({ op: 'enter', id: `${side}${acknowledged}` }));
+    const reply = await fetch(`${server.url}/v1/rooms/pairs/batch`, {
+      method: 'POST',
+      body: JSON.stringify({ operations }),
+    });
+    oldEpoch = reply.headers.get('room-epoch');
+    acknowledged = (await reply.json()).revision;
+  };
+  while (acknowledged < 5) await enterPair();
+  let running = true;
+  const ended = runCommand(['backup', '--store', directory, file]).finally(() => {
+    running = false;
+  });
+  while (running) await enterPair();
+  expect(await ended).toMatchObject({ code: 0, stderr: '' });
+  await enterPair();
+  await server.close();
+  expect(readdirSync(join(file, '..'))).toEqual(['live.db']);
+
+  expect(await runCommand(['restore', '--store', restored, file])).toMatchObject({ code: 0, stderr: '' });
+  const second = await startServer({ store: restored });
+  const room = `${second.url}/v1/rooms/pairs`;
+  const { revision, count } = await (await fetch(`${room}/snapshot`)).json();
+  const stale = await fetch(`${room}/changes?follow=false&after=1&epoch=${oldEpoch}`);
+  expect([stale.status, (await stale.json()).code]).toEqual([410, 'epoch-changed']);
+  await second.close();
+  expect(revision).toBeGreaterThanOrEqual(5);
+  expect(revision).toBeLessThan(acknowledged);
+  expect(count).toBe(2 * revision);
+});
+
+test('each restore has everything, under an epoch of its own, and leaves the backup as it was', async () => {
+  const before = fingerprint(join(backup, '..'));
+  const [cwd, named, byHand] = [scratchDirectory(), fresh('deep/data'), scratchDirectory()];
+  await Promise.all([
+    runCommand(['restore', backup], { cwd }),
+    runCommand(['restore', backup, '--store', named]),
+  ]);
+  copyFileSync(backup, fileIn(byHand));
+  const epochs = new Set([epoch]);
+  for (const directory of [join(cwd, 'data'), named, byHand]) {
+    hall.store = await SqliteStore.open(directory);
+    await hall.expectStored();
+    await hall.expectChanges(0, 2);
+    epochs.add(hall.store.epoch);
+    await hall.store.close();
+  }
+  expect(epochs.size).toBe(4);
+  expect(fingerprint(join(backup, '..'))).toEqual(before);
+});
+
+test('nothing is ever overwritten', async () => {
+  const [before, notes] = [fingerprint(stopped), fresh('notes')];
+  writeFileSync(notes, 'mine');
+  await expectRefusal(['restore', '--store', stopped, backup], /already holds a store/);
+  await expectRefusal(['backup', '--store', stopped, notes], /already exists/);
+  expect([fingerprint(stopped), readFileSync(notes, 'utf8')]).toEqual([before, 'mine']);
+});
+
+test('a backup that is missing, cut short or something else is refused, and no directory is made', async () => {
+  const [cut, csv, target] = [fresh('cut.db'), fresh('people.csv'), fresh('data')];
+  copyFileSync(backup, cut);
+  truncateSync(cut, 100_000);
+  writeFileSync(csv, 'id\ndana\n'.repeat(100));
+  await expectRefusal(['restore', '--store', target, fresh('absent')], /there is no file/);
+  await expectRefusal(['restore', '--store', target, cut], /is damaged/);
+  await expectRefusal(['restore', '--store', target, csv], /not a database/);
+  expect(existsSync(target)).toBe(false);
+});
+
+test('only a data directory can be backed up', async () => {
+  const [typo, file] = [fresh('dta'), fresh('backup.db')];
+  await expectRefusal(['backup', '--store', typo, file], /there is no store in/);
+  await expectRefusal(['backup', '--store', stopped, join(typo, 'backup.db')], /there is no directory/);
+  const said = await expectRefusal(
+    ['backup', '--store', 'postgres://me:secret@127.0.0.1/db', file],
+    /PostgreSQL/,
+  );
+  expect(said).not.toContain('secret');
+  expect([existsSync(typo), existsSync(file)]).toEqual([false, false]);
+});

@@ -1,0 +1,105 @@
+import { existsSync, readFileSync, renameSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { Database } from '../../../src/store/sqlite/database.js';
+import { FORMAT, migrate } from '../../../src/store/sqlite/format.js';
+import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
+import { runCommand, spawnServer } from '../../support/command.js';
+import { scratchDirectory } from '../../support/stores.js';
+import { crowd, ModelRoom } from '../model-room.js';
+import { execute, fileIn, fingerprint } from './files.js';
+
+async function usedDirectory() {
+  const directory = scratchDirectory();
+  const store = await SqliteStore.open(directory);
+  await (await ModelRoom.load(store, 'hall')).write([crowd(500, { team: 'red' })]);
+  await store.close();
+  return directory;
+}
+
+function overwrite(file: string, place: (bytes: Buffer) => number, text: string) {
+  const bytes = readFileSync(file);
+  bytes.write(text, place(bytes));
+  writeFileSync(file, bytes);
+}
+
+test('a directory is made where there is none, for its owner alone', async () => {
+  const directory = join(scratchDirectory(), 'a b?mode=ro#50%', 'é');
+  for (let i = 0; i < 2; i++) await (await SqliteStore.open(directory)).close();
+  expect(Object.keys(fingerprint(directory))).toEqual(['roomstream.db', 'roomstream.lock']);
+  expect(statSync(fileIn(directory)).mode & 0o777).toBe(0o600);
+});
+
+describe('refused and left untouched', () => {
+  const foreign = (file: string) => {
+    rmSync(file);
+    rmSync(join(file, '../roomstream.lock'));
+    execute(file, 'CREATE TABLE invoices (total)');
+  };
+  test.each<[string, (file: string) => void, RegExp]>([
+    ['a newer format', (file) => execute(file, `PRAGMA user_version = ${FORMAT + 1}`), /format \d+.*upgrade/],
+    ["another program's database", foreign, /not a roomstream store/],
+    ['a file that is no database', (file) => writeFileSync(file, 'id,team\n'.repeat(999)), /is damaged/],
+    ['an emptied file', (file) => truncateSync(file, 0), /is damaged \(it is empty\)/],
+    ['a file cut short', (file) => truncateSync(file, statSync(file).size - 8192), /is damaged/],
+    ['a spoilt page', (file) => overwrite(file, () => 3 * 4096, 'x'.repeat(4096)), /is damaged/],
+    ['one changed letter', (file) => overwrite(file, (bytes) => bytes.lastIndexOf('red'), 'b'), /checksum/],
+    ['a log without its file', (file) => renameSync(file, `${file}-wal`), /is missing/],
+  ])('%s', async (_, spoil, message) => {
+    const directory = await usedDirectory();
+    spoil(fileIn(directory));
+    const before = fingerprint(directory);
+    await expect(SqliteStore.open(directory)).rejects.toThrow(message);
+    expect(fingerprint(directory)).toEqual(before);
+  });
+
+  test('a file where the directory should be', async () => {
+    const path = join(scratchDirectory(), 'notes');
+    writeFileSync(path, 'mine');
+    await expect(SqliteStore.open(path)).rejects.toThrow(`cannot keep data in ${path}`);
+    expect(readFileSync(path, 'utf8')).toBe('mine');
+  });
+});
+
+test('a directory in use is refused, in this process and in another, until it is closed', async () => {
+  const directory = await usedDirectory();
+  const store = await SqliteStore.open(directory);
+  await expect(SqliteStore.open(directory)).rejects.toThrow('is in use');
+  // The failed attempt must not have dropped this process's lock.
+  const second = await runCommand(['serve', '--port', '0', '--store', directory]);
+  expect(second).toMatchObject({
+    code: 1,
+    stderr: `roomstream: ${directory} is in use by another roomstream\n`,
+  });
+  await (await ModelRoom.load(store, 'hall')).write([{ dana: {} }]);
+  await store.close();
+  await expect(store.ping()).rejects.toMatchObject({ status: 503, code: 'not-applied' });
+  await (await SqliteStore.open(directory)).close();
+});
+
+test('serve keeps its data in ./data, and its lock ends with a SIGKILL', async () => {
+  const cwd = scratchDirectory();
+  const server = await spawnServer([], { cwd });
+  try {
+    await fetch(`${server.url}/v1/rooms/hall/occupants/dana`, { method: 'PUT' });
+    await expect(SqliteStore.open(join(cwd, 'data'))).rejects.toThrow('is in use');
+  } finally {
+    await server.stop('SIGKILL');
+  }
+  expect(existsSync(`${fileIn(join(cwd, 'data'))}-wal`)).toBe(true);
+  const store = await SqliteStore.open(join(cwd, 'data'));
+  expect([...(await ModelRoom.load(store, 'hall')).entries.keys()]).toEqual(['dana']);
+  await store.close();
+});
+
+test('migration takes only the steps that a file lacks, and all of them or none', () => {
+  const database = new Database(':memory:');
+  const steps = ['CREATE TABLE one (a)', 'CREATE TABLE two (a)'];
+  const state = () =>
+    ['PRAGMA user_version', 'SELECT group_concat(name) FROM sqlite_schema'].map((sql) => database.value(sql));
+  migrate(database, 0, steps.slice(0, 1));
+  expect(() => migrate(database, 1, [...steps, 'DROP TABLE absent'])).toThrow('absent');
+  expect(state()).toEqual([1, 'one']);
+  migrate(database, 1, steps);
+  expect(state()).toEqual([2, 'one,two']);
+});

@@ -1,0 +1,31 @@
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Database } from '../../../src/store/sqlite/database.js';
+import { withFile } from '../../../src/store/sqlite/store-file.js';
+
+export const fileIn = (directory: string) => join(directory, 'roomstream.db');
+
+/** Every file's name and hash. The -shm file is only an index, which any reader rebuilds. */
+export function fingerprint(directory: string) {
+  const names = readdirSync(directory).filter((name) => !name.endsWith('-shm'));
+  const hash = (name: string) =>
+    createHash('sha1')
+      .update(readFileSync(join(directory, name)))
+      .digest('hex');
+  return Object.fromEntries(names.map((name) => [name, hash(name)]));
+}
+
+export function execute(file: string, sql: string) {
+  const database = new Database(file);
+  database.exec(sql);
+  database.close();
+}
+
+export function queryValue(directory: string, sql: string) {
+  let value = Number.NaN;
+  withFile(fileIn(directory), 'mode=ro', (database) => {
+    value = database.value(sql);
+  });
+  return value;
+}

@@ -1,0 +1,179 @@
+import fc from 'fast-check';
+import { afterEach, beforeEach, expect, test } from 'vitest';
+import { restore } from '../../../src/store/sqlite/backup.js';
+import { Engine } from '../../../src/store/sqlite/engine.js';
+import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
+import { scratchDirectory } from '../../support/stores.js';
+import { crowd, KEEP_ALL, ModelRoom } from '../model-room.js';
+import { execute, fileIn, queryValue } from './files.js';
+
+let directory: string;
+let store: SqliteStore;
+let room: ModelRoom;
+const stored = (sql: string) => queryValue(directory, sql);
+
+beforeEach(async () => {
+  directory = scratchDirectory();
+  store = await SqliteStore.open(directory);
+  room = await ModelRoom.load(store, 'hall');
+});
+afterEach(() => store.close());
+
+async function reopen(between = async () => {}) {
+  await store.close();
+  await between();
+  store = await SqliteStore.open(directory);
+  room.store = store;
+}
+
+/** Opens what a crash at this moment would leave: every transaction so far, with nothing tidied. */
+function afterCrash() {
+  const copy = scratchDirectory();
+  restore(fileIn(directory), copy);
+  return SqliteStore.open(copy);
+}
+
+test('the epoch, the floor, leases and what is kept survive a restart', async () => {
+  const { epoch } = store;
+  const gone = await ModelRoom.load(store, 'gone');
+  await gone.write([{ a: {} }, { b: {} }]);
+  await gone.purge();
+  await room.write([{ dana: {} }, { brett: {} }], {
+    leases: { dana: [{ name: 'tab', ttl: 0.5, deadline: 1500.5 }] },
+    due: 1500.5,
+    capacity: 7,
+  });
+  await store.trim({ ...KEEP_ALL, changes: 1 });
+  await reopen();
+  expect(store.epoch).toBe(epoch);
+  expect((await ModelRoom.load(store, 'unused')).head).toEqual(gone.head);
+  expect((await store.kept('hall')).revision).toBe(4);
+  expect((await store.due(0)).rooms).toEqual(['hall']);
+  await room.expectStored();
+});
+
+test('commits that wait together are one row of the journal, and are found there after a crash', async () => {
+  const rooms = await Promise.all(Array.from({ length: 50 }, (_, i) => ModelRoom.load(store, `room-${i}`)));
+  await Promise.all(rooms.map((one) => one.write([{ dana: {} }])));
+  expect([stored('SELECT count(*) FROM journal'), stored('SELECT count(*) FROM rooms')]).toEqual([1, 0]);
+  const recovered = await afterCrash();
+  for (const one of rooms) await Object.assign(one, { store: recovered }).expectStored();
+  await recovered.close();
+});
+
+test('a long journal is filed without being asked', async () => {
+  for (let i = 0; i < 40; i++) await room.write([{ [i]: { text: 'x'.repeat(60_000) } }]);
+  expect(stored('SELECT count(*) FROM journal')).toBeLessThan(10);
+  await room.expectStored();
+});
+
+test("other rooms' commits pass while a large one is staged, and a crash then shows none of it", async () => {
+  await room.write([{ dana: {} }]);
+  const other = await ModelRoom.load(store, 'other');
+  let done = false;
+  const large = room.write([crowd(3000, { text: 'x'.repeat(8000) })]).then(() => {
+    done = true;
+  });
+  do await other.write([{ a: { n: other.head.revision } }]);
+  while (!done && stored('SELECT count(*) FROM piles') === 0);
+  expect(done).toBe(false);
+  const [recovered] = await Promise.all([afterCrash(), large]);
+  expect([...(await ModelRoom.load(recovered, 'hall')).entries.keys()]).toEqual(['dana']);
+  await recovered.close();
+  await room.expectStored();
+});
+
+test('blocks that were staged and never committed are deleted', async () => {
+  await room.write([{ dana: {} }]);
+  await reopen(async () => {
+    const engine = new Engine(directory);
+    engine.stage(1, 'hall', [{ kind: 'changes', position: 2, text: '2\t0\t\t\t{"id":"ghost","data":{}}\n' }]);
+    await engine.trim(KEEP_ALL);
+    await engine.close();
+  });
+  expect(stored('SELECT count(*) FROM texts')).toBe(2);
+  await room.write([{ brett: {} }]);
+  await room.expectStored();
+  await store.trim(KEEP_ALL);
+  expect(stored(`SELECT count(*) FROM texts WHERE instr(content, CAST('ghost' AS BLOB))`)).toBe(0);
+  await room.expectStored();
+});
+
+test('a purge leaves no row behind, even of a room whose load was given up', async () => {
+  await room.write([crowd(2000, { text: 'x'.repeat(2000) })]);
+  for await (const _ of (await store.fetch('hall', undefined))?.parts ?? []) break;
+  await room.purge();
+  await store.trim(KEEP_ALL);
+  for (const table of ['rooms', 'blocks', 'texts', 'piles', 'journal']) {
+    expect(stored(`SELECT count(*) FROM ${table}`), table).toBe(0);
+  }
+  expect(stored('SELECT bytes FROM store')).toBe(0);
+});
+
+test('the file stops growing once history is at its bound', async () => {
+  const pages = [];
+  for (let round = 0; round < 30; round++) {
+    await room.write([crowd(200, { round, text: 'x'.repeat(300) })]);
+    await store.trim({ ...KEEP_ALL, changes: 1000 });
+    pages.push(stored('PRAGMA file.page_count'));
+  }
+  expect(pages[29]).toBeLessThanOrEqual((pages[14] as number) * 1.05);
+  await room.expectStored();
+});
+
+test('renewals alone do not pile up', async () => {
+  await room.write([crowd(10)]);
+  const renew = (deadline: number) =>
+    Object.fromEntries(Object.keys(crowd(10)).map((id) => [id, [{ name: '', ttl: 100, deadline }]]));
+  for (let i = 0; i < 110; i++) await room.write([], { leases: renew(i) });
+  await store.trim(KEEP_ALL);
+  const holdings = `SELECT sum(length(content)) FROM blocks JOIN texts USING (id) WHERE kind = 'holdings'`;
+  expect(stored(holdings)).toBeLessThan(200);
+  await room.expectStored();
+});
+
+test('writes and purges can land at any point of trimming and folding', async () => {
+  const text = 'x'.repeat(1000);
+  for (const [round, purge] of fc.sample(fc.boolean(), { seed: 2, numRuns: 6 }).entries()) {
+    await room.write([crowd(2500, { round, text })]);
+    let trimming = true;
+    const trimmed = store.trim({ ...KEEP_ALL, changes: 5 }).finally(() => {
+      trimming = false;
+    });
+    for (let i = 0; trimming; i++) {
+      const id = `p${i % 2500}`;
+      const leases = { [id]: [{ name: `tab-${i}`, ttl: null, deadline: null }] };
+      if (purge && i === round * 3) await room.purge();
+      else if (i % 5 === 4 && i < 50) await room.write([crowd(150, { i, text })], { leases: { p0: [] } });
+      else await room.write([{ [id]: { i } }], { leases });
+    }
+    await trimmed;
+    await room.expectStored();
+  }
+  expect(stored('SELECT bytes - (SELECT total(bytes) FROM rooms) FROM store')).toBe(0);
+});
+
+test('a block that is damaged while the store is open fails its own room only', async () => {
+  const other = await ModelRoom.load(store, 'other');
+  await room.write([{ dana: {} }]);
+  await store.trim(KEEP_ALL);
+  execute(fileIn(directory), 'UPDATE texts SET checksum = 1');
+  await other.write([{ brett: {} }]);
+  await expect(ModelRoom.load(store, 'hall')).rejects.toThrow('checksum');
+  await other.expectStored();
+});
+
+test('a line that is loaded keeps no more than itself alive', async () => {
+  await room.write([crowd(4000, { text: '😀'.padEnd(1000) })]);
+  const everyHundredth = async () =>
+    [...(await ModelRoom.load(store, 'hall')).entries.values()].filter((_, i) => i % 100 === 0);
+  const heap = () => {
+    globalThis.gc?.();
+    return process.memoryUsage().heapUsed;
+  };
+  const before = heap();
+  const few = await everyHundredth();
+  // All the lines take 8 MB.
+  expect(heap() - before).toBeLessThan(2_000_000);
+  expect(few).toHaveLength(40);
+});
