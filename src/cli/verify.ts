@@ -87,7 +87,7 @@ async function record({ url, token, duration, timeout, seed = randomInt(1e6) }: 
       timeout: timeout * 1000,
       signal: stop.signal,
       onProgress: ({ elapsed, operations }) => {
-        if (bar.isActive) bar.update(Math.floor(elapsed / 1000), { operations });
+        if (bar.isActive) bar.update(Math.round(elapsed / 1000), { operations });
         else bar.start(duration, 0, { operations });
       },
       onWarning: warn,

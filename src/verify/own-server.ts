@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { fork } from 'node:child_process';
 import { once } from 'node:events';
 
 /** `roomstream serve` on the memory store, in a process of its own so that it races the load for real. */
@@ -7,31 +7,29 @@ export async function startOwnServer(bin: string) {
   const env = Object.fromEntries(
     Object.entries(process.env).filter(([name]) => !name.startsWith('ROOMSTREAM_')),
   );
-  const args = [bin, 'serve', '--store', 'memory', '--host', '127.0.0.1', '--port', '0'];
-  // Detached, so that Ctrl-C reaches only verify, which needs the server for its last reads.
-  const child = spawn(process.execPath, args, {
+  const child = fork(bin, ['serve', '--store', 'memory', '--host', '127.0.0.1', '--port', '0'], {
     env,
+    execArgv: ['--import', new URL('tether.js', import.meta.url).href],
+    silent: true,
+    // So that Ctrl-C reaches only verify, which needs the server for its last reads.
     detached: true,
-    windowsHide: true,
-    stdio: ['ignore', 'pipe', 'pipe'],
   });
-  const kill = () => child.kill('SIGKILL');
-  process.once('exit', kill);
-  const closed = once(child, 'close').finally(() => process.off('exit', kill));
+  const pipes = [child.stdout, child.stderr];
+  const closed = once(child, 'close');
   const url = await new Promise<string>((resolve, reject) => {
     let output = '';
     const look = (text: string) => {
       output += text;
       const found = /listening on (http:\/\/[^\s"]+)[\s"]/.exec(output)?.[1];
       if (!found) return;
-      for (const pipe of [child.stdout, child.stderr]) pipe.off('data', look);
+      for (const pipe of pipes) pipe?.off('data', look);
       resolve(found);
     };
-    for (const pipe of [child.stdout, child.stderr]) pipe.setEncoding('utf8').on('data', look);
+    for (const pipe of pipes) pipe?.setEncoding('utf8').on('data', look);
     closed.then(() => reject(new Error(`The server did not start: ${output}`)), reject);
   });
   const stop = async () => {
-    kill();
+    child.kill('SIGKILL');
     await closed;
   };
   return { url, stop };

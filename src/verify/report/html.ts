@@ -7,12 +7,14 @@ import { type Focus, presenceChart } from './presence-chart.js';
 import { STYLE } from './style.js';
 import { describeAnomaly, describeOperation, describeRun, headline, PROMISES, standing } from './wording.js';
 
+const LEGEND = html`<p class="legend">Above, stays in the room. Below, requests. A dot is one line of the marked read, at a time when it was true.</p>`;
+
 /** One page that runs no script and fetches nothing. */
 export function htmlReport(history: History, verdict: Verdict): string {
   const { result, doubts, violations, anomalies, overlapping, timelines } = verdict;
   const chart = (focus: Focus) => {
     const timeline = timelines[focus.operations[0].room];
-    return timeline && html`<div class="scroll">${presenceChart(history, timeline, focus)}</div>`;
+    return timeline && html`<div class="scroll">${presenceChart(history, timeline, focus)}</div>${LEGEND}`;
   };
   const guarantees = GUARANTEES.map((name) => {
     const { state, detail } = standing(name, verdict);
@@ -42,8 +44,8 @@ ${chart({ operations, ids: id ? [id] : [], tone: 'violation' })}</details>`,
 ${violations.length > 0 && html`<section id="violations"><h2>Violations</h2>${evidence}</section>`}
 <section id="anomaly"><h2>People who were never together</h2>
 <p>Of the reads that overlapped a write, <b class="anomaly">${count(anomalies.stream.length)} of ${count(overlapping.stream)} streams</b> listed such people, as a stream may, and
-<b class="${anomalies.snapshot.length ? 'violation' : 'held'}">${count(anomalies.snapshot.length)} of ${count(overlapping.snapshot)} snapshots</b>, which must not.<br>
-${anomaly && html`<b>${describeAnomaly(anomaly)}</b>`} Bars are stays in the room, and dots are the lines of the marked read.</p>
+<b class="${anomalies.snapshot.length ? 'violation' : 'held'}">${count(anomalies.snapshot.length)} of ${count(overlapping.snapshot)} snapshots</b>, which must not.</p>
+${anomaly && html`<p><b>${describeAnomaly(anomaly)}</b></p>`}
 ${shown && chart({ operations: [shown], ids: anomaly?.ids ?? [], tone: anomaly ? 'anomaly' : 'plain' })}</section>
 <section id="latency"><h2>Latency</h2>
 <p><b class="p50">p50</b> and <b class="p99">p99</b> in milliseconds over the run, as the verifier saw them under its own load.

@@ -2,7 +2,7 @@ import type { History, Operation } from '../history.js';
 import { count, isAnswered, latencyOf, milliseconds } from './figures.js';
 import { html, type Markup, ticks } from './markup.js';
 
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [204, 104, 34, 196, 8, 86];
+const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [204, 104, 34, 190, 8, 86];
 const SLICES = 40;
 
 /** One plot for each kind of request: p50 and p99 over the run, all on one logarithmic scale. */
@@ -48,7 +48,7 @@ export function latencyCharts(history: History, groups: [string, Operation[]][])
         errors > 0 &&
         html`<rect class="violation" x="${x(time) - 2}" y="${BOTTOM}" width="4" height="4"><title>${errors} failed</title></rect>`,
     );
-    return html`<figure><figcaption><b>${name}</b> ${count(operations.filter(isAnswered).length)}<br>p50 ${milliseconds(p50)}, p99 ${milliseconds(p99)}</figcaption>
+    return html`<figure><figcaption><b>${name}</b> ×${count(operations.filter(isAnswered).length)}<br>p50 ${milliseconds(p50)}, p99 ${milliseconds(p99)}</figcaption>
 <svg class="latency" viewBox="0 0 ${WIDTH} ${HEIGHT}" role="img" aria-label="Latency of ${name}">${axes}${lines}${errors}</svg></figure>`;
   });
 }

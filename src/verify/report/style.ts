@@ -29,6 +29,7 @@ h1, p b[class] { color: var(--tone); }
 .guarantees span { float: right; color: var(--tone); font-size: 13px; }
 .guarantees p { margin: 0; font-size: 12px; }
 .plots { grid-template-columns: repeat(auto-fill, minmax(200px, 1fr)); }
+.legend { font-size: 12px; text-align: center; }
 .scroll { overflow-x: auto; }
 svg { display: block; width: 100%; font-size: 11px; }
 svg.presence { min-width: 720px; }

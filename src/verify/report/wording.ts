@@ -8,7 +8,7 @@ import { count, perSecond } from './figures.js';
 /** What each guarantee promises, and what its checker counts. */
 export const PROMISES: Record<Guarantee, [promise: string, cases: string]> = {
   linearizable: ['Each write and point read takes effect at one instant.', 'answers'],
-  atomic: ['A snapshot is the room at its revision. No commit shows in part.', 'snapshots'],
+  atomic: ['A snapshot is exactly the room at its revision.', 'snapshots'],
   fresh: ['A read reflects every write acknowledged before it.', 'reads'],
   complete: ['A stream lists whoever is present throughout.', 'streams'],
   unique: ['A stream lists nobody twice.', 'streams'],

@@ -1,0 +1,47 @@
+import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { afterAll, expect, test } from 'vitest';
+import { loadHistory, saveHistory } from '../../src/verify/history-file.js';
+import { judge } from '../../src/verify/judge.js';
+import { simulate } from './simulation.js';
+
+const directory = await mkdtemp(join(tmpdir(), 'roomstream-history-'));
+afterAll(() => rm(directory, { recursive: true }));
+const file = join(directory, 'history.ndjson');
+const history = simulate({ seed: 1, operations: 2500, flaky: 20 });
+
+async function loadEdited(edit) {
+  await saveHistory(file, history);
+  await writeFile(file, edit(await readFile(file, 'utf8')));
+  return loadHistory(file);
+}
+
+test('a history comes back as it was saved, also from an editor that adds CRLF and a byte-order mark', async () => {
+  expect(await loadEdited((text) => text)).toEqual(history);
+  expect(await loadEdited((text) => `\ufeff${text.replaceAll('\n', '\r\n')}\r\n`)).toEqual(history);
+});
+
+test('a version 1 history, saved from a real run, still reads', async () => {
+  const saved = await loadHistory(fileURLToPath(new URL('history-v1.ndjson', import.meta.url)));
+  const { result, anomalies } = judge(saved);
+  expect([result, anomalies.stream.map(({ list }) => list.number)]).toEqual(['held', [22, 45]]);
+});
+
+test.each([
+  ['an empty file', () => '', /is not a history/],
+  ['another kind of file', () => 'id,team\ndana,red\n', /is not a history/],
+  [
+    'a later version',
+    (text) => text.replace('"version":1', '"version":2'),
+    /version 2 history.*reads version 1/,
+  ],
+  ['a damaged header', (text) => text.replace('"rooms"', '"moors"'), /header of .* is damaged/],
+  ['a missing line', (text) => text.replace(/[^\n]+\n$/, ''), /holds 2499 of its 2500 operations/],
+  ['half a line', (text) => text.slice(0, -20), /Line 2501 of .* is not an operation/],
+  ['an unknown room', (text) => text.replace('"room":0', '"room":9'), /Line 2 of/],
+  ['a time that is text', (text) => text.replace(/"start":\d+/, '"start":"soon"'), /Line 2 of/],
+])('%s is refused with the cause', async (_, edit, message) => {
+  await expect(loadEdited(edit)).rejects.toThrow(message);
+});
