@@ -11,19 +11,19 @@ type Mapper<T, R> = (element: T) => R;
 type Operator<T> = (left: T, right: T) => T;
 
 /**
- * A collector made here. It cannot be called: TypeScript infers an argument whose type has a call
+ * A collector from this module. It cannot be called: TypeScript infers an argument whose type has a call
  * signature only after the lambdas to its left, and that is how `toList()` learns its element type in
  * `mapping((person) => person.name, toList())`.
  */
-export interface Made<T, A, R> extends Collector<T, A, R> {
+export interface BuiltInCollector<T, A, R> extends Collector<T, A, R> {
   (this: never, uncallable: never): never;
 }
 
 /** A collector whose container is its own affair. */
-type Gives<T, R> = Made<T, unknown, R>;
+type Gives<T, R> = BuiltInCollector<T, unknown, R>;
 
-function made<T, A, R>(collector: Collector<T, A, R>): Made<T, A, R> {
-  return collector as Made<T, A, R>;
+function builtIn<T, A, R>(collector: Collector<T, A, R>): BuiltInCollector<T, A, R> {
+  return collector as BuiltInCollector<T, A, R>;
 }
 
 /** A collector of your own. Without a finisher, the container is the result. */
@@ -32,9 +32,9 @@ export function of<T, A, R = A>(
   accumulator: (container: A, element: T) => void,
   combiner: Operator<A>,
   finisher: (container: A) => R = identity as (container: A) => R,
-): Made<T, A, R> {
+): BuiltInCollector<T, A, R> {
   requireFunctions('Collectors.of', supplier, accumulator, combiner, finisher);
-  return made({ supplier, accumulator, combiner, finisher });
+  return builtIn({ supplier, accumulator, combiner, finisher });
 }
 
 /** `collector` with its own accumulator or finisher replaced. Its parts may be methods that use `this`. */
@@ -42,7 +42,7 @@ function adapted<T, U, A, R, S>(
   collector: Collector<U, A, R>,
   accumulator: (container: A, element: T) => void,
   finisher = ((container) => collector.finisher(container) as unknown) as (container: A) => S,
-): Made<T, A, S> {
+): BuiltInCollector<T, A, S> {
   return of(
     () => collector.supplier(),
     accumulator,
@@ -58,7 +58,7 @@ function present<T>(caller: string, value: T): NonNullable<T> {
 
 /** A mutable array. `sizeHint` presizes it where the stream's size is unknown. */
 export function toList<T>(sizeHint?: number): Gives<T, T[]> {
-  return made(new ListCollector<T, T[]>(sizeHint));
+  return builtIn(new ListCollector<T, T[]>(sizeHint));
 }
 
 /** A frozen array, without null or undefined. */
@@ -67,7 +67,7 @@ export function toUnmodifiableList<T>(): Gives<T, readonly NonNullable<T>[]> {
     for (const element of list) present('toUnmodifiableList', element);
     return Object.freeze(list as NonNullable<T>[]);
   };
-  return made(new ListCollector(undefined, finisher));
+  return builtIn(new ListCollector(undefined, finisher));
 }
 
 /** Parts are combined by iterating over one and adding to the other. */
@@ -214,7 +214,10 @@ export function joining<T>(delimiter = '', prefix = '', suffix = ''): Gives<T, s
   return collectingAndThen(texts, (list) => `${prefix}${list.join(delimiter)}${suffix}`);
 }
 
-export function mapping<T, U, A, R>(mapper: Mapper<T, U>, downstream: Collector<U, A, R>): Made<T, A, R> {
+export function mapping<T, U, A, R>(
+  mapper: Mapper<T, U>,
+  downstream: Collector<U, A, R>,
+): BuiltInCollector<T, A, R> {
   requireFunctions('mapping', mapper);
   requireCollector('mapping', downstream);
   return adapted(downstream, (container, element: T) => downstream.accumulator(container, mapper(element)));
@@ -223,7 +226,7 @@ export function mapping<T, U, A, R>(mapper: Mapper<T, U>, downstream: Collector<
 export function filtering<T, A, R>(
   predicate: Mapper<T, unknown>,
   downstream: Collector<T, A, R>,
-): Made<T, A, R> {
+): BuiltInCollector<T, A, R> {
   requireFunctions('filtering', predicate);
   requireCollector('filtering', downstream);
   return adapted(downstream, (container, element: T) => {
@@ -234,7 +237,7 @@ export function filtering<T, A, R>(
 export function flatMapping<T, U, A, R>(
   mapper: Mapper<T, Iterable<U> | null | undefined>,
   downstream: Collector<U, A, R>,
-): Made<T, A, R> {
+): BuiltInCollector<T, A, R> {
   requireFunctions('flatMapping', mapper);
   requireCollector('flatMapping', downstream);
   return adapted(downstream, (container, element: T) => {
@@ -248,7 +251,7 @@ export function flatMapping<T, U, A, R>(
 export function collectingAndThen<T, A, R, S>(
   downstream: Collector<T, A, R>,
   finisher: (result: R) => S,
-): Made<T, A, S> {
+): BuiltInCollector<T, A, S> {
   requireCollector('collectingAndThen', downstream);
   requireFunctions('collectingAndThen', finisher);
   return adapted(downstream, downstream.accumulator.bind(downstream), (container) =>

@@ -1,7 +1,7 @@
 export { AsyncStream } from './async-stream.js';
 export type { Builder } from './builder.js';
 export type { Collector } from './collector.js';
-export type { Partition } from './collectors.js';
+export type { BuiltInCollector, Partition } from './collectors.js';
 export * as Collectors from './collectors.js';
 export { DuplicateKeyError, LineError, StreamStateError } from './errors.js';
 export type { AsyncLazyList, LazyList } from './lazy-list.js';
