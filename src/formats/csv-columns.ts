@@ -59,7 +59,8 @@ export class CsvColumns {
 
   /** Whether a file's last row is more likely its total or footer than an occupant. */
   isFooter(cells: readonly string[], afterBlank: boolean): boolean {
-    if (this.exported) return false;
+    // An export's own rows always have their `data`, if it has that column at all.
+    if (this.exported && (!this.#json || cells[this.#json.index])) return false;
     const id = this.idOf(cells);
     const others = cells.filter((cell, index) => cell && index !== this.#idIndex);
     if (TOTAL.test(id)) return others.every((cell) => /\d/.test(cell) && !/\p{L}/u.test(cell));
@@ -110,7 +111,8 @@ export class CsvColumns {
 function meaningOf(name: string): Pick<Column, 'kind' | 'fields'> {
   const lower = name.toLowerCase();
   if (lower === 'data') return { kind: 'json' };
-  if (READ_ONLY_FIELDS.some((field) => field.toLowerCase() === lower)) return { kind: 'read-only' };
+  if (READ_ONLY_FIELDS.some((field) => field.toLowerCase() === lower.replace(/[ _]/g, '')))
+    return { kind: 'read-only' };
   if (!name.startsWith('data.')) return { kind: 'plain' };
   try {
     const { text, fields } = parsePath(new Scanner('select', name, DEFAULT_LIMITS), OCCUPANT_ROOTS);

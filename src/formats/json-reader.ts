@@ -14,7 +14,7 @@ const CLOSE_ARRAY = 0x5d;
 const OPEN_OBJECT = 0x7b;
 const CLOSE_OBJECT = 0x7d;
 
-const SNAPSHOT_FIELD = String.raw`"(?:room|revision|count|next)"\s*:\s*(?:"(?:[^"\\]|\\.)*"|\d+|null)\s*`;
+const SNAPSHOT_FIELD = String.raw`"(?:room|revision|count|next)"\s*:\s*(?:"(?:[^"\\]|\\.)*"|\d+(?:\.0)?|null)\s*`;
 const SNAPSHOT_OPENING = new RegExp(String.raw`^\{\s*(?:${SNAPSHOT_FIELD},\s*){0,4}"occupants"\s*:\s*$`);
 const SNAPSHOT_CLOSING = new RegExp(String.raw`^\s*(?:,\s*${SNAPSHOT_FIELD}){0,4}\}$`);
 

@@ -46,6 +46,7 @@ test.each([
   ['| id | name |\n|----|:---|\n| a | Dana |', { a: { name: 'Dana' } }],
   ['id,data\na,"{""n"":1}"\nb,\nc,hello', { a: { n: 1 }, b: {}, c: { data: 'hello' } }],
   ['id,data,enteredAt,revision\nnew', { new: {} }],
+  ['Id,Data,Entered At\na,{},2026-01-01', { a: {} }],
   ['id,data,name\na,[1],Dana', { a: { data: '[1]', name: 'Dana' } }],
   ['id,data.team,data.home.city\na,red,Oslo\nb,,', { a: { team: 'red', home: { city: 'Oslo' } }, b: {} }],
   ["id,note\n'=a,'=b", { "'=a": { note: "'=b" } }],
@@ -89,6 +90,7 @@ test.each([
   ['id,data.a,data.a.b\nx,1,2', 'invalid-row', 2, /Two columns give a value/],
   ['id,name,score\na,Dana,2\nTotal,,"1,266.5"\n', 'invalid-row', 3, /"Total" looks like a total/],
   ['id,name\na,Dana\n\nPrinted on 1 May,\n', 'invalid-row', 4, /footer/],
+  ['id,data,revision\na,{},3\nTotal,,3\n', 'invalid-row', 3, /total/],
   ['id|name\n--+----\na|Dana\n(1 row)\n', 'invalid-row', 4, /footer/],
 ])('refuses %j', async (file, code, line, detail) => {
   expect(await refusal(file)).toMatchObject({ code, line, detail: expect.stringMatching(detail) });

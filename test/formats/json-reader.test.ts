@@ -35,6 +35,7 @@ test.each(
 
 test.each([
   ['{"id":"a"}', { a: {} }],
+  ['{"revision":3.0,"occupants":[{"id":"a"}]}', { a: {} }],
   ['{"id":"a","n":1,"tags":[{"x":"}]\\\\"}]}', { a: { n: 1, tags: [{ x: '}]\\' }] } }],
   ['{"id":"a","data":"text","revision":2}', { a: { data: 'text', revision: 2 } }],
   ['{"id":"a","data":[1]}', { a: { data: [1] } }],
