@@ -2,6 +2,7 @@ import { Tree } from './tree.js';
 import { Branch, find, type Keyed, Leaf, type Node } from './tree-node.js';
 
 const BRANCH_SIZE = 32;
+const LEAF_WEIGHT = 128 * 1024;
 
 let lastOwner = 0;
 
@@ -29,7 +30,7 @@ export class Draft<T extends Keyed> {
 
   set(item: T): void {
     this.#root = this.#insert(this.#root, item, true);
-    if (this.#root.width <= this.#sizeOf(this.#root)) return;
+    if (this.#fill(this.#root) <= 1) return;
     const root = new Branch(this.#owner, [], [this.#root]);
     this.#split(root, 0, item.key, true);
     this.#root = root;
@@ -49,14 +50,17 @@ export class Draft<T extends Keyed> {
     return this.#base;
   }
 
-  /** The node that it returns may be one too wide, which its parent mends. */
+  /** The node that it returns may be overfull, which its parent mends. */
   #insert(node: Node<T>, item: T, rightmost: boolean): Node<T> {
     if (node instanceof Leaf) {
       const index = node.indexAfter(item.key);
-      const replaced = node.itemBefore(index, item.key) ? 1 : 0;
+      const old = node.itemBefore(index, item.key);
+      const replaced = old ? 1 : 0;
+      const weight = node.weight + (item.weight ?? 0) - (old?.weight ?? 0);
       if (node.owner !== this.#owner) {
-        return new Leaf(this.#owner, node.items.toSpliced(index - replaced, replaced, item));
+        return new Leaf(this.#owner, node.items.toSpliced(index - replaced, replaced, item), weight);
       }
+      node.weight = weight;
       if (replaced || index === node.width) node.items[index - replaced] = item;
       else node.items.splice(index, 0, item);
       return node;
@@ -68,7 +72,7 @@ export class Draft<T extends Keyed> {
     const child = this.#insert(branch.child(index), item, last);
     branch.children[index] = child;
     branch.count += child.count - count;
-    if (child.width > this.#sizeOf(child)) this.#split(branch, index, item.key, last);
+    if (this.#fill(child) > 1) this.#split(branch, index, item.key, last);
     return branch;
   }
 
@@ -76,8 +80,12 @@ export class Draft<T extends Keyed> {
   #remove(node: Node<T>, key: string): Node<T> | undefined {
     if (node instanceof Leaf) {
       const index = node.indexAfter(key);
-      if (!node.itemBefore(index, key)) return undefined;
-      if (node.owner !== this.#owner) return new Leaf(this.#owner, node.items.toSpliced(index - 1, 1));
+      const old = node.itemBefore(index, key);
+      if (!old) return undefined;
+      const weight = node.weight - (old.weight ?? 0);
+      if (node.owner !== this.#owner)
+        return new Leaf(this.#owner, node.items.toSpliced(index - 1, 1), weight);
+      node.weight = weight;
       node.items.splice(index - 1, 1);
       return node;
     }
@@ -90,7 +98,7 @@ export class Draft<T extends Keyed> {
     if (child.count === 0) {
       branch.children.splice(index, 1);
       branch.bounds.splice(Math.max(0, index - 1), 1);
-    } else if (child.width * 4 <= this.#sizeOf(child) && branch.width > 1) {
+    } else if (this.#fill(child) <= 0.25 && branch.width > 1) {
       this.#merge(branch, Math.max(0, index - 1));
     }
     return branch;
@@ -104,6 +112,7 @@ export class Draft<T extends Keyed> {
     if (left instanceof Leaf) {
       const appended = rightmost && left.items.at(-1)?.key === newKey;
       right = new Leaf(this.#owner, left.items.splice(appended ? -1 : left.width >>> 1));
+      left.weight -= right.weight;
       bound = (right.items[0] as T).key;
     } else {
       const half = left.width >>> 1;
@@ -129,7 +138,7 @@ export class Draft<T extends Keyed> {
             left.children.concat((right as Branch<T>).children),
           );
     parent.children.splice(index, 2, joined);
-    if (joined.width > this.#sizeOf(joined)) this.#split(parent, index, '', false);
+    if (this.#fill(joined) > 1) this.#split(parent, index, '', false);
   }
 
   #own(branch: Branch<T>): Branch<T> {
@@ -137,7 +146,10 @@ export class Draft<T extends Keyed> {
     return new Branch(this.#owner, branch.bounds.slice(), branch.children.slice(), branch.count);
   }
 
-  #sizeOf(node: Node<T>): number {
-    return node instanceof Leaf ? this.#base.leafSize : Math.min(this.#base.leafSize, BRANCH_SIZE);
+  /** Above 1, the node must split. */
+  #fill(node: Node<T>): number {
+    const { leafSize } = this.#base;
+    if (node instanceof Branch) return node.width / Math.min(leafSize, BRANCH_SIZE);
+    return Math.max(node.width / leafSize, node.width > 1 ? node.weight / LEAF_WEIGHT : 0);
   }
 }

@@ -1,5 +1,7 @@
 export interface Keyed {
   readonly key: string;
+  /** Roughly its bytes. Heavy items make for shorter leaves, so that a chunk is always quick to handle. */
+  readonly weight?: number;
 }
 
 /** `owner` names the draft that made a node. Only that draft may change it, and only until it publishes. */
@@ -7,6 +9,7 @@ export class Leaf<T extends Keyed> {
   constructor(
     readonly owner: number,
     readonly items: T[],
+    public weight: number = items.reduce((sum, item) => sum + (item.weight ?? 0), 0),
   ) {}
 
   get count(): number {

@@ -47,7 +47,7 @@ export async function readImport(
     throw new Problem(415, 'unsupported-media-type', detail);
   }
   const charset = /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1];
-  const roster = new Roster();
+  const roster = new Roster(limits);
   const rows = new Rows(roster, options.idColumn, limits);
   const pace = new Pace();
 

@@ -1,6 +1,8 @@
 import type { Tree } from '../consistency/tree.js';
 import { Pace } from '../stream/pace.js';
+import { sameData } from './data.js';
 import type { Entry } from './entry.js';
+import { OCCUPANT_OVERHEAD, reserveHeap } from './heap-guard.js';
 import { NO_LEASES, withLease } from './leases.js';
 import { applyOperation, type CheckedOperation } from './operations.js';
 import { Problem, quote } from './problem.js';
@@ -45,6 +47,7 @@ export function decideOperation(
   applyOperation(operation, presence, working);
   const entered = growth(presence) > 0;
   if (entered) working.admit(working.count, working.count + 1);
+  reserveFor(presence, working);
   const entry = working.put(presence);
   const changed = working.seal();
   return { revision: working.revision, changed, entered, entry };
@@ -66,7 +69,10 @@ export async function decideBatch(
     if (pace.due) await pace.rest();
   }
   let count = working.count;
-  for (const presence of touched.values()) count += growth(presence);
+  for (const presence of touched.values()) {
+    count += growth(presence);
+    reserveFor(presence, working);
+  }
   working.admit(working.count, count);
   for (const presence of touched.values()) {
     working.put(presence);
@@ -105,6 +111,7 @@ export async function decideImport(working: WorkingState, plan: ImportPlan): Pro
       if (lease || !presence.entry) {
         presence.leases = withLease(presence.leases, lease?.name ?? '', lease?.ttl ?? null, now, limits);
       }
+      reserveFor(presence, working);
       working.put(presence);
     }
     working.admit(count, working.count);
@@ -151,6 +158,14 @@ async function removeEveryone(working: WorkingState, leaves: (entry: Entry) => b
     }
     if (pace.due) await pace.rest();
   }
+}
+
+/** A full heap refuses new data and new leases, but never a renewal or a leave. */
+function reserveFor({ entry, dataText, held, leases }: Presence, { limits }: WorkingState): void {
+  const newData =
+    leases.length > 0 && dataText !== undefined && !(entry && sameData(entry.dataText, dataText));
+  if (newData || leases.length > held.length)
+    reserveHeap((dataText?.length ?? 0) + OCCUPANT_OVERHEAD, limits);
 }
 
 function growth({ held, leases }: Presence): number {

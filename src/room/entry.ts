@@ -1,3 +1,4 @@
+import { heapCanSpare } from './heap-guard.js';
 import type { JsonObject } from './json.js';
 import { sortKey } from './names.js';
 
@@ -69,13 +70,23 @@ export class Entry {
 
   /** Parsed on first use and kept for later queries. Shared, so never to be changed or handed out. */
   get data(): JsonObject {
-    this.#data ??= JSON.parse(this.dataText) as JsonObject;
-    return this.#data;
+    return this.#data ?? this.#parseData();
+  }
+
+  /** What counts towards the bound on a leaf's size. */
+  get weight(): number {
+    return this.line.length;
   }
 
   /** A deeply frozen copy, for callers in the same process. */
   toOccupant(): Occupant {
     return deepFreeze(JSON.parse(this.line));
+  }
+
+  #parseData(): JsonObject {
+    const data: JsonObject = JSON.parse(this.dataText);
+    if (heapCanSpare(4 * this.line.length)) this.#data = data;
+    return data;
   }
 
   get #timeEnd(): number {

@@ -171,7 +171,7 @@ export class LiveRoom {
       for await (const _ of update.parts) break;
       throw error;
     }
-    const { state, changes } = await base.apply(update, this.hub ? PAGE_CHANGES : 0);
+    const { state, changes } = await base.apply(update, this.hub ? PAGE_CHANGES : 0, this.#host.limits);
     if (update.whole) this.past = undefined;
     this.#publish(base, state, changes);
     return state;

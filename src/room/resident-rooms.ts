@@ -83,6 +83,13 @@ export class ResidentRooms implements Host {
     }
   }
 
+  unloadUnused(): void {
+    for (const room of this.#rooms.values()) {
+      room.past = undefined;
+      this.#unload(room);
+    }
+  }
+
   #unloadUntil(enough: () => boolean, limit: 'maxRooms' | 'maxOccupants'): void {
     for (const room of enough() ? [] : this.#rooms.values()) {
       this.#unload(room);

@@ -2,8 +2,10 @@ import { Draft } from '../consistency/draft.js';
 import { Tree } from '../consistency/tree.js';
 import { Pace } from '../stream/pace.js';
 import type { Entry } from './entry.js';
+import { OCCUPANT_OVERHEAD, reserveHeap } from './heap-guard.js';
 import { isoTime } from './iso-time.js';
 import { type LeaseInfo, PLAIN_LEASES } from './leases.js';
+import type { Limits } from './limits.js';
 import { sortKey } from './names.js';
 import { type Change, type Head, type Holding, NEW_STORE_FLOOR, type Update } from './store.js';
 
@@ -39,14 +41,21 @@ export class RoomState {
   }
 
   /** The state that `update` leads to, and the changes on the way if it tells them and they are at most `most`. */
-  async apply(update: Update, most: number): Promise<{ state: RoomState; changes: Change[] | undefined }> {
+  async apply(
+    update: Update,
+    most: number,
+    limits: Limits,
+  ): Promise<{ state: RoomState; changes: Change[] | undefined }> {
     const base = update.whole ? RoomState.empty(this.tree.leafSize) : this;
     const entries = new Draft(base.tree);
     const holdings = new Draft(base.holdings);
     let changes: Change[] | undefined = update.whole ? undefined : [];
     const pace = new Pace();
     for await (const part of update.parts) {
-      for (const entry of part.entries ?? []) entries.set(entry);
+      for (const entry of part.entries ?? []) {
+        reserveHeap(entry.weight + OCCUPANT_OVERHEAD, limits);
+        entries.set(entry);
+      }
       for (const change of part.changes ?? []) {
         if (change.after) entries.set(change.after);
         else entries.delete((change.before as Entry).key);

@@ -1,4 +1,5 @@
 import type { Feed } from './feed.js';
+import { HEAP_BYTES, relievers } from './heap-guard.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import type { Observer } from './live-room.js';
 import { checkName } from './names.js';
@@ -18,7 +19,7 @@ export interface RoomsOptions {
 
 const MiB = 1024 * 1024;
 export const DEFAULT_RETENTION: Retention = { seconds: 7 * 24 * 3600, changes: 2_000_000, bytes: 2048 * MiB };
-export const IN_MEMORY_HISTORY_BYTES = 256 * MiB;
+export const IN_MEMORY_HISTORY_BYTES = Math.min(256 * MiB, HEAP_BYTES / 8);
 export const DEFAULT_IDLE_SECONDS = 300;
 
 /** All the rooms of one store. */
@@ -29,6 +30,7 @@ export class Rooms {
   readonly #resident: ResidentRooms;
   readonly #upkeep: Upkeep;
   readonly #feeds = new Set<Feed>();
+  readonly #relieve = () => this.#resident.unloadUnused();
   #closing: Promise<void> | undefined;
 
   /** @internal */
@@ -41,6 +43,7 @@ export class Rooms {
       : DEFAULT_RETENTION;
     const idleMs = (idleSeconds ?? DEFAULT_IDLE_SECONDS) * 1000;
     this.#upkeep = new Upkeep(this.#resident, withDefaults(defaults, retention), idleMs);
+    relievers.add(this.#relieve);
   }
 
   /** A room needs no creating, and this allocates nothing lasting. */
@@ -60,6 +63,7 @@ export class Rooms {
   /** Lets the writes in flight finish, and closes the store. */
   close(): Promise<void> {
     this.#closing ??= (async () => {
+      relievers.delete(this.#relieve);
       this.endFeeds();
       await this.#upkeep.stop();
       await Promise.allSettled([...this.#resident.all()].map((room) => room.locked()));

@@ -1,6 +1,8 @@
 import { Draft } from '../consistency/draft.js';
 import { Tree } from '../consistency/tree.js';
 import { sameData } from './data.js';
+import { OCCUPANT_OVERHEAD, reserveHeap } from './heap-guard.js';
+import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { sortKey } from './names.js';
 import { Problem, quote } from './problem.js';
 
@@ -9,20 +11,27 @@ export interface Row {
   readonly id: string;
   readonly dataText: string;
   readonly line: number;
+  readonly weight: number;
 }
 
 /** The rows of an import, checked and put in id order before the import takes the room's mutex. */
 export class Roster {
   readonly #rows = new Draft(Tree.empty<Row>(128));
+  readonly #limits: Limits;
+
+  constructor(limits = DEFAULT_LIMITS) {
+    this.#limits = limits;
+  }
 
   get size(): number {
     return this.#rows.count;
   }
 
   add(id: string, dataText: string, line: number): void {
+    reserveHeap(dataText.length + OCCUPANT_OVERHEAD, this.#limits);
     const key = sortKey(id);
     const earlier = this.#rows.get(key);
-    if (!earlier) this.#rows.set({ key, id, dataText, line });
+    if (!earlier) this.#rows.set({ key, id, dataText, line, weight: dataText.length });
     else if (!sameData(earlier.dataText, dataText)) {
       throw new Problem(
         422,

@@ -84,7 +84,7 @@ export function listRoutes(app: App, service: Service): void {
             etag,
           };
           if (matchesTag(request.headers['if-none-match'], etag))
-            return void (await reply.code(304).headers(headers).send(null));
+            return void (await reply.code(304).headers(headers).send());
           await admission.run(criteria.sorts && 'maxSorts', async () => {
             let entries = criteria.apply(entriesOf(tree, criteria.after));
             let next: string | undefined;

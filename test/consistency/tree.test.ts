@@ -69,6 +69,14 @@ test('keys that arrive in order fill their leaves', () => {
   expect([...filled(400).publish().chunks()].map(({ length }) => length)).toEqual(Array(100).fill(4));
 });
 
+test('heavy items make short leaves, whether they arrive heavy or become so', () => {
+  const draft = filled(300, 512);
+  for (let step = 0; step < 600; step++) draft.set({ key: keyOf((step * 7) % 600), weight: 30_000 });
+  const chunks = [...draft.publish().chunks()];
+  expect(chunks.flat()).toHaveLength(600);
+  expect(Math.max(...chunks.map(({ length }) => length))).toBeLessThanOrEqual(6);
+});
+
 test('a thinned tree merges its leaves, and an emptied one is a leaf again', () => {
   const draft = filled(1600, 16);
   for (let number = 0; number < 1600; number++) if (number % 16) draft.delete(keyOf(number));

@@ -65,6 +65,7 @@ describe.each(stores)('on the $name store', ({ open }) => {
       text: '',
       headers: { etag },
     });
+    expect((await get('r/snapshot', { 'if-none-match': etag })).headers).not.toHaveProperty('content-length');
     const others = [
       await tag('r/snapshot', NDJSON),
       await tag('r/snapshot?limit=1'),

@@ -1,4 +1,5 @@
 import { type Collector, Collectors } from '../../stream/index.js';
+import { reserveHeap } from '../heap-guard.js';
 import { type Limits, limitExceeded } from '../limits.js';
 
 /** Roughly what V8 spends, in bytes. Text counts a byte for each character on top of these. */
@@ -22,6 +23,7 @@ export class Budget {
   spend(bytes: number): void {
     this.#bytes += bytes;
     if (this.#bytes > this.#limits.maxCollectBytes) throw limitExceeded('maxCollectBytes', this.#limits);
+    reserveHeap(bytes, this.#limits);
   }
 
   /** `collector`, paying for each container. */

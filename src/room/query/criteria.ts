@@ -41,7 +41,8 @@ export function parseCriteria(query: CriteriaQuery, limits: Limits): Criteria {
   };
   const conditions = query.where?.map((text) => parse('where', text, parseWhere)) ?? [];
   const matches = (entry: Entry) => conditions.every((holds) => holds(entry));
-  const sort = query.sort === undefined ? undefined : parse('sort', query.sort, parseSort);
+  const sort =
+    query.sort === undefined ? undefined : parse('sort', query.sort, (scanner) => parseSort(scanner, limits));
   const page = <Element>(stream: AsyncStream<Element>) => {
     const rest = skip ? stream.skip(skip) : stream;
     return limit === undefined ? rest : rest.limit(limit);

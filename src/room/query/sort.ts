@@ -1,11 +1,14 @@
 import type { AsyncStream } from '../../stream/index.js';
 import type { Entry } from '../entry.js';
+import { reserveHeap } from '../heap-guard.js';
+import type { Limits } from '../limits.js';
 import { compareRanks, type Rank, rankBy } from './order.js';
 import { OCCUPANT_ROOTS, parsePath } from './path.js';
 import type { Scanner } from './scanner.js';
 
 /** A sort keeps one rank for each path and occupant, so its memory grows with this. */
 const MAX_PATHS = 8;
+const RANK_BYTES = 96;
 
 /** An entry with its ranks, worked out once. Most comparisons end at the first, so that one is at hand. */
 interface Ranked {
@@ -22,7 +25,7 @@ interface SortPath {
 /** Sorts a stream that is in id order. The sort is stable, so ties stay in that order. */
 export type Sort = (entries: AsyncStream<Entry>) => AsyncStream<Ranked>;
 
-export function parseSort(scanner: Scanner): Sort {
+export function parseSort(scanner: Scanner, limits: Limits): Sort {
   let count = 0;
   const [head, ...tail] = scanner.list((): SortPath => {
     if (++count > MAX_PATHS)
@@ -31,11 +34,11 @@ export function parseSort(scanner: Scanner): Sort {
     return { rank: rankBy(parsePath(scanner, OCCUPANT_ROOTS)), direction };
   }) as [SortPath, ...SortPath[]];
 
-  const ranked = (entry: Entry): Ranked => ({
-    entry,
-    first: head.rank(entry),
-    later: tail.length > 0 ? tail.map(({ rank }) => rank(entry)) : undefined,
-  });
+  const ranked = (entry: Entry): Ranked => {
+    reserveHeap(count * RANK_BYTES, limits);
+    const later = tail.length > 0 ? tail.map(({ rank }) => rank(entry)) : undefined;
+    return { entry, first: head.rank(entry), later };
+  };
   const compare = (a: Ranked, b: Ranked) => {
     let order = compareRanks(a.first, b.first, head.direction);
     for (let i = 0; order === 0 && i < tail.length; i++) {
