@@ -49,9 +49,12 @@ export class Exchange implements Dispatcher.DispatchHandler {
     const body = inPieces(outgoing.body)
       ? (this.#upload(outgoing.body) as unknown as Readable)
       : outgoing.body;
-    // `blocking` and `idempotent` keep undici from pipelining or resending on its own.
-    const options = { headersTimeout: 0, bodyTimeout: timeout, blocking: true, idempotent: false };
-    dispatcher.dispatch({ ...outgoing, body, ...options }, this);
+    const { origin, path, method, headers } = outgoing;
+    // `idempotent: false` keeps undici from pipelining or resending on its own.
+    dispatcher.dispatch(
+      { origin, path, method, headers, body, headersTimeout: 0, bodyTimeout: timeout, idempotent: false },
+      this,
+    );
   }
 
   get sent(): boolean {

@@ -34,7 +34,7 @@ export class RoomClient<Data = T.AnyData> {
     checkFinite('ttl', ttl);
     const call = { method: 'PUT', path: this.#pathOf(id), options, ...jsonBody({ data, ttl, lease }) };
     const { head, body } = await this.#transport.json<T.OccupantReply<Data>>(call);
-    return { ...body, epoch: head.epoch ?? '', entered: head.status === 201 };
+    return Object.assign(body, { epoch: head.epoch ?? '', entered: head.status === 201 });
   }
 
   /** Merges `patch` into the data of someone present. It touches no lease. */
@@ -221,9 +221,9 @@ export class RoomClient<Data = T.AnyData> {
     return body && { ...body, epoch: head.epoch ?? '', etag: String(head.headers.etag ?? '') };
   }
 
-  async #ask<Body>(call: Call): Promise<T.InEpoch<Body>> {
+  async #ask<Body extends object>(call: Call): Promise<T.InEpoch<Body>> {
     const { head, body } = await this.#transport.json<Body>(call);
-    return { ...body, epoch: head.epoch ?? '' };
+    return Object.assign(body, { epoch: head.epoch ?? '' });
   }
 
   async #ifPresent<Body>(call: Call): Promise<Body | undefined> {

@@ -68,16 +68,11 @@ export class Transport {
     return this.#closing.signal;
   }
 
-  /** A call whose reply is one JSON value. `body` is undefined for a 304. */
+  /** A call whose reply is one JSON object. `body` is undefined for a 304. */
   json<Value>(call: Call): Promise<{ head: Head; body: Value }> {
     return this.#attempt(this.#calls, [call.options.signal], call, async ({ head, body }) => {
       const text = await readText(body);
-      try {
-        return { head, body: head.status === 304 ? undefined : JSON.parse(text) };
-      } catch (cause) {
-        const message = 'The reply is not whole JSON: it was cut short, or it is not from roomstream.';
-        throw new RoomstreamError('bad-reply', 'unknown', message, { status: head.status, cause });
-      }
+      return { head, body: (head.status === 304 ? undefined : parseObject(text, head.status)) as Value };
     });
   }
 
@@ -131,6 +126,15 @@ export class Transport {
 
 async function refusal({ head, body }: Reply): Promise<RoomstreamError> {
   return fromReply(head.status, await readText(body), Number(head.headers['retry-after']) || undefined);
+}
+
+function parseObject(text: string, status: number): object {
+  try {
+    const value = JSON.parse(text);
+    if (typeof value === 'object' && value !== null) return value;
+  } catch {}
+  const message = 'The reply is not a whole JSON object: it was cut short, or it is not from roomstream.';
+  throw new RoomstreamError('bad-reply', 'unknown', message, { status });
 }
 
 async function readText(body: Readable): Promise<string> {

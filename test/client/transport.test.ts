@@ -18,6 +18,7 @@ describe('retries', () => {
     ['a lost connection', hangUp, 'disconnected', 'unknown'],
     ['a broken reply', breakAfter('{"revi'), 'truncated', 'unknown'],
     ['half a reply, ended cleanly', answer('{"revi'), 'bad-reply', 'unknown'],
+    ['a reply that is no object', answer('null'), 'bad-reply', 'unknown'],
     ['a refusal', problem(409, 'room-full'), 'room-full', 'refused'],
     ['a redirect', answer('', 302), 'bad-reply', 'refused'],
   ];
