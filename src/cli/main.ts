@@ -19,11 +19,17 @@ const COMMANDS: Record<string, () => Promise<{ command: Command }>> = {
 const failure = process.argv[2] === 'verify' ? 2 : 1;
 const complain = (message: string) =>
   process.stderr.write(`roomstream: ${message.trim().replace(/\s*\n\s*/g, ' ')}\n`);
+/** The value of a misspelt `--write-token=…` is still a secret. */
+const withoutValue = (message: string) => message.replace(/^(unknown option '[^=\n]*)=.*'/, "$1'");
 
 const program = new Command('roomstream')
   .description('Knows who is in a room, and tells it as a weak stream or a locked snapshot.')
   .version(VERSION)
-  .configureOutput({ outputError: (message) => complain(message.replace(/^error: /, '')) })
+  .addHelpText(
+    'after',
+    '\nStart with `roomstream demo` or `roomstream serve`. Each command has its own --help.',
+  )
+  .configureOutput({ outputError: (message) => complain(withoutValue(message.replace(/^error: /, ''))) })
   .exitOverride();
 
 try {

@@ -32,6 +32,25 @@ function number(
   });
 }
 
+/** Repeat the flag, or separate the values by commas, which is the only way in a variable. */
+function list(flags: string, description: string): Option {
+  return setting(flags, description).argParser((text, earlier: string[] = []) => [
+    ...earlier,
+    ...text.split(',').map((value) => value.trim()),
+  ]);
+}
+
+/** Its value is optional, because for a plain switch any variable would mean yes, even `false`. */
+function toggle(name: string, description: string): Option {
+  return setting(`--${name} [true|false]`, description).argParser((text) => {
+    if (/^(true|1|yes|on)$/i.test(text)) return true;
+    if (/^(false|0|no|off|)$/i.test(text)) return false;
+    throw new InvalidArgumentError('It must be true or false.');
+  });
+}
+
+const group = (heading: string, options: Option[]) => options.map((option) => option.helpGroup(heading));
+
 /** Node's timers cannot wait longer. */
 const LONGEST_WAIT = 2_000_000;
 
@@ -47,17 +66,33 @@ const settings = [
     'error',
     'silent',
   ]),
-  number('keep-seconds', 'how long history is kept', DEFAULT_RETENTION.seconds),
-  number('keep-changes', 'changes kept for each room', DEFAULT_RETENTION.changes),
-  number('keep-bytes', 'history kept for all rooms together (default: 2 GiB, or 256 MiB in memory)'),
-  number('idle-seconds', 'how long an unused room stays in memory', DEFAULT_IDLE_SECONDS),
-  number('cache-bytes', 'memory for the encoded bytes of lists', DEFAULT_CACHE_BYTES),
+  toggle('compress', 'gzip lists and feeds for clients that accept it'),
   number('heartbeat-seconds', 'time between heartbeats on a feed', 15, 0.01, LONGEST_WAIT),
   number('stop-seconds', 'how long a stop waits for replies that are being sent', 5),
-  ...Object.entries(LIMITS).map(([name, [value, , what]]) =>
-    name.endsWith('Seconds')
-      ? number(settingOf(name as LimitName), what, value, 0.01, LONGEST_WAIT).helpGroup('Limits:')
-      : number(settingOf(name as LimitName), what, value, 1).helpGroup('Limits:'),
+  ...group('Access:', [
+    list('--write-token <token>', 'a bearer token that may write and read; repeatable'),
+    list('--read-token <token>', 'a bearer token that may only read; repeatable'),
+    list('--cors <origin>', 'an origin whose web pages may use the service, or *; repeatable'),
+    list('--allow-host <name>', 'a name that a server without tokens answers to, or *; repeatable'),
+    toggle('open', 'listen beyond loopback even without a token'),
+  ]),
+  ...group('History and memory:', [
+    number('keep-seconds', 'how long history is kept', DEFAULT_RETENTION.seconds),
+    number('keep-changes', 'changes kept for each room', DEFAULT_RETENTION.changes),
+    number('keep-bytes', 'history kept for all rooms together (default: 2 GiB, or 256 MiB in memory)'),
+    number('idle-seconds', 'how long an unused room stays in memory', DEFAULT_IDLE_SECONDS),
+    number('cache-bytes', 'memory for the encoded bytes of lists', DEFAULT_CACHE_BYTES),
+  ]),
+  ...group(
+    'Limits:',
+    Object.entries(LIMITS).map(([name, [value, , what]]) => {
+      const range = name.endsWith('Seconds')
+        ? [0.01, LONGEST_WAIT]
+        : name.endsWith('Percent')
+          ? [1, 100]
+          : [1];
+      return number(settingOf(name as LimitName), what, value, ...range);
+    }),
   ),
 ];
 
@@ -74,3 +109,19 @@ export const command = new Command('serve').description('run the service').actio
 });
 
 for (const option of settings) command.addOption(option);
+
+command.addHelpText(
+  'after',
+  `
+Examples:
+  roomstream serve --store memory
+  ROOMSTREAM_WRITE_TOKEN=$(cat token) roomstream serve --host 0.0.0.0 --store /var/lib/roomstream
+
+Then:
+  curl -X PUT localhost:3000/v1/rooms/lobby/occupants/dana
+  curl localhost:3000/v1/rooms/lobby/stream
+  curl localhost:3000/v1/rooms/lobby/snapshot
+
+A flag wins over its variable. Commas separate the values of a repeatable one.
+The running server describes every route at /docs.`,
+);

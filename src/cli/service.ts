@@ -1,16 +1,24 @@
-import type { AddressInfo } from 'node:net';
+import { lookup } from 'node:dns/promises';
+import { type AddressInfo, isIP } from 'node:net';
 import type { FastifyInstance } from 'fastify';
-import { type Logger, pino } from 'pino';
+import type { Logger } from 'pino';
 import { Rooms, type RoomsOptions } from '../room/rooms.js';
 import type { Store } from '../room/store.js';
-import { type AppOptions, buildApp } from '../routes/app.js';
+import { Access, type AccessOptions } from '../routes/access.js';
+import type { ApiOptions } from '../routes/api.js';
+import { buildApp } from '../routes/app.js';
 import { openStore, type StoreOptions } from '../store/open-store.js';
+import { createLogger } from './logger.js';
 
-export interface ServiceOptions extends RoomsOptions, StoreOptions, Omit<AppOptions, 'rooms' | 'logger'> {
+export interface ServiceOptions extends RoomsOptions, StoreOptions, AccessOptions, Omit<ApiOptions, 'rooms'> {
   /** A location for `openStore`, or a store that is open already. The service closes it. */
   readonly store: string | Store;
   readonly host?: string;
   readonly port: number;
+  /** Listen beyond loopback even without a token. */
+  readonly open?: boolean;
+  /** Names, besides `localhost` and `host`, that a server without tokens answers to. */
+  readonly allowHost?: readonly string[];
   readonly logLevel: string;
   /** How long a stop waits for replies that are still being sent. */
   readonly stopSeconds?: number;
@@ -27,6 +35,14 @@ export interface RunningService {
 /** The one place where a store, the rooms and the routes are wired together. */
 export async function startService(options: ServiceOptions): Promise<RunningService> {
   const { host = '127.0.0.1', port, stopSeconds = 5 } = options;
+  if (!/^[\w.:%-]+$/.test(host) || (host.includes(':') && !isIP(host)))
+    throw new Error('--host takes an address or a name, without a port');
+  const access = new Access(options, [host, ...(options.allowHost ?? [])]);
+  const exposed = !access.needsToken && !(await isLoopback(host, port));
+  if (exposed && !options.open)
+    throw new Error(
+      `anyone who can reach ${host} could read and write; set --write-token, or --open to allow that`,
+    );
   const logger = await createLogger(options.logLevel);
   const rooms = new Rooms(
     typeof options.store === 'string' ? await openStore(options.store, options) : options.store,
@@ -35,9 +51,7 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
   rooms.observe({ failed: (work, err) => logger.warn({ err }, `${work} failed, and will be tried again`) });
   let app: FastifyInstance;
   try {
-    // Fastify's own lines at `info` would only repeat ours.
-    const quieter = logger.child({}, { level: options.logLevel === 'info' ? 'warn' : options.logLevel });
-    app = await buildApp({ ...options, rooms, logger: quieter });
+    app = await buildApp({ ...options, rooms, access, logger });
     await app.listen({ host, port });
   } catch (error) {
     await rooms.close();
@@ -45,6 +59,7 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
   }
   const url = `http://${host.includes(':') ? `[${host}]` : host}:${(app.server.address() as AddressInfo).port}`;
   logger.info({ epoch: rooms.epoch }, `listening on ${url}`);
+  if (exposed) logger.warn('there is no token: anyone who can reach this address can read and write');
 
   const stop = async () => {
     const deadline = Date.now() + stopSeconds * 1000;
@@ -61,10 +76,12 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
   return { url, rooms, app, logger, stop: () => (stopping ??= stop()) };
 }
 
-async function createLogger(level: string): Promise<Logger> {
-  if (!process.stdout.isTTY) return pino({ level });
-  const { build } = await import('pino-pretty');
-  return pino({ level }, build({ ignore: 'pid,hostname', singleLine: true, sync: true }));
+/** By what the name resolves to, since that is what would be listened on. */
+async function isLoopback(host: string, port: number): Promise<boolean> {
+  const found = await lookup(host, { all: true }).catch((error) => {
+    throw explainListenError(error, host, port);
+  });
+  return found.every(({ address }) => /^(::ffff:)?127\.|^::1$/.test(address));
 }
 
 function explainListenError(error: NodeJS.ErrnoException, host: string, port: number): Error {

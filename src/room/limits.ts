@@ -51,3 +51,12 @@ export function limitExceeded(name: LimitName, limits: Limits): Problem {
   const code = status === 503 ? 'not-applied' : 'limit-exceeded';
   return new Problem(status, code, `Past the limit of ${limits[name]} ${what} (--${limit}).`, { limit });
 }
+
+/** A misspelt or non-numeric limit would otherwise limit nothing, silently. */
+export function checkLimits(limits: Partial<Limits> = {}): void {
+  for (const [name, value] of Object.entries(limits)) {
+    if (!Object.hasOwn(LIMITS, name)) throw new TypeError(`there is no limit named ${name}`);
+    if (value !== undefined && !(typeof value === 'number' && value > 0))
+      throw new RangeError(`the limit ${name} must be a number above 0`);
+  }
+}

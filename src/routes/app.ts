@@ -1,57 +1,55 @@
-import { STATUS_CODES } from 'node:http';
+import { randomBytes } from 'node:crypto';
+import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
-import swagger from '@fastify/swagger';
-import swaggerUi from '@fastify/swagger-ui';
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
 import { Type } from 'typebox';
 import { Problem } from '../room/problem.js';
-import { VERSION } from '../version.js';
+import { type Access, PUBLIC } from './access.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
+import { measure } from './metrics.js';
+import { describeApi } from './openapi.js';
 import { documentOf, PROBLEM_TYPE, sendNotFound, sendProblem } from './problems.js';
 import { json, problems } from './responses.js';
 
 export interface AppOptions extends ApiOptions {
-  readonly logger?: FastifyBaseLogger;
+  readonly access: Access;
+  readonly logger: FastifyBaseLogger;
 }
 
 /** The whole HTTP service, apart from any process: `serve` and the tests both start here. */
 export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
-  const { rooms, logger } = options;
+  const { rooms, access, logger } = options;
   const app = Fastify({
-    ...(logger && { loggerInstance: logger }),
+    // Requests share the logger, and Fastify itself has none: with one it would time every reply again.
+    childLoggerFactory: () => logger,
     logController: new LogController({ disableRequestLogging: true }),
-    childLoggerFactory: (parent) => parent,
+    genReqId: requestIds(),
     // Requests that arrive during a stop are served, since Fastify's own 503 is not a problem document.
     return503OnClosing: false,
     // Long enough for any URL, so that a long id meets the room's own clear refusal.
     routerOptions: { maxParamLength: 16_384 },
-    frameworkErrors: (error, request, reply) =>
-      sendProblem(error, request, reply.header('room-epoch', rooms.epoch)),
+    frameworkErrors(error, request, reply) {
+      access.share(request, reply.header('room-epoch', rooms.epoch));
+      sendProblem(error, request, reply);
+    },
     clientErrorHandler: (error, socket) => refuseUnreadable(error, socket, rooms.epoch),
   });
+  const service = createService(options);
 
-  await app.register(swagger, {
-    openapi: {
-      openapi: '3.1.0',
-      info: {
-        title: 'roomstream',
-        version: VERSION,
-        description: 'Knows who is in a room.',
-        license: { name: 'MIT' },
-      },
-    },
-  });
-  await app.register(swaggerUi, { routePrefix: '/docs', theme: { title: 'roomstream' } });
-
-  mountApi(app, createService(options));
+  await describeApi(app);
+  measure(app, service, logger.level === 'debug');
+  access.guard(app, rooms.epoch);
+  mountApi(app, service);
   app.setNotFoundHandler(sendNotFound);
 
   const Status = Type.Object({ status: Type.Literal('ok') });
   const probe = (operationId: string, summary: string) => ({
+    config: PUBLIC,
     schema: {
       tags: ['Operating'],
       operationId,
       summary,
+      security: [],
       response: { 200: json('Yes.', Status), ...problems },
     },
   });
@@ -60,9 +58,15 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
     await rooms.ping();
     return { status: 'ok' };
   });
-  app.get('/openapi.json', { schema: { hide: true } }, async () => app.swagger());
-  app.get('/', { schema: { hide: true } }, (_, reply) => reply.redirect('/docs'));
   return app;
+}
+
+/** A caller's or a proxy's own id if it is harmless, else one that differs between nodes and restarts. */
+function requestIds(): (request: IncomingMessage) => string {
+  const prefix = randomBytes(4).toString('hex');
+  let count = 0;
+  return ({ headers: { 'x-request-id': given } }) =>
+    typeof given === 'string' && /^[\w.:=/+-]{1,128}$/.test(given) ? given : `${prefix}-${++count}`;
 }
 
 /** What Node cannot parse as HTTP never becomes a request, so its problem document is written by hand. */

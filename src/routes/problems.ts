@@ -31,7 +31,9 @@ export function documentOf({ status, code, message, members }: Problem, requestI
 export function sendProblem(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
   const problem = problemOf(error);
   const { status, code, message, cause } = problem;
-  if (status >= 500) request.log.error({ reqId: request.id, code, err: cause }, message);
+  const { id: reqId, method } = request;
+  request.log[levelOf(problem)]({ reqId, method, path: pathOf(request), status, code, err: cause }, message);
+  reply.header('x-request-id', reqId);
   if (status === 429 || status === 503) reply.header('retry-after', 1);
   if (status === 408) reply.header('connection', 'close');
   else if (!request.raw.complete) linger(request, reply);
@@ -43,9 +45,20 @@ export function sendProblem(error: unknown, request: FastifyRequest, reply: Fast
 }
 
 export function sendNotFound(request: FastifyRequest, reply: FastifyReply): void {
-  const path = request.url.split('?', 1)[0] as string;
-  const detail = `There is no route ${request.method} ${quote(path)}. /docs lists the routes.`;
+  const detail = `There is no route ${request.method} ${quote(pathOf(request))}. /docs lists the routes.`;
   sendProblem(new Problem(404, 'not-found', detail), request, reply);
+}
+
+/** Without the query, where a token may have been put. */
+export function pathOf({ url }: FastifyRequest): string {
+  return url.split(/[?#]/, 1)[0] as string;
+}
+
+function levelOf({ status, members }: Problem): 'debug' | 'info' | 'warn' | 'error' {
+  if (members.limit && status >= 429) return 'warn';
+  if (status >= 500) return 'error';
+  // Absent, full and overtaken are everyday answers.
+  return status === 404 || status === 409 || status === 412 ? 'debug' : 'info';
 }
 
 /** Closing a socket with unread input resets it, and the reset can overtake the reply. */

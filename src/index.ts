@@ -1,0 +1,31 @@
+import { checkLimits } from './room/limits.js';
+import { Rooms, type RoomsOptions } from './room/rooms.js';
+import { openStore } from './store/open-store.js';
+
+export type { Snapshot } from './consistency/snapshot.js';
+export type { BatchResult, WriteResult } from './room/decisions.js';
+export type { Occupant } from './room/entry.js';
+export type { Limits } from './room/limits.js';
+export type { Operation } from './room/operations.js';
+export { Problem } from './room/problem.js';
+export type { OccupantResult, Room } from './room/room.js';
+export type { Rooms } from './room/rooms.js';
+export type { RoomInfo } from './room/store.js';
+export { type PluginOptions, roomstreamPlugin } from './routes/plugin.js';
+
+export interface OpenRoomsOptions extends RoomsOptions {
+  /** `memory`, which is the default, a directory, or a `postgres://` URL. */
+  readonly store?: string;
+  /** Connections to PostgreSQL. */
+  readonly poolSize?: number;
+  /** Told when background work, such as expiry, has failed and will be tried again. */
+  readonly onError?: (error: unknown, work: string) => void;
+}
+
+/** The rooms of one store, in this process. Close them to let the store go. */
+export async function openRooms(options: OpenRoomsOptions = {}): Promise<Rooms> {
+  checkLimits(options.limits);
+  const rooms = new Rooms(await openStore(options.store ?? 'memory', options), options);
+  rooms.observe({ failed: (work, error) => options.onError?.(error, work) });
+  return rooms;
+}

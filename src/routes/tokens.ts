@@ -1,0 +1,35 @@
+import { timingSafeEqual } from 'node:crypto';
+
+export type Right = 'read' | 'write';
+
+/** The secrets that the service accepts. No message of this class quotes one. */
+export class Tokens {
+  readonly #known: { readonly padded: Buffer; readonly length: number; readonly right: Right }[];
+  readonly #offered: Buffer;
+
+  constructor(given: Record<Right, readonly string[]>) {
+    const width = Math.max(0, ...[...given.read, ...given.write].map(({ length }) => length));
+    this.#offered = Buffer.alloc(width);
+    // Write tokens come last, so that one given as both may write.
+    this.#known = (['read', 'write'] as const).flatMap((right) =>
+      given[right].map((token) => {
+        if (!/^[!-~]+$/.test(token))
+          throw new Error(`a ${right} token must be printable ASCII without spaces, and not empty`);
+        return { padded: Buffer.from(token.padEnd(width, '\0')), length: token.length, right };
+      }),
+    );
+  }
+
+  get any(): boolean {
+    return this.#known.length > 0;
+  }
+
+  /** Every token is compared, at one width, so the time taken tells nothing of how near a guess was. */
+  rightOf(token: string): Right | undefined {
+    this.#offered.fill(0).write(token);
+    let found: Right | undefined;
+    for (const { padded, length, right } of this.#known)
+      if (timingSafeEqual(padded, this.#offered) && length === token.length) found = right;
+    return found;
+  }
+}
