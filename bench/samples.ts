@@ -41,11 +41,9 @@ export async function interleave(rounds: number, turns: (() => Promise<unknown>)
   }
 }
 
-/** One sample of something that may be too short to time once: the median of up to 15 runs. */
+/** One sample of something that may be too short to time once: the median of 15 runs, or of 300 ms of them. */
 export async function typical(time: () => Promise<number>): Promise<number> {
   const times: number[] = [];
-  const until = performance.now() + 300;
-  do times.push(await time());
-  while (times.length < 15 && performance.now() < until);
+  while (times.length < 15 && times.reduce((sum, one) => sum + one, 0) < 300) times.push(await time());
   return median(times);
 }

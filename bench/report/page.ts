@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { availableParallelism, cpus, totalmem, type } from 'node:os';
 import { join } from 'node:path';
@@ -40,5 +40,6 @@ export function writePage(rows: Row[]) {
   const picture = '![Each ratio beside its target](images/performance.svg)';
   const results = [machine(), picture, tables(rows)].join('\n\n');
   writeFileSync(PAGE, withResults(readFileSync(PAGE, 'utf8'), results));
+  mkdirSync(new URL('.', PLOT), { recursive: true });
   writeFileSync(PLOT, plot(rows));
 }

@@ -1,6 +1,8 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Crowd } from '../crowd.js';
+import { timeList } from '../load/list.js';
 import type { Order } from '../load/listers.js';
 import { steadyWrites } from '../load/steady-writes.js';
 import { Figure, interleave, p99 } from '../samples.js';
@@ -17,6 +19,11 @@ export const contended: Scenario = {
       Roomstream.loaded(lab, size),
       Peer.start(lab, 'map').then((peer) => peer.fill(size)),
     ]);
+    const crowd = new Crowd(size);
+    // The first list of a room is the `list` scenario's subject; this one is about those that follow.
+    for (const list of [...READS.map((read) => server.list(read)), map.list('array')])
+      await timeList(list, crowd);
+
     const listers = fork(new URL('../load/listers.ts', import.meta.url), [String(size)]);
     lab.defer(() => listers.kill());
     const ended = once(listers, 'exit').then(() => Promise.reject(new Error('the listing clients failed')));
