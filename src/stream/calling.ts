@@ -1,4 +1,4 @@
-import { blank, general } from './arrays.js';
+import { general } from './arrays.js';
 import type { Chain } from './chain.js';
 import { CHUNK, EMPTY, END, failing, ignore, isThenable, type Pull, WAIT } from './protocol.js';
 
@@ -35,7 +35,8 @@ export class Calling<T, R> {
   readonly #call: Call<T>;
   readonly #chain: Chain;
   #most: number;
-  #chunk: readonly T[] = EMPTY;
+  /** A private copy, so that results can be written over the elements already read. */
+  #chunk: T[] = [];
   #at = 0;
   #finish: Pull<R> | undefined;
   #queue: Slot<T>[] | undefined;
@@ -54,7 +55,7 @@ export class Calling<T, R> {
     if (this.#queue) return this.#handOn(this.#queue, want) ?? this.#topUp(this.#queue, want);
     if (this.#at === this.#chunk.length) {
       const chunk = this.#upstream(this.#call.use === WHILE ? 1 : want);
-      if (!chunk) return chunk;
+      if (!chunk?.length) return chunk && EMPTY;
       this.#chunk = general(chunk);
       this.#at = 0;
     }
@@ -64,25 +65,24 @@ export class Calling<T, R> {
   #loop(want: number): R[] {
     const { use, callback, waits } = this.#call;
     const watches = waits || use >= FILTER;
-    const chunk = this.#chunk;
+    const chunk: unknown[] = this.#chunk;
     let at = this.#at;
     const end = chunk.length;
-    const out = blank(Math.min(want, end - at));
     let kept = 0;
     try {
       while (at < end && kept < want) {
         const element = chunk[at++] as T;
         const answer = callback(element);
         if (use === FILTER && (answer === true || answer === false)) {
-          if (answer === true) out[kept++] = element;
+          if (answer === true) chunk[kept++] = element;
           continue;
         }
         if (watches && isThenable(answer)) {
           this.#beginQueue(element, answer);
           break;
         }
-        if (use === MAP) out[kept++] = answer;
-        else if (answer || use === PEEK) out[kept++] = element;
+        if (use === MAP) chunk[kept++] = answer;
+        else if (answer || use === PEEK) chunk[kept++] = element;
         else if (use === WHILE) {
           this.#finish = () => END;
           break;
@@ -93,8 +93,7 @@ export class Calling<T, R> {
     }
     this.#at = at;
     this.#most -= kept;
-    if (kept < out.length) out.length = kept;
-    return out as R[];
+    return (kept === end ? chunk : chunk.slice(0, kept)) as R[];
   }
 
   #beginQueue(element: T, answer: PromiseLike<unknown>): void {
@@ -161,7 +160,7 @@ export class Calling<T, R> {
           if (!chunk && queue.length === 0) return chunk;
           if (!chunk) break;
           if (chunk.length === 0) return EMPTY;
-          this.#chunk = chunk;
+          this.#chunk = general(chunk);
           this.#at = 0;
         }
         const element = this.#chunk[this.#at++] as T;

@@ -51,12 +51,12 @@ export class Chain {
     this.#closers.unshift(closer);
   }
 
+  /** Later calls wait for the first, which alone is told of a failure. */
   close(): void | Promise<void> {
-    if (!this.#closed) {
-      this.#closed = true;
-      this.wake();
-      this.#closing = runAll(this.#closers, []);
-    }
+    if (this.#closed) return this.#closing?.catch(ignore);
+    this.#closed = true;
+    this.wake();
+    this.#closing = runAll(this.#closers, []);
     return this.#closing;
   }
 

@@ -1,4 +1,4 @@
-import { general, joined } from './arrays.js';
+import { blank, general, joined } from './arrays.js';
 import type { Sink, Traits } from './protocol.js';
 
 /** A size may be wrong, so a larger one than this is not taken at its word. */
@@ -7,7 +7,7 @@ const MOST_PRESIZED = 2 ** 22;
 const MOST_PIECES = 8192;
 
 function presized<T>(expected: number): Sink<T, T[]> {
-  const list = new Array<T>(Math.ceil(expected));
+  const list = blank<T>(Math.ceil(expected));
   let length = 0;
   return {
     accept(chunk) {

@@ -108,23 +108,20 @@ function iterated<T>(iterable: Iterable<T>): ChunkSource<T> {
 /** Sizes are read late, and a collection that grows or shrinks under the walk fails it. */
 function planOfCollection<T>(origin: unknown, source: ChunkSource<T>, size: () => number, distinct: boolean) {
   let expected: number | undefined;
-  const plan = planOfChunks<T>(
-    {
-      get traits() {
-        return { size: size(), distinct };
-      },
-      next(wanted) {
-        expected ??= size();
-        if (size() === expected) return source.next(wanted);
-        throw new StreamStateError(
-          `The stream's source went from ${expected} to ${size()} elements while it was being read`,
-        );
-      },
-    },
-    false,
-  );
-  plan.chain.origins.push(origin);
-  return plan;
+  const next = (wanted: number) => {
+    expected ??= size();
+    if (size() === expected) return source.next(wanted);
+    throw new StreamStateError(
+      `The stream's source went from ${expected} to ${size()} elements while it was being read`,
+    );
+  };
+  const chain = new Chain();
+  chain.origins.push(origin);
+  return {
+    chain,
+    traits: () => declared({ size: size(), distinct }),
+    open: () => pulling({ next }, chain, false),
+  };
 }
 
 export function planOfIterable<T>(input: Iterable<T>): Plan<T> {

@@ -129,6 +129,12 @@ test('an asynchronous terminal waits for the closing', async () => {
   expect(result).toBe(1);
 });
 
+test('a failure to close is reported once', async () => {
+  const stream = AsyncStream.of(1).onClose(() => Promise.reject(boom));
+  await expect(stream.toList()).rejects.toBe(boom);
+  await expect(stream.close()).resolves.toBeUndefined();
+});
+
 const never = () => new Promise(() => {});
 
 describe.each([
