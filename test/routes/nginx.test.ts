@@ -75,7 +75,7 @@ describe.skipIf(lacking('nginx', nginx, 'the service behind a proxy'))('behind a
     },
   );
 
-  it('the client throws on a list whose upstream broke, though nginx ends it cleanly', async () => {
+  it('the client throws on a list whose upstream broke', async () => {
     const { room, relay, through } = await proxied();
     const data = { luggage: 'x'.repeat(8000) };
     await room.import(Array.from({ length: 4000 }, (_, id) => ({ id, data })));
