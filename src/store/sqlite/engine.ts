@@ -34,6 +34,8 @@ export class Engine {
 
   constructor(directory: string) {
     ({ database: this.#database, unlock: this.#unlock } = openDirectory(directory));
+    // A killed process may have written a commit and not synced it. Do that before a reader sees it.
+    this.#checkpoint('PASSIVE');
     this.#blocks = new Blocks(this.#database);
     this.#journal = new Journal(this.#database, this.#blocks);
     this.#reader = new Reader(this.#database, this.#blocks, this.#journal);
@@ -125,8 +127,10 @@ export class Engine {
 
   trim(retention: Retention): Promise<string[]> {
     const trimmed = this.#trimming.then(async () => {
-      this.#journal.file();
+      // On a full disk, trimming may be what makes room for the next filing.
+      const failure = this.#journal.file();
       await this.#upkeep.run(retention);
+      if (failure) throw failure;
       return this.#reader.dead();
     });
     this.#trimming = trimmed.catch(() => {});
@@ -141,12 +145,16 @@ export class Engine {
     this.#upkeep.stop();
     await this.#trimming;
     this.#journal.file();
-    try {
-      this.#database.exec('PRAGMA wal_checkpoint(TRUNCATE)');
-    } catch {
-      // On a full disk the write-ahead log stays, and the next start reads it.
-    }
+    this.#checkpoint('TRUNCATE');
     this.#database.close();
     this.#unlock();
+  }
+
+  #checkpoint(mode: 'PASSIVE' | 'TRUNCATE'): void {
+    try {
+      this.#database.exec(`PRAGMA wal_checkpoint(${mode})`);
+    } catch {
+      // On a full disk the write-ahead log stays as it is, and is still read.
+    }
   }
 }

@@ -101,14 +101,16 @@ export class Journal {
     if (long && performance.now() >= this.#retryAt) this.file();
   }
 
-  /** A failure loses nothing: the commits stay in the journal, and reads go on finding them there. */
-  file(): void {
-    if (this.unfiled.size === 0) return;
+  /** Gives a failure back, for it loses nothing: the commits stay in the journal, where reads find them. */
+  file(): unknown {
+    if (this.unfiled.size === 0) return undefined;
     try {
       this.#database.unsynced(() => this.#fileAll());
       this.#emptied();
-    } catch {
+      return undefined;
+    } catch (error) {
       this.#retryAt = performance.now() + RETRY_MS;
+      return error;
     }
   }
 

@@ -2,6 +2,7 @@ import { existsSync, readFileSync, renameSync, rmSync, statSync, truncateSync, w
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { Database } from '../../../src/store/sqlite/database.js';
+import { openDirectory } from '../../../src/store/sqlite/directory.js';
 import { FORMAT, migrate } from '../../../src/store/sqlite/format.js';
 import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
 import { runCommand, spawnServer } from '../../support/command.js';
@@ -28,6 +29,17 @@ test('a directory is made where there is none, for its owner alone', async () =>
   for (let i = 0; i < 2; i++) await (await SqliteStore.open(directory)).close();
   expect(Object.keys(fingerprint(directory))).toEqual(['roomstream.db', 'roomstream.lock']);
   expect(statSync(fileIn(directory)).mode & 0o777).toBe(0o600);
+});
+
+test('every commit is synced, also after background work that was not', () => {
+  const { database, unlock } = openDirectory(scratchDirectory());
+  const settings = () => ['journal_mode', 'synchronous'].map((name) => database.value(`PRAGMA ${name}`));
+  const FULL = 2;
+  expect(settings()).toEqual(['wal', FULL]);
+  expect(() => database.unsynced(() => database.exec('DROP TABLE absent'))).toThrow('absent');
+  expect(settings()).toEqual(['wal', FULL]);
+  database.close();
+  unlock();
 });
 
 describe('refused and left untouched', () => {

@@ -1,0 +1,45 @@
+import { cpSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { MemoryStore } from '../../../src/store/memory-store.js';
+import { FORMAT } from '../../../src/store/sqlite/format.js';
+import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
+import { startServer } from '../../support/server.js';
+import { scratchDirectory } from '../../support/stores.js';
+import { KEEP_ALL } from '../model-room.js';
+import { writeStory } from './story.js';
+
+describe.each(Array.from({ length: FORMAT }, (_, i) => i + 1))('a directory of format %i', (format) => {
+  function copy() {
+    const directory = scratchDirectory();
+    cpSync(new URL(`../../fixtures/format-${format}`, import.meta.url), directory, { recursive: true });
+    return directory;
+  }
+
+  test('holds all that was written to it, and takes more', async () => {
+    const rooms = Object.values(await writeStory(new MemoryStore()));
+    const store = await SqliteStore.open(copy());
+    const kept = await Promise.all(rooms.map(({ name }) => store.kept(name)));
+    expect(kept.map(({ revision }) => revision)).toEqual([0, 2, 0, 2]);
+    for (const room of rooms) await Object.assign(room, { store }).expectStored();
+    for (const room of rooms) await room.write([{ newcomer: {} }]);
+    await store.trim({ ...KEEP_ALL, changes: 1 });
+    for (const room of rooms) await room.expectStored();
+    await store.close();
+  });
+
+  test('is served with its past, leases and capacity', async () => {
+    const server = await startServer({ store: copy(), retention: KEEP_ALL });
+    const get = async (path: string) => (await fetch(`${server.url}/v1/rooms/hall${path}`)).json();
+    expect(await get('')).toEqual({ room: 'hall', revision: 4, count: 3, capacity: 10 });
+    expect((await get('/snapshot?at=2026-01-01T09:00:00.500Z')).occupants).toEqual([
+      { id: 'brett', data: { team: 'red' }, enteredAt: '2026-01-01T09:00:00.000Z', revision: 1 },
+      { id: 'chris', data: {}, enteredAt: '2026-01-01T09:00:00.000Z', revision: 2 },
+      { id: 'dana', data: {}, enteredAt: '2026-01-01T09:00:00.000Z', revision: 2 },
+    ]);
+    expect((await get('/occupants/ashley/leases')).leases).toMatchObject([
+      { lease: null, ttl: null },
+      { lease: 'phone', ttl: 3600.5 },
+    ]);
+    await server.close();
+  });
+});

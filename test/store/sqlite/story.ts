@@ -1,0 +1,39 @@
+import type { Store } from '../../../src/room/store.js';
+import { crowd, KEEP_ALL, ModelRoom } from '../model-room.js';
+
+const START = Date.parse('2026-01-01T09:00:00.000Z');
+
+/**
+ * What was written to the directories in test/fixtures, so it must not change. It leaves something in
+ * every table: a raised floor, a folded room, a revision in two blocks, and commits still in the journal.
+ */
+export async function writeStory(store: Store) {
+  const load = (name: string) => ModelRoom.load(store, name);
+  const tabs = [
+    { name: '', ttl: null, deadline: null },
+    { name: 'phone', ttl: 3600.5, deadline: START + 3_600_500 },
+  ];
+
+  const folded = await load('étage/2 😀');
+  await folded.write([crowd(300), { p0: null }], { at: START, leases: { p1: tabs.slice(1) }, due: START });
+  await folded.write([{ p2: { floor: 2 } }], { at: START + 1 });
+  await store.trim({ ...KEEP_ALL, changes: 1 });
+
+  const wide = await load('wide');
+  await wide.write([crowd(5, { text: 'x'.repeat(33_000) })], { at: START });
+
+  const hall = await load('hall');
+  await hall.write([{ brett: { team: 'red' } }, { chris: {}, dana: {} }], { at: START, capacity: 10 });
+  await hall.write([{ dana: null }], { at: START + 1000, lastSeenAt: START + 500 });
+
+  const gone = await load('gone');
+  await gone.write([{ a: {} }, { a: null }], { at: START });
+  await gone.purge();
+
+  await hall.write([{ ashley: { team: 'blue' } }], {
+    at: START + 2000,
+    leases: { ashley: tabs },
+    due: START,
+  });
+  return { hall, folded, wide, gone };
+}
