@@ -55,22 +55,25 @@ export class Entry {
   }
 
   get revision(): number {
-    return Number(this.line.slice(this.#timeEnd + BEFORE_REVISION.length, -1));
+    return Number(this.line.slice(timeEnd(this.line) + BEFORE_REVISION.length, -1));
   }
 
   get enteredAt(): string {
-    const end = this.#timeEnd;
+    const end = timeEnd(this.line);
     return this.line.slice(end - TIME_LENGTH, end);
   }
 
   get dataText(): string {
     const start = this.line.indexOf(BEFORE_DATA) + BEFORE_DATA.length;
-    return this.line.slice(start, this.#timeEnd - TIME_LENGTH - BEFORE_TIME.length);
+    return this.line.slice(start, timeEnd(this.line) - TIME_LENGTH - BEFORE_TIME.length);
   }
 
-  /** Parsed on first use and kept for later queries. Shared, so never to be changed or handed out. */
+  /** Parsed on first use and, memory permitting, kept. Shared, so never to be changed or handed out. */
   get data(): JsonObject {
-    return this.#data ?? this.#parseData();
+    if (this.#data) return this.#data;
+    const data: JsonObject = JSON.parse(this.dataText);
+    if (heapCanSpare(4 * this.line.length)) this.#data = data;
+    return data;
   }
 
   /** What counts towards the bound on a leaf's size. */
@@ -82,16 +85,10 @@ export class Entry {
   toOccupant(): Occupant {
     return deepFreeze(JSON.parse(this.line));
   }
+}
 
-  #parseData(): JsonObject {
-    const data: JsonObject = JSON.parse(this.dataText);
-    if (heapCanSpare(4 * this.line.length)) this.#data = data;
-    return data;
-  }
-
-  get #timeEnd(): number {
-    return this.line.lastIndexOf(':') + 1 - BEFORE_REVISION.length;
-  }
+function timeEnd(line: string): number {
+  return line.lastIndexOf(':') + 1 - BEFORE_REVISION.length;
 }
 
 function deepFreeze<T>(value: T): T {

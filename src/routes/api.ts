@@ -7,12 +7,13 @@ import { changesRoute } from './changes-route.js';
 import { collectRoute } from './collect-route.js';
 import { checkEpoch } from './epoch.js';
 import { importRoute } from './import-route.js';
-import { listRoutes } from './list-routes.js';
 import { occupantRoutes } from './occupant-routes.js';
 import { pastRoutes } from './past-routes.js';
 import { sendProblem } from './problems.js';
 import { roomRoutes } from './room-routes.js';
 import type { App, Service } from './service.js';
+import { snapshotRoute } from './snapshot-route.js';
+import { streamRoute } from './stream-route.js';
 import { compileValidator } from './validation.js';
 
 export interface ApiOptions {
@@ -55,7 +56,15 @@ export function mountApi(scope: FastifyInstance, service: Service): void {
   // An open feed would keep the server from ever closing.
   app.addHook('preClose', async () => rooms.endFeeds());
 
-  for (const routes of [occupantRoutes, roomRoutes, listRoutes, collectRoute, changesRoute, pastRoutes])
+  for (const routes of [
+    occupantRoutes,
+    roomRoutes,
+    streamRoute,
+    snapshotRoute,
+    collectRoute,
+    changesRoute,
+    pastRoutes,
+  ])
     routes(app, service);
   app.register(async (inner) => importRoute(inner as App, service));
 }

@@ -1,5 +1,6 @@
 import { csvHeader, csvRows } from '../formats/csv-export.js';
 import type { Entry } from '../room/entry.js';
+import type { Criteria } from '../room/query/criteria.js';
 import type { Selection } from '../room/query/selection.js';
 import type { ByteCache, Encoder } from './byte-cache.js';
 import { type Format, JSON_TYPE } from './send.js';
@@ -11,6 +12,10 @@ export interface Listing {
   readonly selection: Selection | undefined;
   /** Given when the chunks are the tree's own leaves, whose bytes are worth keeping. */
   readonly cache: ByteCache | undefined;
+}
+
+export function listingOf({ selection, sorts, filters }: Criteria, cache: ByteCache): Listing {
+  return { selection, cache: sorts || filters ? undefined : cache };
 }
 
 export interface Revisions {

@@ -16,7 +16,7 @@ export function urlWith(
 }
 
 export interface Page {
-  readonly entries: AsyncStream<Entry>;
+  readonly page: AsyncStream<Entry>;
   /** Set when more follow. */
   readonly cutAfter: Entry | undefined;
 }
@@ -35,5 +35,5 @@ export async function takePage(entries: AsyncStream<Entry>, limit: number): Prom
   }
   const cutAfter = count > limit ? chunks.at(-1)?.at(-1) : undefined;
   chunks.reverse();
-  return { entries: AsyncStream.fromChunks({ next: () => chunks.pop() }), cutAfter };
+  return { page: AsyncStream.fromChunks({ next: () => chunks.pop() }), cutAfter };
 }

@@ -180,6 +180,7 @@ export const SummaryLine = strict({
     toRevision: Revision,
   }),
 });
+export const ListLine = Type.Union([Listed, SummaryLine]);
 export const SnapshotReply = strict({
   room: Type.String(),
   revision: Revision,

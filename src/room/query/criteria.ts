@@ -22,6 +22,7 @@ export interface CriteriaQuery {
 export interface Criteria {
   /** The id for the source to seek past. `apply` does not look at it. */
   readonly after: string | undefined;
+  readonly filters: boolean;
   readonly sorts: boolean;
   readonly selection: Selection | undefined;
   /** Adds only the stages that were asked for, to a stream in id order. */
@@ -49,6 +50,7 @@ export function parseCriteria(query: CriteriaQuery, limits: Limits): Criteria {
   };
   return {
     after: after?.normalize('NFC'),
+    filters: conditions.length > 0,
     sorts: sort !== undefined,
     selection: query.select === undefined ? undefined : parse('select', query.select, parseSelect),
     apply(entries) {
