@@ -1,3 +1,4 @@
+import { invented, spanOfStream } from './checks/listing.js';
 import type { List } from './history.js';
 import type { Span, Timeline } from './timeline.js';
 
@@ -31,7 +32,9 @@ export function findAnomalies(timeline: Timeline): Anomaly[] {
   return [...timeline.lists('stream'), ...timeline.lists('snapshot')].flatMap((list) => {
     const listed = new Set(list.occupants.map(([id]) => id));
     const ids = strangers.find(([one, other]) => listed.has(one) && listed.has(other));
-    return ids ? [{ list, ids }] : [];
+    // A stream that owes the pair to a phantom is not the permitted kind.
+    if (!ids || (list.kind === 'stream' && invented(timeline, list, spanOfStream(timeline, list)))) return [];
+    return [{ list, ids }];
   });
 }
 

@@ -2,6 +2,7 @@ import { isWrite, type Operation, type Sighting, type Write } from './history.js
 
 export function sightingsOf(operation: Operation): Sighting[] {
   if ('occupants' in operation) return operation.occupants;
+  if (operation.kind === 'feed') return operation.opening?.occupants ?? [];
   return operation.kind === 'get' && operation.found ? [operation.found] : [];
 }
 

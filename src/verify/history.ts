@@ -43,14 +43,18 @@ const Write = strict({
 
 const Get = strict({ ...attempt, kind: Type.Literal('get'), id: Id, found: Optional(Sighting) });
 
+const Listing = strict({
+  occupants: Type.Array(Sighting),
+  /** The crowd as it was listed, in runs of consecutive places: `[[0, 5999]]` when all is well. */
+  crowd: Type.Array(Type.Tuple([Whole, Whole])),
+});
+
 /** A stream that broke keeps the lines that it had delivered. */
 const List = strict({
   ...attempt,
   kind: Type.Enum(['snapshot', 'stream']),
   slow: Type.Boolean(),
-  occupants: Type.Array(Sighting),
-  /** The crowd as it was listed, in runs of consecutive places: `[[0, 5999]]` when all is well. */
-  crowd: Type.Array(Type.Tuple([Whole, Whole])),
+  ...Listing.properties,
   /** For a stream, the revision at its start. */
   revision: Optional(Whole),
   toRevision: Optional(Whole),
@@ -62,6 +66,8 @@ const Feed = strict({
   ...attempt,
   kind: Type.Literal('feed'),
   after: Whole,
+  /** For a connection that named no revision: the room as the feed listed it, at `after`. */
+  opening: Optional(Listing),
   commits: Type.Array(
     strict({ revision: Whole, sets: Type.Array(Type.Tuple([Id, Whole])), removes: Type.Array(Id) }),
   ),
@@ -83,6 +89,7 @@ export const Operation = Type.Union([Write, Get, List, Feed]);
 
 export type Write = Static<typeof Write>;
 export type Get = Static<typeof Get>;
+export type Listing = Static<typeof Listing>;
 export type List = Static<typeof List>;
 export type Feed = Static<typeof Feed>;
 export type Room = Static<typeof Room>;

@@ -68,11 +68,10 @@ export function judge(history: History): Verdict {
     return first;
   };
 
+  const outages = history.operations.filter(isOutage).sort((a, b) => a.start - b.start);
   const timelines = history.rooms.map((room, index) => {
-    const whole = new Timeline(
-      room,
-      history.operations.filter((operation) => operation.room === index),
-    );
+    const operations = history.operations.filter((operation) => operation.room === index);
+    const whole = new Timeline(room, operations, outages);
     const loss = run('durable', whole);
     const timeline = loss ? beforeLoss(whole, loss) : whole;
     for (const guarantee of GUARANTEES) if (guarantee !== 'durable') run(guarantee, timeline);
@@ -97,15 +96,15 @@ export function judge(history: History): Verdict {
 }
 
 /** The room up to the outage that lost something, so that one loss is not reported under every name. */
-function beforeLoss({ room, operations }: Timeline, loss: Fault): Timeline {
+function beforeLoss({ room, operations, outages }: Timeline, loss: Fault): Timeline {
   const [shown, lost] = loss.operations;
-  const outage = operations.find((operation) => isOutage(operation) && operation.end >= (lost?.start ?? 0));
-  const cut = Math.min(outage?.end ?? 0, shown.start);
+  const since = lost?.start ?? 0;
+  const cut = outages.reduce((first, { end }) => (end >= since ? Math.min(first, end) : first), shown.start);
   const kept = operations.flatMap((operation): Operation[] => {
     if (operation.end < cut) return [operation];
     return operation.start < cut && isWrite(operation) ? [{ ...operation, outcome: 'unknown' }] : [];
   });
-  return new Timeline(room, kept);
+  return new Timeline(room, kept, outages);
 }
 
 function overlaps(timeline: Timeline, kind: 'stream' | 'snapshot'): number {

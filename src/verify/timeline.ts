@@ -39,6 +39,8 @@ export class Timeline {
   constructor(
     readonly room: Room,
     operations: Operation[],
+    /** Those of every room, by start: a quiet room may sleep through a short restart. */
+    readonly outages: Operation[],
   ) {
     this.operations = operations.toSorted((a, b) => a.end - b.end);
     const { commits, floating } = placeCommits(this.operations, room.revision);

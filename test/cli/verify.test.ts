@@ -1,3 +1,4 @@
+import { execFileSync, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
@@ -27,6 +28,17 @@ test('a short seeded run holds, provokes the anomaly, and is judged the same fro
     code: 0,
     stdout: run.stdout,
   });
+});
+
+test('the server that it started does not outlive a SIGKILL', async () => {
+  const { child, ended } = startCommand(['verify', '--duration', '600']);
+  await once(child.stderr, 'data');
+  const server = execFileSync('pgrep', ['-P', String(child.pid)], { encoding: 'utf8' }).trim();
+  child.kill('SIGKILL');
+  await ended;
+  // Without an init to reap it, a process that has ended stays listed as a zombie.
+  const state = () => spawnSync('ps', ['-o', 'stat=', '-p', server], { encoding: 'utf8' }).stdout.trim();
+  await expect.poll(state, { timeout: 60_000 }).toMatch(/^(Z.*)?$/);
 });
 
 test('a violation is named, and the exit code is 1', async () => {

@@ -87,6 +87,20 @@ export class FeedWithGap extends PlainRoom {
   }
 }
 
+/** Lists, and subscribes a commit later. */
+export class LateSubscription extends PlainRoom {
+  #listed = [];
+
+  override commit(changes) {
+    this.#listed = this.list();
+    super.commit(changes);
+  }
+
+  override opening() {
+    return { revision: this.revision, occupants: this.#listed };
+  }
+}
+
 export class RepeatingFeed extends PlainRoom {
   override feedLines(changes) {
     return [...super.feedLines(changes), ...(changes[0].revision % 25 === 0 ? super.feedLines(changes) : [])];

@@ -34,6 +34,7 @@ describe('a fault in one read or rule is caught under its name and no other', ()
     ['RepeatingStream', ['unique']],
     ['HauntedStream', ['no-phantom']],
     ['FeedWithGap', ['gapless']],
+    ['LateSubscription', ['gapless']],
     ['RepeatingFeed', ['gapless']],
     ['FeedWithHalfABatch', ['atomic']],
     ['Overfull', ['within-capacity']],

@@ -223,6 +223,12 @@ const CASES = {
   ],
   gapless: [
     [
+      'a gap between the opening list and the changes',
+      [DANA, SWAP],
+      [feed(2, [], { opening: stream('ashley@2') })],
+      [feed(2, [], { opening: stream('dana@1') })],
+    ],
+    [
       'a gap',
       [DANA, update('dana', 2), update('dana', 3)],
       [feed(0, ['dana@1', 'dana@2', 'dana@3'])],
@@ -270,6 +276,10 @@ test('a stale point read is neither linearizable nor fresh', () => {
 test('a stale snapshot after an outage is not called a loss when the next write shows none', () => {
   expect(brokenBy(historyOf([DANA, OUTAGE, snapshot(0, ''), enter('chris', 2)]))).toEqual(['fresh']);
   expect(brokenBy(historyOf([DANA, OUTAGE, snapshot(0, ''), enter('chris', 1)]))).toEqual(['durable']);
+});
+
+test('an outage counts for a room that did not notice it', () => {
+  expect(brokenBy(historyOf([DANA, { ...OUTAGE, room: 1 }, enter('chris', 1)]))).toEqual(['durable']);
 });
 
 test('a write that timed out may take effect much later', () => {
@@ -320,6 +330,10 @@ describe('the permitted anomaly', () => {
 
   test('is not counted for people who met at another time', () => {
     expect(anomalies([DANA, SWAP, both, enter('dana', 3)]).stream).toEqual([]);
+  });
+
+  test('is not counted when one of the two is a phantom', () => {
+    expect(anomalies([DANA, SWAP, stream('ashley@2 dana@1')]).stream).toEqual([]);
   });
 
   test('is counted for snapshots too', () => {

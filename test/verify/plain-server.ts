@@ -69,6 +69,11 @@ export class PlainRoom {
     yield this.list().filter(({ id }) => id >= 'n');
   }
 
+  /** What a feed starts with. */
+  opening() {
+    return { revision: this.revision, occupants: this.list() };
+  }
+
   /** What the feed says of one commit. */
   feedLines(changes) {
     return changes.map((change, index) => ({ ...change, last: index === changes.length - 1 }));
@@ -164,7 +169,12 @@ const ROUTES = {
   },
   // It ends once it has caught up, which a consumer takes as any other broken connection.
   'GET changes': (room, { query, response }) => {
-    const after = Number(query.get('after'));
+    const opening = query.has('after') ? undefined : room.opening();
+    const after = opening?.revision ?? Number(query.get('after'));
+    if (opening) {
+      const present = opening.occupants.map((occupant) => ({ type: 'present', occupant }));
+      send(response, [{ type: 'reset', revision: after }, ...present]);
+    }
     if (after > room.revision) throw problem(400, 'future-revision');
     const commits = room.log.filter(([{ revision }]) => revision > after);
     const synced = { type: 'synced', revision: room.revision };

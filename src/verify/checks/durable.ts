@@ -1,5 +1,5 @@
 import { sightingsOf } from '../commits.js';
-import { isOutage, isWrite, type Operation } from '../history.js';
+import { isWrite, type Operation } from '../history.js';
 import { Watermark } from '../watermark.js';
 import { difference } from './atomic.js';
 import { type Checker, type Fault, fault } from './checker.js';
@@ -12,7 +12,7 @@ import { type Checker, type Fault, fault } from './checker.js';
  */
 export const durable: Checker = function* (timeline) {
   const outages = new Watermark(-1);
-  for (const outage of timeline.operations.filter(isOutage).sort((a, b) => a.start - b.start)) {
+  for (const outage of timeline.outages) {
     outages.raise(outage.start, outage.end, outage);
   }
   if (!outages.before(Infinity).by) return 0;

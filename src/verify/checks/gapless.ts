@@ -1,12 +1,15 @@
 import type { Feed } from '../history.js';
-import type { Timeline } from '../timeline.js';
+import type { Span, Timeline } from '../timeline.js';
 import { type Checker, type Fault, fault } from './checker.js';
+import { invented, omitted, repeated } from './listing.js';
 
 /** The feed gives every revision once and in order, from wherever a connection resumes. */
 export const gapless: Checker = function* (timeline) {
   let judged = 0;
   for (const feed of timeline.operations) {
     if (feed.kind !== 'feed') continue;
+    const wrong = misopened(timeline, feed);
+    if (wrong) yield wrong;
     let position = feed.after;
     for (const commit of feed.commits) {
       if (commit.revision !== position + 1) {
@@ -25,6 +28,16 @@ export const gapless: Checker = function* (timeline) {
   }
   return judged;
 };
+
+/** An opening list of any other revision than the one that the changes follow is a gap or a repeat. */
+function misopened(timeline: Timeline, feed: Feed): Fault | undefined {
+  if (!feed.opening) return;
+  const list = { ...feed, ...feed.opening, outcome: 'ok' as const };
+  const span: Span = [feed.after, feed.after];
+  const found = invented(timeline, list, span) ?? omitted(timeline, list, span) ?? repeated(list);
+  if (found) found.operations[0] = feed;
+  return found;
+}
 
 /** A change that the commit did not make. One that it made and the feed left out is for `atomic`. */
 function misreported(timeline: Timeline, feed: Feed, commit: Feed['commits'][number]): Fault | undefined {

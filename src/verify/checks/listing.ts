@@ -1,8 +1,10 @@
-import { crowdId, type List, type Sighting } from '../history.js';
+import { crowdId, type List, type Listing, type Operation, type Sighting } from '../history.js';
 import type { Span, Timeline } from '../timeline.js';
 import { type Fault, fault } from './checker.js';
 
 // What can be wrong with a list of occupants. A snapshot is held to one revision, a stream to a span.
+
+type Listed = Operation & Listing;
 
 /** The clock's span for a stream, narrowed to the revisions that the server says it read between. */
 export function spanOfStream(timeline: Timeline, stream: List): Span {
@@ -13,9 +15,9 @@ export function spanOfStream(timeline: Timeline, stream: List): Span {
 }
 
 const during = ([from, to]: Span) => (from === to ? `at revision ${from}` : `in revisions ${from} to ${to}`);
-const crowdRuns = (list: List) => list.crowd.toSorted((a, b) => a[0] - b[0]);
+const crowdRuns = (list: Listed) => list.crowd.toSorted((a, b) => a[0] - b[0]);
 
-export function repeated(list: List): Fault | undefined {
+export function repeated(list: Listed): Fault | undefined {
   const twice = (id: string) => fault(`The ${list.kind} lists ${id} twice.`, [list], id);
   const ids = new Set<string>();
   for (const [id] of list.occupants) {
@@ -30,7 +32,7 @@ export function repeated(list: List): Fault | undefined {
 }
 
 /** Someone who was there throughout `span` and is not listed. A list that broke answers up to its last id. */
-export function omitted(timeline: Timeline, list: List, span: Span): Fault | undefined {
+export function omitted(timeline: Timeline, list: Listed, span: Span): Fault | undefined {
   const ids = new Set(list.occupants.map(([id]) => id));
   const delivered = [...ids, ...list.crowd.map(([, last]) => crowdId(last))];
   const due = (id: string) => list.outcome === 'ok' || delivered.some((other) => id < other);
@@ -49,7 +51,7 @@ export function omitted(timeline: Timeline, list: List, span: Span): Fault | und
 /** A sighting that was true at no revision of `span`. */
 export function untrue(
   timeline: Timeline,
-  read: Fault['operations'][0],
+  read: Operation,
   sighting: Sighting,
   span: Span,
 ): Fault | undefined {
@@ -65,7 +67,7 @@ export function untrue(
   return fault(`${shows}, who ${fate}, yet it read the room ${during(span)}.`, [read, end, cause], id);
 }
 
-export function invented(timeline: Timeline, list: List, span: Span): Fault | undefined {
+export function invented(timeline: Timeline, list: Listed, span: Span): Fault | undefined {
   for (const sighting of list.occupants) {
     const found = untrue(timeline, list, sighting, span);
     if (found) return found;

@@ -41,7 +41,8 @@ export function latencyCharts(history: History, groups: [string, Operation[]][])
       const path = points.map(
         ({ time, [key]: value }) => !!value && html`${x(time)},${y(Math.log10(value))} `,
       );
-      return html`<polyline class="${key}" points="${path}"/>`;
+      // The first point is doubled, because a line of one point draws nothing.
+      return html`<polyline class="${key}" points="${path.find(Boolean)}${path}"/>`;
     });
     const errors = points.map(
       ({ time, errors }) =>

@@ -42,5 +42,5 @@ rect.crowd { fill: var(--rule); }
 rect.read { opacity: .7; }
 rect.band { fill-opacity: .1; stroke: var(--tone); stroke-dasharray: 3 3; }
 circle { fill: var(--ink); stroke: var(--page); stroke-width: 1.5; }
-polyline { fill: none; stroke: var(--tone); stroke-width: 1.4; stroke-linejoin: round; }
+polyline { fill: none; stroke: var(--tone); stroke-width: 1.4; stroke-linejoin: round; stroke-linecap: round; }
 `);

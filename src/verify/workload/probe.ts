@@ -1,11 +1,7 @@
-import type { Occupant, RoomClient, Summary } from '../../client/index.js';
-import { crowdPlace, type Feed, type Get, type List, type Sighting, type Write } from '../history.js';
+import type { RoomClient, Summary } from '../../client/index.js';
+import type { Feed, Get, List, Write } from '../history.js';
+import { addTo, type Data, feedNotes, sightingOf, whole } from './notes.js';
 import type { Recorder } from './recorder.js';
-
-export interface Data {
-  write?: number;
-  ballast?: string;
-}
 
 export type Plan = Pick<Write, 'kind' | 'sets' | 'removes' | 'ifRevision'>;
 
@@ -74,34 +70,15 @@ export class Probe {
   }
 
   /** One connection to the feed: for `milliseconds`, or without them until it has caught up. */
-  feed(after: number, milliseconds?: number): Promise<Feed> {
-    return this.#recorder.record<Feed>({ kind: 'feed', after, commits: [], ...this.#where }, async (feed) => {
+  feed(after: number | undefined, milliseconds?: number): Promise<Feed> {
+    const request = { kind: 'feed' as const, after: after ?? 0, commits: [], ...this.#where };
+    return this.#recorder.record<Feed>(request, async (feed) => {
       const follow = milliseconds !== undefined;
       const signal = follow ? AbortSignal.timeout(milliseconds) : this.#signal;
-      let open: Feed['commits'][number] | undefined;
+      const take = feedNotes(feed, after === undefined);
       try {
         // Raw, because the resuming feed would drop a repeated revision before we saw it.
-        for await (const lines of this.#client.rawChanges({ after, follow, signal }).chunks()) {
-          for (const line of lines) {
-            if (line.type === 'synced') feed.synced = whole(line.revision);
-            if (line.type === 'error')
-              Object.assign(feed, {
-                outcome: 'failed',
-                status: line.problem.status,
-                code: line.problem.code,
-              });
-            if (line.type !== 'enter' && line.type !== 'update' && line.type !== 'leave') continue;
-            if (open && open.revision !== line.revision) feed.commits.push(open);
-            if (open?.revision !== line.revision)
-              open = { revision: whole(line.revision), sets: [], removes: [] };
-            const [id, , number] = sightingOf(line.occupant);
-            if (line.type === 'leave') open.removes.push(id);
-            else open.sets.push([id, number]);
-            if (!line.last) continue;
-            feed.commits.push(open);
-            open = undefined;
-          }
-        }
+        await this.#client.rawChanges({ after, follow, signal }).forEach(take);
       } catch (error) {
         if (!(follow && signal.aborted)) throw error;
       }
@@ -137,24 +114,4 @@ export class Probe {
   #recordList(kind: List['kind'], slow: boolean, read: (list: List) => Promise<void>) {
     return this.#recorder.record<List>({ kind, slow, occupants: [], crowd: [], ...this.#where }, read);
   }
-}
-
-function addTo(list: List, occupant: Occupant<Data>): void {
-  const place = crowdPlace(occupant.id);
-  const run = list.crowd.at(-1);
-  if (place === undefined) list.occupants.push(sightingOf(occupant));
-  else if (run?.[1] === place - 1) run[1] = place;
-  else list.crowd.push([place, place]);
-}
-
-/** Data that we never wrote counts as write 0, which no checker will find. */
-function sightingOf({ id, revision, data }: Occupant<Data>): Sighting {
-  return [String(id), whole(revision), isWhole(data.write) ? data.write : 0];
-}
-
-const isWhole = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
-
-function whole(value: unknown): number {
-  if (!isWhole(value)) throw new TypeError(`${value} is not a whole number.`);
-  return value;
 }

@@ -81,13 +81,19 @@ export async function readSlowly(
 }
 
 /** Follows the feed over many short connections, each to any node, and returns how far it got. */
-export async function follow({ random, running }: Worker, probes: Probe[], after: number): Promise<number> {
+export async function follow(
+  { scene, random, running }: Worker,
+  probes: Probe[],
+  after: number,
+): Promise<number> {
   while (running()) {
     const probe = random.pick(probes);
     const feed = await probe.feed(after, 100 + random.below(400));
     after = feed.commits.at(-1)?.revision ?? after;
     // Being told that the log has moved on is no gap. A real consumer starts afresh too.
     if (feed.code === 'history-compacted') after = (await probe.snapshot()).revision ?? after;
+    // A newcomer, who is given the room and then its changes.
+    if (!scene.ballast) await probe.feed(undefined, 50);
     await rest(feed, feed.commits.length ? 0 : AFTER_FAILURE_MS);
   }
   return after;

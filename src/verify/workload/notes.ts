@@ -1,0 +1,66 @@
+import type { FeedLine, Occupant } from '../../client/index.js';
+import { crowdPlace, type Feed, type Listing, type Sighting } from '../history.js';
+
+// What the history keeps of a reply.
+
+export interface Data {
+  write?: number;
+  ballast?: string;
+}
+
+/** Takes one connection's lines. A revision or an opening list that the connection's end cut short is dropped. */
+export function feedNotes(feed: Feed, expectsOpening: boolean): (line: FeedLine<Data>) => void {
+  let opening: Listing | undefined;
+  let open: Feed['commits'][number] | undefined;
+  return (line) => {
+    switch (line.type) {
+      case 'reset':
+        if (!expectsOpening) return;
+        feed.after = whole(line.revision);
+        opening = { occupants: [], crowd: [] };
+        return;
+      case 'present':
+        return opening && addTo(opening, line.occupant);
+      case 'synced':
+        feed.synced = whole(line.revision);
+        feed.opening = opening;
+        return;
+      case 'error':
+        Object.assign(feed, { outcome: 'failed', status: line.problem.status, code: line.problem.code });
+        return;
+      case 'enter':
+      case 'update':
+      case 'leave': {
+        if (open && open.revision !== line.revision) feed.commits.push(open);
+        if (open?.revision !== line.revision)
+          open = { revision: whole(line.revision), sets: [], removes: [] };
+        const [id, , number] = sightingOf(line.occupant);
+        if (line.type === 'leave') open.removes.push(id);
+        else open.sets.push([id, number]);
+        if (!line.last) return;
+        feed.commits.push(open);
+        open = undefined;
+      }
+    }
+  };
+}
+
+export function addTo(list: Listing, occupant: Occupant<Data>): void {
+  const place = crowdPlace(occupant.id);
+  const run = list.crowd.at(-1);
+  if (place === undefined) list.occupants.push(sightingOf(occupant));
+  else if (run?.[1] === place - 1) run[1] = place;
+  else list.crowd.push([place, place]);
+}
+
+/** Data that we never wrote counts as write 0, which no checker will find. */
+export function sightingOf({ id, revision, data }: Occupant<Data>): Sighting {
+  return [String(id), whole(revision), isWhole(data.write) ? data.write : 0];
+}
+
+const isWhole = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
+
+export function whole(value: unknown): number {
+  if (!isWhole(value)) throw new TypeError(`${value} is not a whole number.`);
+  return value;
+}
