@@ -7,6 +7,11 @@ export const BULK_ANSWER_MS = 60_000;
 /** A node that is silent for this long inside a transaction counts as frozen, and loses it. */
 export const FROZEN_MS = 5000;
 
+export interface Lender {
+  onSilence(): void;
+  takeBack(client: PoolClient): void;
+}
+
 /**
  * A connection on loan from the pool. Statements are pipelined: those that are sent without waiting
  * for each other share one round trip. None is named and no setting outlives its transaction, so a
@@ -14,13 +19,13 @@ export const FROZEN_MS = 5000;
  */
 export class Connection {
   readonly #client: PoolClient;
-  readonly #onSilence: () => void;
+  readonly #lender: Lender;
   #unanswered = 0;
   #pulse: NodeJS.Timeout | undefined;
 
-  constructor(client: PoolClient, onSilence: () => void) {
+  constructor(client: PoolClient, lender: Lender) {
     this.#client = client;
-    this.#onSilence = onSilence;
+    this.#lender = lender;
   }
 
   /** Nothing more can reach the database this way. */
@@ -31,16 +36,12 @@ export class Connection {
   /** The rows, each an array of its columns. */
   async query<Row extends unknown[]>(text: string, values?: unknown[], limitMs = ANSWER_MS): Promise<Row[]> {
     const { stream } = this.#client.connection;
-    if (!stream.writableCorked) {
-      stream.cork();
-      process.nextTick(() => stream.uncork());
-    }
     let verdict: NodeJS.Immediate | undefined;
     const timer = setTimeout(() => {
       // If it was this process that stalled, the answer is waiting, and is read before an immediate.
       verdict = setImmediate(() => {
         stream.destroy(new Error(`no answer within ${limitMs / 1000} s`));
-        this.#onSilence();
+        this.#lender.onSilence();
       });
     }, limitMs);
     this.#unanswered++;
@@ -58,6 +59,17 @@ export class Connection {
     return (await this.query<Row>(text, values, limitMs))[0] as Row;
   }
 
+  /** The statements that `send` issues leave at once, in one packet. */
+  together<T>(send: () => T): T {
+    const { stream } = this.#client.connection;
+    stream.cork();
+    try {
+      return send();
+    } finally {
+      stream.uncork();
+    }
+  }
+
   /** Opens a transaction that lasts while this process runs, however long it works between statements. */
   begin(isolation: 'read committed' | 'repeatable read' = 'read committed'): Promise<unknown> {
     this.#pulse ??= setInterval(() => {
@@ -73,7 +85,9 @@ export class Connection {
   release(): void {
     clearInterval(this.#pulse);
     const spoilt = this.lost || this.#unanswered > 0 || this.#client.getTransactionStatus() !== 'I';
-    if (spoilt) this.#client.connection.stream.destroy();
-    this.#client.release(spoilt);
+    if (spoilt) {
+      this.#client.connection.stream.destroy();
+      this.#client.release(true);
+    } else this.#lender.takeBack(this.#client);
   }
 }

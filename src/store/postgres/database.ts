@@ -1,6 +1,6 @@
 import pg from 'pg';
 import { notApplied, Problem } from '../../room/problem.js';
-import { ANSWER_MS, Connection } from './connection.js';
+import { ANSWER_MS, Connection, type Lender } from './connection.js';
 import { Lane } from './lane.js';
 
 const CLOSE_GRACE_MS = 1000;
@@ -13,6 +13,11 @@ export class Database {
   readonly #pool: pg.Pool;
   readonly #clients = new Set<pg.PoolClient>();
   readonly #idle = new Set<pg.PoolClient>();
+  readonly #lender: Lender = {
+    onSilence: () => this.#giveUp(),
+    takeBack: (client) => this.#takeBack(client),
+  };
+  #spare: pg.PoolClient | undefined;
   #closed: Promise<void> | undefined;
 
   constructor(url: string, poolSize = 10) {
@@ -36,11 +41,21 @@ export class Database {
       });
   }
 
+  /**
+   * The connection released last in this turn of the event loop, which unlike the pool's comes without
+   * a wait. With it a busy room asks for its lock before it sends the last group's replies, not after.
+   */
+  spare(): Connection | undefined {
+    const client = this.#spare;
+    this.#spare = undefined;
+    return client && new Connection(client, this.#lender);
+  }
+
   /** The caller releases it. */
   async connect(): Promise<Connection> {
     try {
       for (;;) {
-        const connection = new Connection(await this.#pool.connect(), () => this.#giveUp());
+        const connection = this.spare() ?? new Connection(await this.#pool.connect(), this.#lender);
         // The pool learns a moment late that an idle connection has closed.
         if (!connection.lost) return connection;
         connection.release();
@@ -77,6 +92,18 @@ export class Database {
     await new Promise((resolve) => {
       setTimeout(() => resolve(sever(this.#clients)), CLOSE_GRACE_MS).unref();
       this.#pool.end().then(resolve);
+    });
+  }
+
+  #takeBack(client: pg.PoolClient): void {
+    if (this.#spare || this.#pool.waitingCount > 0) {
+      client.release();
+      return;
+    }
+    this.#spare = client;
+    process.nextTick(() => {
+      this.#spare?.release();
+      this.#spare = undefined;
     });
   }
 

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
 import pg from 'pg';
 import { ANSWER_MS } from './connection.js';
 import type { Database } from './database.js';
@@ -43,6 +43,8 @@ export class Hints {
 
   async #flush(): Promise<void> {
     this.#sending = true;
+    // The room's next group has first call on the connection that the commit has just freed.
+    await turn();
     while (this.#changed.size && !this.#closing.signal.aborted) {
       const payloads = [this.#sender];
       for (const room of this.#changed) {

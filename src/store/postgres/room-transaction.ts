@@ -43,14 +43,15 @@ export class RoomTransaction implements Transaction {
   }
 
   static async begin(request: Request): Promise<Transaction> {
+    const { database } = request;
     const deadline = performance.now() + TOTAL_WAIT_MS;
     const attempt = async (slow: boolean) =>
-      new RoomTransaction(request, await request.database.connect()).#start(slow);
+      new RoomTransaction(request, database.spare() ?? (await database.connect())).#start(slow);
     let transaction = await attempt(false);
     while (!transaction) {
       if (performance.now() > deadline)
         throw notApplied('Another node has kept the room locked for too long.');
-      transaction = await request.database.slowLane.run(() => attempt(true));
+      transaction = await database.slowLane.run(() => attempt(true));
     }
     return transaction;
   }
@@ -61,7 +62,8 @@ export class RoomTransaction implements Transaction {
     try {
       let limitMs = commit.purge ? BULK_ANSWER_MS : ANSWER_MS;
       let window: Statement[] = [];
-      const send = () => window.map(([text, values]) => connection.query(text, values, limitMs));
+      const send = () =>
+        connection.together(() => window.map(([text, values]) => connection.query(text, values, limitMs)));
       for (const statement of statementsOf(this.#request.room, commit)) {
         if (window.length === WINDOW) {
           limitMs = BULK_ANSWER_MS;
@@ -99,11 +101,13 @@ export class RoomTransaction implements Transaction {
       let look = await this.#lock(waitMs);
       while (look && !look[0].exists) {
         this.#claimed = true;
-        [, , look] = await Promise.all([
-          connection.query('select roomstream_claim($1)', [room]),
-          connection.query('commit'),
-          this.#lock(waitMs),
-        ]);
+        [, , look] = await connection.together(() =>
+          Promise.all([
+            connection.query('select roomstream_claim($1)', [room]),
+            connection.query('commit'),
+            this.#lock(waitMs),
+          ]),
+        );
       }
       if (look && (slow || !isLarge(look))) {
         this.update = await readUpdate(connection, room, known, look);
@@ -124,13 +128,16 @@ export class RoomTransaction implements Transaction {
 
   async #lock(waitMs: number): Promise<Look | undefined> {
     const { identity, room, known } = this.#request;
-    const [, look] = await Promise.all([
-      this.#connection.begin(),
-      this.#connection.row<Look>(
-        'select l.* from roomstream_check($1, $2), roomstream_lock($3, $4, $5, $6, $7) l',
-        [...identity, ...copyOf(room, known), waitMs],
-      ),
-    ]);
+    const connection = this.#connection;
+    const [, look] = await connection.together(() =>
+      Promise.all([
+        connection.begin(),
+        connection.row<Look>(
+          'select l.* from roomstream_check($1, $2), roomstream_lock($3, $4, $5, $6, $7) l',
+          [...identity, ...copyOf(room, known), waitMs],
+        ),
+      ]),
+    );
     return look[0] ? look : undefined;
   }
 

@@ -23,11 +23,13 @@ export async function trim(database: Database, identity: Identity, retention: Re
     const deadline = performance.now() + STEP_MS;
     for (let more: boolean | null = true; more && performance.now() < deadline; ) {
       [, [more]] = await database.use((connection) =>
-        Promise.all([
-          connection.begin(),
-          connection.row<[boolean | null]>(text, [...identity, ...values], BULK_ANSWER_MS),
-          connection.query('commit', [], BULK_ANSWER_MS),
-        ]),
+        connection.together(() =>
+          Promise.all([
+            connection.begin(),
+            connection.row<[boolean | null]>(text, [...identity, ...values], BULK_ANSWER_MS),
+            connection.query('commit', [], BULK_ANSWER_MS),
+          ]),
+        ),
       );
       if (more === null) return;
     }
