@@ -6,9 +6,9 @@ import { join } from 'node:path';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { Client } from '../../src/client/index.js';
 import { runCommand, startCommand } from '../support/command.js';
+import { findProgram, lacking } from '../support/programs.js';
 import { startServer } from '../support/server.js';
-import { SkippingStream } from '../verify/broken-rooms.js';
-import { startPlainServer } from '../verify/plain-server.js';
+import { PlainRoom, startPlainServer } from '../verify/plain-server.js';
 
 const directory = await mkdtemp(join(tmpdir(), 'roomstream-verify-'));
 afterAll(() => rm(directory, { recursive: true }));
@@ -30,7 +30,9 @@ test('a short seeded run holds, provokes the anomaly, and is judged the same fro
   });
 });
 
-test('the server that it started does not outlive a SIGKILL', async () => {
+const noProcps = lacking('pgrep', findProgram('pgrep'), "the end of verify's own server");
+
+test.skipIf(noProcps)('the server that it started does not outlive a SIGKILL', async () => {
   const { child, ended } = startCommand(['verify', '--duration', '600']);
   await once(child.stderr, 'data');
   const server = execFileSync('pgrep', ['-P', String(child.pid)], { encoding: 'utf8' }).trim();
@@ -42,10 +44,16 @@ test('the server that it started does not outlive a SIGKILL', async () => {
 });
 
 test('a violation is named, and the exit code is 1', async () => {
-  const server = await startPlainServer(SkippingStream);
+  // Wrong in every stream, so that even the few reads of a slow machine show it.
+  class Skipping extends PlainRoom {
+    override async *stream() {
+      yield this.list().filter(({ id }) => id !== 'm0000000');
+    }
+  }
+  const server = await startPlainServer(Skipping);
   onTestFinished(server.stop);
   const { code, stdout } = await runCommand(['verify', '--url', server.url, '--duration', '2']);
-  expect(stdout).toMatch(/^complete, in verify-\S+: The stream leaves out z-2/m);
+  expect(stdout).toMatch(/^complete, in verify-\S+: The stream leaves out m0000000/m);
   expect(stdout).toMatch(/Violated: complete\.\n$/);
   expect(code).toBe(1);
 });
