@@ -18,6 +18,7 @@ export class Database {
     takeBack: (client) => this.#takeBack(client),
   };
   #spare: pg.PoolClient | undefined;
+  #probing = false;
   #closed: Promise<void> | undefined;
 
   constructor(url: string, poolSize = 10) {
@@ -53,6 +54,8 @@ export class Database {
 
   /** The caller releases it. */
   async connect(): Promise<Connection> {
+    if (this.#probing) throw silent();
+    const started = performance.now();
     try {
       for (;;) {
         const connection = this.spare() ?? new Connection(await this.#pool.connect(), this.#lender);
@@ -62,6 +65,7 @@ export class Database {
       }
     } catch (error) {
       this.slowLane.clear(unavailable(error));
+      if (timedOut(started)) void this.#probe();
       throw unavailable(error);
     }
   }
@@ -110,9 +114,29 @@ export class Database {
   /** When one connection has gone silent the rest probably have, and each would cost its own timeout. */
   #giveUp(): void {
     sever(this.#idle);
-    this.slowLane.clear(notApplied('The database does not answer.'));
+    this.slowLane.clear(silent());
+  }
+
+  /** Callers fail at once until this gets an answer. Else each queued group would wait out its own timeout. */
+  async #probe(): Promise<void> {
+    if (this.#probing) return;
+    this.#probing = true;
+    while (this.#probing) {
+      const started = performance.now();
+      try {
+        (await this.#pool.connect()).release();
+        this.#probing = false;
+      } catch {
+        this.#probing = timedOut(started);
+      }
+    }
   }
 }
+
+const silent = () => notApplied('The database does not answer.');
+
+/** As against a refusal, which comes quickly and so needs no probe. */
+const timedOut = (started: number) => performance.now() - started > ANSWER_MS / 2;
 
 function sever(clients: Iterable<pg.PoolClient>): void {
   for (const client of clients) client.connection.stream.destroy();

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { FROZEN_MS } from '../../../src/store/postgres/connection.js';
 import { postgresAvailable, sql } from '../../support/postgres.js';
@@ -109,6 +109,16 @@ describe.skipIf(!postgresAvailable).concurrent('timeouts', () => {
     relay.heal();
     await a.write([{ brett: {} }]);
     await a.expectStored();
+  });
+
+  test('once connecting has timed out, calls fail without waiting, until it works again', async (context) => {
+    const { relay, a } = await twoNodes({ context });
+    relay.silence();
+    await Promise.allSettled([a.store.ping(), a.store.ping()]);
+    const first = await Promise.race([a.store.ping().catch((error) => error), turn()]);
+    expect(first).toMatchObject(NOT_APPLIED);
+    relay.heal();
+    await eventually(() => a.store.ping().then(() => 'ready'), context.expect).toBe('ready');
   });
 
   test('a node that falls silent loses its lock, though nobody waits for it', async (context) => {
