@@ -1,6 +1,7 @@
 import fc from 'fast-check';
-import { afterEach, beforeEach, expect, test } from 'vitest';
+import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { restore } from '../../../src/store/sqlite/backup.js';
+import { Database } from '../../../src/store/sqlite/database.js';
 import { Engine } from '../../../src/store/sqlite/engine.js';
 import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
 import { scratchDirectory } from '../../support/stores.js';
@@ -161,6 +162,23 @@ test('a block that is damaged while the store is open fails its own room only', 
   await other.write([{ brett: {} }]);
   await expect(ModelRoom.load(store, 'hall')).rejects.toThrow('checksum');
   await other.expectStored();
+});
+
+test('a commit that gets no answer is of unknown outcome, and the next one learns what happened', async () => {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => void vi.useRealTimers());
+  await reopen();
+  await room.write([{ dana: {} }]);
+  // Another connection holds the write lock, so the commit cannot be answered before the clock has moved.
+  const blocker = new Database(fileIn(directory));
+  blocker.exec('BEGIN IMMEDIATE');
+  const unanswered = room.write([{ brett: {} }]);
+  for (let turn = 0; turn < 2; turn++) await new Promise(setImmediate);
+  blocker.close();
+  vi.advanceTimersByTime(31_000);
+  await expect(unanswered).rejects.toMatchObject({ status: 503, code: 'outcome-unknown' });
+  await room.write([{ chris: {} }]);
+  expect([room.head.revision, ...room.entries.keys()]).toEqual([3, 'dana', 'brett', 'chris']);
 });
 
 test('a line that is loaded keeps no more than itself alive', async () => {
