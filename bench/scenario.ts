@@ -6,7 +6,7 @@ export interface Settings {
   readonly sizes: readonly number[];
   readonly largest: number;
   readonly rounds: number;
-  /** The length of one turn under load. */
+  /** Scales every stretch of load or rest: 1, or less in a quick run. */
   readonly seconds: number;
 }
 

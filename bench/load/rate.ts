@@ -50,7 +50,7 @@ export async function race<const Field extends readonly Contender[]>(field: Fiel
   await interleave(
     settings.rounds,
     lanes.map(({ contender, turns }) => async () => {
-      const turn = async () => void turns.push(await saturate(contender, settings.seconds));
+      const turn = async () => void turns.push(await saturate(contender, settings.seconds * 0.75));
       await (contender.around ? contender.around(turn) : turn());
       // What a server does afterwards must not be charged to the next.
       await untilIdle(contender.server.pid);

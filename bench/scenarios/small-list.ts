@@ -23,7 +23,7 @@ function listing(server: Server, read: string): Contender {
 }
 
 export const smallList: Scenario = {
-  rounds: 5,
+  rounds: 3,
   async *run(lab, settings) {
     const server = await (await Roomstream.start(lab)).fill(SIZE);
     const redis = await (await startRedis(lab)).peer.fill(SIZE);

@@ -33,7 +33,7 @@ export const writes: Scenario = {
 };
 
 export const manyRooms: Scenario = {
-  rounds: 5,
+  rounds: 3,
   async *run(lab, settings) {
     const size = 50;
     const rooms = Array.from({ length: 1000 }, (_, n) => `room${n}`);
@@ -46,7 +46,7 @@ export const manyRooms: Scenario = {
 };
 
 export const renewals: Scenario = {
-  rounds: 5,
+  rounds: 3,
   async *run(lab, settings) {
     const [size, ttl] = [1000, 60];
     const server = await (await Roomstream.start(lab)).fill(size, HALL, `?ttl=${ttl}`);
