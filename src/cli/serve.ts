@@ -97,13 +97,16 @@ const settings = [
 ];
 
 export const command = new Command('serve').description('run the service').action(async (flags: Flags) => {
-  const { logger, stop } = await startService({
+  const { url, rooms, logger, exposed, stop } = await startService({
     ...flags,
     limits: Object.fromEntries(Object.keys(LIMITS).map((name) => [name, flags[name as LimitName]])),
     retention: { seconds: flags.keepSeconds, changes: flags.keepChanges, bytes: flags.keepBytes },
   });
-  const signal = await new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
-  logger.info(`stopping on ${signal}`);
+  // Before the first line, because whoever waits for that may send a signal at once.
+  const signal = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
+  logger.info({ epoch: rooms.epoch }, `listening on ${url}`);
+  if (exposed) logger.warn('there is no token: anyone who can reach this address can read and write');
+  logger.info(`stopping on ${await signal}`);
   await stop();
   logger.info('stopped');
 });

@@ -29,6 +29,8 @@ export interface RunningService {
   readonly rooms: Rooms;
   readonly app: FastifyInstance;
   readonly logger: Logger;
+  /** Beyond loopback, and without a token. */
+  readonly exposed: boolean;
   stop(): Promise<void>;
 }
 
@@ -58,8 +60,6 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
     throw explainListenError(error as NodeJS.ErrnoException, host, port);
   }
   const url = `http://${host.includes(':') ? `[${host}]` : host}:${(app.server.address() as AddressInfo).port}`;
-  logger.info({ epoch: rooms.epoch }, `listening on ${url}`);
-  if (exposed) logger.warn('there is no token: anyone who can reach this address can read and write');
 
   const stop = async () => {
     const deadline = Date.now() + stopSeconds * 1000;
@@ -73,7 +73,7 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
     await rooms.close();
   };
   let stopping: Promise<void> | undefined;
-  return { url, rooms, app, logger, stop: () => (stopping ??= stop()) };
+  return { url, rooms, app, logger, exposed, stop: () => (stopping ??= stop()) };
 }
 
 /** By what the name resolves to, since that is what would be listened on. */

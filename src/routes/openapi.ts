@@ -9,7 +9,7 @@ interface Operation {
   operationId: string;
   security?: object[];
   parameters?: object[];
-  requestBody?: { required: boolean };
+  requestBody?: { required: boolean; content: Record<string, { example?: unknown }> };
   responses: Record<string, { headers?: object }>;
 }
 
@@ -35,6 +35,22 @@ type HeaderName = keyof typeof HEADERS;
 const REQUEST_HEADERS: Record<string, [name: string, description: string]> = {
   snapshot: ['If-None-Match', 'Answer 304 if the list with this `ETag` is still right.'],
   changes: ['Last-Event-ID', 'With server-sent events: resume after this event, whatever `after` says.'],
+};
+
+/** What "Try it out" offers to send. Left to itself, the page makes up bodies that would be refused. */
+const EXAMPLES: Record<string, Record<string, unknown>> = {
+  enter: { 'application/json': { data: { team: 'red' } } },
+  update: { 'application/json': { data: { team: 'blue' } } },
+  batch: {
+    'application/json': {
+      operations: [
+        { op: 'leave', id: 'dana' },
+        { op: 'enter', id: 'ashley' },
+      ],
+    },
+  },
+  setCapacity: { 'application/json': { capacity: 100 } },
+  importOccupants: { 'application/json': [{ id: 'brett', team: 'red' }, { id: 'chris' }] },
 };
 
 /** Serves `/openapi.json` and the page at `/docs`. It describes only the routes that are added after it. */
@@ -94,6 +110,8 @@ function complete(document: Document): Document {
     for (const [method, operation] of Object.entries(operations)) {
       const { operationId, requestBody, responses } = operation;
       if (operationId === 'enter' && requestBody) requestBody.required = false;
+      for (const [type, media] of Object.entries(requestBody?.content ?? {}))
+        media.example = EXAMPLES[operationId]?.[type];
       if (operationId === 'changes') operation.security = [{ bearer: [] }, { accessToken: [] }, {}];
       const [name, description] = REQUEST_HEADERS[operationId] ?? [];
       if (name)

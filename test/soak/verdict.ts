@@ -7,8 +7,11 @@ export interface Sample {
   rooms: number;
 }
 
-/** How far each may rise, besides a tenth, and still count as level. Memory is in MiB. */
-const SLACK = { heap: 2, buffers: 8, resident: 16, descriptors: 8, rooms: 100 };
+/**
+ * How far each may rise, besides a tenth, and still count as level. Memory is in MiB. Idle rooms
+ * follow the pace of the load, up to 50 a second kept for 10; leaked ones would come to thousands.
+ */
+const SLACK = { heap: 2, buffers: 8, resident: 16, descriptors: 8, rooms: 500 };
 
 const median = (values: number[]) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
