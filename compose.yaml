@@ -1,9 +1,9 @@
 # Two nodes on one PostgreSQL, at http://127.0.0.1:3001 and :3002. See docs/postgres.md.
+name: roomstream
+
 x-node: &node
   build: .
   environment:
-    ROOMSTREAM_HOST: 0.0.0.0
-    ROOMSTREAM_PORT: 3000
     ROOMSTREAM_STORE: postgres://roomstream@postgres/roomstream
     ROOMSTREAM_WRITE_TOKEN: ${ROOMSTREAM_WRITE_TOKEN:?set it to a secret that writers will send}
     PGPASSWORD: &password ${POSTGRES_PASSWORD:?set it to a secret for the database}

@@ -62,7 +62,9 @@ describe.skipIf(lacking('The PostgreSQL server', postgresPrograms, 'unusual data
     await expect(openNode(await databaseWith('latin', `encoding 'LATIN1'`))).rejects.toThrow('must be UTF8');
   });
 
-  test("rooms are in code-point order whatever the database's collation", async () => {
+  test("rooms are in code-point order whatever the database's collation", async ({ skip }) => {
+    const [{ server_version_num: version }] = await sql(cluster.url, 'show server_version_num');
+    skip(lacking('PostgreSQL 15', version >= 150_000, 'a database with an ICU collation'));
     const store = await openNode(await databaseWith('english', `locale_provider icu icu_locale 'en'`));
     const names = ['B', 'Z', '_', 'a', 'é', 'Ａ', '😀'];
     for (const name of names) await (await roomOn({ store }, name)).write([], { capacity: 1 });
