@@ -24,7 +24,7 @@ async function againstPeers(
   loop: () => unknown,
   libraries: ReturnType<typeof filterMapCollect>,
 ) {
-  const { roomstream, byHand, ...peers } = await race({ byHand: loop, ...libraries }, 25);
+  const { roomstream, byHand, ...peers } = await race({ byHand: loop, ...libraries }, 41);
   row(`${what}: roomstream / hand loop`, [roomstream, byHand], ['at most', 1.5]);
   for (const [peer, ms] of Object.entries(peers))
     row(`${what}: ${peer} / roomstream`, [ms, roomstream], ['above', 1]);

@@ -1,13 +1,11 @@
 // V8 has half a dozen layouts for arrays. A loop that has met them all, as ours do in any real program,
-// reads and writes every element through a slow generic path. So hot loops see only the most general.
-const SMALL = 16;
-const BLANK = new Array<unknown>(SMALL).fill(undefined);
-const NONE = BLANK.slice(0, 0);
+// reads and writes every element through a slow generic path. So hot loops see only the general ones.
+const NONE: unknown[] = [undefined].slice(0, 0);
 
 /** An array to fill. */
 export function blank<T>(length: number): T[] {
-  const array = BLANK.slice(0, length);
-  if (length > SMALL) array.length = length;
+  const array = NONE.slice();
+  array.length = length;
   return array as T[];
 }
 
@@ -16,10 +14,13 @@ export function joined<T>(arrays: readonly (readonly T[])[]): T[] {
   return NONE.concat(...arrays) as T[];
 }
 
-/** A copy of `chunk` in the general layout. */
-export function general<T>(chunk: readonly T[]): T[] {
-  if (chunk.length > SMALL) return joined([chunk]);
-  const copy = blank<T>(chunk.length);
-  for (let i = 0; i < copy.length; i++) copy[i] = chunk[i] as T;
-  return copy;
+/** `chunk`'s elements in a general layout, in an array that the caller may change: itself, if it is fresh. */
+export function general<T>(chunk: readonly T[], fresh = false): T[] {
+  if (chunk.length === 0) return [];
+  const own = (fresh ? chunk : chunk.slice()) as unknown[];
+  // An array that has once held something other than a number stays general.
+  const first = own[0];
+  own[0] = undefined;
+  own[0] = first;
+  return own as T[];
 }

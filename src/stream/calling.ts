@@ -1,6 +1,6 @@
 import { general } from './arrays.js';
 import type { Chain } from './chain.js';
-import { CHUNK, EMPTY, END, failing, ignore, isThenable, type Pull, WAIT } from './protocol.js';
+import { CHUNK, EMPTY, END, failing, ignore, isThenable, type Plan, type Pull, WAIT } from './protocol.js';
 
 /** What a stage does with its callback's answer. */
 export const MAP = 0;
@@ -32,10 +32,11 @@ interface Slot<T> {
  */
 export class Calling<T, R> {
   readonly #upstream: Pull<T>;
+  readonly #fresh: boolean | undefined;
   readonly #call: Call<T>;
   readonly #chain: Chain;
   #most: number;
-  /** A private copy, so that results can be written over the elements already read. */
+  /** This stage's own, so that results can be written over the elements already read. */
   #chunk: T[] = [];
   #at = 0;
   #finish: Pull<R> | undefined;
@@ -43,10 +44,11 @@ export class Calling<T, R> {
   #running = 0;
   #failed = false;
 
-  constructor(upstream: Pull<T>, call: Call<T>, chain: Chain, most: number) {
-    this.#upstream = upstream;
+  constructor(plan: Plan<T>, call: Call<T>, most: number) {
+    this.#upstream = plan.open(call.use === FILTER ? Infinity : most);
+    this.#fresh = plan.fresh;
     this.#call = call;
-    this.#chain = chain;
+    this.#chain = plan.chain;
     this.#most = most;
   }
 
@@ -56,7 +58,7 @@ export class Calling<T, R> {
     if (this.#at === this.#chunk.length) {
       const chunk = this.#upstream(this.#call.use === WHILE ? 1 : want);
       if (!chunk?.length) return chunk && EMPTY;
-      this.#chunk = general(chunk);
+      this.#chunk = general(chunk, this.#fresh);
       this.#at = 0;
     }
     return this.#loop(want);
@@ -65,6 +67,8 @@ export class Calling<T, R> {
   #loop(want: number): R[] {
     const { use, callback, waits } = this.#call;
     const watches = waits || use >= FILTER;
+    const filters = use === FILTER;
+    const maps = use === MAP;
     const chunk: unknown[] = this.#chunk;
     let at = this.#at;
     const end = chunk.length;
@@ -73,7 +77,7 @@ export class Calling<T, R> {
       while (at < end && kept < want) {
         const element = chunk[at++] as T;
         const answer = callback(element);
-        if (use === FILTER && (answer === true || answer === false)) {
+        if (filters && (answer === true || answer === false)) {
           if (answer === true) chunk[kept++] = element;
           continue;
         }
@@ -81,7 +85,7 @@ export class Calling<T, R> {
           this.#beginQueue(element, answer);
           break;
         }
-        if (use === MAP) chunk[kept++] = answer;
+        if (maps) chunk[kept++] = answer;
         else if (answer || use === PEEK) chunk[kept++] = element;
         else if (use === WHILE) {
           this.#finish = () => END;
@@ -160,7 +164,7 @@ export class Calling<T, R> {
           if (!chunk && queue.length === 0) return chunk;
           if (!chunk) break;
           if (chunk.length === 0) return EMPTY;
-          this.#chunk = general(chunk);
+          this.#chunk = general(chunk, this.#fresh);
           this.#at = 0;
         }
         const element = this.#chunk[this.#at++] as T;

@@ -1,17 +1,17 @@
 import { blank, general, joined } from './arrays.js';
-import type { Sink, Traits } from './protocol.js';
+import type { Plan, Sink } from './protocol.js';
 
 /** A size may be wrong, so a larger one than this is not taken at its word. */
 const MOST_PRESIZED = 2 ** 22;
 /** Well below the number of arguments that one call can take. */
 const MOST_PIECES = 8192;
 
-function presized<T>(expected: number): Sink<T, T[]> {
+function presized<T>(expected: number, fresh?: boolean): Sink<T, T[]> {
   const list = blank<T>(Math.ceil(expected));
   let length = 0;
   return {
     accept(chunk) {
-      const [from, to, start] = [general(chunk), list, length];
+      const [from, to, start] = [general(chunk, fresh), list, length];
       for (let i = 0; i < from.length; i++) to[start + i] = from[i] as T;
       length += from.length;
     },
@@ -36,7 +36,8 @@ function gathered<T>(): Sink<T, T[]> {
   };
 }
 
-export function listSink<T>({ size, exact }: Traits, hint = 0): Sink<T, T[]> {
+export function listSink<T>(plan: Plan<T>, hint = 0): Sink<T, T[]> {
+  const { size, exact } = plan.traits();
   const expected = exact ? (size as number) : Math.min(hint, size ?? hint);
-  return expected > 0 && expected <= MOST_PRESIZED ? presized(expected) : gathered();
+  return expected > 0 && expected <= MOST_PRESIZED ? presized(expected, plan.fresh) : gathered();
 }

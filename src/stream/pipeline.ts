@@ -319,13 +319,13 @@ export abstract class Pipeline<T, F extends Form> {
   }
 
   #list<R>(makeFinisher: () => (list: T[]) => R, sizeHint?: number): Result<F, R> {
-    return this.run((plan) => [plan, thenSink(listSink<T>(plan.traits(), sizeHint), makeFinisher())]);
+    return this.run((plan) => [plan, thenSink(listSink(plan, sizeHint), makeFinisher())]);
   }
 
   #first<R>(narrow: (plan: Plan<T>) => Plan<T>, finisher: (found: T[]) => R): Result<F, R> {
     return this.run((plan) => {
       const first = stages.limit(narrow(plan), 1);
-      return [first, thenSink(listSink<T>(first.traits()), finisher)];
+      return [first, thenSink(listSink(first), finisher)];
     });
   }
 

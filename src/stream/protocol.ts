@@ -45,6 +45,8 @@ export type Pull<T> = (want: number) => readonly T[] | typeof END | typeof WAIT;
 /** A source and its stages, not yet running. */
 export interface Plan<T> {
   readonly chain: Chain;
+  /** Whether nobody else reads its chunks again, so that the next stage may write over them. */
+  readonly fresh?: boolean;
   /** A function, because a collection may change between making a stream and running it. */
   traits(): Traits;
   /** `most` is the most elements that will ever be used, which is what turns a sort into top-k. */

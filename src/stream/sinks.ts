@@ -40,8 +40,8 @@ export class ListCollector<T, R> implements Collector<T, T[], R> {
     return left;
   };
 
-  sink(traits: Traits): Sink<T, R> {
-    return thenSink(listSink<T>(traits, this.#hint), this.finisher);
+  sink(plan: Plan<T>): Sink<T, R> {
+    return thenSink(listSink(plan, this.#hint), this.finisher);
   }
 }
 
@@ -85,7 +85,7 @@ function splitSink<T, A, R>(collector: Collector<T, A, R>, supply: () => A, part
 }
 
 export function collectorSink<T, A, R>(collector: Collector<T, A, R>, plan: Plan<T>): Sink<T, R> {
-  if (collector instanceof ListCollector) return collector.sink(plan.traits());
+  if (collector instanceof ListCollector) return collector.sink(plan);
   const { chain } = plan;
   const supply = () => {
     const container = collector.supplier();
@@ -96,7 +96,7 @@ export function collectorSink<T, A, R>(collector: Collector<T, A, R>, plan: Plan
   const container = supply();
   return {
     accept(chunk) {
-      const elements = general(chunk);
+      const elements = general(chunk, plan.fresh);
       for (let i = 0; i < elements.length; i++) collector.accumulator(container, elements[i] as T);
     },
     result: () => collector.finisher(container),

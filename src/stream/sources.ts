@@ -119,6 +119,7 @@ function planOfCollection<T>(origin: unknown, source: ChunkSource<T>, size: () =
   chain.origins.push(origin);
   return {
     chain,
+    fresh: true,
     traits: () => declared({ size: size(), distinct }),
     open: () => pulling({ next }, chain, false),
   };

@@ -17,12 +17,9 @@ export function stage<T, R>(
 }
 
 function calling<T, R>(plan: Plan<T>, changes: Partial<Traits>, call: Call<T>): Plan<R> {
-  return stage(
-    plan,
-    () => changes,
-    (most) =>
-      new Calling<T, R>(plan.open(call.use === FILTER ? Infinity : most), call, plan.chain, most).pull,
-  );
+  const open = (most: number) => new Calling<T, R>(plan, call, most).pull;
+  const { chain, traits } = stage(plan, () => changes, open);
+  return { chain, traits, open, fresh: true };
 }
 
 /** Goes on with a callback's answer, now or when it arrives. */
