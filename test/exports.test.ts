@@ -28,7 +28,10 @@ it('what is public changes only on purpose', async () => {
   for (const [entry, { types, default: code }] of Object.entries(exports)) {
     const name = `roomstream${entry.slice(1)}`;
     surface[name] = code
-      ? { values: Object.keys(await import(`../${code}`)).sort(), declared: declaredIn(types) }
+      ? {
+          values: Object.keys(await import(new URL(`../${code}`, import.meta.url).href)).sort(),
+          declared: declaredIn(types),
+        }
       : {};
   }
   surface.Collectors = Object.keys((await import('../dist/stream/index.js')).Collectors).sort();

@@ -3,16 +3,16 @@ import { Command, CommanderError } from 'commander';
 import { VERSION } from '../version.js';
 
 /** Loaded on demand, so that a client's command does not wait for the server's modules. */
-const COMMANDS: Record<string, () => Promise<{ command: Command }>> = {
-  serve: () => import('./serve.js'),
-  demo: () => import('./demo.js'),
-  verify: () => import('./verify.js'),
-  import: () => import('./import.js'),
-  export: () => import('./export.js'),
-  watch: () => import('./watch.js'),
-  backup: () => import('./backup.js'),
-  restore: () => import('./restore.js'),
-  migrate: () => import('./migrate.js'),
+const COMMANDS: Record<string, [summary: string, load: () => Promise<{ command: Command }>]> = {
+  serve: ['run the service', () => import('./serve.js')],
+  demo: ['show how a weak stream and a snapshot differ', () => import('./demo.js')],
+  verify: ['load a server and check its guarantees', () => import('./verify.js')],
+  import: ['load a CSV, JSON or NDJSON file into a room', () => import('./import.js')],
+  export: ['write a snapshot as NDJSON, JSON or CSV', () => import('./export.js')],
+  watch: ['show who is in a room, then each change', () => import('./watch.js')],
+  backup: ['copy a data directory to one file', () => import('./backup.js')],
+  restore: ['make a data directory from a backup', () => import('./restore.js')],
+  migrate: ['copy a data directory into PostgreSQL', () => import('./migrate.js')],
 };
 
 /** For `verify`, 1 means a violation, so any other failure must not end with it. */
@@ -34,8 +34,8 @@ const program = new Command('roomstream')
 
 try {
   const named = Object.entries(COMMANDS).filter(([name]) => name === process.argv[2]);
-  for (const [, load] of named.length ? named : Object.entries(COMMANDS)) {
-    program.addCommand((await load()).command.copyInheritedSettings(program));
+  for (const [, [summary, load]] of named.length ? named : Object.entries(COMMANDS)) {
+    program.addCommand((await load()).command.summary(summary).copyInheritedSettings(program));
   }
   await program.parseAsync();
 } catch (error) {

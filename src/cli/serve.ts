@@ -58,7 +58,7 @@ const settings = [
   setting('--host <address>', 'the address to listen on', '127.0.0.1'),
   number('port', 'the port to listen on; 0 picks a free one', 3000, 0, 65_535),
   setting('--store <location>', '"memory", a directory, or a postgres:// URL', './data'),
-  number('pool-size', 'connections to PostgreSQL', undefined, 2),
+  number('pool-size', 'connections to PostgreSQL, 10 unless given', undefined, 2),
   setting('--log-level <level>', 'how much to log', 'info').choices([
     'debug',
     'info',
@@ -79,7 +79,10 @@ const settings = [
   ...group('History and memory:', [
     number('keep-seconds', 'how long history is kept', DEFAULT_RETENTION.seconds),
     number('keep-changes', 'changes kept for each room', DEFAULT_RETENTION.changes),
-    number('keep-bytes', 'history kept for all rooms together (default: 2 GiB, or 256 MiB in memory)'),
+    number(
+      'keep-bytes',
+      'history kept for all rooms together; 2 GiB unless given, and at most 256 MiB in a memory store',
+    ),
     number('idle-seconds', 'how long an unused room stays in memory', DEFAULT_IDLE_SECONDS),
     number('cache-bytes', 'memory for the encoded bytes of lists', DEFAULT_CACHE_BYTES),
   ]),

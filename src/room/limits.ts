@@ -20,7 +20,7 @@ export const LIMITS = {
   maxStreams: [2000, 429, 'lists being sent at a time'],
   maxFeeds: [10_000, 429, 'open change feeds'],
   maxPinnedVersions: [256, 429, 'versions of rooms held by snapshots at a time'],
-  maxSorts: [8, 429, 'sorts and collects at a time'],
+  maxSorts: [64, 429, 'sorts and collects at a time'],
   maxImports: [4, 429, 'imports at a time'],
   maxPastReads: [32, 429, 'questions about the past being answered at a time'],
   maxWaiting: [10_000, 429, 'requests waiting for one room'],
