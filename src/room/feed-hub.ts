@@ -7,7 +7,7 @@ const TAIL_BYTES = 8 * 1024 * 1024;
 
 /** The changes of the revisions above `after`, up to `upTo`. */
 export class Page {
-  #lines: readonly FeedLine[] | undefined;
+  #chunks: FeedLine[][] | undefined;
   readonly bytes: number;
 
   constructor(
@@ -18,10 +18,10 @@ export class Page {
     this.bytes = changes.reduce((sum, change) => sum + subjectOf(change).line.length + 100, 0);
   }
 
-  /** The same array for every consumer, so that the route turns it into bytes once as well. */
-  get lines(): readonly FeedLine[] {
-    this.#lines ??= changeLines(this.changes);
-    return this.#lines;
+  /** The same arrays for every consumer, so that the route turns them into bytes once as well. */
+  get chunks(): readonly (readonly FeedLine[])[] {
+    this.#chunks ??= [...changeLines(this.changes)];
+    return this.#chunks;
   }
 }
 

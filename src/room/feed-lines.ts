@@ -20,19 +20,32 @@ export function presentLine({ line }: Entry): FeedLine {
   return { text: `{"type":"present","occupant":${line}}` };
 }
 
-/** `next` is the change that will be sent after these, if one is known. */
-export function changeLines(changes: readonly Change[], next?: Change): FeedLine[] {
-  return changes.map((change, index) => {
-    const { revision, at, before, after, lastSeenAt } = change;
-    const type = after ? (before ? 'update' : 'enter') : 'leave';
-    const last = (changes[index + 1] ?? next)?.revision !== revision;
-    const reason =
-      lastSeenAt === undefined
-        ? ',"reason":"left"'
-        : `,"reason":"expired","lastSeenAt":"${isoTime(lastSeenAt)}"`;
-    const text = `{"type":"${type}","revision":${revision},"at":"${isoTime(at)}","occupant":${subjectOf(change).line}${after ? '' : reason},"last":${last}}`;
-    return { text, position: last ? revision : undefined };
-  });
+/** A consumer that stalls holds one chunk, so chunks are bounded in bytes however large the occupants are. */
+const CHUNK_BYTES = 128 * 1024;
+
+/** Lines in chunks. `next` is the change that will be sent after these, if one is known. */
+export function* changeLines(changes: readonly Change[], next?: Change): Generator<FeedLine[]> {
+  let chunk: FeedLine[] = [];
+  let bytes = 0;
+  for (const [index, change] of changes.entries()) {
+    const line = changeLine(change, (changes[index + 1] ?? next)?.revision !== change.revision);
+    chunk.push(line);
+    bytes += line.text.length;
+    if (bytes < CHUNK_BYTES) continue;
+    yield chunk;
+    [chunk, bytes] = [[], 0];
+  }
+  // Even when empty: a narrowed feed that finds nothing in a long log must still share the event loop.
+  yield chunk;
+}
+
+function changeLine(change: Change, last: boolean): FeedLine {
+  const { revision, at, before, after, lastSeenAt } = change;
+  const type = after ? (before ? 'update' : 'enter') : 'leave';
+  let text = `{"type":"${type}","revision":${revision},"at":"${isoTime(at)}","occupant":${subjectOf(change).line}`;
+  if (lastSeenAt !== undefined) text += `,"reason":"expired","lastSeenAt":"${isoTime(lastSeenAt)}"`;
+  else if (!after) text += ',"reason":"left"';
+  return { text: `${text},"last":${last}}`, position: last ? revision : undefined };
 }
 
 export function subjectOf({ before, after }: Change): Entry {

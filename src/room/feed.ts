@@ -89,7 +89,7 @@ export class Feed implements Follower {
       const page = this.#hub.pageAfter(this.position);
       if (page?.after === this.position && !this.#options.ids) {
         this.position = page.upTo;
-        yield page.lines;
+        for (const chunk of page.chunks) yield chunk;
       } else if (this.position < this.#hub.revision) yield* this.#advance(this.#hub.revision);
       else if (!this.#beat) await new Promise<void>((resume) => (this.#resume = resume));
       if (this.#beat) {
@@ -104,14 +104,8 @@ export class Feed implements Follower {
     const { ids } = this.#options;
     this.#opening = undefined;
     yield [markLine('reset', this.position)];
-    const chunks = ids
-      ? [
-          [...ids]
-            .map(sortKey)
-            .sort()
-            .flatMap((key) => tree.get(key) ?? []),
-        ]
-      : tree.chunks();
+    const keys = ids && [...ids].map(sortKey).sort();
+    const chunks = keys ? [keys.flatMap((key) => tree.get(key) ?? [])] : tree.chunks();
     for (const chunk of chunks) yield chunk.map(presentLine);
   }
 
@@ -147,8 +141,8 @@ export class Feed implements Follower {
     for await (const chunk of chunks) {
       const changes = held.concat(ids ? chunk.filter((change) => ids.has(subjectOf(change).id)) : chunk);
       held = changes.splice(-1);
-      yield changeLines(changes, held[0]);
+      yield* changeLines(changes, held[0]);
     }
-    yield changeLines(held);
+    yield* changeLines(held);
   }
 }

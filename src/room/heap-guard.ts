@@ -30,7 +30,16 @@ let collectGarbage: (() => void) | undefined;
 
 /** Throws unless about `bytes` more may be kept. */
 export function reserveHeap(bytes: number, limits: Limits): void {
-  if (percentAfter(bytes) < limits.maxHeapPercent) return;
+  if (percentAfter(bytes) >= limits.maxHeapPercent) makeSpace(limits.maxHeapPercent, limits);
+}
+
+/** For one step that takes all of `bytes` before the heap can be measured again. */
+export function reserveHeapAtOnce(bytes: number, limits: Limits): void {
+  const most = limits.maxHeapPercent - (100 * bytes) / HEAP_BYTES;
+  if (percentAfter(STEP) >= most) makeSpace(most, limits);
+}
+
+function makeSpace(mostPercent: number, limits: Limits): void {
   // The figure counts garbage, and a server that refuses work makes too little to cause a collection.
   const start = performance.now();
   if (start >= nextCollection) {
@@ -39,7 +48,7 @@ export function reserveHeap(bytes: number, limits: Limits): void {
     collectGarbage();
     nextCollection = start + 10 * (performance.now() - start);
   }
-  if (percentAfter(STEP) >= limits.maxHeapPercent) throw limitExceeded('maxHeapPercent', limits);
+  if (percentAfter(STEP) >= mostPercent) throw limitExceeded('maxHeapPercent', limits);
 }
 
 /** Whether `bytes` can go to a cache, which must leave space for what cannot be done without. */

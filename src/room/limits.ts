@@ -22,6 +22,7 @@ export const LIMITS = {
   maxPinnedVersions: [256, 429, 'versions of rooms held by snapshots at a time'],
   maxSorts: [64, 429, 'sorts and collects at a time'],
   maxImports: [4, 429, 'imports at a time'],
+  maxBufferedBytes: [256 * MiB, 429, 'bytes of JSON bodies being received at a time'],
   maxPastReads: [32, 429, 'questions about the past being answered at a time'],
   maxWaiting: [10_000, 429, 'requests waiting for one room'],
   maxWaitSeconds: [60, 503, 'seconds that a request waits for its room'],

@@ -17,6 +17,7 @@ import {
 } from './decisions.js';
 import type { Entry, Occupant } from './entry.js';
 import type { Feed } from './feed.js';
+import { reserveHeap } from './heap-guard.js';
 import { History } from './history.js';
 import type { LeaseInfo } from './leases.js';
 import { limitExceeded } from './limits.js';
@@ -92,8 +93,13 @@ export class Room {
     if (operations.length > limits.maxBatchOperations) throw limitExceeded('maxBatchOperations', limits);
     const pace = new Pace();
     const checked: CheckedOperation[] = [];
+    let bytes = 0;
     for (const [index, operation] of operations.entries()) {
       checked.push(inOperation(index, () => checkOperation(operation, limits)));
+      // Its data is held while it waits. A small batch may be only renewals, which a full heap must not refuse.
+      const length = checked[index]?.dataText?.length ?? 0;
+      bytes += length;
+      if (bytes > 64 * 1024) reserveHeap(length, limits);
       // A small batch joins the queue at once, so that it keeps its place among its caller's other writes.
       if (index > 1000 && pace.due) await pace.rest();
     }

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { Readable } from 'node:stream';
 import type { FastifyRequest } from 'fastify';
+import { reserveHeapAtOnce } from '../room/heap-guard.js';
 import { isObject, parseJson } from '../room/json.js';
 import { type Limits, limitExceeded } from '../room/limits.js';
 import { invalid } from '../room/operations.js';
@@ -8,8 +9,12 @@ import { Problem, quote } from '../room/problem.js';
 
 const brokenOff = () => new Problem(400, 'incomplete-body', 'The upload broke off. Nothing was changed.');
 
+/** A body up to this size is never refused for what others have sent, nor weighed before it is parsed. */
+const SMALL = 64 * 1024;
+
 /** Reads a body as JSON whatever its label, since `curl -d` calls it a form. An empty one is no body. */
 export function jsonParser(limits: Limits) {
+  let buffered = 0;
   return (
     request: FastifyRequest,
     payload: Readable,
@@ -22,18 +27,25 @@ export function jsonParser(limits: Limits) {
     let size = 0;
     const finish = (error: Error | null, body?: unknown) => {
       clearTimeout(timer);
+      buffered -= size;
+      pieces.length = 0;
       payload.off('data', onData).off('end', onEnd).off('error', onError);
       done(error, body);
     };
     const onData = (piece: Buffer) => {
       size += piece.length;
+      buffered += piece.length;
       if (size > limits.maxBodyBytes) return finish(limitExceeded('maxBodyBytes', limits));
+      if (size > SMALL && buffered > Math.max(size, limits.maxBufferedBytes))
+        return finish(limitExceeded('maxBufferedBytes', limits));
       if (pieces.push(piece) > 1) timer.refresh();
     };
     const onEnd = () => {
       let body: unknown;
       try {
-        body = parseBody(request, pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces));
+        const bytes = pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
+        if (size > SMALL) reserveHeapAtOnce(parsedSize(bytes), limits);
+        body = parseBody(request, bytes);
       } catch (error) {
         return finish(error as Error);
       }
@@ -44,6 +56,17 @@ export function jsonParser(limits: Limits) {
     const timer = setTimeout(stalled, limits.maxUploadStallSeconds * 1000);
     payload.on('data', onData).on('end', onEnd).on('error', onError);
   };
+}
+
+/** Roughly what `JSON.parse` will allocate: `{},` is three bytes as text and twenty times that as a value. */
+function parsedSize(bytes: Buffer): number {
+  let size = 3 * bytes.length;
+  for (let index = 0; index < bytes.length; index++) {
+    const byte = bytes[index];
+    if (byte === 0x7b || byte === 0x5b) size += 64;
+    else if (byte === 0x2c) size += 24;
+  }
+  return size;
 }
 
 function parseBody({ headers, method }: FastifyRequest, bytes: Buffer): unknown {

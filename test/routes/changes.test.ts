@@ -161,6 +161,15 @@ describe('a consumer that stalls', () => {
     expect(logReads).toHaveBeenCalled();
   });
 
+  test('holds little of the log at a time, however large its changes are', async () => {
+    const { app, open } = await stalled();
+    const arrived = once(app.server, 'request');
+    await open('r/changes?after=0');
+    const [, sending] = await arrived;
+    await expect.poll(() => sending.writableNeedDrain).toBe(true);
+    expect(sending.writableLength).toBeLessThan(1_000_000);
+  });
+
   test('is told when it has fallen behind what is kept', async () => {
     const { response, rooms } = await stalled({ retention: { changes: 10 } });
     await rooms.tidy();
