@@ -64,7 +64,7 @@ function levelOf({ status, members }: Problem): 'debug' | 'info' | 'warn' | 'err
 /** Closing a socket with unread input resets it, and the reset can overtake the reply. */
 function linger({ raw }: FastifyRequest, reply: FastifyReply): void {
   reply.removeHeader('connection');
-  const timer = setTimeout(() => raw.complete || raw.socket.destroy(), LINGER_MS).unref();
+  const timer = setTimeout(() => raw.complete || raw.destroy(), LINGER_MS).unref();
   raw.once('close', () => clearTimeout(timer));
   raw.on('data', () => {}).resume();
 }

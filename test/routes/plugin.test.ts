@@ -1,5 +1,5 @@
 import Fastify from 'fastify';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { Client } from '../../src/client/index.js';
 import { openRooms, Problem, roomstreamPlugin } from '../../src/index.js';
 import { scratchDirectory } from '../support/stores.js';
@@ -69,6 +69,17 @@ it("runs the host's hooks first, and honours its CORS rules or its own", async (
   expect(
     await status({ origin: 'https://ours.example', 'access-control-request-method': 'GET' }, 'OPTIONS'),
   ).toBe(204);
+});
+
+it("works under the host's inject(), whose socket is a mock", async () => {
+  const { app } = await host();
+  const url = '/presence/v1/rooms/r';
+  await app.inject({ method: 'POST', url: `${url}/occupants`, payload: '{"id":"dana"}' });
+  expect((await app.inject(`${url}/stream`)).json()).toMatchObject({ id: 'dana' });
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => void vi.useRealTimers());
+  expect((await app.inject(`${url}?epoch=other`)).statusCode).toBe(410);
+  expect(() => vi.runAllTimers()).not.toThrow();
 });
 
 it('ends its feeds when the host closes, and leaves the rooms open', async () => {

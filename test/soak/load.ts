@@ -63,7 +63,7 @@ export async function soak(store: string, seconds: number, sampled = (_sample: S
   async function watch() {
     const started = Date.now();
     for (let n = 1; n <= SAMPLES && !end.signal.aborted; n++) {
-      await sleep(started + (n * seconds * 1000) / SAMPLES - Date.now());
+      await sleep(Math.max(0, started + (n * seconds * 1000) / SAMPLES - Date.now()));
       const metrics = await scrape(server.url);
       const sample = {
         second: (Date.now() - started) / 1000,
