@@ -28,7 +28,8 @@ export const LIMITS = {
   maxWaitSeconds: [60, 503, 'seconds that a request waits for its room'],
   maxRooms: [100_000, 503, 'rooms in memory'],
   maxOccupants: [5_000_000, 503, 'occupants in memory'],
-  maxHeapPercent: [80, 503, 'percent of the heap in use'],
+  // Not 80: from there V8 ends a process that spends most of its time collecting.
+  maxHeapPercent: [70, 503, 'percent of the heap in use'],
   maxUploadStallSeconds: [30, 408, 'seconds that an upload sends nothing'],
   maxReaderStallSeconds: [120, 408, 'seconds that a reader takes nothing'],
 } as const satisfies Record<string, readonly [value: number, status: number, what: string]>;

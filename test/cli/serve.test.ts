@@ -162,6 +162,6 @@ it('--version and --help work, and the manual has every flag', async () => {
   const manual = ['operating', 'limits'].map((page) => readFileSync(`docs/${page}.md`, 'utf8')).join('');
   for (const { long } of command.options) {
     expect(stdout).toContain(`ROOMSTREAM_${long.slice(2).toUpperCase().replaceAll('-', '_')}`);
-    expect(manual).toContain(`| \`${long}\` |`);
+    expect(manual).toContain(`\n| \`${long}\` `);
   }
 });

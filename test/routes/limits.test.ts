@@ -311,7 +311,7 @@ describe('what is kept in memory', () => {
       expect((await server.call('DELETE', 'r/occupants/dana')).status).toBe(200);
       expect((await server.stop()).code).toBe(0);
       if (kind === 'memory') return;
-      const again = await cappedForTest(store, { maxHeapPercent: 95 });
+      const again = await cappedForTest(store);
       expect(await again.info('r')).toMatchObject({ count: count - 1 });
     },
   );
@@ -321,13 +321,13 @@ it('every limit is tried here, and has its row in the manual', () => {
   expect(tried).toEqual(new Set(Object.keys(LIMITS)));
   const manual = readFileSync(new URL('../../docs/limits.md', import.meta.url), 'utf8');
   const UNITS = { '': 1, KiB: 2 ** 10, MiB, GiB: 2 ** 30 };
-  const table = [...manual.matchAll(/^\| `--(max-\S+)` \| ([\d,]+) ?(\w*) \| (\d+) \| (.+) \|$/gm)].map(
-    ([, flag, value, unit, status, what]) => [
-      flag,
-      value.replaceAll(',', '') * UNITS[unit],
-      Number(status),
-      what,
-    ],
-  );
+  const table = [
+    ...manual.replace(/ +/g, ' ').matchAll(/^\| `--(max-\S+)` \| ([\d,]+) ?(\w*) \| (\d+) \| (.+) \|$/gm),
+  ].map(([, flag, value, unit, status, what]) => [
+    flag,
+    value.replaceAll(',', '') * UNITS[unit],
+    Number(status),
+    what,
+  ]);
   expect(table).toEqual(Object.entries(LIMITS).map(([name, row]) => [settingOf(name), ...row]));
 });
