@@ -1,5 +1,5 @@
 import { isObject, type JsonObject, parseJson } from '../room/json.js';
-import { DEFAULT_LIMITS } from '../room/limits.js';
+import { DEFAULT_LIMITS, type Limits } from '../room/limits.js';
 import { Problem, quote } from '../room/problem.js';
 import { fieldOf, OCCUPANT_ROOTS, parsePath, type Value } from '../room/query/path.js';
 import { Scanner } from '../room/query/scanner.js';
@@ -28,8 +28,10 @@ export class CsvColumns {
   /** Whether these are columns that an export writes, and so have its formula guard and its paths. */
   readonly exported: boolean;
   readonly #hasPaths: boolean;
+  readonly #limits: Limits;
 
-  constructor(header: readonly string[], idColumn: IdColumn) {
+  constructor(header: readonly string[], idColumn: IdColumn, limits: Limits) {
+    this.#limits = limits;
     this.#names = header.map((name) => name.trim());
     this.#idIndex = idColumn.among(this.#names, 'column');
     const seen = new Set<string>();
@@ -95,7 +97,7 @@ export class CsvColumns {
   #parseData(cell: string): JsonObject | undefined {
     // Among other people's columns, `data` may hold any text. In an export, broken JSON is a mistake.
     if (!(this.exported ? /^\s*\{/ : /^\s*\{\s*["}]/).test(cell)) return undefined;
-    return parseJson(cell) as JsonObject;
+    return parseJson(cell, this.#limits) as JsonObject;
   }
 
   #unnamed(index: number, cell: string): Problem {

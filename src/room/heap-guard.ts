@@ -20,6 +20,9 @@ export const OCCUPANT_OVERHEAD = 256;
 /** Measuring takes microseconds, so it is done once for this much growth. */
 const STEP = 256 * 1024;
 
+/** In percent of the heap. */
+const LOADING_MARGIN = 9;
+
 /** Each gives up memory that can be had again later, such as idle rooms. */
 export const relievers = new Set<() => void>();
 
@@ -37,6 +40,17 @@ export function reserveHeap(bytes: number, limits: Limits): void {
 export function reserveHeapAtOnce(bytes: number, limits: Limits): void {
   const most = limits.maxHeapPercent - (100 * bytes) / HEAP_BYTES;
   if (percentAfter(STEP) >= most) makeSpace(most, limits);
+}
+
+/**
+ * For loading what is stored. A room that grew until it was refused must still load, or nobody
+ * could read it or leave it, so this may go further than growth, and always collects before refusing.
+ */
+export function reserveHeapToLoad(bytes: number, limits: Limits): void {
+  const most = limits.maxHeapPercent + LOADING_MARGIN;
+  if (percentAfter(bytes) < most) return;
+  nextCollection = 0;
+  makeSpace(most, limits);
 }
 
 function makeSpace(mostPercent: number, limits: Limits): void {

@@ -1,4 +1,6 @@
 import { randomUUID } from 'node:crypto';
+import { reserveHeapAtOnce } from './heap-guard.js';
+import type { Limits } from './limits.js';
 import { Problem } from './problem.js';
 
 export type Json = null | boolean | number | string | readonly Json[] | JsonObject;
@@ -17,7 +19,8 @@ const MARK = `${randomUUID()}:`;
  * `JSON.parse`, except that an integer which a double would change arrives as a bigint. As an id
  * that means its digits; anywhere in data, `encodeData` refuses it.
  */
-export function parseJson(text: string): unknown {
+export function parseJson(text: string, limits: Limits): unknown {
+  reserveFor(text, limits);
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -29,7 +32,21 @@ export function parseJson(text: string): unknown {
     const digits = LONG_INTEGER.exec(token)?.[1];
     return digits && !survives(digits) ? `"${MARK}${digits}"` : token;
   });
-  return marked.length === text.length ? value : unmark(JSON.parse(marked));
+  if (marked.length === text.length) return value;
+  reserveFor(marked, limits);
+  return unmark(JSON.parse(marked));
+}
+
+/** Parsing cannot be stopped part way, and `{},` is three bytes as text but twenty times that as a value. */
+function reserveFor(text: string, limits: Limits): void {
+  if (text.length <= 64 * 1024) return;
+  let bytes = 2 * text.length;
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    if (code === 0x7b || code === 0x5b) bytes += 64;
+    else if (code === 0x2c) bytes += 24;
+  }
+  reserveHeapAtOnce(bytes, limits);
 }
 
 function survives(digits: string): boolean {

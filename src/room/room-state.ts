@@ -2,7 +2,7 @@ import { Draft } from '../consistency/draft.js';
 import { Tree } from '../consistency/tree.js';
 import { Pace } from '../stream/pace.js';
 import type { Entry } from './entry.js';
-import { OCCUPANT_OVERHEAD, reserveHeap } from './heap-guard.js';
+import { OCCUPANT_OVERHEAD, reserveHeapToLoad } from './heap-guard.js';
 import { isoTime } from './iso-time.js';
 import { type LeaseInfo, PLAIN_LEASES } from './leases.js';
 import type { Limits } from './limits.js';
@@ -53,7 +53,7 @@ export class RoomState {
     const pace = new Pace();
     for await (const part of update.parts) {
       for (const entry of part.entries ?? []) {
-        reserveHeap(entry.weight + OCCUPANT_OVERHEAD, limits);
+        reserveHeapToLoad(entry.weight + OCCUPANT_OVERHEAD, limits);
         entries.set(entry);
       }
       for (const change of part.changes ?? []) {

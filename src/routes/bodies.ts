@@ -1,7 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { Readable } from 'node:stream';
 import type { FastifyRequest } from 'fastify';
-import { reserveHeapAtOnce } from '../room/heap-guard.js';
 import { isObject, parseJson } from '../room/json.js';
 import { type Limits, limitExceeded } from '../room/limits.js';
 import { invalid } from '../room/operations.js';
@@ -9,7 +8,7 @@ import { Problem, quote } from '../room/problem.js';
 
 const brokenOff = () => new Problem(400, 'incomplete-body', 'The upload broke off. Nothing was changed.');
 
-/** A body up to this size is never refused for what others have sent, nor weighed before it is parsed. */
+/** A body up to this size is never refused for what others have sent. */
 const SMALL = 64 * 1024;
 
 /** Reads a body as JSON whatever its label, since `curl -d` calls it a form. An empty one is no body. */
@@ -44,8 +43,7 @@ export function jsonParser(limits: Limits) {
       let body: unknown;
       try {
         const bytes = pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
-        if (size > SMALL) reserveHeapAtOnce(parsedSize(bytes), limits);
-        body = parseBody(request, bytes);
+        body = parseBody(request, bytes, limits);
       } catch (error) {
         return finish(error as Error);
       }
@@ -58,18 +56,7 @@ export function jsonParser(limits: Limits) {
   };
 }
 
-/** Roughly what `JSON.parse` will allocate: `{},` is three bytes as text and twenty times that as a value. */
-function parsedSize(bytes: Buffer): number {
-  let size = 3 * bytes.length;
-  for (let index = 0; index < bytes.length; index++) {
-    const byte = bytes[index];
-    if (byte === 0x7b || byte === 0x5b) size += 64;
-    else if (byte === 0x2c) size += 24;
-  }
-  return size;
-}
-
-function parseBody({ headers, method }: FastifyRequest, bytes: Buffer): unknown {
+function parseBody({ headers, method }: FastifyRequest, bytes: Buffer, limits: Limits): unknown {
   if ((headers['content-encoding'] ?? 'identity') !== 'identity') {
     throw new Problem(415, 'unsupported-encoding', 'Only an import may be compressed.');
   }
@@ -77,7 +64,7 @@ function parseBody({ headers, method }: FastifyRequest, bytes: Buffer): unknown 
   // Trimming also takes off a byte-order mark.
   const text = bytes.toString().trim();
   if (text === '') return undefined;
-  const body = parseJson(text);
+  const body = parseJson(text, limits);
   if (!isObject(body)) throw invalid('The body must be a JSON object.');
   // Ignoring `{"lease":…}` here would end every lease instead of one.
   const field = method === 'DELETE' ? Object.keys(body)[0] : undefined;

@@ -306,6 +306,9 @@ describe('what is kept in memory', () => {
       for (; reply.status === 200; reply = await grow()) count += 20;
       expectRefusal(reply, 'maxHeapPercent');
 
+      const line = `{"id":"deep","list":${'['.repeat(500_000)}${']'.repeat(500_000)}}`;
+      expectRefusal(await server.call('POST', 'r/occupants', line), 'maxHeapPercent');
+
       const ids = await server.call('GET', 'r/stream?select=id');
       expect(ids.text.trim().split('\n')).toHaveLength(count);
       expect((await server.call('DELETE', 'r/occupants/dana')).status).toBe(200);
