@@ -29,11 +29,11 @@ services:
 
   node-a:
     <<: *node
-    ports: ['127.0.0.1:3001:3000']
+    ports: ["127.0.0.1:3001:3000"]
 
   node-b:
     <<: *node
-    ports: ['127.0.0.1:3002:3000']
+    ports: ["127.0.0.1:3002:3000"]
 
 volumes:
   postgres:

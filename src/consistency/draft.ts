@@ -1,8 +1,8 @@
 import { Tree } from './tree.js';
 import { Branch, find, type Keyed, Leaf, type Node } from './tree-node.js';
 
-const BRANCH_SIZE = 32;
-const LEAF_WEIGHT = 128 * 1024;
+const CHUNK_WEIGHT = 128 * 1024;
+const LEAF_WEIGHT = CHUNK_WEIGHT / 4;
 
 let lastOwner = 0;
 
@@ -32,7 +32,7 @@ export class Draft<T extends Keyed> {
     this.#root = this.#insert(this.#root, item, true);
     if (this.#fill(this.#root) <= 1) return;
     const root = new Branch(this.#owner, [], [this.#root]);
-    this.#split(root, 0, item.key, true);
+    this.#split(root, 0, item.key);
     this.#root = root;
   }
 
@@ -45,7 +45,7 @@ export class Draft<T extends Keyed> {
 
   /** The tree as it is now, for ever: later changes to this draft copy again. */
   publish(): Tree<T> {
-    if (this.#root !== this.#base.root) this.#base = new Tree(this.#root, this.#base.leafSize);
+    if (this.#root !== this.#base.root) this.#base = new Tree(this.#root, this.#base.nodeSize);
     this.#owner = ++lastOwner;
     return this.#base;
   }
@@ -68,11 +68,12 @@ export class Draft<T extends Keyed> {
     const branch = this.#own(node);
     const index = branch.indexOf(item.key);
     const last = rightmost && index === branch.width - 1;
-    const { count } = branch.child(index);
+    const { count, weight } = branch.child(index);
     const child = this.#insert(branch.child(index), item, last);
     branch.children[index] = child;
     branch.count += child.count - count;
-    if (this.#fill(child) > 1) this.#split(branch, index, item.key, last);
+    branch.weight += child.weight - weight;
+    if (this.#fill(child) > 1) this.#split(branch, index, last ? item.key : undefined);
     return branch;
   }
 
@@ -90,66 +91,73 @@ export class Draft<T extends Keyed> {
       return node;
     }
     const index = node.indexOf(key);
+    const { weight } = node.child(index);
     const child = this.#remove(node.child(index), key);
     if (!child) return undefined;
     const branch = this.#own(node);
     branch.children[index] = child;
     branch.count--;
+    branch.weight += child.weight - weight;
     if (child.count === 0) {
       branch.children.splice(index, 1);
-      branch.bounds.splice(Math.max(0, index - 1), 1);
+      branch.bounds = branch.bounds.toSpliced(Math.max(0, index - 1), 1);
     } else if (this.#fill(child) <= 0.25 && branch.width > 1) {
       this.#merge(branch, Math.max(0, index - 1));
     }
     return branch;
   }
 
-  /** Splits a child that this draft owns. Keys that arrive in order, as on loading, leave full leaves behind. */
-  #split(parent: Branch<T>, index: number, newKey: string, rightmost: boolean): void {
+  /**
+   * Splits a child that this draft owns. `edgeKey` is a key just added along the tree's right edge. If
+   * it went to the very end, keys are arriving in order, as on loading, so the full node is left full.
+   */
+  #split(parent: Branch<T>, index: number, edgeKey?: string): void {
     const left = parent.child(index);
     let right: Node<T>;
     let bound: string;
     if (left instanceof Leaf) {
-      const appended = rightmost && left.items.at(-1)?.key === newKey;
+      const appended = left.items.at(-1)?.key === edgeKey;
       right = new Leaf(this.#owner, left.items.splice(appended ? -1 : left.width >>> 1));
-      left.weight -= right.weight;
       bound = (right.items[0] as T).key;
     } else {
-      const half = left.width >>> 1;
-      right = new Branch(this.#owner, left.bounds.splice(half), left.children.splice(half));
-      bound = left.bounds.pop() as string;
+      const kept = left.bounds.at(-1) === edgeKey ? left.width - 1 : left.width >>> 1;
+      right = new Branch(this.#owner, left.bounds.slice(kept), left.children.splice(kept));
+      bound = left.bounds[kept - 1] as string;
+      left.bounds = left.bounds.slice(0, kept - 1);
       left.count -= right.count;
     }
+    left.weight -= right.weight;
     parent.children.splice(index + 1, 0, right);
-    parent.bounds.splice(index, 0, bound);
+    parent.bounds = parent.bounds.toSpliced(index, 0, bound);
   }
 
-  /** Joins a child with the next one, and shares them out again if that is too wide. */
+  /** Joins a child with the next one, and shares them out again if that is overfull. */
   #merge(parent: Branch<T>, index: number): void {
     const left = parent.child(index);
     const right = parent.child(index + 1);
-    const bound = parent.bounds.splice(index, 1);
     const joined =
       left instanceof Leaf
         ? new Leaf(this.#owner, left.items.concat((right as Leaf<T>).items))
         : new Branch(
             this.#owner,
-            left.bounds.concat(bound, (right as Branch<T>).bounds),
+            left.bounds.concat(parent.bounds[index] as string, (right as Branch<T>).bounds),
             left.children.concat((right as Branch<T>).children),
           );
     parent.children.splice(index, 2, joined);
-    if (this.#fill(joined) > 1) this.#split(parent, index, '', false);
+    parent.bounds = parent.bounds.toSpliced(index, 1);
+    if (this.#fill(joined) > 1) this.#split(parent, index);
   }
 
   #own(branch: Branch<T>): Branch<T> {
     if (branch.owner === this.#owner) return branch;
-    return new Branch(this.#owner, branch.bounds.slice(), branch.children.slice(), branch.count);
+    return new Branch(this.#owner, branch.bounds, branch.children.slice(), branch.count, branch.weight);
   }
 
   /** Above 1, the node must split. */
   #fill(node: Node<T>): number {
-    const { leafSize } = this.#base;
-    if (node instanceof Branch) return node.width / Math.min(leafSize, BRANCH_SIZE);
-    return Math.max(node.width / leafSize, node.width > 1 ? node.weight / LEAF_WEIGHT : 0);
+    const byWidth = node.width / this.#base.nodeSize;
+    if (node.width < 2) return byWidth;
+    if (node instanceof Leaf) return Math.max(byWidth, node.weight / LEAF_WEIGHT);
+    return node.isTwig ? Math.max(byWidth, node.weight / CHUNK_WEIGHT) : byWidth;
   }
 }

@@ -1,7 +1,11 @@
 export interface Keyed {
   readonly key: string;
-  /** Roughly its bytes. Heavy items make for shorter leaves, so that a chunk is always quick to handle. */
+  /** Roughly its bytes. Heavy items make for narrower nodes, so that a chunk is always quick to handle. */
   readonly weight?: number;
+}
+
+export function weightOf(parts: readonly { readonly weight?: number }[]): number {
+  return parts.reduce((sum, { weight = 0 }) => sum + weight, 0);
 }
 
 /** `owner` names the draft that made a node. Only that draft may change it, and only until it publishes. */
@@ -9,7 +13,7 @@ export class Leaf<T extends Keyed> {
   constructor(
     readonly owner: number,
     readonly items: T[],
-    public weight: number = items.reduce((sum, item) => sum + (item.weight ?? 0), 0),
+    public weight: number = weightOf(items),
   ) {}
 
   get count(): number {
@@ -22,14 +26,7 @@ export class Leaf<T extends Keyed> {
 
   /** The index of the first item whose key is above `key`. */
   indexAfter(key: string): number {
-    const { items } = this;
-    let low = 0;
-    for (let high = items.length; low < high; ) {
-      const middle = (low + high) >>> 1;
-      if (key < (items[middle] as T).key) high = middle;
-      else low = middle + 1;
-    }
-    return low;
+    return indexAfter(this.items, key);
   }
 
   /** The item with this key, given its `indexAfter`. */
@@ -41,15 +38,25 @@ export class Leaf<T extends Keyed> {
 
 /** `bounds[i]` is above every key in `children[i]`, and at most every key in `children[i + 1]`. */
 export class Branch<T extends Keyed> {
+  /** On a published twig that has been read: all its items. See `Tree.chunkAfter`. */
+  chunk: readonly T[] | undefined;
+
   constructor(
     readonly owner: number,
-    readonly bounds: string[],
+    /** Never changed in place, since few writes touch it and the rest can share it. */
+    public bounds: readonly string[],
     readonly children: Node<T>[],
     public count: number = children.reduce((sum, child) => sum + child.count, 0),
+    public weight: number = weightOf(children),
   ) {}
 
   get width(): number {
     return this.children.length;
+  }
+
+  /** A twig is a branch whose children are leaves. */
+  get isTwig(): boolean {
+    return this.children[0] instanceof Leaf;
   }
 
   child(index: number): Node<T> {
@@ -70,6 +77,16 @@ export class Branch<T extends Keyed> {
 }
 
 export type Node<T extends Keyed> = Leaf<T> | Branch<T>;
+
+export function indexAfter(items: readonly Keyed[], key: string): number {
+  let low = 0;
+  for (let high = items.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if (key < (items[middle] as Keyed).key) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
 
 export function find<T extends Keyed>(root: Node<T>, key: string): T | undefined {
   let node = root;

@@ -1,4 +1,4 @@
-import { Branch, find, type Keyed, Leaf, type Node } from './tree-node.js';
+import { Branch, find, indexAfter, type Keyed, Leaf, type Node } from './tree-node.js';
 
 /**
  * An immutable B-tree, ordered by key. Versions share every node that lies off the paths between
@@ -7,12 +7,12 @@ import { Branch, find, type Keyed, Leaf, type Node } from './tree-node.js';
 export class Tree<T extends Keyed> {
   constructor(
     readonly root: Node<T>,
-    readonly leafSize: number,
+    readonly nodeSize: number,
   ) {}
 
-  /** A leaf is also the chunk that readers get: 512 occupants are about 64 KB of JSON. */
-  static empty<T extends Keyed>(leafSize = 512): Tree<T> {
-    return new Tree(new Leaf<T>(0, []), leafSize);
+  /** Small nodes keep a write's copies small. A chunk is then up to 576 occupants, about 75 KB of JSON. */
+  static empty<T extends Keyed>(nodeSize = 24): Tree<T> {
+    return new Tree(new Leaf<T>(0, []), nodeSize);
   }
 
   get count(): number {
@@ -24,8 +24,8 @@ export class Tree<T extends Keyed> {
   }
 
   /**
-   * The next items above `key`, to the end of their leaf. A whole leaf comes as its own array, the
-   * same one in every version that shares it, so work done on a chunk can be remembered by identity.
+   * The next items above `key`, to the end of their twig. A whole twig comes as the same array in
+   * every version that shares it, so work done on a chunk can be remembered by identity.
    */
   chunkAfter(key: string | undefined): readonly T[] | undefined {
     return chunkAfter(this.root, key);
@@ -50,12 +50,18 @@ export class Tree<T extends Keyed> {
 }
 
 function chunkAfter<T extends Keyed>(node: Node<T>, key: string | undefined): readonly T[] | undefined {
-  if (node instanceof Leaf) {
-    const start = key === undefined ? 0 : node.indexAfter(key);
-    if (start === node.count) return undefined;
-    return start === 0 ? node.items : node.items.slice(start);
+  if (node instanceof Leaf) return itemsAfter(node.items, key);
+  if (node.isTwig) {
+    node.chunk ??= ([] as T[]).concat(...node.children.map((leaf) => (leaf as Leaf<T>).items));
+    return itemsAfter(node.chunk, key);
   }
   const index = key === undefined ? 0 : node.indexOf(key);
   const chunk = chunkAfter(node.child(index), key);
   return chunk || index + 1 === node.width ? chunk : chunkAfter(node.child(index + 1), undefined);
+}
+
+function itemsAfter<T extends Keyed>(items: readonly T[], key: string | undefined): readonly T[] | undefined {
+  const start = key === undefined ? 0 : indexAfter(items, key);
+  if (start === items.length) return undefined;
+  return start === 0 ? items : items.slice(start);
 }

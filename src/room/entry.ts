@@ -76,7 +76,7 @@ export class Entry {
     return data;
   }
 
-  /** What counts towards the bound on a leaf's size. */
+  /** What counts towards the bound on a chunk's size. */
   get weight(): number {
     return this.line.length;
   }

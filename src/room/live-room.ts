@@ -19,7 +19,7 @@ export interface Observer {
 /** What a room in memory needs from the set that it belongs to. */
 export interface Host extends Surroundings {
   readonly store: Store;
-  readonly leafSize: number | undefined;
+  readonly nodeSize: number | undefined;
   readonly observer: Observer;
   counted(growth: number): void;
 }
@@ -54,7 +54,7 @@ export class LiveRoom {
     host: Host,
   ) {
     this.#host = host;
-    this.state = RoomState.empty(host.leafSize);
+    this.state = RoomState.empty(host.nodeSize);
     this.#queue = new WriteQueue(host.limits, (group) => this.#commit(group));
   }
 

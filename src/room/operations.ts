@@ -47,11 +47,16 @@ export function checkOperation(
   if (op !== 'enter' && ttl !== undefined) throw invalid('Only an enter takes a ttl.');
   return {
     op,
-    id: checkName('id', id),
+    id: ownCopy(checkName('id', id)),
     dataText: data === undefined ? undefined : encodeData(data, limits),
     lease: checkLease(lease),
     ttl: checkTtl(ttl),
   };
+}
+
+/** V8 keeps a longer piece of a URL as a view of it, which pins the URL and is slow to compare. */
+function ownCopy(id: string): string {
+  return id.length < 13 ? id : [id.slice(0, 12), id.slice(12)].join('');
 }
 
 export function checkLease(lease: string | undefined): string | undefined {

@@ -12,7 +12,7 @@ export class ResidentRooms implements Host {
   constructor(
     readonly store: Store,
     readonly limits: Limits,
-    readonly leafSize: number | undefined,
+    readonly nodeSize: number | undefined,
   ) {
     this.shared = store.shared;
   }

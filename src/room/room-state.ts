@@ -18,12 +18,12 @@ export class RoomState {
   constructor(
     readonly head: Head,
     readonly tree: Tree<Entry>,
-    /** Apart from the occupants, so that a renewal leaves their leaves, and the bytes cached for them, alone. */
+    /** Apart from the occupants, so that a renewal leaves their chunks, and the bytes cached for them, alone. */
     readonly holdings: Tree<KeyedHolding>,
   ) {}
 
-  static empty(leafSize?: number): RoomState {
-    return new RoomState(NEW_STORE_FLOOR, Tree.empty(leafSize), Tree.empty(leafSize));
+  static empty(nodeSize?: number): RoomState {
+    return new RoomState(NEW_STORE_FLOOR, Tree.empty(nodeSize), Tree.empty(nodeSize));
   }
 
   get revision(): number {
@@ -46,7 +46,7 @@ export class RoomState {
     most: number,
     limits: Limits,
   ): Promise<{ state: RoomState; changes: Change[] | undefined }> {
-    const base = update.whole ? RoomState.empty(this.tree.leafSize) : this;
+    const base = update.whole ? RoomState.empty(this.tree.nodeSize) : this;
     const entries = new Draft(base.tree);
     const holdings = new Draft(base.holdings);
     let changes: Change[] | undefined = update.whole ? undefined : [];

@@ -13,8 +13,8 @@ export interface RoomsOptions {
   readonly retention?: Partial<Retention>;
   /** A room that nobody has used for this long leaves memory. */
   readonly idleSeconds?: number;
-  /** @internal Tests use tiny leaves, so that a few occupants make a deep tree. */
-  readonly leafSize?: number;
+  /** @internal Tests use tiny nodes, so that a few occupants make a deep tree. */
+  readonly nodeSize?: number;
 }
 
 const MiB = 1024 * 1024;
@@ -34,10 +34,10 @@ export class Rooms {
   #closing: Promise<void> | undefined;
 
   /** @internal */
-  constructor(store: Store, { limits, retention, idleSeconds, leafSize }: RoomsOptions = {}) {
+  constructor(store: Store, { limits, retention, idleSeconds, nodeSize }: RoomsOptions = {}) {
     this.epoch = store.epoch;
     this.limits = withDefaults(DEFAULT_LIMITS, limits);
-    this.#resident = new ResidentRooms(store, this.limits, leafSize);
+    this.#resident = new ResidentRooms(store, this.limits, nodeSize);
     const defaults = store.inMemory
       ? { ...DEFAULT_RETENTION, bytes: IN_MEMORY_HISTORY_BYTES }
       : DEFAULT_RETENTION;

@@ -16,7 +16,7 @@ export interface Row {
 
 /** The rows of an import, checked and put in id order before the import takes the room's mutex. */
 export class Roster {
-  readonly #rows = new Draft(Tree.empty<Row>(128));
+  readonly #rows = new Draft(Tree.empty<Row>());
   readonly #limits: Limits;
 
   constructor(limits = DEFAULT_LIMITS) {

@@ -6,7 +6,7 @@ import type { WorkingState } from './working-state.js';
 /** The most holders that one sweep deals with, so that the room's other writers get a turn between. */
 const MOST = 5000;
 
-/** Leaves never change, so each one's earliest deadline is worked out once. That is the whole index. */
+/** Chunks never change, so each one's earliest deadline is worked out once. That is the whole index. */
 const earliestDeadlines = new WeakMap<readonly KeyedHolding[], number>();
 
 function earliestDeadline(chunk: readonly KeyedHolding[]): number {

@@ -1,3 +1,4 @@
+import { setImmediate as endOfTurn } from 'node:timers/promises';
 import { Mutex, type Patience } from '../consistency/mutex.js';
 import { Pace } from '../stream/pace.js';
 import { type Limits, limitExceeded } from './limits.js';
@@ -74,12 +75,14 @@ export class WriteQueue {
       group.requests.splice(group.requests.length - (placement === 'last' ? 0 : group.lastCount), 0, request);
       if (group === open) return;
       this.#open = placement === 'alone' ? undefined : group;
-      this.#mutex
-        .run(() => this.#commit(this.#close(group)), this.#patience)
-        .then(
-          () => this.#answer(group, undefined),
-          (error) => this.#answer(this.#close(group), error),
-        );
+      // A group that need not wait for the mutex still waits for the requests that have already reached
+      // the process. Committing them together costs less, and so does answering them together.
+      const gather = this.#mutex.locked ? undefined : endOfTurn();
+      const commit = () => this.#commit(this.#close(group));
+      this.#mutex.run(gather ? () => gather.then(commit) : commit, this.#patience).then(
+        () => this.#answer(group, undefined),
+        (error) => this.#answer(this.#close(group), error),
+      );
     });
   }
 

@@ -62,6 +62,8 @@ export function changesRoute(app: App, service: Service): void {
           'cache-control': 'no-store, no-transform',
           'x-accel-buffering': 'no',
           vary: 'accept',
+          // A followed feed ends only when the server stops, and a connection left open would hold that up.
+          ...(options.follow && { connection: 'close' }),
         });
       });
     },

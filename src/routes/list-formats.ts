@@ -10,7 +10,7 @@ export const NDJSON = 'application/x-ndjson';
 /** What a list's chunks are like, which decides how they are encoded. */
 export interface Listing {
   readonly selection: Selection | undefined;
-  /** Given when the chunks are the tree's own leaves, whose bytes are worth keeping. */
+  /** Given when the chunks are the tree's own, whose bytes are worth keeping. */
   readonly cache: ByteCache | undefined;
 }
 
@@ -43,7 +43,8 @@ export function jsonList(listing: Listing, fields: object): Format<Entry> {
     opening: `${JSON.stringify(fields).slice(0, -1)},"occupants":[`,
     encode(chunk, sent) {
       const bytes = encodeChunk(chunk, listing, wholeElements, asElements);
-      return sent === 0 ? bytes.subarray(1) : bytes;
+      if (sent > 0) return bytes;
+      return typeof bytes === 'string' ? bytes.slice(1) : bytes.subarray(1);
     },
     closing: () => ']}',
   };
@@ -57,9 +58,9 @@ export function csvList({ selection }: Listing): Format<Entry> {
   };
 }
 
-const asLines = (texts: string[]) => Buffer.from(`${texts.join('\n')}\n`);
+const asLines = (texts: string[]) => texts.concat('').join('\n');
 /** Each element follows a comma, so that the same bytes serve wherever in the array the chunk falls. */
-const asElements = (texts: string[]) => Buffer.from(`,${texts.join(',')}`);
+const asElements = (texts: string[]) => [''].concat(texts).join(',');
 const wholeLines: Encoder<Entry> = (chunk) => asLines(chunk.map(({ line }) => line));
 const wholeElements: Encoder<Entry> = (chunk) => asElements(chunk.map(({ line }) => line));
 
@@ -67,8 +68,8 @@ function encodeChunk(
   chunk: readonly Entry[],
   { selection, cache }: Listing,
   whole: Encoder<Entry>,
-  join: (texts: string[]) => Buffer,
-): Buffer {
+  join: (texts: string[]) => string,
+): Buffer | string {
   if (selection) return join(chunk.map((entry) => JSON.stringify(selection.project(entry))));
   return cache ? cache.get(chunk, whole) : whole(chunk);
 }

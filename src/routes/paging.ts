@@ -23,7 +23,7 @@ export interface Page {
 
 /**
  * The `Link` header must say whether the list goes on before any of it is sent. So this reads
- * `entries`, which has one more than `limit` if it does. It keeps whole chunks, so it copies no leaf.
+ * `entries`, which has one more than `limit` if it does. It keeps whole chunks, so it copies none.
  */
 export async function takePage(entries: AsyncStream<Entry>, limit: number): Promise<Page> {
   const chunks: (readonly Entry[])[] = [];

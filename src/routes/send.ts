@@ -57,11 +57,13 @@ export async function send<T>(
       body ??= start(service, reply, format, headers);
       const wanted = body.write(format.encode(chunk, sent));
       // The first chunk goes out alone, so that the first byte does not wait for a burst.
-      if (!wanted && (sent === 0 || body.writableLength >= BURST)) await drained(service, body, raw);
+      if (!wanted && (sent === 0 || body.writableLength >= BURST)) await flushed(service, body, 'drain', raw);
       sent += chunk.length;
     }
     body ??= start(service, reply, format, headers);
     body.end(format.closing?.(sent));
+    // A reader can also stall on the last bytes.
+    if (raw.writableLength > 0 || body !== raw) await flushed(service, raw, 'finish', raw);
   } catch (error) {
     if (raw.destroyed || raw.socket?.destroyed) return void reply.hijack();
     if (!body) throw error;
@@ -101,11 +103,16 @@ function start<T>(
   return body;
 }
 
-function drained({ limits }: Service, body: Writable, raw: ServerResponse): Promise<void> {
+function flushed(
+  { limits }: Service,
+  body: Writable,
+  event: 'drain' | 'finish',
+  raw: ServerResponse,
+): Promise<void> {
   return new Promise((resolve, reject) => {
     const settle = (error?: Error) => {
       clearTimeout(timer);
-      body.off('drain', settle);
+      body.off(event, settle);
       raw.off('close', gone);
       if (error) reject(error);
       else resolve();
@@ -113,7 +120,7 @@ function drained({ limits }: Service, body: Writable, raw: ServerResponse): Prom
     const gone = () => settle(new Error('the client has gone'));
     const stalled = () => settle(limitExceeded('maxReaderStallSeconds', limits));
     const timer = setTimeout(stalled, limits.maxReaderStallSeconds * 1000);
-    body.on('drain', settle);
+    body.on(event, settle);
     raw.on('close', gone);
     if (raw.destroyed) gone();
   });

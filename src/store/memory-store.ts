@@ -39,7 +39,7 @@ export class MemoryStore implements Store {
   readonly epoch = randomBytes(8).toString('hex');
   readonly shared = false;
   readonly inMemory = true;
-  readonly #rooms = new Draft(Tree.empty<StoredRoom>(32));
+  readonly #rooms = new Draft(Tree.empty<StoredRoom>());
   readonly #leased = new Set<StoredRoom>();
   #floor = NEW_STORE_FLOOR;
 

@@ -7,8 +7,8 @@ import { Leaf } from '../../src/consistency/tree-node.js';
 const keyOf = (number) => String(number).padStart(4, '0');
 const itemsOf = (tree) => [...tree.chunks()].flat();
 
-function filled(count, leafSize = 4) {
-  const draft = new Draft(Tree.empty(leafSize));
+function filled(count, nodeSize = 4) {
+  const draft = new Draft(Tree.empty(nodeSize));
   for (let number = 0; number < count; number++) draft.set({ key: keyOf(number) });
   return draft;
 }
@@ -30,7 +30,7 @@ test('every published version equals a plain map, whatever is done afterwards', 
     from: fc.nat(150),
     run: fc.nat(40),
   });
-  const property = fc.property(fc.constantFrom(4, 9), fc.array(step, { size: 'large' }), (size, steps) => {
+  const property = fc.property(fc.constantFrom(2, 4, 9), fc.array(step, { size: 'large' }), (size, steps) => {
     const draft = new Draft(Tree.empty(size));
     const model = new Map();
     const versions = [];
@@ -58,29 +58,29 @@ test('every published version equals a plain map, whatever is done afterwards', 
   fc.assert(property, { seed: 1, numRuns: 150 });
 });
 
-test('a write copies one leaf and shares the others', () => {
+test('a write replaces one chunk and shares the others', () => {
   const draft = filled(400);
   const before = new Set(draft.publish().chunks());
   draft.set({ key: keyOf(200), changed: true });
   expect([...draft.publish().chunks()].filter((chunk) => !before.has(chunk))).toHaveLength(1);
 });
 
-test('keys that arrive in order fill their leaves', () => {
-  expect([...filled(400).publish().chunks()].map(({ length }) => length)).toEqual(Array(100).fill(4));
+test('keys that arrive in order fill their chunks', () => {
+  expect([...filled(400).publish().chunks()].map(({ length }) => length)).toEqual(Array(25).fill(16));
 });
 
-test('heavy items make short leaves, whether they arrive heavy or become so', () => {
-  const draft = filled(300, 512);
+test('heavy items make short chunks, whether they arrive heavy or become so', () => {
+  const draft = filled(300, 24);
   for (let step = 0; step < 600; step++) draft.set({ key: keyOf((step * 7) % 600), weight: 30_000 });
   const chunks = [...draft.publish().chunks()];
   expect(chunks.flat()).toHaveLength(600);
   expect(Math.max(...chunks.map(({ length }) => length))).toBeLessThanOrEqual(6);
 });
 
-test('a thinned tree merges its leaves, and an emptied one is a leaf again', () => {
+test('a thinned tree merges its nodes, and an emptied one is a leaf again', () => {
   const draft = filled(1600, 16);
   for (let number = 0; number < 1600; number++) if (number % 16) draft.delete(keyOf(number));
-  expect([...draft.publish().chunks()].length).toBeLessThanOrEqual(25);
+  expect([...draft.publish().chunks()].length).toBeLessThanOrEqual(2);
   for (let number = 0; number < 1600; number += 16) draft.delete(keyOf(number));
   expect(draft.publish().root).toBeInstanceOf(Leaf);
 });

@@ -7,7 +7,7 @@ import { gatedStore } from '../support/gated-store.js';
 import { badge, collected, crowd, idsIn, openRooms } from '../support/rooms.js';
 
 test('the stream lists Dana and Ashley, who never met, and no snapshot does', async () => {
-  const room = openRooms(undefined, { leafSize: 2 }).room('office');
+  const room = openRooms(undefined, { nodeSize: 2 }).room('office');
   const names = (occupants) => occupants.map(({ data }) => data.name);
   for (const [id, name] of Object.entries({ 1: 'Dana', 2: 'Brett', 3: 'Chris' }))
     await room.enter(id, { data: { name } });
@@ -31,7 +31,7 @@ test('a stream is complete, unique and has no phantom under any interleaving of 
     fc.array(write, { minLength: 30, maxLength: 90 }),
     fc.array(writes),
     async (opening, between) => {
-      const rooms = new Rooms(new MemoryStore(), { leafSize: 4 });
+      const rooms = new Rooms(new MemoryStore(), { nodeSize: 2 });
       const room = rooms.room('r');
       const model = new Map();
       let mark = 0;

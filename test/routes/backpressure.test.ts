@@ -6,14 +6,14 @@ import { ByteCache } from '../../src/routes/byte-cache.js';
 import { lineReader, serve } from '../support/http.js';
 import { badge, collected, crowd } from '../support/rooms.js';
 
-// About 50 MB in 400 chunks: far more than the buffers of a socket hold.
+// About 50 MB in at least 400 chunks: far more than the buffers of a socket hold.
 const COUNT = 51_200;
 const CHUNKS = 400;
 
 afterEach(() => void vi.restoreAllMocks());
 
 async function start(options = {}) {
-  const server = await serve({ leafSize: COUNT / CHUNKS, ...options });
+  const server = await serve(options);
   const room = server.rooms.room('r');
   await room.import(crowd(COUNT, { padding: 'x'.repeat(900) }), {});
   const chunks = vi.spyOn(ByteCache.prototype, 'get');

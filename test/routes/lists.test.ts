@@ -9,7 +9,7 @@ const badges = (from, to) => Array.from({ length: to - from }, (_, index) => bad
 
 describe.each(stores)('on the $name store', ({ open }) => {
   async function start() {
-    const server = await serve({ store: await open(), leafSize: 4 });
+    const server = await serve({ store: await open(), nodeSize: 4 });
     await server.rooms.room('r').import(crowd(21, { name: 'Zoë' }), {});
     return server;
   }

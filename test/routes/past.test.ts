@@ -43,7 +43,7 @@ function stretches(revisions) {
 
 describe.each(stores)('on the $name store', ({ open }) => {
   test("for random histories, the feed, at=, visitors and together give a plain model's answers", async () => {
-    const { rooms, get } = await serve({ store: await open(), leafSize: 4 });
+    const { rooms, get } = await serve({ store: await open(), nodeSize: 4 });
     for (const [name, history] of histories.entries()) {
       const states = await play(rooms.room(String(name)), history);
       const last = states.length - 1;

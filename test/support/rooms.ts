@@ -3,9 +3,9 @@ import { Rooms } from '../../src/room/rooms.js';
 import { Roster } from '../../src/room/roster.js';
 import { MemoryStore } from '../../src/store/memory-store.js';
 
-/** Rooms with tiny leaves, closed when the test ends. */
+/** Rooms with tiny nodes, closed when the test ends. */
 export function openRooms(store = new MemoryStore(), options = {}) {
-  const rooms = new Rooms(store, { leafSize: 4, ...options });
+  const rooms = new Rooms(store, { nodeSize: 4, ...options });
   onTestFinished(() => rooms.close());
   return rooms;
 }
