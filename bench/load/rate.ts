@@ -5,6 +5,8 @@ import type { Caller } from './callers.js';
 import { openConnections } from './connection.js';
 
 const CONNECTIONS = 64;
+/** With the cores busy, V8 takes about this long to optimise a server's code. */
+const WARM_UP_TURNS = 3;
 
 export interface Contender {
   readonly server: { readonly name: string; readonly port: number; readonly pid: number };
@@ -40,13 +42,13 @@ async function saturate({ server, caller }: Contender, seconds: number) {
   }
 }
 
-/** Each contender's rate, after a turn to warm up. Logs the CPU that a request costs either side. */
+/** Each contender's rate, after warming up. Logs the CPU that a request costs either side. */
 export async function race<const Field extends readonly Contender[]>(field: Field, settings: Settings) {
   const lanes = field.map((contender) => ({
     contender,
     turns: [] as Awaited<ReturnType<typeof saturate>>[],
   }));
-  for (const contender of field) await saturate(contender, settings.seconds);
+  for (const contender of field) await saturate(contender, WARM_UP_TURNS * settings.seconds);
   await interleave(
     settings.rounds,
     lanes.map(({ contender, turns }) => async () => {

@@ -32,7 +32,7 @@ export class Draft<T extends Keyed> {
     this.#root = this.#insert(this.#root, item, true);
     if (this.#fill(this.#root) <= 1) return;
     const root = new Branch(this.#owner, [], [this.#root]);
-    this.#split(root, 0, item.key);
+    this.#split(root, 0, true);
     this.#root = root;
   }
 
@@ -73,7 +73,7 @@ export class Draft<T extends Keyed> {
     branch.children[index] = child;
     branch.count += child.count - count;
     branch.weight += child.weight - weight;
-    if (this.#fill(child) > 1) this.#split(branch, index, last ? item.key : undefined);
+    if (this.#fill(child) > 1) this.#split(branch, index, last);
     return branch;
   }
 
@@ -108,19 +108,18 @@ export class Draft<T extends Keyed> {
   }
 
   /**
-   * Splits a child that this draft owns. `edgeKey` is a key just added along the tree's right edge. If
-   * it went to the very end, keys are arriving in order, as on loading, so the full node is left full.
+   * Splits a child that this draft owns. On the tree's right edge keys are likely to be arriving in
+   * order, as on loading, so the node is left nearly full, with a little space for later arrivals.
    */
-  #split(parent: Branch<T>, index: number, edgeKey?: string): void {
+  #split(parent: Branch<T>, index: number, rightmost: boolean): void {
     const left = parent.child(index);
+    const kept = rightmost ? left.width - 1 - (left.width >>> 3) : left.width >>> 1;
     let right: Node<T>;
     let bound: string;
     if (left instanceof Leaf) {
-      const appended = left.items.at(-1)?.key === edgeKey;
-      right = new Leaf(this.#owner, left.items.splice(appended ? -1 : left.width >>> 1));
+      right = new Leaf(this.#owner, left.items.splice(kept));
       bound = (right.items[0] as T).key;
     } else {
-      const kept = left.bounds.at(-1) === edgeKey ? left.width - 1 : left.width >>> 1;
       right = new Branch(this.#owner, left.bounds.slice(kept), left.children.splice(kept));
       bound = left.bounds[kept - 1] as string;
       left.bounds = left.bounds.slice(0, kept - 1);
@@ -145,7 +144,7 @@ export class Draft<T extends Keyed> {
           );
     parent.children.splice(index, 2, joined);
     parent.bounds = parent.bounds.toSpliced(index, 1);
-    if (this.#fill(joined) > 1) this.#split(parent, index);
+    if (this.#fill(joined) > 1) this.#split(parent, index, false);
   }
 
   #own(branch: Branch<T>): Branch<T> {

@@ -8,7 +8,7 @@ export function fixedSource<T extends Keyed>(tree: Tree<T>, afterKey?: string) {
   const version = { revision: 0, tree };
   const cursor = new WeakCursor(() => version, afterKey);
   return {
-    traits: { ...cursor.traits, size: tree.countAfter(afterKey), exact: true },
+    traits: { ordered: true, distinct: true, size: tree.countAfter(afterKey), exact: true },
     next: () => cursor.next(),
   };
 }

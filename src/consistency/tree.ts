@@ -10,8 +10,8 @@ export class Tree<T extends Keyed> {
     readonly nodeSize: number,
   ) {}
 
-  /** Small nodes keep a write's copies small. A chunk is then up to 576 occupants, about 75 KB of JSON. */
-  static empty<T extends Keyed>(nodeSize = 24): Tree<T> {
+  /** Small nodes keep a write's copies small. A chunk is then about 500 occupants, or 64 KB of JSON. */
+  static empty<T extends Keyed>(nodeSize = 26): Tree<T> {
     return new Tree(new Leaf<T>(0, []), nodeSize);
   }
 

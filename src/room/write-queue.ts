@@ -1,4 +1,3 @@
-import { setImmediate as endOfTurn } from 'node:timers/promises';
 import { Mutex, type Patience } from '../consistency/mutex.js';
 import { Pace } from '../stream/pace.js';
 import { type Limits, limitExceeded } from './limits.js';
@@ -43,6 +42,19 @@ export class Group {
 
 /** A group stops taking requests at this age, so that its latecomers wait nearly as long as the limit allows. */
 const OPEN_MS = 500;
+
+let turn: Promise<void> | undefined;
+
+/** One promise for all rooms, so that their commits also reach the store together. */
+function endOfTurn(): Promise<void> {
+  turn ??= new Promise((resolve) =>
+    setImmediate(() => {
+      turn = undefined;
+      resolve();
+    }),
+  );
+  return turn;
+}
 
 /** The line for one room's mutex. Writes that wait side by side form a group, and take one turn. */
 export class WriteQueue {

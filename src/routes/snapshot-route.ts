@@ -7,7 +7,7 @@ import { parseCriteria } from '../room/query/criteria.js';
 import { csvList, jsonList, type Listing, listingOf, NDJSON, ndjsonList } from './list-formats.js';
 import { matchesTag, preferred } from './negotiation.js';
 import { takePage, urlWith } from './paging.js';
-import { entriesOf, withVersion } from './reading.js';
+import { afterArrivals, entriesOf, withVersion } from './reading.js';
 import { described, problems } from './responses.js';
 import * as schemas from './schemas.js';
 import { closeWithClient, type Format, send } from './send.js';
@@ -46,6 +46,7 @@ export function snapshotRoute(app: App, service: Service): void {
         ...problems,
       },
     },
+    preHandler: afterArrivals,
     handler(request, reply) {
       const { query } = request;
       const { limit, skip = 0 } = query;

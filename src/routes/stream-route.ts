@@ -1,6 +1,7 @@
 import { parseCriteria } from '../room/query/criteria.js';
 import { AsyncStream } from '../stream/index.js';
 import { listingOf, NDJSON, ndjsonList } from './list-formats.js';
+import { afterArrivals } from './reading.js';
 import { described, problems } from './responses.js';
 import * as schemas from './schemas.js';
 import { send } from './send.js';
@@ -21,6 +22,7 @@ export function streamRoute(app: App, service: Service): void {
         ...problems,
       },
     },
+    preHandler: afterArrivals,
     handler({ params, query }, reply) {
       const room = rooms.room(params.room);
       const criteria = parseCriteria(query, limits);

@@ -70,7 +70,7 @@ test('keys that arrive in order fill their chunks', () => {
 });
 
 test('heavy items make short chunks, whether they arrive heavy or become so', () => {
-  const draft = filled(300, 24);
+  const draft = filled(300, 26);
   for (let step = 0; step < 600; step++) draft.set({ key: keyOf((step * 7) % 600), weight: 30_000 });
   const chunks = [...draft.publish().chunks()];
   expect(chunks.flat()).toHaveLength(600);

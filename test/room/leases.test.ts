@@ -150,7 +150,7 @@ test.each([
 });
 
 test('many leases that lapse together go in bounded commits, with no timer each', async () => {
-  const { control, room } = await setUp({ nodeSize: 24 });
+  const { control, room } = await setUp({ nodeSize: 26 });
   const timers = vi.getTimerCount();
   await room.import(crowd(12_000), { ttl: 1 });
   expect(vi.getTimerCount()).toBe(timers);
