@@ -7,6 +7,7 @@ export default defineConfig({
     // Generous, because no test measures time: these only end one that hangs.
     testTimeout: 120_000,
     hookTimeout: 120_000,
+    expect: { poll: { timeout: 30_000 } },
     execArgv: ['--expose-gc'],
   },
 });

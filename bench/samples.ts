@@ -41,9 +41,9 @@ export async function interleave(rounds: number, turns: (() => Promise<unknown>)
   }
 }
 
-/** One sample of something that may be too short to time once: the median of 15 runs, or of 300 ms of them. */
+/** One sample of something that may be too short to time once: the median of 15 runs, or of a second of them. */
 export async function typical(time: () => Promise<number>): Promise<number> {
   const times: number[] = [];
-  while (times.length < 15 && times.reduce((sum, one) => sum + one, 0) < 300) times.push(await time());
+  while (times.length < 15 && times.reduce((sum, one) => sum + one, 0) < 1000) times.push(await time());
   return median(times);
 }

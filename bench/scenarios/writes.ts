@@ -9,7 +9,7 @@ const IN_MEMORY = 'ours, memory store';
 
 /** Entering and leaving one room, in memory and durably. The four share a race to compare the stores too. */
 export const writes: Scenario = {
-  rounds: 3,
+  rounds: 7,
   async *run(lab, settings) {
     for (const size of settings.sizes) {
       const { redis, peer } = await startRedis(lab, { durable: true });
@@ -33,7 +33,7 @@ export const writes: Scenario = {
 };
 
 export const manyRooms: Scenario = {
-  rounds: 3,
+  rounds: 7,
   async *run(lab, settings) {
     const size = 50;
     const rooms = Array.from({ length: 1000 }, (_, n) => `room${n}`);
@@ -46,7 +46,7 @@ export const manyRooms: Scenario = {
 };
 
 export const renewals: Scenario = {
-  rounds: 3,
+  rounds: 7,
   async *run(lab, settings) {
     const [size, ttl] = [1000, 60];
     const server = await (await Roomstream.start(lab)).fill(size, HALL, `?ttl=${ttl}`);

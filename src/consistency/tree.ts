@@ -61,7 +61,9 @@ function chunkAfter<T extends Keyed>(node: Node<T>, key: string | undefined): re
 }
 
 function itemsAfter<T extends Keyed>(items: readonly T[], key: string | undefined): readonly T[] | undefined {
+  // A walk asks with the last key of the chunk that it has just had, which needs no search.
+  const last = items.at(-1);
+  if (!last || (key !== undefined && key >= last.key)) return undefined;
   const start = key === undefined ? 0 : indexAfter(items, key);
-  if (start === items.length) return undefined;
   return start === 0 ? items : items.slice(start);
 }

@@ -29,10 +29,12 @@ export function sendJson(reply: FastifyReply, status: number, text: string): voi
 }
 
 /** Closes `stream` if the client goes, which stops whatever work it is doing. */
-export function closeWithClient({ raw }: FastifyReply, stream: AsyncStream<unknown>): void {
+export function closeWithClient({ raw, request }: FastifyReply, stream: AsyncStream<unknown>): void {
   const close = () => void stream.close().catch(() => {});
-  if (raw.destroyed || raw.socket?.destroyed) close();
+  if (request.raw.socket.destroyed) close();
   else raw.once('close', close);
+  // A pipelined reply that still waits for its socket hears nothing of a disconnect, but its request does.
+  if (!raw.socket) request.raw.once('close', close);
 }
 
 /**
@@ -65,7 +67,7 @@ export async function send<T>(
     // A reader can also stall on the last bytes.
     if (raw.writableLength > 0 || body !== raw) await flushed(service, raw, 'finish', raw);
   } catch (error) {
-    if (raw.destroyed || raw.socket?.destroyed) return void reply.hijack();
+    if (request.raw.socket.destroyed) return void reply.hijack();
     if (!body) throw error;
     reply.log.warn({ reqId: request.id, err: error }, 'a reply was cut short');
     const words = body.writableNeedDrain ? undefined : format.failure?.(error);

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { connect } from 'node:net';
 import { describe, expect, test, vi } from 'vitest';
 import { MemoryStore } from '../../src/store/memory-store.js';
 import { gate, gatedStore } from '../support/gated-store.js';
@@ -208,6 +209,15 @@ test('a quiet feed beats, and one whose client goes lets go of its room', async 
   ]);
   response.destroy();
   await expect.poll(() => rooms.stats).toMatchObject({ feeds: 0, rooms: 0 });
+});
+
+test('a feed that was pipelined behind another is closed with its connection', async () => {
+  const { rooms, url } = await serve();
+  const socket = connect(Number(new URL(url).port), '127.0.0.1');
+  socket.write('GET /v1/rooms/r/changes HTTP/1.1\r\nhost: localhost\r\n\r\n'.repeat(2));
+  await expect.poll(() => rooms.stats.feeds).toBe(2);
+  socket.destroy();
+  await expect.poll(() => rooms.stats.feeds).toBe(0);
 });
 
 test('a stop ends feeds cleanly and lets a write in flight finish', async () => {
