@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { Client, type ClientOptions } from '../client/index.js';
 
-export const DEFAULT_URL = 'http://127.0.0.1:3000';
+const DEFAULT_URL = 'http://127.0.0.1:3000';
 
 export interface Connection {
   url?: string;
@@ -9,7 +9,7 @@ export interface Connection {
 }
 
 /** It has no default of its own, so that a command can tell when none was given. */
-export function urlOption(description = `the server (default: ${DEFAULT_URL})`): Option {
+function urlOption(description = `the server (default: ${DEFAULT_URL})`): Option {
   return new Option('--url <url>', description).env('ROOMSTREAM_URL');
 }
 

@@ -4,7 +4,7 @@ export interface Keyed {
   readonly weight?: number;
 }
 
-export function weightOf(parts: readonly { readonly weight?: number }[]): number {
+function weightOf(parts: readonly { readonly weight?: number }[]): number {
   return parts.reduce((sum, { weight = 0 }) => sum + weight, 0);
 }
 

@@ -1,5 +1,6 @@
-import { changeLines, type FeedLine, subjectOf } from './feed-lines.js';
+import { changeLines, type FeedLine } from './feed-lines.js';
 import type { Change, Head } from './store.js';
+import { subjectOf } from './store.js';
 
 /** Bounds on what a room keeps for its slower consumers. Past them they read the store's log. */
 export const PAGE_CHANGES = 20_000;

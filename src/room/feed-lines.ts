@@ -1,6 +1,7 @@
 import type { Entry } from './entry.js';
 import { isoTime } from './iso-time.js';
 import type { Change } from './store.js';
+import { subjectOf } from './store.js';
 
 export interface FeedLine {
   /** JSON, without a newline. */
@@ -46,8 +47,4 @@ function changeLine(change: Change, last: boolean): FeedLine {
   if (lastSeenAt !== undefined) text += `,"reason":"expired","lastSeenAt":"${isoTime(lastSeenAt)}"`;
   else if (!after) text += ',"reason":"left"';
   return { text: `${text},"last":${last}}`, position: last ? revision : undefined };
-}
-
-export function subjectOf({ before, after }: Change): Entry {
-  return after ?? (before as Entry);
 }

@@ -1,12 +1,13 @@
 import type { Tree } from '../consistency/tree.js';
 import type { Entry } from './entry.js';
 import type { FeedHub, Follower } from './feed-hub.js';
-import { changeLines, type FeedLine, markLine, presentLine, subjectOf } from './feed-lines.js';
+import { changeLines, type FeedLine, markLine, presentLine } from './feed-lines.js';
 import type { LiveRoom } from './live-room.js';
 import { sortKey } from './names.js';
 import { versionAt } from './past.js';
 import { Problem } from './problem.js';
 import type { Change, Store } from './store.js';
+import { subjectOf } from './store.js';
 
 export interface FeedOptions {
   /** Without it, the feed opens with the room as it is. */

@@ -9,7 +9,7 @@ export interface LeaseInfo {
 }
 
 /** The longest grace after an outage, and so the longest ttl whose renewals need not reach the disk. */
-export const SHORT_TTL = 60;
+const SHORT_TTL = 60;
 
 export const NO_LEASES: readonly Lease[] = [];
 /** What most occupants hold. It is recognised by identity, and takes no record. */

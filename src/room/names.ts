@@ -46,3 +46,8 @@ export function sortKey(text: string): string {
     return String.fromCharCode(code < 0xe000 ? code + 0x2000 : code - 0x800);
   });
 }
+
+/** Checks an id, and gives the key that a room's tree has it under. */
+export function keyOf(id: string): string {
+  return sortKey(checkName('id', id));
+}

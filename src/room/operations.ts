@@ -2,7 +2,7 @@ import { encodeData, mergePatch } from './data.js';
 import { withLease, withoutLeases } from './leases.js';
 import type { Limits } from './limits.js';
 import { checkName } from './names.js';
-import { notInRoom, Problem } from './problem.js';
+import { invalid, notInRoom } from './problem.js';
 import type { Presence, WorkingState } from './working-state.js';
 
 export interface LeaseOptions {
@@ -67,10 +67,6 @@ export function checkTtl(ttl: number | null | undefined): number | null {
   if (ttl === undefined || ttl === null) return null;
   if (typeof ttl === 'number' && ttl > 0 && ttl <= LONGEST_TTL) return ttl;
   throw invalid(`ttl must be a number of seconds above 0 and at most ${LONGEST_TTL}.`);
-}
-
-export function invalid(detail: string): Problem {
-  return new Problem(400, 'invalid-request', detail);
 }
 
 /** Edits `presence` and nothing else, so it may throw. */

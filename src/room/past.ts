@@ -3,12 +3,12 @@ import type { Tree } from '../consistency/tree.js';
 import type { Versioned } from '../consistency/weak-cursor.js';
 import { Pace } from '../stream/pace.js';
 import type { Entry } from './entry.js';
-import { subjectOf } from './feed-lines.js';
 import { isoTime } from './iso-time.js';
 import type { LiveRoom } from './live-room.js';
 import { sortKey } from './names.js';
 import { historyCompacted } from './problem.js';
 import type { Change, Store } from './store.js';
+import { subjectOf } from './store.js';
 
 // The past is the present with the log undone, so no checkpoints are kept and old log can simply go.
 

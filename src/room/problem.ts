@@ -51,3 +51,7 @@ export function futureRevision(asked: number, revision: number): Problem {
 export function notInRoom(id: string): Problem {
   return new Problem(404, 'not-in-room', `${quote(id)} is not in the room.`);
 }
+
+export function invalid(detail: string): Problem {
+  return new Problem(400, 'invalid-request', detail);
+}

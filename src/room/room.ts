@@ -22,17 +22,17 @@ import { History } from './history.js';
 import type { LeaseInfo } from './leases.js';
 import { limitExceeded } from './limits.js';
 import type { Moment } from './moment.js';
-import { checkName, sortKey } from './names.js';
+import { keyOf, sortKey } from './names.js';
 import {
   type CheckedOperation,
   checkLease,
   checkOperation,
   checkTtl,
-  invalid,
   type LeaseOptions,
   type Operation,
   type UncheckedOperation,
 } from './operations.js';
+import { invalid } from './problem.js';
 import type { ResidentRooms } from './resident-rooms.js';
 import type { RoomState } from './room-state.js';
 import type { Roster } from './roster.js';
@@ -215,10 +215,6 @@ export class Room {
   get history(): History {
     return new History(this.name, this.#resident, this.#feeds);
   }
-}
-
-export function keyOf(id: string): string {
-  return sortKey(checkName('id', id));
 }
 
 function withOccupant({ revision, changed, entry }: OperationResult): OccupantResult {

@@ -19,7 +19,7 @@ export interface RoomsOptions {
 
 const MiB = 1024 * 1024;
 export const DEFAULT_RETENTION: Retention = { seconds: 7 * 24 * 3600, changes: 2_000_000, bytes: 2048 * MiB };
-export const IN_MEMORY_HISTORY_BYTES = Math.min(256 * MiB, HEAP_BYTES / 8);
+const IN_MEMORY_HISTORY_BYTES = Math.min(256 * MiB, HEAP_BYTES / 8);
 export const DEFAULT_IDLE_SECONDS = 300;
 
 /** All the rooms of one store. */

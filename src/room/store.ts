@@ -159,3 +159,8 @@ export interface Store {
   ping(): Promise<void>;
   close(): Promise<void>;
 }
+
+/** The occupant that a change is about: as it became, or as it left. */
+export function subjectOf({ before, after }: Change): Entry {
+  return after ?? (before as Entry);
+}

@@ -3,8 +3,7 @@ import type { Readable } from 'node:stream';
 import type { FastifyRequest } from 'fastify';
 import { isObject, parseJson } from '../room/json.js';
 import { type Limits, limitExceeded } from '../room/limits.js';
-import { invalid } from '../room/operations.js';
-import { Problem, quote } from '../room/problem.js';
+import { invalid, Problem, quote } from '../room/problem.js';
 
 const brokenOff = () => new Problem(400, 'incomplete-body', 'The upload broke off. Nothing was changed.');
 

@@ -1,5 +1,5 @@
 import type { Entry } from '../room/entry.js';
-import { invalid } from '../room/operations.js';
+import { invalid } from '../room/problem.js';
 import { parseCollect } from '../room/query/collect.js';
 import { parseCriteria } from '../room/query/criteria.js';
 import { AsyncStream } from '../stream/index.js';

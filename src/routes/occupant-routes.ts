@@ -1,7 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import type { OperationResult } from '../room/decisions.js';
+import { keyOf } from '../room/names.js';
 import { notInRoom } from '../room/problem.js';
-import { keyOf } from '../room/room.js';
 import { json, problems } from './responses.js';
 import * as schemas from './schemas.js';
 import { sendJson } from './send.js';

@@ -1,8 +1,7 @@
 import type { FastifySchemaCompiler } from 'fastify';
 import type { TSchema } from 'typebox';
 import { Compile, type Validator } from 'typebox/compile';
-import { invalid } from '../room/operations.js';
-import { Problem, quote } from '../room/problem.js';
+import { invalid, Problem, quote } from '../room/problem.js';
 
 type Fields = Record<string, unknown>;
 type FieldSchemas = Record<string, { type?: string }>;

@@ -1,7 +1,7 @@
 import type { AsyncStream } from '../../stream/index.js';
 import type { Entry } from '../entry.js';
 import type { Limits } from '../limits.js';
-import { invalid } from '../operations.js';
+import { invalid } from '../problem.js';
 import { IN_WHERE, parseCondition } from './condition.js';
 import { OCCUPANT_ROOTS, parsePath } from './path.js';
 import { inPortions } from './portions.js';
