@@ -33,7 +33,7 @@ export interface CheckedOperation {
   readonly ttl: number | null;
 }
 
-const LONGEST_TTL = 315_360_000;
+export const LONGEST_TTL = 315_360_000;
 
 export function checkOperation(
   { op, id, data, lease, ttl }: UncheckedOperation,

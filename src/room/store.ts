@@ -161,6 +161,11 @@ export interface Store {
 }
 
 /** The occupant that a change is about: as it became, or as it left. */
-export function subjectOf({ before, after }: Change): Entry {
+export function subjectOf({ before, after }: Pick<Change, 'before' | 'after'>): Entry {
   return after ?? (before as Entry);
+}
+
+/** What a change counts for against `Retention.bytes`. */
+export function bytesOf({ before, after }: Change): number {
+  return (before?.line.length ?? 0) + (after?.line.length ?? 0);
 }

@@ -25,14 +25,15 @@ export class Group {
 
   /** A refusal is only noted: it may rest on a neighbour's write, so it too must wait for the store. */
   async decide(working: WorkingState): Promise<void> {
-    const pace = this.requests.length > 1 ? new Pace() : undefined;
+    const alone = this.requests.length === 1;
+    const pace = alone ? undefined : new Pace();
     for (const request of this.requests) {
       try {
         const result = request.decide(working);
         request.result = result instanceof Promise ? await result : result;
       } catch (error) {
         // With no neighbours to spare, the group fails and takes whatever was half done with it.
-        if (!(error instanceof Problem) || !pace) throw error;
+        if (!(error instanceof Problem) || alone) throw error;
         request.refusal = error;
       }
       if (pace?.due) await pace.rest();

@@ -1,4 +1,5 @@
 import { type Static, type TProperties, type TSchema, Type } from 'typebox';
+import { LONGEST_TTL } from '../room/operations.js';
 
 const strict = <Fields extends TProperties>(fields: Fields, description?: string) =>
   Type.Object(fields, { additionalProperties: false, ...(description && { description }) });
@@ -25,7 +26,7 @@ const Changed = flag('False when the write changed no occupant and took no revis
 const Capacity = nullable(whole('The most occupants that the room admits, or null for no limit.'));
 const Ttl = Type.Number({
   exclusiveMinimum: 0,
-  maximum: 315_360_000,
+  maximum: LONGEST_TTL,
   description: 'Seconds until the lease expires unless it is renewed.',
 });
 const LeaseName = text('Names the lease, one for each tab or device.');

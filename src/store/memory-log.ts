@@ -1,4 +1,4 @@
-import type { Change, Kept } from '../room/store.js';
+import { bytesOf, type Change, type Kept } from '../room/store.js';
 
 /** One room's changes, oldest first. */
 export class MemoryLog {
@@ -25,8 +25,7 @@ export class MemoryLog {
   }
 
   append(change: Change): void {
-    const bytes = (change.before?.line.length ?? 0) + (change.after?.line.length ?? 0);
-    this.#ends.push(this.#bytesUpTo(this.length) + bytes);
+    this.#ends.push(this.#bytesUpTo(this.length) + bytesOf(change));
     this.#changes.push(change);
   }
 

@@ -1,5 +1,4 @@
-import type { Entry } from '../../room/entry.js';
-import type { Change, Head, Holding } from '../../room/store.js';
+import { bytesOf, type Change, type Head, type Holding, subjectOf } from '../../room/store.js';
 import { encodeChange, encodeHolding } from '../change-block.js';
 
 /** The most that one statement carries, and one row of the log. */
@@ -33,7 +32,7 @@ export class RoomWriter {
   /** The occupants as these changes leave them. */
   *occupants(changes: readonly Pick<Change, 'before' | 'after'>[]): Generator<Statement> {
     for (const slice of slices(changes, ({ after }) => after?.line.length ?? 0)) {
-      const final = new Map(slice.map(({ before, after }) => [((after ?? before) as Entry).id, after]));
+      const final = new Map(slice.map((change) => [subjectOf(change).id, change.after]));
       let [gone, ids, lines] = ['', '', ''];
       for (const [id, entry] of final) {
         if (entry) {
@@ -96,10 +95,6 @@ export class RoomWriter {
   purge({ revision, version, capacity, at }: Head): Statement {
     return ['select roomstream_purge($1, $2, $3, $4, $5)', [this.#room, revision, version, capacity, at]];
   }
-}
-
-function bytesOf({ before, after }: Change): number {
-  return (before?.line.length ?? 0) + (after?.line.length ?? 0);
 }
 
 function* slices<T>(records: readonly T[], lengthOf: (record: T) => number): Generator<T[]> {
