@@ -1,16 +1,16 @@
-import { checkLimits } from './room/limits.js';
+import { checkLimits } from './model/limits.js';
 import { Rooms, type RoomsOptions } from './room/rooms.js';
 import { openStore } from './store/open-store.js';
 
 export type { Snapshot } from './consistency/snapshot.js';
-export type { BatchResult, WriteResult } from './room/decisions.js';
-export type { Occupant } from './room/entry.js';
-export type { Limits } from './room/limits.js';
-export type { Operation } from './room/operations.js';
-export { Problem } from './room/problem.js';
+export type { Occupant } from './model/entry.js';
+export type { Limits } from './model/limits.js';
+export { Problem } from './model/problem.js';
 export type { OccupantResult, Room } from './room/room.js';
 export type { Rooms } from './room/rooms.js';
 export type { RoomInfo } from './room/store.js';
+export type { BatchResult, WriteResult } from './room/write/decisions.js';
+export type { Operation } from './room/write/operations.js';
 export { type PluginOptions, roomstreamPlugin } from './routes/plugin.js';
 
 export interface OpenRoomsOptions extends RoomsOptions {

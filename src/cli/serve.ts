@@ -1,7 +1,7 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { LIMITS, type LimitName, type Limits, settingOf } from '../room/limits.js';
+import { LIMITS, type LimitName, type Limits, settingOf } from '../model/limits.js';
 import { DEFAULT_IDLE_SECONDS, DEFAULT_RETENTION } from '../room/rooms.js';
-import { DEFAULT_CACHE_BYTES } from '../routes/byte-cache.js';
+import { DEFAULT_CACHE_BYTES } from '../routes/reply/byte-cache.js';
 import { type ServiceOptions, startService } from './service.js';
 
 interface Flags extends Limits, ServiceOptions {

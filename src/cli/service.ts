@@ -4,7 +4,7 @@ import type { FastifyInstance } from 'fastify';
 import type { Logger } from 'pino';
 import { Rooms, type RoomsOptions } from '../room/rooms.js';
 import type { Store } from '../room/store.js';
-import { Access, type AccessOptions } from '../routes/access.js';
+import { Access, type AccessOptions } from '../routes/access/access.js';
 import type { ApiOptions } from '../routes/api.js';
 import { buildApp } from '../routes/app.js';
 import { openStore, type StoreOptions } from '../store/open-store.js';

@@ -1,8 +1,8 @@
+export type { Difference, LiveOptions, LiveRoom } from '../live/live-room.js';
+export type { JoinOptions, Presence } from '../live/presence.js';
 export { Client } from './client.js';
 export { type Outcome, RoomstreamError } from './error.js';
 export type { ChangesLine, ChangesOptions } from './feed.js';
-export type { Difference, LiveOptions, LiveRoom } from './live-room.js';
-export type { JoinOptions, Presence } from './presence.js';
 export type { RoomClient } from './room-client.js';
 export type { ClientOptions } from './transport.js';
 export type {

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
+import { type LiveOptions, LiveRoom } from '../live/live-room.js';
+import { type JoinOptions, Presence } from '../live/presence.js';
 import type { AsyncStream } from '../stream/index.js';
 import { hasCode, RoomstreamError } from './error.js';
 import { type ChangesLine, type ChangesOptions, feedLines, resumingLines } from './feed.js';
 import { interruptible, streamOf } from './interruptible.js';
 import { ACCEPT } from './lines.js';
 import { list, listBytes } from './list.js';
-import { type LiveOptions, LiveRoom } from './live-room.js';
-import { type JoinOptions, Presence } from './presence.js';
 import type { Call, Transport } from './transport.js';
 import type * as T from './types.js';
 import { checkFinite, type ImportSource, importBody, jsonBody } from './upload.js';

@@ -1,5 +1,5 @@
 import type { Static } from 'typebox';
-import type * as Schema from '../routes/schemas.js';
+import type * as Schema from '../routes/contract/schemas.js';
 
 /** The `data` of a room that was given no type. */
 export type AnyData = Record<string, unknown>;

@@ -1,6 +1,6 @@
 import { Collectors, Stream } from '../stream/index.js';
-import type { Tree } from './tree.js';
-import type { Keyed } from './tree-node.js';
+import type { Keyed } from './tree/node.js';
+import type { Tree } from './tree/tree.js';
 import { WeakCursor } from './weak-cursor.js';
 
 /** A source over one version. A weak cursor on a tree that never changes sees exactly that tree. */

@@ -1,5 +1,5 @@
-import type { Tree } from './tree.js';
-import type { Keyed } from './tree-node.js';
+import type { Keyed } from './tree/node.js';
+import type { Tree } from './tree/tree.js';
 
 export interface Versioned<T extends Keyed> {
   readonly revision: number;

@@ -1,8 +1,8 @@
-import { isObject, type JsonObject, parseJson } from '../room/json.js';
-import { DEFAULT_LIMITS, type Limits } from '../room/limits.js';
-import { Problem, quote } from '../room/problem.js';
-import { fieldOf, OCCUPANT_ROOTS, parsePath, type Value } from '../room/query/path.js';
-import { Scanner } from '../room/query/scanner.js';
+import { isObject, type JsonObject, parseJson } from '../model/json.js';
+import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
+import { Problem, quote } from '../model/problem.js';
+import { fieldOf, OCCUPANT_ROOTS, parsePath, type Value } from '../query/path.js';
+import { Scanner } from '../query/scanner.js';
 import { cellOf, unguardFormula } from './csv-cell.js';
 import { besideData, type IdColumn, READ_ONLY_FIELDS, setField } from './rows.js';
 

@@ -1,6 +1,6 @@
 import { type Options, stringify } from 'csv-stringify/sync';
-import type { Entry } from '../room/entry.js';
-import type { Selection } from '../room/query/selection.js';
+import type { Entry } from '../model/entry.js';
+import type { Selection } from '../query/selection.js';
 import { cellOf } from './csv-cell.js';
 
 const COLUMNS = ['id', 'data', 'enteredAt', 'revision'];

@@ -1,6 +1,6 @@
 import { CsvError, type Options } from 'csv-parse';
 import { parse } from 'csv-parse/sync';
-import { Problem } from '../room/problem.js';
+import { Problem } from '../model/problem.js';
 import type { Pace } from '../stream/pace.js';
 import type { IdColumn } from './rows.js';
 

@@ -1,6 +1,6 @@
 import { CsvError, Parser } from 'csv-parse';
-import { type Limits, limitExceeded } from '../room/limits.js';
-import { Problem, quote } from '../room/problem.js';
+import { type Limits, limitExceeded } from '../model/limits.js';
+import { Problem, quote } from '../model/problem.js';
 import type { Pace } from '../stream/pace.js';
 import { CsvColumns } from './csv-columns.js';
 import { CSV_DIALECT, type CsvHeader } from './csv-header.js';

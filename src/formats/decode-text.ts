@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
-import { Problem } from '../room/problem.js';
+import { Problem } from '../model/problem.js';
 
 interface Encoding {
   readonly name: string;

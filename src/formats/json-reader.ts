@@ -1,6 +1,6 @@
-import { isObject, parseJson } from '../room/json.js';
-import { type Limits, limitExceeded } from '../room/limits.js';
-import { Problem, quote } from '../room/problem.js';
+import { isObject, parseJson } from '../model/json.js';
+import { type Limits, limitExceeded } from '../model/limits.js';
+import { Problem, quote } from '../model/problem.js';
 import { atLine, besideData, READ_ONLY_FIELDS, type Rows, setField } from './rows.js';
 
 const NEWLINE = 0x0a;

@@ -1,6 +1,6 @@
-import type { Limits } from '../room/limits.js';
-import { Problem } from '../room/problem.js';
-import { Roster } from '../room/roster.js';
+import { ImportBatch } from '../model/import-batch.js';
+import type { Limits } from '../model/limits.js';
+import { Problem } from '../model/problem.js';
 import { Pace } from '../stream/pace.js';
 import { findHeader } from './csv-header.js';
 import { CsvReader } from './csv-reader.js';
@@ -40,14 +40,14 @@ export async function readImport(
   body: AsyncIterable<Uint8Array>,
   options: ImportOptions,
   limits: Limits,
-): Promise<Roster> {
+): Promise<ImportBatch> {
   const contentType = options.contentType ?? '';
   if (/^\s*multipart\//i.test(contentType)) {
     const detail = 'Send the file itself as the body, not a multipart form. In curl: --data-binary @FILE.';
     throw new Problem(415, 'unsupported-media-type', detail);
   }
   const charset = /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1];
-  const roster = new Roster(limits);
+  const roster = new ImportBatch(limits);
   const rows = new Rows(roster, options.idColumn, limits);
   const pace = new Pace();
 

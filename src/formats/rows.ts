@@ -1,8 +1,8 @@
-import { encodeData } from '../room/data.js';
-import { type Limits, limitExceeded } from '../room/limits.js';
-import { checkName } from '../room/names.js';
-import { Problem, quote } from '../room/problem.js';
-import type { Roster } from '../room/roster.js';
+import { encodeData } from '../model/data.js';
+import type { ImportBatch } from '../model/import-batch.js';
+import { type Limits, limitExceeded } from '../model/limits.js';
+import { checkName } from '../model/names.js';
+import { Problem, quote } from '../model/problem.js';
 
 /** What our reads put beside `id` and `data`. The room sets these itself, so an import drops them. */
 export const READ_ONLY_FIELDS: readonly string[] = ['enteredAt', 'revision', 'present'];
@@ -53,12 +53,12 @@ function fold(name: string): string {
 /** Where the rows of every format end up: counted, checked and put on the roster. */
 export class Rows {
   readonly idColumn: IdColumn;
-  readonly #roster: Roster;
+  readonly #roster: ImportBatch;
   readonly #limits: Limits;
   #count = 0;
   #dataLength = 0;
 
-  constructor(roster: Roster, idColumn: string | undefined, limits: Limits) {
+  constructor(roster: ImportBatch, idColumn: string | undefined, limits: Limits) {
     this.idColumn = new IdColumn(idColumn);
     this.#roster = roster;
     this.#limits = limits;

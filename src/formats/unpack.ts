@@ -1,7 +1,7 @@
 import { pipeline, type Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate } from 'node:zlib';
-import { type Limits, limitExceeded } from '../room/limits.js';
-import { Problem, quote } from '../room/problem.js';
+import { type Limits, limitExceeded } from '../model/limits.js';
+import { Problem, quote } from '../model/problem.js';
 import type { Pace } from '../stream/pace.js';
 
 type Bytes = AsyncIterable<Buffer>;

@@ -1,25 +1,25 @@
-import { Draft } from '../consistency/draft.js';
-import { Tree } from '../consistency/tree.js';
+import { OCCUPANT_OVERHEAD, reserveHeapToLoad } from '../budget/heap-guard.js';
+import { Draft } from '../consistency/tree/draft.js';
+import { Tree } from '../consistency/tree/tree.js';
+import type { Entry } from '../model/entry.js';
+import { isoTime } from '../model/iso-time.js';
+import { type LeaseInfo, PLAIN_LEASES } from '../model/leases.js';
+import type { Limits } from '../model/limits.js';
+import { sortKey } from '../model/names.js';
 import { Pace } from '../stream/pace.js';
-import type { Entry } from './entry.js';
-import { OCCUPANT_OVERHEAD, reserveHeapToLoad } from './heap-guard.js';
-import { isoTime } from './iso-time.js';
-import { type LeaseInfo, PLAIN_LEASES } from './leases.js';
-import type { Limits } from './limits.js';
-import { sortKey } from './names.js';
-import { type Change, type Head, type Holding, NEW_STORE_FLOOR, type Update } from './store.js';
+import { type Change, type LeaseSet, NEW_STORE_FLOOR, type RoomHead, type Update } from './store.js';
 
-export interface KeyedHolding extends Holding {
+export interface KeyedLeaseSet extends LeaseSet {
   readonly key: string;
 }
 
 /** One immutable version of a room. Publishing a commit is replacing the pointer to one of these. */
 export class RoomState {
   constructor(
-    readonly head: Head,
+    readonly head: RoomHead,
     readonly tree: Tree<Entry>,
     /** Apart from the occupants, so that a renewal leaves their chunks, and the bytes cached for them, alone. */
-    readonly holdings: Tree<KeyedHolding>,
+    readonly leaseSets: Tree<KeyedLeaseSet>,
   ) {}
 
   static empty(nodeSize?: number): RoomState {
@@ -33,7 +33,7 @@ export class RoomState {
   /** Undefined for someone who is not in the room. */
   leasesOf(key: string): LeaseInfo[] | undefined {
     if (!this.tree.get(key)) return undefined;
-    return (this.holdings.get(key)?.leases ?? PLAIN_LEASES).map(({ name, ttl, deadline }) => ({
+    return (this.leaseSets.get(key)?.leases ?? PLAIN_LEASES).map(({ name, ttl, deadline }) => ({
       lease: name || null,
       ttl,
       expiresAt: deadline === null ? null : isoTime(deadline),
@@ -48,7 +48,7 @@ export class RoomState {
   ): Promise<{ state: RoomState; changes: Change[] | undefined }> {
     const base = update.whole ? RoomState.empty(this.tree.nodeSize) : this;
     const entries = new Draft(base.tree);
-    const holdings = new Draft(base.holdings);
+    const leaseSets = new Draft(base.leaseSets);
     let changes: Change[] | undefined = update.whole ? undefined : [];
     const pace = new Pace();
     for await (const part of update.parts) {
@@ -61,15 +61,15 @@ export class RoomState {
         else entries.delete((change.before as Entry).key);
         if (changes && changes.push(change) > most) changes = undefined;
       }
-      for (const { id, leases } of part.holdings ?? [])
-        putHolding(holdings, { key: sortKey(id), id, leases });
+      for (const { id, leases } of part.leaseSets ?? [])
+        putLeaseSet(leaseSets, { key: sortKey(id), id, leases });
       if (pace.due) await pace.rest();
     }
-    return { state: new RoomState(update.head, entries.publish(), holdings.publish()), changes };
+    return { state: new RoomState(update.head, entries.publish(), leaseSets.publish()), changes };
   }
 }
 
-export function putHolding(holdings: Draft<KeyedHolding>, holding: KeyedHolding): void {
-  if (holding.leases.length) holdings.set(holding);
-  else holdings.delete(holding.key);
+export function putLeaseSet(leaseSets: Draft<KeyedLeaseSet>, leaseSet: KeyedLeaseSet): void {
+  if (leaseSet.leases.length) leaseSets.set(leaseSet);
+  else leaseSets.delete(leaseSet.key);
 }

@@ -1,7 +1,20 @@
+import { reserveHeap } from '../budget/heap-guard.js';
 import { Snapshot } from '../consistency/snapshot.js';
 import { type Versioned, WeakCursor } from '../consistency/weak-cursor.js';
+import type { Entry, Occupant } from '../model/entry.js';
+import type { ImportBatch } from '../model/import-batch.js';
+import type { LeaseInfo } from '../model/leases.js';
+import { limitExceeded } from '../model/limits.js';
+import type { Moment } from '../model/moment.js';
+import { keyOf, sortKey } from '../model/names.js';
+import { invalid } from '../model/problem.js';
 import { AsyncStream } from '../stream/index.js';
 import { Pace } from '../stream/pace.js';
+import type { Feed } from './feed/feed.js';
+import { History } from './history/history.js';
+import type { ResidentRooms } from './residency/residency.js';
+import type { RoomState } from './room-state.js';
+import type { RoomInfo } from './store.js';
 import {
   type BatchResult,
   type Conditions,
@@ -14,15 +27,7 @@ import {
   type OccupantConditions,
   type OperationResult,
   type WriteResult,
-} from './decisions.js';
-import type { Entry, Occupant } from './entry.js';
-import type { Feed } from './feed.js';
-import { reserveHeap } from './heap-guard.js';
-import { History } from './history.js';
-import type { LeaseInfo } from './leases.js';
-import { limitExceeded } from './limits.js';
-import type { Moment } from './moment.js';
-import { keyOf, sortKey } from './names.js';
+} from './write/decisions.js';
 import {
   type CheckedOperation,
   checkLease,
@@ -31,12 +36,7 @@ import {
   type LeaseOptions,
   type Operation,
   type UncheckedOperation,
-} from './operations.js';
-import { invalid } from './problem.js';
-import type { ResidentRooms } from './resident-rooms.js';
-import type { RoomState } from './room-state.js';
-import type { Roster } from './roster.js';
-import type { RoomInfo } from './store.js';
+} from './write/operations.js';
 
 export interface OccupantResult extends WriteResult {
   readonly occupant: Occupant;
@@ -168,7 +168,7 @@ export class Room {
 
   /** @internal */
   import(
-    roster: Roster,
+    roster: ImportBatch,
     options: { mode?: 'merge' | 'replace' } & LeaseOptions & Conditions,
   ): Promise<BatchResult> {
     const [name, ttl] = [checkLease(options.lease), checkTtl(options.ttl)];

@@ -1,9 +1,9 @@
-import type { Feed } from './feed.js';
-import { HEAP_BYTES, relievers } from './heap-guard.js';
-import { DEFAULT_LIMITS, type Limits } from './limits.js';
-import type { Observer } from './live-room.js';
-import { checkName } from './names.js';
-import { ResidentRooms } from './resident-rooms.js';
+import { HEAP_BYTES, relievers } from '../budget/heap-guard.js';
+import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
+import { checkName } from '../model/names.js';
+import type { Feed } from './feed/feed.js';
+import { ResidentRooms } from './residency/residency.js';
+import type { Observer } from './residency/resident-room.js';
 import { Room } from './room.js';
 import type { Retention, RoomInfo, Store } from './store.js';
 import { Upkeep } from './upkeep.js';

@@ -1,7 +1,7 @@
-import type { Entry } from './entry.js';
+import type { Entry } from '../model/entry.js';
 
 /** Where a room stands. Times here are milliseconds since 1970, by the store's clock. */
-export interface Head {
+export interface RoomHead {
   readonly revision: number;
   /**
    * Rises by one with every commit, so it also counts changes of leases and capacity. Like the
@@ -18,7 +18,7 @@ export interface Head {
   readonly stored: boolean;
 }
 
-export const NEW_STORE_FLOOR: Head = {
+export const NEW_STORE_FLOOR: RoomHead = {
   revision: 0,
   version: 0,
   count: 0,
@@ -53,7 +53,7 @@ export interface Lease {
  * All of one occupant's leases. An occupant without such a record holds just the unnamed lease with
  * no ttl, so an empty list means "drop the record", which is also how a leave ends its leases.
  */
-export interface Holding {
+export interface LeaseSet {
   readonly id: string;
   readonly leases: readonly Lease[];
 }
@@ -61,11 +61,11 @@ export interface Holding {
 /** One group of writes. It is stored whole or not at all. */
 export interface Commit {
   /** The head after it. */
-  readonly head: Head;
+  readonly head: RoomHead;
   /** In order of revision. There may be none, or two million. */
   readonly changes: readonly Change[];
   /** A later record for an id replaces an earlier one. */
-  readonly holdings: readonly Holding[];
+  readonly leaseSets: readonly LeaseSet[];
   /**
    * The room ends up empty, and its history goes too, these changes included. Without a capacity the
    * room is then forgotten: the floor's `revision` and `at` rise to at least this head's, and the
@@ -78,12 +78,12 @@ export interface Commit {
 export interface Part {
   readonly entries?: readonly Entry[];
   readonly changes?: readonly Change[];
-  readonly holdings?: readonly Holding[];
+  readonly leaseSets?: readonly LeaseSet[];
 }
 
 /** What brings a copy of a room to `head`. The caller reads `parts` at once, to the end or with `return`. */
 export interface Update {
-  readonly head: Head;
+  readonly head: RoomHead;
   /** The parts start from an empty room. Otherwise they are every change and holding since the known head. */
   readonly whole: boolean;
   readonly parts: AsyncIterable<Part> | Iterable<Part>;
@@ -133,9 +133,9 @@ export interface Store {
   readonly inMemory?: boolean;
 
   /** What has been committed beyond `known`, or the whole room without one. Undefined if nothing has. */
-  fetch(room: string, known: Head | undefined): Promise<Update | undefined>;
+  fetch(room: string, known: RoomHead | undefined): Promise<Update | undefined>;
   /** Locks the room against other processes. */
-  begin(room: string, known: Head): Promise<Transaction>;
+  begin(room: string, known: RoomHead): Promise<Transaction>;
 
   /**
    * The changes of the revisions above `after` up to `upTo`, which is committed, in order and in

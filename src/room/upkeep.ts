@@ -1,5 +1,5 @@
 import { setImmediate as turn } from 'node:timers/promises';
-import type { ResidentRooms } from './resident-rooms.js';
+import type { ResidentRooms } from './residency/residency.js';
 import type { Retention } from './store.js';
 
 const SWEEP_MS = 250;

@@ -1,20 +1,20 @@
 import type { FastifyInstance } from 'fastify';
+import { Admission } from '../budget/admission.js';
 import type { Rooms } from '../room/rooms.js';
-import { Admission } from './admission.js';
-import { jsonParser } from './bodies.js';
-import { ByteCache, DEFAULT_CACHE_BYTES } from './byte-cache.js';
-import { changesRoute } from './changes-route.js';
-import { collectRoute } from './collect-route.js';
-import { checkEpoch } from './epoch.js';
-import { importRoute } from './import-route.js';
-import { occupantRoutes } from './occupant-routes.js';
-import { pastRoutes } from './past-routes.js';
-import { sendProblem } from './problems.js';
-import { roomRoutes } from './room-routes.js';
+import { changesRoute } from './endpoints/changes.js';
+import { collectRoute } from './endpoints/collect.js';
+import { importRoute } from './endpoints/import.js';
+import { occupantRoutes } from './endpoints/occupants.js';
+import { pastRoutes } from './endpoints/past.js';
+import { roomRoutes } from './endpoints/rooms.js';
+import { snapshotRoute } from './endpoints/snapshot.js';
+import { streamRoute } from './endpoints/stream.js';
+import { ByteCache, DEFAULT_CACHE_BYTES } from './reply/byte-cache.js';
+import { sendProblem } from './reply/problems.js';
+import { jsonParser } from './request/bodies.js';
+import { checkEpoch } from './request/epoch.js';
+import { compileValidator } from './request/validation.js';
 import type { App, Service } from './service.js';
-import { snapshotRoute } from './snapshot-route.js';
-import { streamRoute } from './stream-route.js';
-import { compileValidator } from './validation.js';
 
 export interface ApiOptions {
   readonly rooms: Rooms;

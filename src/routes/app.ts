@@ -3,13 +3,13 @@ import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
 import { Type } from 'typebox';
-import { Problem } from '../room/problem.js';
-import { type Access, PUBLIC } from './access.js';
+import { Problem } from '../model/problem.js';
+import { type Access, PUBLIC } from './access/access.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
-import { measure } from './metrics.js';
-import { describeApi } from './openapi.js';
-import { documentOf, PROBLEM_TYPE, sendNotFound, sendProblem } from './problems.js';
-import { json, problems } from './responses.js';
+import { describeApi } from './contract/openapi.js';
+import { json, problems } from './contract/responses.js';
+import { measure } from './metrics/metrics.js';
+import { documentOf, PROBLEM_TYPE, sendNotFound, sendProblem } from './reply/problems.js';
 
 export interface AppOptions extends ApiOptions {
   readonly access: Access;

@@ -1,8 +1,8 @@
 import type { FastifyInstance } from 'fastify';
 import { Rooms } from '../room/rooms.js';
-import { Access, type AccessOptions } from './access.js';
+import { Access, type AccessOptions } from './access/access.js';
+import { answerPreflight } from './access/origins.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
-import { answerPreflight } from './origins.js';
 
 export interface PluginOptions extends ApiOptions, AccessOptions {}
 

@@ -6,10 +6,10 @@ import type {
   RawRequestDefaultExpression,
   RawServerDefault,
 } from 'fastify';
-import type { Limits } from '../room/limits.js';
+import type { Admission } from '../budget/admission.js';
+import type { Limits } from '../model/limits.js';
 import type { Rooms } from '../room/rooms.js';
-import type { Admission } from './admission.js';
-import type { ByteCache } from './byte-cache.js';
+import type { ByteCache } from './reply/byte-cache.js';
 
 export type App = FastifyInstance<
   RawServerDefault,

@@ -1,5 +1,5 @@
-import { Entry } from '../room/entry.js';
-import type { Change, Holding, Lease } from '../room/store.js';
+import { Entry } from '../model/entry.js';
+import type { Change, Lease, LeaseSet } from '../room/store.js';
 
 // The text in which the SQL stores keep many records in one value. Each record is a line that ends
 // with a newline. No record holds any other control character than the tab between its fields.
@@ -14,7 +14,7 @@ export function encodeChange({ revision, at, lastSeenAt, before, after }: Change
 }
 
 /** The id, then the name, ttl and deadline of each lease. */
-export function encodeHolding({ id, leases }: Holding): string {
+export function encodeLeaseSet({ id, leases }: LeaseSet): string {
   let line = id;
   for (const { name, ttl, deadline } of leases) line += `\t${name}\t${ttl ?? ''}\t${deadline ?? ''}`;
   return `${line}\n`;
@@ -57,17 +57,17 @@ export function decodeEntries(block: string): Entry[] {
   return entries;
 }
 
-export function decodeHoldings(block: string): Holding[] {
-  const holdings: Holding[] = [];
+export function decodeLeaseSets(block: string): LeaseSet[] {
+  const leaseSets: LeaseSet[] = [];
   for (const fields = new Fields(block); fields.more; ) {
     const id = fields.text();
     const leases: Lease[] = [];
     while (!fields.endedLine) {
       leases.push({ name: fields.text(), ttl: fields.number(), deadline: fields.number() });
     }
-    holdings.push({ id, leases });
+    leaseSets.push({ id, leases });
   }
-  return holdings;
+  return leaseSets;
 }
 
 /**

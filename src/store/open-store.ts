@@ -1,5 +1,5 @@
 import type { Store } from '../room/store.js';
-import { MemoryStore } from './memory-store.js';
+import { MemoryStore } from './memory/memory-store.js';
 
 export interface StoreOptions {
   /** Connections that a node keeps to PostgreSQL. */

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Draft } from '../../src/consistency/draft.js';
-import { Tree } from '../../src/consistency/tree.js';
-import { Leaf } from '../../src/consistency/tree-node.js';
+import { Draft } from '../../src/consistency/tree/draft.js';
+import { Leaf } from '../../src/consistency/tree/node.js';
+import { Tree } from '../../src/consistency/tree/tree.js';
 
 const keyOf = (number) => String(number).padStart(4, '0');
 const itemsOf = (tree) => [...tree.chunks()].flat();

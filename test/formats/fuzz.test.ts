@@ -4,8 +4,8 @@ import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { expect, test } from 'vitest';
 import { csvHeader, csvRows } from '../../src/formats/csv-export.js';
-import { Entry } from '../../src/room/entry.js';
-import { Problem } from '../../src/room/problem.js';
+import { Entry } from '../../src/model/entry.js';
+import { Problem } from '../../src/model/problem.js';
 import { fixture, read } from './reading.js';
 
 const RUNS = { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 100) };

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { readImport } from '../../src/formats/read-import.js';
-import { DEFAULT_LIMITS } from '../../src/room/limits.js';
-import { Problem } from '../../src/room/problem.js';
+import { DEFAULT_LIMITS } from '../../src/model/limits.js';
+import { Problem } from '../../src/model/problem.js';
 
 export const fixture = (name) => readFileSync(new URL(`../fixtures/import/${name}`, import.meta.url), 'utf8');
 

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { notApplied } from '../../src/room/problem.js';
+import { notApplied } from '../../src/model/problem.js';
 import { gatedStore } from '../support/gated-store.js';
 import { crowd, idsIn, openRooms } from '../support/rooms.js';
 

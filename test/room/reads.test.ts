@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { Tree } from '../../src/consistency/tree.js';
+import { Tree } from '../../src/consistency/tree/tree.js';
 import { Rooms } from '../../src/room/rooms.js';
-import { MemoryStore } from '../../src/store/memory-store.js';
+import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { gatedStore } from '../support/gated-store.js';
 import { badge, collected, crowd, idsIn, openRooms } from '../support/rooms.js';
 

@@ -1,6 +1,6 @@
 import { describe, expect, test, vi } from 'vitest';
 import { Mutex } from '../../src/consistency/mutex.js';
-import { notApplied } from '../../src/room/problem.js';
+import { notApplied } from '../../src/model/problem.js';
 import { gatedStore } from '../support/gated-store.js';
 import { badge, crowd, idsIn, openRooms } from '../support/rooms.js';
 

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { Tree } from '../../src/consistency/tree.js';
-import { ByteCache } from '../../src/routes/byte-cache.js';
+import { Tree } from '../../src/consistency/tree/tree.js';
+import { ByteCache } from '../../src/routes/reply/byte-cache.js';
 import { lineReader, serve } from '../support/http.js';
 import { badge, collected, crowd } from '../support/rooms.js';
 

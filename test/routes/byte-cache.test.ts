@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { ByteCache } from '../../src/routes/byte-cache.js';
+import { ByteCache } from '../../src/routes/reply/byte-cache.js';
 
 const encoder = (length) => vi.fn(() => 'x'.repeat(length));
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { describe, expect, test, vi } from 'vitest';
-import { MemoryStore } from '../../src/store/memory-store.js';
+import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { gate, gatedStore } from '../support/gated-store.js';
 import { lineReader, serve } from '../support/http.js';
 import { crowd } from '../support/rooms.js';

@@ -3,7 +3,7 @@ import { request } from 'node:http';
 import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { afterAll, expect, test } from 'vitest';
-import { DEFAULT_LIMITS } from '../../src/room/limits.js';
+import { DEFAULT_LIMITS } from '../../src/model/limits.js';
 import { fixture, GUESTS } from '../formats/reading.js';
 import { startServer } from '../support/server.js';
 

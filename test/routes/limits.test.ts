@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { LIMITS, settingOf } from '../../src/room/limits.js';
+import { LIMITS, settingOf } from '../../src/model/limits.js';
 import { eventually } from '../client/eventually.js';
 import { spawnServer } from '../support/command.js';
 import { scrape } from '../support/metrics.js';

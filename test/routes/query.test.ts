@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { setImmediate as turn } from 'node:timers/promises';
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
-import { Entry } from '../../src/room/entry.js';
+import { Entry } from '../../src/model/entry.js';
 import { startServer } from '../support/server.js';
 
 const CROWD = 100_000;

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
-import { Entry } from '../../src/room/entry.js';
-import type { Change, Head, Lease, Retention, Store, Update } from '../../src/room/store.js';
+import { Entry } from '../../src/model/entry.js';
+import type { Change, Lease, Retention, RoomHead, Store, Update } from '../../src/room/store.js';
 
 export const KEEP_ALL: Retention = { seconds: 1e9, changes: 1e9, bytes: 1e12 };
 
@@ -18,7 +18,7 @@ interface Options {
 
 /** A room as plain maps. It reaches a store as a real room does, and remembers all that it wrote. */
 export class ModelRoom {
-  head!: Head;
+  head!: RoomHead;
   entries = new Map<string, Entry>();
   leases = new Map<string, readonly Lease[]>();
   log: Change[] = [];
@@ -37,10 +37,10 @@ export class ModelRoom {
   async apply(update: Update | undefined) {
     if (!update) return;
     if (update.whole) this.#empty();
-    for await (const { entries = [], changes = [], holdings = [] } of update.parts) {
+    for await (const { entries = [], changes = [], leaseSets = [] } of update.parts) {
       for (const entry of entries) this.entries.set(entry.id, entry);
       for (const change of changes) this.#change(change);
-      for (const { id, leases } of holdings) this.#hold(id, leases);
+      for (const { id, leases } of leaseSets) this.#hold(id, leases);
     }
     this.head = update.head;
   }
@@ -55,7 +55,7 @@ export class ModelRoom {
     let { revision, count } = this.head;
     const changes: Change[] = [];
     const written = new Map<string, Entry | undefined>();
-    const holdings = Object.entries(options.leases ?? {}).map(([id, leases]) => ({ id, leases }));
+    const leaseSets = Object.entries(options.leases ?? {}).map(([id, leases]) => ({ id, leases }));
     for (const writes of revisions) {
       revision++;
       for (const [id, data] of Object.entries(writes)) {
@@ -64,17 +64,17 @@ export class ModelRoom {
         changes.push({ revision, at, before, after, lastSeenAt: after ? undefined : options.lastSeenAt });
         written.set(id, after);
         count += Number(!!after) - Number(!!before);
-        if (!after && (this.leases.has(id) || options.leases?.[id])) holdings.push({ id, leases: [] });
+        if (!after && (this.leases.has(id) || options.leases?.[id])) leaseSets.push({ id, leases: [] });
       }
     }
     const head = { revision, version: this.head.version + 1, count, capacity, at, due, stored: true };
-    await transaction.commit({ head, changes, holdings, purge });
+    await transaction.commit({ head, changes, leaseSets, purge });
     this.head = head;
     for (const change of changes) {
       this.#change(change);
       this.log.push(change);
     }
-    for (const { id, leases } of holdings) this.#hold(id, leases);
+    for (const { id, leases } of leaseSets) this.#hold(id, leases);
     if (purge) this.log = [];
   }
 

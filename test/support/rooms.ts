@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest';
+import { ImportBatch } from '../../src/model/import-batch.js';
 import { Rooms } from '../../src/room/rooms.js';
-import { Roster } from '../../src/room/roster.js';
-import { MemoryStore } from '../../src/store/memory-store.js';
+import { MemoryStore } from '../../src/store/memory/memory-store.js';
 
 /** Rooms with tiny nodes, closed when the test ends. */
 export function openRooms(store = new MemoryStore(), options = {}) {
@@ -14,9 +14,9 @@ export const badge = (number: number) => `u${String(number).padStart(7, '0')}`;
 
 /** `count` people, from badge 0 on. */
 export function crowd(count: number, data: object = {}) {
-  const roster = new Roster();
-  for (let number = 0; number < count; number++) roster.add(badge(number), JSON.stringify(data), number + 1);
-  return roster;
+  const batch = new ImportBatch();
+  for (let number = 0; number < count; number++) batch.add(badge(number), JSON.stringify(data), number + 1);
+  return batch;
 }
 
 export const idsIn = async (room) => (await room.snapshot()).toList().map(({ id }) => id);

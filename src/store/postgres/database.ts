@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { notApplied, Problem } from '../../room/problem.js';
+import { notApplied, Problem } from '../../model/problem.js';
 import { ANSWER_MS, Connection, type Lender } from './connection.js';
 import { Lane } from './lane.js';
 

@@ -78,7 +78,7 @@ async function forgetSpentRooms(source: Store): Promise<void> {
     const { head } = await load(source, room);
     const transaction = await source.begin(room, head);
     const next = { ...head, version: head.version + 1 };
-    await transaction.commit({ head: next, changes: [], holdings: [], purge: true });
+    await transaction.commit({ head: next, changes: [], leaseSets: [], purge: true });
   };
   for (let rooms = await source.trim(KEEP_ALL); rooms.length; rooms = await source.trim(KEEP_ALL)) {
     await Promise.all(rooms.map(forget));
@@ -97,9 +97,9 @@ async function* statementsOf(source: Store, room: string, moved: Moved): AsyncGe
   const writer = new RoomWriter(room);
   const kept = await source.kept(room);
   const { head, parts } = await load(source, room);
-  for await (const { entries = [], holdings = [] } of parts) {
+  for await (const { entries = [], leaseSets = [] } of parts) {
     yield* writer.occupants(entries.map((after) => ({ before: undefined, after })));
-    yield* writer.holdings(holdings, head.version);
+    yield* writer.leaseSets(leaseSets, head.version);
   }
   let previous: readonly Change[] = [];
   for await (const chunk of source.changes(room, kept.revision, head.revision)) {

@@ -1,9 +1,9 @@
-import { historyCompacted } from '../../room/problem.js';
+import { historyCompacted } from '../../model/problem.js';
 import type {
   Change,
-  Head,
   Kept,
   Retention,
+  RoomHead,
   RoomInfo,
   Store,
   Transaction,
@@ -50,7 +50,7 @@ export class PostgresStore implements Store {
     }
   }
 
-  async fetch(room: string, known: Head | undefined): Promise<Update | undefined> {
+  async fetch(room: string, known: RoomHead | undefined): Promise<Update | undefined> {
     const lookOn = (connection: Connection) =>
       connection.row<Look>('select l.* from roomstream_check($1, $2), roomstream_look($3, $4, $5, $6) l', [
         ...this.#identity,
@@ -71,7 +71,7 @@ export class PostgresStore implements Store {
     return isLarge(look) ? this.#database.slowLane.run(load) : load();
   }
 
-  begin(room: string, known: Head): Promise<Transaction> {
+  begin(room: string, known: RoomHead): Promise<Transaction> {
     const onCommit = () => this.#hints.send(room);
     return RoomTransaction.begin({
       database: this.#database,

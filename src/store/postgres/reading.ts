@@ -1,13 +1,13 @@
-import { Entry } from '../../room/entry.js';
-import type { Change, Head, Part, Update } from '../../room/store.js';
-import { decodeChanges, decodeHoldings } from '../change-block.js';
+import { Entry } from '../../model/entry.js';
+import type { Change, Part, RoomHead, Update } from '../../room/store.js';
+import { decodeChanges, decodeLeaseSets } from '../change-block.js';
 import type { Connection } from './connection.js';
 
 /** Larger rooms are loaded in the slow lane. */
 const SMALL_ROOM = 2000;
 
 interface Standing {
-  readonly head: Head;
+  readonly head: RoomHead;
   readonly now: number;
   /** The room has a row: it is stored, or claimed. */
   readonly exists: boolean;
@@ -16,10 +16,10 @@ interface Standing {
 }
 
 /** What `roomstream_look` gives. */
-export type Look = [standing: Standing, changes: string | null, holdings: string | null];
+export type Look = [standing: Standing, changes: string | null, leaseSets: string | null];
 
 /** The arguments of `roomstream_look`. */
-export function copyOf(room: string, known: Head | undefined): unknown[] {
+export function copyOf(room: string, known: RoomHead | undefined): unknown[] {
   return [room, known?.version ?? null, known?.revision ?? null, known?.at ?? null];
 }
 
@@ -38,19 +38,19 @@ export function isLarge([{ way, head }]: Look): boolean {
 export async function readUpdate(
   connection: Connection,
   room: string,
-  known: Head | undefined,
+  known: RoomHead | undefined,
   look: Look,
 ): Promise<Update | undefined> {
-  const [{ head, way }, changes, holdings] = look;
+  const [{ head, way }, changes, leaseSets] = look;
   if (way === 'same') return undefined;
   const parts: Part[] = [];
   if (way === 'included') {
-    parts.push({ changes: decodeChanges(changes ?? ''), holdings: decodeHoldings(holdings ?? '') });
+    parts.push({ changes: decodeChanges(changes ?? ''), leaseSets: decodeLeaseSets(leaseSets ?? '') });
   } else if (way === 'log' && known) {
     for await (const chunk of readChanges(connection, room, known.revision, head.revision)) {
       parts.push({ changes: chunk });
     }
-    await readHoldings(connection, room, known.version + 1, parts);
+    await readLeaseSets(connection, room, known.version + 1, parts);
     // The room's lock does not keep trimming out, and that may have taken what was still to be read.
     const again = await connection.row<Look>(
       'select * from roomstream_look($1, $2, $3, $4)',
@@ -59,7 +59,7 @@ export async function readUpdate(
     if (again[0].way === 'whole') return readUpdate(connection, room, known, again);
   } else if (head.count > 0) {
     await readEntries(connection, room, parts);
-    await readHoldings(connection, room, undefined, parts);
+    await readLeaseSets(connection, room, undefined, parts);
   }
   return { head, whole: way === 'whole', parts };
 }
@@ -98,7 +98,7 @@ async function readEntries(connection: Connection, room: string, parts: Part[]):
 }
 
 /** The records written from version `since` on, dropped ones too; or without it, all that are held. */
-async function readHoldings(
+async function readLeaseSets(
   connection: Connection,
   room: string,
   since: number | undefined,
@@ -111,8 +111,10 @@ async function readHoldings(
     );
     const final = rows.at(-1);
     if (!final) return;
-    const holdings = decodeHoldings(rows.map((row) => row[2]).join(''));
-    parts.push({ holdings: since === undefined ? holdings.filter(({ leases }) => leases.length) : holdings });
+    const leaseSets = decodeLeaseSets(rows.map((row) => row[2]).join(''));
+    parts.push({
+      leaseSets: since === undefined ? leaseSets.filter(({ leases }) => leases.length) : leaseSets,
+    });
     after = final.slice(0, 2);
   }
 }

@@ -1,6 +1,6 @@
 import pg from 'pg';
-import { notApplied, outcomeUnknown } from '../../room/problem.js';
-import type { Commit, Head, Transaction, Update } from '../../room/store.js';
+import { notApplied, outcomeUnknown } from '../../model/problem.js';
+import type { Commit, RoomHead, Transaction, Update } from '../../room/store.js';
 import { ANSWER_MS, BULK_ANSWER_MS, type Connection, FROZEN_MS } from './connection.js';
 import { causeOf, type Database, unavailable } from './database.js';
 import { copyOf, isLarge, type Look, readUpdate } from './reading.js';
@@ -19,7 +19,7 @@ interface Request {
   readonly database: Database;
   readonly identity: Identity;
   readonly room: string;
-  readonly known: Head;
+  readonly known: RoomHead;
   readonly onCommit: () => void;
 }
 
@@ -153,12 +153,12 @@ export class RoomTransaction implements Transaction {
   }
 }
 
-function* statementsOf(room: string, { head, changes, holdings, purge }: Commit): Generator<Statement> {
+function* statementsOf(room: string, { head, changes, leaseSets, purge }: Commit): Generator<Statement> {
   const writer = new RoomWriter(room);
   if (purge) return yield writer.purge(head);
   yield* writer.occupants(changes);
   yield* writer.log(changes);
-  yield* writer.holdings(holdings, head.version);
+  yield* writer.leaseSets(leaseSets, head.version);
   yield writer.advance(head);
 }
 

@@ -1,5 +1,5 @@
-import { bytesOf, type Change, type Head, type Holding, subjectOf } from '../../room/store.js';
-import { encodeChange, encodeHolding } from '../change-block.js';
+import { bytesOf, type Change, type LeaseSet, type RoomHead, subjectOf } from '../../room/store.js';
+import { encodeChange, encodeLeaseSet } from '../change-block.js';
 
 /** The most that one statement carries, and one row of the log. */
 const SLICE_RECORDS = 1000;
@@ -44,10 +44,10 @@ export class RoomWriter {
     }
   }
 
-  *holdings(holdings: readonly Holding[], version: number): Generator<Statement> {
-    for (const slice of slices(holdings, ({ leases }) => leases.length * 100)) {
-      const final = new Map(slice.map((holding) => [holding.id, holding]));
-      const block = Array.from(final.values(), encodeHolding).join('');
+  *leaseSets(leaseSets: readonly LeaseSet[], version: number): Generator<Statement> {
+    for (const slice of slices(leaseSets, ({ leases }) => leases.length * 100)) {
+      const final = new Map(slice.map((leaseSet) => [leaseSet.id, leaseSet]));
+      const block = Array.from(final.values(), encodeLeaseSet).join('');
       yield ['select roomstream_put_holdings($1, $2, $3)', [this.#room, version, block]];
     }
   }
@@ -85,14 +85,14 @@ export class RoomWriter {
   }
 
   /** Moves the head past all that was logged. */
-  advance({ revision, version, count, capacity, at, due }: Head): Statement {
+  advance({ revision, version, count, capacity, at, due }: RoomHead): Statement {
     return [
       'select roomstream_advance($1, $2, $3, $4, $5, $6, $7, $8, $9)',
       [this.#room, revision, version, count, capacity, at, due, this.#changes, this.#bytes],
     ];
   }
 
-  purge({ revision, version, capacity, at }: Head): Statement {
+  purge({ revision, version, capacity, at }: RoomHead): Statement {
     return ['select roomstream_purge($1, $2, $3, $4, $5)', [this.#room, revision, version, capacity, at]];
   }
 }

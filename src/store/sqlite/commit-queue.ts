@@ -1,14 +1,14 @@
-import type { Head } from '../../room/store.js';
+import type { RoomHead } from '../../room/store.js';
 
 const GROUP_LENGTH = 1024 * 1024;
 
-type Send = (records: string, filed: boolean) => Promise<Head | undefined>;
+type Send = (records: string, filed: boolean) => Promise<RoomHead | undefined>;
 
 class Group {
   records = '';
   filed = false;
   settle!: (outcome: ReturnType<Send>) => void;
-  readonly stored = new Promise<Head | undefined>((resolve) => {
+  readonly stored = new Promise<RoomHead | undefined>((resolve) => {
     this.settle = resolve;
   });
 }

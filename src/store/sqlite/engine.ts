@@ -1,5 +1,5 @@
-import { outcomeUnknown } from '../../room/problem.js';
-import type { Head, Retention, Store } from '../../room/store.js';
+import { outcomeUnknown } from '../../model/problem.js';
+import type { Retention, RoomHead, Store } from '../../room/store.js';
 import { type Block, Blocks, type Cursor } from './blocks.js';
 import { codeOf, type Database } from './database.js';
 import { openDirectory } from './directory.js';
@@ -50,7 +50,7 @@ export class Engine {
   }
 
   /** Makes a group of records durable. One that must be `filed` may raise the floor, and gives it. */
-  commit(records: string, filed: boolean): Head | undefined {
+  commit(records: string, filed: boolean): RoomHead | undefined {
     try {
       if (!filed) return void this.#journal.append(records);
       this.#journal.commitFiled(records, (stage) => this.#handles.get(stage)?.pile ?? 0);
@@ -77,7 +77,7 @@ export class Engine {
   }
 
   /** The room's head and, unless that is the known one, the first step of reading it. */
-  load(handle: number, name: string, known: Head | undefined) {
+  load(handle: number, name: string, known: RoomHead | undefined) {
     const { head, present } = this.#reader.room(name);
     if (head.version === known?.version && head.stored === known.stored) return { head, first: undefined };
     this.#handles.set(handle, { pieces: present(), unpin: this.#blocks.pin(name) });

@@ -1,4 +1,4 @@
-import type { Head, Kept } from '../../room/store.js';
+import type { Kept, RoomHead } from '../../room/store.js';
 import type { Block, Blocks } from './blocks.js';
 import { type Database, type Sealed, seal, unseal } from './database.js';
 import { BLOCK_LENGTH, type CommitRecord, decodeRecords } from './record.js';
@@ -11,12 +11,12 @@ const RETRY_MS = 1000;
 
 /** The commits of one room that are in the journal and not yet in its row and blocks. */
 export class Unfiled {
-  head: Head;
+  head: RoomHead;
   readonly origin: Kept | undefined;
   firstAt: number | null = null;
   changes = 0;
   bytes = 0;
-  holdings = 0;
+  leaseSets = 0;
   readonly blocks: Record<'changes' | 'holdings', Block[]> = { changes: [], holdings: [] };
 
   constructor(first: CommitRecord) {
@@ -30,9 +30,9 @@ export class Unfiled {
     this.firstAt ??= record.firstAt;
     this.changes += record.changes;
     this.bytes += record.bytes;
-    this.holdings += record.holdings;
+    this.leaseSets += record.leaseSets;
     if (record.changeText) this.#append('changes', record.head.revision, record.changeText);
-    if (record.holdingText) this.#append('holdings', record.head.version, record.holdingText);
+    if (record.leaseSetText) this.#append('holdings', record.head.version, record.leaseSetText);
   }
 
   #append(kind: 'changes' | 'holdings', position: number, text: string): void {
@@ -48,7 +48,7 @@ export class Unfiled {
  * Now and then the journal is filed: many commits of a room become one block and one update of its row.
  */
 export class Journal {
-  floor: Head;
+  floor: RoomHead;
   readonly #database: Database;
   readonly #blocks: Blocks;
   readonly #unfiled = new Map<string, Unfiled>();
@@ -124,7 +124,7 @@ export class Journal {
     this.#length = 0;
   }
 
-  #fileRoom(room: string, { head, origin, firstAt, changes, bytes, holdings, blocks }: Unfiled): number {
+  #fileRoom(room: string, { head, origin, firstAt, changes, bytes, leaseSets, blocks }: Unfiled): number {
     const key = this.#database.value(
       `INSERT INTO rooms VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?9, ?14)
        ON CONFLICT (name) DO UPDATE SET revision = ?3, version = ?4, count = ?5, capacity = ?6, at = ?7,
@@ -132,7 +132,7 @@ export class Journal {
          unfolded = unfolded + ?14
        RETURNING key`,
       ...[this.#blocks.newKey(), room, head.revision, head.version, head.count, head.capacity, head.at],
-      ...[head.due, origin?.revision ?? 0, origin?.at ?? 0, firstAt, changes, bytes, changes + holdings],
+      ...[head.due, origin?.revision ?? 0, origin?.at ?? 0, firstAt, changes, bytes, changes + leaseSets],
     );
     for (const block of [...blocks.changes, ...blocks.holdings]) this.#blocks.add(key, block);
     return key;

@@ -1,4 +1,4 @@
-import { Entry } from '../../room/entry.js';
+import { Entry } from '../../model/entry.js';
 import { type Blocks, changeLines, linesOf } from './blocks.js';
 import type { Unfiled } from './journal.js';
 import type { RoomRow } from './room-rows.js';
@@ -27,7 +27,7 @@ export function present(blocks: Blocks, row: RoomRow | undefined, unfiled?: Unfi
   const folded = blocks.ids(key, 'entries');
   const changes = [...blocks.ids(key, 'changes', { after }), ...recent('changes')];
   const replacing = [...blocks.ids(key, 'changes', { after, onlyReplacing: true }), ...recent('changes')];
-  const holdings = [...blocks.ids(key, 'holdings'), ...recent('holdings')];
+  const leaseSets = [...blocks.ids(key, 'holdings'), ...recent('holdings')];
 
   // Dana enters at 1, leaves at 2 and enters at 3. Her last update or leave is 2, so the line from 1
   // is out of date and the one from 3 is not. Those who only entered, as in an import, cost no memory.
@@ -60,7 +60,7 @@ export function present(blocks: Blocks, row: RoomRow | undefined, unfiled?: Unfi
   // Backwards, so the first record met for an id is the one that counts. One without leases has no tab.
   function* leases(): Generator<Piece> {
     const met = new Set<string>();
-    for (const source of holdings.reverse()) {
+    for (const source of leaseSets.reverse()) {
       const lines = [];
       for (const line of linesOf(read(source)).reverse()) {
         const tab = line.indexOf('\t');

@@ -1,6 +1,6 @@
-import { sortKey } from '../../room/names.js';
-import { historyCompacted } from '../../room/problem.js';
-import type { Head, Kept, RoomInfo } from '../../room/store.js';
+import { sortKey } from '../../model/names.js';
+import { historyCompacted } from '../../model/problem.js';
+import type { Kept, RoomHead, RoomInfo } from '../../room/store.js';
 import { type Blocks, type Cursor, changeLines } from './blocks.js';
 import type { Database } from './database.js';
 import { DEAD } from './format.js';
@@ -33,7 +33,7 @@ export class Reader {
     }
   }
 
-  room(name: string): { head: Head; kept: Kept; present(): Generator<Piece> } {
+  room(name: string): { head: RoomHead; kept: Kept; present(): Generator<Piece> } {
     const { row, unfiled, head, kept } = this.#view(name);
     return { head, kept, present: () => present(this.#blocks, row, unfiled) };
   }

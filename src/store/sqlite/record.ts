@@ -1,4 +1,4 @@
-import type { Head, Kept } from '../../room/store.js';
+import type { Kept, RoomHead } from '../../room/store.js';
 
 /** Characters in a block. A commit that needs more than one of a kind is staged. */
 export const BLOCK_LENGTH = 128 * 1024;
@@ -7,7 +7,7 @@ export const BLOCK_LENGTH = 128 * 1024;
 export interface Totals {
   readonly changes: number;
   readonly bytes: number;
-  readonly holdings: number;
+  readonly leaseSets: number;
   /** The time of the first change. */
   readonly firstAt: number | null;
 }
@@ -15,14 +15,14 @@ export interface Totals {
 /** One commit, as it crosses to the worker and as the journal holds it. */
 export interface CommitRecord extends Totals {
   readonly room: string;
-  readonly head: Head;
+  readonly head: RoomHead;
   /** Where the history of a new or purged room starts. */
   readonly origin: Kept | undefined;
   readonly purge: boolean;
   /** The handle of a large commit's blocks, or 0 for a commit that has them here. */
   readonly stage: number;
   readonly changeText: string;
-  readonly holdingText: string;
+  readonly leaseSetText: string;
 }
 
 /** No name, line or JSON text can hold this control character. */
@@ -38,14 +38,14 @@ type Header = [
   due: number | null,
   changes: number,
   bytes: number,
-  holdings: number,
+  leaseSets: number,
   firstAt: number | null,
   rare?: Pick<CommitRecord, 'origin' | 'purge' | 'stage'>,
 ];
 
 /** Records are simply put end to end, so that a group of commits is one string. */
 export function encodeRecord(record: CommitRecord): string {
-  const { room, changes, bytes, holdings, firstAt, origin, purge, stage } = record;
+  const { room, changes, bytes, leaseSets, firstAt, origin, purge, stage } = record;
   const { revision, version, count, capacity, at, due } = record.head;
   const header: Header = [
     room,
@@ -57,31 +57,31 @@ export function encodeRecord(record: CommitRecord): string {
     due,
     changes,
     bytes,
-    holdings,
+    leaseSets,
     firstAt,
   ];
   if (origin || purge || stage) header.push({ origin, purge, stage });
-  return JSON.stringify(header) + SEPARATOR + record.changeText + SEPARATOR + record.holdingText + SEPARATOR;
+  return JSON.stringify(header) + SEPARATOR + record.changeText + SEPARATOR + record.leaseSetText + SEPARATOR;
 }
 
 export function* decodeRecords(text: string): Generator<CommitRecord> {
   const fields = text.split(SEPARATOR);
   for (let i = 0; i + 3 < fields.length; i += 3) {
     const header: Header = JSON.parse(fields[i] as string);
-    const [room, revision, version, count, capacity, at, due, changes, bytes, holdings, firstAt, rare] =
+    const [room, revision, version, count, capacity, at, due, changes, bytes, leaseSets, firstAt, rare] =
       header;
     yield {
       room,
       head: { revision, version, count, capacity, at, due, stored: true },
       changes,
       bytes,
-      holdings,
+      leaseSets,
       firstAt,
       origin: rare?.origin,
       purge: rare?.purge ?? false,
       stage: rare?.stage ?? 0,
       changeText: fields[i + 1] as string,
-      holdingText: fields[i + 2] as string,
+      leaseSetText: fields[i + 2] as string,
     };
   }
 }

@@ -1,8 +1,8 @@
-import { type Head, NEW_STORE_FLOOR } from '../../room/store.js';
+import { NEW_STORE_FLOOR, type RoomHead } from '../../room/store.js';
 import type { Database } from './database.js';
 
 /** A row of `rooms`. format.ts says what the columns mean. */
-export interface RoomRow extends Omit<Head, 'stored'> {
+export interface RoomRow extends Omit<RoomHead, 'stored'> {
   readonly key: number;
   readonly name: string;
   readonly kept_revision: number;
@@ -18,11 +18,11 @@ export function findRoom(database: Database, clause: string, ...values: (string 
   return database.get<RoomRow>(`SELECT * FROM rooms WHERE ${clause} LIMIT 1`, ...values);
 }
 
-export function headOf({ revision, version, count, capacity, at, due }: RoomRow): Head {
+export function headOf({ revision, version, count, capacity, at, due }: RoomRow): RoomHead {
   return { revision, version, count, capacity, at, due, stored: true };
 }
 
-export function readFloor(database: Database): Head {
+export function readFloor(database: Database): RoomHead {
   const sql = 'SELECT json_array(floor_revision, floor_version, floor_at) FROM store';
   const [revision, version, at] = JSON.parse(database.value(sql));
   return { ...NEW_STORE_FLOOR, revision, version, at };

@@ -1,13 +1,22 @@
 import { resolve } from 'node:path';
-import type { Change, Commit, Head, Part, Retention, Store, Transaction, Update } from '../../room/store.js';
+import type {
+  Change,
+  Commit,
+  Part,
+  Retention,
+  RoomHead,
+  Store,
+  Transaction,
+  Update,
+} from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
 import {
   blocksOf,
   decodeChanges,
   decodeEntries,
-  decodeHoldings,
+  decodeLeaseSets,
   encodeChange,
-  encodeHolding,
+  encodeLeaseSet,
 } from '../change-block.js';
 import type { Block, Cursor } from './blocks.js';
 import { CommitQueue } from './commit-queue.js';
@@ -22,7 +31,7 @@ const BLOCKS_AT_ONCE = 4;
 
 const ignore = () => {};
 const partOf = ({ kind, text }: Piece): Part =>
-  kind === 'entries' ? { entries: decodeEntries(text) } : { holdings: decodeHoldings(text) };
+  kind === 'entries' ? { entries: decodeEntries(text) } : { leaseSets: decodeLeaseSets(text) };
 
 /**
  * Keeps rooms in a directory. SQLite runs in a worker thread (engine.ts); this side encodes and
@@ -37,7 +46,7 @@ export class SqliteStore implements Store {
   readonly #used: NameFilter;
   /** Of stored rooms that were used lately. */
   readonly #versions = new Map<string, number>();
-  #floor: Head;
+  #floor: RoomHead;
   #lastHandle = 0;
 
   private constructor(link: WorkerLink, { epoch, floor, used }: ReturnType<Engine['describe']>) {
@@ -58,7 +67,7 @@ export class SqliteStore implements Store {
     }
   }
 
-  async fetch(room: string, known: Head | undefined): Promise<Update | undefined> {
+  async fetch(room: string, known: RoomHead | undefined): Promise<Update | undefined> {
     if (this.#isCurrent(room, known)) return undefined;
     if (!this.#used.mayHave(room)) {
       const current = known?.stored === false && known.version === this.#floor.version;
@@ -75,7 +84,7 @@ export class SqliteStore implements Store {
     }
   }
 
-  async begin(room: string, known: Head): Promise<Transaction> {
+  async begin(room: string, known: RoomHead): Promise<Transaction> {
     const update = this.#isCurrent(room, known) ? undefined : await this.fetch(room, known);
     const commit = (commit: Commit) => this.#commit(room, update?.head ?? known, commit);
     return { now: Date.now(), update, commit, release: ignore };
@@ -120,11 +129,11 @@ export class SqliteStore implements Store {
     await this.#link.close();
   }
 
-  #isCurrent(room: string, known: Head | undefined): boolean {
+  #isCurrent(room: string, known: RoomHead | undefined): boolean {
     return known?.stored === true && this.#versions.get(room) === known.version;
   }
 
-  #remember(room: string, head: Head): void {
+  #remember(room: string, head: RoomHead): void {
     if (this.#versions.size > REMEMBERED_VERSIONS) this.#versions.clear();
     this.#versions.set(room, head.version);
   }
@@ -149,13 +158,13 @@ export class SqliteStore implements Store {
     }
   }
 
-  async #commit(room: string, before: Head, commit: Commit): Promise<void> {
+  async #commit(room: string, before: RoomHead, commit: Commit): Promise<void> {
     const { head, purge } = commit;
-    const { changes, holdings } = purge ? { changes: [], holdings: [] } : commit;
+    const { changes, leaseSets } = purge ? { changes: [], leaseSets: [] } : commit;
     const start = purge ? head : before.stored ? undefined : before;
     const changeText = oneBlock(changes, encodeChange);
-    const holdingText = oneBlock(holdings, encodeHolding);
-    const stage = changeText === undefined || holdingText === undefined ? ++this.#lastHandle : 0;
+    const leaseSetText = oneBlock(leaseSets, encodeLeaseSet);
+    const stage = changeText === undefined || leaseSetText === undefined ? ++this.#lastHandle : 0;
     if (!before.stored) this.#used.add(room);
     try {
       const record = encodeRecord({
@@ -165,11 +174,11 @@ export class SqliteStore implements Store {
         purge,
         stage,
         changes: changes.length,
-        holdings: holdings.length,
+        leaseSets: leaseSets.length,
         firstAt: changes[0]?.at ?? null,
         bytes: stage ? await this.#stage(stage, room, commit) : (changeText as string).length,
         changeText: stage ? '' : (changeText as string),
-        holdingText: stage ? '' : (holdingText as string),
+        leaseSetText: stage ? '' : (leaseSetText as string),
       });
       this.#floor = (await this.#commits.add(record, purge || stage > 0)) ?? this.#floor;
       if (purge) this.#versions.delete(room);
@@ -218,12 +227,12 @@ function oneBlock<T>(records: readonly T[], encode: (record: T) => string): stri
   return text;
 }
 
-function* blocksOfCommit({ head, changes, holdings }: Commit): Generator<Block> {
+function* blocksOfCommit({ head, changes, leaseSets }: Commit): Generator<Block> {
   for (const { text, end } of blocksOf(changes, encodeChange, BLOCK_LENGTH)) {
     const position = (changes[end - 1] as Change).revision;
     yield { kind: 'changes', position, text, continued: changes[end]?.revision === position };
   }
-  for (const { text } of blocksOf(holdings, encodeHolding, BLOCK_LENGTH)) {
+  for (const { text } of blocksOf(leaseSets, encodeLeaseSet, BLOCK_LENGTH)) {
     yield { kind: 'holdings', position: head.version, text };
   }
 }

@@ -1,5 +1,5 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { notApplied, Problem } from '../../room/problem.js';
+import { notApplied, Problem } from '../../model/problem.js';
 import { storeFile } from './directory.js';
 import { Engine } from './engine.js';
 import { explain } from './store-file.js';

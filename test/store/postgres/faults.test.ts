@@ -130,7 +130,7 @@ describe.skipIf(!postgresAvailable).concurrent('timeouts', () => {
     ]);
     await b.write([{ dana: {} }]);
     const head = { ...a.head, version: 1, capacity: 1, stored: true };
-    const late = transaction.commit({ head, changes: [], holdings: [], purge: false });
+    const late = transaction.commit({ head, changes: [], leaseSets: [], purge: false });
     await expect(late).rejects.toMatchObject({ status: 503 });
     await b.expectStored();
   });
@@ -158,7 +158,7 @@ describe.skipIf(!postgresAvailable).concurrent('timeouts', () => {
     const waiting = b.write([{ dana: {} }]);
     await sleep(FROZEN_MS + 1500);
     const head = { ...a.head, version: 1, capacity: 7, stored: true };
-    await transaction.commit({ head, changes: [], holdings: [], purge: false });
+    await transaction.commit({ head, changes: [], leaseSets: [], purge: false });
     await waiting;
     expect(b.head).toMatchObject({ version: 2, capacity: 7 });
   });

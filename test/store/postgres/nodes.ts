@@ -40,7 +40,7 @@ export function expectSameCopy(one: ModelRoom, other: ModelRoom) {
   const state = ({ head, entries, leases }: ModelRoom) => ({
     head,
     lines: [...entries.values()].map(({ line }) => line).sort(),
-    leases: [...leases].map((holding) => JSON.stringify(holding)).sort(),
+    leases: [...leases].map((leaseSet) => JSON.stringify(leaseSet)).sort(),
   });
   expect(state(one)).toEqual(state(other));
 }

@@ -36,7 +36,7 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
     const second = b.store.begin('hall', b.head);
     await someoneWaitsFor(url, 'hall');
     const head = { ...a.head, version: 1, capacity: 3, stored: true };
-    await first.commit({ head, changes: [], holdings: [], purge: false });
+    await first.commit({ head, changes: [], leaseSets: [], purge: false });
     expect((await second).update?.head).toEqual(head);
     (await second).release();
   });

@@ -1,6 +1,6 @@
 import { cpSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { MemoryStore } from '../../../src/store/memory-store.js';
+import { MemoryStore } from '../../../src/store/memory/memory-store.js';
 import { FORMAT } from '../../../src/store/sqlite/format.js';
 import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
 import { startServer } from '../../support/server.js';

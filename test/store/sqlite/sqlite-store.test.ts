@@ -128,8 +128,8 @@ test('renewals alone do not pile up', async () => {
     Object.fromEntries(Object.keys(crowd(10)).map((id) => [id, [{ name: '', ttl: 100, deadline }]]));
   for (let i = 0; i < 110; i++) await room.write([], { leases: renew(i) });
   await store.trim(KEEP_ALL);
-  const holdings = `SELECT sum(length(content)) FROM blocks JOIN texts USING (id) WHERE kind = 'holdings'`;
-  expect(stored(holdings)).toBeLessThan(200);
+  const leaseSets = `SELECT sum(length(content)) FROM blocks JOIN texts USING (id) WHERE kind = 'holdings'`;
+  expect(stored(leaseSets)).toBeLessThan(200);
   await room.expectStored();
 });
 

@@ -1,0 +1,188 @@
+import { EventEmitter } from 'node:events';
+import { backoff } from '../client/backoff.js';
+import { hasCode } from '../client/error.js';
+import type { RoomClient } from '../client/room-client.js';
+import { pause } from '../client/signals.js';
+import type { Transport } from '../client/transport.js';
+import type {
+  AnyData,
+  CallOptions,
+  Occupant,
+  OccupantReply,
+  Patch,
+  UpdateOptions,
+  WriteReply,
+} from '../client/types.js';
+
+export interface JoinOptions<Data = AnyData> extends CallOptions {
+  data?: Data;
+  /** Seconds that the occupant outlives this process. 30 by default. */
+  ttl?: number;
+  /** A random name by default, so that each join of one person counts by itself. */
+  lease?: string;
+}
+
+interface Events<Data> {
+  renew: [];
+  /** The occupant was found gone, and has entered again. */
+  reenter: [occupant: Occupant<Data>];
+  /** A renewal failed. Another follows. */
+  retry: [error: unknown];
+}
+
+const RENEWALS_PER_TTL = 3;
+const LONGEST_INTERVAL_MS = 3_600_000;
+const SHORTEST_TIMEOUT_MS = 1000;
+
+/** Keeps one lease of one occupant alive until `leave()`. */
+export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
+  readonly #room: RoomClient<Data>;
+  readonly #transport: Transport;
+  readonly #terms: { lease: string; ttl: number };
+  readonly #interval: number;
+  readonly #renewal: CallOptions;
+  readonly #stop = new AbortController();
+  readonly #renewing: Promise<void>;
+  #known: { occupant: Occupant<Data>; epoch: string };
+  #underWay: Promise<void> | undefined;
+  #leaving: Promise<WriteReply> | undefined;
+
+  /** @internal */
+  constructor(
+    room: RoomClient<Data>,
+    transport: Transport,
+    terms: { lease: string; ttl: number },
+    entry: OccupantReply<Data>,
+  ) {
+    super();
+    this.#room = room;
+    this.#transport = transport;
+    this.#terms = terms;
+    this.#known = entry;
+    this.#interval = Math.min((terms.ttl * 1000) / RENEWALS_PER_TTL, LONGEST_INTERVAL_MS);
+    this.#renewal = { retries: 0, timeout: Math.max(this.#interval, SHORTEST_TIMEOUT_MS) };
+    transport.farewells.add(this.#farewell);
+    this.#renewing = this.#keepRenewing();
+  }
+
+  get lease(): string {
+    return this.#terms.lease;
+  }
+
+  /** The occupant as last seen. This is the data that it would come back with. */
+  get occupant(): Occupant<Data> {
+    return this.#known.occupant;
+  }
+
+  /** As the room's `update`, and the result is remembered at once. An expired occupant first enters again. */
+  async update(patch: Patch<Data>, options?: UpdateOptions): Promise<OccupantReply<Data>> {
+    const update = async () => this.#learn(await this.#room.update(this.occupant.id, patch, options));
+    try {
+      return await update();
+    } catch (error) {
+      if (!hasCode(error, 'not-in-room') || this.#stop.signal.aborted) throw error;
+      await this.#renewOnce();
+      return update();
+    }
+  }
+
+  /** Stops renewing and ends the lease. The occupant stays if it holds another. */
+  leave(): Promise<WriteReply> {
+    this.#leaving ??= this.#leave();
+    return this.#leaving;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.leave();
+  }
+
+  readonly #farewell = () => this.leave();
+
+  async #leave(): Promise<WriteReply> {
+    this.#stop.abort();
+    try {
+      // A renewal that overtook the leave would bring the occupant back.
+      await Promise.allSettled([this.#renewing, this.#underWay]);
+      return await this.#room.leave(this.occupant.id, { lease: this.lease });
+    } finally {
+      this.#transport.farewells.delete(this.#farewell);
+    }
+  }
+
+  async #keepRenewing(): Promise<void> {
+    const signals = [this.#stop.signal, this.#transport.closing];
+    let failures = 0;
+    let wait = this.#interval;
+    for (;;) {
+      await pause(wait, signals);
+      if (signals.some(({ aborted }) => aborted)) return;
+      const started = performance.now();
+      try {
+        await this.#renewOnce();
+        failures = 0;
+        wait = Math.max(this.#interval - (performance.now() - started), 0);
+        this.#announce(() => this.emit('renew'));
+      } catch (error) {
+        wait = Math.min(backoff(++failures), this.#interval);
+        this.#announce(() => this.emit('retry', error));
+      }
+    }
+  }
+
+  #renewOnce(): Promise<void> {
+    this.#underWay ??= this.#renew().finally(() => {
+      this.#underWay = undefined;
+    });
+    return this.#underWay;
+  }
+
+  /**
+   * A plain PUT will not do. With data it would undo a later update, and without data it would bring
+   * an expired occupant back empty. So each step is conditional, and none can do either.
+   */
+  async #renew(): Promise<void> {
+    const { id, revision } = this.occupant;
+    const options = { ...this.#terms, ...this.#renewal };
+    try {
+      this.#learn(await this.#room.enter(id, { ...options, ifOccupantRevision: revision }));
+      return;
+    } catch (error) {
+      if (!hasCode(error, 'revision-mismatch')) throw error;
+    }
+    try {
+      // An empty update changes nothing, and fails the batch if the occupant is gone. Unlike
+      // another conditional PUT, it cannot keep losing to someone who updates without pause.
+      const { epoch } = await this.#room.batch(
+        [
+          { op: 'update', id, data: {} as Patch<Data> },
+          { op: 'enter', id, ...this.#terms },
+        ],
+        this.#renewal,
+      );
+      const occupant = await this.#room.get(id, this.#renewal);
+      if (occupant) this.#learn({ occupant, epoch });
+    } catch (error) {
+      if (!hasCode(error, 'not-in-room')) throw error;
+      const entry = await this.#room.enter(id, {
+        ...options,
+        data: this.occupant.data,
+        ifOccupantRevision: 0,
+      });
+      this.#learn(entry);
+      this.#announce(() => this.emit('reenter', entry.occupant));
+    }
+  }
+
+  /** Replies can arrive out of order, so an older one teaches nothing. */
+  #learn<Reply extends { occupant: Occupant<Data>; epoch: string }>(reply: Reply): Reply {
+    if (reply.epoch !== this.#known.epoch || reply.occupant.revision >= this.occupant.revision) {
+      this.#known = reply;
+    }
+    return reply;
+  }
+
+  /** Outside the loop of renewals, so that a listener's exception is not taken for a failed one. */
+  #announce(emit: () => void): void {
+    queueMicrotask(emit);
+  }
+}

@@ -1,0 +1,100 @@
+import { heapCanSpare } from '../budget/heap-guard.js';
+import type { JsonObject } from './json.js';
+import { sortKey } from './names.js';
+
+export interface Occupant<Data = JsonObject> {
+  readonly id: string;
+  readonly data: Data;
+  readonly enteredAt: string;
+  /** The revision of its last change. */
+  readonly revision: number;
+}
+
+const BEFORE_DATA = '","data":';
+const BEFORE_TIME = ',"enteredAt":"';
+const BEFORE_REVISION = '","revision":';
+const TIME_LENGTH = '2026-01-01T09:00:00.000Z'.length;
+
+/**
+ * An occupant as a room keeps it: the line of JSON that readers are sent. The line is made once,
+ * by the write, and lists, replies, feeds and stores all reuse it. Fields are read back out of it.
+ */
+export class Entry {
+  /** The id in the form that the room's tree sorts by. */
+  readonly key: string;
+  #data: JsonObject | undefined;
+
+  /** `line` must come from `Entry.of`. It holds no newline, tab or NUL, and is valid Unicode. */
+  constructor(
+    readonly id: string,
+    readonly line: string,
+  ) {
+    this.key = sortKey(id);
+  }
+
+  static of(id: string, dataText: string, enteredAt: string, revision: number): Entry {
+    const escaped = id.includes('"') || id.includes('\\') ? JSON.stringify(id).slice(1, -1) : id;
+    // `join` gives one flat string, where `+` would keep a tree of the parts at three times the size.
+    const parts = [
+      '{"id":"',
+      escaped,
+      BEFORE_DATA,
+      dataText,
+      BEFORE_TIME,
+      enteredAt,
+      BEFORE_REVISION,
+      revision,
+      '}',
+    ];
+    return new Entry(id, parts.join(''));
+  }
+
+  static fromLine(line: string): Entry {
+    // Parsing also copies the id, so that it does not keep a larger string alive.
+    return new Entry(JSON.parse(line.slice('{"id":'.length, line.indexOf(BEFORE_DATA) + 1)), line);
+  }
+
+  get revision(): number {
+    return Number(this.line.slice(timeEnd(this.line) + BEFORE_REVISION.length, -1));
+  }
+
+  get enteredAt(): string {
+    const end = timeEnd(this.line);
+    return this.line.slice(end - TIME_LENGTH, end);
+  }
+
+  get dataText(): string {
+    const start = this.line.indexOf(BEFORE_DATA) + BEFORE_DATA.length;
+    return this.line.slice(start, timeEnd(this.line) - TIME_LENGTH - BEFORE_TIME.length);
+  }
+
+  /** Parsed on first use and, memory permitting, kept. Shared, so never to be changed or handed out. */
+  get data(): JsonObject {
+    if (this.#data) return this.#data;
+    const data: JsonObject = JSON.parse(this.dataText);
+    if (heapCanSpare(4 * this.line.length)) this.#data = data;
+    return data;
+  }
+
+  /** What counts towards the bound on a chunk's size. */
+  get weight(): number {
+    return this.line.length;
+  }
+
+  /** A deeply frozen copy, for callers in the same process. */
+  toOccupant(): Occupant {
+    return deepFreeze(JSON.parse(this.line));
+  }
+}
+
+function timeEnd(line: string): number {
+  return line.lastIndexOf(':') + 1 - BEFORE_REVISION.length;
+}
+
+function deepFreeze<T>(value: T): T {
+  if (typeof value === 'object' && value !== null) {
+    for (const member of Object.values(value)) deepFreeze(member);
+    Object.freeze(value);
+  }
+  return value;
+}

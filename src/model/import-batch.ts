@@ -1,0 +1,47 @@
+import { OCCUPANT_OVERHEAD, reserveHeap } from '../budget/heap-guard.js';
+import { Draft } from '../consistency/tree/draft.js';
+import { Tree } from '../consistency/tree/tree.js';
+import { sameData } from './data.js';
+import { DEFAULT_LIMITS, type Limits } from './limits.js';
+import { sortKey } from './names.js';
+import { Problem, quote } from './problem.js';
+
+export interface Row {
+  readonly key: string;
+  readonly id: string;
+  readonly dataText: string;
+  readonly line: number;
+  readonly weight: number;
+}
+
+/** The rows of an import, checked and put in id order before the import takes the room's mutex. */
+export class ImportBatch {
+  readonly #rows = new Draft(Tree.empty<Row>());
+  readonly #limits: Limits;
+
+  constructor(limits = DEFAULT_LIMITS) {
+    this.#limits = limits;
+  }
+
+  get size(): number {
+    return this.#rows.count;
+  }
+
+  add(id: string, dataText: string, line: number): void {
+    reserveHeap(dataText.length + OCCUPANT_OVERHEAD, this.#limits);
+    const key = sortKey(id);
+    const earlier = this.#rows.get(key);
+    if (!earlier) this.#rows.set({ key, id, dataText, line, weight: dataText.length });
+    else if (!sameData(earlier.dataText, dataText)) {
+      throw new Problem(
+        422,
+        'duplicate-id',
+        `The id ${quote(id)} is on line ${earlier.line} too, with different data.`,
+      );
+    }
+  }
+
+  rows(): Tree<Row> {
+    return this.#rows.publish();
+  }
+}

@@ -1,0 +1,69 @@
+import { randomUUID } from 'node:crypto';
+import { reserveHeapAtOnce } from '../budget/heap-guard.js';
+import type { Limits } from './limits.js';
+import { Problem } from './problem.js';
+
+export type Json = null | boolean | number | string | readonly Json[] | JsonObject;
+export type JsonObject = { readonly [key: string]: Json };
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+const LONG_NUMBER = /[:,[]\s*-?\d{16}/;
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const LONG_INTEGER = /^(-?\d{16,})(?:\.0+)?$/;
+const MARK = `${randomUUID()}:`;
+
+/**
+ * `JSON.parse`, except that an integer which a double would change arrives as a bigint. As an id
+ * that means its digits; anywhere in data, `encodeData` refuses it.
+ */
+export function parseJson(text: string, limits: Limits): unknown {
+  reserveFor(text, limits);
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    throw new Problem(400, 'malformed-json', `This is not valid JSON: ${(error as Error).message}.`);
+  }
+  if (!LONG_NUMBER.test(text)) return value;
+  const marked = text.replace(STRING_OR_NUMBER, (token) => {
+    const digits = LONG_INTEGER.exec(token)?.[1];
+    return digits && !survives(digits) ? `"${MARK}${digits}"` : token;
+  });
+  if (marked.length === text.length) return value;
+  reserveFor(marked, limits);
+  return unmark(JSON.parse(marked));
+}
+
+/** Parsing cannot be stopped part way, and `{},` is three bytes as text but twenty times that as a value. */
+function reserveFor(text: string, limits: Limits): void {
+  if (text.length <= 64 * 1024) return;
+  let bytes = 2 * text.length;
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    if (code === 0x7b || code === 0x5b) bytes += 64;
+    else if (code === 0x2c) bytes += 24;
+  }
+  reserveHeapAtOnce(bytes, limits);
+}
+
+function survives(digits: string): boolean {
+  return Number(digits).toLocaleString('en-US', { useGrouping: false }) === digits;
+}
+
+/** Not a reviver, which would overflow the stack on deep nesting before that could be refused. */
+function unmark(root: Record<string, unknown>): unknown {
+  const pending = [root];
+  for (let holder = pending.pop(); holder; holder = pending.pop()) {
+    for (const [key, value] of Object.entries(holder)) {
+      if (typeof value === 'object' && value) pending.push(value as Record<string, unknown>);
+      // 400 digits is already too long for an id and for a double, and more would be slow to convert.
+      else if (typeof value === 'string' && value.startsWith(MARK)) {
+        holder[key] = BigInt(value.slice(MARK.length, MARK.length + 400));
+      }
+    }
+  }
+  return root;
+}

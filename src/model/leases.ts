@@ -1,0 +1,61 @@
+import type { Lease } from '../room/store.js';
+import { type Limits, limitExceeded } from './limits.js';
+
+export interface LeaseInfo {
+  /** Null for the unnamed lease. */
+  readonly lease: string | null;
+  readonly ttl: number | null;
+  readonly expiresAt: string | null;
+}
+
+/** The longest grace after an outage, and so the longest ttl whose renewals need not reach the disk. */
+const SHORT_TTL = 60;
+
+export const NO_LEASES: readonly Lease[] = [];
+/** What most occupants hold. It is recognised by identity, and takes no record. */
+export const PLAIN_LEASES: readonly Lease[] = [{ name: '', ttl: null, deadline: null }];
+
+export function withLease(
+  leases: readonly Lease[],
+  name: string,
+  ttl: number | null,
+  now: number,
+  limits: Limits,
+): readonly Lease[] {
+  const index = leases.findIndex((lease) => lease.name === name);
+  if (index < 0 && leases.length >= limits.maxLeases) throw limitExceeded('maxLeases', limits);
+  if (ttl === null && leases[index]?.ttl === null) return leases;
+  const lease = { name, ttl, deadline: ttl === null ? null : now + Math.ceil(ttl * 1000) };
+  return normal(index < 0 ? [...leases, lease] : leases.with(index, lease));
+}
+
+export function withoutLeases(leases: readonly Lease[], ends: (lease: Lease) => boolean): readonly Lease[] {
+  return leases.some(ends) ? normal(leases.filter((lease) => !ends(lease))) : leases;
+}
+
+function normal(leases: readonly Lease[]): readonly Lease[] {
+  return leases.length === 1 && leases[0]?.name === '' && leases[0].ttl === null ? PLAIN_LEASES : leases;
+}
+
+/** Whether nothing differs but the deadlines of short leases. The grace after a restart covers losing those. */
+export function onlyShortRenewals(before: readonly Lease[], after: readonly Lease[]): boolean {
+  return (
+    before.length === after.length &&
+    after.every((lease, index) => {
+      const old = before[index] as Lease;
+      return (
+        lease === old || (lease.name === old.name && lease.ttl === old.ttl && (lease.ttl ?? 0) <= SHORT_TTL)
+      );
+    })
+  );
+}
+
+/** When a lease may be expired, given that renewals could not be accepted until `graceFrom`. */
+export function lapseTime({ ttl, deadline }: Lease, graceFrom: number): number {
+  if (ttl === null || deadline === null) return Number.POSITIVE_INFINITY;
+  return Math.max(deadline, graceFrom + Math.ceil(Math.min(ttl, SHORT_TTL) * 1000));
+}
+
+export function lastRenewal({ ttl, deadline }: Lease): number {
+  return (deadline ?? 0) - Math.ceil((ttl ?? 0) * 1000);
+}

@@ -1,0 +1,71 @@
+import { Entry } from '../model/entry.js';
+import type { Json } from '../model/json.js';
+import type { Selection } from './selection.js';
+
+/** What a collector gives. A map becomes a JSON object, and `undefined` becomes null. */
+export type Result =
+  Json | undefined | Entry | Joined | readonly Result[] | ReadonlyMap<string | boolean, Result>;
+
+/** The result of `joining`, which is never made into one string: that could pass V8's maximum length. */
+export class Joined {
+  constructor(
+    readonly parts: readonly string[],
+    readonly separator: string,
+    readonly prefix: string,
+    readonly suffix: string,
+  ) {}
+}
+
+const PIECE_LENGTH = 32 * 1024;
+
+/** The JSON text of a result, in pieces that are made as they are asked for. */
+export function* encodeResult(result: Result, selection: Selection | undefined): Generator<string> {
+  let piece = '';
+  const cut = () => {
+    const full = piece;
+    piece = '';
+    return full;
+  };
+  /** Writes a value that has no members to walk, and says whether it was one. */
+  const writeLeaf = (value: Result) => {
+    if (Array.isArray(value) || value instanceof Map || value instanceof Joined) return false;
+    if (value instanceof Entry) piece += selection ? JSON.stringify(selection.project(value)) : value.line;
+    else piece += JSON.stringify(value ?? null);
+    return true;
+  };
+
+  function* writeMembers(
+    members: readonly Result[] | ReadonlyMap<string | boolean, Result>,
+  ): Generator<string> {
+    const keys = members instanceof Map ? members.keys() : undefined;
+    piece += keys ? '{' : '[';
+    let comma = '';
+    for (const member of members.values()) {
+      piece += keys ? `${comma}${JSON.stringify(String(keys.next().value))}:` : comma;
+      comma = ',';
+      if (!writeLeaf(member)) yield* writeBranch(member);
+      if (piece.length >= PIECE_LENGTH) yield cut();
+    }
+    piece += keys ? '}' : ']';
+  }
+
+  function* writeJoined({ parts, separator, prefix, suffix }: Joined): Generator<string> {
+    const between = escaped(separator);
+    piece += `"${escaped(prefix)}`;
+    for (const [index, part] of parts.entries()) {
+      piece += index > 0 ? between + escaped(part) : escaped(part);
+      if (piece.length >= PIECE_LENGTH) yield cut();
+    }
+    piece += `${escaped(suffix)}"`;
+  }
+
+  const writeBranch = (value: Result) =>
+    value instanceof Joined ? writeJoined(value) : writeMembers(value as Result[]);
+
+  if (!writeLeaf(result)) yield* writeBranch(result);
+  if (piece) yield piece;
+}
+
+function escaped(text: string): string {
+  return JSON.stringify(text).slice(1, -1);
+}

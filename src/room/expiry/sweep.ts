@@ -1,0 +1,55 @@
+import { lapseTime, lastRenewal, withoutLeases } from '../../model/leases.js';
+import { Pace } from '../../stream/pace.js';
+import type { KeyedLeaseSet } from '../room-state.js';
+import type { WorkingState } from '../write/working-state.js';
+
+/** The most holders that one sweep deals with, so that the room's other writers get a turn between. */
+const MOST = 5000;
+
+/** Chunks never change, so each one's earliest deadline is worked out once. That is the whole index. */
+const earliestDeadlines = new WeakMap<readonly KeyedLeaseSet[], number>();
+
+function earliestDeadline(chunk: readonly KeyedLeaseSet[]): number {
+  let earliest = earliestDeadlines.get(chunk);
+  if (earliest === undefined) {
+    earliest = Number.POSITIVE_INFINITY;
+    for (const { leases } of chunk)
+      for (const { deadline } of leases) earliest = Math.min(earliest, deadline ?? earliest);
+    earliestDeadlines.set(chunk, earliest);
+  }
+  return earliest;
+}
+
+/**
+ * Ends the leases that had lapsed at `cutoff`, and works out when the room is next due. It looks at
+ * the leases as they are now, under the mutex, so it cannot remove someone who has since renewed.
+ */
+export async function decideSweep(
+  working: WorkingState,
+  cutoff: number,
+  graceFrom: number,
+): Promise<{ expired: number; more: boolean }> {
+  const { count } = working;
+  const pace = new Pace();
+  let due = Number.POSITIVE_INFINITY;
+  let swept = 0;
+  for (const chunk of working.leaseSets.publish().chunks()) {
+    const earliest = earliestDeadline(chunk);
+    if (earliest > cutoff) due = Math.min(due, earliest);
+    else {
+      for (const { id, key, leases: held } of chunk) {
+        const leases = withoutLeases(held, (lease) => lapseTime(lease, graceFrom) <= cutoff);
+        for (const lease of leases) due = Math.min(due, lapseTime(lease, graceFrom));
+        if (leases === held) continue;
+        working.put({ ...working.lookUp(id, key), leases }, Math.max(...held.map(lastRenewal)));
+        swept++;
+      }
+    }
+    if (swept >= MOST) break;
+    if (pace.due) await pace.rest();
+  }
+  const more = swept >= MOST;
+  if (!more) working.due = Number.isFinite(due) ? due : null;
+  working.seal();
+  return { expired: count - working.count, more };
+}

@@ -1,0 +1,90 @@
+import { encodeData, mergePatch } from '../../model/data.js';
+import { withLease, withoutLeases } from '../../model/leases.js';
+import type { Limits } from '../../model/limits.js';
+import { checkName } from '../../model/names.js';
+import { invalid, notInRoom } from '../../model/problem.js';
+import type { Presence, WorkingState } from './working-state.js';
+
+export interface LeaseOptions {
+  /** Names the lease, one for each tab or device. */
+  readonly lease?: string;
+  /** Seconds until the lease expires unless it is renewed. */
+  readonly ttl?: number | null;
+}
+
+export type Operation =
+  | ({ readonly op: 'enter'; readonly id: string; readonly data?: object } & LeaseOptions)
+  | { readonly op: 'update'; readonly id: string; readonly data: object }
+  | { readonly op: 'leave'; readonly id: string; readonly lease?: string };
+
+/** An operation as it arrives, before anyone knows that its fields suit its `op`. */
+export interface UncheckedOperation extends LeaseOptions {
+  readonly op: string;
+  readonly id: string;
+  readonly data?: object;
+}
+
+/** An operation whose input is sound, so that little is left to do under the mutex. */
+export interface CheckedOperation {
+  readonly op: Operation['op'];
+  readonly id: string;
+  readonly dataText: string | undefined;
+  readonly lease: string | undefined;
+  readonly ttl: number | null;
+}
+
+export const LONGEST_TTL = 315_360_000;
+
+export function checkOperation(
+  { op, id, data, lease, ttl }: UncheckedOperation,
+  limits: Limits,
+): CheckedOperation {
+  if (op !== 'enter' && op !== 'update' && op !== 'leave')
+    throw invalid('op must be enter, update or leave.');
+  if (op === 'update' && data === undefined) throw invalid('An update needs data.');
+  if (op === 'update' && lease !== undefined) throw invalid('An update takes no lease.');
+  if (op === 'leave' && data !== undefined) throw invalid('A leave takes no data.');
+  if (op !== 'enter' && ttl !== undefined) throw invalid('Only an enter takes a ttl.');
+  return {
+    op,
+    id: ownCopy(checkName('id', id)),
+    dataText: data === undefined ? undefined : encodeData(data, limits),
+    lease: checkLease(lease),
+    ttl: checkTtl(ttl),
+  };
+}
+
+/** V8 keeps a longer piece of a URL as a view of it, which pins the URL and is slow to compare. */
+function ownCopy(id: string): string {
+  return id.length < 13 ? id : [id.slice(0, 12), id.slice(12)].join('');
+}
+
+export function checkLease(lease: string | undefined): string | undefined {
+  return lease === undefined ? undefined : checkName('lease', lease);
+}
+
+export function checkTtl(ttl: number | null | undefined): number | null {
+  if (ttl === undefined || ttl === null) return null;
+  if (typeof ttl === 'number' && ttl > 0 && ttl <= LONGEST_TTL) return ttl;
+  throw invalid(`ttl must be a number of seconds above 0 and at most ${LONGEST_TTL}.`);
+}
+
+/** Edits `presence` and nothing else, so it may throw. */
+export function applyOperation(
+  operation: CheckedOperation,
+  presence: Presence,
+  { now, limits }: WorkingState,
+): void {
+  const { op, dataText, lease, ttl } = operation;
+  const present = presence.leases.length > 0;
+  if (op === 'enter') {
+    presence.leases = withLease(presence.leases, lease ?? '', ttl, now, limits);
+    presence.dataText = dataText ?? (present ? presence.dataText : '{}');
+  } else if (op === 'leave') {
+    presence.leases = withoutLeases(presence.leases, ({ name }) => lease === undefined || name === lease);
+  } else {
+    if (!present) throw notInRoom(presence.id);
+    const current = presence.dataText ?? (presence.entry?.dataText as string);
+    presence.dataText = encodeData(mergePatch(JSON.parse(current), JSON.parse(dataText as string)), limits);
+  }
+}

@@ -1,0 +1,147 @@
+import swagger from '@fastify/swagger';
+import swaggerUi from '@fastify/swagger-ui';
+import type { FastifyInstance } from 'fastify';
+import { VERSION } from '../../version.js';
+import { PUBLIC } from '../access/access.js';
+import * as schemas from './schemas.js';
+
+interface Operation {
+  operationId: string;
+  security?: object[];
+  parameters?: object[];
+  requestBody?: { required: boolean; content: Record<string, { example?: unknown }> };
+  responses: Record<string, { headers?: object }>;
+}
+
+interface Document {
+  components: { schemas: Record<string, object> };
+  paths: Record<string, Record<string, Operation>>;
+}
+
+const header = (type: 'string' | 'integer', description: string) => ({ description, schema: { type } });
+
+const HEADERS = {
+  'Room-Epoch': header('string', 'Names the history that revisions count in.'),
+  'Room-Revision': header('integer', 'The revision that was read; for a weak read, the one at its start.'),
+  'Room-Consistency': header('string', '`weak` or `snapshot`.'),
+  'Room-Count': header('integer', "The room's head count."),
+  ETag: header('string', 'For `If-None-Match`.'),
+  Link: header('string', 'When `limit` cut the list: the next page, at the same revision.'),
+  Location: header('string', 'Where to ask instead.'),
+  'Retry-After': header('integer', 'With 429 and 503: seconds to wait before trying again.'),
+};
+type HeaderName = keyof typeof HEADERS;
+
+const REQUEST_HEADERS: Record<string, [name: string, description: string]> = {
+  snapshot: ['If-None-Match', 'Answer 304 if the list with this `ETag` is still right.'],
+  changes: ['Last-Event-ID', 'With server-sent events: resume after this event, whatever `after` says.'],
+};
+
+/** What "Try it out" offers to send. Left to itself, the page makes up bodies that would be refused. */
+const EXAMPLES: Record<string, Record<string, unknown>> = {
+  enter: { 'application/json': { data: { team: 'red' } } },
+  update: { 'application/json': { data: { team: 'blue' } } },
+  batch: {
+    'application/json': {
+      operations: [
+        { op: 'leave', id: 'dana' },
+        { op: 'enter', id: 'ashley' },
+      ],
+    },
+  },
+  setCapacity: { 'application/json': { capacity: 100 } },
+  importOccupants: { 'application/json': [{ id: 'brett', team: 'red' }, { id: 'chris' }] },
+};
+
+/** Serves `/openapi.json` and the page at `/docs`. It describes only the routes that are added after it. */
+export async function describeApi(app: FastifyInstance): Promise<void> {
+  const named = Object.entries(schemas).filter(([name]) => !/(Path|Query)$/.test(name));
+  await app.register(swagger, {
+    openapi: {
+      openapi: '3.1.0',
+      info: {
+        title: 'roomstream',
+        version: VERSION,
+        description:
+          'Knows who is in a room, and tells it as a weak stream or a locked snapshot. ' +
+          'The schema of an NDJSON reply is that of one line.',
+        license: { name: 'MIT', identifier: 'MIT' },
+      },
+      servers: [{ url: '/' }],
+      tags: [
+        { name: 'Occupants', description: 'Enter, change, read and leave, one at a time.' },
+        { name: 'Reading', description: 'Who is in a room.' },
+        { name: 'Rooms', description: 'Whole rooms, batches and imports.' },
+        { name: 'History', description: 'The change feed, and questions about the past.' },
+        { name: 'Operating', description: 'For probes and monitors.' },
+      ],
+      // The empty alternative is a server that has no tokens.
+      security: [{ bearer: [] }, {}],
+      components: {
+        schemas: JSON.parse(JSON.stringify(Object.fromEntries(named))),
+        headers: HEADERS,
+        securitySchemes: {
+          bearer: { type: 'http', scheme: 'bearer', description: 'A write token, or to read, a read token.' },
+          accessToken: {
+            type: 'apiKey',
+            in: 'query',
+            name: 'access_token',
+            description: 'The same token, for `EventSource`. Only the change feed takes it.',
+          },
+        },
+      },
+    },
+    transformObject: (made) =>
+      complete((made as unknown as { openapiObject: Document }).openapiObject) as never,
+  });
+  await app.register(async (pages) => {
+    pages.addHook('onRoute', (route) => {
+      route.config = { ...route.config, ...PUBLIC };
+    });
+    await pages.register(swaggerUi, { routePrefix: '/docs', theme: { title: 'roomstream' } });
+    pages.get('/openapi.json', { schema: { hide: true } }, async () => app.swagger());
+    pages.get('/', { schema: { hide: true } }, (_, reply) => reply.redirect('/docs'));
+  });
+}
+
+/** Adds what a route's schema cannot say, or would have to repeat. */
+function complete(document: Document): Document {
+  for (const [path, operations] of Object.entries(document.paths)) {
+    for (const [method, operation] of Object.entries(operations)) {
+      const { operationId, requestBody, responses } = operation;
+      if (operationId === 'enter' && requestBody) requestBody.required = false;
+      for (const [type, media] of Object.entries(requestBody?.content ?? {}))
+        media.example = EXAMPLES[operationId]?.[type];
+      if (operationId === 'changes') operation.security = [{ bearer: [] }, { accessToken: [] }, {}];
+      const [name, description] = REQUEST_HEADERS[operationId] ?? [];
+      if (name)
+        operation.parameters?.push({ in: 'header', name, ...header('string', description as string) });
+      for (const [status, response] of Object.entries(responses)) {
+        const names = replyHeaders(status, method === 'get' && path.includes('{room}'), operationId);
+        response.headers = Object.fromEntries(
+          names.map((name) => [name, { $ref: `#/components/headers/${name}` }]),
+        );
+      }
+    }
+  }
+  return withReferences(document);
+}
+
+function replyHeaders(status: string, readsRoom: boolean, operationId: string): HeaderName[] {
+  if (status.endsWith('XX')) return ['Room-Epoch', 'Retry-After'];
+  if (status === '308') return ['Room-Epoch', 'Location'];
+  if (!readsRoom) return ['Room-Epoch'];
+  const more: HeaderName[] = operationId === 'snapshot' ? ['Room-Count', 'ETag', 'Link'] : [];
+  return ['Room-Epoch', 'Room-Revision', 'Room-Consistency', ...more];
+}
+
+/** Routes hold their schemas inline. A reference in place of each copy gives generated types their names. */
+function withReferences(document: Document): Document {
+  const components = Object.entries(document.components.schemas);
+  const names = new Map(components.map(([name, schema]) => [JSON.stringify(schema), name]));
+  const refer = (key: string, value: unknown) => {
+    const name = names.get(JSON.stringify(value));
+    return name && name !== key ? { $ref: `#/components/schemas/${name}` } : value;
+  };
+  return JSON.parse(JSON.stringify(document, refer));
+}

@@ -1,0 +1,92 @@
+import { isObject } from '../../model/json.js';
+import { limitExceeded } from '../../model/limits.js';
+import { idText } from '../../model/names.js';
+import type { Operation } from '../../room/write/operations.js';
+import { json, problems } from '../contract/responses.js';
+import * as schemas from '../contract/schemas.js';
+import { urlWith } from '../reply/paging.js';
+import { type App, ROOM, type Service } from '../service.js';
+
+const common = { tags: ['Rooms'], params: schemas.RoomPath };
+
+export function roomRoutes(app: App, { rooms, limits }: Service): void {
+  app.get('/v1/rooms', {
+    schema: {
+      tags: common.tags,
+      operationId: 'listRooms',
+      summary: 'List the rooms',
+      querystring: schemas.RoomsQuery,
+      response: {
+        200: json('Rooms with an occupant, a capacity or kept history, by name.', schemas.RoomsReply),
+        ...problems,
+      },
+    },
+    async handler(request) {
+      const { limit = 1000 } = request.query;
+      const found = await rooms.list({ ...request.query, limit: limit + 1 });
+      const page = found.slice(0, limit);
+      return {
+        rooms: page,
+        next: found.length > limit ? urlWith(request, { after: page.at(-1)?.room }) : null,
+      };
+    },
+  });
+
+  app.get(ROOM, {
+    schema: {
+      ...common,
+      operationId: 'getRoom',
+      summary: "Read a room's revision, head count and capacity",
+      querystring: schemas.EpochQuery,
+      response: { 200: json('The room. An unused one is empty.', schemas.RoomReply), ...problems },
+    },
+    async handler({ params }, reply) {
+      const info = await rooms.room(params.room).info();
+      reply.headers({ 'room-consistency': 'snapshot', 'room-revision': info.revision });
+      return info;
+    },
+  });
+
+  app.put(ROOM, {
+    schema: {
+      ...common,
+      operationId: 'setCapacity',
+      summary: 'Set or lift the capacity',
+      querystring: schemas.WriteQuery,
+      body: schemas.CapacityBody,
+      response: { 200: json('The room.', schemas.RoomReply), ...problems },
+    },
+    handler: ({ params, query, body }) => rooms.room(params.room).setCapacity(body.capacity, query),
+  });
+
+  app.delete(ROOM, {
+    schema: {
+      ...common,
+      operationId: 'clearRoom',
+      summary: 'Make everyone leave',
+      querystring: schemas.ClearQuery,
+      response: { 200: json('The room is empty.', schemas.WriteReply), ...problems },
+    },
+    handler: ({ params, query }) => rooms.room(params.room).clear(query),
+  });
+
+  app.post(`${ROOM}/batch`, {
+    schema: {
+      ...common,
+      operationId: 'batch',
+      summary: 'Apply several operations, all or nothing, in one revision',
+      querystring: schemas.WriteQuery,
+      body: schemas.BatchBody,
+      response: { 200: json('All were applied.', schemas.BatchReply), ...problems },
+    },
+    async preValidation({ body }) {
+      const operations: unknown = body?.operations;
+      if (!Array.isArray(operations)) return;
+      if (operations.length > limits.maxBatchOperations) throw limitExceeded('maxBatchOperations', limits);
+      for (const operation of operations)
+        if (isObject(operation) && 'id' in operation) operation.id = idText(operation.id);
+    },
+    handler: ({ params, query, body }) =>
+      rooms.room(params.room).batch(body.operations as Operation[], query),
+  });
+}

@@ -1,7 +1,0 @@
-import { Problem, quote } from '../room/problem.js';
-
-export function checkEpoch(given: unknown, epoch: string): void {
-  if (typeof given !== 'string' || given === epoch) return;
-  const detail = `Revisions now count in the epoch ${epoch}, not in ${quote(given)}. Read the room afresh.`;
-  throw new Problem(410, 'epoch-changed', detail);
-}

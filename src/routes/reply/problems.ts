@@ -1,0 +1,70 @@
+import { STATUS_CODES } from 'node:http';
+import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import { Problem, quote } from '../../model/problem.js';
+
+export const PROBLEM_TYPE = 'application/problem+json';
+
+/** How long the rest of a refused upload is read and dropped, so that its sender gets to see the reply. */
+const LINGER_MS = 5000;
+
+export function problemOf(error: unknown): Problem {
+  if (error instanceof Problem) return error;
+  const { code, statusCode = 500, message } = error as FastifyError;
+  if (code === 'FST_ERR_BAD_URL')
+    return new Problem(400, 'malformed-url', 'The URL has a bad percent escape. A % itself is written %25.');
+  if (code === 'FST_ERR_MAX_PARAM_LENGTH')
+    return new Problem(400, 'malformed-url', 'An id or a room name is longer than 256 bytes.');
+  if (statusCode < 500) return new Problem(statusCode, 'invalid-request', message);
+  return new Problem(
+    500,
+    'internal-error',
+    'The server failed. Its log has the cause.',
+    {},
+    { cause: error },
+  );
+}
+
+export function documentOf({ status, code, message, members }: Problem, requestId?: string): object {
+  return { status, title: STATUS_CODES[status], detail: message, code, ...members, requestId };
+}
+
+export function sendProblem(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
+  const problem = problemOf(error);
+  const { status, code, message, cause } = problem;
+  const { id: reqId, method } = request;
+  request.log[levelOf(problem)]({ reqId, method, path: pathOf(request), status, code, err: cause }, message);
+  reply.header('x-request-id', reqId);
+  if (status === 429 || status === 503) reply.header('retry-after', 1);
+  if (status === 408) reply.header('connection', 'close');
+  else if (!request.raw.complete) linger(request, reply);
+  // As bytes, or Fastify would add a charset, which this media type does not have.
+  reply
+    .code(status)
+    .header('content-type', PROBLEM_TYPE)
+    .send(Buffer.from(JSON.stringify(documentOf(problem, request.id))));
+}
+
+export function sendNotFound(request: FastifyRequest, reply: FastifyReply): void {
+  const detail = `There is no route ${request.method} ${quote(pathOf(request))}. /docs lists the routes.`;
+  sendProblem(new Problem(404, 'not-found', detail), request, reply);
+}
+
+/** Without the query, where a token may have been put. */
+export function pathOf({ url }: FastifyRequest): string {
+  return url.split(/[?#]/, 1)[0] as string;
+}
+
+function levelOf({ status, members }: Problem): 'debug' | 'info' | 'warn' | 'error' {
+  if (members.limit && status >= 429) return 'warn';
+  if (status >= 500) return 'error';
+  // Absent, full and overtaken are everyday answers.
+  return status === 404 || status === 409 || status === 412 ? 'debug' : 'info';
+}
+
+/** Closing a socket with unread input resets it, and the reset can overtake the reply. */
+function linger({ raw }: FastifyRequest, reply: FastifyReply): void {
+  reply.removeHeader('connection');
+  const timer = setTimeout(() => raw.complete || raw.destroy(), LINGER_MS).unref();
+  raw.once('close', () => clearTimeout(timer));
+  raw.on('data', () => {}).resume();
+}

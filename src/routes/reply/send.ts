@@ -1,0 +1,129 @@
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { Writable } from 'node:stream';
+import { constants, createGzip } from 'node:zlib';
+import type { FastifyReply } from 'fastify';
+import { limitExceeded } from '../../model/limits.js';
+import type { AsyncStream } from '../../stream/index.js';
+import { preferred } from '../request/negotiation.js';
+import type { Service } from '../service.js';
+
+export const JSON_TYPE = 'application/json; charset=utf-8';
+
+/** How the elements of a stream become a body. */
+export interface Format<T> {
+  readonly contentType: string;
+  readonly opening?: string;
+  /** `sent` elements came before this chunk. */
+  encode(chunk: readonly T[], sent: number): Buffer | string;
+  closing?(sent: number): string;
+  /** Last words before the connection is broken. */
+  failure?(error: unknown): string;
+}
+
+/** Bytes handed to a socket before waiting for it. A few chunks to a system call cost less than one each. */
+const BURST = 192 * 1024;
+
+/** Sends JSON that is already text. */
+export function sendJson(reply: FastifyReply, status: number, text: string): void {
+  reply.code(status).header('content-type', JSON_TYPE).send(text);
+}
+
+/** Closes `stream` if the client goes, which stops whatever work it is doing. */
+export function closeWithClient({ raw, request }: FastifyReply, stream: AsyncStream<unknown>): void {
+  const close = () => void stream.close().catch(() => {});
+  if (request.raw.socket.destroyed) close();
+  else raw.once('close', close);
+  // A pipelined reply that still waits for its socket hears nothing of a disconnect, but its request does.
+  if (!raw.socket) request.raw.once('close', close);
+}
+
+/**
+ * Sends a stream, pulling a chunk only when the socket has taken the last ones, and closes it on
+ * every way out. An error before the first chunk is thrown, for the error handler to answer. After
+ * that the connection is broken, so that a partial body never looks complete.
+ */
+export async function send<T>(
+  service: Service,
+  reply: FastifyReply,
+  stream: AsyncStream<T>,
+  format: Format<T>,
+  headers: OutgoingHttpHeaders,
+): Promise<void> {
+  const { raw, request } = reply;
+  let body: Writable | undefined;
+  try {
+    closeWithClient(reply, stream);
+    if (request.method === 'HEAD') return void start(service, reply, format, headers).end();
+    let sent = 0;
+    for await (const chunk of stream.chunks()) {
+      body ??= start(service, reply, format, headers);
+      const wanted = body.write(format.encode(chunk, sent));
+      // The first chunk goes out alone, so that the first byte does not wait for a burst.
+      if (!wanted && (sent === 0 || body.writableLength >= BURST)) await flushed(service, body, 'drain', raw);
+      sent += chunk.length;
+    }
+    body ??= start(service, reply, format, headers);
+    body.end(format.closing?.(sent));
+    // A reader can also stall on the last bytes.
+    if (raw.writableLength > 0 || body !== raw) await flushed(service, raw, 'finish', raw);
+  } catch (error) {
+    if (request.raw.socket.destroyed) return void reply.hijack();
+    if (!body) throw error;
+    reply.log.warn({ reqId: request.id, err: error }, 'a reply was cut short');
+    const words = body.writableNeedDrain ? undefined : format.failure?.(error);
+    if (words) await new Promise((written) => body?.write(words, written) || written(undefined));
+    // Without chunked encoding an orderly close is how a whole body ends, so there it takes a reset.
+    if (request.raw.httpVersion === '1.0' && raw.socket?.remotePort) raw.socket.resetAndDestroy();
+    raw.destroy();
+  }
+}
+
+function start<T>(
+  service: Service,
+  reply: FastifyReply,
+  format: Format<T>,
+  headers: OutgoingHttpHeaders,
+): Writable {
+  const { raw, request } = reply;
+  const all = Object.assign(reply.getHeaders() as OutgoingHttpHeaders, headers);
+  all['content-type'] = format.contentType;
+  const vary = [reply.getHeader('vary'), headers.vary, service.compress && 'accept-encoding'].filter(Boolean);
+  if (vary.length) all.vary = vary.join(', ');
+  let body: Writable = raw;
+  if (service.compress && preferred(request.headers['accept-encoding'], ['gzip'])) {
+    all['content-encoding'] = 'gzip';
+    if (all.etag) all.etag = `W/${all.etag}`;
+    // Flushing after every write keeps a line from waiting for the next one.
+    const gzip = createGzip({ level: constants.Z_BEST_SPEED, flush: constants.Z_SYNC_FLUSH });
+    raw.once('close', () => gzip.destroy());
+    gzip.pipe(raw);
+    body = gzip;
+  }
+  reply.hijack();
+  raw.writeHead(200, all);
+  if (format.opening) body.write(format.opening);
+  return body;
+}
+
+function flushed(
+  { limits }: Service,
+  body: Writable,
+  event: 'drain' | 'finish',
+  raw: ServerResponse,
+): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const settle = (error?: Error) => {
+      clearTimeout(timer);
+      body.off(event, settle);
+      raw.off('close', gone);
+      if (error) reject(error);
+      else resolve();
+    };
+    const gone = () => settle(new Error('the client has gone'));
+    const stalled = () => settle(limitExceeded('maxReaderStallSeconds', limits));
+    const timer = setTimeout(stalled, limits.maxReaderStallSeconds * 1000);
+    body.on(event, settle);
+    raw.on('close', gone);
+    if (raw.destroyed) gone();
+  });
+}

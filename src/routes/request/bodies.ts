@@ -1,0 +1,98 @@
+import { isUtf8 } from 'node:buffer';
+import type { Readable } from 'node:stream';
+import type { FastifyRequest } from 'fastify';
+import { isObject, parseJson } from '../../model/json.js';
+import { type Limits, limitExceeded } from '../../model/limits.js';
+import { invalid, Problem, quote } from '../../model/problem.js';
+
+const brokenOff = () => new Problem(400, 'incomplete-body', 'The upload broke off. Nothing was changed.');
+
+/** A body up to this size is never refused for what others have sent. */
+const SMALL = 64 * 1024;
+
+/** Reads a body as JSON whatever its label, since `curl -d` calls it a form. An empty one is no body. */
+export function jsonParser(limits: Limits) {
+  let buffered = 0;
+  return (
+    request: FastifyRequest,
+    payload: Readable,
+    done: (error: Error | null, body?: unknown) => void,
+  ) => {
+    if (request.is404) return done(null);
+    if (Number(request.headers['content-length']) > limits.maxBodyBytes)
+      return done(limitExceeded('maxBodyBytes', limits));
+    const pieces: Buffer[] = [];
+    let size = 0;
+    const finish = (error: Error | null, body?: unknown) => {
+      clearTimeout(timer);
+      buffered -= size;
+      pieces.length = 0;
+      payload.off('data', onData).off('end', onEnd).off('error', onError);
+      done(error, body);
+    };
+    const onData = (piece: Buffer) => {
+      size += piece.length;
+      buffered += piece.length;
+      if (size > limits.maxBodyBytes) return finish(limitExceeded('maxBodyBytes', limits));
+      if (size > SMALL && buffered > Math.max(size, limits.maxBufferedBytes))
+        return finish(limitExceeded('maxBufferedBytes', limits));
+      if (pieces.push(piece) > 1) timer.refresh();
+    };
+    const onEnd = () => {
+      let body: unknown;
+      try {
+        const bytes = pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
+        body = parseBody(request, bytes, limits);
+      } catch (error) {
+        return finish(error as Error);
+      }
+      finish(null, body);
+    };
+    const onError = () => finish(brokenOff());
+    const stalled = () => finish(limitExceeded('maxUploadStallSeconds', limits));
+    const timer = setTimeout(stalled, limits.maxUploadStallSeconds * 1000);
+    payload.on('data', onData).on('end', onEnd).on('error', onError);
+  };
+}
+
+function parseBody({ headers, method }: FastifyRequest, bytes: Buffer, limits: Limits): unknown {
+  if ((headers['content-encoding'] ?? 'identity') !== 'identity') {
+    throw new Problem(415, 'unsupported-encoding', 'Only an import may be compressed.');
+  }
+  if (!isUtf8(bytes)) throw new Problem(400, 'malformed-json', 'The body is not UTF-8.');
+  // Trimming also takes off a byte-order mark.
+  const text = bytes.toString().trim();
+  if (text === '') return undefined;
+  const body = parseJson(text, limits);
+  if (!isObject(body)) throw invalid('The body must be a JSON object.');
+  // Ignoring `{"lease":…}` here would end every lease instead of one.
+  const field = method === 'DELETE' ? Object.keys(body)[0] : undefined;
+  if (field !== undefined)
+    throw new Problem(400, 'unknown-field', `Unknown body field ${quote(field)}. DELETE takes only a query.`);
+  return body;
+}
+
+/** An upload, piece by piece. Leaving early keeps the socket open, for the reply that says why. */
+export async function* upload(payload: Readable, limits: Limits): AsyncIterable<Buffer> {
+  let wake = (_stalled: boolean) => {};
+  const poke = () => wake(false);
+  payload.on('readable', poke).on('end', poke).on('close', poke);
+  try {
+    while (!payload.readableEnded) {
+      if (payload.destroyed) throw brokenOff();
+      const piece: Buffer | null = payload.read();
+      if (piece) {
+        yield piece;
+        continue;
+      }
+      const timer = setTimeout(() => wake(true), limits.maxUploadStallSeconds * 1000);
+      const stalled = await new Promise<boolean>((resolve) => {
+        wake = resolve;
+      });
+      clearTimeout(timer);
+      if (stalled) throw limitExceeded('maxUploadStallSeconds', limits);
+    }
+  } finally {
+    payload.off('readable', poke).off('end', poke).off('close', poke);
+  }
+}
