@@ -1,3 +1,4 @@
+import { defaultMemoryBytes } from './machine.js';
 import { Problem } from './problem.js';
 
 const KiB = 1024;
@@ -28,6 +29,7 @@ export const LIMITS = {
   maxWaitSeconds: [60, 503, 'seconds that a request waits for its room'],
   maxRooms: [100_000, 503, 'rooms in memory'],
   maxOccupants: [5_000_000, 503, 'occupants in memory'],
+  maxMemoryBytes: [defaultMemoryBytes(), 503, 'bytes of memory for rooms, reads and caches'],
   // Not 80: from there V8 ends a process that spends most of its time collecting.
   maxHeapPercent: [70, 503, 'percent of the heap in use'],
   maxUploadStallSeconds: [30, 408, 'seconds that an upload sends nothing'],

@@ -15,16 +15,14 @@ import { History } from './history/history.js';
 import type { ResidentRooms } from './residency/residency.js';
 import type { RoomState } from './room-state.js';
 import type { RoomInfo } from './store.js';
+import { type Conditions, checkRevision, type OccupantConditions } from './write/conditions.js';
 import {
   type BatchResult,
-  type Conditions,
-  checkRevision,
   decideBatch,
   decideClear,
   decideImport,
   decideOperation,
   inOperation,
-  type OccupantConditions,
   type OperationResult,
   type WriteResult,
 } from './write/decisions.js';
@@ -174,10 +172,10 @@ export class Room {
     const [name, ttl] = [checkLease(options.lease), checkTtl(options.ttl)];
     const lease = name === undefined && ttl === null ? undefined : { name: name ?? '', ttl };
     const plan = {
+      ...options,
       rows: roster.rows(),
       replace: options.mode === 'replace',
       lease,
-      ifRevision: options.ifRevision,
     };
     return this.#resident.get(this.name).write((working) => decideImport(working, plan), 'alone');
   }

@@ -4,22 +4,18 @@ import { sameData } from '../../model/data.js';
 import type { Entry } from '../../model/entry.js';
 import type { Row } from '../../model/import-batch.js';
 import { NO_LEASES, withLease } from '../../model/leases.js';
-import { Problem, quote } from '../../model/problem.js';
+import { Problem } from '../../model/problem.js';
 import { Pace } from '../../stream/pace.js';
+import {
+  type Conditions,
+  checkOccupantRevision,
+  checkRevision,
+  type OccupantConditions,
+} from './conditions.js';
 import { applyOperation, type CheckedOperation } from './operations.js';
 import type { Presence, WorkingState } from './working-state.js';
 
 // What each kind of write does to the working state. All of it runs under the room's mutex.
-
-export interface Conditions {
-  /** Refuse unless the room is at this revision. */
-  readonly ifRevision?: number;
-}
-
-export interface OccupantConditions extends Conditions {
-  /** Refuse unless the occupant is at this revision; 0 means absent. */
-  readonly ifOccupantRevision?: number;
-}
 
 export interface WriteResult {
   /** The room's, after the write. */
@@ -130,24 +126,6 @@ export async function decideClear(
   working.purge = options.purge ?? false;
   const { revision, changed } = seal(working);
   return { revision, changed };
-}
-
-export function checkRevision({ revision }: WorkingState, { ifRevision }: Conditions): void {
-  if (ifRevision === undefined || ifRevision === revision) return;
-  throw new Problem(412, 'revision-mismatch', `The room is at revision ${revision}, not ${ifRevision}.`, {
-    revision,
-  });
-}
-
-function checkOccupantRevision(
-  { revision }: WorkingState,
-  { id, entry }: Presence,
-  conditions: OccupantConditions,
-) {
-  const { ifOccupantRevision: expected } = conditions;
-  if (expected === undefined || expected === (entry?.revision ?? 0)) return;
-  const actual = entry ? `at revision ${entry.revision}` : 'absent (revision 0)';
-  throw new Problem(412, 'revision-mismatch', `${quote(id)} is ${actual}, not at ${expected}.`, { revision });
 }
 
 async function removeEveryone(working: WorkingState, leaves: (entry: Entry) => boolean): Promise<void> {

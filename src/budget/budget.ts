@@ -1,0 +1,197 @@
+import { type Limits, limitExceeded } from '../model/limits.js';
+import { heapShare } from '../model/machine.js';
+
+/**
+ * What memory is wanted for. A room that grew until it was refused must still load, or nobody could
+ * read it or leave it, so `reading` may go a little further than `growth`.
+ */
+export type Purpose = 'growth' | 'reading';
+
+const READING_MARGIN = 1.125;
+/** Caches together take at most this part of the budget. */
+const CACHE_SHARE = 0.25;
+/** Reclaiming frees this much more than it must, so that the next request need not reclaim again. */
+const SLACK = 0.02;
+
+/** What the budget needs from those who hold rooms and history. */
+export interface Tenants {
+  /** Bytes that are held without an account, and cannot be refused. */
+  held(): number;
+  /** Unloads rooms until `enough`, or until none is left that can go. */
+  unload(enough: () => boolean): void;
+}
+
+/**
+ * The memory of one `Rooms`, in the V8 heap and outside it. Whatever grows with input or with clients
+ * opens an account here. The bytes are counted and not measured: a measure includes garbage, and only a
+ * forced collection could tell the two apart.
+ *
+ * When an account asks for more than is left, caches give way first, the least recently used first.
+ * Then unused rooms are unloaded. Only then is it refused.
+ */
+export class Budget {
+  readonly limit: number;
+  tenants: Tenants = { held: () => 0, unload() {} };
+  readonly #limits: Limits;
+  readonly #limitName: 'maxMemoryBytes' | 'maxHeapPercent';
+  /** In order of last use. */
+  readonly #caches = new Set<CacheAccount>();
+  #counted = 0;
+  #cached = 0;
+
+  constructor(limits: Limits) {
+    const heap = heapShare(limits.maxHeapPercent);
+    this.#limits = limits;
+    this.#limitName = limits.maxMemoryBytes <= heap ? 'maxMemoryBytes' : 'maxHeapPercent';
+    this.limit = Math.min(limits.maxMemoryBytes, heap);
+  }
+
+  get used(): number {
+    return this.#counted + this.tenants.held();
+  }
+
+  /** The part of `used` that caches hold. */
+  get cached(): number {
+    return this.#cached;
+  }
+
+  open(purpose: Purpose = 'growth'): Account {
+    return new Account(this, purpose);
+  }
+
+  /** An account for what can be had again. `letGo` must drop all that it pays for; the budget empties it. */
+  cache(letGo: () => void): CacheAccount {
+    return new CacheAccount(this, letGo);
+  }
+
+  /** Throws unless `bytes` more fit, after reclaiming. It counts nothing. */
+  require(bytes: number, purpose: Purpose): void {
+    const most = (purpose === 'reading' ? this.limit * READING_MARGIN : this.limit) - bytes;
+    if (this.used <= most) return;
+    if (most > 0) {
+      const enough = () => this.used <= most - this.limit * SLACK;
+      this.#dropCaches(enough);
+      if (!enough()) this.tenants.unload(enough);
+    }
+    if (this.used > most) throw limitExceeded(this.#limitName, this.#limits);
+  }
+
+  /** Counts bytes that are already held, or with a negative number have been let go. */
+  count(bytes: number): void {
+    this.#counted += bytes;
+  }
+
+  /** @internal Whether `bytes` more fit in `cache`, at the cost of older caches and of unused rooms. */
+  fitInCache(cache: CacheAccount, bytes: number): boolean {
+    const share = this.limit * CACHE_SHARE;
+    if (cache.bytes + bytes > share) return false;
+    const withinLimit = () => this.used + bytes <= this.limit;
+    const fits = () => withinLimit() && this.#cached + bytes <= share;
+    this.#dropCaches(fits, cache);
+    // Otherwise a server that is full of idle rooms could cache nothing.
+    if (!withinLimit() && this.#cached + bytes <= share / 4) this.tenants.unload(withinLimit);
+    return fits();
+  }
+
+  /** @internal Counts a change in `cache`, which becomes the most recently used. */
+  countCached(cache: CacheAccount, bytes: number): void {
+    this.#counted += bytes;
+    this.#cached += bytes;
+    this.#caches.delete(cache);
+    if (cache.bytes > 0) this.#caches.add(cache);
+  }
+
+  #dropCaches(enough: () => boolean, spared?: CacheAccount): void {
+    for (const cache of this.#caches) {
+      if (enough()) return;
+      if (cache !== spared) cache.drop();
+    }
+  }
+}
+
+/** One holder's part of the budget. */
+export class Account {
+  readonly #budget: Budget;
+  readonly #purpose: Purpose;
+  #bytes = 0;
+
+  constructor(budget: Budget, purpose: Purpose) {
+    this.#budget = budget;
+    this.#purpose = purpose;
+  }
+
+  get bytes(): number {
+    return this.#bytes;
+  }
+
+  /** Throws a 503 unless the bytes fit. */
+  grow(bytes: number): void {
+    this.#budget.require(bytes, this.#purpose);
+    this.set(this.#bytes + bytes);
+  }
+
+  shrink(bytes: number): void {
+    this.set(Math.max(0, this.#bytes - bytes));
+  }
+
+  /** For bytes that are already held, and so cannot be refused. */
+  set(bytes: number): void {
+    this.#budget.count(bytes - this.#bytes);
+    this.#bytes = bytes;
+  }
+
+  close(): void {
+    this.set(0);
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+}
+
+/** The account of a cache. It can be used again after it has been dropped. */
+export class CacheAccount {
+  readonly #budget: Budget;
+  readonly #letGo: () => void;
+  #bytes = 0;
+
+  constructor(budget: Budget, letGo: () => void) {
+    this.#budget = budget;
+    this.#letGo = letGo;
+  }
+
+  get bytes(): number {
+    return this.#bytes;
+  }
+
+  /** False if the bytes do not fit, and then they must not be kept. */
+  tryGrow(bytes: number): boolean {
+    if (!this.#budget.fitInCache(this, bytes)) return false;
+    this.#add(bytes);
+    return true;
+  }
+
+  shrink(bytes: number): void {
+    this.#add(-Math.min(bytes, this.#bytes));
+  }
+
+  /** Marks the cache as just used. */
+  touch(): void {
+    this.#add(0);
+  }
+
+  /** Has the cache let go of everything. */
+  drop(): void {
+    this.#letGo();
+    this.close();
+  }
+
+  close(): void {
+    this.shrink(this.#bytes);
+  }
+
+  #add(bytes: number): void {
+    this.#bytes += bytes;
+    this.#budget.countCached(this, bytes);
+  }
+}
