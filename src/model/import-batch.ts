@@ -14,6 +14,9 @@ export interface Row {
   readonly weight: number;
 }
 
+/** Which row counts when an id repeats with different data. */
+export type Duplicates = 'first' | 'last';
+
 /** The rows of an import, checked and put in id order before the import takes the room's mutex. */
 export class ImportBatch {
   readonly #rows = new Draft(Tree.empty<Row>());
@@ -27,16 +30,18 @@ export class ImportBatch {
     return this.#rows.count;
   }
 
-  add(id: string, dataText: string, line: number): void {
+  /** Without `duplicates`, an id may repeat only with the same data. */
+  add(id: string, dataText: string, line: number, duplicates?: Duplicates): void {
     reserveHeap(dataText.length + OCCUPANT_OVERHEAD, this.#limits);
     const key = sortKey(id);
     const earlier = this.#rows.get(key);
-    if (!earlier) this.#rows.set({ key, id, dataText, line, weight: dataText.length });
-    else if (!sameData(earlier.dataText, dataText)) {
+    if (!earlier || duplicates === 'last')
+      this.#rows.set({ key, id, dataText, line, weight: dataText.length });
+    else if (!duplicates && !sameData(earlier.dataText, dataText)) {
       throw new Problem(
         422,
         'duplicate-id',
-        `The id ${quote(id)} is on line ${earlier.line} too, with different data.`,
+        `The id ${quote(id)} is on line ${earlier.line} too, with different data. Say which row counts with duplicates=first or duplicates=last.`,
       );
     }
   }
