@@ -1,15 +1,15 @@
-import { AsyncReader, closeAfterFailure, woken } from './async-reader.js';
-import { identity } from './collector.js';
+import { identity } from './collect/collector.js';
+import { AsyncReader, closeAfterFailure, woken } from './engine/async-reader.js';
+import { type AsyncChunkSource, CHUNK, CLAIM, END, type Plan, WAIT } from './engine/protocol.js';
 import { describe } from './errors.js';
-import { concat } from './flatten.js';
-import { generate, iterate } from './generated.js';
-import { type Input, planOf } from './input.js';
 import { AsyncLazyList } from './lazy-list.js';
-import { type LineOptions, lines, type NdjsonOptions, ndjson, type Text } from './lines.js';
 import { Pace } from './pace.js';
 import { type Job, Pipeline } from './pipeline.js';
-import { type AsyncChunkSource, CHUNK, CLAIM, END, type Plan, WAIT } from './protocol.js';
-import { planOfChunks } from './sources.js';
+import { generate, iterate } from './sources/generated.js';
+import { type Input, planOf } from './sources/input.js';
+import { type LineOptions, lines, type NdjsonOptions, ndjson, type Text } from './sources/lines.js';
+import { planOfChunks } from './sources/sources.js';
+import { concat } from './stages/flatten.js';
 
 /**
  * A lazy, single-use sequence whose source and callbacks may wait. Its terminals give promises, and

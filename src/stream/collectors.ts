@@ -1,11 +1,11 @@
-import { type Collector, combine, identity, requireCollector } from './collector.js';
-import { adderFor, type Container } from './containers.js';
+import { type Collector, combine, identity, requireCollector } from './collect/collector.js';
+import { adderFor, type Container } from './collect/containers.js';
+import { ListCollector } from './collect/sinks.js';
+import { type Statistics, Tally } from './collect/statistics.js';
+import { unmodifiable } from './collect/unmodifiable.js';
 import { DuplicateKeyError, describe, requireFunctions } from './errors.js';
-import { isIterable } from './input.js';
 import { type Comparator, naturalOrder } from './order.js';
-import { ListCollector } from './sinks.js';
-import { type Statistics, Tally } from './statistics.js';
-import { unmodifiable } from './unmodifiable.js';
+import { isIterable } from './sources/input.js';
 
 type Mapper<T, R> = (element: T) => R;
 type Operator<T> = (left: T, right: T) => T;

@@ -1,12 +1,12 @@
 export { AsyncStream } from './async-stream.js';
 export type { Builder } from './builder.js';
-export type { Collector } from './collector.js';
+export type { Collector } from './collect/collector.js';
+export type { Statistics } from './collect/statistics.js';
 export type { BuiltInCollector, Partition } from './collectors.js';
 export * as Collectors from './collectors.js';
+export type { AsyncChunkSource, ChunkSource, Traits } from './engine/protocol.js';
 export { DuplicateKeyError, LineError, StreamStateError } from './errors.js';
 export type { AsyncLazyList, LazyList } from './lazy-list.js';
-export type { LineOptions, NdjsonOptions } from './lines.js';
 export type { Comparator } from './order.js';
-export type { AsyncChunkSource, ChunkSource, Traits } from './protocol.js';
-export type { Statistics } from './statistics.js';
+export type { LineOptions, NdjsonOptions } from './sources/lines.js';
 export { Stream } from './stream.js';

@@ -1,6 +1,6 @@
 import type { AsyncStream } from './async-stream.js';
+import { failing } from './engine/protocol.js';
 import { StreamStateError } from './errors.js';
-import { failing } from './protocol.js';
 import type { Stream } from './stream.js';
 
 /** Runs its stream at most once, on first use. A failure is remembered and thrown again. */

@@ -1,8 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { AsyncStream } from './async-stream.js';
-import type { Chain } from './chain.js';
-import { type Collector, requireCollector } from './collector.js';
-import * as Collectors from './collectors.js';
+import { type Collector, requireCollector } from './collect/collector.js';
 import {
   addAll,
   adderFor,
@@ -13,16 +11,18 @@ import {
   type Slots,
   toGenerated,
   toGiven,
-} from './containers.js';
+} from './collect/containers.js';
+import { listSink } from './collect/list-sink.js';
+import { collectorSink, countSink, refuseOrigin, thenSink } from './collect/sinks.js';
+import * as Collectors from './collectors.js';
+import type { Chain } from './engine/chain.js';
+import { CLAIM, ignore, type Plan, type Sink, type Traits } from './engine/protocol.js';
 import { describe, requireCount, requireFunctions, StreamStateError } from './errors.js';
-import { flatMap } from './flatten.js';
-import type { Input } from './input.js';
-import { listSink } from './list-sink.js';
 import { type Comparator, naturalOrder } from './order.js';
-import { CLAIM, ignore, type Plan, type Sink, type Traits } from './protocol.js';
-import { collectorSink, countSink, refuseOrigin, thenSink } from './sinks.js';
-import { sorted } from './sorted.js';
-import * as stages from './stages.js';
+import type { Input } from './sources/input.js';
+import { flatMap } from './stages/flatten.js';
+import { sorted } from './stages/sorted.js';
+import * as stages from './stages/stages.js';
 import type { Stream } from './stream.js';
 
 type Form = 'sync' | 'async';

@@ -1,15 +1,15 @@
 import { AsyncStream } from './async-stream.js';
 import { Builder } from './builder.js';
-import { identity } from './collector.js';
-import { concat } from './flatten.js';
-import { generate, iterate } from './generated.js';
-import { type AsyncInput, type Input, isIterable, planOf } from './input.js';
+import { identity } from './collect/collector.js';
+import { CHUNK, type ChunkSource, CLAIM, type Plan } from './engine/protocol.js';
+import { Reader } from './engine/reader.js';
 import { LazyList } from './lazy-list.js';
-import { type LineOptions, lines, type NdjsonOptions, ndjson, type Text } from './lines.js';
 import { type Job, Pipeline } from './pipeline.js';
-import { CHUNK, type ChunkSource, CLAIM, type Plan } from './protocol.js';
-import { Reader } from './reader.js';
-import { planOfChunks, range } from './sources.js';
+import { generate, iterate } from './sources/generated.js';
+import { type AsyncInput, type Input, isIterable, planOf } from './sources/input.js';
+import { type LineOptions, lines, type NdjsonOptions, ndjson, type Text } from './sources/lines.js';
+import { planOfChunks, range } from './sources/sources.js';
+import { concat } from './stages/flatten.js';
 
 /** A lazy, single-use sequence whose terminals answer at once. */
 export class Stream<T> extends Pipeline<T, 'sync'> implements Iterable<T>, Disposable {

@@ -1,4 +1,4 @@
-import { describe, StreamStateError } from './errors.js';
+import { describe, StreamStateError } from '../errors.js';
 
 declare const takes: unique symbol;
 

@@ -1,5 +1,4 @@
-import { Chain } from './chain.js';
-import { describe, requireFunctions, StreamStateError } from './errors.js';
+import { Chain } from '../engine/chain.js';
 import {
   type AsyncChunkSource,
   CHUNK,
@@ -11,7 +10,8 @@ import {
   type Pull,
   type Traits,
   WAIT,
-} from './protocol.js';
+} from '../engine/protocol.js';
+import { describe, requireFunctions, StreamStateError } from '../errors.js';
 
 function declared({
   size,

@@ -1,6 +1,6 @@
+import { CHUNK, EMPTY, END, type Plan, type Pull, WAIT } from '../engine/protocol.js';
+import type { Comparator } from '../order.js';
 import { Merge } from './merge.js';
-import type { Comparator } from './order.js';
-import { CHUNK, EMPTY, END, type Plan, type Pull, WAIT } from './protocol.js';
 import { stage } from './stages.js';
 
 function sortRun<T>(run: T[], compare: Comparator<T>): T[] {

@@ -1,6 +1,16 @@
-import { general } from './arrays.js';
-import type { Chain } from './chain.js';
-import { CHUNK, EMPTY, END, failing, ignore, isThenable, type Plan, type Pull, WAIT } from './protocol.js';
+import { general } from '../engine/arrays.js';
+import type { Chain } from '../engine/chain.js';
+import {
+  CHUNK,
+  EMPTY,
+  END,
+  failing,
+  ignore,
+  isThenable,
+  type Plan,
+  type Pull,
+  WAIT,
+} from '../engine/protocol.js';
 
 /** What a stage does with its callback's answer. */
 export const MAP = 0;

@@ -1,5 +1,5 @@
-import { blank, general, joined } from './arrays.js';
-import type { Plan, Sink } from './protocol.js';
+import { blank, general, joined } from '../engine/arrays.js';
+import type { Plan, Sink } from '../engine/protocol.js';
 
 /** A size may be wrong, so a larger one than this is not taken at its word. */
 const MOST_PRESIZED = 2 ** 22;

@@ -1,9 +1,9 @@
-import { general } from './arrays.js';
-import type { Chain } from './chain.js';
+import { general } from '../engine/arrays.js';
+import type { Chain } from '../engine/chain.js';
+import type { Plan, Sink, Traits } from '../engine/protocol.js';
+import { StreamStateError } from '../errors.js';
 import { type Collector, combine, identity, isObject, sharedContainer } from './collector.js';
-import { StreamStateError } from './errors.js';
 import { listSink } from './list-sink.js';
-import type { Plan, Sink, Traits } from './protocol.js';
 
 export function thenSink<T, R, S>(sink: Sink<T, R>, then: (result: R) => S): Sink<T, S> {
   return { accept: sink.accept, result: () => then(sink.result()) };

@@ -1,4 +1,4 @@
-import { describe } from './errors.js';
+import { describe } from '../errors.js';
 
 /** Of no elements: `min` is Infinity, `max` is -Infinity, and the rest are 0. */
 export interface Statistics {

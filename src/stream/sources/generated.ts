@@ -1,7 +1,7 @@
-import { requireFunctions } from './errors.js';
-import { isThenable, type Plan } from './protocol.js';
+import { isThenable, type Plan } from '../engine/protocol.js';
+import { requireFunctions } from '../errors.js';
+import { map, takeWhile } from '../stages/stages.js';
 import { endless, planOfChunks } from './sources.js';
-import { map, takeWhile } from './stages.js';
 
 export function generate<T>(supplier: () => unknown, waits: boolean): Plan<T> {
   requireFunctions('generate', supplier);

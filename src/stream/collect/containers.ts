@@ -1,5 +1,5 @@
-import { DuplicateKeyError, describe } from './errors.js';
-import { isTypedArray } from './sources.js';
+import { DuplicateKeyError, describe } from '../errors.js';
+import { isTypedArray } from '../sources/sources.js';
 
 /** Anything with `add` or `push`, or with `set` when the elements are `[key, value]` entries. */
 export type Container<T> =

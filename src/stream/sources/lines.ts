@@ -1,7 +1,7 @@
-import { describe, LineError, requireCount, requireFunctions } from './errors.js';
+import { EMPTY, END, failing, type Plan, type Pull, UNKNOWN, WAIT } from '../engine/protocol.js';
+import { describe, LineError, requireCount, requireFunctions } from '../errors.js';
+import { stage } from '../stages/stages.js';
 import { type Input, planOf } from './input.js';
-import { EMPTY, END, failing, type Plan, type Pull, UNKNOWN, WAIT } from './protocol.js';
-import { stage } from './stages.js';
 import { Utf8Decoder } from './utf8.js';
 
 /** A piece of text: a string, or UTF-8 bytes. It may begin or end in the middle of a character. */

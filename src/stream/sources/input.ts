@@ -1,6 +1,6 @@
+import { CLAIM, type Plan } from '../engine/protocol.js';
+import { describe } from '../errors.js';
 import { asyncSourceOf, type WebStream } from './async-sources.js';
-import { describe } from './errors.js';
-import { CLAIM, type Plan } from './protocol.js';
 import { planOfChunks, planOfIterable } from './sources.js';
 
 export type AsyncInput<T> = AsyncIterable<T> | WebStream<T>;

@@ -1,6 +1,6 @@
-import { Chain } from './chain.js';
-import { planOf } from './input.js';
-import { CHUNK, EMPTY, END, failing, type Plan, type Pull, UNKNOWN, WAIT } from './protocol.js';
+import { Chain } from '../engine/chain.js';
+import { CHUNK, EMPTY, END, failing, type Plan, type Pull, UNKNOWN, WAIT } from '../engine/protocol.js';
+import { planOf } from '../sources/input.js';
 import { map, stage } from './stages.js';
 
 /** Runs an inner plan on behalf of the outer chain's terminal. */

@@ -1,5 +1,5 @@
+import { CHUNK, EMPTY, END, isThenable, type Plan, type Pull, type Traits } from '../engine/protocol.js';
 import { type Call, Calling, FILTER, MAP, PEEK, WHILE } from './calling.js';
-import { CHUNK, EMPTY, END, isThenable, type Plan, type Pull, type Traits } from './protocol.js';
 
 type Callback<T> = (element: T) => unknown;
 

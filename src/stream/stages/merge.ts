@@ -1,4 +1,4 @@
-import type { Comparator } from './order.js';
+import type { Comparator } from '../order.js';
 
 const SPENT = -1;
 

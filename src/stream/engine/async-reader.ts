@@ -1,5 +1,5 @@
+import { Pace } from '../pace.js';
 import type { Chain } from './chain.js';
-import { Pace } from './pace.js';
 import { EMPTY, END, ignore, type Plan, type Pull, WAIT } from './protocol.js';
 import { DONE } from './reader.js';
 

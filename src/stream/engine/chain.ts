@@ -1,4 +1,4 @@
-import { StreamStateError } from './errors.js';
+import { StreamStateError } from '../errors.js';
 import { ignore, isThenable } from './protocol.js';
 
 type Closer = () => unknown;

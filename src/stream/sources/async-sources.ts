@@ -1,4 +1,4 @@
-import { type AsyncChunkSource, END, ignore } from './protocol.js';
+import { type AsyncChunkSource, END, ignore } from '../engine/protocol.js';
 
 /** As much of a web `ReadableStream` as is used, so that these types need no DOM library. */
 export interface WebStream<T> {
