@@ -55,7 +55,9 @@ const EXAMPLES: Record<string, Record<string, unknown>> = {
 
 /** Serves `/openapi.json` and the page at `/docs`. It describes only the routes that are added after it. */
 export async function describeApi(app: FastifyInstance): Promise<void> {
-  const named = Object.entries(schemas).filter(([name]) => !/(Path|Query)$/.test(name));
+  const named = Object.entries(schemas)
+    .filter(([name]) => !/(Path|Query)$/.test(name))
+    .sort(([a], [b]) => (a < b ? -1 : 1));
   await app.register(swagger, {
     openapi: {
       openapi: '3.1.0',

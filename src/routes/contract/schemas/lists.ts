@@ -1,0 +1,70 @@
+import { Type } from 'typebox';
+import {
+  Count,
+  epoch,
+  flag,
+  moment,
+  Optional,
+  oneOf,
+  Revision,
+  strict,
+  summary,
+  text,
+  whole,
+} from './fields.js';
+import { Occupant } from './occupants.js';
+
+const criteria = {
+  after: Optional(text('Start after this id.')),
+  where: Optional(Type.Array(Type.String(), { description: 'PATH:OP:VALUE. All must hold.' })),
+  sort: Optional(text('Paths to sort by, separated by commas; `-` before one reverses it.')),
+  skip: Optional(whole('Drop this many occupants.')),
+  limit: Optional(whole('Stop after this many occupants.')),
+  select: Optional(text('Paths to keep, separated by commas.')),
+  ...epoch,
+};
+
+const version = {
+  wait: Optional(flag('False reads the last published revision without queueing behind writes.')),
+  at: Optional(moment('Read the past')),
+};
+
+export const StreamQuery = strict({ ...criteria, ...summary });
+
+export const SnapshotQuery = strict({ ...criteria, ...summary, ...version });
+
+export const CollectQuery = strict({
+  collector: text('A collector, as in `groupingBy(data.team,counting())`.'),
+  consistency: Optional(oneOf(['snapshot', 'weak'], 'Which read to collect; `snapshot` by default.')),
+  ...criteria,
+  ...version,
+});
+
+/** An occupant in a list, where `select` may have cut it down. */
+export const Listed = Type.Partial(Occupant);
+
+export const SummaryLine = strict({
+  summary: strict({
+    count: whole('Lines sent before this one.'),
+    fromRevision: Revision,
+    toRevision: Revision,
+  }),
+});
+
+export const ListLine = Type.Union([Listed, SummaryLine]);
+
+export const SnapshotReply = strict({
+  room: Type.String(),
+  revision: Revision,
+  count: Count,
+  next: Optional(text('When `limit` cut the list: a URL that continues it at the same revision.')),
+  occupants: Type.Array(Listed),
+});
+
+export const CollectReply = strict({
+  consistency: oneOf(['snapshot', 'weak'], 'The read that was collected.'),
+  revision: Optional(whole('The revision of a snapshot.')),
+  fromRevision: Optional(whole('The revision at the start of a weak read.')),
+  toRevision: Optional(whole('The revision at the end of a weak read.')),
+  result: Type.Unknown(),
+});
