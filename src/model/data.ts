@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isObject } from './json.js';
+import { escapeLineBreaks, wellFormed } from './json-text.js';
 import { type Limits, limitExceeded } from './limits.js';
 import { Problem } from './problem.js';
 
@@ -7,13 +8,14 @@ import { Problem } from './problem.js';
 export function encodeData(data: unknown, limits: Limits): string {
   if (!isObject(data)) throw new Problem(400, 'invalid-data', 'data must be a JSON object.');
   checkValue(data, 1, limits);
-  const text = JSON.stringify(data);
+  const text = wellFormed(JSON.stringify(data));
   if (text[0] !== '{') throw new Problem(400, 'invalid-data', 'data must be a JSON object.');
   // A UTF-16 unit takes at most three bytes, so most texts need no counting.
   if (text.length * 3 > limits.maxDataBytes && Buffer.byteLength(text) > limits.maxDataBytes) {
     throw limitExceeded('maxDataBytes', limits);
   }
-  return text;
+  // After the count, so that the limit does not depend on our own escaping.
+  return escapeLineBreaks(text);
 }
 
 function checkValue(value: unknown, depth: number, limits: Limits): void {
@@ -27,9 +29,13 @@ function checkValue(value: unknown, depth: number, limits: Limits): void {
   }
 }
 
-/** Whether two results of `encodeData` are the same JSON value: the order of keys does not count. */
-export function sameData(a: string, b: string): boolean {
-  if (a === b) return true;
+/**
+ * Whether two results of `encodeData` are the same JSON value. The order of keys does not count, and
+ * neither does escaping: a store may hold data from before line breaks were escaped.
+ */
+export function sameData(one: string, other: string): boolean {
+  if (one === other) return true;
+  const [a, b] = [escapeLineBreaks(one), escapeLineBreaks(other)];
   return (
     a.length === b.length && unitSum(a) === unitSum(b) && isDeepStrictEqual(JSON.parse(a), JSON.parse(b))
   );

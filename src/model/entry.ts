@@ -1,5 +1,6 @@
 import { heapCanSpare } from '../budget/heap-guard.js';
 import type { JsonObject } from './json.js';
+import { escapedText } from './json-text.js';
 import { sortKey } from './names.js';
 
 export interface Occupant<Data = JsonObject> {
@@ -33,7 +34,7 @@ export class Entry {
   }
 
   static of(id: string, dataText: string, enteredAt: string, revision: number): Entry {
-    const escaped = id.includes('"') || id.includes('\\') ? JSON.stringify(id).slice(1, -1) : id;
+    const escaped = escapedText(id);
     // `join` gives one flat string, where `+` would keep a tree of the parts at three times the size.
     const parts = [
       '{"id":"',

@@ -1,5 +1,6 @@
 import { Entry } from '../model/entry.js';
 import type { Json } from '../model/json.js';
+import { escapedText, jsonText } from '../model/json-text.js';
 import type { Selection } from './selection.js';
 
 /** What a collector gives. A map becomes a JSON object, and `undefined` becomes null. */
@@ -29,8 +30,8 @@ export function* encodeResult(result: Result, selection: Selection | undefined):
   /** Writes a value that has no members to walk, and says whether it was one. */
   const writeLeaf = (value: Result) => {
     if (Array.isArray(value) || value instanceof Map || value instanceof Joined) return false;
-    if (value instanceof Entry) piece += selection ? JSON.stringify(selection.project(value)) : value.line;
-    else piece += JSON.stringify(value ?? null);
+    if (value instanceof Entry) piece += selection ? jsonText(selection.project(value)) : value.line;
+    else piece += jsonText(value ?? null);
     return true;
   };
 
@@ -41,7 +42,7 @@ export function* encodeResult(result: Result, selection: Selection | undefined):
     piece += keys ? '{' : '[';
     let comma = '';
     for (const member of members.values()) {
-      piece += keys ? `${comma}${JSON.stringify(String(keys.next().value))}:` : comma;
+      piece += keys ? `${comma}${jsonText(String(keys.next().value))}:` : comma;
       comma = ',';
       if (!writeLeaf(member)) yield* writeBranch(member);
       if (piece.length >= PIECE_LENGTH) yield cut();
@@ -50,13 +51,13 @@ export function* encodeResult(result: Result, selection: Selection | undefined):
   }
 
   function* writeJoined({ parts, separator, prefix, suffix }: Joined): Generator<string> {
-    const between = escaped(separator);
-    piece += `"${escaped(prefix)}`;
+    const between = escapedText(separator);
+    piece += `"${escapedText(prefix)}`;
     for (const [index, part] of parts.entries()) {
-      piece += index > 0 ? between + escaped(part) : escaped(part);
+      piece += index > 0 ? between + escapedText(part) : escapedText(part);
       if (piece.length >= PIECE_LENGTH) yield cut();
     }
-    piece += `${escaped(suffix)}"`;
+    piece += `${escapedText(suffix)}"`;
   }
 
   const writeBranch = (value: Result) =>
@@ -64,8 +65,4 @@ export function* encodeResult(result: Result, selection: Selection | undefined):
 
   if (!writeLeaf(result)) yield* writeBranch(result);
   if (piece) yield piece;
-}
-
-function escaped(text: string): string {
-  return JSON.stringify(text).slice(1, -1);
 }

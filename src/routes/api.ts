@@ -1,5 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import { Admission } from '../budget/admission.js';
+import { jsonText } from '../model/json-text.js';
 import type { Rooms } from '../room/rooms.js';
 import { changesRoute } from './endpoints/changes.js';
 import { collectRoute } from './endpoints/collect.js';
@@ -44,7 +45,7 @@ export function mountApi(scope: FastifyInstance, service: Service): void {
   app.addContentTypeParser('*', jsonParser(limits));
   app.setValidatorCompiler(compileValidator);
   // Response schemas only describe. Tests hold real replies to them.
-  app.setSerializerCompiler(() => (body) => JSON.stringify(body));
+  app.setSerializerCompiler(() => jsonText);
   app.setErrorHandler(sendProblem);
   app.addHook('onRequest', (request, reply, done) => {
     reply.header('room-epoch', rooms.epoch);

@@ -90,7 +90,7 @@ describe('results', () => {
   test.each(['groupingBy(data.x,counting())', 'toMap(data.x,revision,first)'])(
     '%s takes any key',
     async (collector) => {
-      const keys = ['__proto__', 'constructor', 'toJSON', '', 'a"\n\ud800'];
+      const keys = ['__proto__', 'constructor', 'toJSON', '', 'a"\n\u2028'];
       expect(Object.keys(await collect(holding(...keys), collector))).toEqual(keys);
     },
   );

@@ -1,4 +1,5 @@
 import { Type } from 'typebox';
+import { jsonText } from '../../model/json-text.js';
 import { checkName } from '../../model/names.js';
 import { Problem } from '../../model/problem.js';
 import type { FeedLine } from '../../room/feed/feed-lines.js';
@@ -94,7 +95,6 @@ function feedFormat(
       encoded.set(chunk, bytes);
       return bytes;
     },
-    failure: (error) =>
-      frame({ text: JSON.stringify({ type: 'error', problem: documentOf(problemOf(error)) }) }),
+    failure: (error) => frame({ text: jsonText({ type: 'error', problem: documentOf(problemOf(error)) }) }),
   };
 }

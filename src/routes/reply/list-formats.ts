@@ -1,5 +1,6 @@
 import { csvHeader, csvRows } from '../../formats/csv-export.js';
 import type { Entry } from '../../model/entry.js';
+import { jsonText } from '../../model/json-text.js';
 import type { Criteria } from '../../query/criteria.js';
 import type { Selection } from '../../query/selection.js';
 import type { ByteCache, Encoder } from './byte-cache.js';
@@ -33,14 +34,14 @@ export function ndjsonList(listing: Listing, summary: Revisions | undefined): Fo
 }
 
 export function summaryLine(count: number, { fromRevision, toRevision }: Revisions): string {
-  return `${JSON.stringify({ summary: { count, fromRevision, toRevision } })}\n`;
+  return `${jsonText({ summary: { count, fromRevision, toRevision } })}\n`;
 }
 
 /** One JSON object: `fields`, and then `occupants`. */
 export function jsonList(listing: Listing, fields: object): Format<Entry> {
   return {
     contentType: JSON_TYPE,
-    opening: `${JSON.stringify(fields).slice(0, -1)},"occupants":[`,
+    opening: `${jsonText(fields).slice(0, -1)},"occupants":[`,
     encode(chunk, sent) {
       const bytes = encodeChunk(chunk, listing, wholeElements, asElements);
       if (sent > 0) return bytes;
@@ -70,6 +71,6 @@ function encodeChunk(
   whole: Encoder<Entry>,
   join: (texts: string[]) => string,
 ): Buffer | string {
-  if (selection) return join(chunk.map((entry) => JSON.stringify(selection.project(entry))));
+  if (selection) return join(chunk.map((entry) => jsonText(selection.project(entry))));
   return cache ? cache.get(chunk, whole) : whole(chunk);
 }

@@ -1,5 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import { jsonText } from '../../model/json-text.js';
 import { Problem, quote } from '../../model/problem.js';
 
 export const PROBLEM_TYPE = 'application/problem+json';
@@ -41,7 +42,7 @@ export function sendProblem(error: unknown, request: FastifyRequest, reply: Fast
   reply
     .code(status)
     .header('content-type', PROBLEM_TYPE)
-    .send(Buffer.from(JSON.stringify(documentOf(problem, request.id))));
+    .send(Buffer.from(jsonText(documentOf(problem, request.id))));
 }
 
 export function sendNotFound(request: FastifyRequest, reply: FastifyReply): void {
