@@ -14,7 +14,7 @@ export interface RoomHead {
   readonly at: number;
   /** No lease needs expiring before this time. Null when no lease has a ttl. */
   readonly due: number | null;
-  /** False for an unused room, whose head is the store's floor. See `Commit.purge`. */
+  /** False for an unused room, whose head is the floor for its name. See `Commit.purge`. */
   readonly stored: boolean;
 }
 
@@ -27,6 +27,15 @@ export const NEW_STORE_FLOOR: RoomHead = {
   due: null,
   stored: false,
 };
+
+/** Where an unused room stands. */
+export type Floor = Pick<RoomHead, 'revision' | 'version' | 'at'>;
+
+/** The floors of all names: by slot (see `store/rules.ts`), and `base` for a slot that was never raised. */
+export interface FloorTable {
+  readonly base: Floor;
+  readonly slots: ReadonlyMap<number, Floor>;
+}
 
 /**
  * What one revision did to one id: enter (no `before`), update, or leave (no `after`).
@@ -68,8 +77,7 @@ export interface Commit {
   readonly leaseSets: readonly LeaseSet[];
   /**
    * The room ends up empty, and its history goes too, these changes included. Without a capacity the
-   * room is then forgotten: the floor's `revision` and `at` rise to at least this head's, and the
-   * floor's `version` to above both its own and this head's.
+   * room is then forgotten: the floor for its name rises to at least this head.
    */
   readonly purge: boolean;
 }
@@ -94,7 +102,10 @@ export interface Transaction {
   readonly now: number;
   /** What the known head lacks. The caller applies it before it decides anything. */
   readonly update: Update | undefined;
-  /** Resolves once the commit is durable. Rejects with `outcomeUnknown` unless it surely is not stored. */
+  /**
+   * Resolves once the commit is durable. A failed store rejects with `outcomeUnknown` unless the commit
+   * surely is not stored. One that does not follow the stored head is refused with a plain error.
+   */
   commit(commit: Commit): Promise<void>;
   release(): void;
 }
@@ -122,8 +133,9 @@ export interface Kept {
 }
 
 /**
- * Keeps rooms and their history. A store decides nothing: rooms do, and hand it the result. A
- * process has at most one transaction open on a room. Failures are 503 problems, in bounded time.
+ * Keeps rooms and their history. Rooms decide what a write does, and hand the store the result. A
+ * process has at most one transaction open on a room. A failure of the store is a 503 problem, in
+ * bounded time. Any other error is a bug.
  */
 export interface Store {
   readonly epoch: string;
@@ -131,6 +143,10 @@ export interface Store {
   readonly shared: boolean;
   /** It holds every occupant in this process, so unloading a room would free nothing. */
   readonly inMemory?: boolean;
+  /** An estimate of the heap that it holds beyond what it shares with resident rooms. Cheap to read. */
+  readonly heldBytes?: number;
+  /** How many pieces of background work may use it at once without starving requests or `due`. */
+  readonly concurrency?: number;
 
   /** What has been committed beyond `known`, or the whole room without one. Undefined if nothing has. */
   fetch(room: string, known: RoomHead | undefined): Promise<Update | undefined>;
@@ -154,6 +170,10 @@ export interface Store {
   trim(retention: Retention): Promise<string[]>;
   /** A shared store's hint that another process changed a room. Hints may be lost. */
   watch?(listener: (room: string) => void): void;
+  /** For a shared store: those of these rooms for which `fetch` has news. It takes few queries, however many. */
+  changed?(known: ReadonlyMap<string, RoomHead>): Promise<string[]>;
+  /** For copying it into another store. */
+  floors?(): Promise<FloorTable>;
 
   /** Rejects unless the store can be reached. */
   ping(): Promise<void>;

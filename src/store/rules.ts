@@ -1,0 +1,106 @@
+import { createHash } from 'node:crypto';
+import {
+  type Commit,
+  type Floor,
+  type FloorTable,
+  NEW_STORE_FLOOR,
+  type Retention,
+  type RoomHead,
+} from '../room/store.js';
+
+// The policy that every store applies. Where a database has to apply a rule by itself, its SQL
+// repeats the rule, and the conformance suite holds the two together.
+
+/** One of 65,536. This is part of the stored formats: a change here needs a migration. */
+export function slotOf(room: string): number {
+  return createHash('sha256').update(room).digest().readUInt16BE(0);
+}
+
+/**
+ * Where unused rooms stand. A forgotten room leaves no record of its own, yet its numbers must never
+ * be used again, so it raises the floor of its name's slot.
+ *
+ * Say "hall" is purged at revision 90. It starts again from 90, and has no history before that. "lab",
+ * in another slot, still starts from 0, and is known to have been empty for all earlier time. A name
+ * that shares the slot of "hall" cannot be told from it, and errs towards "no longer kept".
+ */
+export class Floors implements FloorTable {
+  readonly base: Floor;
+  readonly slots: Map<number, Floor>;
+
+  constructor({ base, slots }: FloorTable = { base: NEW_STORE_FLOOR, slots: new Map() }) {
+    this.base = base;
+    this.slots = new Map(slots);
+  }
+
+  /** The head of `room` while it is unused. */
+  of(room: string): RoomHead {
+    const { revision, version, at } = (this.slots.size > 0 && this.slots.get(slotOf(room))) || this.base;
+    return { ...NEW_STORE_FLOOR, revision, version, at };
+  }
+
+  /** Records that `room` is forgotten at `head`, and gives the slot that has changed. */
+  raise(room: string, head: RoomHead): [slot: number, floor: Floor] {
+    const slot = slotOf(room);
+    const floor = raisedFloor(this.slots.get(slot) ?? this.base, head);
+    this.slots.set(slot, floor);
+    return [slot, floor];
+  }
+}
+
+/** The version passes both, so that every copy of either sees that it is out of date. */
+export function raisedFloor(floor: Floor, forgotten: Floor): Floor {
+  return {
+    revision: Math.max(floor.revision, forgotten.revision),
+    version: Math.max(floor.version, forgotten.version) + 1,
+    at: Math.max(floor.at, forgotten.at),
+  };
+}
+
+/** A dead room has nothing left to remember. It is not listed, and a purge forgets it. */
+export function isDead(
+  { count, capacity }: Pick<RoomHead, 'count' | 'capacity'>,
+  keptChanges: number,
+): boolean {
+  return count === 0 && capacity === null && keptChanges === 0;
+}
+
+/** `isDead` in SQL, for a table that counts kept changes in the column `keptChanges`. */
+export function isDeadSql(keptChanges: string): string {
+  return `count = 0 AND capacity IS NULL AND ${keptChanges} = 0`;
+}
+
+/** How things stand while a revision is the oldest that is kept. A measure that is left out is not judged. */
+export interface Oldest {
+  readonly ageMs?: number;
+  /** In its room, its own included. */
+  readonly roomChanges?: number;
+  /** In all rooms, its own included. */
+  readonly storeBytes?: number;
+}
+
+/** Whether that revision stays. If not it goes whole, and the next is judged in the same way. */
+export function isRetained(
+  { seconds, changes, bytes }: Retention,
+  { ageMs = Number.NEGATIVE_INFINITY, roomChanges = 0, storeBytes = 0 }: Oldest,
+): boolean {
+  return ageMs < seconds * 1000 && roomChanges <= changes && storeBytes <= bytes;
+}
+
+/**
+ * Throws unless `commit` is the very next step from `stored`, which for an unused room is the floor at
+ * which its transaction began. Only a bug can fail this, so the error is no `Problem`.
+ */
+export function checkFollows(
+  room: string,
+  stored: Pick<RoomHead, 'revision' | 'version'>,
+  { head, changes }: Pick<Commit, 'head' | 'changes'>,
+): void {
+  const from = (changes[0]?.revision ?? head.revision + 1) - 1;
+  const to = changes.at(-1)?.revision ?? from;
+  if (head.version === stored.version + 1 && from === stored.revision && to === head.revision) return;
+  throw new Error(
+    `a commit of version ${head.version}, from revision ${from} to ${head.revision}, does not follow ` +
+      `${JSON.stringify(room)}, which is stored at version ${stored.version} and revision ${stored.revision}`,
+  );
+}
