@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import { backUp } from '../store/sqlite/backup.js';
+import { backUp } from '../store/sqlite/file/backup.js';
 
 export const command = new Command('backup')
   .description('copy a data directory to one new file, while its server runs or not')

@@ -10,7 +10,7 @@ export const command = new Command('migrate')
     // Neither message repeats a URL, which may hold a password.
     if (from.includes('://')) throw new Error('--from must be a directory');
     if (!/^postgres(ql)?:\/\//i.test(to)) throw new Error('--to must be a postgres:// URL');
-    const { hasStore, storeFile } = await import('../store/sqlite/directory.js');
+    const { hasStore, storeFile } = await import('../store/sqlite/file/directory.js');
     // Opening would make an empty store, and a mistyped path would then seem to have worked.
     if (!hasStore(storeFile(from))) throw new Error(`there is no store in ${from}`);
     const { moveIn } = await import('../store/postgres/move-in.js');

@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import { restore } from '../store/sqlite/backup.js';
+import { restore } from '../store/sqlite/file/backup.js';
 
 export const command = new Command('restore')
   .description('make a new data directory from a backup, with a new epoch')

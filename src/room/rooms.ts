@@ -5,7 +5,7 @@ import type { Feed } from './feed/feed.js';
 import { ResidentRooms } from './residency/residency.js';
 import type { Observer } from './residency/resident-room.js';
 import { Room } from './room.js';
-import type { Retention, RoomInfo, Store } from './store.js';
+import type { Health, Retention, RoomInfo, Store } from './store.js';
 import { Upkeep } from './upkeep.js';
 
 export interface RoomsOptions {
@@ -78,7 +78,7 @@ export class Rooms {
   }
 
   /** @internal */
-  ping(): Promise<void> {
+  ping(): Promise<Health> {
     return this.#resident.store.ping();
   }
 

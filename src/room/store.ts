@@ -132,6 +132,12 @@ export interface Kept {
   readonly at: number;
 }
 
+/** Whether a store that can be read can also be written, and if not, why. */
+export interface Health {
+  readonly writable: boolean;
+  readonly reason?: string;
+}
+
 /**
  * Keeps rooms and their history. Rooms decide what a write does, and hand the store the result. A
  * process has at most one transaction open on a room. A failure of the store is a 503 problem, in
@@ -175,8 +181,10 @@ export interface Store {
   /** For copying it into another store. */
   floors?(): Promise<FloorTable>;
 
-  /** Rejects unless the store can be reached. */
-  ping(): Promise<void>;
+  /** Rejects unless the store can be read. */
+  ping(): Promise<Health>;
+  /** Its bytes on disk. */
+  size(): Promise<number>;
   close(): Promise<void>;
 }
 

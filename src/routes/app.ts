@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
-import { Type } from 'typebox';
+import { type TSchema, Type } from 'typebox';
 import { Problem } from '../model/problem.js';
 import { type Access, PUBLIC } from './access/access.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
@@ -43,20 +43,25 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
   app.setNotFoundHandler(sendNotFound);
 
   const Status = Type.Object({ status: Type.Literal('ok') });
-  const probe = (operationId: string, summary: string) => ({
+  const Readiness = Type.Object({
+    status: Type.Enum(['ok', 'read-only']),
+    reason: Type.Optional(Type.String({ description: 'Why writes cannot be stored.' })),
+  });
+  const probe = <Body extends TSchema>(operationId: string, summary: string, body: Body) => ({
     config: PUBLIC,
     schema: {
       tags: ['Operating'],
       operationId,
       summary,
       security: [],
-      response: { 200: json('Yes.', Status), ...problems },
+      response: { 200: json('Yes.', body), ...problems },
     },
   });
-  app.get('/healthz', probe('health', 'Is the process alive'), async () => ({ status: 'ok' }));
-  app.get('/readyz', probe('ready', 'Can the store be reached'), async () => {
-    await rooms.ping();
-    return { status: 'ok' };
+  app.get('/healthz', probe('health', 'Is the process alive', Status), async () => ({ status: 'ok' }));
+  app.get('/readyz', probe('ready', 'Can the store be read', Readiness), async () => {
+    // Still 200, since a balancer would otherwise cut off the reads that work, and the purge that makes room.
+    const { writable, reason } = await rooms.ping();
+    return writable ? { status: 'ok' } : { status: 'read-only', reason };
   });
   return app;
 }

@@ -7,6 +7,7 @@ import { historyCompacted } from '../../model/problem.js';
 import {
   type Change,
   type Commit,
+  type Health,
   type Kept,
   type LeaseSet,
   NEW_STORE_FLOOR,
@@ -118,7 +119,13 @@ export class MemoryStore implements Store {
     return rooms.filter(isDead).map(({ name }) => name);
   }
 
-  async ping(): Promise<void> {}
+  async ping(): Promise<Health> {
+    return { writable: true };
+  }
+
+  async size(): Promise<number> {
+    return 0;
+  }
 
   async close(): Promise<void> {}
 

@@ -1,6 +1,7 @@
 import { historyCompacted } from '../../model/problem.js';
 import type {
   Change,
+  Health,
   Kept,
   Retention,
   RoomHead,
@@ -133,8 +134,18 @@ export class PostgresStore implements Store {
     this.#hints.watch(listener);
   }
 
-  async ping(): Promise<void> {
-    await this.#row('select');
+  async ping(): Promise<Health> {
+    const [readOnly] = await this.#row<[boolean]>(`select current_setting('transaction_read_only')::boolean`);
+    return readOnly ? { writable: false, reason: 'The database is set to read-only.' } : { writable: true };
+  }
+
+  async size(): Promise<number> {
+    const [bytes] = await this.#row<[number]>(
+      `select sum(pg_total_relation_size(oid))::float8 from pg_class
+       where relkind = 'r' and starts_with(relname, 'roomstream_')
+         and relnamespace = (select relnamespace from pg_class where oid = 'roomstream_store'::regclass)`,
+    );
+    return bytes;
   }
 
   close(): Promise<void> {

@@ -18,13 +18,13 @@ import {
   encodeChange,
   encodeLeaseSet,
 } from '../change-block.js';
-import type { Block, Cursor } from './blocks.js';
 import { CommitQueue } from './commit-queue.js';
-import type { Engine } from './engine.js';
+import type { Block, Cursor } from './file/blocks.js';
+import type { Piece } from './file/present.js';
+import { BLOCK_LENGTH, encodeRecord } from './file/record.js';
 import { NameFilter } from './name-filter.js';
-import type { Piece } from './present.js';
-import { BLOCK_LENGTH, encodeRecord } from './record.js';
-import { WorkerLink } from './worker-link.js';
+import type { Engine } from './worker/engine.js';
+import { WorkerLink } from './worker/link.js';
 
 const REMEMBERED_VERSIONS = 100_000;
 const BLOCKS_AT_ONCE = 4;
@@ -120,8 +120,13 @@ export class SqliteStore implements Store {
     return this.#link.call('trim', retention);
   }
 
-  ping() {
-    return this.#link.call('ping');
+  async ping() {
+    await this.#link.call('ping');
+    return { writable: true };
+  }
+
+  size() {
+    return this.#link.call('size');
   }
 
   async close(): Promise<void> {

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, renameSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { Database } from '../../../src/store/sqlite/database.js';
-import { openDirectory } from '../../../src/store/sqlite/directory.js';
-import { FORMAT, migrate } from '../../../src/store/sqlite/format.js';
+import { Database } from '../../../src/store/sqlite/file/database.js';
+import { openDirectory } from '../../../src/store/sqlite/file/directory.js';
+import { FORMAT, migrate } from '../../../src/store/sqlite/file/format.js';
 import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
 import { runCommand, spawnServer } from '../../support/command.js';
 import { scratchDirectory } from '../../support/stores.js';

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Database } from '../../../src/store/sqlite/database.js';
-import { withFile } from '../../../src/store/sqlite/store-file.js';
+import { Database } from '../../../src/store/sqlite/file/database.js';
+import { withFile } from '../../../src/store/sqlite/file/store-file.js';
 
 export const fileIn = (directory: string) => join(directory, 'roomstream.db');
 

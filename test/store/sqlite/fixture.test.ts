@@ -1,7 +1,7 @@
 import { cpSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { MemoryStore } from '../../../src/store/memory/memory-store.js';
-import { FORMAT } from '../../../src/store/sqlite/format.js';
+import { FORMAT } from '../../../src/store/sqlite/file/format.js';
 import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
 import { startServer } from '../../support/server.js';
 import { scratchDirectory } from '../../support/stores.js';

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
-import { restore } from '../../../src/store/sqlite/backup.js';
-import { Database } from '../../../src/store/sqlite/database.js';
-import { Engine } from '../../../src/store/sqlite/engine.js';
+import { restore } from '../../../src/store/sqlite/file/backup.js';
+import { Database } from '../../../src/store/sqlite/file/database.js';
 import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
+import { Engine } from '../../../src/store/sqlite/worker/engine.js';
 import { scratchDirectory } from '../../support/stores.js';
 import { crowd, KEEP_ALL, ModelRoom } from '../model-room.js';
 import { execute, fileIn, queryValue } from './files.js';

@@ -1,9 +1,9 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { notApplied, Problem } from '../../model/problem.js';
-import { storeFile } from './directory.js';
+import { notApplied, Problem } from '../../../model/problem.js';
+import { storeFile } from '../file/directory.js';
+import { explain } from '../file/store-file.js';
 import { Engine } from './engine.js';
-import { explain } from './store-file.js';
-import type { Call, Reply } from './worker-link.js';
+import type { Call, Reply } from './link.js';
 
 const port = parentPort as MessagePort;
 const engine = open(workerData);

@@ -1,4 +1,4 @@
-import { NEW_STORE_FLOOR, type RoomHead } from '../../room/store.js';
+import { NEW_STORE_FLOOR, type RoomHead } from '../../../room/store.js';
 import type { Database } from './database.js';
 
 /** A row of `rooms`. format.ts says what the columns mean. */

@@ -1,13 +1,13 @@
-import { outcomeUnknown } from '../../model/problem.js';
-import type { Retention, RoomHead, Store } from '../../room/store.js';
-import { type Block, Blocks, type Cursor } from './blocks.js';
-import { codeOf, type Database } from './database.js';
-import { openDirectory } from './directory.js';
-import { Journal } from './journal.js';
-import { NameFilter } from './name-filter.js';
-import type { Piece } from './present.js';
-import { Reader } from './reader.js';
-import { Upkeep } from './upkeep.js';
+import { outcomeUnknown } from '../../../model/problem.js';
+import type { Retention, RoomHead, Store } from '../../../room/store.js';
+import { type Block, Blocks, type Cursor } from '../file/blocks.js';
+import { codeOf, type Database } from '../file/database.js';
+import { openDirectory } from '../file/directory.js';
+import { Journal } from '../file/journal.js';
+import type { Piece } from '../file/present.js';
+import { Reader } from '../file/reader.js';
+import { Upkeep } from '../file/trimmer.js';
+import { NameFilter } from '../name-filter.js';
 
 const STEP_MS = 1;
 
@@ -139,6 +139,10 @@ export class Engine {
 
   ping(): void {
     this.#database.value('SELECT epoch FROM store');
+  }
+
+  size(): number {
+    return this.#database.value('PRAGMA page_count') * this.#database.value('PRAGMA page_size');
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
-import { notApplied, outcomeUnknown, Problem } from '../../model/problem.js';
+import { notApplied, outcomeUnknown, Problem } from '../../../model/problem.js';
 import type { Engine } from './engine.js';
 
 type Method = keyof Engine;

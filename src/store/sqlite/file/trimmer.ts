@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Retention } from '../../room/store.js';
+import type { Retention } from '../../../room/store.js';
 import { type Blocks, type Cursor, changeLines } from './blocks.js';
 import type { Database } from './database.js';
 import { FOLDABLE } from './format.js';

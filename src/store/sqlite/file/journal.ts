@@ -1,4 +1,4 @@
-import type { Kept, RoomHead } from '../../room/store.js';
+import type { Kept, RoomHead } from '../../../room/store.js';
 import type { Block, Blocks } from './blocks.js';
 import { type Database, type Sealed, seal, unseal } from './database.js';
 import { BLOCK_LENGTH, type CommitRecord, decodeRecords } from './record.js';

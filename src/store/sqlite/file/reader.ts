@@ -1,6 +1,6 @@
-import { sortKey } from '../../model/names.js';
-import { historyCompacted } from '../../model/problem.js';
-import type { Kept, RoomHead, RoomInfo } from '../../room/store.js';
+import { sortKey } from '../../../model/names.js';
+import { historyCompacted } from '../../../model/problem.js';
+import type { Kept, RoomHead, RoomInfo } from '../../../room/store.js';
 import { type Blocks, type Cursor, changeLines } from './blocks.js';
 import type { Database } from './database.js';
 import { DEAD } from './format.js';

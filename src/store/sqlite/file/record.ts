@@ -1,4 +1,4 @@
-import type { Kept, RoomHead } from '../../room/store.js';
+import type { Kept, RoomHead } from '../../../room/store.js';
 
 /** Characters in a block. A commit that needs more than one of a kind is staged. */
 export const BLOCK_LENGTH = 128 * 1024;

@@ -1,4 +1,4 @@
-import { Entry } from '../../model/entry.js';
+import { Entry } from '../../../model/entry.js';
 import { type Blocks, changeLines, linesOf } from './blocks.js';
 import type { Unfiled } from './journal.js';
 import type { RoomRow } from './room-rows.js';
