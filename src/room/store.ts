@@ -145,6 +145,8 @@ export interface Health {
  */
 export interface Store {
   readonly epoch: string;
+  /** What an operator should know of how it was opened, for the log. It holds no secret. */
+  readonly summary?: string;
   /** Other processes write too, so every read must first `fetch`, and every renewal is committed. */
   readonly shared: boolean;
   /** It holds every occupant in this process, so unloading a room would free nothing. */
@@ -156,8 +158,11 @@ export interface Store {
 
   /** What has been committed beyond `known`, or the whole room without one. Undefined if nothing has. */
   fetch(room: string, known: RoomHead | undefined): Promise<Update | undefined>;
-  /** Locks the room against other processes. */
-  begin(room: string, known: RoomHead): Promise<Transaction>;
+  /**
+   * Locks the room against other processes. `brief` promises that the caller waits for nothing else
+   * while it decides, and commits little and no purge, so that other rooms may share the commit.
+   */
+  begin(room: string, known: RoomHead, brief?: boolean): Promise<Transaction>;
 
   /**
    * The changes of the revisions above `after` up to `upTo`, which is committed, in order and in
