@@ -1,5 +1,5 @@
 import { Collectors, Stream } from '../stream/index.js';
-import type { Keyed } from './tree/node.js';
+import type { Keyed } from './tree/keyed.js';
 import type { Tree } from './tree/tree.js';
 import { WeakCursor } from './weak-cursor.js';
 

@@ -1,4 +1,4 @@
-import type { Keyed } from './tree/node.js';
+import type { Keyed } from './tree/keyed.js';
 import type { Tree } from './tree/tree.js';
 
 export interface Versioned<T extends Keyed> {

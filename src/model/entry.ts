@@ -15,6 +15,8 @@ const BEFORE_DATA = '","data":';
 const BEFORE_TIME = ',"enteredAt":"';
 const BEFORE_REVISION = '","revision":';
 const TIME_LENGTH = '2026-01-01T09:00:00.000Z'.length;
+/** V8 copies a part of a string that is shorter than this. */
+const SHORTEST_SLICE = 13;
 
 /**
  * An occupant as a room keeps it: the line of JSON that readers are sent. The line is made once,
@@ -51,8 +53,9 @@ export class Entry {
   }
 
   static fromLine(line: string): Entry {
-    // Parsing also copies the id, so that it does not keep a larger string alive.
-    return new Entry(JSON.parse(line.slice('{"id":'.length, line.indexOf(BEFORE_DATA) + 1)), line);
+    const id = line.slice('{"id":"'.length, line.indexOf(BEFORE_DATA));
+    // Parsing also copies a longer id, which as a slice would keep the line alive.
+    return new Entry(id.length < SHORTEST_SLICE && !id.includes('\\') ? id : JSON.parse(`"${id}"`), line);
   }
 
   get revision(): number {
@@ -77,9 +80,9 @@ export class Entry {
     return data;
   }
 
-  /** What counts towards the bound on a chunk's size. */
+  /** The bytes of its line in a page or a list, with the newline. */
   get weight(): number {
-    return this.line.length;
+    return Buffer.byteLength(this.line) + 1;
   }
 
   /** A deeply frozen copy, for callers in the same process. */

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Draft } from '../../src/consistency/tree/draft.js';
-import { Leaf } from '../../src/consistency/tree/node.js';
+import { Leaf } from '../../src/consistency/tree/leaf.js';
 import { Tree } from '../../src/consistency/tree/tree.js';
 
 const keyOf = (number) => String(number).padStart(4, '0');
@@ -15,7 +15,8 @@ function filled(count, nodeSize = 4) {
 
 /** The depth of a node whose counts, widths and leaves' depths are all in order. */
 function soundDepth(node, size, isRoot = true) {
-  if (node.width > size || (node.width === 0 && !isRoot)) throw new Error(`a node is ${node.width} wide`);
+  const width = node instanceof Leaf ? node.count : node.width;
+  if (width > size || (width === 0 && !isRoot)) throw new Error(`a node is ${width} wide`);
   if (node instanceof Leaf) return 1;
   const depths = new Set(node.children.map((child) => soundDepth(child, size, false)));
   const count = node.children.reduce((sum, child) => sum + child.count, 0);
@@ -67,14 +68,6 @@ test('a write replaces one chunk and shares the others', () => {
 
 test('keys that arrive in order fill their chunks', () => {
   expect([...filled(400).publish().chunks()].map(({ length }) => length)).toEqual(Array(25).fill(16));
-});
-
-test('heavy items make short chunks, whether they arrive heavy or become so', () => {
-  const draft = filled(300, 26);
-  for (let step = 0; step < 600; step++) draft.set({ key: keyOf((step * 7) % 600), weight: 30_000 });
-  const chunks = [...draft.publish().chunks()];
-  expect(chunks.flat()).toHaveLength(600);
-  expect(Math.max(...chunks.map(({ length }) => length))).toBeLessThanOrEqual(6);
 });
 
 test('a thinned tree merges its nodes, and an emptied one is a leaf again', () => {

@@ -1,27 +1,39 @@
-import { Branch, find, type Keyed, Leaf, type Node } from './node.js';
+import { Branch, find, type Node } from './branch.js';
+import type { Keyed } from './keyed.js';
+import { cutAt } from './layout.js';
+import { Leaf } from './leaf.js';
 import { Tree } from './tree.js';
 
-const CHUNK_WEIGHT = 128 * 1024;
-const LEAF_WEIGHT = CHUNK_WEIGHT / 4;
-
-let lastOwner = 0;
+/**
+ * On the tree's right edge keys are likely to be arriving in order, so a node that splits there is
+ * left this full, with a little space for later arrivals.
+ */
+export const PACKED_FILL = 7 / 8;
+/** A node this empty is joined with a neighbour. */
+export const SPARSE_FILL = 1 / 4;
 
 /**
- * The next version of a tree, in the making. It copies a node the first time that it changes it and
+ * The next version of a tree, in the making. It copies a branch the first time that it changes it and
  * from then on changes its copy in place, so a batch pays for each path once.
  */
 export class Draft<T extends Keyed> {
   #base: Tree<T>;
   #root: Node<T>;
-  #owner = ++lastOwner;
+  /** Above that of every branch of `#base`. Other drafts of it have the same, but never meet our branches. */
+  #generation: number;
 
   constructor(base: Tree<T>) {
     this.#base = base;
     this.#root = base.root;
+    this.#generation = base.root instanceof Branch ? base.root.generation + 1 : 0;
   }
 
   get count(): number {
     return this.#root.count;
+  }
+
+  get weight(): number {
+    return this.#root.weight;
   }
 
   get(key: string): T | undefined {
@@ -29,42 +41,50 @@ export class Draft<T extends Keyed> {
   }
 
   set(item: T): void {
-    this.#root = this.#insert(this.#root, item, true);
-    if (this.#fill(this.#root) <= 1) return;
-    const root = new Branch(this.#owner, [], [this.#root]);
-    this.#split(root, 0, true);
-    this.#root = root;
+    this.#setRoot(this.#insert(this.#root, item, true));
   }
 
   delete(key: string): void {
-    this.#root = this.#remove(this.#root, key) ?? this.#root;
-    while (this.#root instanceof Branch && this.#root.width <= 1) {
-      this.#root = this.#root.children[0] ?? new Leaf<T>(this.#owner, []);
+    let root = this.#remove(this.#root, key);
+    if (!root) return;
+    while (root instanceof Branch && root.width <= 1) root = root.children[0] ?? Leaf.EMPTY;
+    // The root's generation must be the highest, and a child that takes its place may be older.
+    this.#setRoot(root instanceof Branch ? this.#own(root) : root);
+  }
+
+  /** Adopts a leaf as it is, unless it is nearly empty. Its keys must be above every key here. */
+  append(leaf: Leaf<T>): void {
+    if (leaf.count === 0) return;
+    if (this.count === 0) {
+      this.#setRoot(this.#base.layout.settle(leaf));
+      return;
     }
+    const root = this.#append(this.#root instanceof Leaf ? this.#above(this.#root) : this.#root, leaf);
+    this.#setRoot(root.width === 1 && root.child(0) instanceof Leaf ? root.child(0) : root);
   }
 
   /** The tree as it is now, for ever: later changes to this draft copy again. */
   publish(): Tree<T> {
-    if (this.#root !== this.#base.root) this.#base = new Tree(this.#root, this.#base.nodeSize);
-    this.#owner = ++lastOwner;
+    if (this.#root !== this.#base.root) this.#base = new Tree(this.#root, this.#base.layout);
+    this.#generation++;
     return this.#base;
+  }
+
+  #setRoot(node: Node<T>): void {
+    this.#root = node;
+    if (this.#fill(node) <= 1) return;
+    const root = this.#above(node);
+    this.#split(root, 0, true);
+    this.#root = root;
+  }
+
+  #above(node: Node<T>): Branch<T> {
+    return new Branch(this.#generation, [], [node]);
   }
 
   /** The node that it returns may be overfull, which its parent mends. */
   #insert(node: Node<T>, item: T, rightmost: boolean): Node<T> {
-    if (node instanceof Leaf) {
-      const index = node.indexAfter(item.key);
-      const old = node.itemBefore(index, item.key);
-      const replaced = old ? 1 : 0;
-      const weight = node.weight + (item.weight ?? 0) - (old?.weight ?? 0);
-      if (node.owner !== this.#owner) {
-        return new Leaf(this.#owner, node.items.toSpliced(index - replaced, replaced, item), weight);
-      }
-      node.weight = weight;
-      if (replaced || index === node.width) node.items[index - replaced] = item;
-      else node.items.splice(index, 0, item);
-      return node;
-    }
+    if (node instanceof Leaf) return this.#base.layout.settle(node.with(item));
     const branch = this.#own(node);
     const index = branch.indexOf(item.key);
     const last = rightmost && index === branch.width - 1;
@@ -77,18 +97,28 @@ export class Draft<T extends Keyed> {
     return branch;
   }
 
+  #append(node: Branch<T>, leaf: Leaf<T>): Branch<T> {
+    const branch = this.#own(node);
+    const index = branch.width - 1;
+    const last = branch.child(index);
+    branch.count += leaf.count;
+    branch.weight += leaf.weight;
+    if (last instanceof Branch) {
+      branch.children[index] = this.#append(last, leaf);
+      if (this.#fill(branch.child(index)) > 1) this.#split(branch, index, true);
+      return branch;
+    }
+    branch.children.push(leaf);
+    branch.bounds = branch.bounds.concat(leaf.firstKey);
+    if (Math.min(this.#fill(last), this.#fill(leaf)) <= SPARSE_FILL) this.#merge(branch, index);
+    return branch;
+  }
+
   /** Undefined when the key is absent, and then nothing is copied. */
   #remove(node: Node<T>, key: string): Node<T> | undefined {
     if (node instanceof Leaf) {
-      const index = node.indexAfter(key);
-      const old = node.itemBefore(index, key);
-      if (!old) return undefined;
-      const weight = node.weight - (old.weight ?? 0);
-      if (node.owner !== this.#owner)
-        return new Leaf(this.#owner, node.items.toSpliced(index - 1, 1), weight);
-      node.weight = weight;
-      node.items.splice(index - 1, 1);
-      return node;
+      const leaf = node.without(key);
+      return leaf && this.#base.layout.settle(leaf);
     }
     const index = node.indexOf(key);
     const { weight } = node.child(index);
@@ -101,33 +131,29 @@ export class Draft<T extends Keyed> {
     if (child.count === 0) {
       branch.children.splice(index, 1);
       branch.bounds = branch.bounds.toSpliced(Math.max(0, index - 1), 1);
-    } else if (this.#fill(child) <= 0.25 && branch.width > 1) {
+    } else if (this.#fill(child) <= SPARSE_FILL && branch.width > 1) {
       this.#merge(branch, Math.max(0, index - 1));
     }
     return branch;
   }
 
-  /**
-   * Splits a child that this draft owns. On the tree's right edge keys are likely to be arriving in
-   * order, as on loading, so the node is left nearly full, with a little space for later arrivals.
-   */
+  /** A child that is a branch must be this draft's own. */
   #split(parent: Branch<T>, index: number, rightmost: boolean): void {
-    const left = parent.child(index);
-    const kept = rightmost ? left.width - 1 - (left.width >>> 3) : left.width >>> 1;
-    let right: Node<T>;
-    let bound: string;
-    if (left instanceof Leaf) {
-      right = new Leaf(this.#owner, left.items.splice(kept));
-      bound = (right.items[0] as T).key;
-    } else {
-      right = new Branch(this.#owner, left.bounds.slice(kept), left.children.splice(kept));
-      bound = left.bounds[kept - 1] as string;
-      left.bounds = left.bounds.slice(0, kept - 1);
-      left.count -= right.count;
+    const node = parent.child(index);
+    const share = rightmost ? PACKED_FILL : 1 / 2;
+    if (node instanceof Leaf) {
+      const [left, right] = this.#base.layout.split(node, share);
+      parent.children.splice(index, 1, left, right);
+      parent.bounds = parent.bounds.toSpliced(index, 0, right.firstKey);
+      return;
     }
-    left.weight -= right.weight;
+    const kept = cutAt(node.width, share);
+    const right = new Branch(this.#generation, node.bounds.slice(kept), node.children.splice(kept));
     parent.children.splice(index + 1, 0, right);
-    parent.bounds = parent.bounds.toSpliced(index, 0, bound);
+    parent.bounds = parent.bounds.toSpliced(index, 0, node.bounds[kept - 1] as string);
+    node.bounds = node.bounds.slice(0, kept - 1);
+    node.count -= right.count;
+    node.weight -= right.weight;
   }
 
   /** Joins a child with the next one, and shares them out again if that is overfull. */
@@ -136,9 +162,9 @@ export class Draft<T extends Keyed> {
     const right = parent.child(index + 1);
     const joined =
       left instanceof Leaf
-        ? new Leaf(this.#owner, left.items.concat((right as Leaf<T>).items))
+        ? this.#base.layout.join(left, right as Leaf<T>)
         : new Branch(
-            this.#owner,
+            this.#generation,
             left.bounds.concat(parent.bounds[index] as string, (right as Branch<T>).bounds),
             left.children.concat((right as Branch<T>).children),
           );
@@ -148,15 +174,13 @@ export class Draft<T extends Keyed> {
   }
 
   #own(branch: Branch<T>): Branch<T> {
-    if (branch.owner === this.#owner) return branch;
-    return new Branch(this.#owner, branch.bounds, branch.children.slice(), branch.count, branch.weight);
+    if (branch.generation === this.#generation) return branch;
+    return new Branch(this.#generation, branch.bounds, branch.children.slice(), branch.count, branch.weight);
   }
 
   /** Above 1, the node must split. */
   #fill(node: Node<T>): number {
-    const byWidth = node.width / this.#base.nodeSize;
-    if (node.width < 2) return byWidth;
-    if (node instanceof Leaf) return Math.max(byWidth, node.weight / LEAF_WEIGHT);
-    return node.isTwig ? Math.max(byWidth, node.weight / CHUNK_WEIGHT) : byWidth;
+    const { layout } = this.#base;
+    return node instanceof Leaf ? layout.fill(node) : node.width / layout.nodeSize;
   }
 }

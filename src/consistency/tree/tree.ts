@@ -1,34 +1,60 @@
-import { Branch, find, indexAfter, type Keyed, Leaf, type Node } from './node.js';
+import { Branch, find, type Node } from './branch.js';
+import { indexAfter, type Keyed } from './keyed.js';
+import { type Layout, LooseLayout, NODE_SIZE } from './layout.js';
+import { Leaf } from './leaf.js';
 
 /**
  * An immutable B-tree, ordered by key. Versions share every node that lies off the paths between
  * them, so holding an old one costs only what has changed since. `Draft` makes the next version.
  */
 export class Tree<T extends Keyed> {
+  static readonly #EMPTY = new Tree<never>(Leaf.EMPTY, new LooseLayout(NODE_SIZE));
+
   constructor(
     readonly root: Node<T>,
-    readonly nodeSize: number,
+    readonly layout: Layout<T>,
   ) {}
 
-  /** Small nodes keep a write's copies small. A chunk is then about 500 occupants, or 64 KB of JSON. */
-  static empty<T extends Keyed>(nodeSize = 26): Tree<T> {
-    return new Tree(new Leaf<T>(0, []), nodeSize);
+  /** A tree that keeps its items as they are, without pages. */
+  static empty<T extends Keyed>(nodeSize = NODE_SIZE): Tree<T> {
+    return nodeSize === NODE_SIZE ? Tree.#EMPTY : new Tree<T>(Leaf.EMPTY, new LooseLayout(nodeSize));
+  }
+
+  get nodeSize(): number {
+    return this.layout.nodeSize;
   }
 
   get count(): number {
     return this.root.count;
   }
 
+  /** The weights of all its items. */
+  get weight(): number {
+    return this.root.weight;
+  }
+
   get(key: string): T | undefined {
     return find(this.root, key);
   }
 
+  /** The next items above `key`, to the end of their leaf. A whole leaf is the tree's own. */
+  leafAfter(key: string | undefined): Leaf<T> | undefined {
+    return seek(this.root, key, (node, after) => (node instanceof Leaf ? leafAfter(node, after) : DESCEND));
+  }
+
   /**
-   * The next items above `key`, to the end of their twig. A whole twig comes as the same array in
-   * every version that shares it, so work done on a chunk can be remembered by identity.
+   * The next few hundred items above `key`. With pages, they are those of one leaf, made for the
+   * caller. Without, they run to the end of their lowest branch, and a whole one comes as the same
+   * array in every version that shares it, so work done on it can be remembered by identity.
    */
   chunkAfter(key: string | undefined): readonly T[] | undefined {
-    return chunkAfter(this.root, key);
+    if (this.layout.format) return this.leafAfter(key)?.toArray();
+    return seek(this.root, key, (node, after) => {
+      if (node instanceof Leaf) return itemsAfter(node.loose, after);
+      if (node.child(0) instanceof Branch || node.weight > CHUNK_WEIGHT) return DESCEND;
+      node.chunk ??= ([] as T[]).concat(...node.children.map((leaf) => (leaf as Leaf<T>).loose));
+      return itemsAfter(node.chunk, after);
+    });
   }
 
   countAfter(key: string | undefined): number {
@@ -40,30 +66,48 @@ export class Tree<T extends Keyed> {
       for (let later = index + 1; later < node.width; later++) count += node.child(later).count;
       node = node.child(index);
     }
-    return count + node.count - node.indexAfter(key);
+    return count + node.countAfter(key);
   }
 
   *chunks(): Generator<readonly T[]> {
     for (let chunk = this.chunkAfter(undefined); chunk; chunk = this.chunkAfter(chunk.at(-1)?.key))
       yield chunk;
   }
+
+  leaves(): Generator<Leaf<T>> {
+    return leavesOf(this.root);
+  }
 }
 
-function chunkAfter<T extends Keyed>(node: Node<T>, key: string | undefined): readonly T[] | undefined {
-  if (node instanceof Leaf) return itemsAfter(node.items, key);
-  if (node.isTwig) {
-    node.chunk ??= ([] as T[]).concat(...node.children.map((leaf) => (leaf as Leaf<T>).items));
-    return itemsAfter(node.chunk, key);
-  }
-  const index = key === undefined ? 0 : node.indexOf(key);
-  const chunk = chunkAfter(node.child(index), key);
-  return chunk || index + 1 === node.width ? chunk : chunkAfter(node.child(index + 1), undefined);
+const DESCEND = Symbol();
+const CHUNK_WEIGHT = 128 * 1024;
+
+/** The first thing that `look` finds above `key`. Only the first node at each level needs the key. */
+function seek<T extends Keyed, Found>(
+  node: Node<T>,
+  key: string | undefined,
+  look: (node: Node<T>, key: string | undefined) => Found | undefined | typeof DESCEND,
+): Found | undefined {
+  const seen = look(node, key);
+  if (seen !== DESCEND) return seen;
+  const branch = node as Branch<T>;
+  const index = key === undefined ? 0 : branch.indexOf(key);
+  const found = seek(branch.child(index), key, look);
+  return found || index + 1 === branch.width ? found : seek(branch.child(index + 1), undefined, look);
+}
+
+function leafAfter<T extends Keyed>(leaf: Leaf<T>, key: string | undefined): Leaf<T> | undefined {
+  if (key !== undefined) return leaf.after(key);
+  return leaf.count > 0 ? leaf : undefined;
 }
 
 function itemsAfter<T extends Keyed>(items: readonly T[], key: string | undefined): readonly T[] | undefined {
-  // A walk asks with the last key of the chunk that it has just had, which needs no search.
-  const last = items.at(-1);
-  if (!last || (key !== undefined && key >= last.key)) return undefined;
   const start = key === undefined ? 0 : indexAfter(items, key);
+  if (start === items.length) return undefined;
   return start === 0 ? items : items.slice(start);
+}
+
+function* leavesOf<T extends Keyed>(node: Node<T>): Generator<Leaf<T>> {
+  if (node instanceof Branch) for (const child of node.children) yield* leavesOf(child);
+  else if (node.count > 0) yield node;
 }

@@ -1,0 +1,88 @@
+import type { LineFormat } from '../consistency/pages/page.js';
+import { NODE_SIZE, PagedLayout } from '../consistency/tree/layout.js';
+import { Leaf } from '../consistency/tree/leaf.js';
+import { Tree } from '../consistency/tree/tree.js';
+import { Entry } from './entry.js';
+import { sortKey } from './names.js';
+
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+/** Where the id starts in a line. */
+export const ID_OFFSET = '{"id":"'.length;
+
+/** An occupant's line in a page. Lines are in the order of their decoded ids, however those are escaped. */
+export const OCCUPANT_LINES: LineFormat<Entry> = {
+  lineOf: (entry) => entry.line,
+  itemAt: (bytes, start, end) => Entry.fromLine(bytes.toString('utf8', start, end)),
+  keyAt,
+  search,
+};
+
+const EMPTY = emptyTree(NODE_SIZE);
+
+/** An empty tree that keeps occupants in pages. */
+export function occupantTree(nodeSize = NODE_SIZE): Tree<Entry> {
+  return nodeSize === NODE_SIZE ? EMPTY : emptyTree(nodeSize);
+}
+
+function emptyTree(nodeSize: number): Tree<Entry> {
+  return new Tree<Entry>(Leaf.EMPTY, new PagedLayout(nodeSize, OCCUPANT_LINES));
+}
+
+function keyAt(bytes: Buffer, start: number): string {
+  let end = start + ID_OFFSET;
+  while (end < bytes.length && bytes[end] !== QUOTE) end += bytes[end] === BACKSLASH ? 2 : 1;
+  const text = bytes.toString('utf8', start + ID_OFFSET, end);
+  return sortKey(text.includes('\\') ? JSON.parse(`"${text}"`) : text);
+}
+
+/**
+ * Ids in a page tend to start alike. A line between two others starts with whatever both of them have
+ * in common with the key, so each step of the search skips that much plain ASCII.
+ */
+function search(key: string, bytes: Buffer, starts: Uint32Array): number {
+  let low = 0;
+  for (let high = starts.length - 1, lowMatch = 0, highMatch = 0; low < high; ) {
+    const middle = (low + high) >>> 1;
+    const start = starts[middle] as number;
+    let match = Math.min(lowMatch, highMatch);
+    for (; match < key.length; match++) {
+      const byte = bytes[start + ID_OFFSET + match] as number;
+      if (byte !== key.charCodeAt(match) || byte >= 0x80 || byte === QUOTE || byte === BACKSLASH) break;
+    }
+    const order = compare(key, match, bytes, start);
+    if (order === 0) return middle;
+    if (order < 0) {
+      high = middle;
+      highMatch = match;
+    } else {
+      low = middle + 1;
+      lowMatch = match;
+    }
+  }
+  return ~low;
+}
+
+/** Negative if `key` comes before the id of the line at `start`. The first `match` bytes are known to be equal. */
+function compare(key: string, match: number, bytes: Buffer, start: number): number {
+  for (let index = match, at = start + ID_OFFSET + match; ; index++) {
+    let unit = bytes[at++] as number;
+    if (unit === QUOTE) return key.length - index;
+    if (index === key.length) return -1;
+    // From U+E000 on, a key's units are not the id's own.
+    if (unit === BACKSLASH || unit >= 0xee) return compareKeys(key, keyAt(bytes, start));
+    if (unit >= 0xe0) unit = ((unit & 0xf) << 12) | (tail(bytes, at++) << 6) | tail(bytes, at++);
+    else if (unit >= 0x80) unit = ((unit & 0x1f) << 6) | tail(bytes, at++);
+    const order = key.charCodeAt(index) - unit;
+    if (order !== 0) return order;
+  }
+}
+
+/** The six bits that a continuation byte of UTF-8 carries. */
+function tail(bytes: Buffer, at: number): number {
+  return (bytes[at] as number) & 0x3f;
+}
+
+function compareKeys(a: string, b: string): number {
+  return a < b ? -1 : Number(a > b);
+}
