@@ -1,8 +1,10 @@
 import { isObject, type JsonObject, parseJson } from '../model/json.js';
 import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
 import { Problem, quote } from '../model/problem.js';
-import { fieldOf, OCCUPANT_ROOTS, parsePath, type Value } from '../query/path.js';
-import { Scanner } from '../query/scanner.js';
+import { OCCUPANT_ROOTS, type Value } from '../query/roots.js';
+import { fieldOf } from '../query/run/reader.js';
+import { parsePath } from '../query/syntax/path.js';
+import { Scanner } from '../query/syntax/scanner.js';
 import { cellOf, unguardFormula } from './csv-cell.js';
 import { besideData, type IdColumn, READ_ONLY_FIELDS, setField } from './rows.js';
 
@@ -117,8 +119,8 @@ function meaningOf(name: string): Pick<Column, 'kind' | 'fields'> {
     return { kind: 'read-only' };
   if (!name.startsWith('data.')) return { kind: 'plain' };
   try {
-    const { text, fields } = parsePath(new Scanner('select', name, DEFAULT_LIMITS), OCCUPANT_ROOTS);
-    return text === name ? { kind: 'path', fields } : { kind: 'plain' };
+    const { written, fields } = parsePath(new Scanner('select', name, DEFAULT_LIMITS), OCCUPANT_ROOTS);
+    return written === name ? { kind: 'path', fields } : { kind: 'plain' };
   } catch (error) {
     if (error instanceof Problem) return { kind: 'plain' };
     throw error;

@@ -1,9 +1,8 @@
 import { type Options, stringify } from 'csv-stringify/sync';
-import type { Entry } from '../model/entry.js';
-import type { Selection } from '../query/selection.js';
+import { type Line, OCCUPANT_ROOTS } from '../query/roots.js';
+import { Selection } from '../query/selection.js';
+import { rootPaths } from '../query/syntax/path.js';
 import { cellOf } from './csv-cell.js';
-
-const COLUMNS = ['id', 'data', 'enteredAt', 'revision'];
 
 const OPTIONS: Options = {
   record_delimiter: '\r\n',
@@ -11,17 +10,21 @@ const OPTIONS: Options = {
   quoted_match: /^\s|\s$|^0\d|[;\t\r\n]/,
 };
 
-/** Starts with a byte-order mark, without which Excel reads UTF-8 as Windows-1252. */
-export function csvHeader(selection: Selection | undefined): string {
-  return `\ufeff${stringify([(selection?.columns ?? COLUMNS).map(cellOf)], OPTIONS)}`;
+/**
+ * Without a selection, each root is a column. It starts with a byte-order mark, without which Excel
+ * reads UTF-8 as Windows-1252.
+ */
+export function csvHeader(selection: Selection | undefined, roots = OCCUPANT_ROOTS): string {
+  return `\ufeff${stringify([(selection?.columns ?? Object.keys(roots)).map(cellOf)], OPTIONS)}`;
 }
 
-export function csvRows(entries: readonly Entry[], selection: Selection | undefined): string {
-  const records = entries.map((entry) =>
-    selection
-      ? selection.cells(entry).map(cellOf)
-      : [cellOf(entry.id), entry.dataText, entry.enteredAt, String(entry.revision)],
-  );
+export function csvRows(
+  lines: readonly Line[],
+  selection: Selection | undefined,
+  roots = OCCUPANT_ROOTS,
+): string {
+  const shown = selection ?? new Selection(rootPaths(roots));
+  const records = lines.map((line) => shown.cells(line).map(cellOf));
   // A lone empty cell needs its quotes, or the row would be a blank line.
-  return stringify(records, { ...OPTIONS, quoted_empty: selection?.columns.length === 1 });
+  return stringify(records, { ...OPTIONS, quoted_empty: shown.columns.length === 1 });
 }

@@ -1,13 +1,18 @@
-import type { Entry } from '../model/entry.js';
+import type { Account } from '../budget/budget.js';
 import type { Limits } from '../model/limits.js';
 import { invalid } from '../model/problem.js';
 import type { AsyncStream } from '../stream/index.js';
-import { IN_WHERE, parseCondition } from './condition.js';
-import { OCCUPANT_ROOTS, parsePath } from './path.js';
-import { inPortions } from './portions.js';
-import { Scanner } from './scanner.js';
+import { type Line, OCCUPANT_ROOTS, type Roots } from './roots.js';
+import { predicateOf } from './run/condition.js';
+import { Meter } from './run/meter.js';
+import { inPortions } from './run/portions.js';
+import { LineReader } from './run/reader.js';
+import { sorted } from './run/sort.js';
 import { Selection } from './selection.js';
-import { parseSort } from './sort.js';
+import { type Condition, IN_WHERE, parseCondition, testsIn } from './syntax/condition.js';
+import { keyOfTree } from './syntax/key.js';
+import { type Path, parsePath, parseSort, type SortPath } from './syntax/path.js';
+import { Scanner } from './syntax/scanner.js';
 
 export interface CriteriaQuery {
   readonly after?: string;
@@ -18,54 +23,75 @@ export interface CriteriaQuery {
   readonly select?: string;
 }
 
-/** The one pipeline of stream, snapshot and collect: after, where, sort, skip, limit, select. */
-export interface Criteria {
+/** The syntax tree of a `CriteriaQuery`. */
+export interface CriteriaTree {
+  readonly after?: string;
+  readonly where?: Condition;
+  readonly sort?: readonly SortPath[];
+  readonly skip?: number;
+  readonly limit?: number;
+  readonly select?: readonly Path[];
+}
+
+/** Refuses a bad query before anything is read. `roots` says what the lines of the source hold. */
+export function parseCriteria(query: CriteriaQuery, limits: Limits, roots = OCCUPANT_ROOTS): Criteria {
+  const { after, where = [], sort, skip, limit, select } = query;
+  if (after !== undefined && sort !== undefined) {
+    throw invalid('after= continues a list in id order, so it cannot go with sort=. Use skip=.');
+  }
+  const parse = <Tree>(parameter: string, text: string, grammar: (scanner: Scanner) => Tree) =>
+    new Scanner(parameter, text, limits).whole(grammar);
+  const condition = (scanner: Scanner) => parseCondition(scanner, roots, IN_WHERE);
+  const paths = (scanner: Scanner) => scanner.list(() => parsePath(scanner, roots));
+  const conditions = where.map((text) => parse('where', text, condition));
+  const tree: CriteriaTree = {
+    after: after?.normalize('NFC'),
+    where: conditions.length > 0 ? { kind: 'and', conditions } : undefined,
+    sort: sort === undefined ? undefined : parse('sort', sort, (scanner) => parseSort(scanner, roots)),
+    skip: skip || undefined,
+    limit,
+    select: select === undefined ? undefined : parse('select', select, paths),
+  };
+  return new Criteria(tree, roots);
+}
+
+/** The one pipeline of every list: after, where, sort, skip, limit, select. */
+export class Criteria {
   /** The id for the source to seek past. `apply` does not look at it. */
   readonly after: string | undefined;
   readonly filters: boolean;
   readonly sorts: boolean;
+  /** For whoever writes the lines out. `apply` leaves them whole, since a collector reads all of each. */
   readonly selection: Selection | undefined;
-  /** Adds only the stages that were asked for, to a stream in id order. */
-  apply(entries: AsyncStream<Entry>): AsyncStream<Entry>;
-}
+  /** Whether a line passes `where`. */
+  readonly matches: (element: Line) => boolean;
 
-export function parseCriteria(query: CriteriaQuery, limits: Limits): Criteria {
-  const { after, skip, limit } = query;
-  if (after !== undefined && query.sort !== undefined) {
-    throw invalid('after= continues a list in id order, so it cannot go with sort=. Use skip=.');
+  constructor(
+    readonly tree: CriteriaTree,
+    readonly roots: Roots,
+  ) {
+    this.after = tree.after;
+    this.filters = tree.where !== undefined;
+    this.sorts = tree.sort !== undefined;
+    this.selection = tree.select && new Selection(tree.select);
+    this.matches = tree.where ? predicateOf(tree.where, new LineReader()) : () => true;
   }
-  const parse = <Parsed>(parameter: string, text: string, grammar: (scanner: Scanner) => Parsed) => {
-    const scanner = new Scanner(parameter, text, limits);
-    const parsed = grammar(scanner);
-    scanner.expectEnd();
-    return parsed;
-  };
-  const conditions = query.where?.map((text) => parse('where', text, parseWhere)) ?? [];
-  const matches = (entry: Entry) => conditions.every((holds) => holds(entry));
-  const sort =
-    query.sort === undefined ? undefined : parse('sort', query.sort, (scanner) => parseSort(scanner, limits));
-  const page = <Element>(stream: AsyncStream<Element>) => {
-    const rest = skip ? stream.skip(skip) : stream;
-    return limit === undefined ? rest : rest.limit(limit);
-  };
-  return {
-    after: after?.normalize('NFC'),
-    filters: conditions.length > 0,
-    sorts: sort !== undefined,
-    selection: query.select === undefined ? undefined : parse('select', query.select, parseSelect),
-    apply(entries) {
-      const matching =
-        conditions.length > 0 ? inPortions(entries, conditions.length).filter(matches) : entries;
-      // The limit comes straight after the sort, which then keeps only the best few.
-      return sort ? page(sort(matching)).map(({ entry }) => entry) : page(matching);
-    },
-  };
-}
 
-function parseWhere(scanner: Scanner): (entry: Entry) => boolean {
-  return parseCondition(scanner, OCCUPANT_ROOTS, IN_WHERE);
-}
+  /** Equal for criteria that ask the same. */
+  get key(): string {
+    return keyOfTree(this.tree);
+  }
 
-function parseSelect(scanner: Scanner): Selection {
-  return new Selection(scanner.list(() => parsePath(scanner, OCCUPANT_ROOTS)));
+  /** Adds only the stages that were asked for. `account` pays for what a sort keeps. */
+  apply<L extends Line>(lines: AsyncStream<L>, account?: Account): AsyncStream<L> {
+    const { where, sort, skip = 0, limit } = this.tree;
+    const page = <Element>(stream: AsyncStream<Element>) => {
+      const rest = skip ? stream.skip(skip) : stream;
+      return limit === undefined ? rest : rest.limit(limit);
+    };
+    const matching = where ? inPortions(lines, testsIn(where)).filter(this.matches) : lines;
+    if (!sort) return page(matching);
+    const most = skip + (limit ?? Infinity);
+    return page(sorted(matching, sort, most, new Meter(account))).map(({ element }) => element);
+  }
 }

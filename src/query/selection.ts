@@ -1,54 +1,66 @@
-import type { Entry } from '../model/entry.js';
-import { isObject, type Json, type JsonObject } from '../model/json.js';
-import { fieldOf, OCCUPANT_ROOTS, type Path, type Value } from './path.js';
+import type { JsonObject } from '../model/json.js';
+import { escapeLineBreaks, jsonText } from '../model/json-text.js';
+import type { Line, Value } from './roots.js';
+import { LineReader } from './run/reader.js';
+import type { Field } from './run/scan.js';
+import { keyOfTree } from './syntax/key.js';
+import type { Path } from './syntax/path.js';
 
-/** The fields to keep at one level: each is kept whole, or cut down to a shape of its own. */
-type Shape = Map<string, Shape | 'whole'>;
+/** A field to keep: whole, or cut down to the parts that are selected inside it. */
+interface Part {
+  readonly field: Field;
+  /** Its key, as JSON, and the colon. */
+  readonly label: string;
+  readonly parts: readonly Part[] | 'whole';
+}
 
-/** What `select=` keeps of an occupant. Results share the entry's data: encode them, never change them. */
+/** What `select=` keeps of a line. */
 export class Selection {
   /** The paths as they were written, each once. */
   readonly columns: string[];
-  readonly #paths: Path[];
-  readonly #shape: Shape = new Map();
+  readonly #reader = new LineReader();
+  readonly #reads: ((element: Line) => Value)[];
+  readonly #parts: readonly Part[];
 
-  constructor(paths: Path[]) {
-    const distinct = new Map(paths.map((path) => [JSON.stringify([path.root, path.fields]), path]));
-    this.#paths = [...distinct.values()];
-    this.columns = this.#paths.map((path) => path.text);
-    for (const { root, fields } of this.#paths) include(this.#shape, root, fields);
+  constructor(paths: readonly Path[]) {
+    const distinct = [...new Map(paths.map((path) => [keyOfTree(path), path])).values()];
+    this.columns = distinct.map((path) => path.written);
+    this.#reads = distinct.map((path) => this.#reader.of(path));
+    this.#parts = partsOf(this.#reader.top, new Set(distinct.map((path) => this.#reader.want(path))));
   }
 
-  /** The occupant with its nesting, less whatever is not selected or not there. */
-  project(entry: Entry): JsonObject {
-    return pick(entry, this.#shape, readRoot);
+  /** The line with its nesting, less whatever is not selected or not there. It is cut out, not parsed. */
+  text(element: Line): string {
+    const text = cut(this.#reader.scan(element), this.#parts);
+    // An older release may have stored a line break or half an emoji as it came.
+    return text.includes('\\ud') ? jsonText(JSON.parse(text)) : escapeLineBreaks(text);
+  }
+
+  /** The same as a new object. */
+  project(element: Line): JsonObject {
+    return JSON.parse(this.text(element));
   }
 
   /** One value for each column. */
-  cells(entry: Entry): Value[] {
-    return this.#paths.map((path) => path.read(entry));
+  cells(element: Line): Value[] {
+    return this.#reads.map((read) => read(element));
   }
 }
 
-function include(shape: Shape, field: string, [next, ...rest]: readonly string[]): void {
-  const inner = next === undefined ? 'whole' : (shape.get(field) ?? new Map());
-  shape.set(field, inner);
-  if (inner !== 'whole') include(inner, next as string, rest);
+function partsOf({ inner }: Field, whole: ReadonlySet<Field>): Part[] {
+  return inner.map((field) => ({
+    field,
+    label: `${JSON.stringify(field.name)}:`,
+    parts: whole.has(field) ? 'whole' : partsOf(field, whole),
+  }));
 }
 
-function readRoot(entry: Entry, root: string): Value {
-  return OCCUPANT_ROOTS[root]?.(entry);
-}
-
-function pick<From>(from: From, shape: Shape, read: (from: From, field: string) => Value): JsonObject {
-  let picked: Record<string, Json> = {};
-  for (const [field, inner] of shape) {
-    let value = read(from, field);
-    if (inner !== 'whole') value = isObject(value) ? pick<Value>(value, inner, fieldOf) : undefined;
-    if (value === undefined) continue;
-    // Assigning to `__proto__` would set the prototype; a computed key makes a field.
-    if (field === '__proto__') picked = { ...picked, [field]: value };
-    else picked[field] = value;
+function cut(line: string, wanted: readonly Part[]): string {
+  let members = '';
+  for (const { field, label, parts } of wanted) {
+    if (field.start < 0 || (parts !== 'whole' && line[field.start] !== '{')) continue;
+    const value = parts === 'whole' ? line.slice(field.start, field.end) : cut(line, parts);
+    members += members ? `,${label}${value}` : label + value;
   }
-  return picked;
+  return `{${members}}`;
 }

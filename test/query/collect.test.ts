@@ -116,7 +116,7 @@ describe('results', () => {
   );
 
   test('a piece is made only when it is asked for', async () => {
-    const project = vi.spyOn(Selection.prototype, 'project');
+    const project = vi.spyOn(Selection.prototype, 'text');
     const [first] = await pieces(numbered(20_000), 'toList()', { select: 'id' });
     expect(project).toHaveBeenCalledTimes(first.match(/"id"/g).length);
     expect(project.mock.calls.length).toBeLessThan(5000);
@@ -201,7 +201,7 @@ describe('limits', () => {
 
   test.each([
     ['lists', `teeing(${Array(10).fill('toList()')})`],
-    ['sets', 'teeing(toSet(),toSet())'],
+    ['sets', 'mapping(id,teeing(toSet(),toSet()))'],
     ['maps', 'teeing(toMap(id,id),toMap(id,id))'],
     ['containers', `groupingBy(id,teeing(${Array(5).fill('counting()')}))`],
     ['separators', `mapping(id,joining("${'-'.repeat(100)}"))`],

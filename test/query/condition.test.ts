@@ -138,3 +138,38 @@ test.each([
     detail: expect.stringContaining(words),
   });
 });
+
+describe('or, and, not', () => {
+  const people = room({ a: { x: 1, y: 'p,q' }, b: { x: 2 }, c: { x: 3, y: 'or(z)' }, 'user:7': {} });
+
+  test.each([
+    ['or(data.x:eq:1,data.x:gte:3)', ['a', 'c']],
+    [' or ( data.x:eq:1 , not( data.x:exists ) ) ', ['a', 'user:7']],
+    ['not(or(id:eq:a,and(data.x:gt:1,data.y:exists:false)))', ['c', 'user:7']],
+    ['not(data.x:lt:3)', ['c', 'user:7']],
+    ['or(id:in:a,b,data.x:eq:3)', ['a', 'b', 'c']],
+    ['or(id:in:a,"user:7",data."x":in:2,7.5,not(id:exists))', ['a', 'b', 'user:7']],
+    ['or(data.y:eq:"p,q")', ['a']],
+    ['and(enteredAt:in:2025-01-01T09:00,2026-01-01T09:00,id:eq:b)', ['b']],
+    ['data.y:eq:or(z)', ['c']],
+  ])('%s', async (where, expected) => {
+    expect(await ids(people, where)).toEqual(expected);
+  });
+
+  test.each([
+    ['or()', 3],
+    ['or(id:eq:a', 10],
+    ['not(id:eq:a,id:eq:b)', 11],
+    ['or(id:in:a,dta.x:eq:1)', 11],
+    ['or(id:eq:a)b', 11],
+    ['xor(id:eq:a)', 0],
+  ])('%s is refused at %i', async (where, position) => {
+    expect(await refusal(() => ids(people, where))).toMatchObject({ code: 'invalid-expression', position });
+  });
+
+  test('nesting has a limit', async () => {
+    const nested = (depth) => `${'not('.repeat(depth)}id:eq:a${')'.repeat(depth)}`;
+    expect(await ids(people, nested(16))).toEqual(['a']);
+    expect(await refusal(() => ids(people, nested(17)))).toMatchObject({ limit: 'max-expression-depth' });
+  });
+});

@@ -29,6 +29,12 @@ const operand = fc.oneof(quoted, oneOf('7', '-1e999', 'true', 'null', 'a b', '20
 const merge = oneOf('first', 'last', 'min', 'max', 'sum');
 
 function condition(path) {
+  const one = comparison(path);
+  const joined = spelled(oneOf('or(', 'and('), several(fc.oneof(one, spelled('not(', one, ')'))), ')');
+  return fc.oneof({ arbitrary: one, weight: 3 }, { arbitrary: joined, weight: 1 });
+}
+
+function comparison(path) {
   const inData = path.filter((text) => text !== 'revision' && text !== 'enteredAt');
   return fc.oneof(
     spelled(inData, ':', oneOf('eq', 'ne', 'lt', 'lte', 'gt', 'gte', 'prefix', 'contains'), ':', operand),

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { COLLECTORS } from '../../src/query/collectors.js';
+import { GRAMMAR } from '../../src/query/syntax/collector.js';
 import { collect, list, room } from './ask.js';
 
 const page = readFileSync(new URL('../../docs/queries.md', import.meta.url), 'utf8');
@@ -27,5 +27,5 @@ test.each(examples('| collector | result |'))('%s', async (collector, result) =>
 });
 
 test('every collector is in the manual', () => {
-  expect(Object.keys(COLLECTORS).filter((name) => !page.includes(`\`${name}(`))).toEqual([]);
+  expect(Object.keys(GRAMMAR).filter((name) => !page.includes(`\`${name}(`))).toEqual([]);
 });

@@ -1,5 +1,5 @@
-import { isObject } from '../model/json.js';
-import type { Value } from './path.js';
+import { isObject } from '../../model/json.js';
+import type { Value } from '../roots.js';
 
 /** JSON text that is the same for equal values, whatever the order of their fields. */
 export function canonicalText(value: Value): string {

@@ -1,5 +1,5 @@
-import { type Limits, limitExceeded } from '../model/limits.js';
-import { Problem, quote } from '../model/problem.js';
+import { type Limits, limitExceeded } from '../../model/limits.js';
+import { Problem, quote } from '../../model/problem.js';
 
 const SPACE = /\s*/y;
 const WORD = /\w+/y;
@@ -9,6 +9,8 @@ const QUOTED = /"(?:[^"\\]|\\.)*"/y;
 export class Scanner {
   position = 0;
   readonly #parameter: string;
+  readonly #limits: Limits;
+  #depth = 0;
 
   constructor(
     parameter: string,
@@ -17,6 +19,25 @@ export class Scanner {
   ) {
     if (text.length > limits.maxExpressionLength) throw limitExceeded('maxExpressionLength', limits);
     this.#parameter = parameter;
+    this.#limits = limits;
+  }
+
+  /** Reads the whole text by `grammar`. */
+  whole<Tree>(grammar: (scanner: Scanner) => Tree): Tree {
+    const tree = grammar(this);
+    if (this.skipSpace() < this.text.length) throw this.expected('the end');
+    return tree;
+  }
+
+  /** Reads `(`, what `inside` reads, and `)`. */
+  nested<Tree>(inside: () => Tree): Tree {
+    if (++this.#depth > this.#limits.maxExpressionDepth)
+      throw limitExceeded('maxExpressionDepth', this.#limits);
+    this.expect('(');
+    const tree = inside();
+    this.expect(')');
+    this.#depth--;
+    return tree;
   }
 
   /** Takes what a sticky pattern matches right here. */
@@ -43,16 +64,16 @@ export class Scanner {
     if (!this.take(token)) throw this.expected(quote(token));
   }
 
-  expectEnd(): void {
-    if (this.skipSpace() < this.text.length) throw this.expected('the end');
-  }
-
   /** Takes a word that is a key of `table`. */
   keyOf<Key extends string>(table: Readonly<Record<Key, unknown>>, what: string): Key {
+    return this.oneOf(Object.keys(table) as Key[], what);
+  }
+
+  oneOf<Word extends string>(words: readonly Word[], what: string): Word {
     const start = this.skipSpace();
-    const word = this.match(WORD);
-    if (word !== undefined && Object.hasOwn(table, word)) return word as Key;
-    throw this.expected(`${what} (${Object.keys(table).join(', ')})`, start);
+    const word = this.match(WORD) as Word;
+    if (words.includes(word)) return word;
+    throw this.expected(`${what} (${words.join(', ')})`, start);
   }
 
   /** Takes a JSON string, if one starts right here. */

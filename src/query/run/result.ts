@@ -1,11 +1,21 @@
-import { Entry } from '../model/entry.js';
-import type { Json } from '../model/json.js';
-import { escapedText, jsonText } from '../model/json-text.js';
-import type { Selection } from './selection.js';
+import type { Json } from '../../model/json.js';
+import { escapedText, jsonText } from '../../model/json-text.js';
+import type { Line } from '../roots.js';
+import type { Selection } from '../selection.js';
 
 /** What a collector gives. A map becomes a JSON object, and `undefined` becomes null. */
 export type Result =
-  Json | undefined | Entry | Joined | readonly Result[] | ReadonlyMap<string | boolean, Result>;
+  Json | undefined | KeptLine | Joined | readonly Result[] | ReadonlyMap<string | boolean, Result>;
+
+/** A line in a result. Its class tells it from a JSON value. */
+export class KeptLine implements Line {
+  readonly line: string;
+
+  constructor({ line }: Line) {
+    // Joining makes a copy. A line may be a slice of a page's text, and would keep all of that alive.
+    this.line = ` ${line}`.slice(1);
+  }
+}
 
 /** The result of `joining`, which is never made into one string: that could pass V8's maximum length. */
 export class Joined {
@@ -30,7 +40,7 @@ export function* encodeResult(result: Result, selection: Selection | undefined):
   /** Writes a value that has no members to walk, and says whether it was one. */
   const writeLeaf = (value: Result) => {
     if (Array.isArray(value) || value instanceof Map || value instanceof Joined) return false;
-    if (value instanceof Entry) piece += selection ? jsonText(selection.project(value)) : value.line;
+    if (value instanceof KeptLine) piece += selection ? selection.text(value) : value.line;
     else piece += jsonText(value ?? null);
     return true;
   };

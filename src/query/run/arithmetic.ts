@@ -1,23 +1,19 @@
-import { Problem } from '../model/problem.js';
-import { type Collector, Collectors, type Statistics } from '../stream/index.js';
+import { Problem } from '../../model/problem.js';
+import { type Collector, Collectors, type Statistics } from '../../stream/index.js';
+import type { Value } from '../roots.js';
+import type { MergeName } from '../syntax/collector.js';
 import { compareRanks, numberOf, rankOf } from './order.js';
-import type { Value } from './path.js';
 
 export type Merge = (left: Value, right: Value) => Value;
 
 /** How `toMap` and `reducing` make one value of two. */
-export const MERGES = {
+export const MERGES: Readonly<Record<MergeName, Merge>> = {
   first: (left) => left,
   last: (_, right) => right,
   min: (left, right) => (compareRanks(rankOf(right), rankOf(left)) < 0 ? right : left),
   max: (left, right) => (compareRanks(rankOf(right), rankOf(left), -1) < 0 ? right : left),
   sum: (left, right) => finite((numberOf(left) ?? 0) + (numberOf(right) ?? 0)),
-} satisfies Record<string, Merge>;
-
-/** A value that is never merged stays as it was read, so for a sum it is read as a number. */
-export function readerFor<Element>(merge: Merge | undefined, read: (element: Element) => Value) {
-  return merge === MERGES.sum ? (element: Element) => numberOf(read(element)) ?? 0 : read;
-}
+};
 
 /** Statistics of the values that are numbers or spell one. The rest are left out. */
 export function summarizing<Element>(

@@ -1,5 +1,7 @@
-import { sortKey } from '../model/names.js';
-import type { Path, Value } from './path.js';
+import { sortKey } from '../../model/names.js';
+import type { Value } from '../roots.js';
+import type { Path } from '../syntax/path.js';
+import type { Reader } from './reader.js';
 
 const KINDS = ['number', 'string', 'boolean', 'object', 'undefined'];
 const PLAIN_DECIMAL = /^[+-]?(?:\d+(?:\.\d+)?|\.\d+)$/;
@@ -25,8 +27,11 @@ export function rankOf(value: Value): Rank {
 }
 
 /** Ids have one order everywhere, so `10` comes before `9` here as it does in the room. */
-export function rankBy<Element>({ root, read }: Path<Element>): (element: Element) => Rank {
-  return root === 'id' ? (element) => sortKey(read(element) as string) : (element) => rankOf(read(element));
+export function rankBy<Element>(path: Path, reader: Reader<Element>): (element: Element) => Rank {
+  const read = reader.of(path);
+  return path.type === 'name'
+    ? (element) => sortKey(read(element) as string)
+    : (element) => rankOf(read(element));
 }
 
 /**

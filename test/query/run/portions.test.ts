@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { inPortions } from '../../src/query/portions.js';
-import { AsyncStream } from '../../src/stream/index.js';
-import { holding } from './ask.js';
+import { inPortions } from '../../../src/query/run/portions.js';
+import { AsyncStream } from '../../../src/stream/index.js';
+import { holding } from '../ask.js';
 
 async function chunksOf(entries, parts) {
   const chunks = [];

@@ -1,8 +1,8 @@
+import type { RootType } from '../roots.js';
 import type { Scanner } from './scanner.js';
 
 /** The VALUE of a condition, in each type of field that it could meet. */
 export interface Operand {
-  readonly position: number;
   readonly text: string;
   /** The number, boolean or null that it spells, unless it was quoted. */
   readonly literal: number | boolean | null | undefined;
@@ -18,23 +18,23 @@ const TIME = /^(\d{4}(?:-\d\d){0,2})(?:(T\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d
 
 /** `bare` matches the operand if it is not quoted. */
 export function parseOperand(scanner: Scanner, bare: RegExp): Operand {
-  const { position } = scanner;
   const quoted = scanner.quoted();
-  if (quoted !== undefined) return { position, text: quoted, literal: undefined };
+  if (quoted !== undefined) return { text: quoted, literal: undefined };
   const text = scanner.match(bare) ?? '';
-  return { position, text, literal: NUMBER.test(text) ? Number(text) : WORDS.get(text) };
+  return { text, literal: NUMBER.test(text) ? Number(text) : WORDS.get(text) };
 }
 
 /** Outside `data` the type of a field is known, so an operand is put in its form or refused. */
-export function fitOperand(operand: Operand, root: string, scanner: Scanner): Operand {
-  const { position, text, literal } = operand;
-  if (root === 'revision' && typeof literal !== 'number') throw scanner.expected('a number', position);
-  if (root !== 'enteredAt') return operand;
+export function fitOperand(operand: Operand, type: RootType, scanner: Scanner, position: number): Operand {
+  const { text, literal } = operand;
+  if (literal === null && type.endsWith('or null')) return operand;
+  if (type.startsWith('number') && typeof literal !== 'number') throw scanner.expected('a number', position);
+  if (!type.startsWith('time')) return operand;
   const [, date, time = 'T00:00', zone = 'Z'] = TIME.exec(text) ?? [];
   const instant = new Date(date ? `${date}${time}${zone}` : Number.NaN).toJSON();
   // `Date` would take 30 February for a day in March.
   if (!instant || !new Date(`${date}T00:00Z`).toJSON().startsWith(date as string)) {
     throw scanner.expected('an ISO 8601 time', position);
   }
-  return { position, text: instant, literal: undefined };
+  return { text: instant, literal: undefined };
 }

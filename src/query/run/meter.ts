@@ -1,0 +1,23 @@
+import type { Account } from '../../budget/budget.js';
+
+const STEP = 64 * 1024;
+
+/** Counts many small amounts, and draws them from an account a step at a time. */
+export class Meter {
+  bytes = 0;
+  readonly #account: Account | undefined;
+  #drawn = 0;
+
+  constructor(account: Account | undefined) {
+    this.#account = account;
+  }
+
+  /** Throws a 503 when the budget has no more. A negative amount is used again, not given back. */
+  add(bytes: number): void {
+    this.bytes += bytes;
+    const owed = this.bytes - this.#drawn;
+    if (owed < STEP) return;
+    this.#account?.grow(owed);
+    this.#drawn = this.bytes;
+  }
+}
