@@ -1,6 +1,6 @@
 import type { LineFormat } from '../consistency/pages/page.js';
 import { NODE_SIZE, PagedLayout } from '../consistency/tree/layout.js';
-import { Leaf } from '../consistency/tree/leaf.js';
+import { EMPTY_LEAF } from '../consistency/tree/leaf.js';
 import { Tree } from '../consistency/tree/tree.js';
 import { Entry } from './entry.js';
 import { sortKey } from './names.js';
@@ -26,7 +26,7 @@ export function occupantTree(nodeSize = NODE_SIZE): Tree<Entry> {
 }
 
 function emptyTree(nodeSize: number): Tree<Entry> {
-  return new Tree<Entry>(Leaf.EMPTY, new PagedLayout(nodeSize, OCCUPANT_LINES));
+  return new Tree<Entry>(EMPTY_LEAF, new PagedLayout(nodeSize, OCCUPANT_LINES));
 }
 
 function keyAt(bytes: Buffer, start: number): string {

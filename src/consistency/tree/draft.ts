@@ -1,7 +1,7 @@
 import { Branch, find, type Node } from './branch.js';
 import type { Keyed } from './keyed.js';
 import { cutAt } from './layout.js';
-import { Leaf } from './leaf.js';
+import { EMPTY_LEAF, Leaf } from './leaf.js';
 import { Tree } from './tree.js';
 
 /**
@@ -47,7 +47,7 @@ export class Draft<T extends Keyed> {
   delete(key: string): void {
     let root = this.#remove(this.#root, key);
     if (!root) return;
-    while (root instanceof Branch && root.width <= 1) root = root.children[0] ?? Leaf.EMPTY;
+    while (root instanceof Branch && root.width <= 1) root = root.children[0] ?? EMPTY_LEAF;
     // The root's generation must be the highest, and a child that takes its place may be older.
     this.#setRoot(root instanceof Branch ? this.#own(root) : root);
   }

@@ -14,8 +14,6 @@ const NONE: readonly never[] = [];
  * changes, so work done on one can be remembered by its identity.
  */
 export class Leaf<T extends Keyed> {
-  static readonly EMPTY = new Leaf<never>(NONE, 0, undefined, NONE, NONE, 0);
-
   private constructor(
     readonly loose: readonly T[],
     private readonly looseWeight: number,
@@ -181,6 +179,8 @@ export class Leaf<T extends Keyed> {
     return new Leaf(loose, this.looseWeight + growth, this.page, places, hidden, hiddenWeight);
   }
 }
+
+export const EMPTY_LEAF = Leaf.of<never>(NONE);
 
 /** One page of the items of neighbouring leaves. */
 export function pack<T extends Keyed>(format: LineFormat<T>, leaves: readonly Leaf<T>[]): Page<T> {

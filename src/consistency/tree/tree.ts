@@ -1,15 +1,13 @@
 import { Branch, find, type Node } from './branch.js';
 import { indexAfter, type Keyed } from './keyed.js';
 import { type Layout, LooseLayout, NODE_SIZE } from './layout.js';
-import { Leaf } from './leaf.js';
+import { EMPTY_LEAF, Leaf } from './leaf.js';
 
 /**
  * An immutable B-tree, ordered by key. Versions share every node that lies off the paths between
  * them, so holding an old one costs only what has changed since. `Draft` makes the next version.
  */
 export class Tree<T extends Keyed> {
-  static readonly #EMPTY = new Tree<never>(Leaf.EMPTY, new LooseLayout(NODE_SIZE));
-
   constructor(
     readonly root: Node<T>,
     readonly layout: Layout<T>,
@@ -17,7 +15,7 @@ export class Tree<T extends Keyed> {
 
   /** A tree that keeps its items as they are, without pages. */
   static empty<T extends Keyed>(nodeSize = NODE_SIZE): Tree<T> {
-    return nodeSize === NODE_SIZE ? Tree.#EMPTY : new Tree<T>(Leaf.EMPTY, new LooseLayout(nodeSize));
+    return nodeSize === NODE_SIZE ? EMPTY : new Tree<T>(EMPTY_LEAF, new LooseLayout(nodeSize));
   }
 
   get nodeSize(): number {
@@ -79,6 +77,7 @@ export class Tree<T extends Keyed> {
   }
 }
 
+const EMPTY = new Tree<never>(EMPTY_LEAF, new LooseLayout(NODE_SIZE));
 const DESCEND = Symbol();
 const CHUNK_WEIGHT = 128 * 1024;
 
