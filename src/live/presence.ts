@@ -45,6 +45,7 @@ export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
   readonly #renewing: Promise<void>;
   #known: { occupant: Occupant<Data>; epoch: string };
   #underWay: Promise<void> | undefined;
+  #updates: Promise<unknown> = Promise.resolve();
   #leaving: Promise<WriteReply> | undefined;
 
   /** @internal */
@@ -74,16 +75,16 @@ export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
     return this.#known.occupant;
   }
 
-  /** As the room's `update`, and the result is remembered at once. An expired occupant first enters again. */
+  /**
+   * As the room's `update`, and the result is remembered at once. An expired occupant first enters again.
+   * Each call waits for the one before, since two requests in flight could land in either order.
+   */
   async update(patch: Patch<Data>, options?: UpdateOptions): Promise<OccupantReply<Data>> {
-    const update = async () => this.#learn(await this.#room.update(this.occupant.id, patch, options));
-    try {
-      return await update();
-    } catch (error) {
-      if (!hasCode(error, 'not-in-room') || this.#stop.signal.aborted) throw error;
-      await this.#renewOnce();
-      return update();
-    }
+    // The caller may reuse its object while this one waits.
+    const copy = JSON.parse(JSON.stringify(patch) ?? 'null');
+    const updated = this.#updates.then(() => this.#update(copy, options));
+    this.#updates = updated.catch(() => {});
+    return updated;
   }
 
   /** Stops renewing and ends the lease. The occupant stays if it holds another. */
@@ -98,11 +99,22 @@ export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
 
   readonly #farewell = () => this.leave();
 
+  async #update(patch: Patch<Data>, options: UpdateOptions | undefined): Promise<OccupantReply<Data>> {
+    const update = async () => this.#learn(await this.#room.update(this.occupant.id, patch, options));
+    try {
+      return await update();
+    } catch (error) {
+      if (!hasCode(error, 'not-in-room') || this.#stop.signal.aborted) throw error;
+      await this.#renewOnce();
+      return update();
+    }
+  }
+
   async #leave(): Promise<WriteReply> {
     this.#stop.abort();
     try {
       // A renewal that overtook the leave would bring the occupant back.
-      await Promise.allSettled([this.#renewing, this.#underWay]);
+      await Promise.allSettled([this.#renewing, this.#underWay, this.#updates]);
       return await this.#room.leave(this.occupant.id, { lease: this.lease });
     } finally {
       this.#transport.farewells.delete(this.#farewell);

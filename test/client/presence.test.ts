@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { eventually } from './eventually.js';
-import { answer, scripted } from './scripted-server.js';
+import { answer, problem, scripted } from './scripted-server.js';
 import { served } from './served.js';
 
 const next = (presence, event) => new Promise((resolve) => presence.once(event, resolve));
@@ -113,4 +113,31 @@ it('sends its leave only after a renewal under way has been answered', async () 
   held.end(JSON.stringify(entry));
   await leaving;
   expect(requests.map(({ method }) => method)).toEqual(['PUT', 'PUT', 'GET', 'DELETE']);
+});
+
+it('sends updates in the order of their calls, also past one that fails, and leaves after them', async () => {
+  const occupant = { id: 'dana', data: {}, revision: 1 };
+  const done = answer({ revision: 1, changed: true, occupant });
+  let release: () => void;
+  const held = (reply, request) => {
+    release = () => problem(413, 'limit-exceeded')(reply, request);
+  };
+  const { room, requests } = await scripted([done, held, done]);
+  const dana = await room.join('dana');
+  const patch = { typing: true };
+  const first = dana.update(patch).catch(({ code }) => code);
+  patch.typing = false;
+  const rest = [dana.update(patch), dana.leave()];
+  await eventually(() => expect(release).toBeDefined());
+  // A whole round trip, in which the others would have arrived.
+  await room.info();
+  release();
+  expect(await first).toBe('limit-exceeded');
+  await Promise.all(rest);
+  expect(requests.slice(1).map(({ method, body }) => `${method} ${body}`)).toEqual([
+    'PATCH {"data":{"typing":true}}',
+    'GET ',
+    'PATCH {"data":{"typing":false}}',
+    'DELETE ',
+  ]);
 });
