@@ -162,12 +162,10 @@ export class RoomClient<Data = T.AnyData> {
     const transport = this.#transport;
     const path = `${this.#path}/${consistency === 'weak' ? 'stream' : 'snapshot'}`;
     return interruptible<Uint8Array>(options.signal, async function* (signal) {
-      if (format === 'ndjson') return yield* listBytes(transport, path, { ...options, signal });
-      if (consistency === 'weak' || !Object.hasOwn(ACCEPT, format)) {
+      if (!Object.hasOwn(ACCEPT, format) || (consistency === 'weak' && format !== 'ndjson')) {
         throw new RoomstreamError('invalid-request', 'refused', `This read does not come as ${format}.`);
       }
-      const call = { method: 'GET', path, options: { ...options, signal }, headers: ACCEPT[format] };
-      yield* (await transport.open(call)).body;
+      yield* listBytes(transport, path, format, { ...options, signal });
     });
   }
 

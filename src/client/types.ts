@@ -83,7 +83,7 @@ interface Conveniences {
   to: Moment;
 }
 type Options<Query> = CallOptions & {
-  [Key in keyof Query as Exclude<Key, 'summary'>]: Key extends keyof Conveniences
+  [Key in keyof Query as Exclude<Key, 'summary' | 'footer' | 'format'>]: Key extends keyof Conveniences
     ? Conveniences[Key]
     : Query[Key];
 };

@@ -12,7 +12,7 @@ import { snapshotRoute } from './endpoints/snapshot.js';
 import { streamRoute } from './endpoints/stream.js';
 import { ByteCache, DEFAULT_CACHE_BYTES } from './reply/byte-cache.js';
 import { sendProblem } from './reply/problems.js';
-import { jsonParser } from './request/bodies.js';
+import { dropMalformedType, jsonParser } from './request/bodies.js';
 import { checkEpoch } from './request/epoch.js';
 import { compileValidator } from './request/validation.js';
 import type { App, Service } from './service.js';
@@ -48,7 +48,9 @@ export function mountApi(scope: FastifyInstance, service: Service): void {
   app.setSerializerCompiler(() => jsonText);
   app.setErrorHandler(sendProblem);
   app.addHook('onRequest', (request, reply, done) => {
-    reply.header('room-epoch', rooms.epoch);
+    // A reply that has an `ETag` says `no-cache` instead.
+    reply.header('room-epoch', rooms.epoch).header('cache-control', 'no-store');
+    dropMalformedType(request);
     const { epoch } = request.query as { epoch?: unknown };
     if (epoch !== undefined && !('checksEpoch' in request.routeOptions.config))
       checkEpoch(epoch, rooms.epoch);

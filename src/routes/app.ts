@@ -9,7 +9,7 @@ import { type ApiOptions, createService, mountApi } from './api.js';
 import { describeApi } from './contract/openapi.js';
 import { json, problems } from './contract/responses.js';
 import { measure } from './metrics/metrics.js';
-import { documentOf, PROBLEM_TYPE, sendNotFound, sendProblem } from './reply/problems.js';
+import { documentOf, PROBLEM_TYPE, sendNoRoute, sendProblem } from './reply/problems.js';
 
 export interface AppOptions extends ApiOptions {
   readonly access: Access;
@@ -40,7 +40,7 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
   measure(app, service, logger.level === 'debug');
   access.guard(app, rooms.epoch);
   mountApi(app, service);
-  app.setNotFoundHandler(sendNotFound);
+  app.setNotFoundHandler(sendNoRoute);
 
   const Status = Type.Object({ status: Type.Literal('ok') });
   const Readiness = Type.Object({
@@ -88,6 +88,7 @@ function refuseUnreadable({ code }: { code: string }, socket: Socket, epoch: str
     `content-type: ${PROBLEM_TYPE}`,
     `content-length: ${Buffer.byteLength(body)}`,
     `room-epoch: ${epoch}`,
+    'cache-control: no-store',
     'connection: close',
   ];
   // Never into the middle of a reply that has begun.

@@ -1,10 +1,25 @@
-import type { FastifyInstance } from 'fastify';
+import type { FastifyInstance, RegisterOptions } from 'fastify';
+import { checkOptions, type OptionNames } from '../model/options.js';
 import { Rooms } from '../room/rooms.js';
 import { Access, type AccessOptions } from './access/access.js';
 import { answerPreflight } from './access/origins.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
+import { sendNoRoute } from './reply/problems.js';
 
 export interface PluginOptions extends ApiOptions, AccessOptions {}
+
+const OPTIONS: OptionNames<PluginOptions & RegisterOptions> = {
+  rooms: true,
+  writeToken: true,
+  readToken: true,
+  cors: true,
+  compress: true,
+  cacheBytes: true,
+  heartbeatSeconds: true,
+  prefix: true,
+  logLevel: true,
+  logSerializers: true,
+};
 
 /** A name of 256 bytes, each percent-encoded. */
 const LONGEST_PARAMETER = 768;
@@ -14,6 +29,7 @@ const LONGEST_PARAMETER = 768;
  * in its own scope. Closing the app ends the feeds, and leaves `rooms` open for its owner to close.
  */
 export async function roomstreamPlugin(scope: FastifyInstance, options: PluginOptions): Promise<void> {
+  checkOptions('roomstreamPlugin', options, OPTIONS);
   if (!(options.rooms instanceof Rooms))
     throw new TypeError('roomstreamPlugin needs { rooms }, as given by await openRooms()');
   const { routerOptions, maxParamLength } = scope.initialConfig as {
@@ -23,8 +39,25 @@ export async function roomstreamPlugin(scope: FastifyInstance, options: PluginOp
   if (Math.max(routerOptions?.maxParamLength ?? 0, maxParamLength ?? 0) < LONGEST_PARAMETER)
     scope.log.warn(`roomstream: long ids need routerOptions.maxParamLength of ${LONGEST_PARAMETER} or more`);
 
-  new Access(options).guard(scope, options.rooms.epoch);
+  const access = new Access(options);
+  warnOfMissingTokens(scope, options, access);
+  access.guard(scope, options.rooms.epoch);
   mountApi(scope, createService(options));
+  scope.register(async (inner) => void inner.setNotFoundHandler(sendNoRoute), { prefix: '/v1/rooms' });
   // Without a route, a preflight would never enter this scope.
   if (options.cors) scope.options('/v1/rooms*', { schema: { hide: true } }, answerPreflight);
+}
+
+/** `writeToken: process.env.TOKEN`, with the variable unset, would otherwise leave the routes open unnoticed. */
+function warnOfMissingTokens(scope: FastifyInstance, options: PluginOptions, access: Access): void {
+  for (const name of ['writeToken', 'readToken'] as const) {
+    if (!(name in options) || options[name]?.length) continue;
+    const effect = access.needsToken
+      ? 'so no such token is accepted'
+      : 'so ANYONE can read and write every room';
+    const message = `roomstream: ${name} is ${options[name] ? 'empty' : 'undefined'}, ${effect}`;
+    scope.log.warn(message);
+    // Fastify has no logger unless it is given one.
+    process.emitWarning(message, { code: 'ROOMSTREAM_NO_TOKEN' });
+  }
 }

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { Client } from '../../src/client/index.js';
+import { cuttingProxy } from '../client/scripted-server.js';
 import { fixture, GUESTS, read } from '../formats/reading.js';
 import { runCommand, startCommand } from '../support/command.js';
 import { startServer } from '../support/server.js';
@@ -98,3 +99,17 @@ test.each([
     stderr: expect.stringMatching(message),
   });
 });
+
+test.each(['csv', 'json', 'ndjson'])(
+  'a %s reply that a proxy ends cleanly but early leaves the old file',
+  async (format) => {
+    const file = join(folder(), `crowd.${format}`);
+    writeFileSync(file, 'old');
+    const proxy = await cuttingProxy(server.url, (body) =>
+      body.subarray(0, body.lastIndexOf('\n', 90_000) + 1 || 90_000),
+    );
+    const { code, stderr } = await run(['crowd', '-o', file], proxy);
+    expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining('before it was complete') });
+    expect(readFileSync(file, 'utf8')).toBe('old');
+  },
+);

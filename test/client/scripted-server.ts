@@ -63,3 +63,12 @@ export const breakAfter =
 
 export const hangUp: Step = (reply) => reply.destroy();
 export const silence: Step = () => {};
+
+/** The URL of a proxy that passes on what `cut` leaves of each reply, and ends it as if it were whole. */
+export async function cuttingProxy(target: string, cut: (body: Buffer) => Buffer) {
+  const pass: Step = async (reply, { url, headers: { accept } }) => {
+    const upstream = await fetch(target + url, { headers: { accept } });
+    reply.end(cut(Buffer.from(await upstream.arrayBuffer())));
+  };
+  return (await scripted([pass])).url;
+}

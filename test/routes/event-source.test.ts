@@ -16,13 +16,13 @@ describe.skipIf(lacking('Chromium', chromiumPath, "a browser's EventSource"))(
     afterAll(() => browser?.close());
 
     /** Opens the example page from another origin than the server's, which needs a token. */
-    async function watch() {
+    async function watch(options = {}) {
       const html = await readFile(new URL('../../examples/event-source.html', import.meta.url), 'utf8');
       const site = await scripted([
         (reply, request) => answer(html)(reply.setHeader('content-type', 'text/html'), request),
       ]);
       const { room, relay } = await served(
-        { cors: [site.url], writeToken: 'write', readToken: 'read' },
+        { cors: [site.url], writeToken: 'write', readToken: 'read', ...options },
         'write',
       );
       await room.import([{ id: 'brett' }, { id: 'dana' }]);
@@ -60,6 +60,32 @@ describe.skipIf(lacking('Chromium', chromiumPath, "a browser's EventSource"))(
       expect(relay.sent).toMatch(/^last-event-id: /im);
       const changes = [...relay.received.matchAll(/"type":"(?:reset|enter|leave)","revision":(\d+)/g)];
       expect(changes.map(([, revision]) => Number(revision))).toEqual([3, 3, 4]);
+    });
+
+    it("comes back after a proxy's 502", async () => {
+      const { room, relay, shows, cut } = await watch();
+      const [gateway, { target }] = [await scripted([answer('Bad Gateway', 502)]), relay];
+      await cut(['brett', 'dana']);
+      relay.target = gateway.url;
+      relay.mend();
+      await eventually(() => expect(gateway.requests.map(({ method }) => method)).toContain('HEAD'));
+      await room.leave('dana');
+      relay.target = target;
+      relay.cut();
+      relay.mend();
+      await shows('1 at revision 2', ['brett']);
+    });
+
+    it('resumes by itself after a refusal that passes', async () => {
+      const { room, relay, shows, cut } = await watch({ limits: { maxFeeds: 1 } });
+      await cut(['brett', 'dana']);
+      const rival = await room.live({ retries: 10 });
+      relay.mend();
+      await eventually(() => expect(relay.received).toContain('"limit":"max-feeds"'));
+      await rival.close();
+      await room.leave('dana');
+      await shows('1 at revision 2', ['brett']);
+      expect(relay.received).not.toContain('"type":"reset"');
     });
 
     it('is reset, where another client would get 410', async () => {

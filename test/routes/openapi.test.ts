@@ -85,6 +85,7 @@ it('real replies, errors included, are as the document says, and every success t
     await check(200, 'GET', 'r/snapshot', undefined, { accept });
   await check(200, 'GET', 'r/changes?follow=false', undefined, { accept: 'text/event-stream' });
   await check(304, 'GET', 'r/snapshot', undefined, { 'if-none-match': '*' });
+  await check(304, 'GET', 'r/occupants/dana', undefined, { 'if-none-match': '*' });
   await check(308, 'GET', 'r/occupants');
 
   await check(400, 'GET', 'r/stream?misspelt=1');

@@ -107,3 +107,23 @@ it('openRooms keeps rooms in a directory, and refuses with a Problem', async () 
   await expect(openRooms({ limits: { maxRoom: 1 } })).rejects.toThrow('no limit named maxRoom');
   await expect(openRooms({ limits: { maxRooms: Number.NaN } })).rejects.toThrow('above 0');
 });
+
+it('refuses an unknown option by name', async () => {
+  await expect(host({ writeTokens: ['secret'] })).rejects.toThrow('Unknown option "writeTokens"');
+});
+
+it.each([undefined, []])(
+  'warns, with or without a logger, of a write token that is %j',
+  async (writeToken) => {
+    const emitWarning = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    onTestFinished(() => emitWarning.mockRestore());
+    const { warnings } = await host({ writeToken });
+    expect(warnings).toEqual([expect.stringMatching(/writeToken is .*ANYONE can read and write/)]);
+    expect(emitWarning).toHaveBeenCalledWith(warnings[0], { code: 'ROOMSTREAM_NO_TOKEN' });
+  },
+);
+
+it('answers a wrong method with 405', async () => {
+  const reply = await fetch(`${(await host()).room}/batch`);
+  expect([reply.status, reply.headers.get('allow')]).toEqual([405, 'POST']);
+});

@@ -1,9 +1,10 @@
 import { isIP } from 'node:net';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Problem, quote } from '../../model/problem.js';
+import { METHODS } from '../reply/problems.js';
 
 const EXPOSED =
-  'etag, link, retry-after, room-consistency, room-count, room-epoch, room-revision, x-request-id';
+  'allow, etag, link, retry-after, room-consistency, room-count, room-epoch, room-revision, x-request-id';
 
 /**
  * Which web pages may use the service. CORS headers alone only hide replies: a form post needs no
@@ -63,9 +64,10 @@ export class Origins {
 export function answerPreflight({ headers }: FastifyRequest, reply: FastifyReply): void {
   reply
     .code(204)
-    .header('access-control-allow-methods', 'GET, HEAD, PUT, PATCH, POST, DELETE')
+    .header('access-control-allow-methods', METHODS.join(', '))
     .header('access-control-allow-headers', headers['access-control-request-headers'] ?? '')
     .header('access-control-max-age', 7200)
+    .header('cache-control', 'no-store')
     .send();
 }
 

@@ -25,17 +25,27 @@ const HEADERS = {
   'Room-Revision': header('integer', 'The revision that was read; for a weak read, the one at its start.'),
   'Room-Consistency': header('string', '`weak` or `snapshot`.'),
   'Room-Count': header('integer', "The room's head count."),
-  ETag: header('string', 'For `If-None-Match`.'),
+  ETag: header('string', 'For `If-Match` and `If-None-Match`.'),
   Link: header('string', 'When `limit` cut the list: the next page, at the same revision.'),
   Location: header('string', 'Where to ask instead.'),
   'Retry-After': header('integer', 'With 429 and 503: seconds to wait before trying again.'),
 };
 type HeaderName = keyof typeof HEADERS;
 
-const REQUEST_HEADERS: Record<string, [name: string, description: string]> = {
-  snapshot: ['If-None-Match', 'Answer 304 if the list with this `ETag` is still right.'],
-  changes: ['Last-Event-ID', 'With server-sent events: resume after this event, whatever `after` says.'],
-};
+const ifTags = (what: string) => ({
+  'If-Match': `Answer 412 unless ${what} has one of these \`ETag\`s.`,
+  'If-None-Match': `Answer 412, or to a read 304, if ${what} has one of these \`ETag\`s.`,
+});
+
+/** The operations whose successes carry an occupant's `ETag`. */
+const TAGGED = ['enter', 'update', 'getOccupant'];
+
+function requestHeaders(method: string, path: string, operationId: string): Record<string, string> {
+  if (operationId === 'changes')
+    return { 'Last-Event-ID': 'With server-sent events: resume after this event, whatever `after` says.' };
+  if (path.endsWith('{id}')) return ifTags('the occupant');
+  return method !== 'get' || operationId === 'snapshot' ? ifTags("the room's snapshot") : {};
+}
 
 /** What "Try it out" offers to send. Left to itself, the page makes up bodies that would be refused. */
 const EXAMPLES: Record<string, Record<string, unknown>> = {
@@ -115,9 +125,8 @@ function complete(document: Document): Document {
       for (const [type, media] of Object.entries(requestBody?.content ?? {}))
         media.example = EXAMPLES[operationId]?.[type];
       if (operationId === 'changes') operation.security = [{ bearer: [] }, { accessToken: [] }, {}];
-      const [name, description] = REQUEST_HEADERS[operationId] ?? [];
-      if (name)
-        operation.parameters?.push({ in: 'header', name, ...header('string', description as string) });
+      for (const [name, description] of Object.entries(requestHeaders(method, path, operationId)))
+        operation.parameters?.push({ in: 'header', name, ...header('string', description) });
       for (const [status, response] of Object.entries(responses)) {
         const names = replyHeaders(status, method === 'get' && path.includes('{room}'), operationId);
         response.headers = Object.fromEntries(
@@ -132,8 +141,9 @@ function complete(document: Document): Document {
 function replyHeaders(status: string, readsRoom: boolean, operationId: string): HeaderName[] {
   if (status.endsWith('XX')) return ['Room-Epoch', 'Retry-After'];
   if (status === '308') return ['Room-Epoch', 'Location'];
-  if (!readsRoom) return ['Room-Epoch'];
-  const more: HeaderName[] = operationId === 'snapshot' ? ['Room-Count', 'ETag', 'Link'] : [];
+  const tag: HeaderName[] = TAGGED.includes(operationId) ? ['ETag'] : [];
+  if (!readsRoom) return ['Room-Epoch', ...tag];
+  const more: HeaderName[] = operationId === 'snapshot' ? ['Room-Count', 'ETag', 'Link'] : tag;
   return ['Room-Epoch', 'Room-Revision', 'Room-Consistency', ...more];
 }
 

@@ -1,3 +1,5 @@
+import { randomInt } from 'node:crypto';
+import type { FastifyReply } from 'fastify';
 import { Type } from 'typebox';
 import { jsonText } from '../../model/json-text.js';
 import { checkName } from '../../model/names.js';
@@ -7,10 +9,10 @@ import { AsyncStream } from '../../stream/index.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { NDJSON } from '../reply/list-formats.js';
-import { documentOf, problemOf } from '../reply/problems.js';
+import { documentOf, logProblem, problemOf } from '../reply/problems.js';
 import { type Format, send } from '../reply/send.js';
 import { checkEpoch } from '../request/epoch.js';
-import { preferred } from '../request/negotiation.js';
+import { formatAsked } from '../request/negotiation.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 const EVENTS = 'text/event-stream';
@@ -39,7 +41,8 @@ export function changesRoute(app: App, service: Service): void {
         ...problems,
       },
     },
-    handler({ params, query, headers }, reply) {
+    handler(request, reply) {
+      const { params, query, headers } = request;
       const { history } = rooms.room(params.room);
       const ids = query.id && new Set(query.id.map((id) => checkName('id', id)));
       const options = { follow: query.follow ?? true, ids, heartbeatMs };
@@ -52,8 +55,8 @@ export function changesRoute(app: App, service: Service): void {
         if (error instanceof Problem && UNUSABLE_POSITION.includes(error.code)) return history.feed(options);
         throw error;
       };
-      const browser = preferred(headers.accept, [NDJSON, EVENTS]) === EVENTS;
-      return admission.run('maxFeeds', async () => {
+      const browser = formatAsked(request, ['ndjson', 'sse']) === 'sse';
+      const feeding = admission.run('maxFeeds', async () => {
         const feed = await (browser
           ? resume(eventPosition(headers['last-event-id']) ?? query).catch(afresh)
           : resume(query));
@@ -67,8 +70,22 @@ export function changesRoute(app: App, service: Service): void {
           ...(options.follow && { connection: 'close' }),
         });
       });
+      return browser ? feeding.catch((error) => askToRetry(error, reply, events)) : feeding;
     },
   });
+}
+
+/**
+ * `EventSource` gives up for good on any status but 200. So a refusal that will pass is sent as a feed
+ * that holds one `error` event and ends, after which the browser tries again from where it was.
+ */
+function askToRetry(error: unknown, reply: FastifyReply, events: Format<FeedLine>): FastifyReply {
+  const problem = problemOf(error);
+  if (problem.status !== 429 && problem.status < 500) throw error;
+  logProblem(problem, reply.request);
+  // The spread keeps browsers that were refused together from returning together.
+  const retry = `retry: ${randomInt(1000, 3000)}\n\n`;
+  return reply.type(events.contentType).send(retry + events.failure?.(problem));
 }
 
 /** An id that is not one of ours names no position, so the feed opens with the room. */

@@ -48,7 +48,6 @@ export function collectRoute(app: App, service: Service): void {
           const headers = {
             'room-consistency': consistency,
             'room-revision': first,
-            'cache-control': 'no-store',
           };
           await send(service, reply, AsyncStream.fromChunks<string>({ next }), format, headers);
         });

@@ -6,6 +6,7 @@ import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { NDJSON } from '../reply/list-formats.js';
 import { upload } from '../request/bodies.js';
+import { withRoomConditions } from '../request/preconditions.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 const file = Type.String({ format: 'binary' });
@@ -29,7 +30,9 @@ export function importRoute(app: App, { rooms, limits, admission }: Service): vo
       }),
       response: { 200: json('Every row was applied.', schemas.ImportReply), ...problems },
     },
-    handler({ params, query, headers, raw }) {
+    handler(request) {
+      const { params, headers, raw } = request;
+      const query = withRoomConditions(request, rooms.epoch);
       // Refuse what can be refused before a long upload.
       const room = rooms.room(params.room);
       checkLease(query.lease);

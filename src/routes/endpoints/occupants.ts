@@ -1,16 +1,40 @@
-import type { FastifyReply } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { Type } from 'typebox';
 import { keyOf } from '../../model/names.js';
 import { notInRoom } from '../../model/problem.js';
-import type { OperationResult } from '../../room/write/decisions.js';
+import type { UncheckedOperation } from '../../room/write/operations.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { sendJson } from '../reply/send.js';
+import { isUnchanged, occupantTag, withOccupantConditions } from '../request/preconditions.js';
 import { type App, ROOM, type Service } from '../service.js';
+
+type WriteRequest = Pick<
+  FastifyRequest<{ Params: { room: string }; Querystring: object }>,
+  'headers' | 'params' | 'query'
+>;
 
 const OCCUPANT = `${ROOM}/occupants/:id`;
 const common = { tags: ['Occupants'], params: schemas.OccupantPath };
 
 export function occupantRoutes(app: App, { rooms }: Service): void {
+  /** The busiest path. The reply is built round the entry's line, so nothing is serialised a second time. */
+  function write(request: WriteRequest, reply: FastifyReply, operation: UncheckedOperation): void {
+    const conditions = withOccupantConditions(request, rooms.epoch);
+    rooms
+      .room(request.params.room)
+      .write(operation, conditions)
+      .then(
+        ({ revision, changed, entered, entry }) => {
+          const shown = operation.op === 'leave' ? undefined : entry;
+          if (shown) reply.header('etag', occupantTag(rooms.epoch, shown.revision));
+          const occupant = shown ? `,"occupant":${shown.line}` : '';
+          sendJson(reply, entered ? 201 : 200, `{"revision":${revision},"changed":${changed}${occupant}}`);
+        },
+        (error) => reply.send(error),
+      );
+  }
+
   app.put(OCCUPANT, {
     schema: {
       ...common,
@@ -24,12 +48,9 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
         ...problems,
       },
     },
-    handler({ params, query, body: { data, lease, ttl } }, reply) {
-      answer(
-        reply,
-        rooms.room(params.room).write({ op: 'enter', id: params.id, data, lease, ttl }, query),
-        true,
-      );
+    handler(request, reply) {
+      const { data, lease, ttl } = request.body;
+      write(request, reply, { op: 'enter', id: request.params.id, data, lease, ttl });
     },
   });
 
@@ -42,12 +63,8 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
       body: schemas.UpdateBody,
       response: { 200: json('The occupant after the patch.', schemas.OccupantReply), ...problems },
     },
-    handler({ params, query, body }, reply) {
-      answer(
-        reply,
-        rooms.room(params.room).write({ op: 'update', id: params.id, data: body.data }, query),
-        true,
-      );
+    handler(request, reply) {
+      write(request, reply, { op: 'update', id: request.params.id, data: request.body.data });
     },
   });
 
@@ -59,12 +76,8 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
       querystring: schemas.LeaveQuery,
       response: { 200: json('Done, also if the occupant was absent.', schemas.WriteReply), ...problems },
     },
-    handler({ params, query }, reply) {
-      answer(
-        reply,
-        rooms.room(params.room).write({ op: 'leave', id: params.id, lease: query.lease }, query),
-        false,
-      );
+    handler(request, reply) {
+      write(request, reply, { op: 'leave', id: request.params.id, lease: request.query.lease });
     },
   });
 
@@ -74,15 +87,24 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
       operationId: 'getOccupant',
       summary: 'Read one occupant',
       querystring: schemas.EpochQuery,
-      response: { 200: json('The occupant.', schemas.Occupant), ...problems },
+      response: {
+        200: json('The occupant.', schemas.Occupant),
+        304: Type.Null({ description: 'The occupant that `If-None-Match` names is unchanged.' }),
+        ...problems,
+      },
     },
-    async handler({ params }, reply) {
+    async handler(request, reply) {
+      const { params } = request;
       const key = keyOf(params.id);
       const { revision, tree } = await rooms.room(params.room).state();
       reply.headers({ 'room-consistency': 'snapshot', 'room-revision': revision });
       const entry = tree.get(key);
       if (!entry) throw notInRoom(params.id);
-      sendJson(reply, 200, entry.line);
+      const etag = occupantTag(rooms.epoch, entry.revision);
+      const unchanged = isUnchanged(request, etag, revision);
+      reply.headers({ etag, 'cache-control': 'no-cache' });
+      if (unchanged) (reply as FastifyReply).code(304).send();
+      else sendJson(reply, 200, entry.line);
       return reply;
     },
   });
@@ -104,15 +126,4 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
       return { leases };
     },
   });
-}
-
-/** The busiest path. The reply is built round the entry's line, so nothing is serialised a second time. */
-function answer(reply: FastifyReply, written: Promise<OperationResult>, withOccupant: boolean): void {
-  written.then(
-    ({ revision, changed, entered, entry }) => {
-      const occupant = withOccupant ? `,"occupant":${entry?.line}` : '';
-      sendJson(reply, entered ? 201 : 200, `{"revision":${revision},"changed":${changed}${occupant}}`);
-    },
-    (error) => reply.send(error),
-  );
 }

@@ -46,7 +46,6 @@ export function pastRoutes(app: App, service: Service): void {
         const headers = {
           'room-consistency': 'snapshot',
           'room-revision': range.to,
-          'cache-control': 'no-store',
         };
         await send(service, reply, entriesOf(everyone), format, headers);
       }),

@@ -5,6 +5,7 @@ import type { Operation } from '../../room/write/operations.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { urlWith } from '../reply/paging.js';
+import { withRoomConditions } from '../request/preconditions.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 const common = { tags: ['Rooms'], params: schemas.RoomPath };
@@ -56,7 +57,10 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
       body: schemas.CapacityBody,
       response: { 200: json('The room.', schemas.RoomReply), ...problems },
     },
-    handler: ({ params, query, body }) => rooms.room(params.room).setCapacity(body.capacity, query),
+    handler: (request) =>
+      rooms
+        .room(request.params.room)
+        .setCapacity(request.body.capacity, withRoomConditions(request, rooms.epoch)),
   });
 
   app.delete(ROOM, {
@@ -67,7 +71,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
       querystring: schemas.ClearQuery,
       response: { 200: json('The room is empty.', schemas.WriteReply), ...problems },
     },
-    handler: ({ params, query }) => rooms.room(params.room).clear(query),
+    handler: (request) => rooms.room(request.params.room).clear(withRoomConditions(request, rooms.epoch)),
   });
 
   app.post(`${ROOM}/batch`, {
@@ -86,7 +90,9 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
       for (const operation of operations)
         if (isObject(operation) && 'id' in operation) operation.id = idText(operation.id);
     },
-    handler: ({ params, query, body }) =>
-      rooms.room(params.room).batch(body.operations as Operation[], query),
+    handler: (request) =>
+      rooms
+        .room(request.params.room)
+        .batch(request.body.operations as Operation[], withRoomConditions(request, rooms.epoch)),
   });
 }

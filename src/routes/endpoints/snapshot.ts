@@ -8,8 +8,9 @@ import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { csvList, jsonList, type Listing, listingOf, NDJSON, ndjsonList } from '../reply/list-formats.js';
 import { takePage, urlWith } from '../reply/paging.js';
-import { closeWithClient, type Format, send } from '../reply/send.js';
-import { matchesTag, preferred } from '../request/negotiation.js';
+import { closeWithClient, type Format, send, sendUnchanged } from '../reply/send.js';
+import { formatAsked } from '../request/negotiation.js';
+import { isUnchanged, snapshotTag } from '../request/preconditions.js';
 import { afterArrivals, entriesOf, withVersion } from '../request/reading.js';
 import { type App, ROOM, type Service } from '../service.js';
 
@@ -17,14 +18,6 @@ type Query = Static<typeof schemas.SnapshotQuery>;
 type Heading = Omit<Static<typeof schemas.SnapshotReply>, 'occupants'>;
 type Kind = 'json' | 'ndjson' | 'csv';
 
-const KINDS: Record<string, Kind> = {
-  'application/json': 'json',
-  [NDJSON]: 'ndjson',
-  'application/ndjson': 'ndjson',
-  'application/jsonl': 'ndjson',
-  'text/csv': 'csv',
-};
-const TYPES = Object.keys(KINDS);
 const common = { tags: ['Reading'], params: schemas.RoomPath };
 
 export function snapshotRoute(app: App, service: Service): void {
@@ -37,7 +30,7 @@ export function snapshotRoute(app: App, service: Service): void {
       summary: 'Who was here together, at one revision',
       querystring: schemas.SnapshotQuery,
       response: {
-        200: described('The room at one revision, in the format that `Accept` asks for.', {
+        200: described('The room at one revision, in the format that `format` or `Accept` asks for.', {
           'application/json': schemas.SnapshotReply,
           [NDJSON]: schemas.ListLine,
           'text/csv': Type.String(),
@@ -53,13 +46,12 @@ export function snapshotRoute(app: App, service: Service): void {
       const room = rooms.room(request.params.room);
       // One more than the limit shows whether there is a next page.
       const criteria = parseCriteria(limit ? { ...query, limit: limit + 1 } : query, limits);
-      const kind = KINDS[preferred(request.headers.accept, TYPES) ?? ''] ?? 'json';
+      const kind = formatAsked(request, ['json', 'ndjson', 'csv']);
 
       const list = async ({ revision, tree }: Versioned<Entry>) => {
-        const etag = `"${rooms.epoch}-${revision}-${kind}${queryTag(query)}"`;
+        const etag = snapshotTag(rooms.epoch, revision, kind + queryTag(query));
         const headers = headersOf(revision, tree.count, etag);
-        if (matchesTag(request.headers['if-none-match'], etag))
-          return reply.code(304).headers(headers).send();
+        if (isUnchanged(request, etag, revision)) return sendUnchanged(service, reply, headers);
 
         const heading: Heading = { room: room.name, revision, count: tree.count, next: undefined };
         let entries = criteria.apply(entriesOf(tree, criteria.after));
@@ -113,18 +105,16 @@ function headersOf(revision: number, count: number, etag: string): OutgoingHttpH
   };
 }
 
-function formatOf(kind: Kind, listing: Listing, heading: Heading, { summary }: Query): Format<Entry> {
+function formatOf(kind: Kind, listing: Listing, heading: Heading, { summary, footer }: Query): Format<Entry> {
   if (kind === 'json') return jsonList(listing, heading);
-  if (kind === 'csv') return csvList(listing);
-  return ndjsonList(
-    listing,
-    summary ? { fromRevision: heading.revision, toRevision: heading.revision } : undefined,
-  );
+  const revisions = { fromRevision: heading.revision, toRevision: heading.revision };
+  if (kind === 'csv') return csvList(listing, footer ? revisions : undefined);
+  return ndjsonList(listing, summary ? revisions : undefined);
 }
 
 /** Stands for the parameters that shape a snapshot's body. */
-function queryTag({ after, where, sort, skip, limit, select, summary }: Query): string {
-  const shape = [after, where, sort, skip, limit, select, summary];
+function queryTag({ after, where, sort, skip, limit, select, summary, footer }: Query): string {
+  const shape = [after, where, sort, skip, limit, select, summary, ...(footer ? [footer] : [])];
   if (shape.every((value) => value === undefined)) return '';
   return `-${hash('sha256', JSON.stringify(shape), 'base64url').slice(0, 22)}`;
 }

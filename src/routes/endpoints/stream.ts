@@ -32,7 +32,6 @@ export function streamRoute(app: App, service: Service): void {
         await send(service, reply, criteria.apply(AsyncStream.fromChunks(cursor)), format, {
           'room-consistency': 'weak',
           'room-revision': cursor.fromRevision,
-          'cache-control': 'no-store',
           'x-accel-buffering': 'no',
         });
       };

@@ -51,11 +51,13 @@ export function jsonList(listing: Listing, fields: object): Format<Entry> {
   };
 }
 
-export function csvList({ selection }: Listing): Format<Entry> {
+/** No row can be mistaken for the summary line, since CSV doubles the quotes within a cell. */
+export function csvList({ selection }: Listing, summary: Revisions | undefined): Format<Entry> {
   return {
     contentType: 'text/csv; charset=utf-8',
     opening: csvHeader(selection),
     encode: (chunk) => csvRows(chunk, selection),
+    closing: (count) => (summary ? summaryLine(count, summary) : ''),
   };
 }
 

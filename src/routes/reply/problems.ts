@@ -8,6 +8,8 @@ export const PROBLEM_TYPE = 'application/problem+json';
 /** How long the rest of a refused upload is read and dropped, so that its sender gets to see the reply. */
 const LINGER_MS = 5000;
 
+export const METHODS = ['GET', 'HEAD', 'PUT', 'PATCH', 'POST', 'DELETE'] as const;
+
 export function problemOf(error: unknown): Problem {
   if (error instanceof Problem) return error;
   const { code, statusCode = 500, message } = error as FastifyError;
@@ -29,12 +31,17 @@ export function documentOf({ status, code, message, members }: Problem, requestI
   return { status, title: STATUS_CODES[status], detail: message, code, ...members, requestId };
 }
 
-export function sendProblem(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
-  const problem = problemOf(error);
+export function logProblem(problem: Problem, request: FastifyRequest): void {
   const { status, code, message, cause } = problem;
   const { id: reqId, method } = request;
   request.log[levelOf(problem)]({ reqId, method, path: pathOf(request), status, code, err: cause }, message);
-  reply.header('x-request-id', reqId);
+}
+
+export function sendProblem(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
+  const problem = problemOf(error);
+  const { status } = problem;
+  logProblem(problem, request);
+  reply.header('x-request-id', request.id).header('cache-control', 'no-store');
   if (status === 429 || status === 503) reply.header('retry-after', 1);
   if (status === 408) reply.header('connection', 'close');
   else if (!request.raw.complete) linger(request, reply);
@@ -45,9 +52,19 @@ export function sendProblem(error: unknown, request: FastifyRequest, reply: Fast
     .send(Buffer.from(jsonText(documentOf(problem, request.id))));
 }
 
-export function sendNotFound(request: FastifyRequest, reply: FastifyReply): void {
-  const detail = `There is no route ${request.method} ${quote(pathOf(request))}. /docs lists the routes.`;
-  sendProblem(new Problem(404, 'not-found', detail), request, reply);
+/** For a request that matched no route: 405 if another method has one at its path, and otherwise 404. */
+export function sendNoRoute(request: FastifyRequest, reply: FastifyReply): void {
+  const url = pathOf(request);
+  const allowed = METHODS.filter((method) => request.server.findRoute({ method, url })).join(', ');
+  if (allowed) reply.header('allow', allowed);
+  const problem = allowed
+    ? new Problem(405, 'method-not-allowed', `${quote(url)} takes ${allowed}, not ${request.method}.`)
+    : new Problem(
+        404,
+        'not-found',
+        `There is no route ${request.method} ${quote(url)}. /docs lists the routes.`,
+      );
+  sendProblem(problem, request, reply);
 }
 
 /** Without the query, where a token may have been put. */

@@ -4,7 +4,7 @@ import { constants, createGzip } from 'node:zlib';
 import type { FastifyReply } from 'fastify';
 import { limitExceeded } from '../../model/limits.js';
 import type { AsyncStream } from '../../stream/index.js';
-import { preferred } from '../request/negotiation.js';
+import { acceptsGzip } from '../request/negotiation.js';
 import type { Service } from '../service.js';
 
 export const JSON_TYPE = 'application/json; charset=utf-8';
@@ -26,6 +26,12 @@ const BURST = 192 * 1024;
 /** Sends JSON that is already text. */
 export function sendJson(reply: FastifyReply, status: number, text: string): void {
   reply.code(status).header('content-type', JSON_TYPE).send(text);
+}
+
+/** Answers 304 in place of a `send` with these headers. */
+export function sendUnchanged(service: Service, reply: FastifyReply, headers: OutgoingHttpHeaders): void {
+  const { 'content-encoding': _, ...all } = negotiated(service, reply, headers);
+  reply.code(304).headers(all).send();
 }
 
 /** Closes `stream` if the client goes, which stops whatever work it is doing. */
@@ -72,8 +78,6 @@ export async function send<T>(
     reply.log.warn({ reqId: request.id, err: error }, 'a reply was cut short');
     const words = body.writableNeedDrain ? undefined : format.failure?.(error);
     if (words) await new Promise((written) => body?.write(words, written) || written(undefined));
-    // Without chunked encoding an orderly close is how a whole body ends, so there it takes a reset.
-    if (request.raw.httpVersion === '1.0' && raw.socket?.remotePort) raw.socket.resetAndDestroy();
     raw.destroy();
   }
 }
@@ -85,14 +89,11 @@ function start<T>(
   headers: OutgoingHttpHeaders,
 ): Writable {
   const { raw, request } = reply;
-  const all = Object.assign(reply.getHeaders() as OutgoingHttpHeaders, headers);
+  const all = negotiated(service, reply, headers);
   all['content-type'] = format.contentType;
-  const vary = [reply.getHeader('vary'), headers.vary, service.compress && 'accept-encoding'].filter(Boolean);
-  if (vary.length) all.vary = vary.join(', ');
+  if (request.raw.httpVersion === '1.0') resetIfCut(raw);
   let body: Writable = raw;
-  if (service.compress && preferred(request.headers['accept-encoding'], ['gzip'])) {
-    all['content-encoding'] = 'gzip';
-    if (all.etag) all.etag = `W/${all.etag}`;
+  if (all['content-encoding'] === 'gzip') {
     // Flushing after every write keeps a line from waiting for the next one.
     const gzip = createGzip({ level: constants.Z_BEST_SPEED, flush: constants.Z_SYNC_FLUSH });
     raw.once('close', () => gzip.destroy());
@@ -103,6 +104,38 @@ function start<T>(
   raw.writeHead(200, all);
   if (format.opening) body.write(format.opening);
   return body;
+}
+
+/** All of a reply's headers, once it is settled whether its body is compressed. */
+function negotiated(
+  { compress }: Service,
+  reply: FastifyReply,
+  headers: OutgoingHttpHeaders,
+): OutgoingHttpHeaders {
+  const all = Object.assign(reply.getHeaders() as OutgoingHttpHeaders, headers);
+  const vary = [reply.getHeader('vary'), headers.vary, compress && 'accept-encoding'].filter(Boolean);
+  if (vary.length) all.vary = vary.join(', ');
+  if (compress && acceptsGzip(reply.request)) {
+    all['content-encoding'] = 'gzip';
+    if (all.etag) all.etag = `W/${all.etag}`;
+  }
+  return all;
+}
+
+/**
+ * HTTP/1.0, which nginx speaks upstream, has no chunked encoding: an orderly close is how a whole body
+ * ends. So whoever destroys the socket early (an error here, a stop, a host app) must send a reset.
+ */
+function resetIfCut(raw: ServerResponse): void {
+  const { socket } = raw;
+  if (!socket) return;
+  const { destroy } = socket;
+  socket.destroy = (error) => {
+    socket.destroy = destroy;
+    // Only plain TCP has a reset.
+    const resettable = !socket.destroyed && socket.remotePort && !('encrypted' in socket);
+    return resettable && !raw.writableFinished ? socket.resetAndDestroy() : socket.destroy(error);
+  };
 }
 
 function flushed(

@@ -10,6 +10,17 @@ const brokenOff = () => new Problem(400, 'incomplete-body', 'The upload broke of
 /** A body up to this size is never refused for what others have sent. */
 const SMALL = 64 * 1024;
 
+/**
+ * Fastify answers 415 to a `Content-Type` that it cannot parse, before any parser is asked. No body here
+ * needs its label, except an import that names a charset: guessing at that could garble the file.
+ */
+export function dropMalformedType(request: FastifyRequest): void {
+  const type = request.headers['content-type'];
+  if (type === undefined || request.mediaType !== undefined) return;
+  if (!(request.routeOptions.url?.endsWith('/occupants') && /charset/i.test(type)))
+    delete request.headers['content-type'];
+}
+
 /** Reads a body as JSON whatever its label, since `curl -d` calls it a form. An empty one is no body. */
 export function jsonParser(limits: Limits) {
   let buffered = 0;

@@ -1,5 +1,5 @@
 import { type TProperties, Type } from 'typebox';
-import { epoch, flag, Optional, oneOf, Revision, strict, time, whole } from './fields.js';
+import { epoch, flag, format, Optional, oneOf, Revision, strict, time, whole } from './fields.js';
 import { Occupant } from './occupants.js';
 import { Problem } from './problem.js';
 
@@ -8,6 +8,7 @@ export const ChangesQuery = strict({
   follow: Optional(flag('False ends the feed once it has caught up.')),
   id: Optional(Type.Array(Type.String(), { description: 'Only these occupants.' })),
   ...epoch,
+  ...format('ndjson', 'sse'),
 });
 
 const line = <const Name extends string, Fields extends TProperties>(type: Name, fields: Fields) =>

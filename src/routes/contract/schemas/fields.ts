@@ -38,3 +38,6 @@ export const conditional = {
   ...epoch,
 };
 export const summary = { summary: Optional(flag('End NDJSON with a summary line.')) };
+export const format = <const Name extends string>(...names: Name[]) => ({
+  format: Optional(oneOf(names, "The reply's format, whatever `Accept` says.")),
+});

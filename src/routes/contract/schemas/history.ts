@@ -1,5 +1,5 @@
 import { Type } from 'typebox';
-import { epoch, flag, moment, nullable, Optional, strict, summary, time, whole } from './fields.js';
+import { epoch, flag, format, moment, nullable, Optional, strict, summary, time, whole } from './fields.js';
 import { Occupant } from './occupants.js';
 
 const range = {
@@ -8,11 +8,12 @@ const range = {
   ...epoch,
 };
 
-export const VisitorsQuery = strict({ ...range, ...summary });
+export const VisitorsQuery = strict({ ...range, ...summary, ...format('ndjson') });
 
 export const TogetherQuery = strict({
   id: Type.Array(Type.String(), { minItems: 1, description: 'The people in question.' }),
   ...range,
+  ...format('json'),
 });
 
 export const Visitor = strict(

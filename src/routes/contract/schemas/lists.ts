@@ -3,6 +3,7 @@ import {
   Count,
   epoch,
   flag,
+  format,
   moment,
   Optional,
   oneOf,
@@ -29,15 +30,22 @@ const version = {
   at: Optional(moment('Read the past')),
 };
 
-export const StreamQuery = strict({ ...criteria, ...summary });
+export const StreamQuery = strict({ ...criteria, ...summary, ...format('ndjson') });
 
-export const SnapshotQuery = strict({ ...criteria, ...summary, ...version });
+export const SnapshotQuery = strict({
+  ...criteria,
+  ...summary,
+  footer: Optional(flag('End CSV with the summary line, which is JSON and no row.')),
+  ...version,
+  ...format('json', 'ndjson', 'csv'),
+});
 
 export const CollectQuery = strict({
   collector: text('A collector, as in `groupingBy(data.team,counting())`.'),
   consistency: Optional(oneOf(['snapshot', 'weak'], 'Which read to collect; `snapshot` by default.')),
   ...criteria,
   ...version,
+  ...format('json'),
 });
 
 /** An occupant in a list, where `select` may have cut it down. */
