@@ -1,20 +1,11 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { notApplied } from '../../src/model/problem.js';
+import { idle, pass, stopClock } from '../support/clock.js';
 import { gatedStore } from '../support/gated-store.js';
 import { crowd, idsIn, openRooms } from '../support/rooms.js';
 
-beforeEach(
-  () => void vi.useFakeTimers({ toFake: ['Date', 'setInterval', 'clearInterval'], now: 1_800_000_000_000 }),
-);
+beforeEach(stopClock);
 afterEach(() => void vi.useRealTimers());
-
-/** Moves the clock a sweep at a time, letting each one's work finish. */
-async function pass(seconds) {
-  for (let left = seconds * 1000; left > 0; left -= 250) {
-    vi.advanceTimersByTime(Math.min(left, 250));
-    for (let turn = 0; turn < 6; turn++) await new Promise(setImmediate);
-  }
-}
 
 async function setUp(options?) {
   const control = gatedStore();
@@ -109,6 +100,8 @@ test('a room stays in memory while a deadline is known only there', async () => 
   await room.enter('dana', { ttl: 50 });
   await pass(49.75);
   expect(await present()).toEqual(['dana']);
+  await pass(0.25);
+  expect(await present()).toEqual([]);
 });
 
 test('after a restart a lease gets its ttl or a minute, whichever is less, and no ghost remains', async () => {
@@ -144,6 +137,7 @@ test.each([
   await room.enter('ghost', { ttl: 3 });
   await outage(control);
   await pass(2);
+  expect(await present()).toEqual(['dana', 'ghost']);
   await expect(room.enter('dana', { ttl: 3 })).resolves.toMatchObject({ changed: false });
   await pass(1.5);
   expect(await present()).toEqual(['dana']);
@@ -160,8 +154,13 @@ test('many leases that lapse together go in bounded commits, with no timer each'
   const between = room.enter('dana');
   release();
   expect((await between).revision).toBe(3);
-  while ((await room.info()).count > 1) await new Promise(setImmediate);
-  expect(Math.max(...control.commits.slice(1).map(({ changes }) => changes.length))).toBeLessThan(6000);
+  await idle();
+  expect(await idsIn(room)).toEqual(['dana']);
+  const expiries = control.commits.map(
+    ({ changes }) => changes.filter(({ lastSeenAt }) => lastSeenAt).length,
+  );
+  expect(expiries.filter(Boolean)).toHaveLength(3);
+  expect(Math.max(...expiries)).toBeLessThan(6000);
 });
 
 test('an import without a lease leaves those present their own', async () => {

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
-import { expect, test, vi } from 'vitest';
-import { Tree } from '../../src/consistency/tree/tree.js';
+import { expect, test } from 'vitest';
 import { Rooms } from '../../src/room/rooms.js';
 import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { gatedStore } from '../support/gated-store.js';
 import { badge, collected, crowd, idsIn, openRooms } from '../support/rooms.js';
+import { countSeeks, currentVersion } from '../support/seeks.js';
 
 test('the stream lists Dana and Ashley, who never met, and no snapshot does', async () => {
   const room = openRooms(undefined, { nodeSize: 2 }).room('office');
@@ -67,15 +67,17 @@ test('a stream is complete, unique and has no phantom under any interleaving of 
 test('a stream does nothing before its terminal, and only as much as that needs', async () => {
   const room = openRooms().room('r');
   await room.import(crowd(4000), {});
-  const seeks = vi.spyOn(Tree.prototype, 'chunkAfter');
+  const seeks = countSeeks(3999);
   const stream = room.stream({ after: badge(99) }).limit(10);
   await room.leave(badge(100));
-  expect(seeks).not.toHaveBeenCalled();
+  expect(seeks.count).toBe(0);
   expect((await stream.toList()).map(({ id }) => id)).toEqual(
     Array.from({ length: 10 }, (_, i) => badge(101 + i)),
   );
-  expect(seeks.mock.calls.length).toBeLessThanOrEqual(4);
-  seeks.mockRestore();
+  expect(seeks.count).toBeGreaterThan(0);
+  expect(seeks.count).toBeLessThanOrEqual(4);
+  expect(await room.stream().count()).toBe(3999);
+  expect(seeks.count).toBeGreaterThan(100);
 });
 
 test('neither later writes nor its holder can alter a snapshot', async () => {
@@ -109,11 +111,12 @@ test('changing the object that was entered does not change the room', async () =
 test('a paused stream keeps no old version alive, and a snapshot keeps just its own', async () => {
   const room = openRooms().room('r');
   await room.import(crowd(100), {});
-  const streamed = new WeakRef((await room.state()).tree);
+  const streamed = await currentVersion(room);
   const paused = room.stream()[Symbol.asyncIterator]();
   await paused.next();
+  expect(await collected(streamed)).toBe(false);
   await room.leave(badge(50));
-  const pinned = new WeakRef((await room.state()).tree);
+  const pinned = await currentVersion(room);
   const snapshot = await room.snapshot();
   await room.leave(badge(51));
   expect(await collected(streamed)).toBe(true);

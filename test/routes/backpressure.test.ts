@@ -2,13 +2,13 @@ import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Tree } from '../../src/consistency/tree/tree.js';
-import { ByteCache } from '../../src/routes/reply/byte-cache.js';
 import { lineReader, serve } from '../support/http.js';
 import { badge, collected, crowd } from '../support/rooms.js';
+import { countSeeks, currentVersion } from '../support/seeks.js';
 
-// About 50 MB in at least 400 chunks: far more than the buffers of a socket hold.
+// About 50 MB: far more than the buffers of a socket hold.
 const COUNT = 51_200;
-const CHUNKS = 400;
+const BYTES = COUNT * 900;
 
 afterEach(() => void vi.restoreAllMocks());
 
@@ -16,20 +16,20 @@ async function start(options = {}) {
   const server = await serve(options);
   const room = server.rooms.room('r');
   await room.import(crowd(COUNT, { padding: 'x'.repeat(900) }), {});
-  const chunks = vi.spyOn(ByteCache.prototype, 'get');
+  const seeks = countSeeks(COUNT);
 
   /** Opens a read, takes nothing, and returns once the server can hand the socket no more. */
   async function stall(path) {
     const arrived = once(server.app.server, 'request');
     const response = await server.open(path, { accept: 'application/x-ndjson' });
     const [, sending] = await arrived;
-    for (let seen = -1; seen !== chunks.mock.calls.length || !sending.writableNeedDrain; ) {
-      seen = chunks.mock.calls.length;
+    for (let seen = -1; seen !== sending.socket.bytesWritten || !sending.writableNeedDrain; ) {
+      seen = sending.socket.bytesWritten;
       await server.get('/healthz');
     }
     return { response, sending };
   }
-  return { ...server, room, stall, chunksSent: () => chunks.mock.calls.length };
+  return { ...server, room, stall, seeks };
 }
 
 test('over HTTP the stream lists Dana and Ashley, and a snapshot read alongside does not', async () => {
@@ -46,35 +46,41 @@ test('over HTTP the stream lists Dana and Ashley, and a snapshot read alongside 
 
 describe.each(['stream', 'snapshot'])('the %s', (read) => {
   test('touches one chunk for limit=10, and none for HEAD', async () => {
-    const { call, get } = await start();
-    const seeks = vi.spyOn(Tree.prototype, 'chunkAfter');
-    const seeksInRoom = () => seeks.mock.contexts.filter(({ count }) => count === COUNT).length;
+    const { call, get, seeks } = await start();
     expect(await call('HEAD', `r/${read}`)).toMatchObject({ status: 200, headers: { 'room-revision': '1' } });
-    expect(seeksInRoom()).toBe(0);
+    expect(seeks.count).toBe(0);
     await get(`r/${read}?limit=10`);
-    expect(seeksInRoom()).toBe(1);
+    expect(seeks.count).toBe(1);
   });
 
   test('stops with its reader, buffers little, delays no writer, and frees all on a disconnect', async () => {
-    const { call, get, room, stall, chunksSent } = await start({ limits: { maxStreams: 1 } });
-    const version = new WeakRef((await room.state()).tree);
+    const { call, get, room, stall, seeks } = await start({ limits: { maxStreams: 1 } });
+    const version = await currentVersion(room);
+    seeks.count = 0;
     const { response, sending } = await stall(`r/${read}`);
     expect((await call('PUT', 'r/occupants/dana')).status).toBe(201);
-    expect(chunksSent()).toBeLessThan(CHUNKS / 2);
+    const stalledAt = seeks.count;
+    expect(stalledAt).toBeGreaterThan(0);
+    expect(sending.socket.bytesWritten).toBeLessThan(BYTES / 2);
+    expect(sending.writableLength).toBeGreaterThan(0);
     expect(sending.writableLength).toBeLessThan(400_000);
     expect(await collected(version)).toBe(read === 'stream');
 
     response.destroy();
     await once(sending, 'close');
-    expect(chunksSent()).toBeLessThan(CHUNKS / 2);
-    expect((await get(`r/${read}?limit=1`)).status).toBe(200);
     expect(await collected(version)).toBe(true);
+    expect(seeks.count).toBe(stalledAt);
+
+    // The only place for a list is free again, and a whole read shows how little the stalled one took.
+    const whole = await get(`r/${read}?select=id`);
+    expect(whole.status).toBe(200);
+    expect(stalledAt).toBeLessThan((seeks.count - stalledAt) / 2);
   });
 
   test('never looks complete when it fails part way', async () => {
     const { stall } = await start();
     const { response } = await stall(`r/${read}`);
-    vi.mocked(ByteCache.prototype.get).mockImplementation(() => {
+    vi.spyOn(Tree.prototype, 'chunkAfter').mockImplementation(() => {
       throw new Error('out of memory');
     });
     await expect(text(response)).rejects.toThrow('aborted');
