@@ -55,7 +55,7 @@ test('bad input gets a problem document that names the cause, and changes nothin
     ['GET', 'r/stream?limit=-1', undefined, 400, 'invalid-request', 'limit'],
     ['GET', 'r/snapshot?at=9', undefined, 400, 'future-revision', 'revision 1'],
     ['GET', '/v2/rooms', undefined, 404, 'not-found', '/v2/rooms'],
-    ['POST', DANA, '{', 404, 'not-found', 'POST'],
+    ['POST', DANA, '{', 405, 'method-not-allowed', 'POST'],
   ];
   for (const [method, path, body, status, code, cause] of cases) {
     expect.soft(await call(method, path, body), `${method} ${path.slice(0, 60)} ${cause}`).toMatchObject({
