@@ -1,36 +1,68 @@
 import type { Account } from '../budget/budget.js';
 import type { Limits } from '../model/limits.js';
 import { Problem, quote } from '../model/problem.js';
-import { type AsyncStream, DuplicateKeyError } from '../stream/index.js';
+import { type AsyncStream, Collectors, DuplicateKeyError } from '../stream/index.js';
 import type { Criteria } from './criteria.js';
+import type { Partials } from './partials.js';
 import type { Line } from './roots.js';
 import { Allowance } from './run/allowance.js';
 import { foldOfLines } from './run/collectors.js';
+import { type Folder, foldLeaves, type LineLeaf } from './run/leaves.js';
 import { Meter } from './run/meter.js';
 import { inPortions } from './run/portions.js';
-import { encodeResult } from './run/result.js';
+import { encodeResult, type Result } from './run/result.js';
 import { type Call, callsIn, parseCall } from './syntax/collector.js';
 import { testsIn } from './syntax/condition.js';
+import { keyOfTree } from './syntax/key.js';
 import { Scanner } from './syntax/scanner.js';
 
-/**
- * Takes the stream that `criteria.apply` gave. The result is JSON text, in pieces made on demand, and
- * `account` pays for it until the caller closes that.
- */
-export type Collect = <L extends Line>(lines: AsyncStream<L>, account?: Account) => Promise<Iterable<string>>;
+/** A result is JSON text, in pieces made on demand. `account` pays for it until the caller closes that. */
+export interface Collect {
+  /** Takes the stream that `criteria.apply` gave. */
+  <L extends Line>(lines: AsyncStream<L>, account?: Account): Promise<Iterable<string>>;
+  /** Equal for collects that give the same result of the same room. */
+  readonly key: string;
+  /**
+   * The same result from the leaves of a whole room, to which it applies the criteria itself. It is
+   * absent if partial results cannot serve: with `after`, `sort`, `skip` or `limit`, or for a collector
+   * that keeps every element.
+   */
+  readonly overLeaves?: (
+    leaves: AsyncStream<LineLeaf>,
+    partials: Partials,
+    account?: Account,
+  ) => Promise<Iterable<string>>;
+}
 
-export function parseCollect(text: string, { roots, selection }: Criteria, limits: Limits): Collect {
+export function parseCollect(text: string, criteria: Criteria, limits: Limits): Collect {
+  const { roots, selection, tree } = criteria;
   const call = new Scanner('collector', text, limits).whole((scanner) => parseCall(scanner, roots));
-  return async (lines, account) => {
-    const fold = foldOfLines(call, selection, new Allowance(limits, new Meter(account)));
-    try {
-      return encodeResult(await inPortions(lines, partsOf(call)).collect(fold), selection);
-    } catch (error) {
-      if (!(error instanceof DuplicateKeyError)) throw error;
-      const advice = 'Say how to merge the values, as in toMap(KEY,VALUE,last), or use groupingBy.';
-      throw new Problem(422, 'duplicate-key', `The key ${quote(String(error.key))} occurs twice. ${advice}`);
-    }
+
+  const folder = (account?: Account): Folder => {
+    const allowance = new Allowance(limits, new Meter(account));
+    return { fold: foldOfLines(call, selection, allowance), allowance };
   };
+  const filteringFolder = (account?: Account): Folder => {
+    const { fold, allowance } = folder(account);
+    return { fold: criteria.filters ? Collectors.filtering(criteria.matches, fold) : fold, allowance };
+  };
+  const encoded = async (result: Promise<Result>) => encodeResult(await result.catch(explain), selection);
+
+  const overLines = <L extends Line>(lines: AsyncStream<L>, account?: Account) =>
+    encoded(inPortions(lines, partsOf(call)).collect(folder(account).fold));
+  const overLeaves: Collect['overLeaves'] = (leaves, partials, account) =>
+    encoded(foldLeaves(leaves, partials, filteringFolder(account), filteringFolder(account)));
+  const readsAll = [tree.after, tree.sort, tree.skip, tree.limit].every((part) => part === undefined);
+  return Object.assign(overLines, {
+    key: keyOfTree([tree, call]),
+    overLeaves: readsAll && !folder().allowance.keepsAll ? overLeaves : undefined,
+  });
+}
+
+function explain(error: unknown): never {
+  if (!(error instanceof DuplicateKeyError)) throw error;
+  const advice = 'Say how to merge the values, as in toMap(KEY,VALUE,last), or use groupingBy.';
+  throw new Problem(422, 'duplicate-key', `The key ${quote(String(error.key))} occurs twice. ${advice}`);
 }
 
 /** How many calls and tests may each read all of a line. */

@@ -31,7 +31,8 @@ export class Selection {
 
   /** The line with its nesting, less whatever is not selected or not there. It is cut out, not parsed. */
   text(element: Line): string {
-    const text = cut(this.#reader.scan(element), this.#parts);
+    this.#reader.scan(element);
+    const text = cut(this.#reader, this.#parts);
     // An older release may have stored a line break or half an emoji as it came.
     return text.includes('\\ud') ? jsonText(JSON.parse(text)) : escapeLineBreaks(text);
   }
@@ -55,11 +56,11 @@ function partsOf({ inner }: Field, whole: ReadonlySet<Field>): Part[] {
   }));
 }
 
-function cut(line: string, wanted: readonly Part[]): string {
+function cut(reader: LineReader, wanted: readonly Part[]): string {
   let members = '';
   for (const { field, label, parts } of wanted) {
-    if (field.start < 0 || (parts !== 'whole' && line[field.start] !== '{')) continue;
-    const value = parts === 'whole' ? line.slice(field.start, field.end) : cut(line, parts);
+    if (field.start < 0 || (parts !== 'whole' && !reader.isObject(field))) continue;
+    const value = parts === 'whole' ? reader.textOf(field) : cut(reader, parts);
     members += members ? `,${label}${value}` : label + value;
   }
   return `{${members}}`;

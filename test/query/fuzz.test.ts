@@ -4,14 +4,10 @@ import { DEFAULT_LIMITS } from '../../src/model/limits.js';
 import { Problem } from '../../src/model/problem.js';
 import { parseCriteria } from '../../src/query/criteria.js';
 import { collect, holding, list } from './ask.js';
+import { collector, condition, occupantPath, several, spelled } from './grammar.js';
 
 const SEED = 4;
 const { constantFrom: oneOf } = fc;
-const spelled = (...parts) =>
-  fc
-    .tuple(...parts.map((part) => (typeof part === 'string' ? fc.constant(part) : part)))
-    .map((all) => all.join(''));
-const several = (item) => fc.array(item, { minLength: 1, maxLength: 3 }).map((items) => items.join());
 
 const ENTRIES = holding(
   ...[0, -1.5, 1e308, 1e308, '7', '', '😀', '\ud800', '__proto__', true, null, undefined],
@@ -22,52 +18,6 @@ const ENTRIES = holding(
     JSON.parse('{"__proto__":1,"toJSON":2,"then":3,"toString":4}'),
   ],
 );
-const occupantPath = oneOf('id', 'revision', 'enteredAt', 'data', 'data.x', 'data.x.y', 'data."x".__proto__');
-const valuePath = oneOf('it', 'it.x', 'it.y', 'it.length');
-const quoted = fc.string({ unit: 'binary', maxLength: 4 }).map((text) => JSON.stringify(text));
-const operand = fc.oneof(quoted, oneOf('7', '-1e999', 'true', 'null', 'a b', '2026', ''));
-const merge = oneOf('first', 'last', 'min', 'max', 'sum');
-
-function condition(path) {
-  const one = comparison(path);
-  const joined = spelled(oneOf('or(', 'and('), several(fc.oneof(one, spelled('not(', one, ')'))), ')');
-  return fc.oneof({ arbitrary: one, weight: 3 }, { arbitrary: joined, weight: 1 });
-}
-
-function comparison(path) {
-  const inData = path.filter((text) => text !== 'revision' && text !== 'enteredAt');
-  return fc.oneof(
-    spelled(inData, ':', oneOf('eq', 'ne', 'lt', 'lte', 'gt', 'gte', 'prefix', 'contains'), ':', operand),
-    spelled(inData, ':in:', several(operand)),
-    spelled(path, oneOf(':exists', ':exists:false', ':gte:2026')),
-  );
-}
-
-function collector(path, depth) {
-  const leaves = [
-    spelled(oneOf('toList', 'toSet', 'toUnmodifiableList', 'toUnmodifiableSet', 'counting', 'joining'), '()'),
-    spelled(oneOf('summing', 'averaging', 'summarizing', 'minBy', 'maxBy', 'groupingBy'), '(', path, ')'),
-    spelled(
-      oneOf('toMap(', 'toUnmodifiableMap('),
-      path,
-      ',',
-      fc.oneof(path, oneOf('it')),
-      oneOf(')', ',sum)', ',max)'),
-    ),
-    spelled('reducing(', path, ',', merge, ')'),
-    spelled('joining(', quoted, ',', quoted, ',', quoted, ')'),
-  ];
-  if (depth === 0) return fc.oneof(...leaves);
-  const inner = collector(path, depth - 1);
-  return fc.oneof(
-    fc.oneof(...leaves),
-    spelled(oneOf('mapping(', 'flatMapping('), path, ',', collector(valuePath, depth - 1), ')'),
-    spelled(oneOf('filtering(', 'partitioningBy('), condition(path), ',', inner, ')'),
-    spelled('groupingBy(', path, ',', inner, ')'),
-    spelled('teeing(', inner, ',', several(inner), ')'),
-    spelled('collectingAndThen(', inner, oneOf(',size)', ',data.x)')),
-  );
-}
 
 /** A good expression with a few stretches cut out or overwritten, or else plain noise. */
 function damaged(expression) {

@@ -15,6 +15,8 @@ const ITEM_BYTES = 16;
  * budget pays for that too, and for the lines and values in it.
  */
 export class Allowance {
+  /** Whether a collector keeps every element that it is given. */
+  keepsAll = false;
   readonly #limits: Limits;
   readonly #meter: Meter;
   #groups = 0;
@@ -23,6 +25,18 @@ export class Allowance {
   constructor(limits: Limits, meter: Meter) {
     this.#limits = limits;
     this.#meter = meter;
+  }
+
+  /** All that has been paid for. */
+  get held(): number {
+    return this.#meter.bytes;
+  }
+
+  /** Starts again, once the containers so far have been handed on. */
+  reset(): void {
+    this.#groups = 0;
+    this.#bytes = 0;
+    this.#meter.add(-this.held);
   }
 
   spend(bytes: number): void {
@@ -51,6 +65,7 @@ export class Allowance {
 
   /** A list that pays for each item. */
   list<T>(): Collector<T, unknown, T[]> {
+    this.keepsAll = true;
     const paid = (item: T) => {
       this.spend(ITEM_BYTES);
       return this.keep(item);

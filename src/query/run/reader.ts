@@ -1,18 +1,39 @@
 import { isObject, type Json } from '../../model/json.js';
 import type { Line, Value } from '../roots.js';
 import type { Path } from '../syntax/path.js';
-import { Field, scan, valueIn } from './scan.js';
+import { Decoder } from './decoder.js';
+import { Field, OPEN_BRACE, scan } from './scan.js';
 
 /** Turns paths into functions of an element. */
 export interface Reader<Element> {
   of(path: Path): (element: Element) => Value;
 }
 
+/** A line that is read where it lies in a page. Its text is made only if it is asked for. */
+export class LineInPage implements Line {
+  constructor(
+    readonly bytes: Buffer,
+    readonly start: number,
+    readonly end: number,
+  ) {}
+
+  get line(): string {
+    return this.bytes.toString('utf8', this.start, this.end);
+  }
+}
+
+const NO_BYTES = Buffer.alloc(0);
+
 /** Reads the paths of one query from lines. However many they are, a line is scanned once. */
 export class LineReader implements Reader<Line> {
   readonly top = new Field('');
   readonly #reads = new Map<Field, (element: Line) => Value>();
+  /** The line that the fields point into, and its bytes. */
   #scanned: Line | undefined;
+  #bytes: Buffer = NO_BYTES;
+  /** Its text too, if each character is one byte. */
+  #ascii: string | undefined;
+  #scratch: Buffer = NO_BYTES;
 
   of(path: Path): (element: Line) => Value {
     const field = this.want(path);
@@ -30,19 +51,40 @@ export class LineReader implements Reader<Line> {
   }
 
   /** Makes every field say where it is in this line. */
-  scan(element: Line): string {
-    const { line } = element;
-    if (element !== this.#scanned) scan(line, this.top);
+  scan(element: Line): void {
+    if (element === this.#scanned) return;
     this.#scanned = element;
-    return line;
+    this.#ascii = undefined;
+    const inPage = element instanceof LineInPage;
+    this.#bytes = inPage ? element.bytes : this.#encode(element.line);
+    scan(this.#bytes, inPage ? element.start : 0, this.top);
+  }
+
+  /** The JSON of a field that the last scan found. */
+  textOf({ start, end }: Field): string {
+    return this.#ascii?.slice(start, end) ?? this.#bytes.toString('utf8', start, end);
+  }
+
+  isObject({ start }: Field): boolean {
+    return this.#bytes[start] === OPEN_BRACE;
+  }
+
+  #encode(line: string): Buffer {
+    // A UTF-16 unit takes at most three bytes.
+    if (this.#scratch.length < 3 * line.length) this.#scratch = Buffer.alloc(4 * line.length);
+    if (this.#scratch.write(line) === line.length) this.#ascii = line;
+    return this.#scratch;
   }
 
   /** Several tests of one path decode its value once. */
   #readerOf(field: Field): (element: Line) => Value {
+    const decoder = new Decoder();
     let last: Line | undefined;
     let value: Value;
     return (element) => {
-      if (element !== last) value = valueIn(this.scan(element), field);
+      if (element === last) return value;
+      this.scan(element);
+      value = field.start < 0 ? undefined : decoder.decode(this.#bytes, field.start, field.end);
       last = element;
       return value;
     };

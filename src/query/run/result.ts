@@ -7,13 +7,12 @@ import type { Selection } from '../selection.js';
 export type Result =
   Json | undefined | KeptLine | Joined | readonly Result[] | ReadonlyMap<string | boolean, Result>;
 
-/** A line in a result. Its class tells it from a JSON value. */
+/** A line in a result. Its class tells it from a JSON value, and it keeps no page alive. */
 export class KeptLine implements Line {
   readonly line: string;
 
   constructor({ line }: Line) {
-    // Joining makes a copy. A line may be a slice of a page's text, and would keep all of that alive.
-    this.line = ` ${line}`.slice(1);
+    this.line = line;
   }
 }
 

@@ -1,24 +1,24 @@
-import type { Value } from '../roots.js';
-
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 const COMMA = 0x2c;
 const SPACE = 0x20;
-const OPEN_BRACE = 0x7b;
+export const OPEN_BRACE = 0x7b;
 const CLOSE_BRACE = 0x7d;
 const OPEN_BRACKET = 0x5b;
 const CLOSE_BRACKET = 0x5d;
-/** V8 copies a shorter slice. A longer one points into the text, and keeps all of it alive. */
-const SHARED_SLICE = 13;
 
 /** A field that a query reads, and where the last scan found its value. */
 export class Field {
   readonly inner: Field[] = [];
+  /** The name as a key without escapes spells it. Half an emoji has no such spelling. */
+  readonly spelling: Uint8Array | undefined;
   /** -1 if it is missing. */
   start = -1;
   end = -1;
 
-  constructor(readonly name: string) {}
+  constructor(readonly name: string) {
+    this.spelling = /\p{Cs}/u.test(name) ? undefined : Buffer.from(name);
+  }
 
   /** The field of this name inside this one, which scans look for from now on. */
   want(name: string): Field {
@@ -32,26 +32,16 @@ export class Field {
 }
 
 /**
- * Finds the fields under `top` in one pass over a line, and builds no value on the way. It agrees with
- * `JSON.parse`: a key counts by what it spells, however it is escaped, and of a repeated key the last
- * wins. Only the top level has no repeats, so the pass ends at the last root that is wanted.
+ * Finds the fields under `top` in one pass over the line at `start`, and builds no value on the way. It
+ * agrees with `JSON.parse`: a key counts by what it spells, however it is escaped, and of a repeated key
+ * the last wins. Only the top level has no repeats, so the pass ends at the last root that is wanted.
  *
+ * It reads UTF-8, which is what a page holds. Reading a string's characters took three times as long.
  * The line must be valid JSON. If it is not, the scan still ends.
  */
-export function scan(line: string, top: Field): void {
+export function scan(bytes: Buffer, start: number, top: Field): void {
   forgetInner(top);
-  scanObject(line, skipSpace(line, 0), top, top.inner.length);
-}
-
-/** The value of a field that `scan` has looked for in `line`. It shares no memory with the line. */
-export function valueIn(line: string, { start, end }: Field): Value {
-  if (start < 0) return undefined;
-  const first = line.charCodeAt(start);
-  if (first === QUOTE && end - start - 2 < SHARED_SLICE && !hasEscape(line, start, end)) {
-    return line.slice(start + 1, end - 1);
-  }
-  const text = line.slice(start, end);
-  return first >= 0x30 && first <= 0x39 ? Number(text) : JSON.parse(text);
+  scanObject(bytes, skipSpace(bytes, start), top, top.inner.length);
 }
 
 function forgetInner({ inner }: Field): void {
@@ -59,86 +49,92 @@ function forgetInner({ inner }: Field): void {
     const field = inner[i] as Field;
     if (field.start < 0) continue;
     field.start = -1;
-    forgetInner(field);
+    if (field.inner.length > 0) forgetInner(field);
   }
 }
 
 /** Stops early once it has found `most` fields. Otherwise it gives the position after the object. */
-function scanObject(line: string, open: number, { inner }: Field, most: number): number {
-  let at = skipSpace(line, open + 1);
+function scanObject(bytes: Buffer, open: number, { inner }: Field, most: number): number {
+  let at = skipSpace(bytes, open + 1);
   let found = 0;
-  while (line.charCodeAt(at) === QUOTE) {
-    const keyEnd = skipString(line, at);
-    const field = fieldNamed(line, at, keyEnd, inner);
-    const start = skipSpace(line, skipSpace(line, keyEnd) + 1);
-    if (field === undefined) at = skipValue(line, start);
-    else {
-      if (field.start >= 0) forgetInner(field);
-      const enters = field.inner.length > 0 && line.charCodeAt(start) === OPEN_BRACE;
-      at = enters ? scanObject(line, start, field, -1) : skipValue(line, start);
+  while (bytes[at] === QUOTE) {
+    const key = at;
+    at = skipPlain(bytes, key + 1);
+    const escaped = bytes[at] !== QUOTE;
+    at = escaped ? skipString(bytes, key) : at + 1;
+    const field = escaped ? fieldNamed(bytes, key, at, inner) : fieldSpelled(bytes, key + 1, at - 1, inner);
+    const start = skipSpace(bytes, skipSpace(bytes, at) + 1);
+    const first = bytes[start];
+    if (field !== undefined && field.start >= 0) forgetInner(field);
+    if (first === QUOTE) at = skipString(bytes, start);
+    else if (first === OPEN_BRACE && field?.inner.length) at = scanObject(bytes, start, field, -1);
+    else at = skipValue(bytes, start);
+    if (field !== undefined) {
       field.start = start;
       field.end = at;
       if (++found === most) return at;
     }
-    at = skipSpace(line, at);
-    if (line.charCodeAt(at) !== COMMA) break;
-    at = skipSpace(line, at + 1);
+    at = skipSpace(bytes, at);
+    if (bytes[at] !== COMMA) break;
+    at = skipSpace(bytes, at + 1);
   }
   return at + 1;
 }
 
-/** `start` and `end` take in the key's quotes. */
-function fieldNamed(line: string, start: number, end: number, fields: readonly Field[]): Field | undefined {
-  if (hasEscape(line, start, end)) {
-    const name = JSON.parse(line.slice(start, end));
-    return fields.find((field) => field.name === name);
-  }
-  const length = end - start - 2;
+function fieldNamed(bytes: Buffer, start: number, end: number, fields: readonly Field[]): Field | undefined {
+  const name = JSON.parse(bytes.toString('utf8', start, end));
+  return fields.find((field) => field.name === name);
+}
+
+function fieldSpelled(
+  bytes: Buffer,
+  start: number,
+  end: number,
+  fields: readonly Field[],
+): Field | undefined {
+  const length = end - start;
   for (let i = 0; i < fields.length; i++) {
-    const field = fields[i] as Field;
-    if (field.name.length !== length) continue;
+    const { spelling } = fields[i] as Field;
+    if (spelling?.length !== length) continue;
     let same = 0;
-    while (same < length && field.name.charCodeAt(same) === line.charCodeAt(start + 1 + same)) same++;
-    if (same === length) return field;
+    while (same < length && spelling[same] === bytes[start + same]) same++;
+    if (same === length) return fields[i];
   }
   return undefined;
 }
 
-function hasEscape(line: string, start: number, end: number): boolean {
-  for (let at = start + 1; at < end - 1; at++) if (line.charCodeAt(at) === BACKSLASH) return true;
-  return false;
-}
-
-function skipSpace(line: string, from: number): number {
+function skipSpace(bytes: Buffer, from: number): number {
   let at = from;
-  while (line.charCodeAt(at) <= SPACE) at++;
+  while ((bytes[at] as number) <= SPACE) at++;
   return at;
 }
 
-function skipString(line: string, open: number): number {
-  for (let at = open + 1; at < line.length; at++) {
-    const code = line.charCodeAt(at);
-    if (code === QUOTE) return at + 1;
-    if (code === BACKSLASH) at++;
+/** To the next quote or backslash. */
+function skipPlain(bytes: Buffer, from: number): number {
+  let at = from;
+  for (const { length } = bytes; at < length; at++) {
+    const byte = bytes[at];
+    if (byte === QUOTE || byte === BACKSLASH) break;
   }
-  return line.length;
+  return at;
 }
 
-function skipValue(line: string, start: number): number {
-  let depth = 0;
+function skipString(bytes: Buffer, open: number): number {
+  let at = skipPlain(bytes, open + 1);
+  while (bytes[at] === BACKSLASH) at = skipPlain(bytes, at + 2);
+  return at + 1;
+}
+
+/** Any value but a string. */
+function skipValue(bytes: Buffer, start: number): number {
   let at = start;
-  while (at < line.length) {
-    const code = line.charCodeAt(at);
-    if (code === QUOTE) {
-      at = skipString(line, at);
-      if (depth === 0) break;
-      continue;
-    }
-    if (code === OPEN_BRACE || code === OPEN_BRACKET) depth++;
-    else if (code === CLOSE_BRACE || code === CLOSE_BRACKET) {
+  for (let depth = 0; at < bytes.length; at++) {
+    const byte = bytes[at] as number;
+    if (byte === QUOTE) at = skipString(bytes, at) - 1;
+    else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) depth++;
+    else if (byte === CLOSE_BRACE || byte === CLOSE_BRACKET) {
       if (depth-- === 0) break;
-    } else if (depth === 0 && (code === COMMA || code <= SPACE)) break;
-    at++;
+    } else if (depth === 0 && (byte === COMMA || byte <= SPACE)) break;
   }
   return at;
 }

@@ -4,7 +4,7 @@ import { fieldOf, LineReader } from '../../../src/query/run/reader.js';
 import { Selection } from '../../../src/query/selection.js';
 
 const { constantFrom: oneOf } = fc;
-const NAMES = ['a', 'b', '', 'a"', '\\', '\\"', '"a":', 'é', '😀', '__proto__', '}', 'a\n'];
+const NAMES = ['a', 'b', '', 'a"', '\\', '\\"', '"a":', 'é', '😀', '__proto__', '}', 'a\n', '\ufffd'];
 const space = oneOf('', '', '', ' ', '\t\r ');
 const padded = (text) => fc.tuple(space, text, space).map((parts) => parts.join(''));
 const unit = (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
@@ -18,7 +18,7 @@ const { object } = fc.letrec((tie) => ({
   value: padded(
     fc.oneof(
       { maxDepth: 4 },
-      oneOf('0', '-0', '12', '-1.5e3', '1E+2', '0.1', 'true', 'false', 'null'),
+      oneOf('0', '-0', '12', '-1.5e3', '1E+2', '0.1', '9007199254740993', 'true', 'false', 'null'),
       spelled(fc.oneof(oneOf(...NAMES, '{"a":1}', 'a text of some length', '],'), fc.string())),
       fc.array(tie('value'), { maxLength: 3 }).map((items) => `[${items.join()}]`),
       { arbitrary: tie('object'), weight: 3 },
