@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import type { ChangesLine } from '../client/feed.js';
+import type { ChangesLine } from '../client/index.js';
 import { type Connection, connect, withConnection } from './connection.js';
 import { print, repeated, wholeNumber } from './shell.js';
 

@@ -1,6 +1,6 @@
+import { streamOf } from '../live/interruptible.js';
 import type { AsyncStream } from '../stream/index.js';
 import { RoomstreamError } from './error.js';
-import { streamOf } from './interruptible.js';
 import { RoomClient } from './room-client.js';
 import { type ClientOptions, Transport } from './transport.js';
 import type { AnyData, CallOptions, RoomInfo, RoomsOptions } from './types.js';

@@ -8,6 +8,10 @@ import type { Problem } from './types.js';
  */
 export type Outcome = 'refused' | 'not-applied' | 'unknown';
 
+/** The `code` of the server's problem, or one of the client's own. */
+export type ErrorCode =
+  Problem['code'] | 'unreachable' | 'disconnected' | 'timeout' | 'truncated' | 'bad-reply';
+
 interface Details {
   status?: number;
   problem?: Problem;
@@ -25,11 +29,7 @@ export class RoomstreamError extends Error {
   readonly retryAfter: number | undefined;
 
   constructor(
-    /**
-     * The problem's `code`, or one of the client's own: `unreachable`, `disconnected`, `timeout`,
-     * `truncated`, `bad-reply`, `closed` or `invalid-request`.
-     */
-    readonly code: string,
+    readonly code: ErrorCode,
     readonly outcome: Outcome,
     message: string,
     { status, problem, retryAfter, cause }: Details = {},
@@ -41,13 +41,8 @@ export class RoomstreamError extends Error {
   }
 }
 
-export function hasCode(error: unknown, code: string): error is RoomstreamError {
+export function hasCode(error: unknown, code: ErrorCode): error is RoomstreamError {
   return error instanceof RoomstreamError && error.code === code;
-}
-
-/** Whether asking again later might go better. */
-export function isPassing(error: unknown): error is RoomstreamError {
-  return error instanceof RoomstreamError && error.outcome !== 'refused' && error.code !== 'closed';
 }
 
 export function fromProblem(problem: Problem, retryAfter?: number): RoomstreamError {

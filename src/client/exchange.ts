@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { RoomstreamError } from './error.js';
-import { onAbort, type Signals } from './signals.js';
+import { onAbort, type Signals } from '../live/signals.js';
+import { type ErrorCode, RoomstreamError } from './error.js';
 import type { Head } from './types.js';
 
 type Pieces = AsyncIterable<string | Uint8Array>;
@@ -146,7 +146,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     return this.#error(code, `Lost ${this.#origin} before its reply was complete: ${why}.`, cause);
   }
 
-  #error(code: string, message: string, cause?: unknown): RoomstreamError {
+  #error(code: ErrorCode, message: string, cause?: unknown): RoomstreamError {
     return new RoomstreamError(code, this.sent ? 'unknown' : 'not-applied', message, { cause });
   }
 }

@@ -1,14 +1,14 @@
-export type { Difference, LiveOptions, LiveRoom } from '../live/live-room.js';
-export type { JoinOptions, Presence } from '../live/presence.js';
+export type { Difference } from '../live/live-room.js';
 export { Client } from './client.js';
-export { type Outcome, RoomstreamError } from './error.js';
-export type { ChangesLine, ChangesOptions } from './feed.js';
+export { type ErrorCode, type Outcome, RoomstreamError } from './error.js';
+export type { ChangesOptions } from './feed.js';
 export type { RoomClient } from './room-client.js';
 export type { ClientOptions } from './transport.js';
 export type {
   BatchReply,
   CallOptions,
   Change,
+  ChangesLine,
   ClearOptions,
   CollectOptions,
   CollectReply,
@@ -21,12 +21,16 @@ export type {
   Head,
   ImportOptions,
   ImportReply,
+  JoinOptions,
   Lease,
   LeaveOptions,
+  LiveOptions,
+  LiveRoom,
   Occupant,
   OccupantReply,
   Operation,
   Patch,
+  Presence,
   Problem,
   RoomInfo,
   RoomsOptions,

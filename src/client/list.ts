@@ -1,6 +1,6 @@
+import { streamOf } from '../live/interruptible.js';
 import type { AsyncStream } from '../stream/index.js';
 import { RoomstreamError, truncated } from './error.js';
-import { streamOf } from './interruptible.js';
 import { ACCEPT, linesOf } from './lines.js';
 import type { Transport } from './transport.js';
 import type { CallOptions, Format, ListOptions, Summary } from './types.js';

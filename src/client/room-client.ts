@@ -1,10 +1,10 @@
-import { randomUUID } from 'node:crypto';
-import { type LiveOptions, LiveRoom } from '../live/live-room.js';
-import { type JoinOptions, Presence } from '../live/presence.js';
-import type { AsyncStream } from '../stream/index.js';
+import { collectHere } from '../live/collecting.js';
+import { interruptible, streamOf } from '../live/interruptible.js';
+import { LiveRoom } from '../live/live-room.js';
+import { Presence } from '../live/presence.js';
+import type { AsyncStream, Collector } from '../stream/index.js';
 import { hasCode, RoomstreamError } from './error.js';
-import { type ChangesLine, type ChangesOptions, feedLines, resumingLines } from './feed.js';
-import { interruptible, streamOf } from './interruptible.js';
+import { type ChangesOptions, feedLines, resumingLines } from './feed.js';
 import { ACCEPT } from './lines.js';
 import { list, listBytes } from './list.js';
 import type { Call, Transport } from './transport.js';
@@ -81,19 +81,8 @@ export class RoomClient<Data = T.AnyData> {
   }
 
   /** Enters, and stays until `leave()`: it renews by itself, and enters again after an expiry. */
-  async join(
-    id: string,
-    { ttl = 30, lease = randomUUID(), ...options }: JoinOptions<Data> = {},
-  ): Promise<Presence<Data>> {
-    if (!(ttl > 0)) throw new RoomstreamError('invalid-request', 'refused', 'A join needs a ttl above 0.');
-    const { farewells } = this.#transport;
-    const joining = this.enter(id, { ...options, ttl, lease }).then(
-      (entry) => new Presence(this, this.#transport, { ttl, lease }, entry),
-    );
-    // A client that is closed meanwhile waits for the join, and leaves.
-    const farewell = async () => (await joining).leave();
-    farewells.add(farewell);
-    return joining.finally(() => farewells.delete(farewell));
+  join(id: string, options: T.JoinOptions<Data> = {}): Promise<T.Presence<Data>> {
+    return Presence.join<Data, T.UpdateOptions>(this.#transport, this, id, options);
   }
 
   info(options: T.ReadOptions = {}): Promise<T.InEpoch<T.RoomInfo>> {
@@ -170,12 +159,31 @@ export class RoomClient<Data = T.AnyData> {
   }
 
   /** Runs a collector on the server, as in `groupingBy(data.team,counting())`. */
-  collect<Result = unknown>(
-    collector: string,
+  collect<Result = unknown>(collector: string, options?: T.CollectOptions): Promise<T.CollectReply<Result>>;
+  /** Runs one of the package's `Collectors` here, over the list as it arrives. */
+  collect<Result>(
+    collector: Collector<T.Occupant<Data>, unknown, Result>,
+    options?: T.CollectOptions & T.Whole,
+  ): Promise<T.CollectReply<Result>>;
+  collect<Result>(
+    collector: Collector<T.Selected<Data>, unknown, Result>,
+    options: T.CollectOptions,
+  ): Promise<T.CollectReply<Result>>;
+  async collect<Result>(
+    collector: string | Collector<T.Occupant<Data>, unknown, Result>,
     options: T.CollectOptions = {},
   ): Promise<T.CollectReply<Result>> {
-    const asked = { ...options, collector };
-    return this.#ask({ method: 'GET', path: `${this.#path}/collect`, options: asked });
+    if (typeof collector === 'string') {
+      const asked = { ...options, collector };
+      return this.#ask({ method: 'GET', path: `${this.#path}/collect`, options: asked });
+    }
+    let epoch = '';
+    const onHead = (head: T.Head) => {
+      epoch = head.epoch ?? '';
+      options.onHead?.(head);
+    };
+    const asked = { ...options, onHead };
+    return { ...(await collectHere(this.#transport, this, collector, asked)), epoch };
   }
 
   /** Everyone who was in the room at any point of a range. */
@@ -190,7 +198,7 @@ export class RoomClient<Data = T.AnyData> {
   }
 
   /** The change feed: whole revisions, each once and in order. It reconnects and resumes by itself. */
-  changes(options: ChangesOptions = {}): AsyncStream<ChangesLine<Data>> {
+  changes(options: ChangesOptions = {}): AsyncStream<T.ChangesLine<Data>> {
     const path = `${this.#path}/changes`;
     return streamOf(options.signal, (signal) =>
       resumingLines<Data>(this.#transport, path, { ...options, signal }),
@@ -206,10 +214,10 @@ export class RoomClient<Data = T.AnyData> {
   }
 
   /** A local copy that follows the room. Resolves once it holds the whole room. */
-  async live(options: LiveOptions = {}): Promise<LiveRoom<Data>> {
-    const live = new LiveRoom<Data>((asked) => this.changes(asked).chunks(), options);
-    await live.reached(0);
-    return live;
+  live({ signal, ...options }: T.LiveOptions = {}): Promise<T.LiveRoom<Data>> {
+    return LiveRoom.open<Data, RoomstreamError>(this.#transport, signal, (asked) =>
+      resumingLines(this.#transport, `${this.#path}/changes`, { ...options, ...asked }),
+    );
   }
 
   async #snapshot<Listed = T.Selected<Data>>(options: T.CallOptions, condition?: Record<string, string>) {

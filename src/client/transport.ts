@@ -1,9 +1,10 @@
 import type { Readable } from 'node:stream';
 import { type Dispatcher, Pool } from 'undici';
-import { backoff } from './backoff.js';
-import { fromReply, isPassing, RoomstreamError } from './error.js';
+import { backoff } from '../live/backoff.js';
+import type { Door } from '../live/door.js';
+import { pause, type Signals } from '../live/signals.js';
+import { fromReply, RoomstreamError } from './error.js';
 import { type Body, Exchange, type Reply } from './exchange.js';
-import { pause, type Signals } from './signals.js';
 import type { CallOptions, Head } from './types.js';
 import { parseBase, queryString } from './url.js';
 
@@ -32,12 +33,12 @@ export interface Call {
   oneShot?: boolean;
 }
 
+const OUTCOMES = { closed: 'not-applied', 'invalid-request': 'refused', truncated: 'unknown' } as const;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Connections, timeouts and retries. It resends a write only when that surely changed nothing. */
-export class Transport {
+export class Transport implements Door<RoomstreamError> {
   readonly retries: number;
-  /** What must still be said to the server before closing: the leave of each joined occupant. */
   readonly farewells = new Set<() => Promise<unknown>>();
   readonly #timeout: number;
   readonly #base: { origin: string; prefix: string };
@@ -68,6 +69,22 @@ export class Transport {
     return this.#closing.signal;
   }
 
+  once(ms: number): CallOptions {
+    return { retries: 0, timeout: ms };
+  }
+
+  failure(code: keyof typeof OUTCOMES, message: string): RoomstreamError {
+    return new RoomstreamError(code, OUTCOMES[code], message);
+  }
+
+  isFailure(error: unknown): error is RoomstreamError {
+    return error instanceof RoomstreamError;
+  }
+
+  isPassing({ outcome, code }: RoomstreamError): boolean {
+    return outcome !== 'refused' && code !== 'closed';
+  }
+
   /** A call whose reply is one JSON object. `body` is undefined for a 304. */
   json<Value>(call: Call): Promise<{ head: Head; body: Value }> {
     return this.#attempt(this.#calls, [call.options.signal], call, async ({ head, body }) => {
@@ -85,7 +102,7 @@ export class Transport {
   async close(): Promise<void> {
     // A leave that fails is no loss: its lease expires.
     await Promise.allSettled([...this.farewells].map((farewell) => farewell()));
-    this.#closing.abort(new RoomstreamError('closed', 'not-applied', 'The client is closed.'));
+    this.#closing.abort(this.failure('closed', 'The client is closed.'));
     if (this.#ownPools) await Promise.all([this.#streams.destroy(), this.#calls.close()]);
   }
 
@@ -115,7 +132,7 @@ export class Transport {
         return await read(reply);
       } catch (error) {
         reply?.body.destroy();
-        if (!isPassing(error) || failures > retries) throw error;
+        if (!(this.isFailure(error) && this.isPassing(error)) || failures > retries) throw error;
         const harmless = method === 'GET' || error.outcome === 'not-applied';
         if (!harmless || (exchange.sent && oneShot)) throw error;
         await pause(backoff(failures, error.retryAfter), [signal, this.closing]);

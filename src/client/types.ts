@@ -1,33 +1,38 @@
 import type { Static } from 'typebox';
+import type * as Live from '../live/live-room.js';
+import type * as Joined from '../live/presence.js';
+import type {
+  AnyData,
+  ChangesLine,
+  InEpoch,
+  Occupant,
+  OccupantReply,
+  Patch,
+  Summary,
+} from '../live/types.js';
 import type * as Schema from '../routes/contract/schemas.js';
+import type { RoomstreamError } from './error.js';
 
-/** The `data` of a room that was given no type. */
-export type AnyData = Record<string, unknown>;
-
-/** A JSON merge patch of `Data`: any part may be left out, and `null` removes a field. */
-export type Patch<Data> = Data extends readonly unknown[]
-  ? Data
-  : Data extends object
-    ? { [Key in keyof Data]?: Patch<Data[Key]> | null }
-    : Data;
-
-type WithOccupant<Shape, Data> = Shape extends { occupant: unknown }
-  ? Omit<Shape, 'occupant'> & { occupant: Occupant<Data> }
-  : Shape;
-
-/** A revision means something only within its epoch, so replies carry both. */
-export type InEpoch<Body> = Body & { epoch: string };
+export type {
+  AnyData,
+  Change,
+  ChangesLine,
+  CollectReply,
+  InEpoch,
+  Occupant,
+  OccupantReply,
+  Patch,
+  Selected,
+  Summary,
+  Visitor,
+  Whole,
+  WriteReply,
+} from '../live/types.js';
 
 export type Problem = Static<typeof Schema.Problem>;
-export type Occupant<Data = AnyData> = Omit<Static<typeof Schema.Occupant>, 'data'> & { data: Data };
-export type Visitor<Data = AnyData> = Omit<Static<typeof Schema.Visitor>, 'data'> & { data: Data };
-/** What `select` leaves of an occupant. */
-export type Selected<Data = AnyData> = Partial<Occupant<Partial<Data>>>;
 export type Lease = Static<typeof Schema.LeasesReply>['leases'][number];
 export type RoomInfo = Static<typeof Schema.RoomReply>;
-export type Summary = Static<typeof Schema.SummaryLine>['summary'];
-export type FeedLine<Data = AnyData> = WithOccupant<Static<typeof Schema.FeedLine>, Data>;
-export type Change<Data = AnyData> = Extract<FeedLine<Data>, { last: boolean }>;
+export type FeedLine<Data = AnyData> = ChangesLine<Data> | { type: 'error'; problem: Problem };
 export type Format = 'ndjson' | 'json' | 'csv';
 
 type LeaseTerms = Omit<Static<typeof Schema.EnterBody>, 'data'>;
@@ -36,15 +41,10 @@ export type Operation<Data = AnyData> =
   | { op: 'update'; id: string; data: Patch<Data> }
   | { op: 'leave'; id: string; lease?: string };
 
-export type WriteReply = InEpoch<Static<typeof Schema.WriteReply>>;
-export type OccupantReply<Data = AnyData> = InEpoch<WithOccupant<Static<typeof Schema.OccupantReply>, Data>>;
 export type EnterReply<Data = AnyData> = OccupantReply<Data> & { entered: boolean };
 export type BatchReply = InEpoch<Static<typeof Schema.BatchReply>>;
 export type ImportReply = InEpoch<Static<typeof Schema.ImportReply>>;
 export type TogetherReply = InEpoch<Static<typeof Schema.TogetherReply>>;
-export type CollectReply<Result = unknown> = InEpoch<
-  Omit<Static<typeof Schema.CollectReply>, 'result'> & { result: Result }
->;
 export type Snapshot<Listed = Occupant> = InEpoch<
   Omit<Static<typeof Schema.SnapshotReply>, 'occupants'> & { occupants: Listed[]; etag: string }
 >;
@@ -118,6 +118,8 @@ export type VisitorsOptions = Options<Static<typeof Schema.VisitorsQuery>> & Lis
 export type TogetherOptions = Omit<Options<Static<typeof Schema.TogetherQuery>>, 'id'>;
 export type FeedOptions = Options<Static<typeof Schema.ChangesQuery>>;
 export type RoomsOptions = Options<Static<typeof Schema.RoomsQuery>>;
+export type LiveOptions = Pick<FeedOptions, 'id' | 'signal' | 'timeout' | 'retries'>;
+export interface JoinOptions<Data = AnyData> extends CallOptions, Joined.JoinTerms<Data> {}
 
-/** Marks the options of a read whose occupants arrive whole. */
-export type Whole = { select?: undefined };
+export type LiveRoom<Data = AnyData> = Live.LiveRoom<Data, RoomstreamError>;
+export type Presence<Data = AnyData> = Joined.Presence<Data, UpdateOptions>;

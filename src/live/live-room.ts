@@ -1,11 +1,8 @@
-import { EventEmitter } from 'node:events';
-import { isDeepStrictEqual } from 'node:util';
-import { RoomstreamError } from '../client/error.js';
-import type { ChangesLine, ChangesOptions } from '../client/feed.js';
-import { onAbort } from '../client/signals.js';
-import type { AnyData, Change, FeedOptions, Occupant } from '../client/types.js';
-
-export type LiveOptions = Pick<FeedOptions, 'id' | 'signal' | 'timeout' | 'retries'>;
+import { EventEmitter } from 'events';
+import type { Door, Failure } from './door.js';
+import type { Resuming } from './resuming-feed.js';
+import { onAbort } from './signals.js';
+import type { AnyData, Change, ChangesLine, Occupant } from './types.js';
 
 /** One step of a live room, from one state that existed to a later one. */
 export interface Difference<Data = AnyData> {
@@ -17,15 +14,17 @@ export interface Difference<Data = AnyData> {
   left: Occupant<Data>[];
 }
 
-interface Events<Data> {
+interface Events<Data, Thrown> {
   change: [difference: Difference<Data>];
-  disconnect: [error: RoomstreamError];
+  disconnect: [error: Thrown];
   reconnect: [];
   /** The copy has stopped for good, as when its token is refused. */
   error: [error: unknown];
 }
 
-type Follow<Data> = (options: ChangesOptions) => AsyncIterable<readonly ChangesLine<Data>[]>;
+type Follow<Data, Thrown> = (
+  options: Resuming<Thrown> & { signal: AbortSignal },
+) => AsyncIterable<readonly ChangesLine<Data>[]>;
 
 interface Waiter {
   revision: number;
@@ -34,7 +33,10 @@ interface Waiter {
 }
 
 /** A local copy of a room that follows its feed. At every moment it equals the room at `revision`. */
-export class LiveRoom<Data = AnyData> extends EventEmitter<Events<Data>> implements Iterable<Occupant<Data>> {
+export class LiveRoom<Data = AnyData, Thrown extends Failure = Failure>
+  extends EventEmitter<Events<Data, Thrown>>
+  implements Iterable<Occupant<Data>>
+{
   #occupants = new Map<string, Occupant<Data>>();
   /** An opening list that is still arriving. The old copy serves until it is whole. */
   #opening: Map<string, Occupant<Data>> | undefined;
@@ -43,14 +45,26 @@ export class LiveRoom<Data = AnyData> extends EventEmitter<Events<Data>> impleme
   #epoch = '';
   #feedEpoch = '';
   #connected = false;
+  readonly #door: Door;
   readonly #waiters = new Set<Waiter>();
   readonly #stop = new AbortController();
   readonly #following: Promise<void>;
 
-  /** @internal */
-  constructor(follow: Follow<Data>, options: LiveOptions) {
+  /** @internal Resolves once the copy holds the whole room. */
+  static async open<Data, Thrown extends Failure>(
+    door: Door<Thrown>,
+    signal: AbortSignal | undefined,
+    follow: Follow<Data, Thrown>,
+  ): Promise<LiveRoom<Data, Thrown>> {
+    const live = new LiveRoom(door, signal, follow);
+    await live.reached(0);
+    return live;
+  }
+
+  private constructor(door: Door, signal: AbortSignal | undefined, follow: Follow<Data, Thrown>) {
     super();
-    this.#following = this.#follow(follow, options);
+    this.#door = door;
+    this.#following = this.#follow(follow, signal);
   }
 
   get revision(): number {
@@ -90,7 +104,7 @@ export class LiveRoom<Data = AnyData> extends EventEmitter<Events<Data>> impleme
   }
 
   async close(): Promise<void> {
-    this.#stop.abort(closed());
+    this.#stop.abort(this.#closed());
     await this.#following;
   }
 
@@ -98,14 +112,13 @@ export class LiveRoom<Data = AnyData> extends EventEmitter<Events<Data>> impleme
     return this.close();
   }
 
-  async #follow(follow: Follow<Data>, options: LiveOptions): Promise<void> {
+  async #follow(follow: Follow<Data, Thrown>, callersSignal: AbortSignal | undefined): Promise<void> {
     const { signal } = this.#stop;
-    const detach = onAbort([options.signal], (reason) => this.#stop.abort(reason));
+    const detach = onAbort([callersSignal], (reason) => this.#stop.abort(reason));
     const feed = follow({
-      ...options,
       signal,
       reset: true,
-      onHead: ({ epoch = '' }) => {
+      onOpen: (epoch = '') => {
         this.#feedEpoch = epoch;
       },
       onDisconnect: (error) => {
@@ -118,16 +131,20 @@ export class LiveRoom<Data = AnyData> extends EventEmitter<Events<Data>> impleme
       for await (const lines of feed) {
         for (const line of lines) if (!signal.aborted) this.#take(line);
       }
-      this.#stop.abort(closed());
+      this.#stop.abort(this.#closed());
     } catch (error) {
       // Before the first list is whole, the caller of `live()` is the one to be told.
-      if (!signal.aborted && this.#revision >= 0) process.nextTick(() => this.emit('error', error));
+      if (!signal.aborted && this.#revision >= 0) queueMicrotask(() => this.emit('error', error));
       this.#stop.abort(error);
     }
     detach();
     this.#connected = false;
     for (const { reject } of this.#waiters) reject(signal.reason);
     this.#waiters.clear();
+  }
+
+  #closed(): Failure {
+    return this.#door.failure('closed', 'The live room is closed.');
   }
 
   #take(line: ChangesLine<Data>): void {
@@ -189,11 +206,17 @@ function differenceOf<Data>(
     reset: true,
     entered: now.filter(({ id }) => !before.has(id)),
     // Equal revisions prove nothing here, since the epoch may have changed.
-    updated: now.filter((one) => before.has(one.id) && !isDeepStrictEqual(before.get(one.id), one)),
+    updated: now.filter((one) => before.has(one.id) && !sameJson(before.get(one.id), one)),
     left: [...before.values()].filter(({ id }) => !after.has(id)),
   };
 }
 
-function closed(): RoomstreamError {
-  return new RoomstreamError('closed', 'not-applied', 'The live room is closed.');
+function sameJson(a: unknown, b: unknown): boolean {
+  if (typeof a !== 'object' || typeof b !== 'object' || !a || !b) return a === b;
+  const members = Object.entries(a);
+  return (
+    Array.isArray(a) === Array.isArray(b) &&
+    members.length === Object.keys(b).length &&
+    members.every(([key, value]) => Object.hasOwn(b, key) && sameJson(value, (b as AnyData)[key]))
+  );
 }

@@ -1,25 +1,32 @@
-import { EventEmitter } from 'node:events';
-import { backoff } from '../client/backoff.js';
-import { hasCode } from '../client/error.js';
-import type { RoomClient } from '../client/room-client.js';
-import { pause } from '../client/signals.js';
-import type { Transport } from '../client/transport.js';
-import type {
-  AnyData,
-  CallOptions,
-  Occupant,
-  OccupantReply,
-  Patch,
-  UpdateOptions,
-  WriteReply,
-} from '../client/types.js';
+import { EventEmitter } from 'events';
+import { backoff } from './backoff.js';
+import type { Door } from './door.js';
+import { pause } from './signals.js';
+import type { AnyData, Occupant, OccupantReply, Patch, WriteReply } from './types.js';
 
-export interface JoinOptions<Data = AnyData> extends CallOptions {
+export interface JoinTerms<Data = AnyData> {
   data?: Data;
   /** Seconds that the occupant outlives this process. 30 by default. */
   ttl?: number;
   /** A random name by default, so that each join of one person counts by itself. */
   lease?: string;
+}
+
+type Lease = { lease: string; ttl: number };
+
+/** The calls that a join makes on a room. `Options` are those of its `update`. */
+export interface JoinedRoom<Data, Options> {
+  enter(
+    id: string,
+    options: Lease & { data?: Data; ifOccupantRevision?: number },
+  ): Promise<OccupantReply<Data>>;
+  update(id: string, patch: Patch<Data>, options?: Options): Promise<OccupantReply<Data>>;
+  leave(id: string, options: { lease: string }): Promise<WriteReply>;
+  batch(
+    operations: [{ op: 'update'; id: string; data: Patch<Data> }, { op: 'enter'; id: string } & Lease],
+    options: object,
+  ): Promise<WriteReply>;
+  get(id: string, options: object): Promise<Occupant<Data> | undefined>;
 }
 
 interface Events<Data> {
@@ -35,12 +42,12 @@ const LONGEST_INTERVAL_MS = 3_600_000;
 const SHORTEST_TIMEOUT_MS = 1000;
 
 /** Keeps one lease of one occupant alive until `leave()`. */
-export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
-  readonly #room: RoomClient<Data>;
-  readonly #transport: Transport;
-  readonly #terms: { lease: string; ttl: number };
+export class Presence<Data = AnyData, Options = object> extends EventEmitter<Events<Data>> {
+  readonly #room: JoinedRoom<Data, Options>;
+  readonly #door: Door;
+  readonly #terms: Lease;
   readonly #interval: number;
-  readonly #renewal: CallOptions;
+  readonly #renewal: object;
   readonly #stop = new AbortController();
   readonly #renewing: Promise<void>;
   #known: { occupant: Occupant<Data>; epoch: string };
@@ -48,21 +55,32 @@ export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
   #updates: Promise<unknown> = Promise.resolve();
   #leaving: Promise<WriteReply> | undefined;
 
-  /** @internal */
-  constructor(
-    room: RoomClient<Data>,
-    transport: Transport,
-    terms: { lease: string; ttl: number },
-    entry: OccupantReply<Data>,
-  ) {
+  /** @internal Enters. Options besides the terms go to that first call. */
+  static async join<Data, Options>(
+    door: Door,
+    room: JoinedRoom<Data, Options>,
+    id: string,
+    { ttl = 30, lease = crypto.randomUUID(), ...options }: JoinTerms<Data>,
+  ): Promise<Presence<Data, Options>> {
+    if (!(ttl > 0)) throw door.failure('invalid-request', 'A join needs a ttl above 0.');
+    const joining = room
+      .enter(id, { ...options, ttl, lease })
+      .then((entry) => new Presence(door, room, { ttl, lease }, entry));
+    // A door that is closed meanwhile waits for the join, and leaves.
+    const farewell = async () => (await joining).leave();
+    door.farewells.add(farewell);
+    return joining.finally(() => door.farewells.delete(farewell));
+  }
+
+  private constructor(door: Door, room: JoinedRoom<Data, Options>, terms: Lease, entry: OccupantReply<Data>) {
     super();
     this.#room = room;
-    this.#transport = transport;
+    this.#door = door;
     this.#terms = terms;
     this.#known = entry;
     this.#interval = Math.min((terms.ttl * 1000) / RENEWALS_PER_TTL, LONGEST_INTERVAL_MS);
-    this.#renewal = { retries: 0, timeout: Math.max(this.#interval, SHORTEST_TIMEOUT_MS) };
-    transport.farewells.add(this.#farewell);
+    this.#renewal = door.once(Math.max(this.#interval, SHORTEST_TIMEOUT_MS));
+    door.farewells.add(this.#farewell);
     this.#renewing = this.#keepRenewing();
   }
 
@@ -79,7 +97,7 @@ export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
    * As the room's `update`, and the result is remembered at once. An expired occupant first enters again.
    * Each call waits for the one before, since two requests in flight could land in either order.
    */
-  async update(patch: Patch<Data>, options?: UpdateOptions): Promise<OccupantReply<Data>> {
+  async update(patch: Patch<Data>, options?: Options): Promise<OccupantReply<Data>> {
     // The caller may reuse its object while this one waits.
     const copy = JSON.parse(JSON.stringify(patch) ?? 'null');
     const updated = this.#updates.then(() => this.#update(copy, options));
@@ -99,12 +117,12 @@ export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
 
   readonly #farewell = () => this.leave();
 
-  async #update(patch: Patch<Data>, options: UpdateOptions | undefined): Promise<OccupantReply<Data>> {
+  async #update(patch: Patch<Data>, options: Options | undefined): Promise<OccupantReply<Data>> {
     const update = async () => this.#learn(await this.#room.update(this.occupant.id, patch, options));
     try {
       return await update();
     } catch (error) {
-      if (!hasCode(error, 'not-in-room') || this.#stop.signal.aborted) throw error;
+      if (!this.#hasCode(error, 'not-in-room') || this.#stop.signal.aborted) throw error;
       await this.#renewOnce();
       return update();
     }
@@ -117,12 +135,12 @@ export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
       await Promise.allSettled([this.#renewing, this.#underWay, this.#updates]);
       return await this.#room.leave(this.occupant.id, { lease: this.lease });
     } finally {
-      this.#transport.farewells.delete(this.#farewell);
+      this.#door.farewells.delete(this.#farewell);
     }
   }
 
   async #keepRenewing(): Promise<void> {
-    const signals = [this.#stop.signal, this.#transport.closing];
+    const signals = [this.#stop.signal, this.#door.closing];
     let failures = 0;
     let wait = this.#interval;
     for (;;) {
@@ -159,7 +177,7 @@ export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
       this.#learn(await this.#room.enter(id, { ...options, ifOccupantRevision: revision }));
       return;
     } catch (error) {
-      if (!hasCode(error, 'revision-mismatch')) throw error;
+      if (!this.#hasCode(error, 'revision-mismatch')) throw error;
     }
     try {
       // An empty update changes nothing, and fails the batch if the occupant is gone. Unlike
@@ -174,7 +192,7 @@ export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
       const occupant = await this.#room.get(id, this.#renewal);
       if (occupant) this.#learn({ occupant, epoch });
     } catch (error) {
-      if (!hasCode(error, 'not-in-room')) throw error;
+      if (!this.#hasCode(error, 'not-in-room')) throw error;
       const entry = await this.#room.enter(id, {
         ...options,
         data: this.occupant.data,
@@ -183,6 +201,10 @@ export class Presence<Data = AnyData> extends EventEmitter<Events<Data>> {
       this.#learn(entry);
       this.#announce(() => this.emit('reenter', entry.occupant));
     }
+  }
+
+  #hasCode(error: unknown, code: string): boolean {
+    return this.#door.isFailure(error) && error.code === code;
   }
 
   /** Replies can arrive out of order, so an older one teaches nothing. */

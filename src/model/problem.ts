@@ -1,10 +1,12 @@
+import type { ProblemCode } from './problem-codes.js';
+
 /** A refusal with a stable `code`. Over HTTP it becomes an RFC 9457 problem document. */
 export class Problem extends Error {
   override readonly name = 'Problem';
 
   constructor(
     readonly status: number,
-    readonly code: string,
+    readonly code: ProblemCode,
     detail: string,
     /** Further members of the document, such as `line` or `limit`. */
     readonly members: Readonly<Record<string, string | number>> = {},

@@ -156,5 +156,5 @@ it('loads no server code', () => {
   const { stdout } = spawnSync(process.execPath, ['--input-type=module', '-e', script], { encoding: 'utf8' });
   const files = stdout.split('\n').filter((url) => url.startsWith('file:'));
   const folders = files.map((url) => /.*\/(?:dist|node_modules)\/([^/]+)/.exec(url)[1]);
-  expect([...new Set(folders)].sort()).toEqual(['client', 'stream', 'undici']);
+  expect([...new Set(folders)].sort()).toEqual(['client', 'live', 'stream', 'undici']);
 });

@@ -2,6 +2,7 @@ import type { FastifySchemaCompiler } from 'fastify';
 import type { TSchema } from 'typebox';
 import { Compile, type Validator } from 'typebox/compile';
 import { invalid, Problem, quote } from '../../model/problem.js';
+import type { ProblemCode } from '../../model/problem-codes.js';
 
 type Fields = Record<string, unknown>;
 type FieldSchemas = Record<string, { type?: string }>;
@@ -52,7 +53,8 @@ function explain(validator: Validator, value: unknown, noun: string): Problem {
   const members: Problem['members'] =
     path[0] === 'operations' && path[1] ? { operation: Number(path[1]) } : {};
   const name = (...rest: string[]) => quote([...path, ...rest].join('.'));
-  const refuse = (detail: string, code = 'invalid-request') => new Problem(400, code, detail, members);
+  const refuse = (detail: string, code: ProblemCode = 'invalid-request') =>
+    new Problem(400, code, detail, members);
   switch (error?.keyword) {
     case 'additionalProperties':
       return refuse(

@@ -1,4 +1,5 @@
 import { Type } from 'typebox';
+import type { ProblemCode } from '../../../model/problem-codes.js';
 import { Optional, Revision, text, whole } from './fields.js';
 
 export const Problem = Type.Object(
@@ -6,7 +7,7 @@ export const Problem = Type.Object(
     status: Type.Integer(),
     title: Type.String(),
     detail: Type.String(),
-    code: text('A stable name for the cause.'),
+    code: Type.Unsafe<ProblemCode>(text('A stable name for the cause.')),
     requestId: Optional(Type.String()),
     limit: Optional(text('The setting whose limit was passed.')),
     line: Optional(whole('The line of the import at fault.')),

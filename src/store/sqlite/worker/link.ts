@@ -5,7 +5,11 @@ import type { Engine } from './engine.js';
 
 type Method = keyof Engine;
 export type Call = [id: number, method: Method, ...parameters: unknown[]];
-export type Reply = [id: number, result: unknown, problem?: [number, string, string, Problem['members']]];
+export type Reply = [
+  id: number,
+  result: unknown,
+  problem?: [number, Problem['code'], string, Problem['members']],
+];
 
 /** How long a disk may hang before callers are told. Opening and trimming take as long as they need. */
 const PATIENCE_SECONDS = 30;

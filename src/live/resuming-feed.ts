@@ -1,0 +1,135 @@
+import { backoff } from './backoff.js';
+import type { Door, Failure } from './door.js';
+import { pause } from './signals.js';
+import type { Change, ChangesLine } from './types.js';
+
+interface Position {
+  after?: number | undefined;
+  epoch?: string | undefined;
+}
+
+export interface Resuming<Thrown> extends Position {
+  follow?: boolean | undefined;
+  signal?: AbortSignal | undefined;
+  retries?: number | undefined;
+  /** After a 410, go on with a `reset` and the room as it is now, where otherwise it throws. */
+  reset?: boolean;
+  /** Called with each failure that is followed by another attempt. */
+  onDisconnect?: (error: Thrown) => void;
+  /** Called whenever a connection has opened. */
+  onOpen?: (epoch: string | undefined) => void;
+}
+
+/** One connection to a feed. It calls `opened` before its first line. */
+type Connect<Data> = (
+  position: Position,
+  opened: (epoch: string | undefined) => void,
+) => AsyncIterable<readonly ChangesLine<Data>[]>;
+
+/** Every whole revision once, in order, over as many connections as it takes. */
+export async function* resumingFeed<Data, Thrown extends Failure>(
+  door: Door<Thrown>,
+  { after, epoch, follow, signal, retries = door.retries, reset, onDisconnect, onOpen }: Resuming<Thrown>,
+  connect: Connect<Data>,
+): AsyncGenerator<readonly ChangesLine<Data>[], void> {
+  const place = new Place<Data>(after, epoch);
+  let everOpened = false;
+  let failures = 0;
+  const opened = (epoch: string | undefined) => {
+    everOpened = true;
+    place.epoch = epoch;
+    onOpen?.(epoch);
+  };
+  while (!door.closing.aborted) {
+    try {
+      for await (const lines of connect(place.resume(), opened)) {
+        const whole = place.advance(lines);
+        if (whole.some(({ type }) => type !== 'reset' && type !== 'present')) failures = 0;
+        if (whole.length > 0) yield whole;
+      }
+      if (follow === false && place.synced) return;
+      throw door.failure('truncated', 'The feed ended before it was complete.');
+    } catch (error) {
+      signal?.throwIfAborted();
+      if (door.closing.aborted) break;
+      if (!door.isFailure(error)) throw error;
+      // A wrong address should fail soon, and a feed that is to end should not wait for ever.
+      const patient = everOpened && follow !== false;
+      failures++;
+      if (error.status === 410 && reset) place.forget();
+      else if (!door.isPassing(error) || (!patient && failures > retries)) throw error;
+      onDisconnect?.(error);
+      await pause(backoff(failures, error.retryAfter), [signal, door.closing]);
+    }
+  }
+  // Only a followed feed has no end of its own, so any other must not pass for whole.
+  if (follow === false) throw door.closing.reason;
+}
+
+/** How far a consumer has got. It holds back a revision's lines until the last of them has arrived. */
+class Place<Data> {
+  /** Whether this connection has caught up. */
+  synced = false;
+  /** Undefined until an opening list is complete. */
+  #after: number | undefined;
+  #partial: Change<Data>[] = [];
+
+  constructor(
+    after: number | undefined,
+    public epoch: string | undefined,
+  ) {
+    this.#after = after;
+  }
+
+  /** The parameters of the next connection. */
+  resume(): Position {
+    this.synced = false;
+    this.#partial = [];
+    return { after: this.#after, epoch: this.epoch };
+  }
+
+  forget(): void {
+    this.#after = undefined;
+    this.epoch = undefined;
+  }
+
+  /** Those of the lines, and of the ones held back, that the consumer may see now. */
+  advance(lines: readonly ChangesLine<Data>[]): ChangesLine<Data>[] {
+    const whole: ChangesLine<Data>[] = [];
+    for (const line of lines) {
+      switch (line.type) {
+        case 'enter':
+        case 'update':
+        case 'leave':
+          if (this.#after !== undefined && line.revision <= this.#after) break;
+          this.#partial.push(line);
+          if (!line.last) break;
+          for (const change of this.#partial) whole.push(change);
+          this.#partial = [];
+          this.#after = line.revision;
+          break;
+        case 'reset':
+          this.#after = undefined;
+          this.#partial = [];
+          this.synced = false;
+          whole.push(line);
+          break;
+        case 'present':
+          whole.push(line);
+          break;
+        case 'synced':
+          this.synced = true;
+          this.#after = line.revision;
+          whole.push(line);
+          break;
+        case 'heartbeat':
+          // Within an opening list, its revision is not yet a place to resume from.
+          if (this.#after === undefined) break;
+          this.#after = line.revision;
+          whole.push(line);
+          break;
+      }
+    }
+    return whole;
+  }
+}

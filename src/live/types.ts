@@ -1,0 +1,68 @@
+// The shapes that both doors answer with. test/live/types.test-d.ts holds them to the HTTP contract.
+
+/** The `data` of a room that was given no type. */
+export type AnyData = Record<string, unknown>;
+
+/** A JSON merge patch of `Data`: any part may be left out, and `null` removes a field. */
+export type Patch<Data> = Data extends readonly unknown[]
+  ? Data
+  : Data extends object
+    ? { [Key in keyof Data]?: Patch<Data[Key]> | null }
+    : Data;
+
+/** A revision means something only within its epoch, so replies carry both. */
+export type InEpoch<Body> = Body & { epoch: string };
+
+export type Occupant<Data = AnyData> = {
+  id: string;
+  data: Data;
+  enteredAt: string;
+  /** The revision of its last change. */
+  revision: number;
+};
+
+/** What `select` leaves of an occupant. */
+export type Selected<Data = AnyData> = Partial<Occupant<Partial<Data>>>;
+
+/** Marks the options of a read whose occupants arrive whole. */
+export type Whole = { select?: undefined };
+
+/** An occupant as last seen within a range, and whether it was still there at the end. */
+export type Visitor<Data = AnyData> = Occupant<Data> & { present: boolean };
+
+/** What is known of a list once it is whole. `count` is that of its elements. */
+export type Summary = { count: number; fromRevision: number; toRevision: number };
+
+export type WriteReply = InEpoch<{ revision: number; changed: boolean }>;
+export type OccupantReply<Data = AnyData> = WriteReply & { occupant: Occupant<Data> };
+
+export type CollectReply<Result = unknown> = InEpoch<{
+  consistency: 'snapshot' | 'weak';
+  /** Of a snapshot. */
+  revision?: number;
+  /** Of a weak read. */
+  fromRevision?: number;
+  toRevision?: number;
+  result: Result;
+}>;
+
+type Committed<Data> = {
+  revision: number;
+  at: string;
+  occupant: Occupant<Data>;
+  /** True on the final line of its revision. */
+  last: boolean;
+};
+
+export type Change<Data = AnyData> =
+  | ({ type: 'enter' } & Committed<Data>)
+  | ({ type: 'update' } & Committed<Data>)
+  | ({ type: 'leave'; reason: 'left' | 'expired'; lastSeenAt?: string } & Committed<Data>);
+
+/** A line of `changes()`. */
+export type ChangesLine<Data = AnyData> =
+  | { type: 'reset'; revision: number }
+  | { type: 'present'; occupant: Occupant<Data> }
+  | { type: 'synced'; revision: number }
+  | { type: 'heartbeat'; revision: number }
+  | Change<Data>;

@@ -1,0 +1,50 @@
+/** Every `code` that a refusal can have. The manual gives the cause of each. */
+export type ProblemCode =
+  // Requests and values
+  | 'invalid-request'
+  | 'invalid-id'
+  | 'invalid-room'
+  | 'invalid-lease'
+  | 'invalid-data'
+  | 'unsafe-number'
+  | 'unknown-field'
+  | 'unknown-parameter'
+  | 'malformed-json'
+  | 'malformed-url'
+  | 'malformed-request'
+  | 'incomplete-body'
+  | 'unsupported-encoding'
+  | 'not-found'
+  | 'method-not-allowed'
+  // The state of a room
+  | 'not-in-room'
+  | 'room-full'
+  | 'revision-mismatch'
+  | 'future-revision'
+  | 'epoch-changed'
+  | 'history-compacted'
+  // Queries
+  | 'invalid-expression'
+  | 'invalid-finisher'
+  | 'duplicate-key'
+  | 'missing-value'
+  // Imports
+  | 'unsupported-media-type'
+  | 'unreadable-file'
+  | 'malformed-csv'
+  | 'no-id-column'
+  | 'ambiguous-id-column'
+  | 'invalid-row'
+  | 'duplicate-id'
+  | 'empty-import'
+  // Access
+  | 'unauthorized'
+  | 'forbidden'
+  | 'foreign-origin'
+  | 'foreign-host'
+  // The service
+  | 'limit-exceeded'
+  | 'not-applied'
+  | 'outcome-unknown'
+  | 'internal-error'
+  | 'closed';

@@ -1,0 +1,27 @@
+import type { Static } from 'typebox';
+import { expectTypeOf } from 'vitest';
+import type * as Live from '../../src/live/types.js';
+import type * as Schema from '../../src/routes/contract/schemas.js';
+
+/** Spells out intersections, so that shapes compare by their fields. */
+type Flat<Shape> = Shape extends object ? { [Key in keyof Shape]: Flat<Shape[Key]> } : Shape;
+type Same<Ours, Theirs> = [Flat<Ours>, Flat<Required<Ours>>] extends [Flat<Theirs>, Flat<Required<Theirs>>]
+  ? [Flat<Theirs>, Flat<Required<Theirs>>] extends [Flat<Ours>, Flat<Required<Ours>>]
+    ? true
+    : false
+  : false;
+
+expectTypeOf<Same<Live.Occupant, Static<typeof Schema.Occupant>>>().toEqualTypeOf<true>();
+expectTypeOf<Same<Live.Visitor, Static<typeof Schema.Visitor>>>().toEqualTypeOf<true>();
+expectTypeOf<Same<Live.Summary, Static<typeof Schema.SummaryLine>['summary']>>().toEqualTypeOf<true>();
+expectTypeOf<Same<Live.WriteReply, Live.InEpoch<Static<typeof Schema.WriteReply>>>>().toEqualTypeOf<true>();
+expectTypeOf<
+  Same<Live.OccupantReply, Live.InEpoch<Static<typeof Schema.OccupantReply>>>
+>().toEqualTypeOf<true>();
+expectTypeOf<
+  Same<Live.CollectReply, Live.InEpoch<Static<typeof Schema.CollectReply>>>
+>().toEqualTypeOf<true>();
+expectTypeOf<
+  Same<Live.ChangesLine, Exclude<Static<typeof Schema.FeedLine>, { type: 'error' }>>
+>().toEqualTypeOf<true>();
+expectTypeOf<Same<Live.Summary, Live.Summary & { more?: number }>>().toEqualTypeOf<false>();
