@@ -8,7 +8,7 @@ import { sortKey } from './names.js';
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 /** Where the id starts in a line. */
-export const ID_OFFSET = '{"id":"'.length;
+const ID_OFFSET = '{"id":"'.length;
 
 /** An occupant's line in a page. Lines are in the order of their decoded ids, however those are escaped. */
 export const OCCUPANT_LINES: LineFormat<Entry> = {
@@ -25,15 +25,35 @@ export function occupantTree(nodeSize = NODE_SIZE): Tree<Entry> {
   return nodeSize === NODE_SIZE ? EMPTY : emptyTree(nodeSize);
 }
 
+export function layoutOf(tree: Tree<Entry>): PagedLayout<Entry> {
+  return tree.layout as PagedLayout<Entry>;
+}
+
 function emptyTree(nodeSize: number): Tree<Entry> {
   return new Tree<Entry>(EMPTY_LEAF, new PagedLayout(nodeSize, OCCUPANT_LINES));
 }
 
 function keyAt(bytes: Buffer, start: number): string {
+  return sortKey(idAt(bytes, start));
+}
+
+/** The id of the occupant whose line starts at `start`. */
+export function idAt(bytes: Buffer, start: number): string {
   let end = start + ID_OFFSET;
   while (end < bytes.length && bytes[end] !== QUOTE) end += bytes[end] === BACKSLASH ? 2 : 1;
   const text = bytes.toString('utf8', start + ID_OFFSET, end);
-  return sortKey(text.includes('\\') ? JSON.parse(`"${text}"`) : text);
+  return text.includes('\\') ? JSON.parse(`"${text}"`) : text;
+}
+
+/** Whether the id of the line at `start` comes after that of the earlier line. */
+export function follows(earlier: Buffer, earlierStart: number, bytes: Buffer, start: number): boolean {
+  for (let offset = ID_OFFSET; ; offset++) {
+    const before = earlier[earlierStart + offset] as number;
+    const byte = bytes[start + offset] ?? QUOTE;
+    if (before === BACKSLASH || byte === BACKSLASH) return keyAt(bytes, start) > keyAt(earlier, earlierStart);
+    if (byte === QUOTE || before === QUOTE) return byte !== QUOTE;
+    if (byte !== before) return byte > before;
+  }
 }
 
 /**

@@ -29,6 +29,15 @@ export class Page<T> {
     this.weight = bytes.length;
   }
 
+  /** A page for its maker to fill. */
+  static allocate<T>(format: LineFormat<T>, count: number, weight: number): Page<T> {
+    // One allocation of its own. A piece of Node's shared pool would keep the whole pool alive.
+    const memory = Buffer.allocUnsafeSlow(4 * (count + 1) + weight);
+    const starts = new Uint32Array(memory.buffer, 0, count + 1);
+    starts[0] = 0;
+    return new Page(format, memory.subarray(starts.byteLength), starts);
+  }
+
   start(index: number): number {
     return this.starts[index] as number;
   }
@@ -65,11 +74,7 @@ export class PageWriter<T> {
   #count = 0;
 
   constructor(format: LineFormat<T>, count: number, weight: number) {
-    // One allocation of its own. A piece of Node's shared pool would keep the whole pool alive.
-    const memory = Buffer.allocUnsafeSlow(4 * (count + 1) + weight);
-    const starts = new Uint32Array(memory.buffer, 0, count + 1);
-    starts[0] = 0;
-    this.page = new Page(format, memory.subarray(starts.byteLength), starts);
+    this.page = Page.allocate(format, count, weight);
   }
 
   add(item: T): void {

@@ -1,16 +1,11 @@
 import { Branch, find, type Node } from './branch.js';
 import type { Keyed } from './keyed.js';
-import { cutAt } from './layout.js';
+import { cutAt, PACKED_FILL } from './layout.js';
 import { EMPTY_LEAF, Leaf } from './leaf.js';
 import { Tree } from './tree.js';
 
-/**
- * On the tree's right edge keys are likely to be arriving in order, so a node that splits there is
- * left this full, with a little space for later arrivals.
- */
-export const PACKED_FILL = 7 / 8;
 /** A node this empty is joined with a neighbour. */
-export const SPARSE_FILL = 1 / 4;
+const SPARSE_FILL = 1 / 4;
 
 /**
  * The next version of a tree, in the making. It copies a branch the first time that it changes it and

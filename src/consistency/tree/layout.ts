@@ -4,6 +4,8 @@ import { Leaf, pack } from './leaf.js';
 
 /** Small nodes keep a write's copies small. */
 export const NODE_SIZE = 26;
+/** How full a node is left when keys arrive in order. The rest is space for later arrivals. */
+export const PACKED_FILL = 7 / 8;
 
 /** How a tree's leaves are sized, split and joined. Every version of a tree has the same layout. */
 export interface Layout<T extends Keyed> {

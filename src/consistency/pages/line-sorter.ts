@@ -1,0 +1,219 @@
+const CHUNK_BYTES = 256 * 1024;
+const FIRST_CHUNK_BYTES = 2048;
+/** A record is the length of its line, its tag, the length of its key, and then the key and the line. */
+const TAG = 4;
+const KEY_LENGTH = 8;
+const KEY = 10;
+/** So few records are sorted by insertion. */
+const FEW = 24;
+/** Records handled between two chances to rest. */
+const STEP = 8192;
+
+/**
+ * Takes lines in any order and puts them in the code-point order of their keys, with no object for
+ * each. They are written end to end in large buffers, and only their addresses are sorted, by radix:
+ * UTF-8 sorts bytewise as its code points do. Lines are then read by their index in that order.
+ */
+export class LineSorter {
+  count = 0;
+  readonly #chunks: Buffer[] = [];
+  #used = 0;
+  #chunkBytes = 0;
+  /** A chunk's index in the upper half, and a quarter of the offset into it in the lower. */
+  #addresses = new Uint32Array(16);
+
+  /** The memory that it holds, with what sorting will take. */
+  get bytes(): number {
+    return this.#chunkBytes + this.#addresses.byteLength + 6 * this.count;
+  }
+
+  /** `tag` is a whole number of the caller's that stays with the line. */
+  add(key: string, line: string, tag = 0): void {
+    // A UTF-16 unit takes at most three bytes, so short lines need no counting.
+    const most = KEY + 3 * key.length + (line.length < 1024 ? 3 * line.length : Buffer.byteLength(line));
+    const chunk = this.#chunkWith(most);
+    const at = this.#used;
+    const keyLength = chunk.write(key, at + KEY);
+    const lineLength = chunk.write(line, at + KEY + keyLength);
+    chunk.writeUInt32LE(lineLength, at);
+    chunk.writeUInt32LE(tag, at + TAG);
+    chunk.writeUInt16LE(keyLength, at + KEY_LENGTH);
+    this.#used = (at + KEY + keyLength + lineLength + 3) & ~3;
+    if (this.count === this.#addresses.length) {
+      const addresses = new Uint32Array(2 * this.count);
+      addresses.set(this.#addresses);
+      this.#addresses = addresses;
+    }
+    this.#addresses[this.count++] = ((this.#chunks.length - 1) << 16) | (at >>> 2);
+  }
+
+  /** Lines with equal keys keep their order. It yields between small steps. */
+  *sort(): Generator<void> {
+    const addresses = this.#addresses;
+    const spare = new Uint32Array(this.count);
+    const digits = new Uint16Array(this.count);
+    const places = new Uint32Array(257);
+    let work = 0;
+    // Each range holds keys whose first `depth` bytes are equal.
+    for (const ranges = [{ from: 0, to: this.count, depth: 0 }]; ranges.length > 0; ) {
+      const { from, to, depth } = ranges.pop() as (typeof ranges)[number];
+      work += to - from;
+      if (work >= STEP) {
+        work = 0;
+        yield;
+      }
+      if (to - from <= FEW) {
+        this.#sortByInsertion(from, to, depth);
+        continue;
+      }
+      places.fill(0);
+      for (let start = from; start < to; start += STEP) {
+        this.#tally(start, Math.min(to, start + STEP), depth, digits, places);
+        if (to - start > STEP) yield;
+      }
+      const allAlike = places[digits[from] as number] === to - from;
+      for (let digit = 0, place = from; digit < places.length; digit++) {
+        const count = places[digit] as number;
+        if (count > 1 && digit > 0) ranges.push({ from: place, to: place + count, depth: depth + 1 });
+        places[digit] = place;
+        place += count;
+      }
+      if (allAlike) continue;
+      for (let start = from; start < to; start += STEP) {
+        distribute(addresses, start, Math.min(to, start + STEP), digits, places, spare);
+        if (to - start > STEP) yield;
+      }
+      addresses.set(spare.subarray(from, to), from);
+    }
+  }
+
+  /** After sorting, leaves one line for each key. `replaces` says whether a later one wins. */
+  *distinct(replaces: (kept: number, later: number) => boolean): Generator<void> {
+    const addresses = this.#addresses;
+    let kept = 0;
+    for (let index = 1; index < this.count; index++) {
+      const address = addresses[index] as number;
+      const repeats = this.#compare(addresses[kept] as number, address, 0) === 0;
+      if (!repeats) addresses[++kept] = address;
+      else if (replaces(kept, index)) addresses[kept] = address;
+      if (repeats || index % STEP === 0) yield;
+    }
+    this.count = Math.min(this.count, kept + 1);
+  }
+
+  /** The buffer that holds a line, between `start` and `end`. */
+  buffer(index: number): Buffer {
+    return this.#chunkOf(this.#addresses[index] as number);
+  }
+
+  start(index: number): number {
+    const at = offsetOf(this.#addresses[index] as number);
+    return at + KEY + keyLengthAt(this.buffer(index), at);
+  }
+
+  end(index: number): number {
+    return this.start(index) + this.buffer(index).readUInt32LE(offsetOf(this.#addresses[index] as number));
+  }
+
+  key(index: number): string {
+    return this.buffer(index).toString(
+      'utf8',
+      offsetOf(this.#addresses[index] as number) + KEY,
+      this.start(index),
+    );
+  }
+
+  tag(index: number): number {
+    return this.buffer(index).readUInt32LE(offsetOf(this.#addresses[index] as number) + TAG);
+  }
+
+  /**
+   * Forgets every line. Buffers that have lived this long would wait for a full collection, which an
+   * idle process may not run for minutes. Transferred to new objects, they go with the next small one.
+   */
+  clear(): void {
+    const memory = [this.#addresses, ...this.#chunks.splice(0)].map(({ buffer }) => buffer as ArrayBuffer);
+    if (this.#chunkBytes > 4 * CHUNK_BYTES) structuredClone(memory, { transfer: memory });
+    this.#addresses = new Uint32Array(16);
+    this.count = this.#chunkBytes = 0;
+  }
+
+  #chunkWith(space: number): Buffer {
+    const last = this.#chunks.at(-1);
+    if (last && this.#used + space <= Math.min(last.length, CHUNK_BYTES)) return last;
+    if (this.#chunks.length === 2 ** 16) throw new RangeError('There are too many lines to sort.');
+    const size = Math.max(space, Math.min(CHUNK_BYTES, FIRST_CHUNK_BYTES + this.#chunkBytes));
+    const chunk = Buffer.allocUnsafeSlow(size);
+    this.#chunks.push(chunk);
+    this.#chunkBytes += size;
+    this.#used = 0;
+    return chunk;
+  }
+
+  #chunkOf(address: number): Buffer {
+    return this.#chunks[address >>> 16] as Buffer;
+  }
+
+  /** Notes and counts each key's digit: 0 if the key has ended, or else its byte plus one. */
+  #tally(from: number, to: number, depth: number, digits: Uint16Array, counts: Uint32Array): void {
+    for (let index = from; index < to; index++) {
+      const address = this.#addresses[index] as number;
+      const chunk = this.#chunkOf(address);
+      const at = offsetOf(address);
+      const digit = depth < keyLengthAt(chunk, at) ? (chunk[at + KEY + depth] as number) + 1 : 0;
+      digits[index] = digit;
+      counts[digit] = (counts[digit] as number) + 1;
+    }
+  }
+
+  #sortByInsertion(from: number, to: number, depth: number): void {
+    const addresses = this.#addresses;
+    for (let index = from + 1; index < to; index++) {
+      const address = addresses[index] as number;
+      let place = index;
+      for (; place > from && this.#compare(addresses[place - 1] as number, address, depth) > 0; place--) {
+        addresses[place] = addresses[place - 1] as number;
+      }
+      addresses[place] = address;
+    }
+  }
+
+  #compare(first: number, second: number, depth: number): number {
+    const a = this.#chunkOf(first);
+    const b = this.#chunkOf(second);
+    const aAt = offsetOf(first);
+    const bAt = offsetOf(second);
+    const aLength = keyLengthAt(a, aAt);
+    const bLength = keyLengthAt(b, bAt);
+    for (let index = depth; index < aLength && index < bLength; index++) {
+      const order = (a[aAt + KEY + index] as number) - (b[bAt + KEY + index] as number);
+      if (order !== 0) return order;
+    }
+    return aLength - bLength;
+  }
+}
+
+function offsetOf(address: number): number {
+  return (address & 0xffff) << 2;
+}
+
+function keyLengthAt(chunk: Buffer, at: number): number {
+  return (chunk[at + KEY_LENGTH] as number) | ((chunk[at + KEY_LENGTH + 1] as number) << 8);
+}
+
+/** Moves each address to the next place for its digit. */
+function distribute(
+  addresses: Uint32Array,
+  from: number,
+  to: number,
+  digits: Uint16Array,
+  places: Uint32Array,
+  target: Uint32Array,
+): void {
+  for (let index = from; index < to; index++) {
+    const digit = digits[index] as number;
+    const place = places[digit] as number;
+    target[place] = addresses[index] as number;
+    places[digit] = place + 1;
+  }
+}
