@@ -31,6 +31,8 @@ export function median(values: readonly number[]): number {
   return ((sorted[Math.floor(middle)] as number) + (sorted[Math.ceil(middle)] as number)) / 2;
 }
 
+export const mean = (values: readonly number[]) => values.reduce((sum, value) => sum + value) / values.length;
+
 export const p99 = (values: readonly number[]) =>
   values.toSorted((a, b) => a - b)[Math.ceil(values.length * 0.99) - 1] as number;
 

@@ -7,6 +7,7 @@ export interface List {
   readonly port: number;
   readonly path: string;
   readonly format: ListFormat;
+  readonly accept?: string;
 }
 
 /** Filled beforehand, so that no page of it is first touched while the clock runs. */
@@ -21,14 +22,17 @@ export function sharedBuffer(size: number): Buffer {
 }
 
 /** Milliseconds from the request to the first and the last byte of the body, which is then checked. */
-export async function timeList({ port, path, format }: List, crowd: Crowd) {
+export async function timeList({ port, path, format, accept }: List, crowd: Crowd) {
   const connection = await Connection.open(port, sharedBuffer(crowd.size));
   let first = 0;
   connection.onProgress = ({ received }) => {
     if (received > 0) first ||= performance.now();
   };
+  const request = requestText('GET', path);
   const start = performance.now();
-  const reply = await connection.send(requestText('GET', path));
+  const reply = await connection.send(
+    accept ? request.replace(/\r\n$/, `Accept: ${accept}\r\n\r\n`) : request,
+  );
   const last = performance.now();
   connection.close();
   checkList(reply, format, crowd);

@@ -6,6 +6,7 @@ import { arrivals, idOf, lineOf } from '../crowd.js';
 import { enterBody, type InRoom, JSON_TYPE, OCCUPANT, type OfOccupant, ROOM, serve } from './peer.js';
 
 const PAGE = 10_000;
+const PIPELINES = 4;
 const COMMA = 44;
 
 const redis = new Redis({ host: '127.0.0.1', port: Number(process.argv[2]), enableAutoPipelining: true });
@@ -53,6 +54,29 @@ async function countTeams(pages: AsyncIterable<string[]> | string[][]) {
   return { result: Object.fromEntries(counts) };
 }
 
+/**
+ * Parses each line and sends its HSET, a pipeline for each piece of the body. Several pipelines are
+ * under way at once, so that Node parses while Redis writes, and one fsync serves many rows.
+ */
+async function importLines(room: string, body: Readable) {
+  const enteredAt = new Date().toISOString();
+  const sent: Promise<unknown>[] = [];
+  let rest = '';
+  revision++;
+  for await (const text of body.setEncoding('utf8')) {
+    const lines = (rest + text).split('\n');
+    rest = lines.pop() as string;
+    const pipeline = redis.pipeline();
+    for (const line of lines) {
+      const { id, data } = JSON.parse(line);
+      pipeline.hset(room, id, JSON.stringify({ id, data, enteredAt, revision }));
+    }
+    if (sent.push(pipeline.exec()) > PIPELINES) await sent.shift();
+  }
+  await Promise.all(sent);
+  return { count: await redis.hlen(room) };
+}
+
 await serve({
   async fill(room, size) {
     for (const indexes of arrivals(size)) {
@@ -61,6 +85,8 @@ await serve({
   },
   count: (room) => redis.hlen(room),
   routes(app) {
+    app.addContentTypeParser('application/x-ndjson', (_request, _body, done) => done(null));
+    app.post<InRoom>(`${ROOM}/occupants`, ({ params, raw }) => importLines(params.room, raw));
     app.put<OfOccupant>(OCCUPANT, { schema: { body: enterBody } }, async ({ params, body }, reply) => {
       const { room, id } = params;
       const enteredAt = new Date().toISOString();

@@ -1,9 +1,12 @@
 import { checkTeams } from '../check.js';
+import { Crowd } from '../crowd.js';
 import { Connection, requestText } from '../load/connection.js';
-import { best, Figure, interleave, typical } from '../samples.js';
+import { best, Figure, interleave, mean, typical } from '../samples.js';
 import { type Scenario, sizeName } from '../scenario.js';
 import { REDIS_READS, startRedis } from '../servers/peer.js';
 import { filledDirectory, Roomstream, TEAMS_PATH } from '../servers/roomstream.js';
+
+const COUNTS = 10;
 
 async function timeTeams(port: number, path: string, size: number) {
   const connection = await Connection.open(port);
@@ -23,6 +26,7 @@ export const collect: Scenario = {
     for (const size of sizes) {
       const room = `room${size}`;
       const [directory] = await Promise.all([filledDirectory(lab, size), redis.fill(size, room)]);
+      const crowd = new Crowd(size);
       const [first, again] = [new Figure('first', 'ms'), new Figure('again', 'ms')];
       const peers = REDIS_READS.map((read) => ({ read, figure: new Figure(`Redis ${read}`, 'ms') }));
       await interleave(rounds, [
@@ -30,7 +34,12 @@ export const collect: Scenario = {
           const server = await Roomstream.loaded(lab, size, directory);
           const time = () => timeTeams(server.port, TEAMS_PATH, size);
           first.add(await time());
-          again.add(await typical(time));
+          const times = [];
+          for (let count = 0; count < COUNTS; count++) {
+            await server.edit(crowd, 10);
+            times.push(await time());
+          }
+          again.add(mean(times));
           await server.stop();
         },
         ...peers.map(({ read, figure }) => async () => {
@@ -39,8 +48,9 @@ export const collect: Scenario = {
       ]);
       const peer = best(peers.map(({ figure }) => figure));
       const work = `count ${sizeName(size)} by team`;
-      yield { work: `${work}, again`, ours: again, peer, target: size === largest ? 10 : undefined };
-      yield { work: `${work}, first after loading`, ours: first, peer };
+      const at = (target: number) => (size === largest ? target : undefined);
+      yield { work: `${work}, first after loading`, ours: first, peer, target: at(5) };
+      yield { work: `${work}, again after 10 writes`, ours: again, peer, target: at(100) };
     }
   },
 };

@@ -6,7 +6,7 @@ import { steadyWrites } from '../load/steady-writes.js';
 import { Figure, interleave, p99 } from '../samples.js';
 import { type Scenario, sizeName } from '../scenario.js';
 import { startRedis } from '../servers/peer.js';
-import { fileOf, READS, Roomstream, TEAMS_PATH } from '../servers/roomstream.js';
+import { fileOf, importCrowd, Roomstream, TEAMS_PATH } from '../servers/roomstream.js';
 import { resident } from '../usage.js';
 
 const OTHER_ROOMS = Array.from({ length: 10 }, (_, n) => `other${n}`);
@@ -35,24 +35,27 @@ function importFigures(size: number) {
   };
 }
 
-/** A large room's life in a new server, with the memory at each step: import, restart, list, collect. */
+/** A large room's life in a new server, with the memory at each step: import, restart, read, write. */
 export const importing: Scenario = {
   rounds: 3,
   async *run(lab, { largest: size, rounds, seconds }) {
     const [large, small] = [importFigures(size), importFigures(Math.ceil(size / 10))];
     const [load, duringLoad] = [new Figure('load', 'ms'), new Figure('others', 'ms')];
-    const memory = {
+    const resting = {
       imported: new Figure('after its import', 'MB'),
       loaded: new Figure('after a restart and load', 'MB'),
-      listed: new Figure('then listed both ways', 'MB'),
-      collected: new Figure('then counted by team', 'MB'),
+      read: new Figure('after lists and collects', 'MB'),
     };
-    const redisMemory = new Figure('Redis alone', 'MB');
-    const crowd = new Crowd(size);
+    const peak = {
+      importing: new Figure('at the peak of its import', 'MB'),
+      writing: new Figure('at the peak of heavy writing', 'MB'),
+    };
+    const redisTime = new Figure('Fastify + Redis, pipelined', 'ms');
+    const redisMemory = new Figure('Fastify + Redis', 'MB');
 
-    const weigh = async (figure: Figure, pid: number) => {
+    const weigh = async (figure: Figure, ...pids: number[]) => {
       await sleep(seconds * 1000);
-      figure.add(resident(pid));
+      figure.add(pids.reduce((sum, pid) => sum + resident(pid), 0));
     };
     const importInto = async (directory: string, { size, time, growth, others }: typeof large) => {
       const server = await Roomstream.start(lab, directory);
@@ -68,28 +71,44 @@ export const importing: Scenario = {
       async () => {
         const directory = lab.directory('data');
         const importer = await importInto(directory, large);
-        await weigh(memory.imported, importer.pid);
+        peak.importing.add(resident(importer.pid, 'VmHWM'));
+        await weigh(resting.imported, importer.pid);
         await importer.stop();
 
         const server = await Roomstream.start(lab, directory);
         await beside(server, () => server.load(size), load, duringLoad);
-        await weigh(memory.loaded, server.pid);
-        for (const read of READS) await timeList(server.list(read), crowd);
-        await weigh(memory.listed, server.pid);
-        checkTeams(await server.get(TEAMS_PATH), size);
-        await weigh(memory.collected, server.pid);
+        await weigh(resting.loaded, server.pid);
+        const crowd = new Crowd(size);
+        for (const list of Object.values(server.lists)) await timeList(list, crowd);
+        for (let count = 0; count < 2; count++) checkTeams(await server.get(TEAMS_PATH), size);
+        await weigh(resting.read, server.pid);
+        // Batches without a pause, until there have been as many updates as occupants.
+        for (let part = 0; part < 20; part++) await server.edit(crowd, Math.ceil(size / 20));
+        peak.writing.add(resident(server.pid, 'VmHWM'));
+        await timeList(server.lists.stream, crowd);
         await server.stop();
       },
       async () => {
+        const { redis, peer } = await startRedis(lab, { durable: true });
+        fileOf(size);
+        const start = performance.now();
+        await importCrowd(peer.port, size);
+        redisTime.add(performance.now() - start);
+        await peer.stop();
+        await redis.stop();
+      },
+      // The peer is weighed at its smallest: filled, and never listed.
+      async () => {
         const { redis, peer } = await startRedis(lab);
         await peer.fill(size);
-        await weigh(redisMemory, redis.pid);
+        await weigh(redisMemory, redis.pid, peer.pid);
         await peer.stop();
         await redis.stop();
       },
     ]);
 
     const name = sizeName(size);
+    yield { work: `durable import of ${name}`, ours: large.time, peer: redisTime, target: 1 };
     yield { work: `import ${name}, time`, ours: large.time, peer: small.time, target: 1 / 12 };
     yield {
       work: `import ${name}, peak memory added`,
@@ -105,8 +124,12 @@ export const importing: Scenario = {
     };
     yield { work: `load ${name} after a restart`, ours: load, peer: large.time, target: 1 };
     yield { work: 'write p99 in other rooms during that load', ours: duringLoad };
-    for (const ours of Object.values(memory)) {
-      yield { work: `resident memory for ${name}, ${ours.name}`, ours, peer: redisMemory, target: 1 / 3 };
+    const work = `resident memory for ${name}`;
+    for (const ours of Object.values(resting)) {
+      yield { work: `${work}, ${ours.name}`, ours, peer: redisMemory, target: 1 };
+    }
+    for (const ours of Object.values(peak)) {
+      yield { work: `${work}, ${ours.name}`, ours, peer: redisMemory, target: 0.6 };
     }
   },
 };

@@ -1,14 +1,19 @@
 import { Crowd } from '../crowd.js';
 import { type List, timeList } from '../load/list.js';
-import { best, Figure, interleave, typical } from '../samples.js';
+import { best, Figure, interleave, mean, typical } from '../samples.js';
 import { type Scenario, sizeName } from '../scenario.js';
 import { Etcd } from '../servers/etcd.js';
 import { Peer, REDIS_READS, startRedis } from '../servers/peer.js';
-import { filledDirectory, READS, Roomstream } from '../servers/roomstream.js';
+import { FORMS, filledDirectory, Roomstream } from '../servers/roomstream.js';
 
 const timed = (list: List, crowd: Crowd) => async () => (await timeList(list, crowd)).last;
 
-/** A whole room: just loaded, unchanged, and after 1% has changed. Peers cache nothing, so have one time. */
+const LISTS = 6;
+
+/**
+ * A whole room: straight after a restart, and then while it changes. 1% changes before every third list,
+ * and the figure is the mean of all the lists. Peers cache nothing, so each has one time.
+ */
 export const list: Scenario = {
   rounds: 3,
   async *run(lab, { sizes, largest, rounds }) {
@@ -39,34 +44,43 @@ export const list: Scenario = {
       const ceiling = peer(buffer.name, timed(buffer.list('array', room), untouched));
 
       const crowd = new Crowd(size);
-      const ours = (size === largest ? READS : READS.slice(0, 1)).map((read) => {
-        const figure = () => new Figure(read, 'ms');
-        const [first, unchanged, changed] = [figure(), figure(), figure()];
+      const ours = (size === largest ? FORMS : FORMS.slice(0, 1)).map((form) => {
+        const figure = () => new Figure(form, 'ms');
+        const [first, every, slowest] = [figure(), figure(), figure()];
         turns.push(async () => {
-          const server = await Roomstream.loaded(lab, size, directory);
-          const time = timed(server.list(read), crowd);
+          const server = await Roomstream.start(lab, directory);
+          const time = timed(server.lists[form], crowd);
           first.add(await time());
-          unchanged.add(await typical(time));
-          await server.edit(crowd, Math.ceil(size / 100));
-          changed.add(await time());
+          const times = [];
+          for (let list = 0; list < LISTS; list++) {
+            if (list % 3 === 0) await server.edit(crowd, Math.ceil(size / 100));
+            times.push(await time());
+          }
+          every.add(mean(times));
+          slowest.add(Math.max(...times));
           await server.stop();
         });
-        return { work: `${read} of ${sizeName(size)}`, first, unchanged, changed };
+        return { work: `${form} of ${sizeName(size)}`, first, every, slowest };
       });
       await interleave(rounds, turns);
 
       const rival = best(stores);
       const at = (target: number) => (size === largest ? target : undefined);
-      for (const { work, first, unchanged, changed } of ours) {
-        yield { work: `${work}, unchanged`, ours: unchanged, peer: rival, target: at(20) };
-        yield { work: `${work}, unchanged`, ours: unchanged, peer: ceiling, target: at(1 / 2) };
-        yield { work: `${work}, unchanged`, ours: unchanged, peer: baseline, target: at(10) };
-        yield { work: `${work}, 1% changed`, ours: changed, peer: rival, target: at(5) };
-        yield { work: `${work}, first after loading`, ours: first, peer: rival, target: at(2) };
+      for (const { work, first, every, slowest } of ours) {
+        yield { work: `${work}, changing`, ours: every, peer: rival, target: at(20) };
+        yield { work: `${work}, changing`, ours: every, peer: ceiling, target: at(1 / 2) };
+        yield { work: `${work}, changing`, ours: every, peer: baseline, target: at(10) };
+        yield { work: `${work}, the slowest of those`, ours: slowest, peer: rival };
+        yield {
+          work: `${work}, first after a restart, with the load`,
+          ours: first,
+          peer: rival,
+          target: at(2),
+        };
       }
-      for (const { work, unchanged } of ours.slice(0, 1)) {
+      for (const { work, every } of ours.slice(0, 1)) {
         for (const other of stores.filter((store) => store !== rival)) {
-          yield { work: `${work}, unchanged`, ours: unchanged, peer: other };
+          yield { work: `${work}, changing`, ours: every, peer: other };
         }
       }
     }

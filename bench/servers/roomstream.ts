@@ -5,9 +5,11 @@ import { checkCount } from '../check.js';
 import { arrivals, type Crowd, dataOf, idOf } from '../crowd.js';
 import type { Lab } from '../lab.js';
 import { ask, requestHead, requestText } from '../load/connection.js';
+import type { List } from '../load/list.js';
 import { HALL, LISTENING, Server } from './server.js';
 
 export const READS = ['snapshot', 'stream'] as const;
+export const FORMS = ['JSON snapshot', 'NDJSON snapshot', 'stream'] as const;
 export const TEAMS_PATH = `/v1/rooms/${HALL}/collect?collector=groupingBy(data.team,counting())`;
 
 const files = new Map<number, Buffer>();
@@ -21,6 +23,13 @@ export function fileOf(size: number): Buffer {
     Buffer.concat(Array.from(arrivals(size), (part) => Buffer.from(part.map(row).join(''))));
   files.set(size, file);
   return file;
+}
+
+/** Uploads that file to roomstream, or to a peer that takes it at the same path. */
+export async function importCrowd(port: number, size: number, room = HALL, query = '') {
+  const file = fileOf(size);
+  const path = `/v1/rooms/${room}/occupants${query}`;
+  checkCount(await ask(port, requestHead('POST', path, 'application/x-ndjson', file.length), file), size);
 }
 
 /** The built command, with its default settings. */
@@ -39,20 +48,23 @@ export class Roomstream extends Server {
     return server;
   }
 
+  /** The hall in each form that it can be listed in. */
+  get lists(): Record<(typeof FORMS)[number], List> {
+    const snapshot = this.list('snapshot');
+    return {
+      'JSON snapshot': snapshot,
+      'NDJSON snapshot': { ...snapshot, format: 'stream', accept: 'application/x-ndjson' },
+      stream: this.list('stream'),
+    };
+  }
+
   /** Asks for one occupant, which cannot be answered from the room's head count alone. */
   async load(size: number) {
     checkCount(await this.get(`/v1/rooms/${HALL}/snapshot?limit=1`), size);
   }
 
   async fill(size: number, room = HALL, query = ''): Promise<this> {
-    const file = fileOf(size);
-    const head = requestHead(
-      'POST',
-      `/v1/rooms/${room}/occupants${query}`,
-      'application/x-ndjson',
-      file.length,
-    );
-    checkCount(await ask(this.port, head, file), size);
+    await importCrowd(this.port, size, room, query);
     return this;
   }
 

@@ -32,7 +32,7 @@ export function* diff<T extends Keyed>(
       yield { before: undefined, after };
       after = undefined;
     } else {
-      const upTo: string = before.lastKey < after.lastKey ? before.lastKey : after.lastKey;
+      const upTo: string = (before.lastKey < after.lastKey ? before : after).lastKey;
       const [was, is] = [before.toArray(), after.toArray()];
       const [wasCut, isCut] = [indexAfter(was, upTo), indexAfter(is, upTo)];
       const changed = [...pairs(was.slice(0, wasCut), is.slice(0, isCut))].filter(
