@@ -6,16 +6,7 @@ import { Leaf } from '../../src/consistency/tree/leaf.js';
 import { Entry } from '../../src/model/entry.js';
 import { sortKey } from '../../src/model/names.js';
 import { OCCUPANT_LINES, occupantTree } from '../../src/model/occupant-tree.js';
-
-const TIME = '2026-01-01T09:00:00.000Z';
-const entryOf = (id, note = '', revision = 1) => Entry.of(id, JSON.stringify({ note }), TIME, revision);
-const numbered = (number) => `user-${String(number).padStart(5, '0')}`;
-const linesOf = (entries) => entries.map(({ line }) => `${line}\n`).join('');
-const byCodePoint = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b));
-
-// Escaped, one to four bytes long, and on both sides of the quote and of the surrogates.
-const LETTERS = [' ', '"', '\\', 'a', 'é', '\u2028', '語', '\ud7ff', '\ue000', 'Ａ', '😀'];
-const IDS = LETTERS.flatMap((a) => ['', ...LETTERS].map((b) => a + b)).sort(byCodePoint);
+import { byCodePoint, entryOf, IDS, linesOf, numbered } from './occupants.js';
 
 function filled(count, note = '', nodeSize = undefined) {
   const draft = new Draft(occupantTree(nodeSize));
