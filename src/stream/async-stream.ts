@@ -1,15 +1,17 @@
 import { identity } from './collect/collector.js';
+import type { Job } from './collect/sinks.js';
 import { AsyncReader, closeAfterFailure, woken } from './engine/async-reader.js';
-import { type AsyncChunkSource, CHUNK, CLAIM, END, type Plan, WAIT } from './engine/protocol.js';
+import { ALL, type AsyncChunkSource, CLAIM, END, type Plan, WAIT } from './engine/protocol.js';
 import { describe } from './errors.js';
 import { AsyncLazyList } from './lazy-list.js';
 import { Pace } from './pace.js';
-import { type Job, Pipeline } from './pipeline.js';
+import { Pipeline } from './pipeline.js';
 import { generate, iterate } from './sources/generated.js';
 import { type Input, planOf } from './sources/input.js';
-import { type LineOptions, lines, type NdjsonOptions, ndjson, type Text } from './sources/lines.js';
+import type { Text } from './sources/line-splitter.js';
+import { type LineOptions, lines, type NdjsonOptions, ndjson } from './sources/lines.js';
+import { concat } from './sources/several.js';
 import { planOfChunks } from './sources/sources.js';
-import { concat } from './stages/flatten.js';
 
 /**
  * A lazy, single-use sequence whose source and callbacks may wait. Its terminals give promises, and
@@ -66,12 +68,13 @@ export class AsyncStream<T> extends Pipeline<T, 'async'> implements AsyncIterabl
 
   /** An abort closes the stream, and its terminal rejects with the signal's reason. */
   withSignal(signal: AbortSignal | undefined): AsyncStream<T> {
-    if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
-      throw new TypeError(`withSignal needs an AbortSignal, not ${describe(signal)}`);
-    }
-    const plan = this[CLAIM]();
-    if (signal) plan.chain.abortOn(signal);
-    return this.follow(plan);
+    return this.extend((plan) => {
+      if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
+        throw new TypeError(`withSignal needs an AbortSignal, not ${describe(signal)}`);
+      }
+      if (signal) plan.chain.abortOn(signal);
+      return plan;
+    });
   }
 
   toLazyList(): AsyncLazyList<T> {
@@ -81,7 +84,7 @@ export class AsyncStream<T> extends Pipeline<T, 'async'> implements AsyncIterabl
   /** Non-empty chunks, not to be changed. One that no stage altered is the source's own array. */
   chunks(): AsyncIterableIterator<readonly T[]> &
     AsyncDisposable & { return(): Promise<IteratorResult<readonly T[]>> } {
-    return new AsyncReader(this[CLAIM](), CHUNK, (chunk) => [chunk]);
+    return new AsyncReader(this[CLAIM](), ALL, (chunk) => [chunk]);
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
@@ -108,10 +111,11 @@ export class AsyncStream<T> extends Pipeline<T, 'async'> implements AsyncIterabl
     const { chain } = claimed;
     try {
       chain.check();
+      chain.paced = true;
       const [plan, sink] = prepare(claimed);
       const pull = plan.open(Infinity);
       const pace = new Pace();
-      for (let chunk = pull(CHUNK); chunk !== END; chunk = pull(CHUNK)) {
+      for (let chunk = pull(ALL); chunk !== END; chunk = pull(ALL)) {
         if (chunk === WAIT) await woken(chain);
         else {
           sink.accept(chunk);

@@ -1,10 +1,18 @@
-import { type Collector, combine, identity, requireCollector } from './collect/collector.js';
+import {
+  accumulate,
+  type Collector,
+  combine,
+  identity,
+  requireCollector,
+  supply,
+} from './collect/collector.js';
 import { adderFor, type Container } from './collect/containers.js';
 import { ListCollector } from './collect/sinks.js';
 import { type Statistics, Tally } from './collect/statistics.js';
 import { unmodifiable } from './collect/unmodifiable.js';
+import { type Immediate, immediate, reduced } from './engine/promises.js';
 import { DuplicateKeyError, describe, requireFunctions } from './errors.js';
-import { type Comparator, naturalOrder } from './order.js';
+import { type Comparator, immediateOrder, naturalOrder } from './order.js';
 import { isIterable } from './sources/input.js';
 
 type Mapper<T, R> = (element: T) => R;
@@ -19,7 +27,7 @@ export interface BuiltInCollector<T, A, R> extends Collector<T, A, R> {
   (this: never, uncallable: never): never;
 }
 
-/** A collector whose container is its own affair. */
+/** A collector whose container type is hidden from callers. */
 type Gives<T, R> = BuiltInCollector<T, unknown, R>;
 
 function builtIn<T, A, R>(collector: Collector<T, A, R>): BuiltInCollector<T, A, R> {
@@ -27,9 +35,9 @@ function builtIn<T, A, R>(collector: Collector<T, A, R>): BuiltInCollector<T, A,
 }
 
 /** A collector of your own. Without a finisher, the container is the result. */
-export function of<T, A, R = A>(
+export function of<T, A, R = A, B = unknown, P = never>(
   supplier: () => A,
-  accumulator: (container: A, element: T) => void,
+  accumulator: (container: A, element: T) => Immediate<B, P>,
   combiner: Operator<A>,
   finisher: (container: A) => R = identity as (container: A) => R,
 ): BuiltInCollector<T, A, R> {
@@ -56,9 +64,9 @@ function present<T>(caller: string, value: T): NonNullable<T> {
   return value;
 }
 
-/** A mutable array. `sizeHint` presizes it where the stream's size is unknown. */
-export function toList<T>(sizeHint?: number): Gives<T, T[]> {
-  return builtIn(new ListCollector<T, T[]>(sizeHint));
+/** A mutable array. A size hint is accepted, and not needed: no array is grown. */
+export function toList<T>(_sizeHint?: number): Gives<T, T[]> {
+  return builtIn(new ListCollector<T, T[]>());
 }
 
 /** A frozen array, without null or undefined. */
@@ -67,13 +75,15 @@ export function toUnmodifiableList<T>(): Gives<T, readonly NonNullable<T>[]> {
     for (const element of list) present('toUnmodifiableList', element);
     return Object.freeze(list as NonNullable<T>[]);
   };
-  return builtIn(new ListCollector(undefined, finisher));
+  return builtIn(new ListCollector(finisher));
 }
 
 /** Parts are combined by iterating over one and adding to the other. */
+export function toCollection<T>(supplier: () => never[]): Gives<T, T[]>;
+export function toCollection<T, C extends Container<T>>(supplier: () => C): Gives<T, C>;
 export function toCollection<T, C extends Container<T>>(supplier: () => C): Gives<T, C> {
   requireFunctions('toCollection', supplier);
-  const accumulator = (container: C, element: unknown) => adderFor(container)(container, element);
+  const accumulator = (container: C, element: unknown) => void adderFor(container)(container, element);
   return of<T, C>(supplier, accumulator, (left, right) => {
     if (!isIterable(right))
       throw new TypeError('toCollection can combine only collections that are iterable');
@@ -92,13 +102,13 @@ export function toUnmodifiableSet<T>(): Gives<T, ReadonlySet<NonNullable<T>>> {
 }
 
 /** Without `merge`, a second element with the same key throws a `DuplicateKeyError`. */
-export function toMap<T, K, V>(
-  key: Mapper<T, K>,
+export function toMap<T, K, V, P = never>(
+  key: Mapper<T, Immediate<K, P>>,
   value: Mapper<T, V>,
   merge?: Operator<V>,
 ): Gives<T, Map<K, V>>;
-export function toMap<T, K, V, M extends Map<K, V>>(
-  key: Mapper<T, K>,
+export function toMap<T, K, V, M extends Map<K, V>, P = never>(
+  key: Mapper<T, Immediate<K, P>>,
   value: Mapper<T, V>,
   merge: Operator<V> | undefined,
   supplier: () => M,
@@ -112,12 +122,12 @@ export function toMap<T, K, V>(
   requireFunctions('toMap', keyOf, valueFor, merge ?? identity, supplier);
   const put = (map: Map<K, V>, key: K, value: V) => {
     if (!map.has(key)) map.set(key, value);
-    else if (merge) map.set(key, merge(map.get(key) as V, value));
+    else if (merge) map.set(key, reduced(merge, map.get(key) as V, value));
     else throw new DuplicateKeyError(key);
   };
   return of<T, Map<K, V>>(
     supplier,
-    (map, element) => put(map, keyOf(element), valueFor(element)),
+    (map, element) => put(map, immediate('A key function', keyOf(element)), valueFor(element)),
     (left, right) => {
       for (const [key, value] of right) put(left, key, value);
       return left;
@@ -125,15 +135,15 @@ export function toMap<T, K, V>(
   );
 }
 
-export function toUnmodifiableMap<T, K, V>(
-  key: Mapper<T, K>,
+export function toUnmodifiableMap<T, K, V, P = never>(
+  key: Mapper<T, Immediate<K, P>>,
   value: Mapper<T, V>,
   merge?: Operator<NonNullable<V>>,
 ): Gives<T, ReadonlyMap<NonNullable<K>, NonNullable<V>>> {
   requireFunctions('toUnmodifiableMap', key, value, merge ?? identity);
   const checked = <U>(result: U) => present('toUnmodifiableMap', result);
   const entries = toMap(
-    (element: T) => checked(key(element)),
+    (element: T) => checked(key(element) as K),
     (element) => checked(value(element)),
     merge && ((left, right) => checked(merge(left, right))),
   );
@@ -182,10 +192,15 @@ export function reducing<T, U>(identity: U, mapper: Mapper<T, U>, operator: Oper
 export function reducing<T>(...args: unknown[]): Gives<T, T | undefined> {
   const operator = args.at(-1) as Operator<T>;
   requireFunctions('reducing', operator);
-  if (args.length === 3) return mapping(args[1] as Mapper<T, T>, reducing(args[0] as T, operator));
+  if (args.length === 3) {
+    const [seed, mapper] = args as [T, Mapper<T, T>];
+    requireFunctions('reducing', mapper);
+    const value = (element: T) => reduced(() => mapper(element), seed, element);
+    return mapping(value, reducing(seed, operator));
+  }
   const seeded = args.length === 2;
   const accumulator = (box: { full: boolean; value: T }, element: T) => {
-    box.value = box.full ? operator(box.value, element) : element;
+    box.value = box.full ? reduced(operator, box.value, element) : element;
     box.full = true;
     return box;
   };
@@ -200,17 +215,22 @@ export function reducing<T>(...args: unknown[]): Gives<T, T | undefined> {
 /** The first of the least elements. */
 export function minBy<T>(compare: Comparator<T> = naturalOrder): Gives<T, T | undefined> {
   requireFunctions('minBy', compare);
-  return reducing<T>((best, next) => (compare(best, next) > 0 ? next : best));
+  const order = immediateOrder(compare);
+  return reducing<T>((best, next) => (order(best, next) > 0 ? next : best));
 }
 
 /** The first of the greatest elements. */
 export function maxBy<T>(compare: Comparator<T> = naturalOrder): Gives<T, T | undefined> {
   requireFunctions('maxBy', compare);
-  return reducing<T>((best, next) => (compare(best, next) < 0 ? next : best));
+  const order = immediateOrder(compare);
+  return reducing<T>((best, next) => (order(best, next) < 0 ? next : best));
 }
 
 export function joining<T>(delimiter = '', prefix = '', suffix = ''): Gives<T, string> {
-  const texts = mapping<T, string, unknown, string[]>(String, toList());
+  const texts = mapping<T, string, unknown, string[]>(
+    (element) => String(immediate('The stage before joining', element)),
+    toList(),
+  );
   return collectingAndThen(texts, (list) => `${prefix}${list.join(delimiter)}${suffix}`);
 }
 
@@ -223,14 +243,14 @@ export function mapping<T, U, A, R>(
   return adapted(downstream, (container, element: T) => downstream.accumulator(container, mapper(element)));
 }
 
-export function filtering<T, A, R>(
-  predicate: Mapper<T, unknown>,
+export function filtering<T, A, R, B = unknown, P = never>(
+  predicate: Mapper<T, Immediate<B, P>>,
   downstream: Collector<T, A, R>,
 ): BuiltInCollector<T, A, R> {
   requireFunctions('filtering', predicate);
   requireCollector('filtering', downstream);
   return adapted(downstream, (container, element: T) => {
-    if (predicate(element)) downstream.accumulator(container, element);
+    if (immediate('A predicate', predicate(element))) accumulate(downstream, container, element);
   });
 }
 
@@ -244,7 +264,7 @@ export function flatMapping<T, U, A, R>(
     const inner = mapper(element) ?? [];
     if (!isIterable(inner))
       throw new TypeError(`flatMapping needs a synchronous iterable, not ${describe(inner)}`);
-    for (const each of inner) downstream.accumulator(container, each);
+    for (const each of inner) accumulate(downstream, container, each);
   });
 }
 
@@ -260,13 +280,13 @@ export function collectingAndThen<T, A, R, S>(
 }
 
 /** Groups stand in the order of their first elements, and keys are compared as a `Map` compares them. */
-export function groupingBy<T, K>(classifier: Mapper<T, K>): Gives<T, Map<K, T[]>>;
-export function groupingBy<T, K, A, D>(
-  classifier: Mapper<T, K>,
+export function groupingBy<T, K, P = never>(classifier: Mapper<T, Immediate<K, P>>): Gives<T, Map<K, T[]>>;
+export function groupingBy<T, K, A, D, P = never>(
+  classifier: Mapper<T, Immediate<K, P>>,
   downstream: Collector<T, A, D>,
 ): Gives<T, Map<K, D>>;
-export function groupingBy<T, K, A, D, M extends Map<K, D>>(
-  classifier: Mapper<T, K>,
+export function groupingBy<T, K, A, D, M extends Map<K, D>, P = never>(
+  classifier: Mapper<T, Immediate<K, P>>,
   supplier: () => M,
   downstream: Collector<T, A, D>,
 ): Gives<T, M>;
@@ -278,13 +298,13 @@ export function groupingBy<T, K>(classifier: Mapper<T, K>, ...rest: unknown[]): 
   return of<T, Map<K, unknown>>(
     supplier,
     (groups, element) => {
-      const key = classifier(element);
+      const key = immediate('A classifier', classifier(element));
       let group = groups.get(key);
       if (group === undefined) {
-        group = downstream.supplier();
+        group = supply(downstream);
         groups.set(key, group);
       }
-      downstream.accumulator(group, element);
+      accumulate(downstream, group, element);
     },
     (left, right) => {
       for (const [key, group] of right) {
@@ -308,7 +328,7 @@ function paired<T, A, B, P, Q, R>(
   merger: (first: P, second: Q) => R,
 ): Gives<T, R> {
   return of<T, [A, B], R>(
-    () => [first.supplier(), second.supplier()],
+    () => [supply(first), supply(second)],
     route,
     (left, right) => [combine(first, left[0], right[0]), combine(second, left[1], right[1])],
     (pair) => merger(first.finisher(pair[0]), second.finisher(pair[1])),
@@ -320,9 +340,11 @@ export interface Partition<D> extends Map<boolean, D> {
   get(key: boolean): D;
 }
 
-export function partitioningBy<T>(predicate: Mapper<T, unknown>): Gives<T, Partition<T[]>>;
-export function partitioningBy<T, A, D>(
-  predicate: Mapper<T, unknown>,
+export function partitioningBy<T, B = unknown, P = never>(
+  predicate: Mapper<T, Immediate<B, P>>,
+): Gives<T, Partition<T[]>>;
+export function partitioningBy<T, A, D, B = unknown, P = never>(
+  predicate: Mapper<T, Immediate<B, P>>,
   downstream: Collector<T, A, D>,
 ): Gives<T, Partition<D>>;
 export function partitioningBy<T>(
@@ -334,7 +356,8 @@ export function partitioningBy<T>(
   return paired(
     downstream,
     downstream,
-    (pair, element) => downstream.accumulator(pair[predicate(element) ? 1 : 0], element),
+    (pair, element) =>
+      downstream.accumulator(pair[immediate('A predicate', predicate(element)) ? 1 : 0], element),
     (no, yes) => new Map<boolean, unknown>().set(false, no).set(true, yes),
   );
 }
@@ -349,8 +372,8 @@ export function teeing<T, A, B, P, Q, R>(
   requireCollector('teeing', second);
   requireFunctions('teeing', merger);
   const route = (pair: [A, B], element: T) => {
-    first.accumulator(pair[0], element);
-    second.accumulator(pair[1], element);
+    accumulate(first, pair[0], element);
+    accumulate(second, pair[1], element);
   };
   return paired(first, second, route, merger);
 }

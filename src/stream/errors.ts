@@ -33,12 +33,20 @@ export class DuplicateKeyError extends Error {
 export class LineError extends Error {
   override readonly name = 'LineError';
   readonly line: number;
-  readonly code: 'too-long' | 'bad-encoding' | 'bad-json';
+  readonly code: 'too-long' | 'bad-encoding' | 'bad-json' | 'refused';
+  /** The line itself, unless it was too long or not UTF-8. */
+  readonly text: string | undefined;
 
-  constructor(line: number, code: LineError['code'], problem: string, options?: { cause: unknown }) {
+  constructor(
+    line: number,
+    code: LineError['code'],
+    problem: string,
+    options?: { cause: unknown; text?: string },
+  ) {
     super(`Line ${line} ${problem}`, options);
     this.line = line;
     this.code = code;
+    this.text = options?.text;
   }
 }
 

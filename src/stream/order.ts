@@ -1,3 +1,4 @@
+import { immediate } from './engine/promises.js';
 import { describe } from './errors.js';
 
 export type Comparator<T> = (a: T, b: T) => number;
@@ -18,4 +19,12 @@ export function naturalOrder(a: unknown, b: unknown): number {
   if ((a as number) < (b as number)) return -1;
   if ((a as number) > (b as number)) return 1;
   return kind === 'string' ? 0 : Number(Number.isNaN(Number(a))) - Number(Number.isNaN(Number(b)));
+}
+
+/** `compare`, refusing a promise, which a sort would silently take for a tie. */
+export function immediateOrder<T>(compare: Comparator<T>): Comparator<T> {
+  return (a, b) => {
+    const order = compare(a, b);
+    return typeof order === 'number' ? order : immediate('A comparator', order);
+  };
 }

@@ -1,4 +1,4 @@
-const SLICE_MS = 2;
+export const SLICE_MS = 2;
 
 /**
  * Shares the event loop during long work. Awaiting a settled promise lets no socket or timer run,

@@ -1,25 +1,27 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { AsyncStream } from './async-stream.js';
-import { type Collector, requireCollector } from './collect/collector.js';
+import { type Collector, isObject, requireCollector } from './collect/collector.js';
 import {
   addAll,
   adderFor,
   type Container,
   isSlots,
-  makerLike,
-  type SameKind,
+  isSlotsClass,
   type Slots,
   toGenerated,
   toGiven,
+  toInstance,
 } from './collect/containers.js';
 import { listSink } from './collect/list-sink.js';
-import { collectorSink, countSink, refuseOrigin, thenSink } from './collect/sinks.js';
+import { makerLike, type SameKind } from './collect/same-kind.js';
+import { collecting, countSink, type Job, refuseOrigin, thenSink } from './collect/sinks.js';
 import * as Collectors from './collectors.js';
 import type { Chain } from './engine/chain.js';
-import { CLAIM, ignore, type Plan, type Sink, type Traits } from './engine/protocol.js';
+import { type Immediate, ignore, immediate, reduced } from './engine/promises.js';
+import { CLAIM, type Plan, type Traits } from './engine/protocol.js';
 import { describe, requireCount, requireFunctions, StreamStateError } from './errors.js';
 import { type Comparator, naturalOrder } from './order.js';
-import type { Input } from './sources/input.js';
+import { behind, type Input } from './sources/input.js';
 import { flatMap } from './stages/flatten.js';
 import { sorted } from './stages/sorted.js';
 import * as stages from './stages/stages.js';
@@ -32,9 +34,9 @@ type Answer<F extends Form, R> = { sync: R; async: Awaited<R> }[F];
 type Inner<F extends Form, R> =
   { sync: Iterable<R>; async: Input<R> | PromiseLike<Input<R> | null | undefined> }[F] | null | undefined;
 type Predicate<T> = (element: T) => unknown;
-
-/** A terminal's work: the plan to run, which may have gained stages, and where its elements go. */
-export type Job<T, R> = readonly [Plan<T>, Sink<T, R>];
+/** A callback whose answer B is awaited, or in a synchronous stream may not be a promise of P. */
+type Asked<F extends Form, T, B, P> = (element: T) => { sync: Immediate<B, P>; async: B | PromiseLike<P> }[F];
+type Truthy<T> = Exclude<T, false | 0 | 0n | '' | null | undefined>;
 
 /** The stages and terminals of both forms. A form says only how to make a stream and how to run a job. */
 export abstract class Pipeline<T, F extends Form> {
@@ -69,14 +71,21 @@ export abstract class Pipeline<T, F extends Form> {
     return this.#plan;
   }
 
+  /** @internal Uses this stream up to make the next, and closes it if `build` refuses an argument. */
+  protected extend<R>(build: (plan: Plan<T>) => Plan<R>): Next<F, R> {
+    const plan = this[CLAIM]();
+    return this.follow(plan.chain.guard(() => build(plan)));
+  }
+
   /** What is known of the elements. Reading it does not use the stream. */
   get traits(): Traits {
     return this.#plan.traits();
   }
 
+  filter(predicate: BooleanConstructor): Next<F, Truthy<T>>;
   filter<S extends T>(predicate: (element: T) => element is S): Next<F, S>;
-  filter(predicate: Predicate<T>): Next<F, T>;
-  filter(predicate: Predicate<T>) {
+  filter<B, P = never>(predicate: Asked<F, T, B, P>): Next<F, T>;
+  filter(predicate: Predicate<T>): unknown {
     return this.#stage('filter', stages.filter, predicate);
   }
 
@@ -94,19 +103,19 @@ export abstract class Pipeline<T, F extends Form> {
   }
 
   takeWhile<S extends T>(predicate: (element: T) => element is S): Next<F, S>;
-  takeWhile(predicate: Predicate<T>): Next<F, T>;
+  takeWhile<B, P = never>(predicate: Asked<F, T, B, P>): Next<F, T>;
   takeWhile(predicate: Predicate<T>) {
     return this.#stage('takeWhile', stages.takeWhile, predicate);
   }
 
-  dropWhile(predicate: Predicate<T>): Next<F, T> {
+  dropWhile<B, P = never>(predicate: Asked<F, T, B, P>): Next<F, T> {
     return this.#stage('dropWhile', stages.dropWhile, predicate);
   }
 
   /** Keeps the first of the elements that a `Set` would call equal, or whose keys it would. */
-  distinct(key?: (element: T) => unknown): Next<F, T> {
-    if (key !== undefined) requireFunctions('distinct', key);
-    return this.follow(stages.distinct(this[CLAIM](), key, this.#waits));
+  distinct<K, P = never>(key?: Asked<F, T, K, P>): Next<F, T> {
+    if (key !== undefined) return this.#stage('distinct', stages.distinct<T>, key);
+    return this.extend((plan) => stages.distinct(plan, undefined, this.#waits));
   }
 
   /** Stable. When a limit follows, it holds only about twice that many elements. */
@@ -115,21 +124,20 @@ export abstract class Pipeline<T, F extends Form> {
   }
 
   skip(count: number): Next<F, T> {
-    requireCount('skip', count);
-    return this.follow(stages.skip(this[CLAIM](), count));
+    return this.extend((plan) => stages.skip(plan, count));
   }
 
   limit(count: number): Next<F, T> {
-    requireCount('limit', count);
-    return this.follow(stages.limit(this[CLAIM](), count));
+    return this.extend((plan) => stages.limit(plan, count));
   }
 
   /** Handlers run once, after the source has closed, in the order in which they were added. */
   onClose(handler: () => unknown): Next<F, T> {
-    requireFunctions('onClose', handler);
-    const plan = this[CLAIM]();
-    plan.chain.onClose(handler);
-    return this.follow(plan);
+    return this.extend((plan) => {
+      requireFunctions('onClose', handler);
+      plan.chain.onClose(handler);
+      return plan;
+    });
   }
 
   /**
@@ -137,10 +145,11 @@ export abstract class Pipeline<T, F extends Form> {
    * overlap. Encounter order is kept. It all runs on one core.
    */
   parallel(parts = 4): Next<F, T> {
-    requireCount('parallel', parts, 1);
-    const plan = this[CLAIM]();
-    plan.chain.parallelism = parts;
-    return this.follow(plan);
+    return this.extend((plan) => {
+      requireCount('parallel', parts, 1);
+      plan.chain.parallelism = parts;
+      return plan;
+    });
   }
 
   sequential(): Next<F, T> {
@@ -151,17 +160,36 @@ export abstract class Pipeline<T, F extends Form> {
     return this.chain.parallelism > 1;
   }
 
-  /** Applies a reusable tail: any function of a stream, whether it adds stages or ends it. */
+  /**
+   * Applies a reusable tail: any function of a stream, whether it adds stages or ends it. This stream
+   * is closed if the tail fails, or when a stream that the tail made is closed.
+   */
   through<R>(tail: (stream: Next<F, T>) => R): R {
-    requireFunctions('through', tail);
-    return tail(this as unknown as Next<F, T>);
+    const { chain } = this;
+    const link = <V>(result: V): V => {
+      if (result instanceof Pipeline) {
+        if (result.chain !== chain) result.chain.onClose(() => chain.close());
+      } else if (isObject(result) && 'next' in result) behind.set(result, chain);
+      return result;
+    };
+    const fail = async (error: unknown) => {
+      await chain.abandon();
+      throw error;
+    };
+    // A used stream belongs to its first user, and a failure here must not close it.
+    if (this.#used) this[CLAIM]();
+    return chain.guard(() => {
+      requireFunctions('through', tail);
+      const result = tail(this as unknown as Next<F, T>);
+      return result instanceof Promise ? (result.then(link, fail) as R) : link(result);
+    });
   }
 
   collect<A, R>(collector: Collector<T, A, R>): Result<F, R>;
   /** `combiner` adds the contents of `right` to `left`. */
-  collect<R>(
+  collect<R, B = unknown, P = never>(
     supplier: () => R,
-    accumulator: (container: R, element: T) => unknown,
+    accumulator: (container: R, element: T) => Immediate<B, P>,
     combiner: (left: R, right: R) => unknown,
   ): Result<F, R>;
   collect<R>(
@@ -173,7 +201,7 @@ export abstract class Pipeline<T, F extends Form> {
       if (typeof first !== 'function' || !accumulator) return first as Collector<T, unknown, R>;
       requireFunctions('collect', accumulator, combiner);
       return Collectors.of<T, R>(first, accumulator, (left, right) => {
-        combiner?.(left, right);
+        immediate('A combiner', combiner?.(left, right));
         return left;
       });
     });
@@ -181,26 +209,29 @@ export abstract class Pipeline<T, F extends Form> {
 
   reduce(operator: (left: T, right: T) => T): Result<F, T | undefined>;
   reduce(identity: T, operator: (left: T, right: T) => T): Result<F, T>;
+  /** Without a combiner the elements are folded in one part, in a parallel stream too. */
   reduce<U>(
     identity: U,
     accumulator: (result: U, element: T) => U,
-    combiner: (left: U, right: U) => U,
+    combiner?: (left: U, right: U) => U,
   ): Result<F, U>;
   reduce(...args: unknown[]): unknown {
     type Operator = (left: unknown, right: unknown) => unknown;
-    const [seed, accumulator, combiner = accumulator] = args as [unknown, Operator, Operator?];
-    return this.#collect(() => {
+    const [seed, accumulator, given] = args as [unknown, Operator, Operator?];
+    const combiner = given ?? accumulator;
+    const make = () => {
       requireFunctions('reduce', ...(args.length < 2 ? [seed] : [accumulator, combiner]));
       if (args.length < 2) return Collectors.reducing(seed as Operator);
       return Collectors.of(
         () => ({ value: seed }),
         (box, element: T) => {
-          box.value = accumulator(box.value, element);
+          box.value = reduced(accumulator, box.value, element);
         },
-        (left, right) => ({ value: combiner(left.value, right.value) }),
+        (left, right) => ({ value: reduced(combiner, left.value, right.value) }),
         (box) => box.value,
       );
-    });
+    };
+    return this.#collect(make, args.length < 2 || given !== undefined);
   }
 
   /** Where the size is exact this reads nothing, so `map` and `peek` are not called. */
@@ -227,15 +258,23 @@ export abstract class Pipeline<T, F extends Form> {
     );
   }
 
-  anyMatch(predicate: Predicate<T>): Result<F, boolean> {
+  /** Any element. Where calls overlap it is the first to be ready, and otherwise the first. */
+  findAny(): Result<F, T | undefined> {
+    return this.#first(
+      (plan) => ({ ...plan, open: (most) => plan.open(most, true) }),
+      (found) => found[0],
+    );
+  }
+
+  anyMatch<B, P = never>(predicate: Asked<F, T, B, P>): Result<F, boolean> {
     return this.#match('anyMatch', predicate, true, true);
   }
 
-  allMatch(predicate: Predicate<T>): Result<F, boolean> {
+  allMatch<B, P = never>(predicate: Asked<F, T, B, P>): Result<F, boolean> {
     return this.#match('allMatch', predicate, false, false);
   }
 
-  noneMatch(predicate: Predicate<T>): Result<F, boolean> {
+  noneMatch<B, P = never>(predicate: Asked<F, T, B, P>): Result<F, boolean> {
     return this.#match('noneMatch', predicate, true, false);
   }
 
@@ -249,9 +288,9 @@ export abstract class Pipeline<T, F extends Form> {
     return this.#each('forEachOrdered', action, true);
   }
 
-  /** A frozen array, which may hold null. `sizeHint` presizes it where the size is unknown. */
-  toList(sizeHint?: number): Result<F, readonly T[]> {
-    return this.#list(() => (list) => Object.freeze(list), sizeHint);
+  /** A frozen array, which may hold null. A size hint is accepted, and not needed: no array is grown. */
+  toList(_sizeHint?: number): Result<F, readonly T[]> {
+    return this.#list(() => (list) => Object.freeze(list));
   }
 
   toSet(): Result<F, Set<T>> {
@@ -264,13 +303,21 @@ export abstract class Pipeline<T, F extends Form> {
     this: Pipeline<A[number], F>,
     generator: (size: number) => A,
   ): Result<F, A>;
+  /** A new array of a class such as `Int32Array`. */
+  toArray<A extends Slots<unknown>>(
+    this: Pipeline<A[number], F>,
+    kind: new (size: number) => A,
+  ): Result<F, A>;
   /** Reuses `array` if it is long enough, with null after the last element if there is room. */
   toArray<A extends unknown[]>(array: A): Result<F, A[number][] extends A ? (A[number] | T | null)[] : A>;
   toArray<A extends Slots<unknown>>(this: Pipeline<A[number], F>, array: A): Result<F, A>;
-  toArray(target?: Slots<unknown> | ((size: number) => unknown)): unknown {
+  toArray(target?: Slots<unknown> | ((size: number) => unknown) | (new (size: number) => unknown)): unknown {
     return this.#list<unknown>(() => {
       if (target === undefined) return (list) => list;
-      if (typeof target === 'function') return (list) => toGenerated(target, list);
+      if (typeof target === 'function') {
+        const make = isSlotsClass(target) ? toInstance : toGenerated;
+        return (list) => make(target as (size: number) => unknown, list);
+      }
       if (isSlots(target)) return (list) => toGiven(target, list);
       throw new TypeError(`toArray needs an array or a generator of one, not ${describe(target)}`);
     });
@@ -282,7 +329,9 @@ export abstract class Pipeline<T, F extends Form> {
   }
 
   /** Adds the elements to `target` once they have all arrived, so a stream that fails adds nothing. */
-  into<C extends Container<T>>(target: C): Result<F, C> {
+  into(target: never[]): Result<F, T[]>;
+  into<C extends Container<T>>(target: C): Result<F, C>;
+  into(target: unknown): unknown {
     return this.#list(() => {
       refuseOrigin(this.chain, target);
       adderFor(target);
@@ -294,10 +343,13 @@ export abstract class Pipeline<T, F extends Form> {
     return this.#collect(() => Collectors.joining<T>(delimiter, prefix, suffix));
   }
 
-  groupingBy<K>(classifier: (element: T) => K): Result<F, Map<K, T[]>>;
-  groupingBy<K, A, D>(classifier: (element: T) => K, downstream: Collector<T, A, D>): Result<F, Map<K, D>>;
-  groupingBy<K, A, D, M extends Map<K, D>>(
-    classifier: (element: T) => K,
+  groupingBy<K, P = never>(classifier: (element: T) => Immediate<K, P>): Result<F, Map<K, T[]>>;
+  groupingBy<K, A, D, P = never>(
+    classifier: (element: T) => Immediate<K, P>,
+    downstream: Collector<T, A, D>,
+  ): Result<F, Map<K, D>>;
+  groupingBy<K, A, D, M extends Map<K, D>, P = never>(
+    classifier: (element: T) => Immediate<K, P>,
     supplier: () => M,
     downstream: Collector<T, A, D>,
   ): Result<F, M>;
@@ -306,20 +358,22 @@ export abstract class Pipeline<T, F extends Form> {
   }
 
   #stage<C, R>(name: string, make: (plan: Plan<T>, callback: C, waits: boolean) => Plan<R>, callback: C) {
-    requireFunctions(name, callback);
-    return this.follow(make(this[CLAIM](), callback, this.#waits));
-  }
-
-  #collect<R>(make: () => Collector<T, unknown, R>): Result<F, R> {
-    return this.run((plan) => {
-      const collector = make();
-      requireCollector('collect', collector);
-      return [plan, collectorSink(collector, plan)];
+    return this.extend((plan) => {
+      requireFunctions(name, callback);
+      return make(plan, callback, this.#waits);
     });
   }
 
-  #list<R>(makeFinisher: () => (list: T[]) => R, sizeHint?: number): Result<F, R> {
-    return this.run((plan) => [plan, thenSink(listSink(plan, sizeHint), makeFinisher())]);
+  #collect<R>(make: () => Collector<T, unknown, R>, splits = true): Result<F, R> {
+    return this.run((plan) => {
+      const collector = make();
+      requireCollector('collect', collector);
+      return collecting(collector, plan, splits ? plan.chain.parallelism : 1);
+    });
+  }
+
+  #list<R>(makeFinisher: () => (list: T[]) => R): Result<F, R> {
+    return this.run((plan) => [plan, thenSink(listSink(plan), makeFinisher())]);
   }
 
   #first<R>(narrow: (plan: Plan<T>) => Plan<T>, finisher: (found: T[]) => R): Result<F, R> {

@@ -1,15 +1,17 @@
 import { AsyncStream } from './async-stream.js';
 import { Builder } from './builder.js';
 import { identity } from './collect/collector.js';
-import { CHUNK, type ChunkSource, CLAIM, type Plan } from './engine/protocol.js';
+import type { Job } from './collect/sinks.js';
+import { ALL, type ChunkSource, CLAIM, type Plan } from './engine/protocol.js';
 import { Reader } from './engine/reader.js';
 import { LazyList } from './lazy-list.js';
-import { type Job, Pipeline } from './pipeline.js';
+import { Pipeline } from './pipeline.js';
 import { generate, iterate } from './sources/generated.js';
 import { type AsyncInput, type Input, isIterable, planOf } from './sources/input.js';
-import { type LineOptions, lines, type NdjsonOptions, ndjson, type Text } from './sources/lines.js';
+import type { Text } from './sources/line-splitter.js';
+import { type LineOptions, lines, type NdjsonOptions, ndjson } from './sources/lines.js';
+import { concat } from './sources/several.js';
 import { planOfChunks, range } from './sources/sources.js';
-import { concat } from './stages/flatten.js';
 
 /** A lazy, single-use sequence whose terminals answer at once. */
 export class Stream<T> extends Pipeline<T, 'sync'> implements Iterable<T>, Disposable {
@@ -95,7 +97,7 @@ export class Stream<T> extends Pipeline<T, 'sync'> implements Iterable<T>, Dispo
 
   /** Non-empty chunks, not to be changed. One that no stage altered is the source's own array. */
   chunks(): IterableIterator<readonly T[]> & Disposable & { return(): IteratorResult<readonly T[]> } {
-    return new Reader(this[CLAIM](), CHUNK, (chunk) => [chunk]);
+    return new Reader(this[CLAIM](), ALL, (chunk) => [chunk]);
   }
 
   [Symbol.iterator](): IterableIterator<T> {
@@ -123,7 +125,7 @@ export class Stream<T> extends Pipeline<T, 'sync'> implements Iterable<T>, Dispo
     try {
       const [plan, sink] = prepare(claimed);
       const pull = plan.open(Infinity);
-      for (let chunk = pull(CHUNK); chunk && !chain.closed; chunk = pull(CHUNK)) sink.accept(chunk);
+      for (let chunk = pull(ALL); chunk && !chain.closed; chunk = pull(ALL)) sink.accept(chunk);
       chain.check();
       chain.close();
       return sink.result();

@@ -209,3 +209,62 @@ test('calls of next that overlap are answered in order', async () => {
   const steps = await Promise.all(upTo(5).map(() => elements.next()));
   expect(steps.map((step) => step.value)).toEqual([1, 2, 3, undefined, undefined]);
 });
+
+describe.each(forms)('%s', (_name, Form) => {
+  test.each([
+    (s) => s.limit(-1),
+    (s) => s.skip('1'),
+    (s) => s.map(),
+    (s) => s.distinct(1),
+    (s) => s.sorted(null),
+    (s) => s.parallel(0),
+    (s) => s.onClose(),
+    (s) => s.toAsync?.().withSignal(1) ?? s.withSignal(1),
+    (s) => s.through(),
+    (s) => s.through(explode),
+    (s) => s.through(async () => explode()),
+    (s) => Form.lines(s, { maxLineLength: 0 }),
+    (s) => Form.ndjson(s, { parse: 1 }),
+    (s) => Form.concat(s, 1),
+    (s) => Form.concat(1, s),
+  ])('a refused step closes the source: %s', async (misuse) => {
+    const source = probe([[1]]);
+    await failureOf(() => misuse(Form.fromChunks(source)));
+    expect(source).toMatchObject({ pulls: 0, closes: 1 });
+  });
+
+  test('a refused step on a used stream leaves it to its first user', async () => {
+    const used = Form.of(1);
+    const next = used.skip(0);
+    for (const misuse of [() => used.limit(-1), () => used.through(explode)]) await failureOf(misuse);
+    expect(await next.toList()).toEqual([1]);
+  });
+
+  function* copied(stream) {
+    yield* stream;
+  }
+  async function* copiedLater(stream) {
+    yield* stream;
+  }
+  const copy = Form === Stream ? copied : copiedLater;
+
+  test.each([
+    (s) => s.through((rest) => Form.from(copy(rest))),
+    (s) => Form.from(s.through(copy)),
+    (s) => s.through(() => Form.of(1)),
+  ])('the source closes behind %s', async (extend) => {
+    for (const end of [(s) => s.close(), (s) => s.limit(0).toList(), (s) => s.findFirst()]) {
+      const source = probe([[1], [2]]);
+      await end(extend(Form.fromChunks(source)));
+      expect(source.closes).toBe(1);
+    }
+  });
+});
+
+test('an abort frees a terminal whose closing hangs', async () => {
+  const controller = new AbortController();
+  const failure = failureOf(() => AsyncStream.of(1).withSignal(controller.signal).onClose(never).toList());
+  await turn();
+  controller.abort(boom);
+  expect(await failure).toBe(boom);
+});

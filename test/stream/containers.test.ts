@@ -34,6 +34,60 @@ describe.each(forms)('%s', (_name, Form) => {
     expect(source).toStrictEqual(make([3, 1]));
   });
 
+  class Bounded extends Bag {
+    #capacity;
+    constructor(capacity) {
+      super();
+      this.#capacity = capacity;
+    }
+    add(item) {
+      return this.items.length < this.#capacity ? super.add(item) : this;
+    }
+  }
+  class Named extends Set {
+    constructor(name) {
+      super();
+      this.name = name;
+    }
+  }
+
+  test.each([
+    () => new Bounded(5).add(1),
+    () => new Bounded(5),
+    () => new Named('north'),
+    () => new (class extends Named {})('north'),
+    () => ({ add() {} }),
+  ])('refuses a kind that it cannot make: %s', async (make) => {
+    expect(await messageOf(() => Form.of(1).toCollectionLike(make()))).toMatch('emptyCopy()');
+  });
+
+  test('makes a kind whose argument is optional, or that says how', async () => {
+    class Tags extends Set {
+      constructor(tags) {
+        super(tags ?? []);
+      }
+    }
+    expect(await Form.of(2).toCollectionLike(new Tags([1]))).toStrictEqual(new Tags([2]));
+    class Door extends Named {
+      emptyCopy() {
+        return new Door(this.name);
+      }
+    }
+    const made = await Form.of(2).toCollectionLike(new Door('north').add(1));
+    expect([made.name, ...made]).toEqual(['north', 2]);
+  });
+
+  test.each([Array, Roster, Int32Array, Buffer])('toArray takes a class (%#)', async (Kind) => {
+    expect(await Form.of(1, 2).toArray(Kind)).toStrictEqual(Kind.from([1, 2]));
+  });
+
+  test('a long list of an exact size is right even if the size is not', async () => {
+    for (const length of [7, 2 ** 19 + 7]) {
+      const source = probe(cut(upTo(length), [5000]), { traits: { size: 2 ** 19 } });
+      expect((await Form.fromChunks(source).toList()).join() === upTo(length).join()).toBe(true);
+    }
+  });
+
   test('goes back into a map, losing no entry', async () => {
     const source = new Map(Object.entries({ a: 1, b: 1 }));
     const like = (change) => Form.from(source).map(change).toCollectionLike(source);

@@ -138,8 +138,10 @@ describe.skipIf(lacking('a JDK', java, 'the comparison of streams with the JDK')
     for (const [i, each] of pipelines.entries()) {
       const [result, reads, closes] = answers[i];
       const here = await runHere(each, inForm);
-      // Two stated differences: we sort a range again, and a collector fails only after its chunk is read.
-      const excused = /^range.* sorted:/.test(spelled(each)) || result.startsWith('duplicate');
+      // Two stated differences: we sort a range again, and a collector fails only after a chunk is read.
+      const excused =
+        /^range.* sorted:/.test(spelled(each)) ||
+        (result.startsWith('duplicate') && !spelled(each).startsWith('iterate'));
       const readsAgree = here.reads <= reads || excused;
       if (here.result === result && here.closes === closes && readsAgree) continue;
       differences.push({ pipeline: spelled(each), here, jdk: { result, reads, closes } });

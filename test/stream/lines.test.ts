@@ -49,7 +49,7 @@ test('any values come back through NDJSON, however it is cut', () => {
   fc.assert(property, { seed: 5, numRuns: 300 });
 });
 
-test('any bytes give the lines up to the first bad one, and then its number', () => {
+test('any bytes give the lines up to the first bad one, or all the good ones and the numbers of the bad', () => {
   const token = fc.oneof(
     {
       weight: 12,
@@ -59,26 +59,33 @@ test('any bytes give the lines up to the first bad one, and then its number', ()
   );
   const model = (bytes) => {
     const elements = [];
+    const bad = [];
     for (const [index, raw] of bytes
       .toString('latin1')
       .split(/\r\n?|\n/)
       .entries()) {
       const line = Buffer.from(raw, 'latin1');
-      if (!isUtf8(line)) return { elements, line: index + 1, code: 'bad-encoding' };
+      const refuse = (code) => bad.push({ elements: [...elements], line: index + 1, code });
       try {
-        if (/[^ \t]/.test(raw)) elements.push(JSON.parse(line));
+        if (!isUtf8(line)) refuse('bad-encoding');
+        else if (/[^ \t]/.test(raw)) elements.push(JSON.parse(line));
       } catch {
-        return { elements, line: index + 1, code: 'bad-json' };
+        refuse('bad-json');
       }
     }
-    return { elements };
+    return { elements, bad };
   };
   const codes = new Set();
   const property = fc.property(fc.array(token, { maxLength: 12 }), lengths, (tokens, sizes) => {
     const bytes = Buffer.concat(tokens);
     const result = outcome(Stream.ndjson(cut(bytes, sizes)));
     codes.add(result.code);
-    expect(result).toEqual(model(bytes));
+    const { elements, bad } = model(bytes);
+    expect(result).toEqual(bad[0] ?? { elements });
+    const told = [];
+    const onBadLine = ({ line, code }) => told.push({ line, code });
+    expect(Stream.ndjson(cut(bytes, sizes), { onBadLine }).toList()).toEqual(elements);
+    expect(told).toEqual(bad.map(({ line, code }) => ({ line, code })));
   });
   fc.assert(property, { seed: 6, numRuns: 5000 });
   expect(codes.size).toBe(3);
@@ -104,7 +111,7 @@ test('a bad line beyond a limit is no failure', () => {
 });
 
 test('each piece gives one chunk', async () => {
-  const chunks = AsyncStream.ndjson(['1\n2\n3', '4', '\n5\n']).chunks();
+  const chunks = Stream.ndjson(['1\n2\n3', '4', '\n5\n']).chunks();
   expect(await drain(chunks)).toEqual([
     [1, 2],
     [34, 5],
@@ -131,4 +138,29 @@ test('parse is given each line and its number', () => {
 
 test('pieces that are not text are refused', () => {
   expect(() => Stream.lines([1]).toList()).toThrow('strings or bytes, not from 1');
+});
+
+test.each([1, 3, 100])('a long line and a refused one are skipped too, in pieces of %i', (size) => {
+  const told = [];
+  const stream = Stream.ndjson(cut('1\n22222222\r\nx\n4\n55555', [size]), {
+    maxLineLength: 3,
+    firstLine: 11,
+    parse: (text) => BigInt(text),
+    onBadLine: ({ line, code, text, cause }) => told.push([line, code, text, cause?.name]),
+  });
+  expect(stream.toList()).toEqual([1n, 4n]);
+  expect(told).toEqual([
+    [12, 'too-long', undefined, undefined],
+    [13, 'refused', 'x', 'SyntaxError'],
+    [15, 'too-long', undefined, undefined],
+  ]);
+});
+
+test('no line beyond a limit is parsed or reported', () => {
+  expect(Stream.ndjson('1\n{\n', { onBadLine: expect.unreachable }).findFirst()).toBe(1);
+  let parsed = 0;
+  Stream.ndjson('1\n2\n3\n', { parse: () => parsed++ })
+    .limit(2)
+    .toList();
+  expect(parsed).toBe(2);
 });

@@ -22,9 +22,34 @@ test.each([
     (work) => AsyncStream.ndjson(`${'1'.repeat(99)}\n`.repeat(SIZE), { parse: work }).count(),
   ],
 ])('%s shares the event loop', async (_name, run) => {
+  const { calls, longest } = await clocked(0.001, run);
+  expect(calls).toBeGreaterThanOrEqual(SIZE);
+  expect(longest).toBeLessThan(15_000);
+});
+
+const few = () => Stream.range(0, 300);
+
+test.each([
+  (work) => few().toAsync().map(work).toList(),
+  (work) => few().map(work).toAsync().toList(),
+  (work) => drain(few().toAsync().filter(work).chunks()),
+  (work) => few().toAsync().flatMap(work).toList(),
+  (work) => few().toAsync().groupingBy(work),
+  (work) => few().toAsync().max(work),
+  (work) => few().toAsync().sorted(work).toList(),
+  (work) => AsyncStream.concat(few().map(work)).toList(),
+  (work) => AsyncStream.ndjson('1\n'.repeat(300), { parse: work }).count(),
+])('callbacks of a millisecond share the event loop: %s', async (run) => {
+  const { calls, longest } = await clocked(1, run);
+  expect(calls).toBeGreaterThanOrEqual(299);
+  expect(longest).toBeLessThan(45);
+});
+
+/** Runs with a clock that each call of `work` advances, and finds the most calls in one turn of the loop. */
+async function clocked(msPerCall, run) {
   let calls = 0;
   const clock = performance.now;
-  performance.now = () => calls / 1000;
+  performance.now = () => calls * msPerCall;
   let [seen, longest, watcher] = [0, 0];
   const watch = () => {
     longest = Math.max(longest, calls - seen);
@@ -39,9 +64,8 @@ test.each([
     clearImmediate(watcher);
     performance.now = clock;
   }
-  expect(calls).toBeGreaterThanOrEqual(SIZE);
-  expect(longest).toBeLessThan(15_000);
-});
+  return { calls, longest };
+}
 
 function sortedWith(work) {
   return scattered().sorted((a, b) => work() ?? a - b);

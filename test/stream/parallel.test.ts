@@ -116,3 +116,32 @@ test('inner streams that were opened ahead of need are closed', async () => {
   calls[2].open(Stream.fromChunks(inners[2]));
   await expect.poll(() => inners.map((inner) => inner.closes)).toEqual([1, 1, 1]);
 });
+
+test.each([
+  [(s, p) => s.anyMatch(p), true],
+  [(s, p) => s.allMatch(p), false],
+  [(s, p) => s.noneMatch(p), true],
+  [(s, p) => s.filter(p).findFirst(), true],
+  [(s, p) => s.filter(p).limit(2).toList(), true],
+])('a search overlaps its calls: %s', async (search, decisive) => {
+  const { calls, callback } = gated();
+  const result = search(AsyncStream.from(upTo(100)).parallel(8), callback);
+  await expect.poll(() => calls.length, { timeout: 2000 }).toBe(8);
+  for (const call of calls) call.open(decisive);
+  await result;
+  expect(calls).toHaveLength(8);
+});
+
+test('findAny takes the first answer to come, unless a limit makes the order matter', async () => {
+  const found = async (tail) => {
+    const { calls, callback } = gated();
+    const result = AsyncStream.from(upTo(4)).parallel(4).filter(callback).map(String).through(tail).findAny();
+    await expect.poll(() => calls.length).toBe(4);
+    calls[2].open(true);
+    await turn();
+    calls[0].open(true);
+    return result;
+  };
+  expect(await found((s) => s)).toBe('2');
+  expect(await found((s) => s.limit(1))).toBe('0');
+});

@@ -1,6 +1,9 @@
+import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
-import { PassThrough } from 'node:stream';
-import { expect, test, vi } from 'vitest';
+import { createServer } from 'node:http';
+import { connect } from 'node:net';
+import { PassThrough, Readable } from 'node:stream';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { AsyncStream, Stream } from '../../src/stream/index.js';
 import { failureOf, forms, turn } from './probes.js';
 
@@ -97,4 +100,42 @@ test.each([false, true])('a web stream is cancelled and unlocked (read pending: 
   await failure;
   expect(cancel).toHaveBeenCalledOnce();
   expect(web.locked).toBe(false);
+});
+
+test.each([
+  (generator) => Readable.from(generator),
+  (generator) => Readable.toWeb(Readable.from(generator)),
+  (generator) => ReadableStream.from(generator).pipeThrough(new TransformStream()),
+])('a short circuit does not wait for an idle generator behind %s', async (wrap) => {
+  async function* idle() {
+    yield 1;
+    await new Promise(() => {});
+  }
+  expect(await Stream.from(wrap(idle())).limit(1).toList()).toEqual([1]);
+});
+
+test.each([
+  ['a bad line', (s) => s.toList(), 400],
+  ['an early stop', (s) => s.findFirst(), 200],
+  ['no read at all', (s) => s.close(), 200],
+])('after %s a request can be answered, and its connection used again', async (_name, read, status) => {
+  const server = createServer(async (request, response) => {
+    await read(Stream.ndjson(request)).catch(() => {
+      response.statusCode = 400;
+    });
+    response.end();
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const socket = connect(server.address().port, '127.0.0.1');
+  onTestFinished(() => {
+    socket.destroy();
+    server.close();
+  });
+  const statuses = [];
+  socket.on('data', (data) => statuses.push(...`${data}`.match(/(?<=HTTP\/1.1 )\d+/g).map(Number)));
+  const rest = '1\n'.repeat(500_000);
+  socket.write(`POST / HTTP/1.1\r\nHost: x\r\nContent-Length: ${4 + rest.length}\r\n\r\n1\n{\n`);
+  await expect.poll(() => statuses, { timeout: 5000 }).toEqual([status]);
+  socket.write(`${rest}GET / HTTP/1.1\r\nHost: x\r\n\r\n`);
+  await expect.poll(() => statuses, { timeout: 5000 }).toEqual([status, 200]);
 });

@@ -139,3 +139,38 @@ people.collect(ofNumbers);
 people.collect(Collectors.summing());
 // @ts-expect-error Some of these are not numbers.
 mixed.collect(ofNumbers);
+
+// What needs no annotation
+expectTypeOf(people.into([])).toEqualTypeOf<Person[]>();
+expectTypeOf(people.into([] as Person[])).toEqualTypeOf<Person[]>();
+expectTypeOf(people.collect(Collectors.toCollection(() => []))).toEqualTypeOf<Person[]>();
+expectTypeOf(people.reduce(0, (n, p) => n + p.score)).toEqualTypeOf<number>();
+expectTypeOf(mixed.filter(Boolean)).toEqualTypeOf<Stream<string | number>>();
+expectTypeOf(Stream.of(1).toArray(Int32Array)).toExtend<Int32Array>();
+// @ts-expect-error People are not numbers.
+people.toArray(Int32Array);
+
+// A promise is awaited or refused.
+expectTypeOf(later.filter(async (p) => p.score > 1)).toEqualTypeOf<AsyncStream<Person>>();
+expectTypeOf(later.anyMatch(async (p) => p.score > 1)).toEqualTypeOf<Promise<boolean>>();
+// @ts-expect-error A synchronous stream cannot wait.
+people.filter(async (p) => p.score > 1);
+// @ts-expect-error A synchronous stream cannot wait.
+people.allMatch(async (p) => p.score > 1);
+// @ts-expect-error A synchronous stream cannot wait.
+people.distinct(async (p) => p.name);
+// @ts-expect-error A reducer cannot wait.
+later.reduce(0, async (n, p) => n + p.score);
+// @ts-expect-error A collector cannot wait.
+later.collect(Collectors.partitioningBy(async (p) => p.score > 1));
+// @ts-expect-error A collector cannot wait.
+later.groupingBy(async (p) => p.team);
+// @ts-expect-error A collector cannot wait.
+later.collect(toMap(async (p) => p.name, String));
+// @ts-expect-error A collector cannot wait.
+later.collect(Array, async () => {}, String);
+
+// The refusal spares a key of the caller's own type parameter, and untyped JSON.
+export const grouped = <T, K>(stream: Stream<T>, key: (element: T) => K): Map<K, T[]> =>
+  stream.filter(key).distinct(key).groupingBy(key);
+people.filter((p) => JSON.parse(p.name)).groupingBy((p) => JSON.parse(p.name));

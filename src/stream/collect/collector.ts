@@ -1,3 +1,4 @@
+import { immediate } from '../engine/promises.js';
 import { describe, StreamStateError } from '../errors.js';
 
 declare const takes: unique symbol;
@@ -35,9 +36,17 @@ export function sharedContainer(): Error {
   );
 }
 
+export function supply<A>(collector: Collector<never, A, unknown>): A {
+  return immediate('A supplier', collector.supplier());
+}
+
+export function accumulate<T, A>(collector: Collector<T, A, unknown>, container: A, element: T): void {
+  immediate('An accumulator', collector.accumulator(container, element));
+}
+
 export function combine<A>(collector: Collector<never, A, unknown>, left: A, right: A): A {
   if (left === right && isObject(left)) throw sharedContainer();
-  return collector.combiner(left, right);
+  return immediate('A combiner', collector.combiner(left, right));
 }
 
 export function identity<T>(value: T): T {

@@ -1,4 +1,4 @@
-import { DuplicateKeyError, describe } from '../errors.js';
+import { describe } from '../errors.js';
 import { isTypedArray } from '../sources/sources.js';
 
 /** Anything with `add` or `push`, or with `set` when the elements are `[key, value]` entries. */
@@ -13,27 +13,9 @@ export interface Slots<T> {
   [index: number]: T;
 }
 
-/** A collection of C's kind that holds T. A subclass keeps its type as long as T still fits it. */
-export type SameKind<C, T> =
-  C extends ReadonlyMap<infer K, infer V>
-    ? [T] extends [readonly [infer L, infer W]]
-      ? [L, W] extends [K, V]
-        ? C
-        : Map<L, W>
-      : never
-    : C extends Iterable<infer E>
-      ? [T] extends [E]
-        ? C
-        : C extends readonly unknown[]
-          ? T[]
-          : C extends ReadonlySet<unknown>
-            ? Set<T>
-            : never
-      : never;
-
 type Adder = (container: unknown, element: unknown) => void;
 
-function requireEntry(element: unknown): [unknown, unknown] {
+export function requireEntry(element: unknown): [unknown, unknown] {
   if (Array.isArray(element) && element.length === 2) return element as [unknown, unknown];
   throw new TypeError(`A map takes [key, value] entries, not ${describe(element)}`);
 }
@@ -68,11 +50,21 @@ export function isSlots(value: unknown): value is Slots<unknown> {
   return Array.isArray(value) || isTypedArray(value);
 }
 
-function slotsLike(example: Slots<unknown>, length: number): Slots<unknown> {
-  const kind = example.constructor as { new (length?: number): unknown[]; alloc?(length: number): unknown[] };
+const inherits = (kind: unknown, base: object) => Object.prototype.isPrototypeOf.call(base, kind as object);
+
+interface SlotsClass {
+  new (length?: number): unknown[];
+  alloc?(length: number): unknown[];
+}
+
+function slotsOf(kind: SlotsClass, length: number): Slots<unknown> {
   // An Array subclass's constructor may not take a length, and Buffer's is deprecated.
-  if (Array.isArray(example)) return Object.assign(new kind(), { length });
+  if (inherits(kind, Array)) return Object.assign(new kind(), { length });
   return kind.alloc?.(length) ?? new kind(length);
+}
+
+export function slotsLike(example: Slots<unknown>, length: number): Slots<unknown> {
+  return slotsOf(example.constructor as SlotsClass, length);
 }
 
 /** A typed array would silently turn "a" into 0 and 300 into 44. Floats may round, and clamped bytes clamp. */
@@ -109,17 +101,11 @@ export function toGiven(array: Slots<unknown>, elements: readonly unknown[]) {
   return fill(array, elements);
 }
 
-/** How to put elements into a new collection of `example`'s kind. */
-export function makerLike(example: unknown): (elements: readonly unknown[]) => unknown {
-  if (isTypedArray(example)) return (elements) => toGiven(slotsLike(example, 0), elements);
-  adderFor(example);
-  const made = new ((example as object).constructor as new () => unknown)();
-  if (!(made instanceof Map)) return (elements) => addAll(made, elements);
-  return (elements) => {
-    for (const [key, value] of elements.map(requireEntry)) {
-      if (made.has(key)) throw new DuplicateKeyError(key);
-      made.set(key, value);
-    }
-    return made;
-  };
+/** Whether `kind` is a class of arrays or typed arrays, and not a function that makes one. */
+export function isSlotsClass(kind: unknown): boolean {
+  return inherits(kind, Array) || inherits(kind, Object.getPrototypeOf(Int8Array));
+}
+
+export function toInstance(kind: unknown, elements: readonly unknown[]) {
+  return fill(slotsOf(kind as SlotsClass, elements.length), elements);
 }

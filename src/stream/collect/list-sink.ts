@@ -1,6 +1,8 @@
 import { blank, general, joined } from '../engine/arrays.js';
 import type { Plan, Sink } from '../engine/protocol.js';
 
+/** Joining chunks is the quicker way to a shorter list than this, and its extra memory is slight. */
+const LEAST_PRESIZED = 2 ** 19;
 /** A size may be wrong, so a larger one than this is not taken at its word. */
 const MOST_PRESIZED = 2 ** 22;
 /** Well below the number of arguments that one call can take. */
@@ -36,8 +38,7 @@ function gathered<T>(): Sink<T, T[]> {
   };
 }
 
-export function listSink<T>(plan: Plan<T>, hint = 0): Sink<T, T[]> {
-  const { size, exact } = plan.traits();
-  const expected = exact ? (size as number) : Math.min(hint, size ?? hint);
-  return expected > 0 && expected <= MOST_PRESIZED ? presized(expected, plan.fresh) : gathered();
+export function listSink<T>(plan: Plan<T>): Sink<T, T[]> {
+  const { size = 0, exact } = plan.traits();
+  return exact && size >= LEAST_PRESIZED && size <= MOST_PRESIZED ? presized(size, plan.fresh) : gathered();
 }

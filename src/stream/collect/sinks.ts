@@ -1,9 +1,21 @@
-import { general } from '../engine/arrays.js';
 import type { Chain } from '../engine/chain.js';
+import { ignore } from '../engine/promises.js';
 import type { Plan, Sink, Traits } from '../engine/protocol.js';
 import { StreamStateError } from '../errors.js';
-import { type Collector, combine, identity, isObject, sharedContainer } from './collector.js';
+import { filter } from '../stages/stages.js';
+import {
+  accumulate,
+  type Collector,
+  combine,
+  identity,
+  isObject,
+  sharedContainer,
+  supply,
+} from './collector.js';
 import { listSink } from './list-sink.js';
+
+/** A terminal's work: the plan to run, which may have gained stages, and where its elements go. */
+export type Job<T, R> = readonly [Plan<T>, Sink<T, R>];
 
 export function thenSink<T, R, S>(sink: Sink<T, R>, then: (result: R) => S): Sink<T, S> {
   return { accept: sink.accept, result: () => then(sink.result()) };
@@ -19,14 +31,12 @@ export function countSink(): Sink<unknown, number> {
   };
 }
 
-/** A class, so that a terminal can recognise it and presize, and a copy with other parts is not taken for it. */
+/** A class, so that a terminal can recognise it and take whole chunks, and a copy with other parts is not taken for it. */
 export class ListCollector<T, R> implements Collector<T, T[], R> {
   readonly finisher: (list: T[]) => R;
-  readonly #hint: number | undefined;
 
-  constructor(hint: number | undefined, finisher = identity as (list: T[]) => R) {
+  constructor(finisher = identity as (list: T[]) => R) {
     this.finisher = finisher;
-    this.#hint = hint;
   }
 
   readonly supplier = (): T[] => [];
@@ -39,10 +49,6 @@ export class ListCollector<T, R> implements Collector<T, T[], R> {
     for (const element of right) left.push(element);
     return left;
   };
-
-  sink(plan: Plan<T>): Sink<T, R> {
-    return thenSink(listSink(plan, this.#hint), this.finisher);
-  }
 }
 
 export function refuseOrigin(chain: Chain, target: unknown): void {
@@ -51,10 +57,10 @@ export function refuseOrigin(chain: Chain, target: unknown): void {
 }
 
 /** Consecutive parts, each in a container of its own: `parts` of them, or ever longer ones if the size is unknown. */
-function splitSink<T, A, R>(collector: Collector<T, A, R>, supply: () => A, parts: number, traits: Traits) {
+function inParts<T, A, R>(collector: Collector<T, A, R>, start: () => A, parts: number, traits: Traits) {
   const supplied = new WeakSet<object>();
   const fresh = () => {
-    const container = supply();
+    const container = start();
     if (!isObject(container)) return container;
     if (supplied.has(container)) throw sharedContainer();
     supplied.add(container);
@@ -67,38 +73,37 @@ function splitSink<T, A, R>(collector: Collector<T, A, R>, supply: () => A, part
   let length = traits.exact ? Math.ceil((traits.size as number) / parts) || 1 : 1;
   let room = length;
   const joined = () => (earlier ? combine(collector, earlier.container, current) : current);
-  return {
-    accept(chunk: readonly T[]) {
-      for (const element of chunk) {
-        if (room === 0) {
-          earlier = { container: joined() };
-          current = spare.pop() ?? fresh();
-          if (!traits.exact) length *= 2;
-          room = length;
-        }
-        collector.accumulator(current, element);
-        room--;
-      }
-    },
-    result: () => collector.finisher(joined()),
+  const add = (element: T) => {
+    if (room === 0) {
+      earlier = { container: joined() };
+      current = spare.pop() ?? fresh();
+      if (!traits.exact) length *= 2;
+      room = length;
+    }
+    accumulate(collector, current, element);
+    room--;
+    return false;
   };
+  return { add, container: joined };
 }
 
-export function collectorSink<T, A, R>(collector: Collector<T, A, R>, plan: Plan<T>): Sink<T, R> {
-  if (collector instanceof ListCollector) return collector.sink(plan);
-  const { chain } = plan;
-  const supply = () => {
-    const container = collector.supplier();
-    refuseOrigin(chain, container);
+function inOnePart<T, A, R>(collector: Collector<T, A, R>, container: A) {
+  const add = (element: T) => {
+    accumulate(collector, container, element);
+    return false;
+  };
+  return { add, container: () => container };
+}
+
+/** Accumulating is a filter that keeps nothing, so it is paced and stopped as every callback is. */
+export function collecting<T, A, R>(collector: Collector<T, A, R>, plan: Plan<T>, parts: number): Job<T, R> {
+  if (collector instanceof ListCollector) return [plan, thenSink(listSink(plan), collector.finisher)];
+  const start = () => {
+    const container = supply(collector);
+    refuseOrigin(plan.chain, container);
     return container;
   };
-  if (chain.parallelism > 1) return splitSink(collector, supply, chain.parallelism, plan.traits());
-  const container = supply();
-  return {
-    accept(chunk) {
-      const elements = general(chunk, plan.fresh);
-      for (let i = 0; i < elements.length; i++) collector.accumulator(container, elements[i] as T);
-    },
-    result: () => collector.finisher(container),
-  };
+  const { add, container } =
+    parts > 1 ? inParts(collector, start, parts, plan.traits()) : inOnePart(collector, start());
+  return [filter(plan, add, false), { accept: ignore, result: () => collector.finisher(container()) }];
 }

@@ -1,6 +1,7 @@
 import { Pace } from '../pace.js';
 import type { Chain } from './chain.js';
-import { EMPTY, END, ignore, type Plan, type Pull, WAIT } from './protocol.js';
+import { ignore } from './promises.js';
+import { EMPTY, END, type Plan, type Pull, WAIT } from './protocol.js';
 import { DONE } from './reader.js';
 
 /** Settles when a pull that answered WAIT is worth repeating, or the chain closes. */
@@ -30,6 +31,7 @@ export class AsyncReader<T, V> implements AsyncIterableIterator<V>, AsyncDisposa
   #latest: Promise<unknown> | undefined;
 
   constructor(plan: Plan<T>, want: number, unpack: (chunk: readonly T[]) => readonly V[]) {
+    plan.chain.paced = true;
     this.#plan = plan;
     this.#want = want;
     this.#unpack = unpack;

@@ -1,5 +1,5 @@
 import { StreamStateError } from '../errors.js';
-import { ignore, isThenable } from './protocol.js';
+import { ignore, isThenable } from './promises.js';
 
 type Closer = () => unknown;
 
@@ -23,11 +23,20 @@ function runAll(closers: Closer[], failures: unknown[]): void | Promise<void> {
 /** What a source and all the streams made from it share. Closing any of them closes this. */
 export class Chain {
   parallelism = 1;
+  /** Whether an asynchronous terminal runs it, so that long loops must share the event loop. */
+  paced = false;
+  /** Whether reading the source has effects, so that no stage may read on to fill a chunk. */
+  stepwise = false;
+  /** No more user code may be called: this chain is closed, or is about to be by one that reads it. */
+  halted = false;
   /** Tells a waiting terminal to pull again. */
   wake: () => void = ignore;
   /** The collections being read, which a terminal may not add to. */
   readonly origins: unknown[] = [];
   readonly #closers: Closer[] = [];
+  /** These run last, so that a signal is still heard while an earlier closer hangs. */
+  readonly #unlisteners: Closer[] = [];
+  #stopWaiting: (reason: unknown) => void = ignore;
   #closed = false;
   #closing: void | Promise<void> = undefined;
   #aborted: AbortSignal | undefined;
@@ -54,9 +63,15 @@ export class Chain {
   /** Later calls wait for the first, which alone is told of a failure. */
   close(): void | Promise<void> {
     if (this.#closed) return this.#closing?.catch(ignore);
-    this.#closed = true;
+    this.#closed = this.halted = true;
     this.wake();
-    this.#closing = runAll(this.#closers, []);
+    this.#closers.push(...this.#unlisteners);
+    const closing = runAll(this.#closers, []);
+    if (!closing) return;
+    this.#closing = new Promise((resolve, reject) => {
+      this.#stopWaiting = reject;
+      closing.then(resolve, reject);
+    });
     return this.#closing;
   }
 
@@ -67,14 +82,25 @@ export class Chain {
     } catch {}
   }
 
+  /** Runs a step of building a stream. If that fails, nobody is left with a stream to close. */
+  guard<R>(build: () => R): R {
+    try {
+      return build();
+    } catch (error) {
+      this.abandon();
+      throw error;
+    }
+  }
+
   abortOn(signal: AbortSignal): void {
     if (this.#closed) return;
     const abort = () => {
-      if (!this.#closed) this.#aborted = signal;
+      if (this.#closed) return this.#stopWaiting(signal.reason);
+      this.#aborted = signal;
       this.abandon();
     };
     signal.addEventListener('abort', abort);
-    this.onCloseFirst(() => signal.removeEventListener('abort', abort));
+    this.#unlisteners.push(() => signal.removeEventListener('abort', abort));
     if (signal.aborted) abort();
   }
 }

@@ -27,6 +27,8 @@ export interface AsyncChunkSource<T> {
 
 /** How many elements a stage handles before the terminal gets a chance to rest. */
 export const CHUNK = 1024;
+/** What a caller wants when it will use every element there is. */
+export const ALL = Infinity;
 export const EMPTY: readonly never[] = [];
 export const END = undefined;
 /** Nothing yet: whoever answers this calls `chain.wake()` when it is worth asking again. */
@@ -49,8 +51,11 @@ export interface Plan<T> {
   readonly fresh?: boolean;
   /** A function, because a collection may change between making a stream and running it. */
   traits(): Traits;
-  /** `most` is the most elements that will ever be used, which is what turns a sort into top-k. */
-  open(most: number): Pull<T>;
+  /**
+   * `most` is the most elements that will ever be used, which is what turns a sort into top-k.
+   * With `anyOrder`, calls that overlap may hand on their answers as they come.
+   */
+  open(most: number, anyOrder?: boolean): Pull<T>;
 }
 
 /** The end of a pipeline, fed by either form's terminal. */
@@ -69,12 +74,6 @@ export const UNKNOWN: Traits = {
   distinct: false,
   sorted: false,
 };
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof value === 'object' && typeof (value as PromiseLike<unknown> | null)?.then === 'function';
-}
-
-export function ignore(): void {}
 
 /** Stands in for a pull that failed part way, once the elements before the failure have gone on. */
 export function failing(error: unknown): () => never {

@@ -1,4 +1,5 @@
-import { type AsyncChunkSource, END, ignore } from '../engine/protocol.js';
+import { ignore, waitAtMost } from '../engine/promises.js';
+import { type AsyncChunkSource, END } from '../engine/protocol.js';
 
 /** As much of a web `ReadableStream` as is used, so that these types need no DOM library. */
 export interface WebStream<T> {
@@ -12,11 +13,22 @@ export interface WebStream<T> {
 interface NodeStream<T> extends AsyncIterable<T> {
   readonly readableObjectMode: boolean;
   readonly readableLength: number;
+  /** Only a request that a server received has one. */
+  readonly method?: unknown;
+  iterator?(options: { destroyOnReturn: boolean }): AsyncIterator<T>;
   read(): T;
+  resume(): void;
   destroy(): void;
   on(event: 'error', listener: () => void): void;
   [Symbol.asyncDispose]?(): Promise<void>;
 }
+
+/**
+ * How long closing waits for a stream to let go. One that is fed by an idle generator, or that reads a
+ * silent pipe, never does. A file is given longer, because its owner may want to move it next.
+ */
+const RELEASE_MS = 100;
+const FILE_RELEASE_MS = 2000;
 
 /** One element a chunk: to wait for a second would hold back the first. */
 function iterated<T>(iterable: AsyncIterable<T>): AsyncChunkSource<T> {
@@ -49,14 +61,17 @@ function iterated<T>(iterable: AsyncIterable<T>): AsyncChunkSource<T> {
 function ofNodeStream<T>(stream: NodeStream<T>): AsyncChunkSource<T> {
   // An error before the terminal must not end the process. The first read reports it.
   stream.on('error', ignore);
+  const isRequest = typeof stream.method === 'string' && 'headers' in stream;
   let iterator: AsyncIterator<T> | undefined;
   return {
     async next(wanted) {
-      iterator ??= stream[Symbol.asyncIterator]();
+      iterator ??= stream.iterator?.({ destroyOnReturn: false }) ?? stream[Symbol.asyncIterator]();
       const step = await iterator.next();
       if (step.done) return END;
       const chunk = [step.value];
-      while (stream.readableObjectMode && stream.readableLength > 0 && chunk.length < wanted) {
+      // Only what is buffered now: each read may make the stream produce another.
+      const most = stream.readableObjectMode ? Math.min(wanted, 1 + stream.readableLength) : 1;
+      while (chunk.length < most) {
         const element = stream.read();
         if (element === null) break;
         chunk.push(element);
@@ -64,9 +79,14 @@ function ofNodeStream<T>(stream: NodeStream<T>): AsyncChunkSource<T> {
       return chunk;
     },
     close() {
+      if (isRequest) {
+        // Destroying it would take the socket from the reply. The rest is dropped, as an unread body is.
+        Promise.resolve(iterator?.return?.()).then(() => stream.resume(), ignore);
+        return;
+      }
       stream.destroy();
-      // Settles when the file or socket has really been let go.
-      return stream[Symbol.asyncDispose]?.().catch(ignore);
+      const released = stream[Symbol.asyncDispose]?.().catch(ignore);
+      return waitAtMost('fd' in stream ? FILE_RELEASE_MS : RELEASE_MS, released);
     },
   };
 }
@@ -84,7 +104,7 @@ function ofWebStream<T>(stream: WebStream<T>): AsyncChunkSource<T> {
     close() {
       const cancelled = close?.();
       reader.releaseLock();
-      return cancelled;
+      return cancelled && waitAtMost(RELEASE_MS, cancelled);
     },
   };
 }

@@ -1,11 +1,12 @@
-import { isThenable, type Plan } from '../engine/protocol.js';
+import { isThenable } from '../engine/promises.js';
+import type { Plan } from '../engine/protocol.js';
 import { requireFunctions } from '../errors.js';
 import { map, takeWhile } from '../stages/stages.js';
-import { endless, planOfChunks } from './sources.js';
+import { endless, planOfSteps } from './sources.js';
 
 export function generate<T>(supplier: () => unknown, waits: boolean): Plan<T> {
   requireFunctions('generate', supplier);
-  return map(planOfChunks(endless(false), false), () => supplier(), waits);
+  return map(planOfSteps(endless(false)), () => supplier(), waits);
 }
 
 /** `steps` is `next` alone, or `hasNext` and then `next`. */
@@ -21,6 +22,6 @@ export function iterate<T>(seed: T, steps: ((previous: T) => unknown)[], waits: 
     const value = previous ? next(previous.value) : seed;
     return waits && isThenable(value) ? Promise.resolve(value).then(remember) : remember(value);
   };
-  const all = map<undefined, T>(planOfChunks(endless(true), false), step, waits, { serial: true });
+  const all = map<undefined, T>(planOfSteps(endless(true)), step, waits, { serial: true });
   return steps.length > 1 ? takeWhile(all, steps[0] as typeof next, waits) : all;
 }

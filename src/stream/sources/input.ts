@@ -1,3 +1,4 @@
+import type { Chain } from '../engine/chain.js';
 import { CLAIM, type Plan } from '../engine/protocol.js';
 import { describe } from '../errors.js';
 import { asyncSourceOf, type WebStream } from './async-sources.js';
@@ -10,8 +11,10 @@ export function isIterable(input: unknown): input is Iterable<unknown> {
   return typeof (input as Partial<Iterable<unknown>> | null | undefined)?.[Symbol.iterator] === 'function';
 }
 
-/** The plan for whatever holds elements. Another stream is taken over, with its stages and traits. */
-export function planOf<T>(caller: string, input: unknown, waits: boolean): Plan<T> {
+/** For an iterable that `through` gave, the chain that it reads, to be closed with any stream over it. */
+export const behind = new WeakMap<object, Chain>();
+
+function ownPlan<T>(caller: string, input: unknown, waits: boolean): Plan<T> {
   const iterable = isIterable(input);
   if (iterable || waits) {
     const plan = (input as { [CLAIM]?(): Plan<T> } | null | undefined)?.[CLAIM]?.();
@@ -22,4 +25,19 @@ export function planOf<T>(caller: string, input: unknown, waits: boolean): Plan<
   }
   const needed = waits ? 'an iterable, an async iterable or a stream' : 'a synchronous iterable';
   throw new TypeError(`${caller} needs ${needed}, not ${describe(input)}`);
+}
+
+/** The plan for whatever holds elements. Another stream is taken over, with its stages and traits. */
+export function planOf<T>(caller: string, input: unknown, waits: boolean): Plan<T> {
+  const plan = ownPlan<T>(caller, input, waits);
+  const read = behind.get(input as object);
+  if (read) plan.chain.onClose(() => read.close());
+  return plan;
+}
+
+/** Closes an input that will never be read, if it is something that can be closed. */
+export function discard(input: unknown): void | Promise<void> {
+  try {
+    return planOf('discard', input, true).chain.abandon();
+  } catch {}
 }

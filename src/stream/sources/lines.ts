@@ -1,84 +1,33 @@
 import { EMPTY, END, failing, type Plan, type Pull, UNKNOWN, WAIT } from '../engine/protocol.js';
+import { Turn } from '../engine/turn.js';
 import { describe, LineError, requireCount, requireFunctions } from '../errors.js';
 import { stage } from '../stages/stages.js';
 import { type Input, planOf } from './input.js';
-import { Utf8Decoder } from './utf8.js';
-
-/** A piece of text: a string, or UTF-8 bytes. It may begin or end in the middle of a character. */
-export type Text = string | Uint8Array;
+import { LineSplitter, type Splitting, type Text } from './line-splitter.js';
 
 export interface LineOptions {
   /** The longest line allowed, in UTF-16 units and without its ending. The default is 16,777,216. */
   readonly maxLineLength?: number;
+  /** The number of the first line, for an input that starts part way through a file. The default is 1. */
+  readonly firstLine?: number;
+  /** Is told of each bad line, which is then skipped. It may throw to end the stream. */
+  readonly onBadLine?: (error: LineError) => unknown;
 }
 
 export interface NdjsonOptions<T> extends LineOptions {
-  /** Stands in for `JSON.parse`, to check or convert each line. Lines count from 1. */
+  /** Stands in for `JSON.parse`, to check or convert each line. */
   readonly parse?: (text: string, line: number) => T;
 }
-
-type Take<T> = (text: string, line: number, out: T[]) => void;
 
 /** A longer piece is read in parts, so that no pull takes long. */
 const LONGEST_PIECE = 256 * 1024;
 
-class LineSplitter<T> {
-  readonly #decoder = new Utf8Decoder();
-  readonly #take: Take<T>;
-  readonly #longest: number;
-  #line = 1;
-  #partial = '';
-  /** What to drop if it comes next: a byte order mark at the start, or the LF of a split CRLF. */
-  #droppable: string | undefined = '\uFEFF';
-
-  constructor(take: Take<T>, longest: number) {
-    this.#take = take;
-    this.#longest = longest;
-  }
-
-  write(piece: Text, out: T[]): void {
-    if (typeof piece === 'string') {
-      if (piece !== '' && !this.#decoder.whole) this.#badEncoding();
-      this.#split(piece, out);
-    } else {
-      this.#split(this.#decoder.decode(piece), out);
-      if (this.#decoder.broken) this.#badEncoding();
-    }
-  }
-
-  end(out: T[]): void {
-    if (!this.#decoder.whole) this.#badEncoding();
-    if (this.#partial !== '') this.#take(this.#partial, this.#line, out);
-  }
-
-  #split(piece: string, out: T[]): void {
-    if (piece === '') return;
-    let text = piece[0] === this.#droppable ? piece.slice(1) : piece;
-    this.#droppable = text.endsWith('\r') ? '\n' : undefined;
-    if (text.includes('\r')) text = text.replace(/\r\n?/g, '\n');
-    let start = 0;
-    for (let end = text.indexOf('\n'); end !== -1; end = text.indexOf('\n', start)) {
-      this.#take(this.#extended(text.slice(start, end)), this.#line++, out);
-      this.#partial = '';
-      start = end + 1;
-    }
-    this.#partial = this.#extended(text.slice(start));
-  }
-
-  #extended(more: string): string {
-    if (this.#partial.length + more.length <= this.#longest) return this.#partial + more;
-    throw new LineError(this.#line, 'too-long', `is longer than the limit of ${this.#longest} characters`);
-  }
-
-  #badEncoding(): never {
-    throw new LineError(this.#line, 'bad-encoding', 'is not valid UTF-8');
-  }
-}
-
-function splitting<T>(upstream: Pull<unknown>, splitter: LineSplitter<T>): Pull<T> {
+function splitting<T>(source: Plan<unknown>, splitter: LineSplitter<T>): Pull<T> {
+  const upstream = source.open(Infinity);
   let pieces: readonly unknown[] = EMPTY;
   let at = 0;
   let offset = 0;
+  let ended = false;
   let finish: Pull<T> | undefined;
 
   const nextPart = (): Text => {
@@ -97,17 +46,16 @@ function splitting<T>(upstream: Pull<unknown>, splitter: LineSplitter<T>): Pull<
     if (finish) return finish(want);
     const out: T[] = [];
     try {
-      if (at === pieces.length) {
-        const next = upstream(1);
-        if (next === WAIT) return WAIT;
-        if (next === END) {
-          finish = () => END;
-          splitter.end(out);
-        }
+      if (splitter.spent && at === pieces.length) {
+        const next = ended ? END : upstream(1);
+        if (ended || next === WAIT) return next as typeof END | typeof WAIT;
+        ended = next === END;
+        if (ended) splitter.end();
         pieces = next ?? EMPTY;
         at = 0;
       }
-      if (at < pieces.length) splitter.write(nextPart(), out);
+      if (splitter.spent && at < pieces.length) splitter.write(nextPart());
+      splitter.read(want, new Turn(source.chain), out);
     } catch (error) {
       // The lines before a bad one go on first, so that what is read does not depend on the pieces.
       finish = failing(error);
@@ -116,28 +64,35 @@ function splitting<T>(upstream: Pull<unknown>, splitter: LineSplitter<T>): Pull<
   };
 }
 
-function planOfLines<T>(caller: string, input: unknown, waits: boolean, options: LineOptions, take: Take<T>) {
-  const { maxLineLength = 2 ** 24 } = options;
-  requireCount('maxLineLength', maxLineLength, 1);
+function raise(error: LineError): never {
+  throw error;
+}
+
+function planOfLines<T>(
+  caller: string,
+  input: unknown,
+  waits: boolean,
+  options: LineOptions,
+  makeTake: () => Splitting<T>['take'],
+): Plan<T> {
   const whole = typeof input === 'string' || input instanceof Uint8Array;
   const pieces = planOf(caller, whole ? [input] : input, waits);
-  return stage<unknown, T>(
-    pieces,
-    () => UNKNOWN,
-    () => splitting(pieces.open(Infinity), new LineSplitter(take, maxLineLength)),
-  );
+  return pieces.chain.guard(() => {
+    const { maxLineLength = 2 ** 24, firstLine = 1, onBadLine = raise } = options;
+    requireCount('maxLineLength', maxLineLength, 1);
+    requireCount('firstLine', firstLine, 1);
+    requireFunctions('onBadLine', onBadLine);
+    const splitter = new LineSplitter({ maxLineLength, firstLine, onBadLine, take: makeTake() });
+    return stage<unknown, T>(
+      pieces,
+      () => UNKNOWN,
+      () => splitting(pieces, splitter),
+    );
+  });
 }
 
 export function lines(input: Text | Input<Text>, waits: boolean, options: LineOptions = {}): Plan<string> {
-  return planOfLines<string>('lines', input, waits, options, (text, _line, out) => out.push(text));
-}
-
-function parseJson<T>(text: string, line: number): T {
-  try {
-    return JSON.parse(text);
-  } catch (cause) {
-    throw new LineError(line, 'bad-json', `is not valid JSON: ${(cause as Error).message}`, { cause });
-  }
+  return planOfLines<string>('lines', input, waits, options, () => (text, _line, out) => out.push(text));
 }
 
 export function ndjson<T>(
@@ -145,9 +100,21 @@ export function ndjson<T>(
   waits: boolean,
   options: NdjsonOptions<T> = {},
 ): Plan<T> {
-  const { parse = parseJson<T> } = options;
-  requireFunctions('parse', parse);
-  return planOfLines<T>('ndjson', input, waits, options, (text, line, out) => {
-    if (text.charCodeAt(0) > 32 || /[^ \t]/.test(text)) out.push(parse(text, line));
+  return planOfLines<T>('ndjson', input, waits, options, () => {
+    const { parse, onBadLine } = options;
+    if (parse !== undefined) requireFunctions('parse', parse);
+    return (text, line, out) => {
+      if (!(text.charCodeAt(0) > 32 || /[^ \t]/.test(text))) return;
+      try {
+        out.push(parse ? parse(text, line) : JSON.parse(text));
+      } catch (cause) {
+        if (parse && !onBadLine) throw cause;
+        const [code, problem] = parse
+          ? (['refused', 'was refused'] as const)
+          : (['bad-json', 'is not valid JSON'] as const);
+        const reason = cause instanceof Error ? cause.message : describe(cause);
+        (onBadLine ?? raise)(new LineError(line, code, `${problem}: ${reason}`, { cause, text }));
+      }
+    };
   });
 }

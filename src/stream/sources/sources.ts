@@ -1,11 +1,11 @@
 import { Chain } from '../engine/chain.js';
+import { isThenable } from '../engine/promises.js';
 import {
   type AsyncChunkSource,
   CHUNK,
   type ChunkSource,
   END,
   failing,
-  isThenable,
   type Plan,
   type Pull,
   type Traits,
@@ -27,7 +27,7 @@ function pulling<T>(source: AsyncChunkSource<T>, chain: Chain, waits: boolean): 
   const ask: Pull<T> = (want) => {
     // A callback may have closed the stream in the middle of this pull.
     chain.check();
-    const reply = source.next(want);
+    const reply = source.next(Math.min(want, CHUNK));
     if (!waits || !isThenable(reply)) return take(reply);
     const settle = (then: Pull<T>) => {
       state = then;
@@ -79,24 +79,26 @@ function indexed<T>(array: ArrayLike<T>): ChunkSource<T> {
   };
 }
 
-function iterated<T>(iterable: Iterable<T>): ChunkSource<T> {
+/** Reads up to `most` elements ahead, which must be 1 unless reading is known to have no effects. */
+function iterated<T>(iterable: Iterable<T>, most: number): ChunkSource<T> {
   let iterator: Iterator<T> | undefined;
   let finish: (() => undefined) | undefined;
   return {
     next(wanted) {
       if (finish) return finish();
       iterator ??= iterable[Symbol.iterator]();
-      const chunk: T[] = [];
+      const chunk = [undefined] as T[];
+      let length = 0;
       try {
-        while (!finish && chunk.length < wanted) {
+        while (!finish && length < Math.min(wanted, most)) {
           const step = iterator.next();
           if (step.done) finish = () => END;
-          else chunk.push(step.value);
+          else chunk[length++] = step.value;
         }
       } catch (error) {
         finish = failing(error);
       }
-      return chunk;
+      return length > 0 ? chunk : [];
     },
     close() {
       // A generator is its own iterator, and may have been started before it came here.
@@ -125,14 +127,24 @@ function planOfCollection<T>(origin: unknown, source: ChunkSource<T>, size: () =
   };
 }
 
+/** A source whose reading has effects. Each element passes every stage before the next is read. */
+export function planOfSteps<T>(source: ChunkSource<T>): Plan<T> {
+  const { chain, traits, open } = planOfChunks(source, false);
+  chain.stepwise = true;
+  return { chain, traits, open, fresh: true };
+}
+
 export function planOfIterable<T>(input: Iterable<T>): Plan<T> {
   if (Array.isArray(input) || isTypedArray(input)) {
     return planOfCollection(input, indexed(input as T[]), () => input.length, false);
   }
   if (input instanceof Set || input instanceof Map) {
-    return planOfCollection(input, iterated<T>(input as Iterable<T>), () => input.size, true);
+    return planOfCollection(input, iterated<T>(input as Iterable<T>, CHUNK), () => input.size, true);
   }
-  const plan = planOfChunks(iterated(input), false);
+  const plan =
+    typeof input === 'string'
+      ? planOfChunks(iterated<T>(input, CHUNK), false)
+      : planOfSteps(iterated(input, 1));
   plan.chain.origins.push(input);
   return plan;
 }
@@ -156,5 +168,5 @@ export function range(start: number, end: number): ChunkSource<number> {
 
 /** Endless placeholders, for `generate` and `iterate` to map. */
 export function endless(ordered: boolean): ChunkSource<undefined> {
-  return { traits: { ordered }, next: (wanted) => new Array(wanted) };
+  return { traits: { ordered }, next: () => [undefined] };
 }

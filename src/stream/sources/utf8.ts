@@ -13,17 +13,28 @@ function wholeLength(bytes: Uint8Array): number {
   return bytes.length;
 }
 
-/** The text of the lines before the first one that is not UTF-8. */
-function goodLines(bytes: Uint8Array): string {
-  let text = '';
+/** Stands for the part of a line that is not UTF-8. */
+export const BAD_BYTES = null;
+export type Decoded = string | typeof BAD_BYTES;
+
+function decoded(bytes: Uint8Array): Decoded {
   try {
-    for (let start = 0, at = 0; at < bytes.length; at++) {
-      if (bytes[at] !== 10 && bytes[at] !== 13) continue;
-      text += strict.decode(bytes.subarray(start, at + 1));
-      start = at + 1;
-    }
-  } catch {}
-  return text;
+    return strict.decode(bytes);
+  } catch {
+    return BAD_BYTES;
+  }
+}
+
+/** Each line and each ending by itself, so that bad bytes spoil only their own line. */
+function lineByLine(bytes: Uint8Array): Decoded[] {
+  const parts: Decoded[] = [];
+  let start = 0;
+  bytes.forEach((byte, at) => {
+    if (byte !== 10 && byte !== 13) return;
+    parts.push(decoded(bytes.subarray(start, at)), String.fromCharCode(byte));
+    start = at + 1;
+  });
+  return [...parts, decoded(bytes.subarray(start))];
 }
 
 /**
@@ -31,15 +42,18 @@ function goodLines(bytes: Uint8Array): string {
  * fails it cannot say on which line.
  */
 export class Utf8Decoder {
-  /** Set when the last text given stops short, at the start of a line with bad bytes. */
-  broken = false;
   #carried: Uint8Array = NOTHING;
 
   get whole(): boolean {
     return this.#carried.length === 0;
   }
 
-  decode(piece: Uint8Array): string {
+  decode(piece: string | Uint8Array): Decoded[] {
+    if (typeof piece === 'string') {
+      if (this.whole || piece === '') return [piece];
+      this.#carried = NOTHING;
+      return [BAD_BYTES, piece];
+    }
     let bytes = piece;
     if (!this.whole) {
       bytes = new Uint8Array(this.#carried.length + piece.length);
@@ -49,11 +63,8 @@ export class Utf8Decoder {
     const length = wholeLength(bytes);
     // A copy, because the caller may fill its buffer again.
     this.#carried = length === bytes.length ? NOTHING : Uint8Array.from(bytes.subarray(length));
-    try {
-      return strict.decode(bytes.subarray(0, length));
-    } catch {
-      this.broken = true;
-      return goodLines(bytes);
-    }
+    const whole = bytes.subarray(0, length);
+    const text = decoded(whole);
+    return text === BAD_BYTES ? lineByLine(whole) : [text];
   }
 }

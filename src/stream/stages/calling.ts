@@ -1,16 +1,8 @@
 import { general } from '../engine/arrays.js';
 import type { Chain } from '../engine/chain.js';
-import {
-  CHUNK,
-  EMPTY,
-  END,
-  failing,
-  ignore,
-  isThenable,
-  type Plan,
-  type Pull,
-  WAIT,
-} from '../engine/protocol.js';
+import { ignore, immediate, isThenable, USE_TO_ASYNC } from '../engine/promises.js';
+import { CHUNK, EMPTY, END, failing, type Plan, type Pull, WAIT } from '../engine/protocol.js';
+import { Turn } from '../engine/turn.js';
 
 /** What a stage does with its callback's answer. */
 export const MAP = 0;
@@ -45,6 +37,7 @@ export class Calling<T, R> {
   readonly #fresh: boolean | undefined;
   readonly #call: Call<T>;
   readonly #chain: Chain;
+  readonly #anyOrder: boolean;
   #most: number;
   /** This stage's own, so that results can be written over the elements already read. */
   #chunk: T[] = [];
@@ -54,8 +47,9 @@ export class Calling<T, R> {
   #running = 0;
   #failed = false;
 
-  constructor(plan: Plan<T>, call: Call<T>, most: number) {
-    this.#upstream = plan.open(call.use === FILTER ? Infinity : most);
+  constructor(plan: Plan<T>, call: Call<T>, most: number, anyOrder = false) {
+    this.#anyOrder = anyOrder && !call.serial && call.use !== WHILE;
+    this.#upstream = plan.open(call.use === FILTER ? Infinity : most, this.#anyOrder);
     this.#fresh = plan.fresh;
     this.#call = call;
     this.#chain = plan.chain;
@@ -71,7 +65,7 @@ export class Calling<T, R> {
       this.#chunk = general(chunk, this.#fresh);
       this.#at = 0;
     }
-    return this.#loop(want);
+    return this.#loop(Math.min(want, CHUNK));
   };
 
   #loop(want: number): R[] {
@@ -82,9 +76,10 @@ export class Calling<T, R> {
     const chunk: unknown[] = this.#chunk;
     let at = this.#at;
     const end = chunk.length;
+    const turn = new Turn(this.#chain);
     let kept = 0;
     try {
-      while (at < end && kept < want) {
+      while (at < end && kept < want && !turn.over()) {
         const element = chunk[at++] as T;
         const answer = callback(element);
         if (filters && (answer === true || answer === false)) {
@@ -112,12 +107,7 @@ export class Calling<T, R> {
 
   #beginQueue(element: T, answer: PromiseLike<unknown>): void {
     const { waits, discard } = this.#call;
-    if (!waits) {
-      answer.then(undefined, ignore);
-      throw new TypeError(
-        'A synchronous stream cannot wait for a predicate; call toAsync() before this stage',
-      );
-    }
+    if (!waits) immediate('A predicate', answer, USE_TO_ASYNC);
     const queue = [this.#slot(element, answer)];
     this.#queue = queue;
     if (!discard) return;
@@ -147,10 +137,16 @@ export class Calling<T, R> {
     return slot;
   }
 
+  #head(queue: Slot<T>[]): Slot<T> | undefined {
+    if (this.#anyOrder) queue.sort((a, b) => Number(a.state === 'running') - Number(b.state === 'running'));
+    return queue[0];
+  }
+
   /** The answers at the head of the queue, if there are any. */
   #handOn(queue: Slot<T>[], want: number): R[] | undefined {
-    if (queue[0]?.state === 'failed') throw queue[0].answer;
-    if (queue[0]?.state !== 'answered') return undefined;
+    const head = this.#head(queue);
+    if (head?.state === 'failed') throw head.answer;
+    if (head?.state !== 'answered') return undefined;
     const { use } = this.#call;
     const out: unknown[] = [];
     while (out.length < want && !this.#finish && queue[0]?.state === 'answered') {
@@ -166,10 +162,16 @@ export class Calling<T, R> {
   #topUp(queue: Slot<T>[], want: number): ReturnType<Pull<R>> {
     const { use, callback, serial } = this.#call;
     const width = serial ? 1 : this.#chain.parallelism;
-    const room = use === WHILE ? 1 : Math.min(this.#most, Math.max(width, want));
+    // A filter cannot tell how many calls its last wanted element will take.
+    const most = use === FILTER ? Math.max(width, this.#most) : this.#most;
+    const room = use === WHILE ? 1 : Math.min(most, Math.max(width, Math.min(want, CHUNK)));
+    const turn = new Turn(this.#chain);
     while (this.#running < width && queue.length < room && !this.#failed) {
+      if (turn.over()) return EMPTY;
       try {
         if (this.#at === this.#chunk.length) {
+          // What is answered goes on before more of the source is read.
+          if (queue[0]?.state === 'answered') return EMPTY;
           const chunk = this.#upstream(Math.min(CHUNK, room - queue.length));
           if (!chunk && queue.length === 0) return chunk;
           if (!chunk) break;
@@ -185,6 +187,6 @@ export class Calling<T, R> {
         this.#failed = true;
       }
     }
-    return queue[0]?.state === 'running' ? WAIT : EMPTY;
+    return this.#head(queue)?.state === 'running' ? WAIT : EMPTY;
   }
 }

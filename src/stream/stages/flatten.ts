@@ -1,19 +1,9 @@
-import { Chain } from '../engine/chain.js';
+import type { Chain } from '../engine/chain.js';
 import { CHUNK, EMPTY, END, failing, type Plan, type Pull, UNKNOWN, WAIT } from '../engine/protocol.js';
-import { planOf } from '../sources/input.js';
+import { Turn } from '../engine/turn.js';
+import { openWithin } from '../engine/within.js';
+import { discard, planOf } from '../sources/input.js';
 import { map, stage } from './stages.js';
-
-/** Runs an inner plan on behalf of the outer chain's terminal. */
-function openWithin<T>(outer: Chain, inner: Plan<T>, most: number): Pull<T> {
-  // V8 puts a function written straight into a property in old space, which made this far slower.
-  const wake = () => outer.wake();
-  inner.chain.wake = wake;
-  const pull = inner.open(most);
-  return (want) => {
-    inner.chain.check();
-    return pull(want);
-  };
-}
 
 /** Reads one inner stream at a time, only as far as is wanted, and closes it before the next. */
 function flatten<R>(inputs: Pull<unknown>, chain: Chain, waits: boolean): Pull<R> {
@@ -50,8 +40,9 @@ function flatten<R>(inputs: Pull<unknown>, chain: Chain, waits: boolean): Pull<R
   // Short arrays, the usual case, need no stream of their own and share a chunk.
   const between: Pull<R> = (want) => {
     const out: R[] = [];
+    const turn = new Turn(chain);
     try {
-      for (let asked = 0; state === between && out.length < want && asked < CHUNK; asked++) {
+      for (let asked = 0; state === between && out.length < want && asked < CHUNK && !turn.over(); asked++) {
         const chunk = inputs(1);
         if (!chunk) return out.length > 0 ? out : chunk;
         // An empty answer may have cost a whole chunk's work upstream.
@@ -59,6 +50,7 @@ function flatten<R>(inputs: Pull<unknown>, chain: Chain, waits: boolean): Pull<R
         const input = chunk[0];
         if (Array.isArray(input) && input.length <= CHUNK) for (const element of input) out.push(element);
         else if (input !== null && input !== undefined) enter(input);
+        if (out.length >= (chain.stepwise ? 1 : CHUNK)) break;
       }
     } catch (error) {
       state = failing(error);
@@ -71,56 +63,10 @@ function flatten<R>(inputs: Pull<unknown>, chain: Chain, waits: boolean): Pull<R
 }
 
 export function flatMap<T, R>(plan: Plan<T>, mapper: (element: T) => unknown, waits: boolean): Plan<R> {
-  const discard = (input: unknown) => planOf('flatMap', input ?? EMPTY, true).chain.abandon();
   const inputs = map<T, unknown>(plan, mapper, waits, { discard });
   return stage(
     plan,
     ({ ordered }) => ({ ...UNKNOWN, ordered }),
     () => flatten(inputs.open(Infinity), plan.chain, waits),
   );
-}
-
-export function concat<T>(inputs: readonly unknown[], waits: boolean): Plan<T> {
-  const chain = new Chain();
-  const parts: Plan<T>[] = [];
-  try {
-    for (const input of inputs) {
-      const part = planOf<T>('concat', input, waits);
-      parts.push(part);
-      chain.onClose(() => part.chain.close());
-      chain.origins.push(...part.chain.origins);
-      chain.parallelism = Math.max(chain.parallelism, part.chain.parallelism);
-    }
-  } catch (error) {
-    chain.abandon();
-    throw error;
-  }
-  return {
-    chain,
-    traits() {
-      const all = parts.map((part) => part.traits());
-      const size = all.reduce((sum, part) => sum + (part.size ?? Infinity), 0);
-      return {
-        ...UNKNOWN,
-        size: size === Infinity ? undefined : size,
-        exact: all.every((part) => part.exact),
-        ordered: all.every((part) => part.ordered),
-      };
-    },
-    open(most) {
-      let at = 0;
-      let pull: Pull<T> | undefined;
-      return (want) => {
-        const part = parts[at];
-        if (!part) return END;
-        if (chain.parallelism > 1) part.chain.parallelism = chain.parallelism;
-        pull ??= openWithin(chain, part, most);
-        const chunk = pull(want);
-        if (chunk !== END) return chunk;
-        at++;
-        pull = undefined;
-        return EMPTY;
-      };
-    },
-  };
 }

@@ -1,3 +1,5 @@
+import { CHUNK } from '../engine/protocol.js';
+import type { Turn } from '../engine/turn.js';
 import type { Comparator } from '../order.js';
 
 const SPENT = -1;
@@ -36,10 +38,10 @@ export class Merge<T> {
     return this.#left === 0;
   }
 
-  /** Appends up to `count` more elements to `out`. */
-  take(count: number, out: T[]): T[] {
+  /** Appends up to a chunk of elements to `out`. */
+  take(turn: Turn, out: T[]): T[] {
     const tree = this.#tree;
-    for (let taken = 0; taken < count && this.#left > 0; taken++, this.#left--) {
+    for (let taken = 0; taken < CHUNK && this.#left > 0 && !turn.over(); taken++, this.#left--) {
       const winner = tree[1] as number;
       const run = this.#runs[winner] as T[];
       const next = (this.#positions[winner] as number) + 1;

@@ -1,7 +1,11 @@
-import { CHUNK, EMPTY, END, type Plan, type Pull, WAIT } from '../engine/protocol.js';
-import type { Comparator } from '../order.js';
+import { ALL, CHUNK, EMPTY, END, type Plan, type Pull, WAIT } from '../engine/protocol.js';
+import { Turn } from '../engine/turn.js';
+import { type Comparator, immediateOrder } from '../order.js';
+import { SLICE_MS } from '../pace.js';
 import { Merge } from './merge.js';
 import { stage } from './stages.js';
+
+const SHORTEST_RUN = 8;
 
 function sortRun<T>(run: T[], compare: Comparator<T>): T[] {
   if (!run.includes(undefined as T)) return run.sort(compare);
@@ -15,7 +19,11 @@ function sortRun<T>(run: T[], compare: Comparator<T>): T[] {
  * When only the first `most` will be used, the runs are cut down to those whenever they hold twice as
  * many, and the last survivor turns most later elements away with one comparison.
  */
-function sorting<T>(upstream: Pull<T>, compare: Comparator<T>, most: number): Pull<T> {
+function sorting<T>(plan: Plan<T>, compare: Comparator<T>, most: number): Pull<T> {
+  const { chain } = plan;
+  const upstream = plan.open(Infinity);
+  // Sorting a run cannot be interrupted, so a paced sort finds the length that fits in a time slice.
+  let runLength = chain.paced ? SHORTEST_RUN : CHUNK;
   let runs: T[][] = [];
   let run: T[] = [];
   let held = 0;
@@ -24,24 +32,28 @@ function sorting<T>(upstream: Pull<T>, compare: Comparator<T>, most: number): Pu
   let at = 0;
 
   const endRun = () => {
+    const start = performance.now();
     if (run.length > 0) runs.push(sortRun(run, compare));
+    const slow = chain.paced && performance.now() - start > SLICE_MS;
+    runLength = slow ? Math.max(SHORTEST_RUN, runLength / 2) : Math.min(CHUNK, runLength * 2);
     held += run.length;
     run = [];
   };
 
   const gather: Pull<T> = () => {
     if (at === chunk.length) {
-      const next = upstream(CHUNK);
+      const next = upstream(ALL);
       if (next === WAIT) return WAIT;
       if (next === END) return emit();
       chunk = next;
       at = 0;
     }
-    for (const end = Math.min(chunk.length, at + CHUNK - run.length); at < end; at++) {
+    const turn = new Turn(chain);
+    for (const end = Math.min(chunk.length, at + runLength - run.length); at < end && !turn.over(); at++) {
       const element = chunk[at] as T;
       if (!cutoff || compare(element, cutoff.element) < 0) run.push(element);
     }
-    if (run.length < CHUNK) return EMPTY;
+    if (run.length < runLength) return EMPTY;
     endRun();
     return held >= 2 * most ? cutDown() : EMPTY;
   };
@@ -50,7 +62,7 @@ function sorting<T>(upstream: Pull<T>, compare: Comparator<T>, most: number): Pu
     const merge = new Merge(runs, compare, most);
     const best: T[] = [];
     state = () => {
-      merge.take(CHUNK, best);
+      merge.take(new Turn(chain), best);
       if (!merge.done) return EMPTY;
       runs = [best];
       held = most;
@@ -64,7 +76,7 @@ function sorting<T>(upstream: Pull<T>, compare: Comparator<T>, most: number): Pu
   const emit = () => {
     endRun();
     const merge = new Merge(runs, compare, most);
-    state = () => (merge.done ? END : merge.take(CHUNK, []));
+    state = () => (merge.done ? END : merge.take(new Turn(chain), []));
     return EMPTY;
   };
 
@@ -76,6 +88,6 @@ export function sorted<T>(plan: Plan<T>, compare: Comparator<T>): Plan<T> {
   return stage(
     plan,
     () => ({ ordered: true, sorted: true }),
-    (most) => sorting(plan.open(Infinity), compare, most),
+    (most) => sorting(plan, immediateOrder(compare), most),
   );
 }

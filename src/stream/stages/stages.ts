@@ -1,4 +1,6 @@
-import { CHUNK, EMPTY, END, isThenable, type Plan, type Pull, type Traits } from '../engine/protocol.js';
+import { isThenable } from '../engine/promises.js';
+import { EMPTY, END, type Plan, type Traits } from '../engine/protocol.js';
+import { requireCount } from '../errors.js';
 import { type Call, Calling, FILTER, MAP, PEEK, WHILE } from './calling.js';
 
 type Callback<T> = (element: T) => unknown;
@@ -7,7 +9,7 @@ type Callback<T> = (element: T) => unknown;
 export function stage<T, R>(
   plan: Plan<T>,
   changes: (before: Traits) => Partial<Traits>,
-  open: (most: number) => Pull<R>,
+  open: Plan<R>['open'],
 ): Plan<R> {
   const traits = () => {
     const before = plan.traits();
@@ -17,7 +19,7 @@ export function stage<T, R>(
 }
 
 function calling<T, R>(plan: Plan<T>, changes: Partial<Traits>, call: Call<T>): Plan<R> {
-  const open = (most: number) => new Calling<T, R>(plan, call, most).pull;
+  const open = (most: number, anyOrder?: boolean) => new Calling<T, R>(plan, call, most, anyOrder).pull;
   const { chain, traits } = stage(plan, () => changes, open);
   return { chain, traits, open, fresh: true };
 }
@@ -69,6 +71,7 @@ export function distinct<T>(plan: Plan<T>, key: Callback<T> | undefined, waits: 
 }
 
 export function limit<T>(plan: Plan<T>, count: number): Plan<T> {
+  requireCount('limit', count);
   return stage(
     plan,
     ({ size }) => (count === Infinity ? {} : { size: Math.min(size ?? count, count) }),
@@ -88,6 +91,7 @@ export function limit<T>(plan: Plan<T>, count: number): Plan<T> {
 }
 
 export function skip<T>(plan: Plan<T>, count: number): Plan<T> {
+  requireCount('skip', count);
   return stage(
     plan,
     ({ size }) => (size === undefined ? {} : { size: Math.max(0, size - count) }),
@@ -95,7 +99,7 @@ export function skip<T>(plan: Plan<T>, count: number): Plan<T> {
       const upstream = plan.open(most + count);
       let left = count;
       return (want) => {
-        const chunk = upstream(Math.min(CHUNK, want + left));
+        const chunk = upstream(want + left);
         if (!chunk || left === 0) return chunk;
         const dropped = Math.min(left, chunk.length);
         left -= dropped;
