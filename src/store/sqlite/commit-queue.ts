@@ -1,14 +1,15 @@
-import type { RoomHead } from '../../room/store.js';
+import type { Outcome } from './worker/engine.js';
+import { errorOf } from './worker/protocol.js';
 
 const GROUP_LENGTH = 1024 * 1024;
 
-type Send = (records: string, filed: boolean) => Promise<RoomHead | undefined>;
+type Send = (records: string) => Promise<Outcome>;
 
 class Group {
   records = '';
-  filed = false;
-  settle!: (outcome: ReturnType<Send>) => void;
-  readonly stored = new Promise<RoomHead | undefined>((resolve) => {
+  size = 0;
+  settle!: (outcome: Promise<Outcome>) => void;
+  readonly outcome = new Promise<Outcome>((resolve) => {
     this.settle = resolve;
   });
 }
@@ -23,16 +24,18 @@ export class CommitQueue {
     this.#send = send;
   }
 
-  add(record: string, filed: boolean): ReturnType<Send> {
+  /** Resolves once the record is durable. */
+  async add(record: string): Promise<void> {
     let group = this.#groups.at(-1);
     if (!group || group.records.length >= GROUP_LENGTH) {
       group = new Group();
       this.#groups.push(group);
     }
     group.records += record;
-    group.filed ||= filed;
+    const place = group.size++;
     this.#sending ??= this.#sendAll();
-    return group.stored;
+    const refusal = (await group.outcome).refused.get(place);
+    if (refusal) throw errorOf(refusal);
   }
 
   async drain(): Promise<void> {
@@ -43,7 +46,7 @@ export class CommitQueue {
     // The requests that arrived together are all read before this turn of the event loop ends.
     await new Promise(setImmediate);
     for (let group = this.#groups.shift(); group; group = this.#groups.shift()) {
-      const outcome = this.#send(group.records, group.filed);
+      const outcome = this.#send(group.records);
       group.settle(outcome);
       await outcome.catch(() => {});
     }

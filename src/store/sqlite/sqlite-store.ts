@@ -18,13 +18,14 @@ import {
   encodeChange,
   encodeLeaseSet,
 } from '../change-block.js';
+import { checkFollows, Floors } from '../rules.js';
 import { CommitQueue } from './commit-queue.js';
 import type { Block, Cursor } from './file/blocks.js';
 import type { Piece } from './file/present.js';
 import { BLOCK_LENGTH, encodeRecord } from './file/record.js';
 import { NameFilter } from './name-filter.js';
-import type { Engine } from './worker/engine.js';
-import { WorkerLink } from './worker/link.js';
+import type { Description, Engine } from './worker/engine.js';
+import { type startThread, WorkerLink } from './worker/link.js';
 
 const REMEMBERED_VERSIONS = 100_000;
 const BLOCKS_AT_ONCE = 4;
@@ -34,33 +35,39 @@ const partOf = ({ kind, text }: Piece): Part =>
   kind === 'entries' ? { entries: decodeEntries(text) } : { leaseSets: decodeLeaseSets(text) };
 
 /**
- * Keeps rooms in a directory. SQLite runs in a worker thread (engine.ts); this side encodes and
- * decodes. Nobody else writes there, so it can mostly tell without asking that a head is current.
+ * Keeps rooms in a directory. SQLite runs in a worker thread (worker/engine.ts); this side encodes
+ * and decodes. Nobody else writes there, so it can mostly tell without asking that a head is current.
  */
 export class SqliteStore implements Store {
   readonly epoch: string;
   readonly shared = false;
+  /** Enough commits to share an fsync well, and few enough loads that a request waits behind them briefly. */
+  readonly concurrency = 256;
   readonly #link: WorkerLink;
   readonly #commits: CommitQueue;
   /** Holds every stored room, so a room that it lacks stands at the floor. */
-  readonly #used: NameFilter;
+  #used!: NameFilter;
   /** Of stored rooms that were used lately. */
   readonly #versions = new Map<string, number>();
-  #floor: RoomHead;
+  #floors!: Floors;
   #lastHandle = 0;
 
-  private constructor(link: WorkerLink, { epoch, floor, used }: ReturnType<Engine['describe']>) {
-    this.epoch = epoch;
+  private constructor(link: WorkerLink, description: Description) {
+    this.epoch = description.epoch;
     this.#link = link;
-    this.#commits = new CommitQueue((records, filed) => link.call('commit', records, filed));
-    this.#used = new NameFilter(used);
-    this.#floor = floor;
+    this.#commits = new CommitQueue(async (records) => {
+      const outcome = await link.call('commit', records);
+      for (const [slot, floor] of outcome.raised) this.#floors.slots.set(slot, floor);
+      return outcome;
+    });
+    this.#learn(description);
+    link.onRestart = (description) => this.#learn(description);
   }
 
-  static async open(directory: string): Promise<SqliteStore> {
-    const link = new WorkerLink(resolve(directory));
+  static async open(directory: string, start?: typeof startThread): Promise<SqliteStore> {
+    const link = new WorkerLink(resolve(directory), start);
     try {
-      return new SqliteStore(link, await link.call('describe'));
+      return new SqliteStore(link, await link.start());
     } catch (error) {
       await link.close();
       throw error;
@@ -70,8 +77,9 @@ export class SqliteStore implements Store {
   async fetch(room: string, known: RoomHead | undefined): Promise<Update | undefined> {
     if (this.#isCurrent(room, known)) return undefined;
     if (!this.#used.mayHave(room)) {
-      const current = known?.stored === false && known.version === this.#floor.version;
-      return current ? undefined : { head: this.#floor, whole: true, parts: [] };
+      const head = this.#floors.of(room);
+      const current = known?.stored === false && known.version === head.version;
+      return current ? undefined : { head, whole: true, parts: [] };
     }
     const handle = ++this.#lastHandle;
     try {
@@ -113,16 +121,20 @@ export class SqliteStore implements Store {
 
   async due(aheadMs: number) {
     const now = Date.now();
-    return { now, rooms: await this.#link.call('due', now + aheadMs) };
+    const lines = await this.#link.call('due', now + aheadMs);
+    return { now, rooms: lines ? lines.split('\n') : [] };
   }
 
   trim(retention: Retention) {
     return this.#link.call('trim', retention);
   }
 
-  async ping() {
-    await this.#link.call('ping');
-    return { writable: true };
+  floors() {
+    return this.#link.call('floors');
+  }
+
+  ping() {
+    return this.#link.call('ping');
   }
 
   size() {
@@ -132,6 +144,12 @@ export class SqliteStore implements Store {
   async close(): Promise<void> {
     await this.#commits.drain();
     await this.#link.close();
+  }
+
+  #learn({ floors, used }: Description): void {
+    this.#floors = new Floors(floors);
+    this.#used = new NameFilter(used);
+    this.#versions.clear();
   }
 
   #isCurrent(room: string, known: RoomHead | undefined): boolean {
@@ -164,6 +182,8 @@ export class SqliteStore implements Store {
   }
 
   async #commit(room: string, before: RoomHead, commit: Commit): Promise<void> {
+    // The worker checks in turn that `before` is still what is stored.
+    checkFollows(room, before, commit);
     const { head, purge } = commit;
     const { changes, leaseSets } = purge ? { changes: [], leaseSets: [] } : commit;
     const start = purge ? head : before.stored ? undefined : before;
@@ -176,6 +196,7 @@ export class SqliteStore implements Store {
         room,
         head,
         origin: start && { revision: start.revision, at: start.at },
+        unused: !before.stored,
         purge,
         stage,
         changes: changes.length,
@@ -185,7 +206,7 @@ export class SqliteStore implements Store {
         changeText: stage ? '' : (changeText as string),
         leaseSetText: stage ? '' : (leaseSetText as string),
       });
-      this.#floor = (await this.#commits.add(record, purge || stage > 0)) ?? this.#floor;
+      await this.#commits.add(record);
       if (purge) this.#versions.delete(room);
       else this.#remember(room, head);
     } catch (error) {
@@ -206,14 +227,14 @@ export class SqliteStore implements Store {
       if (block.kind === 'changes') bytes += block.text.length;
       if (blocks.length === BLOCKS_AT_ONCE) {
         await storing;
-        storing = this.#link.call('stage', handle, room, blocks.splice(0));
+        storing = this.#link.call('stage', handle, room, blocks.splice(0), !storing);
         storing.catch(ignore);
       }
       blocks.push(block);
       if (pace.due) await pace.rest();
     }
     await storing;
-    await this.#link.call('stage', handle, room, blocks);
+    await this.#link.call('stage', handle, room, blocks, !storing);
     return bytes;
   }
 

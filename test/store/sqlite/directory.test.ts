@@ -27,17 +27,22 @@ function overwrite(file: string, place: (bytes: Buffer) => number, text: string)
 test('a directory is made where there is none, for its owner alone', async () => {
   const directory = join(scratchDirectory(), 'a b?mode=ro#50%', 'é');
   for (let i = 0; i < 2; i++) await (await SqliteStore.open(directory)).close();
-  expect(Object.keys(fingerprint(directory))).toEqual(['roomstream.db', 'roomstream.lock']);
+  expect(Object.keys(fingerprint(directory))).toEqual([
+    'roomstream.db',
+    'roomstream.lock',
+    'roomstream.reserve',
+  ]);
   expect(statSync(fileIn(directory)).mode & 0o777).toBe(0o600);
 });
 
 test('every commit is synced, also after background work that was not', () => {
   const { database, unlock } = openDirectory(scratchDirectory());
-  const settings = () => ['journal_mode', 'synchronous'].map((name) => database.value(`PRAGMA ${name}`));
-  const FULL = 2;
-  expect(settings()).toEqual(['wal', FULL]);
+  const synchronous = () => database.value('PRAGMA synchronous');
+  const [NORMAL, FULL] = [1, 2];
+  expect([database.value('PRAGMA journal_mode'), database.transaction(synchronous)]).toEqual(['wal', FULL]);
+  expect(database.unsynced(synchronous)).toBe(NORMAL);
   expect(() => database.unsynced(() => database.exec('DROP TABLE absent'))).toThrow('absent');
-  expect(settings()).toEqual(['wal', FULL]);
+  expect(database.transaction(synchronous)).toBe(FULL);
   database.close();
   unlock();
 });

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Database } from '../../../src/store/sqlite/file/database.js';
-import { withFile } from '../../../src/store/sqlite/file/store-file.js';
+import { readFile } from '../../../src/store/sqlite/file/store-file.js';
 
 export const fileIn = (directory: string) => join(directory, 'roomstream.db');
 
@@ -24,7 +24,7 @@ export function execute(file: string, sql: string) {
 
 export function queryValue(directory: string, sql: string) {
   let value = Number.NaN;
-  withFile(fileIn(directory), 'mode=ro', (database) => {
+  readFile(fileIn(directory), (database) => {
     value = database.value(sql);
   });
   return value;

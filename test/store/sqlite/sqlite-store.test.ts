@@ -47,8 +47,9 @@ test('the epoch, the floor, leases and what is kept survive a restart', async ()
   await store.trim({ ...KEEP_ALL, changes: 1 });
   await reopen();
   expect(store.epoch).toBe(epoch);
-  expect((await ModelRoom.load(store, 'unused')).head).toEqual(gone.head);
-  expect((await store.kept('hall')).revision).toBe(4);
+  expect((await ModelRoom.load(store, 'gone')).head).toEqual({ ...gone.head, revision: 3 });
+  expect((await ModelRoom.load(store, 'unused')).head.revision).toBe(0);
+  expect((await store.kept('hall')).revision).toBe(1);
   expect((await store.due(0)).rooms).toEqual(['hall']);
   await room.expectStored();
 });
@@ -62,7 +63,7 @@ test('commits that wait together are one row of the journal, and are found there
   await recovered.close();
 });
 
-test('a long journal is filed without being asked', async () => {
+test('a long journal is flushed without being asked', async () => {
   for (let i = 0; i < 40; i++) await room.write([{ [i]: { text: 'x'.repeat(60_000) } }]);
   expect(stored('SELECT count(*) FROM journal')).toBeLessThan(10);
   await room.expectStored();
@@ -87,8 +88,13 @@ test("other rooms' commits pass while a large one is staged, and a crash then sh
 test('blocks that were staged and never committed are deleted', async () => {
   await room.write([{ dana: {} }]);
   await reopen(async () => {
-    const engine = new Engine(directory);
-    engine.stage(1, 'hall', [{ kind: 'changes', position: 2, text: '2\t0\t\t\t{"id":"ghost","data":{}}\n' }]);
+    const engine = new Engine({ directory });
+    engine.stage(
+      1,
+      'hall',
+      [{ kind: 'changes', position: 2, text: '2\t0\t\t\t{"id":"ghost","data":{}}\n' }],
+      true,
+    );
     await engine.trim(KEEP_ALL);
     await engine.close();
   });
@@ -133,7 +139,7 @@ test('renewals alone do not pile up', async () => {
   await room.expectStored();
 });
 
-test('writes and purges can land at any point of trimming and folding', async () => {
+test('writes and purges can land at any point of trimming and compaction', async () => {
   const text = 'x'.repeat(1000);
   for (const [round, purge] of fc.sample(fc.boolean(), { seed: 2, numRuns: 6 }).entries()) {
     await room.write([crowd(2500, { round, text })]);

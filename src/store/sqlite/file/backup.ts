@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { hasStore, lockDirectory, storeFile } from './directory.js';
-import { checkFile, createFile, withFile } from './store-file.js';
+import { checkFile, createFile, readFile } from './store-file.js';
 
 /** Copies a store, as it is at one instant, to a new file. Its server may go on writing. */
 export function backUp(directory: string, target: string): void {
@@ -37,7 +37,7 @@ export function restore(backup: string, directory: string): void {
  */
 function copy(from: string, to: string): void {
   createFile(to, (draft, path) => {
-    withFile(from, 'mode=ro', (source) => source.run('VACUUM file INTO ?', path));
+    readFile(from, (source) => source.run('VACUUM file INTO ?', path));
     draft.exec('UPDATE store SET epoch = lower(hex(randomblob(8)))');
   });
 }

@@ -1,4 +1,6 @@
-import { type Database, type Sealed, seal, unseal } from './database.js';
+import type { Database } from './database.js';
+import { type Sealed, seal, stampOf, unseal } from './seal.js';
+import { corrupt } from './storage-error.js';
 
 export type Kind = 'changes' | 'entries' | 'holdings';
 
@@ -11,6 +13,15 @@ export interface Block {
   readonly continued?: boolean;
 }
 
+/** A room or a staging, with the name of the room. */
+export interface Owner {
+  readonly key: number;
+  readonly name: string;
+}
+
+/** A stored block, without its text. `replaces` is 1 if some change in it is an update or a leave. */
+export type BlockRef = readonly [kind: Kind, id: number, stamp: number, replaces?: number];
+
 /** A place in a room's changes: after a whole revision, and after this block if it began the next one. */
 export interface Cursor {
   readonly revision: number;
@@ -21,14 +32,15 @@ export interface Cursor {
 const REPLACING = /\}\t[{\n]/;
 
 /**
- * Blocks never change, only their owner does. A room's blocks are its content. A pile owns blocks
- * that no room shows: those staged for a commit or a fold, and those on their way out. Sweeping
- * deletes every pile whose room is not pinned. Pins end with the process, so after a crash the
+ * Blocks never change, only their owner does. A room's blocks are its content. A staging owns blocks
+ * that no room shows: those written for a commit or a compaction, and those on their way out. Sweeping
+ * deletes every staging whose room is not pinned. Pins end with the thread, so after a crash the
  * staged blocks are just more rubbish.
  */
 export class Blocks {
   readonly #database: Database;
-  readonly #pins = new Set<{ room: string }>();
+  /** How many pins each room has. */
+  readonly #pins = new Map<string, number>();
   #lastKey: number;
 
   constructor(database: Database) {
@@ -44,68 +56,82 @@ export class Blocks {
 
   /** Until the result is called, no block that the room has now, or stages, is deleted. */
   pin(room: string): () => void {
-    const pin = { room };
-    this.#pins.add(pin);
-    return () => this.#pins.delete(pin);
+    const change = (by: number) => {
+      const pins = (this.#pins.get(room) ?? 0) + by;
+      if (pins) this.#pins.set(room, pins);
+      else this.#pins.delete(room);
+    };
+    change(1);
+    return () => change(-1);
   }
 
-  add(owner: number, { kind, position, text, continued }: Block): void {
-    const added = this.#database.run('INSERT INTO texts VALUES (NULL, ?, ?)', ...seal(text));
+  add({ key, name }: Owner, { kind, position, text, continued }: Block): void {
+    const [content, checksum] = seal(text);
+    const added = this.#database.run('INSERT INTO texts VALUES (NULL, ?, ?)', content, checksum);
     const replaces = kind === 'changes' && REPLACING.test(text);
-    const row = [owner, kind, position, Number(added.lastInsertRowid), Number(replaces), continued ? 1 : 0];
-    this.#database.run('INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?)', ...row);
+    this.#database.run(
+      'INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?)',
+      ...[key, kind, position, Number(added.lastInsertRowid), Number(replaces), continued ? 1 : 0],
+      stampOf(name, kind, checksum),
+    );
   }
 
-  text(id: number): string {
-    return unseal(this.#database.get<Sealed>('SELECT content, checksum FROM texts WHERE id = ?', id));
+  text(room: string, [kind, id, stamp]: BlockRef): string {
+    const sealed = this.#database.get<Sealed>('SELECT content, checksum FROM texts WHERE id = ?', id);
+    if (!sealed) throw corrupt('a block is missing');
+    const text = unseal(sealed);
+    if (stampOf(room, kind, sealed.checksum) !== stamp) throw corrupt('a block is not the one asked for');
+    return text;
   }
 
-  /** In order, the ids of the blocks whose position is above `after`. */
-  ids(owner: number, kind: Kind, { after = -1, onlyReplacing = false } = {}): number[] {
-    const sql = `SELECT json_group_array(id) FROM (
-      SELECT id FROM blocks WHERE owner = ? AND kind = ? AND position > ? AND replaces >= ? ORDER BY position, id)`;
-    return JSON.parse(this.#database.value(sql, owner, kind, after, Number(onlyReplacing)));
+  /** A room's entries and lease sets, and its changes above a revision. Each kind is in order. */
+  since(owner: number, revision: number): BlockRef[] {
+    return this.#database.list(
+      'json_array(kind, id, stamp, replaces)',
+      `SELECT * FROM blocks WHERE owner = ?1 AND kind = 'changes' AND position > ?2
+       UNION ALL SELECT * FROM blocks WHERE owner = ?1 AND kind > 'changes' ORDER BY kind, position, id`,
+      ...[owner, revision],
+    );
   }
 
   /** The next block of changes. It may start with some that the cursor has passed. */
-  next(owner: number, cursor: Cursor): { text: string; cursor: Cursor } | undefined {
-    const block = this.#database.get<{ position: number; id: number; continued: number }>(
-      `SELECT position, id, continued FROM blocks WHERE owner = ? AND kind = 'changes'
+  next({ key, name }: Owner, cursor: Cursor): { text: string; cursor: Cursor } | undefined {
+    const block = this.#database.get<Record<'position' | 'id' | 'stamp' | 'continued', number>>(
+      `SELECT position, id, stamp, continued FROM blocks WHERE owner = ? AND kind = 'changes'
        AND (position, id) > (?, ?) ORDER BY position, id LIMIT 1`,
-      owner,
-      cursor.revision + 1,
-      cursor.block,
+      ...[key, cursor.revision + 1, cursor.block],
     );
     if (!block) return undefined;
-    const { position, id, continued } = block;
+    const { position, id, stamp, continued } = block;
     return {
-      text: this.text(id),
+      text: this.text(name, ['changes', id, stamp]),
       cursor: continued ? { revision: position - 1, block: id } : { revision: position, block: 0 },
     };
   }
 
-  /** Starts a pile, or turns the key of a room that is going, and so all its blocks, into one. */
-  pile(room: string, key = this.newKey()): number {
-    this.#database.run('INSERT INTO piles VALUES (?, ?)', key, room);
-    return key;
+  /** Starts a staging, or turns the key of a room that is going, and so all its blocks, into one. */
+  openStaging(name: string, key = this.newKey()): Owner {
+    this.#database.run('INSERT INTO piles VALUES (?, ?)', key, name);
+    return { key, name };
   }
 
-  adopt(pile: number, owner: number): void {
-    this.#database.run('UPDATE blocks SET owner = ? WHERE owner = ?', owner, pile);
-    if (this.#database.run('DELETE FROM piles WHERE key = ?', pile).changes !== 1) {
+  adopt(staging: Owner, room: Owner): void {
+    this.#database.run('UPDATE blocks SET owner = ? WHERE owner = ?', room.key, staging.key);
+    const sql = 'DELETE FROM piles WHERE key = ? AND room = ?';
+    if (this.#database.run(sql, staging.key, room.name).changes !== 1) {
       throw new Error('the staged blocks are gone');
     }
   }
 
-  /** Moves at most `limit` blocks, from the first up to a position, to a new pile. Says how many. */
-  discard(room: { key: number; name: string }, kind: Kind, upTo: number, limit = -1): number {
-    const pile = this.newKey();
+  /** Moves at most `limit` blocks, from the first up to a position, to a new staging. Says how many. */
+  discard(room: Owner, kind: Kind, upTo: number, limit = -1): number {
+    const key = this.newKey();
     const { changes } = this.#database.run(
       `UPDATE blocks SET owner = ?1 WHERE owner = ?2 AND kind = ?3 AND (position, id) IN (
          SELECT position, id FROM blocks WHERE owner = ?2 AND kind = ?3 AND position <= ?4 LIMIT ?5)`,
-      ...[pile, room.key, kind, upTo, limit],
+      ...[key, room.key, kind, upTo, limit],
     );
-    if (changes) this.pile(room.name, pile);
+    if (changes) this.openStaging(room.name, key);
     return changes;
   }
 
@@ -113,9 +139,9 @@ export class Blocks {
   *sweep(): Generator<void> {
     const after = (key: number) =>
       this.#database.get<{ key: number; room: string }>('SELECT * FROM piles WHERE key > ? LIMIT 1', key);
-    for (let pile = after(0); pile; pile = after(pile.key)) {
-      const { key, room } = pile;
-      if ([...this.#pins].some((pin) => pin.room === room)) continue;
+    for (let staging = after(0); staging; staging = after(staging.key)) {
+      const { key, room } = staging;
+      if (this.#pins.has(room)) continue;
       const some =
         'SELECT kind, position, id FROM blocks WHERE owner = ?1 ORDER BY kind, position, id LIMIT 8';
       while (this.#database.run(`DELETE FROM texts WHERE id IN (SELECT id FROM (${some}))`, key).changes) {

@@ -1,57 +1,36 @@
-import { crc32 } from 'node:zlib';
-import Libsql from 'libsql';
+import { DatabaseSync, type DatabaseSyncInstance, type StatementSyncInstance } from '@photostructure/sqlite';
+import { type Sealed, stampOf } from './seal.js';
+import { StorageError } from './storage-error.js';
 
 type Value = string | number | null | Buffer;
 
-/** A text as the file holds it. SQLite checks the shape of its pages, but not what is in them. */
-export interface Sealed {
-  readonly content: Uint8Array | ArrayBuffer;
-  readonly checksum: number;
-}
+/** How long a statement waits for another process's lock. */
+const BUSY_MS = 2000;
 
-export function seal(text: string): [content: Buffer, checksum: number] {
-  const content = Buffer.from(text);
-  return [content, crc32(content)];
-}
-
-export function unseal(sealed: Sealed | undefined): string {
-  return checked(sealed).toString();
-}
-
-export function checked(sealed: Sealed | undefined): Buffer {
-  // libsql gives a Buffer from `get` and an ArrayBuffer from `all`.
-  const content = sealed?.content instanceof ArrayBuffer ? Buffer.from(sealed.content) : sealed?.content;
-  if (content instanceof Buffer && crc32(content) === sealed?.checksum) return content;
-  throw Object.assign(new Error('a block fails its checksum'), { code: 'SQLITE_CORRUPT' });
-}
-
-export function codeOf(error: unknown): string {
-  return String((error as { code?: unknown }).code);
-}
-
-/** One connection, which prepares each statement once. Every call blocks its thread. */
+/**
+ * One connection, which prepares each statement once. Every call blocks its thread, and throws a
+ * `StorageError` when the disk fails. There is no `all`, since the driver's drops the error's code.
+ */
 export class Database {
-  readonly #connection: Libsql.Database;
-  readonly #statements = new Map<string, Libsql.Statement>();
+  readonly #connection: DatabaseSyncInstance;
+  readonly #statements = new Map<string, StatementSyncInstance>();
+  #synchronous: 'FULL' | 'NORMAL' | undefined;
 
-  constructor(path: string) {
-    this.#connection = new Libsql(path);
+  constructor(path: string, busyMs = BUSY_MS) {
+    this.#connection = classifying(() => new DatabaseSync(path, { timeout: busyMs }));
+    this.#connection.function('stamp_of', stampOf);
   }
 
   exec(sql: string): void {
-    this.#connection.exec(sql);
+    classifying(() => this.#connection.exec(sql));
   }
 
-  run(sql: string, ...values: Value[]): Libsql.RunResult {
-    return this.#prepared(sql).run(values);
+  run(sql: string, ...values: Value[]): { changes: number; lastInsertRowid: number | bigint } {
+    return classifying(() => this.#prepared(sql).run(...values));
   }
 
   get<Row>(sql: string, ...values: Value[]): Row | undefined {
-    return this.#prepared(sql).get(values) as Row | undefined;
-  }
-
-  all<Row>(sql: string, ...values: Value[]): Row[] {
-    return this.#prepared(sql).all(values) as Row[];
+    return classifying(() => this.#prepared(sql).get(...values));
   }
 
   /** The first column of a query that always has a row. */
@@ -59,40 +38,92 @@ export class Database {
     return Object.values(this.get<object>(sql, ...values) ?? {})[0];
   }
 
+  /** For each row of `query`, in its order, the value of an expression that JSON can hold. */
+  list<T>(expression: string, query: string, ...values: Value[]): T[] {
+    return JSON.parse(this.value(`SELECT json_group_array(${expression}) FROM (${query})`, ...values));
+  }
+
+  /** The rows of `journal` or `texts`, one at a time. */
+  *sealed(table: string): Generator<Sealed> {
+    const sql = `SELECT id, content, checksum FROM ${table} WHERE id > ? ORDER BY id LIMIT 1`;
+    const after = (id: number) => this.get<Sealed & { id: number }>(sql, id);
+    for (let row = after(0); row; row = after(row.id)) yield row;
+  }
+
+  /** Returns once the work is synced to disk. */
   transaction<T>(work: () => T): T {
-    this.exec('BEGIN IMMEDIATE');
-    try {
-      const result = work();
-      this.exec('COMMIT');
-      return result;
-    } finally {
-      // After some errors, a full disk among them, SQLite has already rolled back.
-      if (this.#connection.inTransaction) this.exec('ROLLBACK');
-    }
+    return this.#write('FULL', work);
   }
 
   /** A transaction that nobody is promised. A power cut may undo it, until the next fsync covers it too. */
   unsynced<T>(work: () => T): T {
-    this.exec('PRAGMA synchronous = NORMAL');
+    return this.#write('NORMAL', work);
+  }
+
+  /** Several reads under one lock, which costs as much to take as a small read does. */
+  reading<T>(work: () => T): T {
+    return this.#between('BEGIN', work);
+  }
+
+  /** Moves the write-ahead log into the file and empties it, as far as the disk and a backup allow. */
+  checkpoint(): void {
     try {
-      return this.transaction(work);
+      this.exec('PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint(TRUNCATE)');
+    } catch (error) {
+      // The log stays as it is, and is still read.
+      if (!(error instanceof StorageError)) throw error;
     } finally {
-      this.exec('PRAGMA synchronous = FULL');
+      this.exec(`PRAGMA busy_timeout = ${BUSY_MS}`);
     }
   }
 
-  /** libsql lets go of the file only when the statements have been collected, or their thread has ended. */
+  /** The driver lets go of the file only when the statements have been collected, or their thread has ended. */
   close(): void {
     this.#statements.clear();
     this.#connection.close();
   }
 
-  #prepared(sql: string): Libsql.Statement {
+  #write<T>(synchronous: 'FULL' | 'NORMAL', work: () => T): T {
+    // Set beforehand, not put back afterwards: if that failed, the next commit would go unsynced.
+    if (this.#synchronous !== synchronous) {
+      this.#synchronous = undefined;
+      this.exec(`PRAGMA synchronous = ${synchronous}`);
+      this.#synchronous = synchronous;
+    }
+    return this.#between('BEGIN IMMEDIATE', work);
+  }
+
+  #between<T>(begin: string, work: () => T): T {
+    let committing = false;
+    try {
+      this.run(begin);
+      const result = work();
+      committing = true;
+      this.run('COMMIT');
+      return result;
+    } catch (error) {
+      // A failed write leaves the log without the whole transaction. A failed sync, for one, does not.
+      if (committing && error instanceof StorageError) error.mayBeStored = !error.is('FULL', 'IOERR_WRITE');
+      // After some errors, a full disk among them, SQLite has already rolled back.
+      if (this.#connection.isTransaction) this.exec('ROLLBACK');
+      throw error;
+    }
+  }
+
+  #prepared(sql: string): StatementSyncInstance {
     let statement = this.#statements.get(sql);
     if (!statement) {
       statement = this.#connection.prepare(sql);
       this.#statements.set(sql, statement);
     }
     return statement;
+  }
+}
+
+function classifying<T>(call: () => T): T {
+  try {
+    return call();
+  } catch (error) {
+    throw StorageError.classify(error);
   }
 }

@@ -1,7 +1,9 @@
 import { closeSync, existsSync, mkdirSync, openSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { codeOf, Database } from './database.js';
+import { Database } from './database.js';
 import { migrate } from './format.js';
+import { Reserve } from './reserve.js';
+import { isOutOfSpace, StorageError } from './storage-error.js';
 import { checkFile, createFile, syncFile } from './store-file.js';
 
 const STORE_FILE = 'roomstream.db';
@@ -11,29 +13,83 @@ export function storeFile(directory: string): string {
   return resolve(directory, STORE_FILE);
 }
 
+export interface DirectoryOptions {
+  /** Opens only the store that has this epoch, and makes none. */
+  readonly epoch?: string;
+  /** The size of SQLite's cache. Tests make it tiny, so that small work reaches the disk. */
+  readonly cachePages?: number;
+}
+
 /** Opens a data directory for writing, making it if need be. One that is refused stays as it was. */
-export function openDirectory(directory: string): { database: Database; unlock(): void } {
+export function openDirectory(directory: string, options: DirectoryOptions = {}) {
   const file = storeFile(directory);
+  if (options.epoch && !hasStore(file)) throw new Error(`${file} has gone`);
   // Without a lock file nobody is using it, so it can be refused before one is added.
-  const checked = !existsSync(join(directory, LOCK_FILE)) && hasStore(file);
+  let checked = !existsSync(join(directory, LOCK_FILE)) && hasStore(file);
   if (checked) checkFile(file);
   const unlock = lockDirectory(directory);
-  try {
-    if (!hasStore(file)) createFile(file, (draft) => migrate(draft, 0));
+  const reserve = new Reserve(file);
+  const open = () => {
+    if (!hasStore(file)) createFile(file, createTables);
     else if (!checked) checkFile(file);
-    const database = new Database(file);
-    database.exec(`
-      PRAGMA busy_timeout = 2000;
-      PRAGMA journal_mode = WAL;
-      PRAGMA synchronous = FULL;
-      PRAGMA fullfsync = ON;
-      PRAGMA journal_size_limit = ${16 * 1024 * 1024};
-    `);
-    migrate(database, database.value('PRAGMA user_version'));
-    return { database, unlock };
+    checked = true;
+    return openFile(file, options);
+  };
+  try {
+    let database: Database;
+    try {
+      database = open();
+    } catch (error) {
+      // Even to read, SQLite must write the index of its log.
+      if (!isOutOfSpace(error) && !isOutOfSpace((error as Error).cause)) throw error;
+      reserve.release();
+      database = open();
+    }
+    reserve.fill();
+    return { database, reserve, unlock };
   } catch (error) {
     unlock();
     throw error;
+  }
+}
+
+function createTables(draft: Database): void {
+  draft.exec('PRAGMA auto_vacuum = INCREMENTAL');
+  migrate(draft, 0);
+}
+
+function openFile(file: string, { epoch, cachePages = 500 }: DirectoryOptions): Database {
+  const database = new Database(file);
+  try {
+    database.exec(`
+      PRAGMA synchronous = FULL;
+      PRAGMA fullfsync = ON;
+      PRAGMA journal_mode = WAL;
+      PRAGMA journal_size_limit = ${16 * 1024 * 1024};
+      PRAGMA cache_size = ${cachePages};
+    `);
+    if (epoch && epoch !== database.value<string>('SELECT epoch FROM store')) {
+      throw new Error(`${file} has been replaced; restart the server`);
+    }
+    migrate(database, database.value('PRAGMA user_version'));
+    allowShrinking(database);
+    // A killed process may have written a commit and not synced it. Do that before a reader sees it.
+    database.checkpoint();
+    return database;
+  } catch (error) {
+    database.close();
+    throw error;
+  }
+}
+
+/** A file that began in format 1 must be rewritten once before it can give pages back. */
+function allowShrinking(database: Database): void {
+  if (database.value('PRAGMA auto_vacuum') !== 0) return;
+  try {
+    database.exec('PRAGMA auto_vacuum = INCREMENTAL; VACUUM');
+  } catch (error) {
+    // Without room for the copy the store works as it is, and the next start tries again.
+    if (!(error instanceof StorageError)) throw error;
   }
 }
 
@@ -56,12 +112,14 @@ export function lockDirectory(directory: string): () => void {
   }
   let lock: Database | undefined;
   try {
-    lock = new Database(path);
-    lock.exec('PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE');
+    lock = new Database(path, 0);
+    lock.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
     return lock.close.bind(lock);
   } catch (error) {
     lock?.close();
-    if (codeOf(error) === 'SQLITE_BUSY') throw new Error(`${dirname(path)} is in use by another roomstream`);
+    if (error instanceof StorageError && error.is('BUSY')) {
+      throw new Error(`${dirname(path)} is in use by another roomstream`);
+    }
     throw new Error(`cannot lock ${path}: ${(error as Error).message}`);
   }
 }

@@ -3,9 +3,11 @@ import type { Database } from './database.js';
 /** "Room" in ASCII. It tells our file from any other SQLite database. */
 export const APPLICATION_ID = 0x526f6f6d;
 
-// Partial indexes serve only the queries that repeat their condition.
-export const DEAD = 'count = 0 AND capacity IS NULL AND changes = 0';
-export const FOLDABLE = '(kept_revision > folded_revision OR unfolded > 2 * count + 1000)';
+/** A partial index serves only the queries that repeat its condition, so this must match `rooms_foldable`. */
+export const NEEDS_COMPACTING = '(kept_revision > folded_revision OR unfolded > 2 * count + 1000)';
+
+// Stored names are older than the code's: "folded" is compacted, a "pile" is a staging, and "holdings"
+// are lease sets.
 
 /** The step at index N takes format N to N + 1. Never change one that has been released; add another. */
 const MIGRATIONS: readonly string[] = [
@@ -43,8 +45,8 @@ const MIGRATIONS: readonly string[] = [
   CREATE INDEX rooms_due ON rooms (due) WHERE due IS NOT NULL;
   CREATE INDEX rooms_oldest ON rooms (oldest_at) WHERE oldest_at IS NOT NULL;
   CREATE INDEX rooms_changes ON rooms (changes);
-  CREATE INDEX rooms_dead ON rooms (key) WHERE ${DEAD};
-  CREATE INDEX rooms_foldable ON rooms (key) WHERE ${FOLDABLE};
+  CREATE INDEX rooms_dead ON rooms (key) WHERE count = 0 AND capacity IS NULL AND changes = 0;
+  CREATE INDEX rooms_foldable ON rooms (key) WHERE (kept_revision > folded_revision OR unfolded > 2 * count + 1000);
   CREATE TRIGGER room_added AFTER INSERT ON rooms
     BEGIN UPDATE store SET bytes = bytes + new.bytes; END;
   CREATE TRIGGER room_changed AFTER UPDATE OF bytes ON rooms
@@ -63,6 +65,26 @@ const MIGRATIONS: readonly string[] = [
   ) WITHOUT ROWID;
   CREATE TABLE texts (id INTEGER PRIMARY KEY, content BLOB NOT NULL, checksum INTEGER NOT NULL);
   CREATE TABLE piles (key INTEGER PRIMARY KEY, room TEXT NOT NULL);
+  `,
+  `
+  -- The floor in "store" is now the base, for the slots that have no row here.
+  CREATE TABLE floors (
+    slot INTEGER PRIMARY KEY,
+    revision INTEGER NOT NULL,
+    version INTEGER NOT NULL,
+    at INTEGER NOT NULL
+  );
+
+  ALTER TABLE blocks ADD COLUMN stamp INTEGER NOT NULL DEFAULT 0;
+  UPDATE blocks SET stamp = stamp_of(
+    coalesce((SELECT name FROM rooms WHERE key = owner), (SELECT room FROM piles WHERE key = owner), ''),
+    kind,
+    coalesce((SELECT checksum FROM texts WHERE texts.id = blocks.id), 0)
+  );
+
+  -- With the name in it, the rooms that are due are listed without reading their rows.
+  DROP INDEX rooms_due;
+  CREATE INDEX rooms_due ON rooms (due, name) WHERE due IS NOT NULL;
   `,
 ];
 

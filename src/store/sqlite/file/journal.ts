@@ -1,16 +1,19 @@
-import type { Kept, RoomHead } from '../../../room/store.js';
-import type { Block, Blocks } from './blocks.js';
-import { type Database, type Sealed, seal, unseal } from './database.js';
+import type { Floor, Kept, RoomHead } from '../../../room/store.js';
+import { isDead } from '../../rules.js';
+import type { Block, Blocks, Owner } from './blocks.js';
+import type { Database } from './database.js';
+import { raiseFloor } from './floor-rows.js';
 import { BLOCK_LENGTH, type CommitRecord, decodeRecords } from './record.js';
-import { findRoom, readFloor } from './room-rows.js';
+import { roomNamed } from './room-rows.js';
+import { seal, unseal } from './seal.js';
 
-/** Filing is one transaction, which commits wait behind. These keep it short. */
-const FILE_AT_LENGTH = 2 * 1024 * 1024;
-const FILE_AT_ROOMS = 2000;
+/** A flush is one transaction, which commits wait behind. These keep it short. */
+const FLUSH_AT_LENGTH = 2 * 1024 * 1024;
+const FLUSH_AT_ROOMS = 2000;
 const RETRY_MS = 1000;
 
 /** The commits of one room that are in the journal and not yet in its row and blocks. */
-export class Unfiled {
+export class Unflushed {
   head: RoomHead;
   readonly origin: Kept | undefined;
   firstAt: number | null = null;
@@ -45,68 +48,71 @@ export class Unfiled {
 /**
  * Makes commits durable. A group of them, from any number of rooms, is one row: one statement, a few
  * pages and one fsync. Written straight to their rooms they would cost several pages for each room.
- * Now and then the journal is filed: many commits of a room become one block and one update of its row.
+ * Now and then the journal is flushed: many commits of a room become one block and one update of its row.
+ * What is kept in memory changes only after its transaction has succeeded.
  */
 export class Journal {
-  floor: RoomHead;
   readonly #database: Database;
   readonly #blocks: Blocks;
-  readonly #unfiled = new Map<string, Unfiled>();
-  /** Rows that are not in `#unfiled` yet. Sorting them out can wait until the commits are answered. */
-  #unread: string[];
-  #length: number;
+  readonly #unflushed = new Map<string, Unflushed>();
+  #length = 0;
   #retryAt = 0;
 
   constructor(database: Database, blocks: Blocks) {
     this.#database = database;
     this.#blocks = blocks;
-    this.floor = readFloor(database);
-    this.#unread = database.all<Sealed>('SELECT content, checksum FROM journal ORDER BY id').map(unseal);
-    this.#length = this.#unread.reduce((sum, text) => sum + text.length, 0);
-  }
-
-  get unfiled(): ReadonlyMap<string, Unfiled> {
-    for (const text of this.#unread.splice(0)) {
-      for (const record of decodeRecords(text)) {
-        const earlier = this.#unfiled.get(record.room);
-        if (earlier) earlier.add(record);
-        else this.#unfiled.set(record.room, new Unfiled(record));
-      }
+    for (const row of database.sealed('journal')) {
+      const text = unseal(row);
+      this.#remember(text, decodeRecords(text));
     }
-    return this.#unfiled;
   }
 
-  append(records: string): void {
-    this.#database.run('INSERT INTO journal VALUES (NULL, ?, ?)', ...seal(records));
-    this.#unread.push(records);
-    this.#length += records.length;
+  get unflushed(): ReadonlyMap<string, Unflushed> {
+    return this.#unflushed;
   }
 
-  /** For a group with a purge or a staged commit in it. Those move blocks, so they cannot be put off. */
-  commitFiled(records: string, pileOf: (stage: number) => number): void {
-    this.floor = this.#database.transaction(() => {
-      this.#fileAll();
-      for (const record of decodeRecords(records)) {
-        if (record.purge && !this.#purge(record)) continue;
-        const key = this.#fileRoom(record.room, new Unfiled(record));
-        if (record.stage) this.#blocks.adopt(pileOf(record.stage), key);
+  get needsFlush(): boolean {
+    const long = this.#unflushed.size >= FLUSH_AT_ROOMS || this.#length >= FLUSH_AT_LENGTH;
+    return long && performance.now() >= this.#retryAt;
+  }
+
+  /** Undefined for a room that is not stored. */
+  versionOf(room: string): number | undefined {
+    return (this.#unflushed.get(room)?.head ?? roomNamed(this.#database, room))?.version;
+  }
+
+  /** `text` is the encoding of `records`. */
+  append(text: string, records: readonly CommitRecord[]): void {
+    this.#database.transaction(() => this.#insert(text));
+    this.#remember(text, records);
+  }
+
+  /**
+   * For a group with a purge or a staged commit in it. Those move blocks, so they cannot be put off.
+   * Gives the floors that have risen.
+   */
+  commitFlushed(records: readonly CommitRecord[], stagingOf: (stage: number) => Owner): [number, Floor][] {
+    const raised: [number, Floor][] = [];
+    this.#flushAlongWith('transaction', () => {
+      for (const record of records) {
+        const { room, head, purge, stage } = record;
+        if (purge) this.#remove(room);
+        if (purge && isDead(head, 0)) {
+          raised.push(raiseFloor(this.#database, room, head));
+          continue;
+        }
+        const owner = this.#flushRoom(room, new Unflushed(record));
+        if (stage) this.#blocks.adopt(stagingOf(stage), owner);
       }
-      return readFloor(this.#database);
     });
-    this.#emptied();
-  }
-
-  fileIfLong(): void {
-    const long = this.unfiled.size >= FILE_AT_ROOMS || this.#length >= FILE_AT_LENGTH;
-    if (long && performance.now() >= this.#retryAt) this.file();
+    return raised;
   }
 
   /** Gives a failure back, for it loses nothing: the commits stay in the journal, where reads find them. */
-  file(): unknown {
-    if (this.unfiled.size === 0) return undefined;
+  flush(): unknown {
+    if (this.#unflushed.size === 0) return undefined;
     try {
-      this.#database.unsynced(() => this.#fileAll());
-      this.#emptied();
+      this.#flushAlongWith('unsynced', () => {});
       return undefined;
     } catch (error) {
       this.#retryAt = performance.now() + RETRY_MS;
@@ -114,43 +120,55 @@ export class Journal {
     }
   }
 
-  #fileAll(): void {
-    for (const [room, unfiled] of this.unfiled) this.#fileRoom(room, unfiled);
-    this.#database.run('DELETE FROM journal');
+  /** Throws unless a commit of a whole block could be stored now. Its row holds no record. */
+  probe(): void {
+    const id = this.#database.transaction(() => this.#insert(' '.repeat(BLOCK_LENGTH)));
+    this.#database.unsynced(() => this.#database.run('DELETE FROM journal WHERE id = ?', id));
   }
 
-  #emptied(): void {
-    this.#unfiled.clear();
+  #insert(text: string): number {
+    return Number(
+      this.#database.run('INSERT INTO journal VALUES (NULL, ?, ?)', ...seal(text)).lastInsertRowid,
+    );
+  }
+
+  #remember(text: string, records: Iterable<CommitRecord>): void {
+    this.#length += text.length;
+    for (const record of records) {
+      const earlier = this.#unflushed.get(record.room);
+      if (earlier) earlier.add(record);
+      else this.#unflushed.set(record.room, new Unflushed(record));
+    }
+  }
+
+  #flushAlongWith(transaction: 'transaction' | 'unsynced', work: () => void): void {
+    this.#database[transaction](() => {
+      for (const [room, unflushed] of this.#unflushed) this.#flushRoom(room, unflushed);
+      this.#database.run('DELETE FROM journal');
+      work();
+    });
+    this.#unflushed.clear();
     this.#length = 0;
   }
 
-  #fileRoom(room: string, { head, origin, firstAt, changes, bytes, leaseSets, blocks }: Unfiled): number {
+  #flushRoom(name: string, { head, origin, firstAt, changes, bytes, leaseSets, blocks }: Unflushed): Owner {
     const key = this.#database.value(
       `INSERT INTO rooms VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?9, ?14)
        ON CONFLICT (name) DO UPDATE SET revision = ?3, version = ?4, count = ?5, capacity = ?6, at = ?7,
          due = ?8, oldest_at = coalesce(oldest_at, ?11), changes = changes + ?12, bytes = bytes + ?13,
          unfolded = unfolded + ?14
        RETURNING key`,
-      ...[this.#blocks.newKey(), room, head.revision, head.version, head.count, head.capacity, head.at],
+      ...[this.#blocks.newKey(), name, head.revision, head.version, head.count, head.capacity, head.at],
       ...[head.due, origin?.revision ?? 0, origin?.at ?? 0, firstAt, changes, bytes, changes + leaseSets],
     );
-    for (const block of [...blocks.changes, ...blocks.holdings]) this.#blocks.add(key, block);
-    return key;
+    for (const block of [...blocks.changes, ...blocks.holdings]) this.#blocks.add({ key, name }, block);
+    return { key, name };
   }
 
-  /** Says whether the room stays, for the sake of its capacity. */
-  #purge({ room, head }: CommitRecord): boolean {
-    const row = findRoom(this.#database, 'name = ?', room);
-    if (row) {
-      this.#database.run('DELETE FROM rooms WHERE key = ?', row.key);
-      this.#blocks.pile(room, row.key);
-    }
-    if (head.capacity !== null) return true;
-    this.#database.run(
-      `UPDATE store SET floor_revision = max(floor_revision, ?), floor_version = max(floor_version, ?) + 1,
-         floor_at = max(floor_at, ?)`,
-      ...[head.revision, head.version, head.at],
-    );
-    return false;
+  #remove(room: string): void {
+    const row = roomNamed(this.#database, room);
+    if (!row) return;
+    this.#database.run('DELETE FROM rooms WHERE key = ?', row.key);
+    this.#blocks.openStaging(room, row.key);
   }
 }

@@ -1,6 +1,6 @@
 import { Entry } from '../../../model/entry.js';
-import { type Blocks, changeLines, linesOf } from './blocks.js';
-import type { Unfiled } from './journal.js';
+import { type BlockRef, type Blocks, changeLines, type Kind, linesOf } from './blocks.js';
+import type { Unflushed } from './journal.js';
 import type { RoomRow } from './room-rows.js';
 
 export interface Piece {
@@ -9,25 +9,27 @@ export interface Piece {
   readonly text: string;
 }
 
-/** A block's id, or the text of one that is not filed yet. */
-type Source = number | string;
+/** A stored block, or the text of one that is not flushed yet. */
+type Source = BlockRef | string;
 
 const NOTHING: Piece = { kind: 'entries', text: '' };
 const idOf = (line: string) => Entry.fromLine(line).id;
 
 /**
- * Who is in a room, and their leases, worked out from its folded entries and the changes since.
- * A load sends this, and a fold stores it. The blocks are chosen now, and read one a step, so the
- * caller pins the room.
+ * Who is in a room, and their leases, worked out from its compacted entries and the changes since.
+ * A load sends this, and a compaction stores it. The blocks are chosen now, and read one a step, so
+ * the caller pins the room.
  */
-export function present(blocks: Blocks, row: RoomRow | undefined, unfiled?: Unfiled): Generator<Piece> {
-  const { key = 0, folded_revision: after = 0 } = row ?? {};
-  const recent = (kind: 'changes' | 'holdings') => unfiled?.blocks[kind].map(({ text }) => text) ?? [];
-  const read = (source: Source) => (typeof source === 'string' ? source : blocks.text(source));
-  const folded = blocks.ids(key, 'entries');
-  const changes = [...blocks.ids(key, 'changes', { after }), ...recent('changes')];
-  const replacing = [...blocks.ids(key, 'changes', { after, onlyReplacing: true }), ...recent('changes')];
-  const leaseSets = [...blocks.ids(key, 'holdings'), ...recent('holdings')];
+export function present(blocks: Blocks, row: RoomRow | undefined, unflushed?: Unflushed): Generator<Piece> {
+  const occupied = (unflushed?.head ?? row)?.count;
+  const refs = row && occupied ? blocks.since(row.key, row.folded_revision) : [];
+  const stored = (wanted: Kind) => refs.filter(([kind]) => kind === wanted);
+  const recent = (kind: 'changes' | 'holdings') => unflushed?.blocks[kind].map(({ text }) => text) ?? [];
+  const read = (source: Source) =>
+    typeof source === 'string' ? source : blocks.text(row?.name ?? '', source);
+  const changes = [...stored('changes'), ...recent('changes')];
+  const replacing = [...stored('changes').filter(([, , , replaces]) => replaces), ...recent('changes')];
+  const leaseSets = [...stored('holdings'), ...recent('holdings')];
 
   // Dana enters at 1, leaves at 2 and enters at 3. Her last update or leave is 2, so the line from 1
   // is out of date and the one from 3 is not. Those who only entered, as in an import, cost no memory.
@@ -41,7 +43,7 @@ export function present(blocks: Blocks, row: RoomRow | undefined, unfiled?: Unfi
     }
     const current = (line: string, revision: number) =>
       replacedAt.size === 0 || revision >= (replacedAt.get(idOf(line)) ?? -1);
-    for (const source of folded) {
+    for (const source of stored('entries')) {
       const lines = linesOf(read(source));
       yield pieceOf(
         'entries',
@@ -73,7 +75,7 @@ export function present(blocks: Blocks, row: RoomRow | undefined, unfiled?: Unfi
   }
 
   return (function* () {
-    if ((unfiled?.head ?? row)?.count === 0) return;
+    if (!occupied) return;
     yield* entries();
     yield* leases();
   })();

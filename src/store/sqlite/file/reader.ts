@@ -1,13 +1,17 @@
 import { sortKey } from '../../../model/names.js';
 import { historyCompacted } from '../../../model/problem.js';
 import type { Kept, RoomHead, RoomInfo } from '../../../room/store.js';
+import { isDead, isDeadSql } from '../../rules.js';
 import { type Blocks, type Cursor, changeLines } from './blocks.js';
 import type { Database } from './database.js';
-import { DEAD } from './format.js';
+import { floorOf } from './floor-rows.js';
 import type { Journal } from './journal.js';
 import { type Piece, present } from './present.js';
 import { BLOCK_LENGTH } from './record.js';
-import { findRoom, headOf } from './room-rows.js';
+import { headOf, roomNamed } from './room-rows.js';
+
+/** As in the index `rooms_dead`, which serves only the queries that repeat its condition. */
+const DEAD = isDeadSql('changes');
 
 /** Answers from the tables with the journal laid over them. It never writes, so it works on a full disk. */
 export class Reader {
@@ -23,19 +27,18 @@ export class Reader {
 
   /** Every stored room's name. */
   *names(): Generator<string> {
-    yield* this.#journal.unfiled.keys();
-    const sql =
-      'SELECT json_group_array(name) FROM (SELECT name FROM rooms WHERE name > ? ORDER BY 1 LIMIT 9999)';
+    yield* this.#journal.unflushed.keys();
+    const sql = 'SELECT name FROM rooms WHERE name > ? ORDER BY 1 LIMIT 9999';
     for (let last: string | undefined = ''; last !== undefined; ) {
-      const names: string[] = JSON.parse(this.#database.value(sql, last));
+      const names: string[] = this.#database.list('name', sql, last);
       yield* names;
       last = names.at(-1);
     }
   }
 
   room(name: string): { head: RoomHead; kept: Kept; present(): Generator<Piece> } {
-    const { row, unfiled, head, kept } = this.#view(name);
-    return { head, kept, present: () => present(this.#blocks, row, unfiled) };
+    const { row, unflushed, head, kept } = this.#view(name);
+    return { head, kept, present: () => present(this.#blocks, row, unflushed) };
   }
 
   /** About a block of changes. It may hold some before the cursor and some past `upTo`. */
@@ -69,60 +72,58 @@ export class Reader {
 
   list({ prefix, after, limit }: { prefix: string; after: string; limit: number }): RoomInfo[] {
     const wanted = (room: string) => room.startsWith(prefix) && sortKey(room) > sortKey(after);
-    const recent = [...this.#journal.unfiled].filter(([room]) => wanted(room));
+    const recent = [...this.#journal.unflushed].filter(([room]) => wanted(room));
     // No name has the byte FF, so it ends the range of a prefix.
-    const rows = this.#database.all<RoomInfo>(
-      `SELECT name AS room, revision, count, capacity FROM rooms
+    const rows = this.#database.list<RoomInfo>(
+      `json_object('room', name, 'revision', revision, 'count', count, 'capacity', capacity)`,
+      `SELECT name, revision, count, capacity FROM rooms
        WHERE name >= max(?1, ?2) AND name != ?2 AND name < ?1 || x'ff' AND NOT (${DEAD}) ORDER BY name LIMIT ?3`,
       ...[prefix, after, limit + recent.length],
     );
     const rooms = new Map(rows.map((info) => [info.room, info]));
     for (const [room, { head, changes }] of recent) {
       const { revision, count, capacity } = head;
-      const listed = count || capacity !== null || changes || this.#row(room)?.changes;
-      if (listed) rooms.set(room, { room, revision, count, capacity });
-      else rooms.delete(room);
+      if (isDead(head, changes) && !this.#row(room)?.changes) rooms.delete(room);
+      else rooms.set(room, { room, revision, count, capacity });
     }
     return [...rooms.values()].sort((a, b) => (sortKey(a.room) < sortKey(b.room) ? -1 : 1)).slice(0, limit);
   }
 
-  due(time: number): string[] {
-    const { unfiled } = this.#journal;
-    const filed = this.#database.value<string>(
-      'SELECT json_group_array(name) FROM rooms WHERE due <= ?',
-      time,
-    );
-    const rooms = (JSON.parse(filed) as string[]).filter((room) => !unfiled.has(room));
-    for (const [room, { head }] of unfiled) if (head.due !== null && head.due <= time) rooms.push(room);
-    return rooms;
+  /** One name a line, which crosses between threads at a fraction of the cost of an array. */
+  due(time: number): string {
+    const { unflushed } = this.#journal;
+    const sql = 'SELECT group_concat(name, char(10)) FROM rooms WHERE due <= ?';
+    const flushed = this.#database.value<string | null>(sql, time);
+    if (unflushed.size === 0) return flushed ?? '';
+    const rooms = flushed?.split('\n').filter((room) => !unflushed.has(room)) ?? [];
+    for (const [room, { head }] of unflushed) if (head.due !== null && head.due <= time) rooms.push(room);
+    return rooms.join('\n');
   }
 
   /** Some of the rooms that have no occupant, capacity or history. */
   dead(): string[] {
-    const rows = this.#database.all<{ name: string }>(
-      `SELECT name FROM rooms INDEXED BY rooms_dead WHERE ${DEAD} LIMIT 10000`,
-    );
-    return rows.map(({ name }) => name).filter((name) => !this.#journal.unfiled.has(name));
+    const sql = `SELECT name FROM rooms INDEXED BY rooms_dead WHERE ${DEAD} LIMIT 10000`;
+    return this.#database.list<string>('name', sql).filter((name) => !this.#journal.unflushed.has(name));
   }
 
   #row(name: string) {
-    return findRoom(this.#database, 'name = ?', name);
+    return roomNamed(this.#database, name);
   }
 
   #view(name: string) {
     const row = this.#row(name);
-    const unfiled = this.#journal.unfiled.get(name);
-    const head = unfiled?.head ?? (row ? headOf(row) : this.#journal.floor);
+    const unflushed = this.#journal.unflushed.get(name);
+    const head = unflushed?.head ?? (row ? headOf(row) : floorOf(this.#database, name));
     const { revision, at } = row
       ? { revision: row.kept_revision, at: row.kept_at }
-      : (unfiled?.origin ?? head);
+      : (unflushed?.origin ?? head);
     const next = (cursor: Cursor) => {
-      const filed = row && this.#blocks.next(row.key, cursor);
-      if (filed) return filed;
-      const block = unfiled?.blocks.changes.find(({ position }) => position > cursor.revision);
+      const flushed = row && this.#blocks.next(row, cursor);
+      if (flushed) return flushed;
+      const block = unflushed?.blocks.changes.find(({ position }) => position > cursor.revision);
       if (!block) throw new Error(`the history ends at revision ${cursor.revision}`);
       return { text: block.text, cursor: { revision: block.position, block: 0 } };
     };
-    return { row, unfiled, head, kept: { revision, at }, next };
+    return { row, unflushed, head, kept: { revision, at }, next };
   }
 }

@@ -18,6 +18,8 @@ export interface CommitRecord extends Totals {
   readonly head: RoomHead;
   /** Where the history of a new or purged room starts. */
   readonly origin: Kept | undefined;
+  /** The room was not stored when the commit's transaction began. */
+  readonly unused: boolean;
   readonly purge: boolean;
   /** The handle of a large commit's blocks, or 0 for a commit that has them here. */
   readonly stage: number;
@@ -40,12 +42,12 @@ type Header = [
   bytes: number,
   leaseSets: number,
   firstAt: number | null,
-  rare?: Pick<CommitRecord, 'origin' | 'purge' | 'stage'>,
+  rare?: Pick<CommitRecord, 'origin' | 'unused' | 'purge' | 'stage'>,
 ];
 
 /** Records are simply put end to end, so that a group of commits is one string. */
 export function encodeRecord(record: CommitRecord): string {
-  const { room, changes, bytes, leaseSets, firstAt, origin, purge, stage } = record;
+  const { room, changes, bytes, leaseSets, firstAt, origin, unused, purge, stage } = record;
   const { revision, version, count, capacity, at, due } = record.head;
   const header: Header = [
     room,
@@ -60,7 +62,7 @@ export function encodeRecord(record: CommitRecord): string {
     leaseSets,
     firstAt,
   ];
-  if (origin || purge || stage) header.push({ origin, purge, stage });
+  if (origin || purge || stage) header.push({ origin, unused, purge, stage });
   return JSON.stringify(header) + SEPARATOR + record.changeText + SEPARATOR + record.leaseSetText + SEPARATOR;
 }
 
@@ -78,6 +80,7 @@ export function* decodeRecords(text: string): Generator<CommitRecord> {
       leaseSets,
       firstAt,
       origin: rare?.origin,
+      unused: rare?.unused ?? false,
       purge: rare?.purge ?? false,
       stage: rare?.stage ?? 0,
       changeText: fields[i + 1] as string,

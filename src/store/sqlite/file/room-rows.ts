@@ -1,5 +1,6 @@
-import { NEW_STORE_FLOOR, type RoomHead } from '../../../room/store.js';
+import type { RoomHead } from '../../../room/store.js';
 import type { Database } from './database.js';
+import { corrupt } from './storage-error.js';
 
 /** A row of `rooms`. format.ts says what the columns mean. */
 export interface RoomRow extends Omit<RoomHead, 'stored'> {
@@ -18,12 +19,13 @@ export function findRoom(database: Database, clause: string, ...values: (string 
   return database.get<RoomRow>(`SELECT * FROM rooms WHERE ${clause} LIMIT 1`, ...values);
 }
 
-export function headOf({ revision, version, count, capacity, at, due }: RoomRow): RoomHead {
-  return { revision, version, count, capacity, at, due, stored: true };
+export function roomNamed(database: Database, name: string): RoomRow | undefined {
+  // In two steps, or SQLite would take the name from the index and there would be nothing to compare.
+  const row = findRoom(database, 'key = (SELECT key FROM rooms WHERE name = ?)', name);
+  if (row && row.name !== name) throw corrupt('the index of names leads to another room');
+  return row;
 }
 
-export function readFloor(database: Database): RoomHead {
-  const sql = 'SELECT json_array(floor_revision, floor_version, floor_at) FROM store';
-  const [revision, version, at] = JSON.parse(database.value(sql));
-  return { ...NEW_STORE_FLOOR, revision, version, at };
+export function headOf({ revision, version, count, capacity, at, due }: RoomRow): RoomHead {
+  return { revision, version, count, capacity, at, due, stored: true };
 }

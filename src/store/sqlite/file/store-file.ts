@@ -1,22 +1,33 @@
 import { randomBytes } from 'node:crypto';
-import { closeSync, existsSync, fsyncSync, openSync, renameSync, rmSync } from 'node:fs';
-import { dirname } from 'node:path';
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  openSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { checked, codeOf, Database, type Sealed } from './database.js';
+import { Database } from './database.js';
 import { APPLICATION_ID, FORMAT } from './format.js';
+import { checkSeal } from './seal.js';
+import { StorageError } from './storage-error.js';
+
+const PARTIAL = '.roomstream.partial';
+/** A partial file that has not been written for this long was left by a process that died. */
+const STALE_MS = 3_600_000;
 
 /** Throws unless the file is a sound store in a format that we know. */
 export function checkFile(file: string): void {
-  // Unless it is told that nothing can change, even a reader leaves a -wal and a -shm file behind.
-  const access = existsSync(`${file}-wal`) ? 'mode=ro' : 'immutable=1';
-  withFile(file, access, (database) => {
+  readFile(file, (database) => {
     checkFormat(database, file);
     const fault = database.value<string>('PRAGMA file.quick_check(1)');
     if (fault !== 'ok') throw damaged(file, fault.replace(/^\*.*\n/, ''));
     for (const table of ['journal', 'texts']) {
-      const sql = `SELECT id, content, checksum FROM ${table} WHERE id > ? ORDER BY id LIMIT 1`;
-      const after = (id: number) => database.get<Sealed & { id: number }>(sql, id);
-      for (let row = after(0); row; row = after(row.id)) checked(row);
+      for (const row of database.sealed(table)) checkSeal(row);
     }
   });
 }
@@ -35,19 +46,44 @@ function checkFormat(database: Database, file: string): void {
   if (format < 1) throw damaged(file, 'it has no format version');
 }
 
-/** Attaches a file as the schema `file`. Detaching closes it at once, which `close` does not promise. */
-export function withFile(file: string, access: string, work: (database: Database) => void): void {
-  const database = new Database(':memory:');
+/** Gives `work` the file as the schema `file`. Neither the file nor its directory need be writable. */
+export function readFile(file: string, work: (database: Database) => void): void {
+  const hasLog = existsSync(`${file}-wal`);
   try {
-    database.exec('PRAGMA busy_timeout = 5000');
+    if (hasLog) {
+      attach(file, 'mode=ro', work);
+      return;
+    }
+  } catch (error) {
+    const noIndex = error instanceof StorageError && error.is('CANTOPEN') && !existsSync(`${file}-shm`);
+    if (!noIndex) throw explain(file, error);
+  }
+  // No server is running. These two ways make no -wal or -shm file, but take no lock against a start.
+  const modified = () => statSync(file, { bigint: true }).mtimeNs;
+  const before = modified();
+  let failure: unknown;
+  try {
+    attach(file, hasLog ? 'mode=ro&vfs=unix-none' : 'immutable=1', work);
+  } catch (error) {
+    failure = explain(file, error);
+  }
+  if (modified() !== before)
+    throw new Error(`a server started on ${file} while it was being read; try again`);
+  if (failure) throw failure;
+}
+
+/** Detaching closes the file at once, which `close` does not promise. */
+function attach(file: string, access: string, work: (database: Database) => void): void {
+  const database = new Database(':memory:', 5000);
+  try {
+    // This makes SQLite keep the log's index in memory.
+    if (access.endsWith('none')) database.exec('PRAGMA locking_mode = EXCLUSIVE');
     database.run('ATTACH ? AS file', `${pathToFileURL(file)}?${access}`);
     try {
       work(database);
     } finally {
       database.exec('DETACH file');
     }
-  } catch (error) {
-    throw explain(file, error);
   } finally {
     database.close();
   }
@@ -55,7 +91,8 @@ export function withFile(file: string, access: string, work: (database: Database
 
 /** Makes a file under another name first, so that a crash never leaves half of one. */
 export function createFile(file: string, fill: (draft: Database, path: string) => void): void {
-  const path = `${file}.${randomBytes(4).toString('hex')}.partial`;
+  clearPartials(file);
+  const path = `${file}.${randomBytes(4).toString('hex')}${PARTIAL}`;
   closeSync(openSync(path, 'wx', 0o600));
   try {
     const draft = new Database(path);
@@ -69,7 +106,23 @@ export function createFile(file: string, fill: (draft: Database, path: string) =
     renameSync(path, file);
     syncFile(dirname(file));
   } finally {
-    rmSync(path, { force: true });
+    for (const left of [path, `${path}-journal`]) rmSync(left, { force: true });
+  }
+}
+
+/** Removes what earlier attempts at this file left, and what attempts at others left long ago. */
+function clearPartials(file: string): void {
+  const [directory, own] = [dirname(file), basename(file)];
+  try {
+    for (const entry of readdirSync(directory)) {
+      const [path, name] = [join(directory, entry), entry.replace(/-journal$/, '')];
+      // Partial files beside format 1 lack the middle word, so they are known to be ours only by their target.
+      const earlier =
+        name.startsWith(own) && /^\.[\da-f]{8}(\.roomstream)?\.partial$/.test(name.slice(own.length));
+      if (earlier || (name.endsWith(PARTIAL) && Date.now() - statSync(path).mtimeMs > STALE_MS)) rmSync(path);
+    }
+  } catch {
+    // Another user's file, or a directory that cannot be listed, is no reason to fail.
   }
 }
 
@@ -87,9 +140,9 @@ export function syncFile(path: string): void {
 
 /** Puts SQLite's own errors in terms of the file. */
 export function explain(file: string, error: unknown): unknown {
-  const [code, { message }] = [codeOf(error), error as Error];
-  if (/^SQLITE_(CORRUPT|NOTADB)/.test(code)) return damaged(file, message);
-  return code.startsWith('SQLITE_') ? new Error(`cannot use ${file}: ${message}`) : error;
+  if (!(error instanceof StorageError)) return error;
+  if (error.is('CORRUPT', 'NOTADB')) return damaged(file, error.message);
+  return new Error(`cannot use ${file}: ${error.message}`, { cause: error });
 }
 
 function damaged(file: string, why: string): Error {

@@ -1,14 +1,18 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Retention } from '../../../room/store.js';
+import { isRetained } from '../../rules.js';
 import { type Blocks, type Cursor, changeLines } from './blocks.js';
 import type { Database } from './database.js';
-import { FOLDABLE } from './format.js';
+import { NEEDS_COMPACTING } from './format.js';
 import { present } from './present.js';
 import { BLOCK_LENGTH } from './record.js';
 import { findRoom, type RoomRow } from './room-rows.js';
 
 const STEP_MS = 2;
 const DISCARD_AT_ONCE = 200;
+const SHRINK_AT_ONCE = 64;
+/** Free pages are kept for reuse up to this share of the file, so that one at its bound does not churn. */
+const SPARE_SHARE = 0.25;
 
 /** Work that yields wherever commits may pass, and wherever a crash may end it. */
 type Job = Generator<void>;
@@ -16,8 +20,8 @@ type Job = Generator<void>;
 /** Whether a change goes, given its time and what has been dropped ahead of it. */
 type Goes = (at: number, dropped: { changes: number; bytes: number }) => boolean;
 
-/** Keeps the file bounded: drops old history, folds changes into entries, and deletes what is left over. */
-export class Upkeep {
+/** Keeps the file bounded: drops old history, compacts changes into entries, and frees what is left over. */
+export class Trimmer {
   readonly #database: Database;
   readonly #blocks: Blocks;
   #stopped = false;
@@ -27,18 +31,25 @@ export class Upkeep {
     this.#blocks = blocks;
   }
 
-  async run(retention: Retention): Promise<void> {
-    await this.#inSteps(this.#trim(retention));
-    // What this frees is room for the folds.
-    await this.#inSteps(this.#blocks.sweep());
-    // One room that cannot be folded, being damaged or too large for the disk, must not hold up the rest.
+  /** On a disk that is `full`, every free page is given back. */
+  async run(retention: Retention, full: boolean): Promise<void> {
+    // A job that fails, on a room that is damaged or too large for the disk, must not hold up the rest.
     const failures: unknown[] = [];
+    const attempt = (job: Job) => this.#inSteps(job).catch((error) => failures.push(error));
+    await attempt(this.#trim(retention));
+    // What this frees is room for the compactions.
+    await attempt(this.#blocks.sweep());
     const after = (key: number) =>
-      this.#stopped ? undefined : findRoom(this.#database, `${FOLDABLE} AND key > ? ORDER BY key`, key);
-    for (let room = after(0); room; room = after(room.key)) {
-      await this.#inSteps(this.#fold(room.key)).catch((error) => failures.push(error));
+      this.#stopped
+        ? undefined
+        : findRoom(this.#database, `${NEEDS_COMPACTING} AND key > ? ORDER BY key`, key);
+    for (let room = after(0); room; room = after(room.key)) await attempt(this.#compact(room.key));
+    await attempt(this.#blocks.sweep());
+    if (this.#freePages() > (full ? 0 : SPARE_SHARE * this.#database.value('PRAGMA page_count'))) {
+      await attempt(this.#shrink());
+      // Only this cuts the file short.
+      this.#database.checkpoint();
     }
-    await this.#inSteps(this.#blocks.sweep());
     if (failures.length) throw failures[0];
   }
 
@@ -60,31 +71,32 @@ export class Upkeep {
     }
   }
 
-  *#trim({ seconds, changes, bytes }: Retention): Job {
-    const crowded = () => findRoom(this.#database, 'changes > ?', changes);
+  *#trim(retention: Retention): Job {
+    const crowded = () => findRoom(this.#database, 'changes > ?', retention.changes);
     for (let room = crowded(); room; room = crowded()) {
-      const excess = room.changes - changes;
-      yield* this.#drop(room, (_, dropped) => dropped.changes < excess);
+      const { changes } = room;
+      yield* this.#drop(room, (_, gone) => !isRetained(retention, { roomChanges: changes - gone.changes }));
     }
     const now = Date.now();
-    const cutoff = now - seconds * 1000;
     for (;;) {
       const room = findRoom(this.#database, 'oldest_at IS NOT NULL ORDER BY oldest_at');
-      const excess = this.#database.value('SELECT bytes FROM store') - bytes;
+      const bytes = this.#database.value('SELECT bytes FROM store');
       const oldest = room?.oldest_at ?? now;
-      if (!room || (oldest > cutoff && excess <= 0)) return;
       // Oldest first, give or take a little. To be exact, busy rooms would take turns at every change.
       const horizon = oldest + Math.max(1000, (now - oldest) / 50);
-      yield* this.#drop(room, (at, dropped) => at <= cutoff || (at <= horizon && dropped.bytes < excess));
+      const goes: Goes = (at, gone) =>
+        !isRetained(retention, { ageMs: now - at, storeBytes: at <= horizon ? bytes - gone.bytes : 0 });
+      if (!room || !goes(oldest, { changes: 0, bytes: 0 })) return;
+      yield* this.#drop(room, goes);
     }
   }
 
   /** Drops a room's oldest revisions, for as long as their first change `goes`. */
-  *#drop({ key, kept_revision: start, kept_at }: RoomRow, goes: Goes): Job {
+  *#drop({ key, name, kept_revision: start, kept_at }: RoomRow, goes: Goes): Job {
     const dropped = { changes: 0, bytes: 0, revision: start, at: kept_at };
     let oldestAt: number | null = null;
     for (let cursor: Cursor = { revision: start, block: 0 }; oldestAt === null; ) {
-      const block = this.#blocks.next(key, cursor);
+      const block = this.#blocks.next({ key, name }, cursor);
       // Either the last block has been dropped, or the room has been purged.
       if (!block) break;
       for (const { revision, at, bytes } of changeLines(block.text)) {
@@ -111,15 +123,15 @@ export class Upkeep {
   }
 
   /** Stores the room as it is now, so that a load no longer needs the changes up to here. */
-  *#fold(key: number): Job {
+  *#compact(key: number): Job {
     const room = this.#room(key);
     if (!room) return;
     const unpin = this.#blocks.pin(room.name);
     try {
-      const pile = this.#blocks.pile(room.name);
+      const staging = this.#blocks.openStaging(room.name);
       const gathered = { entries: '', holdings: '' };
       const store = (kind: keyof typeof gathered) => {
-        if (gathered[kind]) this.#blocks.add(pile, { kind, position: room.version, text: gathered[kind] });
+        if (gathered[kind]) this.#blocks.add(staging, { kind, position: room.version, text: gathered[kind] });
         gathered[kind] = '';
       };
       for (const { kind, text } of present(this.#blocks, room)) {
@@ -132,7 +144,7 @@ export class Upkeep {
         store(kind);
         this.#blocks.discard(room, kind, room.version);
       }
-      this.#blocks.adopt(pile, key);
+      this.#blocks.adopt(staging, room);
       const sql = 'UPDATE rooms SET folded_revision = ?, unfolded = unfolded - ? WHERE key = ?';
       this.#database.run(sql, room.revision, room.unfolded, key);
     } finally {
@@ -148,6 +160,19 @@ export class Upkeep {
       if (this.#blocks.discard(room, 'changes', upTo, DISCARD_AT_ONCE) < DISCARD_AT_ONCE) return;
       yield;
     }
+  }
+
+  /** Moves the last pages into the free ones. It ends early in a file that has not been prepared for this. */
+  *#shrink(): Job {
+    for (let free = this.#freePages(); free > 0; free = this.#freePages()) {
+      this.#database.exec(`PRAGMA incremental_vacuum(${SHRINK_AT_ONCE})`);
+      if (this.#freePages() === free) return;
+      yield;
+    }
+  }
+
+  #freePages(): number {
+    return this.#database.value('PRAGMA freelist_count');
   }
 
   /** Undefined once the room has been purged, which can happen at any `yield`. */

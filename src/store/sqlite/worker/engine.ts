@@ -1,92 +1,142 @@
-import { outcomeUnknown } from '../../../model/problem.js';
-import type { Retention, RoomHead, Store } from '../../../room/store.js';
-import { type Block, Blocks, type Cursor } from '../file/blocks.js';
-import { codeOf, type Database } from '../file/database.js';
-import { openDirectory } from '../file/directory.js';
+import { notApplied } from '../../../model/problem.js';
+import type { Floor, FloorTable, Health, Retention, RoomHead, Store } from '../../../room/store.js';
+import { type Block, Blocks, type Cursor, type Owner } from '../file/blocks.js';
+import type { Database } from '../file/database.js';
+import { type DirectoryOptions, openDirectory, storeFile } from '../file/directory.js';
+import { readFloors } from '../file/floor-rows.js';
 import { Journal } from '../file/journal.js';
 import type { Piece } from '../file/present.js';
 import { Reader } from '../file/reader.js';
-import { Upkeep } from '../file/trimmer.js';
+import { type CommitRecord, decodeRecords, encodeRecord } from '../file/record.js';
+import { bytesOfStore, type Reserve } from '../file/reserve.js';
+import { isOutOfSpace, StorageError } from '../file/storage-error.js';
+import { explain } from '../file/store-file.js';
+import { Trimmer } from '../file/trimmer.js';
 import { NameFilter } from '../name-filter.js';
+import { type Failure, failureOf } from './protocol.js';
 
 const STEP_MS = 1;
 
-/** These come before the write-ahead log has the whole of a transaction. After others, it may have. */
-const SURELY_UNSTORED = /^SQLITE_(FULL|IOERR_WRITE|BUSY|READONLY|CORRUPT)/;
+export interface EngineOptions extends DirectoryOptions {
+  readonly directory: string;
+}
+
+export interface Description {
+  readonly epoch: string;
+  readonly floors: FloorTable;
+  /** The bits of a `NameFilter` of the stored rooms. */
+  readonly used: Uint8Array;
+}
+
+/** What came of a group of commits. */
+export interface Outcome {
+  /** By their place in the group. All the others are stored. */
+  readonly refused: Map<number, Failure>;
+  readonly raised: readonly [slot: number, floor: Floor][];
+}
 
 /** A load or a staged commit, which takes several calls. The caller numbers it, and ends it with `release`. */
 interface Handle {
   readonly unpin: () => void;
   readonly pieces?: Generator<Piece>;
-  pile?: number;
+  staging?: Owner;
 }
 
 /** The store as the worker thread runs it. Each method is a message, and none holds the thread for long. */
 export class Engine {
+  readonly #file: string;
   readonly #database: Database;
+  readonly #reserve: Reserve;
   readonly #unlock: () => void;
   readonly #blocks: Blocks;
   readonly #journal: Journal;
   readonly #reader: Reader;
-  readonly #upkeep: Upkeep;
+  readonly #trimmer: Trimmer;
   readonly #handles = new Map<number, Handle>();
   #trimming: Promise<unknown> = Promise.resolve();
+  /** Why the last write was not stored. */
+  #writeFailure: StorageError | undefined;
+  /** The failure for which trimming has taken the reserve. Until it is done, only purges may write. */
+  #shortage: unknown;
 
-  constructor(directory: string) {
-    ({ database: this.#database, unlock: this.#unlock } = openDirectory(directory));
-    // A killed process may have written a commit and not synced it. Do that before a reader sees it.
-    this.#checkpoint('PASSIVE');
-    this.#blocks = new Blocks(this.#database);
-    this.#journal = new Journal(this.#database, this.#blocks);
+  constructor({ directory, ...options }: EngineOptions) {
+    this.#file = storeFile(directory);
+    let opened: ReturnType<typeof openDirectory> | undefined;
+    try {
+      opened = openDirectory(directory, options);
+      ({ database: this.#database, reserve: this.#reserve, unlock: this.#unlock } = opened);
+      this.#blocks = new Blocks(this.#database);
+      this.#journal = new Journal(this.#database, this.#blocks);
+    } catch (error) {
+      opened?.database.close();
+      opened?.unlock();
+      throw explain(this.#file, error);
+    }
     this.#reader = new Reader(this.#database, this.#blocks, this.#journal);
-    this.#upkeep = new Upkeep(this.#database, this.#blocks);
+    this.#trimmer = new Trimmer(this.#database, this.#blocks);
   }
 
-  describe() {
+  describe(): Description {
     const used = new NameFilter();
     for (const name of this.#reader.names()) used.add(name);
     const epoch = this.#database.value<string>('SELECT epoch FROM store');
-    return { epoch, floor: this.#journal.floor, used: used.bits };
+    return { epoch, floors: this.floors(), used: used.bits };
   }
 
-  /** Makes a group of records durable. One that must be `filed` may raise the floor, and gives it. */
-  commit(records: string, filed: boolean): RoomHead | undefined {
-    try {
-      if (!filed) return void this.#journal.append(records);
-      this.#journal.commitFiled(records, (stage) => this.#handles.get(stage)?.pile ?? 0);
-      return this.#journal.floor;
-    } catch (error) {
-      if (SURELY_UNSTORED.test(codeOf(error))) throw error;
-      throw outcomeUnknown(`The store failed: ${(error as Error).message}.`);
-    }
+  floors(): FloorTable {
+    return readFloors(this.#database);
+  }
+
+  /** Makes a group of records durable, but for those that it refuses. */
+  commit(text: string): Outcome {
+    const refused = new Map<number, Failure>();
+    const rooms = new Set<string>();
+    const admits = (record: CommitRecord, place: number) => {
+      try {
+        if (rooms.has(record.room)) throw doesNotFollow(record, 'has another commit in this group');
+        this.#admit(record);
+        return rooms.add(record.room);
+      } catch (error) {
+        refused.set(place, failureOf(error, 'commit'));
+        return false;
+      }
+    };
+    const records = this.#database.reading(() => [...decodeRecords(text)].filter(admits));
+    const raised = records.length ? this.#writing(() => this.#store(records, refused.size ? '' : text)) : [];
+    return { refused, raised };
   }
 
   /** Work that can wait until a commit has been answered. */
   catchUp(): void {
-    this.#journal.fileIfLong();
+    if (this.#journal.needsFlush && !this.#journal.flush() && !this.#shortage) this.#reserve.fill();
   }
 
-  stage(handle: number, room: string, blocks: Block[]): void {
-    const stage = this.#handles.get(handle) ?? { unpin: this.#blocks.pin(room) };
-    this.#handles.set(handle, stage);
-    stage.pile = this.#database.unsynced(() => {
-      const pile = stage.pile ?? this.#blocks.pile(room);
-      for (const block of blocks) this.#blocks.add(pile, block);
-      return pile;
-    });
+  /** Stores blocks that no room shows until a commit names `handle`. */
+  stage(handle: number, room: string, blocks: Block[], first: boolean): void {
+    if (first) this.#handles.set(handle, { unpin: this.#blocks.pin(room) });
+    const stage = this.#handle(handle);
+    if (this.#shortage) throw this.#shortage;
+    stage.staging = this.#writing(() =>
+      this.#database.unsynced(() => {
+        const staging = stage.staging ?? this.#blocks.openStaging(room);
+        for (const block of blocks) this.#blocks.add(staging, block);
+        return staging;
+      }),
+    );
   }
 
   /** The room's head and, unless that is the known one, the first step of reading it. */
   load(handle: number, name: string, known: RoomHead | undefined) {
-    const { head, present } = this.#reader.room(name);
-    if (head.version === known?.version && head.stored === known.stored) return { head, first: undefined };
-    this.#handles.set(handle, { pieces: present(), unpin: this.#blocks.pin(name) });
-    return { head, first: this.read(handle) };
+    return this.#database.reading(() => {
+      const { head, present } = this.#reader.room(name);
+      if (head.version === known?.version && head.stored === known.stored) return { head, first: undefined };
+      this.#handles.set(handle, { pieces: present(), unpin: this.#blocks.pin(name) });
+      return { head, first: this.read(handle) };
+    });
   }
 
   read(handle: number): { pieces: Piece[]; done: boolean } {
-    const source = this.#handles.get(handle)?.pieces;
-    if (!source) throw new Error('the load has ended');
+    const source = this.#handle(handle).pieces as Generator<Piece>;
     const pieces: Piece[] = [];
     const until = performance.now() + STEP_MS;
     do {
@@ -127,38 +177,111 @@ export class Engine {
 
   trim(retention: Retention): Promise<string[]> {
     const trimmed = this.#trimming.then(async () => {
-      // On a full disk, trimming may be what makes room for the next filing.
-      const failure = this.#journal.file();
-      await this.#upkeep.run(retention);
-      if (failure) throw failure;
+      try {
+        await this.#trim(retention).catch((error) => {
+          this.#takeReserve(error);
+          this.#shortage = error;
+          return this.#trim(retention);
+        });
+      } finally {
+        this.#shortage = undefined;
+        this.#reserve.fill();
+      }
       return this.#reader.dead();
     });
     this.#trimming = trimmed.catch(() => {});
     return trimmed;
   }
 
-  ping(): void {
+  /** After a failed write it tries one of its own, since a server that is thought unwritable may get none. */
+  ping(): Health {
     this.#database.value('SELECT epoch FROM store');
+    try {
+      if (this.#writeFailure && !this.#shortage) this.#writing(() => this.#journal.probe());
+    } catch (error) {
+      if (error !== this.#writeFailure) throw error;
+    }
+    if (!this.#writeFailure) return { writable: true };
+    return { writable: false, reason: `The store failed: ${this.#writeFailure.message}.` };
   }
 
   size(): number {
-    return this.#database.value('PRAGMA page_count') * this.#database.value('PRAGMA page_size');
+    return bytesOfStore(this.#file) + this.#reserve.bytes;
   }
 
   async close(): Promise<void> {
-    this.#upkeep.stop();
+    this.#trimmer.stop();
     await this.#trimming;
-    this.#journal.file();
-    this.#checkpoint('TRUNCATE');
+    this.#journal.flush();
+    this.#database.checkpoint();
     this.#database.close();
     this.#unlock();
   }
 
-  #checkpoint(mode: 'PASSIVE' | 'TRUNCATE'): void {
+  #admit(record: CommitRecord): void {
+    const stored = this.#journal.versionOf(record.room);
+    if (stored !== (record.unused ? undefined : record.head.version - 1)) {
+      throw doesNotFollow(record, stored === undefined ? 'is not stored' : `is stored at version ${stored}`);
+    }
+    if (record.stage) this.#handle(record.stage);
+    if (this.#shortage && !record.purge) throw this.#shortage;
+  }
+
+  /** `text` is the records' encoding, if that is at hand. */
+  #store(records: CommitRecord[], text: string): Outcome['raised'] {
+    if (!records.some(({ purge, stage }) => purge || stage)) {
+      this.#journal.append(text || records.map(encodeRecord).join(''), records);
+      return [];
+    }
+    const commit = () =>
+      this.#journal.commitFlushed(records, (stage) => this.#handle(stage).staging as Owner);
     try {
-      this.#database.exec(`PRAGMA wal_checkpoint(${mode})`);
-    } catch {
-      // On a full disk the write-ahead log stays as it is, and is still read.
+      return commit();
+    } catch (error) {
+      if (!records.some(({ purge }) => purge) || (error as StorageError).mayBeStored) throw error;
+      this.#takeReserve(error);
+      try {
+        return commit();
+      } finally {
+        if (!this.#shortage) this.#reserve.fill();
+      }
     }
   }
+
+  async #trim(retention: Retention): Promise<void> {
+    // On a full disk, trimming may be what makes room for the next flush.
+    const failure = this.#journal.flush();
+    await this.#trimmer.run(retention, isOutOfSpace(this.#shortage ?? failure ?? this.#writeFailure));
+    if (failure) throw failure;
+  }
+
+  /** Makes room for work that frees space, if that is what it failed for. Otherwise throws its error. */
+  #takeReserve(error: unknown): void {
+    if (!isOutOfSpace(error)) throw error;
+    this.#reserve.release();
+    this.#database.checkpoint();
+  }
+
+  #writing<T>(write: () => T): T {
+    try {
+      const result = write();
+      this.#writeFailure = undefined;
+      return result;
+    } catch (error) {
+      if (error instanceof StorageError) this.#writeFailure = error;
+      throw error;
+    }
+  }
+
+  #handle(handle: number): Handle {
+    const found = this.#handles.get(handle);
+    if (!found) throw notApplied("The store's thread was restarted part way.");
+    return found;
+  }
+}
+
+function doesNotFollow({ room, head }: CommitRecord, why: string): Error {
+  return new Error(
+    `a commit of version ${head.version} does not follow ${JSON.stringify(room)}, which ${why}`,
+  );
 }

@@ -1,19 +1,14 @@
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
-import { notApplied, outcomeUnknown, Problem } from '../../../model/problem.js';
-import type { Engine } from './engine.js';
-
-type Method = keyof Engine;
-export type Call = [id: number, method: Method, ...parameters: unknown[]];
-export type Reply = [
-  id: number,
-  result: unknown,
-  problem?: [number, Problem['code'], string, Problem['members']],
-];
+import { notApplied, outcomeUnknown } from '../../../model/problem.js';
+import type { Description, Engine, EngineOptions } from './engine.js';
+import { type Call, errorOf, type Method, type Reply } from './protocol.js';
 
 /** How long a disk may hang before callers are told. Opening and trimming take as long as they need. */
-const PATIENCE_SECONDS = 30;
+const TIMEOUT_SECONDS = 30;
 const UNHURRIED: readonly Method[] = ['describe', 'trim'];
+
+export type Thread = Pick<Worker, 'on' | 'postMessage'>;
 
 interface Waiting {
   readonly method: Method;
@@ -23,68 +18,113 @@ interface Waiting {
   seconds: number;
 }
 
-/** Calls the engine in its thread. Calls start in the order in which they are made. */
-export class WorkerLink {
-  readonly #worker: Worker;
-  readonly #exited: Promise<void>;
-  readonly #waiting = new Map<number, Waiting>();
-  #lastId = 0;
-  /** Why no more calls are taken. */
-  #ended: string | undefined;
+export function startThread(options: EngineOptions): Thread {
+  return new Worker(createRequire(import.meta.url).resolve('#sqlite-worker'), {
+    workerData: options,
+    // The process's own flags, such as a loader or --input-type, can stop a worker from starting.
+    execArgv: [],
+    resourceLimits: { maxYoungGenerationSizeMb: 12 },
+  });
+}
 
-  constructor(directory: string) {
-    this.#worker = new Worker(createRequire(import.meta.url).resolve('#sqlite-worker'), {
-      workerData: directory,
-      // The process's own flags, such as a loader or --input-type, can stop a worker from starting.
-      execArgv: [],
-      resourceLimits: { maxYoungGenerationSizeMb: 12 },
-    });
-    const timer = setInterval(() => this.#tick(), 1000).unref();
+/**
+ * Calls the engine in its thread. Calls start in the order in which they are made. A thread that
+ * dies fails the calls that it held, and another is started at the next tick.
+ */
+export class WorkerLink {
+  /** Hears from each new thread, before any call to that thread is answered. */
+  onRestart: (description: Description) => void = () => {};
+  readonly #directory: string;
+  readonly #startThread: typeof startThread;
+  readonly #waiting = new Map<number, Waiting>();
+  readonly #timer = setInterval(() => this.#tick(), 1000).unref();
+  #epoch: string | undefined;
+  #thread: Thread | undefined;
+  #exited: Promise<void> | undefined;
+  #lastId = 0;
+  /** Why no calls are taken. */
+  #refusal: string | undefined;
+  #closed = false;
+
+  constructor(directory: string, start = startThread) {
+    this.#directory = directory;
+    this.#startThread = start;
+  }
+
+  async start(): Promise<Description> {
+    const thread = this.#startThread({ directory: this.#directory, epoch: this.#epoch });
+    this.#thread = thread;
     let crash: Error | undefined;
-    this.#worker.on('message', (reply: Reply) => this.#settle(reply));
-    this.#worker.on('error', (error) => {
-      crash = error;
+    thread.on('message', (reply: Reply) => this.#settle(reply));
+    thread.on('error', (error) => {
+      // The driver is an optional dependency, so that the rest installs where it has no binary.
+      crash = 'code' in error && error.code === 'ERR_MODULE_NOT_FOUND' ? noDriver(error) : error;
     });
-    this.#exited = new Promise((resolve) => {
-      this.#worker.once('exit', () => {
-        clearInterval(timer);
-        this.#ended ??= `The store has stopped: ${crash?.message}.`;
-        for (const [id, { method, reject }] of this.#waiting) {
-          if (method === 'describe' && crash) reject(crash);
-          this.#fail(id, this.#ended);
-        }
-        resolve();
-      });
-    });
+    this.#exited = new Promise((resolve) => thread.on('exit', () => resolve(this.#lose(crash))));
+    const description = await this.#send('describe');
+    this.#epoch = description.epoch;
+    return description;
   }
 
   call<M extends Method>(method: M, ...parameters: Parameters<Engine[M]>) {
-    return new Promise<Awaited<ReturnType<Engine[M]>>>((resolve, reject) => {
-      if (this.#ended) throw notApplied(this.#ended);
-      this.#worker.postMessage([++this.#lastId, method, ...parameters] satisfies Call);
-      this.#waiting.set(this.#lastId, { method, resolve, reject, seconds: 0 });
-    });
+    return this.#refusal ? Promise.reject(notApplied(this.#refusal)) : this.#send(method, ...parameters);
   }
 
   /** Resolves when the thread has gone, and with it every lock and open file. */
   async close(): Promise<void> {
-    const closing = this.#ended ? undefined : this.call('close');
-    this.#ended ??= 'The store is closed.';
-    await closing;
-    await this.#exited;
+    // A thread that dies instead of closing has lost nothing, and has let go of the file all the same.
+    const closing = this.#closed ? undefined : this.#thread && this.#send('close');
+    this.#closed = true;
+    this.#refusal = 'The store is closed.';
+    try {
+      await closing?.catch((error) => (this.#thread ? Promise.reject(error) : undefined));
+      await this.#exited;
+    } finally {
+      clearInterval(this.#timer);
+    }
   }
 
-  #settle([id, result, problem]: Reply): void {
+  #send<M extends Method>(method: M, ...parameters: Parameters<Engine[M]>) {
+    return new Promise<Awaited<ReturnType<Engine[M]>>>((resolve, reject) => {
+      this.#thread?.postMessage([++this.#lastId, method, ...parameters] satisfies Call);
+      this.#waiting.set(this.#lastId, { method, resolve, reject, seconds: 0 });
+    });
+  }
+
+  #settle([id, result, failure]: Reply): void {
     const waiting = this.#waiting.get(id);
     this.#waiting.delete(id);
-    if (problem) waiting?.reject(new Problem(...problem));
+    if (failure) waiting?.reject(errorOf(failure));
     else waiting?.resolve(result as never);
   }
 
+  #lose(crash: Error | undefined): void {
+    this.#thread = undefined;
+    const why = `The store's thread has stopped${crash ? `: ${crash.message}` : ''}.`;
+    if (!this.#closed) this.#refusal = why;
+    for (const [id, { method, reject }] of this.#waiting) {
+      if (method === 'describe' && crash) reject(crash);
+      this.#fail(id, why);
+    }
+  }
+
+  async #restart(): Promise<void> {
+    try {
+      const description = await this.start();
+      if (this.#closed) return;
+      this.onRestart(description);
+      this.#refusal = undefined;
+    } catch {
+      // End a thread that lives on without having answered, so that a later tick starts another.
+      if (this.#thread && !this.#closed) this.#send('close').catch(() => {});
+    }
+  }
+
   #tick(): void {
+    if (!this.#thread && !this.#closed) void this.#restart();
     for (const [id, waiting] of this.#waiting) {
-      if (UNHURRIED.includes(waiting.method) || ++waiting.seconds <= PATIENCE_SECONDS) continue;
-      this.#fail(id, `The store has not answered for ${PATIENCE_SECONDS} seconds.`);
+      if (UNHURRIED.includes(waiting.method) || ++waiting.seconds <= TIMEOUT_SECONDS) continue;
+      this.#fail(id, `The store has not answered for ${TIMEOUT_SECONDS} seconds.`);
     }
   }
 
@@ -93,4 +133,10 @@ export class WorkerLink {
     this.#waiting.delete(id);
     waiting?.reject(waiting.method === 'commit' ? outcomeUnknown(why) : notApplied(why));
   }
+}
+
+function noDriver(cause: Error): Error {
+  const platform = `${process.platform} on ${process.arch}`;
+  const advice = 'install with optional dependencies, or use a memory or PostgreSQL store';
+  return new Error(`SQLite is not installed for ${platform} (${cause.message}); ${advice}`, { cause });
 }

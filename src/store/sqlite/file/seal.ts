@@ -1,0 +1,33 @@
+import { crc32 } from 'node:zlib';
+import { corrupt } from './storage-error.js';
+
+/** A text as the file holds it. SQLite checks the shape of its pages, but not what is in them. */
+export interface Sealed {
+  readonly content: Uint8Array;
+  readonly checksum: number;
+}
+
+export function seal(text: string): [content: Buffer, checksum: number] {
+  const content = Buffer.from(text);
+  return [content, crc32(content)];
+}
+
+export function unseal(sealed: Sealed): string {
+  checkSeal(sealed);
+  const { buffer, byteOffset, byteLength } = sealed.content;
+  return Buffer.from(buffer, byteOffset, byteLength).toString();
+}
+
+export function checkSeal({ content, checksum }: Sealed): void {
+  if (!(content instanceof Uint8Array) || crc32(content) !== checksum) {
+    throw corrupt('a block fails its checksum');
+  }
+}
+
+/**
+ * Ties a block to its room, its kind and its text. A checksum alone would pass a sound text that
+ * belongs to another room. This is part of the stored format: a change here needs a migration.
+ */
+export function stampOf(room: string, kind: string, checksum: number): number {
+  return crc32(`${kind} ${room}`, checksum);
+}
