@@ -9,8 +9,8 @@ export { Problem } from './model/problem.js';
 export type { OccupantResult, Room } from './room/room.js';
 export type { Rooms } from './room/rooms.js';
 export type { RoomInfo } from './room/store.js';
-export type { BatchResult, WriteResult } from './room/write/decisions.js';
 export type { Operation } from './room/write/operations.js';
+export type { BatchResult, WriteResult } from './room/write/write.js';
 export { type PluginOptions, roomstreamPlugin } from './routes/plugin.js';
 
 export interface OpenRoomsOptions extends RoomsOptions {

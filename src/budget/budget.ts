@@ -1,5 +1,6 @@
 import { type Limits, limitExceeded } from '../model/limits.js';
 import { heapShare } from '../model/machine.js';
+import { notApplied } from '../model/problem.js';
 
 /**
  * What memory is wanted for. A room that grew until it was refused must still load, or nobody could
@@ -114,6 +115,7 @@ export class Account {
   readonly #budget: Budget;
   readonly #purpose: Purpose;
   #bytes = 0;
+  #closed = false;
 
   constructor(budget: Budget, purpose: Purpose) {
     this.#budget = budget;
@@ -124,9 +126,16 @@ export class Account {
     return this.#bytes;
   }
 
+  /** Throws a 503 unless the bytes fit. It counts nothing, so it is for memory that is let go at once. */
+  require(bytes: number): void {
+    // This also stops work that has outlived its reader.
+    if (this.#closed) throw notApplied('The request has ended.');
+    if (bytes > 0) this.#budget.require(bytes, this.#purpose);
+  }
+
   /** Throws a 503 unless the bytes fit. */
   grow(bytes: number): void {
-    this.#budget.require(bytes, this.#purpose);
+    this.require(bytes);
     this.set(this.#bytes + bytes);
   }
 
@@ -136,12 +145,14 @@ export class Account {
 
   /** For bytes that are already held, and so cannot be refused. */
   set(bytes: number): void {
+    if (this.#closed) return;
     this.#budget.count(bytes - this.#bytes);
     this.#bytes = bytes;
   }
 
   close(): void {
     this.set(0);
+    this.#closed = true;
   }
 
   [Symbol.dispose](): void {

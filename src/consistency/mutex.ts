@@ -1,5 +1,5 @@
 /** How long a task may wait for its turn, and the error that it gets after that. */
-export interface Patience {
+export interface Timeout {
   readonly ms: number;
   error(): Error;
 }
@@ -10,41 +10,50 @@ export interface Patience {
  */
 export class Mutex {
   #locked = false;
-  readonly #waiters = new Set<() => void>();
+  /** Made on the first wait, which most rooms never have. */
+  #waiters: Set<() => void> | undefined;
 
   get locked(): boolean {
     return this.#locked;
   }
 
-  async run<T>(task: () => T | Promise<T>, patience?: Patience): Promise<T> {
-    if (this.#locked) await this.#turn(patience);
-    this.#locked = true;
+  async run<T>(task: () => T | Promise<T>, timeout?: Timeout): Promise<T> {
+    const turn = this.acquire(timeout);
+    if (turn) await turn;
     try {
       return await task();
     } finally {
-      this.#handOn();
+      this.release();
     }
   }
 
-  #turn(patience: Patience | undefined): Promise<void> {
+  /** Takes the lock: at once if it is free, and otherwise when the promise resolves. */
+  acquire(timeout?: Timeout): Promise<void> | undefined {
+    if (this.#locked) return this.#turn(timeout);
+    this.#locked = true;
+    return undefined;
+  }
+
+  #turn(timeout: Timeout | undefined): Promise<void> {
     return new Promise((resolve, reject) => {
       const waiter = () => {
         clearTimeout(timer);
         resolve();
       };
       const giveUp = () => {
-        this.#waiters.delete(waiter);
-        reject(patience?.error());
+        this.#waiters?.delete(waiter);
+        reject(timeout?.error());
       };
-      const timer = patience && setTimeout(giveUp, Math.min(patience.ms, 2 ** 31 - 1));
+      const timer = timeout && setTimeout(giveUp, Math.min(timeout.ms, 2 ** 31 - 1));
+      this.#waiters ??= new Set();
       this.#waiters.add(waiter);
     });
   }
 
   /** The lock passes straight to the next in line and never comes free between, so nobody can barge. */
-  #handOn(): void {
-    for (const next of this.#waiters) {
-      this.#waiters.delete(next);
+  release(): void {
+    for (const next of this.#waiters ?? []) {
+      this.#waiters?.delete(next);
       next();
       return;
     }

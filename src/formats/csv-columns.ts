@@ -1,5 +1,6 @@
+import type { Account } from '../budget/budget.js';
 import { isObject, type JsonObject, parseJson } from '../model/json.js';
-import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
+import { DEFAULT_LIMITS } from '../model/limits.js';
 import { Problem, quote } from '../model/problem.js';
 import { OCCUPANT_ROOTS, type Value } from '../query/roots.js';
 import { fieldOf } from '../query/run/reader.js';
@@ -30,10 +31,10 @@ export class CsvColumns {
   /** Whether these are columns that an export writes, and so have its formula guard and its paths. */
   readonly exported: boolean;
   readonly #hasPaths: boolean;
-  readonly #limits: Limits;
+  readonly #account: Account | undefined;
 
-  constructor(header: readonly string[], idColumn: IdColumn, limits: Limits) {
-    this.#limits = limits;
+  constructor(header: readonly string[], idColumn: IdColumn, account?: Account) {
+    this.#account = account;
     this.#names = header.map((name) => name.trim());
     this.#idIndex = idColumn.among(this.#names, 'column');
     const seen = new Set<string>();
@@ -99,7 +100,7 @@ export class CsvColumns {
   #parseData(cell: string): JsonObject | undefined {
     // Among other people's columns, `data` may hold any text. In an export, broken JSON is a mistake.
     if (!(this.exported ? /^\s*\{/ : /^\s*\{\s*["}]/).test(cell)) return undefined;
-    return parseJson(cell, this.#limits) as JsonObject;
+    return parseJson(cell, this.#account) as JsonObject;
   }
 
   #unnamed(index: number, cell: string): Problem {

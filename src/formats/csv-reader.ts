@@ -82,7 +82,7 @@ export class CsvReader {
         // Short rows under a wide header are far more work than their bytes suggest.
         if (this.#pace.due) await this.#pace.rest();
         this.#checkLength(endByte - 1);
-        if (!this.#columns) this.#columns = new CsvColumns(cells, this.#rows.idColumn, this.#limits);
+        if (!this.#columns) this.#columns = new CsvColumns(cells, this.#rows.idColumn, this.#rows.account);
         else this.#takeRecord(cells, this.#columns);
         this.#line = this.#headerLine + lastLine;
         this.#startByte = endByte;

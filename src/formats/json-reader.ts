@@ -97,7 +97,7 @@ export class JsonReader {
     if (end < 0 || (end - start) * 3 > this.#limits.maxLineBytes) return start;
     let row: unknown;
     try {
-      row = parseJson(text.slice(start, end), this.#limits);
+      row = parseJson(text.slice(start, end), this.#rows.account);
     } catch {
       // The scan will find the row's real end, or report the fault.
     }
@@ -188,7 +188,7 @@ export class JsonReader {
     if (text.length * 3 > maxLineBytes && Buffer.byteLength(text) > maxLineBytes) {
       throw limitExceeded('maxLineBytes', this.#limits);
     }
-    if (this.#expected !== 'closing') this.#take(parseJson(text, this.#limits));
+    if (this.#expected !== 'closing') this.#take(parseJson(text, this.#rows.account));
     else if (!SNAPSHOT_CLOSING.test(text)) throw malformed('The snapshot does not end after its occupants.');
     this.#expected = this.#expected === 'any' || this.#expected === 'closing' ? 'any' : 'comma';
     this.#closeRow();

@@ -1,3 +1,4 @@
+import type { Account } from '../budget/budget.js';
 import { ImportBatch } from '../model/import-batch.js';
 import type { Limits } from '../model/limits.js';
 import { Problem } from '../model/problem.js';
@@ -40,6 +41,8 @@ export async function readImport(
   body: AsyncIterable<Uint8Array>,
   options: ImportOptions,
   limits: Limits,
+  roster = new ImportBatch(),
+  account?: Account,
 ): Promise<ImportBatch> {
   const contentType = options.contentType ?? '';
   if (/^\s*multipart\//i.test(contentType)) {
@@ -47,8 +50,7 @@ export async function readImport(
     throw new Problem(415, 'unsupported-media-type', detail);
   }
   const charset = /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1];
-  const roster = new ImportBatch(limits);
-  const rows = new Rows(roster, options.idColumn, limits);
+  const rows = new Rows(roster, options.idColumn, limits, account);
   const pace = new Pace();
 
   const open = async (head: string): Promise<Reader> => {

@@ -1,3 +1,4 @@
+import type { Account } from '../budget/budget.js';
 import { encodeData } from '../model/data.js';
 import type { ImportBatch } from '../model/import-batch.js';
 import { type Limits, limitExceeded } from '../model/limits.js';
@@ -58,7 +59,12 @@ export class Rows {
   #count = 0;
   #dataLength = 0;
 
-  constructor(roster: ImportBatch, idColumn: string | undefined, limits: Limits) {
+  constructor(
+    roster: ImportBatch,
+    idColumn: string | undefined,
+    limits: Limits,
+    readonly account?: Account,
+  ) {
     this.idColumn = new IdColumn(idColumn);
     this.#roster = roster;
     this.#limits = limits;

@@ -1,4 +1,3 @@
-import { heapCanSpare } from '../budget/heap-guard.js';
 import type { JsonObject } from './json.js';
 import { escapedText } from './json-text.js';
 import { sortKey } from './names.js';
@@ -25,7 +24,6 @@ const SHORTEST_SLICE = 13;
 export class Entry {
   /** The id in the form that the room's tree sorts by. */
   readonly key: string;
-  #data: JsonObject | undefined;
 
   /** `line` must come from `Entry.of`. It holds no newline, tab or NUL, and is valid Unicode. */
   constructor(
@@ -70,14 +68,6 @@ export class Entry {
   get dataText(): string {
     const start = this.line.indexOf(BEFORE_DATA) + BEFORE_DATA.length;
     return this.line.slice(start, timeEnd(this.line) - TIME_LENGTH - BEFORE_TIME.length);
-  }
-
-  /** Parsed on first use and, memory permitting, kept. Shared, so never to be changed or handed out. */
-  get data(): JsonObject {
-    if (this.#data) return this.#data;
-    const data: JsonObject = JSON.parse(this.dataText);
-    if (heapCanSpare(4 * this.line.length)) this.#data = data;
-    return data;
   }
 
   /** The bytes of its line in a page or a list, with the newline. */

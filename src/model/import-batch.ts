@@ -1,8 +1,7 @@
-import { OCCUPANT_OVERHEAD, reserveHeap } from '../budget/heap-guard.js';
+import type { Account } from '../budget/budget.js';
 import { Draft } from '../consistency/tree/draft.js';
 import { Tree } from '../consistency/tree/tree.js';
 import { sameData } from './data.js';
-import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { sortKey } from './names.js';
 import { Problem, quote } from './problem.js';
 
@@ -14,16 +13,18 @@ export interface Row {
   readonly weight: number;
 }
 
+const ROW_OVERHEAD = 160;
+
 /** Which row counts when an id repeats with different data. */
 export type Duplicates = 'first' | 'last';
 
 /** The rows of an import, checked and put in id order before the import takes the room's mutex. */
 export class ImportBatch {
   readonly #rows = new Draft(Tree.empty<Row>());
-  readonly #limits: Limits;
+  readonly #account: Account | undefined;
 
-  constructor(limits = DEFAULT_LIMITS) {
-    this.#limits = limits;
+  constructor(account?: Account) {
+    this.#account = account;
   }
 
   get size(): number {
@@ -32,7 +33,7 @@ export class ImportBatch {
 
   /** Without `duplicates`, an id may repeat only with the same data. */
   add(id: string, dataText: string, line: number, duplicates?: Duplicates): void {
-    reserveHeap(dataText.length + OCCUPANT_OVERHEAD, this.#limits);
+    this.#account?.grow(dataText.length + ROW_OVERHEAD);
     const key = sortKey(id);
     const earlier = this.#rows.get(key);
     if (!earlier || duplicates === 'last')

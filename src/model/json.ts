@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { reserveHeapAtOnce } from '../budget/heap-guard.js';
-import type { Limits } from './limits.js';
+import type { Account } from '../budget/budget.js';
 import { Problem } from './problem.js';
 
 export type Json = null | boolean | number | string | readonly Json[] | JsonObject;
@@ -19,8 +18,8 @@ const MARK = `${randomUUID()}:`;
  * `JSON.parse`, except that an integer which a double would change arrives as a bigint. As an id
  * that means its digits; anywhere in data, `encodeData` refuses it.
  */
-export function parseJson(text: string, limits: Limits): unknown {
-  reserveFor(text, limits);
+export function parseJson(text: string, account?: Pick<Account, 'require'>): unknown {
+  account?.require(parsedBytes(text));
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -33,20 +32,20 @@ export function parseJson(text: string, limits: Limits): unknown {
     return digits && !survives(digits) ? `"${MARK}${digits}"` : token;
   });
   if (marked.length === text.length) return value;
-  reserveFor(marked, limits);
+  account?.require(parsedBytes(marked));
   return unmark(JSON.parse(marked));
 }
 
 /** Parsing cannot be stopped part way, and `{},` is three bytes as text but twenty times that as a value. */
-function reserveFor(text: string, limits: Limits): void {
-  if (text.length <= 64 * 1024) return;
+export function parsedBytes(text: string): number {
+  if (text.length <= 64 * 1024) return 0;
   let bytes = 2 * text.length;
   for (let index = 0; index < text.length; index++) {
     const code = text.charCodeAt(index);
     if (code === 0x7b || code === 0x5b) bytes += 64;
     else if (code === 0x2c) bytes += 24;
   }
-  reserveHeapAtOnce(bytes, limits);
+  return bytes;
 }
 
 function survives(digits: string): boolean {

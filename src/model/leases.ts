@@ -10,6 +10,7 @@ export interface LeaseInfo {
 
 /** The longest grace after an outage, and so the longest ttl whose renewals need not reach the disk. */
 const SHORT_TTL = 60;
+export const LONGEST_GRACE_MS = SHORT_TTL * 1000;
 
 export const NO_LEASES: readonly Lease[] = [];
 /** What most occupants hold. It is recognised by identity, and takes no record. */

@@ -1,16 +1,17 @@
-import { OCCUPANT_OVERHEAD, reserveHeapToLoad } from '../budget/heap-guard.js';
+import type { Account } from '../budget/budget.js';
 import { Draft } from '../consistency/tree/draft.js';
 import { Tree } from '../consistency/tree/tree.js';
 import type { Entry } from '../model/entry.js';
 import { isoTime } from '../model/iso-time.js';
 import { type LeaseInfo, PLAIN_LEASES } from '../model/leases.js';
-import type { Limits } from '../model/limits.js';
 import { sortKey } from '../model/names.js';
 import { Pace } from '../stream/pace.js';
+import { leaseSetBytes, partBytes } from './residency/footprint.js';
 import { type Change, type LeaseSet, NEW_STORE_FLOOR, type RoomHead, type Update } from './store.js';
 
 export interface KeyedLeaseSet extends LeaseSet {
   readonly key: string;
+  readonly weight: number;
 }
 
 /** One immutable version of a room. Publishing a commit is replacing the pointer to one of these. */
@@ -18,7 +19,7 @@ export class RoomState {
   constructor(
     readonly head: RoomHead,
     readonly tree: Tree<Entry>,
-    /** Apart from the occupants, so that a renewal leaves their chunks, and the bytes cached for them, alone. */
+    /** Apart from the occupants, so that a renewal leaves their chunks alone. */
     readonly leaseSets: Tree<KeyedLeaseSet>,
   ) {}
 
@@ -44,7 +45,7 @@ export class RoomState {
   async apply(
     update: Update,
     most: number,
-    limits: Limits,
+    account: Account,
   ): Promise<{ state: RoomState; changes: Change[] | undefined }> {
     const base = update.whole ? RoomState.empty(this.tree.nodeSize) : this;
     const entries = new Draft(base.tree);
@@ -52,8 +53,8 @@ export class RoomState {
     let changes: Change[] | undefined = update.whole ? undefined : [];
     const pace = new Pace();
     for await (const part of update.parts) {
+      account.grow(partBytes(part));
       for (const entry of part.entries ?? []) {
-        reserveHeapToLoad(entry.weight + OCCUPANT_OVERHEAD, limits);
         entries.set(entry);
       }
       for (const change of part.changes ?? []) {
@@ -61,15 +62,15 @@ export class RoomState {
         else entries.delete((change.before as Entry).key);
         if (changes && changes.push(change) > most) changes = undefined;
       }
-      for (const { id, leases } of part.leaseSets ?? [])
-        putLeaseSet(leaseSets, { key: sortKey(id), id, leases });
+      for (const leaseSet of part.leaseSets ?? []) putLeaseSet(leaseSets, sortKey(leaseSet.id), leaseSet);
       if (pace.due) await pace.rest();
     }
     return { state: new RoomState(update.head, entries.publish(), leaseSets.publish()), changes };
   }
 }
 
-export function putLeaseSet(leaseSets: Draft<KeyedLeaseSet>, leaseSet: KeyedLeaseSet): void {
-  if (leaseSet.leases.length) leaseSets.set(leaseSet);
-  else leaseSets.delete(leaseSet.key);
+export function putLeaseSet(leaseSets: Draft<KeyedLeaseSet>, key: string, leaseSet: LeaseSet): void {
+  const { id, leases } = leaseSet;
+  if (leases.length) leaseSets.set({ key, id, leases, weight: leaseSetBytes(leaseSet) });
+  else leaseSets.delete(key);
 }

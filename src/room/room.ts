@@ -1,51 +1,38 @@
-import { reserveHeap } from '../budget/heap-guard.js';
-import { Snapshot } from '../consistency/snapshot.js';
-import { type Versioned, WeakCursor } from '../consistency/weak-cursor.js';
+import type { Snapshot } from '../consistency/snapshot.js';
+import { type ImportOptions, readImport } from '../formats/read-import.js';
 import type { Entry, Occupant } from '../model/entry.js';
-import type { ImportBatch } from '../model/import-batch.js';
+import { ImportBatch } from '../model/import-batch.js';
 import type { LeaseInfo } from '../model/leases.js';
 import { limitExceeded } from '../model/limits.js';
-import type { Moment } from '../model/moment.js';
-import { keyOf, sortKey } from '../model/names.js';
-import { invalid } from '../model/problem.js';
+import { invalid, Problem } from '../model/problem.js';
 import { AsyncStream } from '../stream/index.js';
 import { Pace } from '../stream/pace.js';
-import type { Feed } from './feed/feed.js';
-import { History } from './history/history.js';
-import type { ResidentRooms } from './residency/residency.js';
-import type { RoomState } from './room-state.js';
+import type { Context } from './context.js';
+import { Feed, type FeedOptions } from './feed/feed.js';
+import { HistoryView, type Span } from './history/history-view.js';
+import { type ReadOptions, View } from './read/view.js';
 import type { RoomInfo } from './store.js';
-import { type Conditions, checkRevision, type OccupantConditions } from './write/conditions.js';
-import {
-  type BatchResult,
-  decideBatch,
-  decideClear,
-  decideImport,
-  decideOperation,
-  inOperation,
-  type OperationResult,
-  type WriteResult,
-} from './write/decisions.js';
+import type { Conditions, OccupantConditions } from './write/conditions.js';
 import {
   type CheckedOperation,
   checkLease,
   checkOperation,
   checkTtl,
+  inOperation,
   type LeaseOptions,
   type Operation,
-  type UncheckedOperation,
 } from './write/operations.js';
+import type { BatchResult, OperationResult, WriteResult } from './write/write.js';
 
 export interface OccupantResult extends WriteResult {
   readonly occupant: Occupant;
 }
 
-export interface SnapshotOptions {
-  /** False reads the last published revision without queueing behind the writes that have arrived. */
-  readonly wait?: boolean | undefined;
-  /** A past revision or time. */
-  readonly at?: Moment | undefined;
-}
+export type SnapshotOptions = Pick<ReadOptions, 'wait' | 'at'>;
+type ImportTerms = { readonly mode?: 'merge' | 'replace' | undefined } & LeaseOptions & Conditions;
+
+/** Reads what has been published, and so waits for no write. */
+const AS_IT_STANDS = { consistency: 'weak' } as const;
 
 /**
  * A room, by name. This is only a handle: the room is loaded when it is used and may leave memory
@@ -53,14 +40,12 @@ export interface SnapshotOptions {
  */
 export class Room {
   readonly name: string;
-  readonly #resident: ResidentRooms;
-  readonly #feeds: Set<Feed>;
+  readonly #context: Context;
 
   /** @internal */
-  constructor(name: string, resident: ResidentRooms, feeds: Set<Feed>) {
+  constructor(name: string, context: Context) {
     this.name = name;
-    this.#resident = resident;
-    this.#feeds = feeds;
+    this.#context = context;
   }
 
   /** Enters, or restates an occupant's data and lease. Without `data`, the data that is there stays. */
@@ -68,12 +53,12 @@ export class Room {
     id: string,
     options: { readonly data?: object } & LeaseOptions & OccupantConditions = {},
   ): Promise<OccupantResult> {
-    return withOccupant(await this.write({ ...options, op: 'enter', id }, options));
+    return withOccupant(await this.apply({ ...options, op: 'enter', id }, options));
   }
 
   /** Applies a JSON merge patch to an occupant's data. */
   async update(id: string, patch: object, conditions: OccupantConditions = {}): Promise<OccupantResult> {
-    return withOccupant(await this.write({ op: 'update', id, data: patch }, conditions));
+    return withOccupant(await this.apply({ op: 'update', id, data: patch }, conditions));
   }
 
   /** Ends one lease, or without `lease` all of them. */
@@ -81,32 +66,80 @@ export class Room {
     id: string,
     options: { readonly lease?: string } & OccupantConditions = {},
   ): Promise<WriteResult> {
-    const { revision, changed } = await this.write({ ...options, op: 'leave', id }, options);
+    const { revision, changed } = await this.apply({ ...options, op: 'leave', id }, options);
     return { revision, changed };
   }
 
+  /** An enter, an update or a leave. The occupant comes as an entry, whose line can be sent unparsed. */
+  apply(operation: Operation, conditions: OccupantConditions = {}): Promise<OperationResult> {
+    const { writer, limits } = this.#context;
+    try {
+      return writer.write(this.name, {
+        kind: 'operation',
+        operation: checkOperation(operation, limits),
+        conditions,
+      });
+    } catch (refusal) {
+      return Promise.reject(refusal);
+    }
+  }
+
   /** All or nothing, in one revision. */
-  async batch(operations: readonly Operation[], conditions: Conditions = {}): Promise<BatchResult> {
-    const { limits } = this.#resident;
-    if (operations.length > limits.maxBatchOperations) throw limitExceeded('maxBatchOperations', limits);
+  async batch(given: readonly Operation[], conditions: Conditions = {}): Promise<BatchResult> {
+    const { writer, limits, budget } = this.#context;
+    if (given.length > limits.maxBatchOperations) throw limitExceeded('maxBatchOperations', limits);
+    // It may be only renewals and leaves, which a full budget must not refuse.
+    using account = budget.open('reading');
     const pace = new Pace();
-    const checked: CheckedOperation[] = [];
-    let bytes = 0;
-    for (const [index, operation] of operations.entries()) {
-      checked.push(inOperation(index, () => checkOperation(operation, limits)));
-      // Its data is held while it waits. A small batch may be only renewals, which a full heap must not refuse.
-      const length = checked[index]?.dataText?.length ?? 0;
-      bytes += length;
-      if (bytes > 64 * 1024) reserveHeap(length, limits);
+    const operations: CheckedOperation[] = [];
+    for (const [index, operation] of given.entries()) {
+      operations.push(inOperation(index, () => checkOperation(operation, limits)));
+      account.grow(operations[index]?.dataText?.length ?? 0);
       // A small batch joins the queue at once, so that it keeps its place among its caller's other writes.
       if (index > 1000 && pace.due) await pace.rest();
     }
-    return this.#resident.get(this.name).write((working) => decideBatch(working, checked, conditions));
+    return await writer.write(this.name, { kind: 'batch', operations, conditions });
+  }
+
+  /** Reads a file, and then applies all of it in one revision. */
+  async importFile(
+    bytes: AsyncIterable<Uint8Array>,
+    options: Partial<ImportOptions> & ImportTerms = {},
+  ): Promise<BatchResult & { readonly imported: number }> {
+    const { admission, budget, limits, writer } = this.#context;
+    // Refuse what can be refused before a long upload.
+    const lease = leaseOf(options);
+    try {
+      using _place = admission.take('maxImports');
+      using account = budget.open();
+      const batch = new ImportBatch(account);
+      await readImport(bytes, { ...options, mode: options.mode ?? 'merge' }, limits, batch, account);
+      return { ...(await this.import(batch, options)), imported: batch.size };
+    } catch (error) {
+      const forLoad = error instanceof Problem && error.members.limit && error.status >= 429;
+      if (forLoad && lease?.ttl) writer.turnedAway(this.name);
+      throw error;
+    }
+  }
+
+  /** @internal */
+  import(batch: ImportBatch, options: ImportTerms): Promise<BatchResult> {
+    return this.#context.writer.write(this.name, {
+      kind: 'import',
+      rows: batch.rows(),
+      replace: options.mode === 'replace',
+      lease: leaseOf(options),
+      conditions: options,
+    });
   }
 
   /** Everyone leaves. `purge` drops the history too. */
   async clear(options: { readonly purge?: boolean } & Conditions = {}): Promise<WriteResult> {
-    return this.#resident.get(this.name).write((working) => decideClear(working, options), 'alone');
+    return this.#context.writer.write(this.name, {
+      kind: 'clear',
+      purge: options.purge ?? false,
+      conditions: options,
+    });
   }
 
   /** Takes no revision and evicts nobody. Null lifts the limit. */
@@ -114,107 +147,72 @@ export class Room {
     if (capacity !== null && !(Number.isSafeInteger(capacity) && capacity >= 0)) {
       throw invalid('capacity must be a whole number or null.');
     }
-    return this.#resident.get(this.name).write((working) => {
-      checkRevision(working, conditions);
-      working.capacity = capacity;
-      return { room: this.name, revision: working.revision, count: working.count, capacity };
-    });
+    return {
+      room: this.name,
+      ...(await this.#context.writer.write(this.name, { kind: 'capacity', capacity, conditions })),
+    };
+  }
+
+  /** A view of the room: a snapshot, the past, or with `consistency: 'weak'` the room as it goes on. */
+  async read(options: ReadOptions = {}): Promise<View> {
+    using _place = options.at === undefined ? undefined : this.#context.admission.take('maxPastReads');
+    return await View.open(this.#context, this.name, options);
+  }
+
+  /** A view of a stretch of the room's history. */
+  readHistory(span: Span = {}): Promise<HistoryView> {
+    return HistoryView.open(this.#context, this.name, span);
+  }
+
+  /** The room at one revision, and then every change. */
+  follow(options: FeedOptions = {}): Promise<Feed> {
+    return Feed.open(this.#context, this.name, options);
   }
 
   async info(): Promise<RoomInfo> {
-    const { revision, count, capacity } = (await this.state()).head;
-    return { room: this.name, revision, count, capacity };
+    using view = await this.read(AS_IT_STANDS);
+    return { room: this.name, revision: view.revision, count: view.count, capacity: view.capacity };
   }
 
   async get(id: string): Promise<Occupant | undefined> {
-    const key = keyOf(id);
-    return (await this.state()).tree.get(key)?.toOccupant();
+    using view = await this.read(AS_IT_STANDS);
+    return view.get(id)?.toOccupant();
   }
 
   /** Undefined for someone who is not in the room. */
   async leases(id: string): Promise<LeaseInfo[] | undefined> {
-    const key = keyOf(id);
-    return (await this.state()).leasesOf(key);
+    using view = await this.read(AS_IT_STANDS);
+    return view.leases(id);
   }
 
   /** Who was here at some time while I looked: lazy, in id order, and holding no lock. */
   stream({ after }: { readonly after?: string } = {}): AsyncStream<Occupant> {
-    let walk: Promise<WeakCursor<Entry>> | undefined;
+    let view: Promise<View> | undefined;
+    let chunks: AsyncIterator<readonly Entry[]> | undefined;
     return AsyncStream.fromChunks<Entry>({
       traits: { ordered: true, distinct: true },
       next: async () => {
-        walk ??= this.walk(after?.normalize('NFC'));
-        return (await walk).next();
+        view ??= this.read({ consistency: 'weak', after });
+        chunks ??= (await view).entries().chunks();
+        return (await chunks.next()).value;
       },
-      close: () => void walk?.then((cursor) => cursor.close?.()).catch(() => {}),
+      close: () => void view?.then((open) => open.close()).catch(() => {}),
     }).map((entry) => entry.toOccupant());
   }
 
   /** Who was here together, at one revision. */
-  async snapshot(options: SnapshotOptions = {}): Promise<Snapshot<Occupant>> {
-    const { revision, tree } = await this.version(options);
-    return Snapshot.of(revision, tree, (entry) => entry.toOccupant());
-  }
-
-  // The routes use what follows. It deals in entries, whose lines are sent without being parsed.
-
-  /** @internal */
-  write(operation: UncheckedOperation, conditions: OccupantConditions): Promise<OperationResult> {
-    const checked = checkOperation(operation, this.#resident.limits);
-    return this.#resident.get(this.name).write((working) => decideOperation(working, checked, conditions));
-  }
-
-  /** @internal */
-  import(
-    roster: ImportBatch,
-    options: { mode?: 'merge' | 'replace' } & LeaseOptions & Conditions,
-  ): Promise<BatchResult> {
-    const [name, ttl] = [checkLease(options.lease), checkTtl(options.ttl)];
-    const lease = name === undefined && ttl === null ? undefined : { name: name ?? '', ttl };
-    const plan = {
-      ...options,
-      rows: roster.rows(),
-      replace: options.mode === 'replace',
-      lease,
-    };
-    return this.#resident.get(this.name).write((working) => decideImport(working, plan), 'alone');
-  }
-
-  /** @internal The published state, fresh. */
-  async state(): Promise<RoomState> {
-    const live = await this.#resident.acquire(this.name);
-    this.#resident.release(live);
-    return live.state;
-  }
-
-  /** @internal The source of a weak stream. It keeps the room in memory until it is closed. */
-  async walk(after: string | undefined): Promise<WeakCursor<Entry>> {
-    const live = await this.#resident.acquire(this.name);
-    const afterKey = after === undefined ? undefined : sortKey(after);
-    return new WeakCursor(
-      () => live.state,
-      afterKey,
-      () => this.#resident.release(live),
-    );
-  }
-
-  /** @internal The version behind a snapshot. */
-  async version({ wait = true, at }: SnapshotOptions): Promise<Versioned<Entry>> {
-    if (at !== undefined) return this.history.versionAt(at);
-    const live = await this.#resident.acquire(this.name);
-    try {
-      return wait ? await live.locked() : live.state;
-    } finally {
-      this.#resident.release(live);
-    }
-  }
-
-  /** @internal */
-  get history(): History {
-    return new History(this.name, this.#resident, this.#feeds);
+  async snapshot({ wait, at }: SnapshotOptions = {}): Promise<Snapshot<Occupant>> {
+    // Not `read`: this call has never been refused for the number of others under way.
+    using view = await View.open(this.#context, this.name, { wait, at });
+    return view.snapshot();
   }
 }
 
 function withOccupant({ revision, changed, entry }: OperationResult): OccupantResult {
   return { revision, changed, occupant: (entry as Entry).toOccupant() };
+}
+
+function leaseOf(options: LeaseOptions) {
+  const [name, ttl] = [checkLease(options.lease), checkTtl(options.ttl)];
+  return name === undefined && ttl === null ? undefined : { name: name ?? '', ttl };
 }

@@ -1,12 +1,19 @@
-import { HEAP_BYTES, relievers } from '../budget/heap-guard.js';
+import { Admission } from '../budget/admission.js';
+import { Budget } from '../budget/budget.js';
+import { WorkQueue } from '../budget/work-queue.js';
 import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
 import { checkName } from '../model/names.js';
-import type { Feed } from './feed/feed.js';
-import { ResidentRooms } from './residency/residency.js';
-import type { Observer } from './residency/resident-room.js';
+import { Background } from './background.js';
+import type { Context, Foundation, Observer } from './context.js';
+import { Grace } from './expiry/grace.js';
+import { Feeds } from './feed/feeds.js';
+import { freshnessFor } from './residency/freshness.js';
+import { Loader } from './residency/loader.js';
+import { Residency } from './residency/residency.js';
 import { Room } from './room.js';
 import type { Health, Retention, RoomInfo, Store } from './store.js';
-import { Upkeep } from './upkeep.js';
+import { Committer } from './write/committer.js';
+import { Writer } from './write/writer.js';
 
 export interface RoomsOptions {
   readonly limits?: Partial<Limits>;
@@ -19,41 +26,59 @@ export interface RoomsOptions {
 
 const MiB = 1024 * 1024;
 export const DEFAULT_RETENTION: Retention = { seconds: 7 * 24 * 3600, changes: 2_000_000, bytes: 2048 * MiB };
-const IN_MEMORY_HISTORY_BYTES = Math.min(256 * MiB, HEAP_BYTES / 8);
 export const DEFAULT_IDLE_SECONDS = 300;
+/** Pieces of background work at a time, for a store that does not say. They share one flush. */
+const CONCURRENCY = 128;
 
 /** All the rooms of one store. */
 export class Rooms {
   /** Names the history that revisions count in. */
   readonly epoch: string;
   readonly limits: Limits;
-  readonly #resident: ResidentRooms;
-  readonly #upkeep: Upkeep;
-  readonly #feeds = new Set<Feed>();
-  readonly #relieve = () => this.#resident.unloadUnused();
+  /** @internal For what a door holds itself, such as bodies and replies. */
+  readonly budget: Budget;
+  /** @internal */
+  readonly admission: Admission;
+  readonly #context: Context;
+  readonly #background: Background;
   #closing: Promise<void> | undefined;
 
   /** @internal */
-  constructor(store: Store, { limits, retention, idleSeconds, nodeSize }: RoomsOptions = {}) {
+  constructor(store: Store, options: RoomsOptions = {}) {
+    const limits = withDefaults(DEFAULT_LIMITS, options.limits);
+    const [budget, admission] = [new Budget(limits), new Admission(limits)];
+    const observer: Observer = {};
+    const workQueue = new WorkQueue(store.concurrency ?? CONCURRENCY, (work, error) =>
+      observer.failed?.(work, error),
+    );
+    const foundation: Foundation = { store, limits, budget, admission, workQueue, observer };
+
+    const grace = new Grace();
+    const residency = new Residency(foundation, options.nodeSize);
+    const loader = new Loader(foundation, residency);
+    const freshness = freshnessFor(foundation, residency, loader);
+    const committer = new Committer(foundation, { residency, loader, freshness, grace });
+    const writer = new Writer(foundation, residency, committer, grace);
+    this.#context = { ...foundation, residency, freshness, writer, feeds: new Feeds(foundation) };
+
+    const bytes = store.inMemory ? Math.min(256 * MiB, budget.limit / 8) : DEFAULT_RETENTION.bytes;
+    const retention = withDefaults({ ...DEFAULT_RETENTION, bytes }, options.retention);
+    const idleMs = (options.idleSeconds ?? DEFAULT_IDLE_SECONDS) * 1000;
+    this.#background = new Background(this.#context, grace, retention, idleMs);
     this.epoch = store.epoch;
-    this.limits = withDefaults(DEFAULT_LIMITS, limits);
-    this.#resident = new ResidentRooms(store, this.limits, nodeSize);
-    const defaults = store.inMemory
-      ? { ...DEFAULT_RETENTION, bytes: IN_MEMORY_HISTORY_BYTES }
-      : DEFAULT_RETENTION;
-    const idleMs = (idleSeconds ?? DEFAULT_IDLE_SECONDS) * 1000;
-    this.#upkeep = new Upkeep(this.#resident, withDefaults(defaults, retention), idleMs);
-    relievers.add(this.#relieve);
+    this.limits = limits;
+    this.budget = budget;
+    this.admission = admission;
   }
 
   /** A room needs no creating, and this allocates nothing lasting. */
   room(name: string): Room {
-    return new Room(checkName('room', name), this.#resident, this.#feeds);
+    return new Room(checkName('room', name), this.#context);
   }
 
   /** The rooms that have an occupant, a capacity or kept history, in order of name. */
   list({ prefix = '', after = '', limit = 1000 } = {}): Promise<RoomInfo[]> {
-    return this.#resident.store.list({
+    return this.#context.store.list({
       prefix: prefix.normalize('NFC'),
       after: after.normalize('NFC'),
       limit,
@@ -63,44 +88,41 @@ export class Rooms {
   /** Lets the writes in flight finish, and closes the store. */
   close(): Promise<void> {
     this.#closing ??= (async () => {
-      relievers.delete(this.#relieve);
-      this.endFeeds();
-      await this.#upkeep.stop();
-      await Promise.allSettled([...this.#resident.all()].map((room) => room.locked()));
-      await this.#resident.store.close();
+      const { feeds, residency, writer, store } = this.#context;
+      feeds.endAll();
+      feeds.backlogs.close();
+      const stopped = this.#background.stop();
+      residency.close();
+      await Promise.all([stopped, writer.drained()]);
+      await store.close();
     })();
     return this.#closing;
   }
 
   /** @internal */
   endFeeds(): void {
-    for (const feed of this.#feeds) feed.end();
+    this.#context.feeds.endAll();
   }
 
   /** @internal */
   ping(): Promise<Health> {
-    return this.#resident.store.ping();
+    return this.#context.store.ping();
   }
 
   /** @internal Does now what is otherwise done every few seconds: trimming, forgetting and unloading. */
   tidy(): Promise<void> {
-    return this.#upkeep.tidy();
+    return this.#background.tidy();
   }
 
   /** @internal */
   observe(observer: Observer): void {
-    this.#resident.observer = { ...this.#resident.observer, ...observer };
+    Object.assign(this.#context.observer, observer);
   }
 
   /** @internal What is in memory now, and how many revisions the slowest feed is behind. */
   get stats(): { rooms: number; occupants: number; feeds: number; feedLag: number } {
-    const feedLag = [...this.#feeds].reduce((most, { lag }) => Math.max(most, lag), 0);
-    return {
-      rooms: this.#resident.size,
-      occupants: this.#resident.occupants,
-      feeds: this.#feeds.size,
-      feedLag,
-    };
+    const { residency, feeds } = this.#context;
+    return { rooms: residency.size, occupants: residency.occupants, feeds: feeds.size, feedLag: feeds.lag };
   }
 }
 

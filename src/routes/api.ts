@@ -1,5 +1,4 @@
 import type { FastifyInstance } from 'fastify';
-import { Admission } from '../budget/admission.js';
 import { jsonText } from '../model/json-text.js';
 import type { Rooms } from '../room/rooms.js';
 import { changesRoute } from './endpoints/changes.js';
@@ -12,7 +11,7 @@ import { snapshotRoute } from './endpoints/snapshot.js';
 import { streamRoute } from './endpoints/stream.js';
 import { ByteCache, DEFAULT_CACHE_BYTES } from './reply/byte-cache.js';
 import { sendProblem } from './reply/problems.js';
-import { dropMalformedType, jsonParser } from './request/bodies.js';
+import { dropMalformedType, JsonBodies } from './request/bodies.js';
 import { checkEpoch } from './request/epoch.js';
 import { compileValidator } from './request/validation.js';
 import type { App, Service } from './service.js';
@@ -30,10 +29,9 @@ export function createService({ rooms, cacheBytes, compress, heartbeatSeconds }:
   return {
     rooms,
     limits: rooms.limits,
-    admission: new Admission(rooms.limits),
     cache: new ByteCache(cacheBytes ?? DEFAULT_CACHE_BYTES),
     compress: compress ?? false,
-    heartbeatMs: (heartbeatSeconds ?? 15) * 1000,
+    heartbeatSeconds,
   };
 }
 
@@ -42,7 +40,8 @@ export function mountApi(scope: FastifyInstance, service: Service): void {
   const app = scope as App;
   const { rooms, limits } = service;
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', jsonParser(limits));
+  const bodies = new JsonBodies(limits, rooms.budget);
+  app.addContentTypeParser('*', bodies.parse);
   app.setValidatorCompiler(compileValidator);
   // Response schemas only describe. Tests hold real replies to them.
   app.setSerializerCompiler(() => jsonText);
@@ -51,6 +50,7 @@ export function mountApi(scope: FastifyInstance, service: Service): void {
     // A reply that has an `ETag` says `no-cache` instead.
     reply.header('room-epoch', rooms.epoch).header('cache-control', 'no-store');
     dropMalformedType(request);
+    bodies.payFor(request, reply);
     const { epoch } = request.query as { epoch?: unknown };
     if (epoch !== undefined && !('checksEpoch' in request.routeOptions.config))
       checkEpoch(epoch, rooms.epoch);

@@ -6,7 +6,6 @@ import type {
   RawRequestDefaultExpression,
   RawServerDefault,
 } from 'fastify';
-import type { Admission } from '../budget/admission.js';
 import type { Limits } from '../model/limits.js';
 import type { Rooms } from '../room/rooms.js';
 import type { ByteCache } from './reply/byte-cache.js';
@@ -23,10 +22,9 @@ export type App = FastifyInstance<
 export interface Service {
   readonly rooms: Rooms;
   readonly limits: Limits;
-  readonly admission: Admission;
   readonly cache: ByteCache;
   readonly compress: boolean;
-  readonly heartbeatMs: number;
+  readonly heartbeatSeconds: number | undefined;
 }
 
 export const ROOM = '/v1/rooms/:room';

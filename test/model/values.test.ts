@@ -39,7 +39,7 @@ test('an entry gives back its fields, whatever they imitate', () => {
   fc.assert(property, { seed: 4, numRuns: 500 });
 });
 
-const stored = (number) => encodeData(parseJson(`{"n": [${number}]}`, DEFAULT_LIMITS), DEFAULT_LIMITS);
+const stored = (number) => encodeData(parseJson(`{"n": [${number}]}`), DEFAULT_LIMITS);
 
 test.each([
   '9007199254740993',

@@ -26,8 +26,9 @@ describe('with a slow store', () => {
   });
 
   test('without the mutex the same writes share a revision, and one is lost', async () => {
-    const run = vi.spyOn(Mutex.prototype, 'run').mockImplementation(async (task) => task());
-    const { revisions, ids } = await enterDuringACommit().finally(() => run.mockRestore());
+    vi.spyOn(Mutex.prototype, 'acquire').mockImplementation(() => undefined);
+    vi.spyOn(Mutex.prototype, 'locked', 'get').mockReturnValue(true);
+    const { revisions, ids } = await enterDuringACommit().finally(() => vi.restoreAllMocks());
     expect(revisions).toEqual([2, 2]);
     expect(ids).toHaveLength(2);
   });
@@ -77,13 +78,11 @@ describe('with a slow store', () => {
     expect(await room.enter('ashley')).toMatchObject({ revision: 2 });
   });
 
-  test('a failure that the store does not explain has an unknown outcome', async () => {
+  test('a bug is reported as itself, and not as a failure of the store', async () => {
     const control = gatedStore();
-    control.hold().release(new Error('the cable came out'));
-    await expect(openRooms(control.store).room('r').enter('dana')).rejects.toMatchObject({
-      status: 503,
-      code: 'outcome-unknown',
-    });
+    const bug = new TypeError('undefined is not a function');
+    control.hold().release(bug);
+    await expect(openRooms(control.store).room('r').enter('dana')).rejects.toBe(bug);
   });
 
   test("a room never waits for another's mutex", async () => {

@@ -261,6 +261,20 @@ describe('what is kept in memory', () => {
     expect(await info('a')).toMatchObject({ revision: 1, count: 9 });
   });
 
+  it(`${about('maxMemoryBytes')} refuses growth, and lets people be listed, renew and leave`, async () => {
+    const { call } = await cappedForTest(scratchDirectory(), { maxMemoryBytes: 2 * MiB });
+    const enter = (id, data?) => call('PUT', `r/occupants/${id}`, { ttl: 60, data });
+    let count = 0;
+    let reply = await enter(count, { note: 'x'.repeat(50_000) });
+    while (reply.status === 201) reply = await enter(++count, { note: 'x'.repeat(50_000) });
+    expectRefusal(reply, 'maxMemoryBytes');
+    expect(count).toBeGreaterThan(30);
+    expect(count).toBeLessThan(42);
+    expect((await call('GET', 'r/stream')).text.trim().split('\n')).toHaveLength(count);
+    expect((await enter(0)).status).toBe(200);
+    expect((await call('DELETE', 'r/occupants/1')).status).toBe(200);
+  });
+
   it('on disk, idle rooms make way instead', async () => {
     const { call, info } = await cappedForTest(scratchDirectory(), { maxRooms: 2, maxOccupants: 10 });
     for (const room of 'abcd') expect((await call('POST', `${room}/occupants`, rows(6))).status).toBe(200);
@@ -307,7 +321,11 @@ describe('what is kept in memory', () => {
       expectRefusal(reply, 'maxHeapPercent');
 
       const line = `{"id":"deep","list":${'['.repeat(500_000)}${']'.repeat(500_000)}}`;
-      expectRefusal(await server.call('POST', 'r/occupants', line), 'maxHeapPercent');
+      // On disk the room is unloaded to make space for parsing it.
+      expectRefusal(
+        await server.call('POST', 'r/occupants', line),
+        kind === 'disk' ? 'maxDataDepth' : 'maxHeapPercent',
+      );
 
       const ids = await server.call('GET', 'r/stream?select=id');
       expect(ids.text.trim().split('\n')).toHaveLength(count);
@@ -332,5 +350,8 @@ it('every limit is tried here, and has its row in the manual', () => {
     Number(status),
     what,
   ]);
-  expect(table).toEqual(Object.entries(LIMITS).map(([name, row]) => [settingOf(name), ...row]));
+  // Its default depends on the machine.
+  const { maxMemoryBytes, ...fixed } = LIMITS;
+  expect(manual).toContain(`| 503 | ${maxMemoryBytes[2]} |`);
+  expect(table).toEqual(Object.entries(fixed).map(([name, row]) => [settingOf(name), ...row]));
 });

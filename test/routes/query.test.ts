@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { setImmediate as turn } from 'node:timers/promises';
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
-import { Entry } from '../../src/model/entry.js';
+import { LineReader } from '../../src/query/run/reader.js';
 import { startServer } from '../support/server.js';
 
 const CROWD = 100_000;
@@ -107,12 +107,12 @@ describe.each([
    * machine a chunk outlasts a time slice, and the whole room takes some hundreds of turns of the loop.
    */
   async function start() {
-    const { get: dataOf } = Object.getOwnPropertyDescriptor(Entry.prototype, 'data');
     const progress = { looks: 0, client: new AbortController(), response: undefined };
-    vi.spyOn(Entry.prototype, 'data', 'get').mockImplementation(function () {
+    const { scan } = LineReader.prototype;
+    vi.spyOn(LineReader.prototype, 'scan').mockImplementation(function (line) {
       progress.looks++;
       for (const until = performance.now() + 0.01; performance.now() < until; );
-      return dataOf.call(this);
+      return scan.call(this, line);
     });
     const arrived = once(server.app.server, 'request');
     get(`hall/${read}`, query, { signal: progress.client.signal }).catch(() => {});

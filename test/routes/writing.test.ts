@@ -45,7 +45,7 @@ describe.each(stores)('on the $name store', ({ open }) => {
       await call('PUT', `x${encodeURIComponent(name.slice(0, 20))}/occupants/dana`);
     }
     expect((await get('r/stream')).body.map(({ id, data }) => [id, Object.entries(data)])).toEqual(
-      names.map((name) => [name, [[name, '\0\n\ud800']]]),
+      names.map((name) => [name, [[name, '\0\n\ufffd']]]),
     );
     expect((await get('/v1/rooms?prefix=x')).body.rooms.map(({ room }) => room)).toEqual(
       names.map((name) => `x${name.slice(0, 20)}`),

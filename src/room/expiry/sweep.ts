@@ -2,20 +2,21 @@ import { lapseTime, lastRenewal, withoutLeases } from '../../model/leases.js';
 import { Pace } from '../../stream/pace.js';
 import type { KeyedLeaseSet } from '../room-state.js';
 import type { WorkingState } from '../write/working-state.js';
+import type { Results, WriteOf } from '../write/write.js';
 
 /** The most holders that one sweep deals with, so that the room's other writers get a turn between. */
 const MOST = 5000;
 
 /** Chunks never change, so each one's earliest deadline is worked out once. That is the whole index. */
-const earliestDeadlines = new WeakMap<readonly KeyedLeaseSet[], number>();
+export type EarliestDeadlines = WeakMap<readonly KeyedLeaseSet[], number>;
 
-function earliestDeadline(chunk: readonly KeyedLeaseSet[]): number {
-  let earliest = earliestDeadlines.get(chunk);
+function earliestDeadline(chunk: readonly KeyedLeaseSet[], known: EarliestDeadlines): number {
+  let earliest = known.get(chunk);
   if (earliest === undefined) {
     earliest = Number.POSITIVE_INFINITY;
     for (const { leases } of chunk)
       for (const { deadline } of leases) earliest = Math.min(earliest, deadline ?? earliest);
-    earliestDeadlines.set(chunk, earliest);
+    known.set(chunk, earliest);
   }
   return earliest;
 }
@@ -26,15 +27,14 @@ function earliestDeadline(chunk: readonly KeyedLeaseSet[]): number {
  */
 export async function decideSweep(
   working: WorkingState,
-  cutoff: number,
-  graceFrom: number,
-): Promise<{ expired: number; more: boolean }> {
-  const { count } = working;
+  { cutoff, deadlines }: WriteOf<'sweep'>,
+): Promise<Results['sweep']> {
+  const { count, graceFrom } = working;
   const pace = new Pace();
   let due = Number.POSITIVE_INFINITY;
   let swept = 0;
   for (const chunk of working.leaseSets.publish().chunks()) {
-    const earliest = earliestDeadline(chunk);
+    const earliest = earliestDeadline(chunk, deadlines);
     if (earliest > cutoff) due = Math.min(due, earliest);
     else {
       for (const { id, key, leases: held } of chunk) {

@@ -1,104 +1,138 @@
+import type { CacheAccount } from '../../budget/budget.js';
+import type { Foundation } from '../context.js';
 import type { Change, RoomHead } from '../store.js';
-import { subjectOf } from '../store.js';
-import { changeLines, type FeedLine } from './feed-lines.js';
+import type { Backlogs } from './backlogs.js';
+import { LogReader } from './log-reader.js';
+import { type Position, type Segment, segmentsOf } from './segment.js';
 
 /** Bounds on what a room keeps for its slower consumers. Past them they read the store's log. */
-export const PAGE_CHANGES = 20_000;
-const TAIL_BYTES = 8 * 1024 * 1024;
-
-/** The changes of the revisions above `after`, up to `upTo`. */
-export class Page {
-  #chunks: FeedLine[][] | undefined;
-  readonly bytes: number;
-
-  constructor(
-    readonly after: number,
-    readonly upTo: number,
-    readonly changes: readonly Change[],
-  ) {
-    this.bytes = changes.reduce((sum, change) => sum + subjectOf(change).line.length + 100, 0);
-  }
-
-  /** The same arrays for every consumer, so that the route turns them into bytes once as well. */
-  get chunks(): readonly (readonly FeedLine[])[] {
-    this.#chunks ??= [...changeLines(this.changes)];
-    return this.#chunks;
-  }
-}
+export const TAIL_CHANGES = 20_000;
+const MOST_BYTES = 16 * 1024 * 1024;
+const MOST_SEGMENTS = 1000;
+/** Feeds that resume after the same break arrive over a few seconds. */
+const LOG_KEPT_MS = 10_000;
 
 export interface Follower {
   /** The last revision that it has been given whole. */
-  readonly position: number;
+  readonly revision: number;
   wake(): void;
 }
 
-/** Shares a room's newest changes among its feeds. It lives for as long as one is open. */
+/**
+ * Shares a room's changes among its feeds: the newest as they are committed, and older ones as some feed
+ * reads them from the log. It is all a cache, which the budget may drop at any time.
+ */
 export class FeedHub {
   readonly followers = new Set<Follower>();
-  /** Everything up to here is in the pages or in the log. */
+  /** Everything up to here is in the tail or in the log. */
   revision: number;
   /** Revisions at which the room stood empty and from which it moved on without a change: see `Commit.purge`. */
   readonly renumbered = new Set<number>();
-  readonly #onEmpty: () => void;
-  #pages: Page[] = [];
-  #bytes = 0;
+  readonly #name: string;
+  readonly #foundation: Foundation;
+  readonly #backlogs: Backlogs;
+  readonly #account: CacheAccount;
+  #tail: Segment[] = [];
+  #fromLog: Segment[] = [];
+  #lastLogRead = 0;
+  #reading: Promise<Segment[]> | undefined;
   #pending: Change[] = [];
   #flushing = false;
 
-  constructor(revision: number, onEmpty: () => void) {
+  constructor(name: string, revision: number, foundation: Foundation, backlogs: Backlogs) {
     this.revision = revision;
-    this.#onEmpty = onEmpty;
-  }
-
-  remove(follower: Follower): void {
-    if (this.followers.delete(follower) && this.followers.size === 0) this.#onEmpty();
+    this.#name = name;
+    this.#foundation = foundation;
+    this.#backlogs = backlogs;
+    this.#account = foundation.budget.cache(() => {
+      this.#tail = [];
+      this.#fromLog = [];
+    });
   }
 
   /** The room has moved from `old` to `revision`, by `changes` if they are known. */
   publish(old: RoomHead, revision: number, changes: readonly Change[] | undefined): void {
     if (revision === old.revision) return;
-    if (changes && this.#pending.length + changes.length <= PAGE_CHANGES) {
+    if (changes && this.#pending.length + changes.length <= TAIL_CHANGES) {
       for (const change of changes) if (change.revision > old.revision) this.#pending.push(change);
     } else {
-      this.turnPage();
+      this.extendTail();
       if (!changes && old.count === 0) this.renumbered.add(old.revision);
       this.revision = revision;
     }
     if (this.#flushing) return;
-    // One page and one wake-up for a turn of the event loop, however many commits it held.
+    // One segment and one wake-up for a turn of the event loop, however many commits it held.
     this.#flushing = true;
     setImmediate(() => this.#flush());
   }
 
-  /** Makes what has been published so far available, as a page. */
-  turnPage(): void {
-    const last = this.#pending.at(-1);
-    if (!last) return;
-    const page = new Page(this.revision, last.revision, this.#pending);
-    this.#pages.push(page);
-    this.#bytes += page.bytes;
+  /** Makes what has been published so far available. */
+  extendTail(): void {
+    for (const segment of segmentsOf({ revision: this.revision, offset: 0 }, this.#pending)) {
+      if (this.#pay(segment)) this.#tail.push(segment);
+      this.revision = segment.end.revision;
+    }
     this.#pending = [];
-    this.revision = last.revision;
   }
 
-  /** The page with the changes that follow `position`, if it is still here. */
-  pageAfter(position: number): Page | undefined {
-    const page = this.#pages.findLast(({ after }) => after <= position);
-    return page && position < page.upTo ? page : undefined;
+  segmentAt(position: Position): Segment | undefined {
+    const covers = (segment: Segment) => segment.covers(position);
+    return this.#tail.findLast(covers) ?? this.#fromLog.findLast(covers);
+  }
+
+  /** Reads the segment at `position` from the log, unless another feed's read turns out to bring it. */
+  async readLog(position: Position, reader: LogReader | undefined): Promise<Segment> {
+    const covering = (segments: Segment[]) => segments.find((segment) => segment.covers(position));
+    while (this.#reading) {
+      const segment = covering(await this.#reading.catch(() => [])) ?? this.segmentAt(position);
+      if (segment) return segment;
+    }
+    this.#reading = this.#backlogs
+      .inTurn(() => this.#read(position, reader))
+      .finally(() => {
+        this.#reading = undefined;
+      });
+    const segment = covering(await this.#reading);
+    if (!segment) throw new Error(`the log has no change after revision ${position.revision}`);
+    return segment;
+  }
+
+  close(): void {
+    this.#account.drop();
+  }
+
+  async #read(position: Position, reader: LogReader | undefined): Promise<Segment[]> {
+    const segments = await (reader?.canReach(position)
+      ? reader
+      : new LogReader(this.#foundation.store, this.#name, position.revision, this.revision)
+    ).readFrom(position);
+    this.#lastLogRead = performance.now();
+    for (const segment of segments) if (this.#pay(segment)) this.#fromLog.push(segment);
+    this.#dropWhile(this.#fromLog, () => this.#account.bytes > MOST_BYTES);
+    return segments;
+  }
+
+  #pay({ bytes }: Segment): boolean {
+    return this.followers.size > 0 && this.#account.tryGrow(bytes);
   }
 
   #flush(): void {
     this.#flushing = false;
-    this.turnPage();
+    this.extendTail();
     let slowest = this.revision;
-    for (const { position } of this.followers) slowest = Math.min(slowest, position);
-    for (let oldest = this.#pages[0]; oldest; oldest = this.#pages[0]) {
-      const needed = oldest.upTo > slowest && this.#bytes <= TAIL_BYTES && this.#pages.length <= 1000;
-      if (needed) break;
-      this.#bytes -= oldest.bytes;
-      this.#pages.shift();
-    }
+    for (const { revision } of this.followers) slowest = Math.min(slowest, revision);
+    const full = () => this.#account.bytes > MOST_BYTES;
+    this.#dropWhile(this.#fromLog, () => full() || performance.now() - this.#lastLogRead > LOG_KEPT_MS);
+    this.#dropWhile(this.#tail, ({ end }) => end.revision + Math.sign(end.offset) <= slowest || full());
     for (const revision of this.renumbered) if (revision < slowest) this.renumbered.delete(revision);
     for (const follower of this.followers) follower.wake();
+  }
+
+  #dropWhile(segments: Segment[], drops: (oldest: Segment) => boolean): void {
+    for (let oldest = segments[0]; oldest; oldest = segments[0]) {
+      if (segments.length <= MOST_SEGMENTS && !drops(oldest)) return;
+      this.#account.shrink(oldest.bytes);
+      segments.shift();
+    }
   }
 }

@@ -1,149 +1,224 @@
+import { Resources } from '../../budget/resources.js';
 import type { Tree } from '../../consistency/tree/tree.js';
 import type { Entry } from '../../model/entry.js';
-import { sortKey } from '../../model/names.js';
-import { Problem } from '../../model/problem.js';
-import { versionAt } from '../history/past.js';
-import type { LiveRoom } from '../residency/resident-room.js';
-import type { Change, Store } from '../store.js';
-import { subjectOf } from '../store.js';
+import { checkRevisionNumber } from '../../model/moment.js';
+import { futureRevision, Problem } from '../../model/problem.js';
+import { AsyncStream } from '../../stream/index.js';
+import type { Context } from '../context.js';
+import { checkKept } from '../history/log.js';
+import { holdFresh, holdPresent, holdVersion } from '../read/versions.js';
+import type { ResidentRoom } from '../residency/resident-room.js';
+import { stopping } from './backlogs.js';
+import type { FeedEvent } from './events.js';
 import type { FeedHub, Follower } from './feed-hub.js';
-import { changeLines, type FeedLine, markLine, presentLine } from './feed-lines.js';
+import { Narrowing } from './narrowing.js';
+import type { Position, Segment } from './segment.js';
 
 export interface FeedOptions {
   /** Without it, the feed opens with the room as it is. */
   readonly after?: number | undefined;
-  readonly follow: boolean;
-  readonly ids?: ReadonlySet<string> | undefined;
-  readonly heartbeatMs: number;
+  /** False ends the feed once it has caught up. */
+  readonly follow?: boolean | undefined;
+  /** Only these people. */
+  readonly id?: readonly string[] | undefined;
+  readonly heartbeatSeconds?: number | undefined;
 }
 
-type Chunks = AsyncGenerator<readonly FeedLine[], void>;
+type Next = readonly FeedEvent[] | undefined;
+
+/** A feed with its connection, apart from what it is sending. */
+const FEED_BYTES = 6 * 1024;
 
 /**
- * One consumer's place in a room's changes, as a source for the stream core. Nothing is queued for
- * it: when it asks for more, it gets the hub's next page, or the log if the hub has moved on.
+ * One consumer's place in a room's changes. Nothing is queued for it: when it asks for more, it gets the
+ * hub's next segment, which the hub reads from the log if it no longer has it.
  */
-export class Feed implements Follower {
-  position: number;
-  readonly #room: LiveRoom;
-  readonly #store: Store;
-  readonly #options: FeedOptions;
+export class Feed implements Follower, Disposable {
+  readonly #context: Context;
+  readonly #room: ResidentRoom;
+  readonly #resources: Resources;
   readonly #hub: FeedHub;
-  readonly #chunks: Chunks;
-  readonly #heart: NodeJS.Timeout;
-  readonly #onClose: () => void;
-  #opening: Tree<Entry> | undefined;
+  readonly #follow: boolean;
+  readonly #narrowing: Narrowing | undefined;
+  #position: Position;
+  /** The revision at which it has caught up. Undefined once it has said so. */
+  #syncAt: number | undefined;
+  #opening: { readonly chunks: Iterator<FeedEvent[]>; readonly version: Disposable } | undefined;
+  #borrowed: Segment | undefined;
   #resume: (() => void) | undefined;
-  #beat = false;
+  #beatDue = false;
   #ending = false;
 
-  constructor(room: LiveRoom, store: Store, options: FeedOptions, onClose: () => void) {
+  /** @internal Refuses a position that cannot be used. */
+  static open(context: Context, name: string, options: FeedOptions): Promise<Feed> {
+    return Resources.build(async (resources) => {
+      const narrowing = options.id && new Narrowing(options.id);
+      const { after } = options;
+      if (after !== undefined) checkRevisionNumber('after', after);
+      resources.use(context.admission.take('maxFeeds'));
+      resources.use(context.budget.open('reading')).grow(FEED_BYTES);
+      const room = await holdFresh(context, name, resources);
+      const { revision } = room.state;
+      if (after !== undefined && after > revision) throw futureRevision(after, revision);
+      if (after !== undefined && after < revision) await checkKept(context.store, name, after);
+      return new Feed(context, room, resources, narrowing, options);
+    });
+  }
+
+  private constructor(
+    context: Context,
+    room: ResidentRoom,
+    resources: Resources,
+    narrowing: Narrowing | undefined,
+    { after, follow = true, heartbeatSeconds = 15 }: FeedOptions,
+  ) {
+    this.#context = context;
     this.#room = room;
-    this.#store = store;
-    this.#options = options;
-    this.#onClose = onClose;
+    this.#resources = resources;
+    this.#follow = follow;
+    this.#narrowing = narrowing;
     // The list and the position come from one state, which is why listing and then following has no gap.
-    this.position = options.after ?? room.state.revision;
-    this.#opening = options.after === undefined ? room.state.tree : undefined;
-    this.#hub = room.follow();
-    this.#hub.followers.add(this);
-    this.#hub.turnPage();
-    this.#chunks = this.#run(room.state.revision);
-    this.#heart = setInterval(() => {
-      this.#beat = true;
+    this.#syncAt = room.state.revision;
+    this.#position = { revision: after ?? this.#syncAt, offset: 0 };
+    if (after === undefined) {
+      const version = new Resources();
+      this.#openWith(holdPresent(context, room, version).tree, version);
+    }
+    this.#hub = context.feeds.add(this, room);
+    const heart = setInterval(() => {
+      this.#beatDue = true;
       this.wake();
-    }, options.heartbeatMs);
+    }, heartbeatSeconds * 1000);
+    resources.defer(() => {
+      clearInterval(heart);
+      this.#closeOpening();
+      this.#borrow(undefined);
+      context.feeds.remove(this, room);
+    });
   }
 
-  /** How many revisions it has yet to be given. */
-  get lag(): number {
-    return this.#room.state.revision - this.position;
+  /** The last revision that it has given whole, or at first the one that it starts from. */
+  get revision(): number {
+    return this.#position.revision;
   }
 
-  async next(): Promise<readonly FeedLine[] | undefined> {
-    return (await this.#chunks.next()).value ?? undefined;
+  /** Closing the stream closes the feed. */
+  events(): AsyncStream<FeedEvent> {
+    return AsyncStream.fromChunks({ next: this.#next, close: () => this.close() });
   }
 
-  /** Ends the feed at its next whole revision. */
+  /** Ends the feed at its next whole revision. One that has not caught up fails at once, with a 503. */
   end(): void {
     this.#ending = true;
     this.wake();
   }
 
   close(): void {
-    this.end();
-    clearInterval(this.#heart);
-    this.#hub.remove(this);
-    this.#chunks.return().catch(() => {});
-    this.#onClose();
+    this.#resources[Symbol.dispose]();
+    this.wake();
   }
 
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  /** @internal */
   wake(): void {
     this.#resume?.();
+    this.#resume = undefined;
   }
 
-  async *#run(syncedAt: number): Chunks {
-    if (this.#opening) yield* this.#list();
-    while (this.position < syncedAt) yield* this.#advance(syncedAt);
-    yield [markLine('synced', this.position)];
-    while (this.#options.follow && !this.#ending) {
-      const page = this.#hub.pageAfter(this.position);
-      if (page?.after === this.position && !this.#options.ids) {
-        this.position = page.upTo;
-        for (const chunk of page.chunks) yield chunk;
-      } else if (this.position < this.#hub.revision) yield* this.#advance(this.#hub.revision);
-      else if (!this.#beat) await new Promise<void>((resume) => (this.#resume = resume));
-      if (this.#beat) {
-        this.#beat = false;
-        yield [markLine('heartbeat', this.position)];
+  readonly #next = (): Next | Promise<Next> => {
+    const { revision, offset } = this.#position;
+    if (this.#resources.closed) return undefined;
+    // Within a revision the segment is kept, for the reader that has the rest.
+    if (offset === 0) this.#borrow(undefined);
+    if (this.#syncAt !== undefined) {
+      if (this.#ending) throw stopping();
+      const listed = this.#opening?.chunks.next().value;
+      if (listed) return listed;
+      this.#closeOpening();
+      if (revision >= this.#syncAt) {
+        this.#syncAt = undefined;
+        return [{ type: 'synced', revision }];
       }
+    } else if (offset === 0) {
+      if (this.#ending || !this.#follow) return undefined;
+      if (this.#beatDue) {
+        this.#beatDue = false;
+        return [{ type: 'heartbeat', revision }];
+      }
+      if (revision >= this.#hub.revision)
+        return new Promise<void>((resume) => (this.#resume = resume)).then(this.#next);
     }
+    const segment = this.#hub.segmentAt(this.#position);
+    return segment ? this.#take(segment) : this.#readLog();
+  };
+
+  #take(segment: Segment): Next {
+    const upTo = this.#syncAt ?? Number.POSITIVE_INFINITY;
+    const events = segment.eventsFrom(this.#position, upTo);
+    this.#position = segment.end.revision < upTo ? segment.end : { revision: upTo, offset: 0 };
+    this.#borrow(segment);
+    // Even when empty: a narrowed feed that finds nothing in a long log must still share the event loop.
+    return this.#narrowing?.changes(events) ?? events;
   }
 
-  async *#list(): Chunks {
-    const tree = this.#opening as Tree<Entry>;
-    const { ids } = this.#options;
-    this.#opening = undefined;
-    yield [markLine('reset', this.position)];
-    const keys = ids && [...ids].map(sortKey).sort();
-    const chunks = keys ? [keys.flatMap((key) => tree.get(key) ?? [])] : tree.chunks();
-    for (const chunk of chunks) yield chunk.map(presentLine);
-  }
-
-  /** Moves towards `upTo` with lines made for this consumer alone. */
-  async *#advance(upTo: number): Chunks {
-    const { position } = this;
-    const page = this.#hub.pageAfter(position);
-    const end = Math.min(upTo, page?.upTo ?? upTo);
+  async #readLog(): Promise<Next> {
+    const reader = this.#borrowed?.reader;
+    // Feeds that wait for memory must hold none, or they could wait for each other.
+    this.#borrow(undefined);
     try {
-      yield* this.#linesOf(
-        page
-          ? [page.changes.filter(({ revision }) => revision > position && revision <= end)]
-          : this.#store.changes(this.#room.name, position, end),
-      );
-      this.position = end;
+      const segment = await this.#hub.readLog(this.#position, reader);
+      return this.#resources.closed ? undefined : this.#take(segment);
     } catch (error) {
+      if (this.#resources.closed) return undefined;
       const oldest = error instanceof Problem ? error.members.oldestRevision : undefined;
-      if (typeof oldest !== 'number' || !this.#hub.renumbered.has(position)) throw error;
-      // It was not slow: its empty room moved up to the store's floor. Start again from there.
-      await this.#room.refresh();
-      this.#hub.turnPage();
-      this.position = Math.min(oldest, this.#room.state.revision);
-      this.#opening = (await versionAt(this.#room, this.#store, this.#room.state, this.position)).tree;
-      yield* this.#list();
-      yield [markLine('synced', this.position)];
+      if (typeof oldest !== 'number' || !this.#hub.renumbered.has(this.revision)) throw error;
+      await this.#restartAt(oldest);
+      return this.#next();
     }
   }
 
-  /** Holds one change back, because only the next one shows whether it is its revision's last. */
-  async *#linesOf(chunks: AsyncIterable<readonly Change[]> | Iterable<readonly Change[]>): Chunks {
-    const { ids } = this.#options;
-    let held: Change[] = [];
-    for await (const chunk of chunks) {
-      const changes = held.concat(ids ? chunk.filter((change) => ids.has(subjectOf(change).id)) : chunk);
-      held = changes.splice(-1);
-      yield* changeLines(changes, held[0]);
-    }
-    yield* changeLines(held);
+  /** It was not slow: its empty room moved up to the store's floor. It starts again from there. */
+  async #restartAt(oldest: number): Promise<void> {
+    await Resources.build(async (version) => {
+      const room = await holdFresh(this.#context, this.#room.name, version);
+      this.#hub.extendTail();
+      const { revision, tree } = await holdVersion(
+        this.#context,
+        room,
+        Math.min(oldest, room.state.revision),
+        version,
+      );
+      this.#position = { revision, offset: 0 };
+      this.#syncAt = revision;
+      this.#openWith(tree, version);
+    });
+    if (this.#resources.closed) this.#closeOpening();
   }
+
+  #openWith(tree: Tree<Entry>, version: Disposable): void {
+    this.#opening = {
+      chunks: openingList(this.revision, this.#narrowing?.present(tree) ?? tree.chunks()),
+      version,
+    };
+  }
+
+  #closeOpening(): void {
+    this.#opening?.version[Symbol.dispose]();
+    this.#opening = undefined;
+  }
+
+  #borrow(segment: Segment | undefined): void {
+    const { backlogs } = this.#context.feeds;
+    if (segment) backlogs.lend(segment);
+    if (this.#borrowed) backlogs.takeBack(this.#borrowed);
+    this.#borrowed = segment;
+  }
+}
+
+function* openingList(revision: number, chunks: Iterable<readonly Entry[]>): Generator<FeedEvent[]> {
+  yield [{ type: 'reset', revision }];
+  for (const chunk of chunks) yield chunk.map((entry) => ({ type: 'present', entry }));
 }

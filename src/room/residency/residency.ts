@@ -1,109 +1,190 @@
-import { type Limits, limitExceeded } from '../../model/limits.js';
-import type { Store } from '../store.js';
-import { type Host, LiveRoom, type Observer } from './resident-room.js';
+import { limitExceeded } from '../../model/limits.js';
+import { notApplied } from '../../model/problem.js';
+import type { Foundation } from '../context.js';
+import { RoomState } from '../room-state.js';
+import type { Change } from '../store.js';
+import { footprintOf } from './footprint.js';
+import { type Linked, LruList } from './lru-list.js';
+import { ResidentRoom } from './resident-room.js';
 
-/** The rooms that are in memory. One is loaded by its first use, and unloaded when idle or when space runs out. */
-export class ResidentRooms implements Host {
-  readonly shared: boolean;
-  observer: Observer = {};
-  occupants = 0;
-  readonly #rooms = new Map<string, LiveRoom>();
+/** `passing` is for work that visits many rooms once. It leaves the order of unloading as it is. */
+export type Use = 'active' | 'passing';
 
-  constructor(
-    readonly store: Store,
-    readonly limits: Limits,
-    readonly nodeSize: number | undefined,
-  ) {
-    this.shared = store.shared;
+/** From this part of a limit on, rooms are kept ready to be unloaded, and none is loaded ahead of need. */
+const TIGHT = 0.85;
+
+/** What decides whether a room may leave memory, and when. */
+class Tenancy implements Linked<Tenancy> {
+  older: Tenancy | undefined;
+  newer: Tenancy | undefined;
+  holders = 0;
+  /** Zero for a room that has only been passed through. */
+  lastUsed = 0;
+  /** Until then some deadline is known only here, and unloading the room would expire someone early. */
+  unstoredUntil = 0;
+
+  constructor(readonly room: ResidentRoom) {}
+}
+
+/**
+ * The rooms that are in memory. Whoever reads or writes one holds it, so a name never has two copies
+ * in use. The rest are unloaded when idle or when space runs out, the least recently used first.
+ */
+export class Residency {
+  readonly #foundation: Foundation;
+  readonly #empty: RoomState;
+  readonly #tenancies = new Map<string, Tenancy>();
+  /** A room that is found unable to go leaves this list until it can, so a refusal never scans it twice. */
+  readonly #candidates = new LruList<Tenancy>();
+  readonly #withUnstoredRenewals = new Set<Tenancy>();
+  #occupants = 0;
+  #closed = false;
+
+  constructor(foundation: Foundation, nodeSize: number | undefined) {
+    const { budget, store } = foundation;
+    this.#foundation = foundation;
+    this.#empty = RoomState.empty(nodeSize);
+    budget.tenants = { held: () => store.heldBytes ?? 0, unload: (enough) => this.#unloadUntil(enough) };
   }
 
   get size(): number {
-    return this.#rooms.size;
+    return this.#tenancies.size;
   }
 
-  all(): Iterable<LiveRoom> {
-    return this.#rooms.values();
+  get occupants(): number {
+    return this.#occupants;
   }
 
-  peek(name: string): LiveRoom | undefined {
-    return this.#rooms.get(name);
+  get tight(): boolean {
+    const { budget, limits } = this.#foundation;
+    return (
+      budget.used > TIGHT * budget.limit ||
+      this.size > TIGHT * limits.maxRooms ||
+      this.#occupants > TIGHT * limits.maxOccupants
+    );
   }
 
-  /** The caller must put the room to use at once, or it may be unloaded and another take its name. */
-  get(name: string): LiveRoom {
-    let room = this.#rooms.get(name);
-    if (!room) {
-      this.#unloadUntil(() => this.#rooms.size < this.limits.maxRooms, 'maxRooms');
-      room = new LiveRoom(name, this);
-      this.#rooms.set(name, room);
-    }
-    room.touched = true;
-    return room;
+  peek(name: string): ResidentRoom | undefined {
+    return this.#tenancies.get(name)?.room;
   }
 
-  /** The room, fresh, and held in memory until `release`. */
-  async acquire(name: string): Promise<LiveRoom> {
-    const room = this.get(name);
-    room.users++;
-    try {
-      const refreshing = room.refresh();
-      if (refreshing) await refreshing;
-      return room;
-    } catch (error) {
-      this.release(room);
-      throw error;
-    }
+  /** The room, which may not be loaded yet. It stays in memory until `release`. */
+  hold(name: string, use: Use = 'active'): ResidentRoom {
+    if (this.#closed) throw notApplied('The rooms are closed.');
+    const tenancy = this.#tenancies.get(name) ?? this.#admit(name);
+    tenancy.holders++;
+    if (use === 'active') this.#touch(tenancy);
+    return tenancy.room;
   }
 
-  release(room: LiveRoom): void {
-    room.users--;
-    if (!room.state.head.stored) this.#unload(room);
+  release(room: ResidentRoom): void {
+    const tenancy = this.#tenancyOf(room);
+    if (--tenancy.holders > 0) return;
+    if (!room.state.head.stored) this.#unload(tenancy);
+    else if (this.#candidates.has(tenancy)) return;
+    else if (tenancy.lastUsed) this.#touch(tenancy);
+    else this.#candidates.makeOldest(tenancy);
   }
 
-  counted(growth: number): void {
-    this.occupants += growth;
+  /**
+   * Makes `state`, which was worked out from `base`, what readers see. On a shared store a fetch and a
+   * commit can race, each from its own `base`. The later version wins.
+   */
+  publish(
+    room: ResidentRoom,
+    base: RoomState,
+    state: RoomState,
+    changes: readonly Change[] | undefined,
+  ): void {
+    const old = room.state;
+    if (old !== base && old.head.version >= state.head.version && old.head !== base.head) return;
+    this.#occupants += state.head.count - old.head.count;
+    this.#foundation.budget.count(footprintOf(state) - footprintOf(old));
+    room.replace(state, changes);
   }
 
+  /** The room has a renewal that was not stored, and must stay until that deadline. */
+  keepUntil(room: ResidentRoom, deadline: number): void {
+    const tenancy = this.#tenancyOf(room);
+    tenancy.unstoredUntil = Math.max(tenancy.unstoredUntil, deadline);
+  }
+
+  /** Throws unless this many more occupants may be in memory. */
   makeRoomFor(occupants: number): void {
-    const most = this.limits.maxOccupants;
-    if (this.occupants + occupants <= most) return;
-    if (occupants > most) throw limitExceeded('maxOccupants', this.limits);
-    this.#unloadUntil(() => this.occupants + occupants <= most, 'maxOccupants');
+    const { limits } = this.#foundation;
+    const fits = () => this.#occupants + occupants <= limits.maxOccupants;
+    if (occupants <= limits.maxOccupants) this.#unloadUntil(fits);
+    if (!fits()) throw limitExceeded('maxOccupants', limits);
   }
 
   unloadIdle(idleMs: number): void {
     const now = Date.now();
-    for (const room of this.#rooms.values()) {
-      if (room.touched || room.inUse) room.idleSince = now;
-      else room.past = undefined;
-      room.touched = false;
-      const { stored, due } = room.state.head;
-      const neededSoon = due !== null && due < now + idleMs;
-      if (!stored || (now - room.idleSince >= idleMs && !neededSoon)) this.#unload(room);
+    for (let tenancy = this.#candidates.oldest; tenancy && now - tenancy.lastUsed >= idleMs; ) {
+      const { newer } = tenancy;
+      const { due } = tenancy.room.state.head;
+      if (due === null || due >= now + idleMs) this.#evict(tenancy, now);
+      tenancy = newer;
     }
   }
 
-  unloadUnused(): void {
-    for (const room of this.#rooms.values()) {
-      room.past = undefined;
-      this.#unload(room);
+  /** Lets rooms be unloaded again whose unstored renewals have run out. */
+  reviewRenewals(): void {
+    const now = Date.now();
+    for (const tenancy of this.#withUnstoredRenewals) {
+      if (tenancy.unstoredUntil > now) continue;
+      this.#withUnstoredRenewals.delete(tenancy);
+      if (!this.#candidates.has(tenancy)) this.#candidates.makeOldest(tenancy);
     }
   }
 
-  #unloadUntil(enough: () => boolean, limit: 'maxRooms' | 'maxOccupants'): void {
-    for (const room of enough() ? [] : this.#rooms.values()) {
-      this.#unload(room);
-      if (enough()) return;
-    }
-    if (!enough()) throw limitExceeded(limit, this.limits);
+  /** Refuses every later `hold`. */
+  close(): void {
+    this.#closed = true;
   }
 
-  #unload(room: LiveRoom): void {
-    const { count, capacity } = room.state.head;
-    if (room.inUse || room.unstoredUntil > Date.now()) return;
-    if (this.store.inMemory && (count > 0 || capacity !== null)) return;
-    if (this.#rooms.get(room.name) !== room) return;
-    this.#rooms.delete(room.name);
-    this.occupants -= count;
+  #admit(name: string): Tenancy {
+    const { budget, limits } = this.#foundation;
+    this.#unloadUntil(() => this.size < limits.maxRooms);
+    if (this.size >= limits.maxRooms) throw limitExceeded('maxRooms', limits);
+    const bytes = footprintOf(this.#empty);
+    budget.require(bytes, 'reading');
+    budget.count(bytes);
+    const tenancy = new Tenancy(new ResidentRoom(name, this.#empty));
+    this.#tenancies.set(name, tenancy);
+    return tenancy;
+  }
+
+  #tenancyOf({ name }: ResidentRoom): Tenancy {
+    return this.#tenancies.get(name) as Tenancy;
+  }
+
+  #touch(tenancy: Tenancy): void {
+    tenancy.lastUsed = Date.now();
+    this.#candidates.makeNewest(tenancy);
+  }
+
+  #unloadUntil(enough: () => boolean): void {
+    while (!enough() && this.#candidates.oldest) this.#evict(this.#candidates.oldest, Date.now());
+  }
+
+  /** Unloads a room if it can go. Either way it is no longer a candidate. */
+  #evict(tenancy: Tenancy, now: number): void {
+    const { count, capacity } = tenancy.room.state.head;
+    this.#candidates.remove(tenancy);
+    if (tenancy.holders > 0) return;
+    // A store in this process shares the occupants, so nothing would be freed.
+    if (this.#foundation.store.inMemory && (count > 0 || capacity !== null)) return;
+    if (tenancy.unstoredUntil > now) this.#withUnstoredRenewals.add(tenancy);
+    else this.#unload(tenancy);
+  }
+
+  #unload(tenancy: Tenancy): void {
+    const { room } = tenancy;
+    this.#candidates.remove(tenancy);
+    this.#withUnstoredRenewals.delete(tenancy);
+    this.#tenancies.delete(room.name);
+    this.#occupants -= room.state.head.count;
+    this.#foundation.budget.count(-footprintOf(room.state));
+    room.past?.clear();
   }
 }

@@ -1,100 +1,76 @@
-import { OCCUPANT_OVERHEAD, reserveHeap } from '../../budget/heap-guard.js';
-import type { Tree } from '../../consistency/tree/tree.js';
-import { sameData } from '../../model/data.js';
 import type { Entry } from '../../model/entry.js';
-import type { Row } from '../../model/import-batch.js';
 import { NO_LEASES, withLease } from '../../model/leases.js';
-import { Problem } from '../../model/problem.js';
 import { Pace } from '../../stream/pace.js';
-import {
-  type Conditions,
-  checkOccupantRevision,
-  checkRevision,
-  type OccupantConditions,
-} from './conditions.js';
-import { applyOperation, type CheckedOperation } from './operations.js';
-import type { Presence, WorkingState } from './working-state.js';
+import { decideSweep } from '../expiry/sweep.js';
+import { checkOccupantRevision, checkRevision } from './conditions.js';
+import { applyOperation, inOperation } from './operations.js';
+import type { Attendance, WorkingState } from './working-state.js';
+import type { BatchResult, OperationResult, Write, WriteOf, WriteResult } from './write.js';
 
-// What each kind of write does to the working state. All of it runs under the room's mutex.
-
-export interface WriteResult {
-  /** The room's, after the write. */
-  readonly revision: number;
-  readonly changed: boolean;
+/** What a write does to the working state. It runs under the room's mutex, and throws to refuse. */
+export function decide(working: WorkingState, write: Write): unknown {
+  if ('conditions' in write) checkRevision(working, write.conditions);
+  switch (write.kind) {
+    case 'operation':
+      return decideOperation(working, write);
+    case 'batch':
+      return decideBatch(working, write);
+    case 'import':
+      return decideImport(working, write);
+    case 'clear':
+      return decideClear(working, write);
+    case 'capacity':
+      working.capacity = write.capacity;
+      return { revision: working.revision, count: working.count, capacity: write.capacity };
+    case 'sweep':
+      return decideSweep(working, write);
+    case 'forget':
+      working.purge =
+        working.revision === write.keptRevision && working.count === 0 && working.capacity === null;
+      return undefined;
+  }
 }
 
-export interface BatchResult extends WriteResult {
-  readonly count: number;
-}
-
-export interface OperationResult extends WriteResult {
-  readonly entered: boolean;
-  readonly entry: Entry | undefined;
-}
-
-export function decideOperation(
+function decideOperation(
   working: WorkingState,
-  operation: CheckedOperation,
-  conditions: OccupantConditions,
+  { operation, conditions }: WriteOf<'operation'>,
 ): OperationResult {
-  checkRevision(working, conditions);
-  const presence = working.lookUp(operation.id);
-  checkOccupantRevision(working, presence, conditions);
-  applyOperation(operation, presence, working);
-  const entered = growth(presence) > 0;
+  const attendance = working.lookUp(operation.id);
+  checkOccupantRevision(working, attendance, conditions);
+  applyOperation(operation, attendance, working);
+  const entered = growth(attendance) > 0;
   if (entered) working.admit(working.count, working.count + 1);
-  reserveFor(presence, working);
-  const entry = working.put(presence);
+  working.reserve(attendance);
+  const entry = working.put(attendance);
   const changed = working.seal();
   return { revision: working.revision, changed, entered, entry };
 }
 
 /** Only the end state counts: a swap fits in a full room, and to enter and then leave is no change. */
-export async function decideBatch(
-  working: WorkingState,
-  operations: readonly CheckedOperation[],
-  conditions: Conditions,
-): Promise<BatchResult> {
-  checkRevision(working, conditions);
+async function decideBatch(working: WorkingState, { operations }: WriteOf<'batch'>): Promise<BatchResult> {
   const pace = new Pace();
-  const touched = new Map<string, Presence>();
+  const touched = new Map<string, Attendance>();
   for (const [index, operation] of operations.entries()) {
-    const presence = touched.get(operation.id) ?? working.lookUp(operation.id);
-    touched.set(operation.id, presence);
-    inOperation(index, () => applyOperation(operation, presence, working));
+    const attendance = touched.get(operation.id) ?? working.lookUp(operation.id);
+    touched.set(operation.id, attendance);
+    inOperation(index, () => applyOperation(operation, attendance, working));
     if (pace.due) await pace.rest();
   }
   let count = working.count;
-  for (const presence of touched.values()) {
-    count += growth(presence);
-    reserveFor(presence, working);
+  for (const attendance of touched.values()) {
+    count += growth(attendance);
+    working.reserve(attendance);
   }
   working.admit(working.count, count);
-  for (const presence of touched.values()) {
-    working.put(presence);
+  for (const attendance of touched.values()) {
+    working.put(attendance);
     if (pace.due) await pace.rest();
   }
   return seal(working);
 }
 
-export function inOperation<T>(index: number, work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
-    throw error instanceof Problem ? error.at(`Operation ${index}`, { operation: index }) : error;
-  }
-}
-
-export interface ImportPlan extends Conditions {
-  readonly rows: Tree<Row>;
-  readonly replace: boolean;
-  /** The lease that every row takes. Without it, those already present keep theirs. */
-  readonly lease: { readonly name: string; readonly ttl: number | null } | undefined;
-}
-
-/** It can be refused half way, so it must be alone in its group: the whole working state is then dropped. */
-export async function decideImport(working: WorkingState, plan: ImportPlan): Promise<BatchResult> {
-  checkRevision(working, plan);
+/** It can be refused half way. Being alone in its group, it then takes the whole working state with it. */
+async function decideImport(working: WorkingState, plan: WriteOf<'import'>): Promise<BatchResult> {
   const { rows, lease } = plan;
   const { count, now, limits } = working;
   working.admit(count, rows.count);
@@ -102,13 +78,13 @@ export async function decideImport(working: WorkingState, plan: ImportPlan): Pro
   const pace = new Pace();
   for (const chunk of rows.chunks()) {
     for (const { id, key, dataText } of chunk) {
-      const presence = working.lookUp(id, key);
-      presence.dataText = dataText;
-      if (lease || !presence.entry) {
-        presence.leases = withLease(presence.leases, lease?.name ?? '', lease?.ttl ?? null, now, limits);
+      const attendance = working.lookUp(id, key);
+      attendance.dataText = dataText;
+      if (lease || !attendance.entry) {
+        attendance.leases = withLease(attendance.leases, lease?.name ?? '', lease?.ttl ?? null, now, limits);
       }
-      reserveFor(presence, working);
-      working.put(presence);
+      working.reserve(attendance);
+      working.put(attendance);
     }
     working.admit(count, working.count);
     if (pace.due) await pace.rest();
@@ -116,14 +92,9 @@ export async function decideImport(working: WorkingState, plan: ImportPlan): Pro
   return seal(working);
 }
 
-/** With `purge` it must be alone in its group, because the store drops the whole commit's changes. */
-export async function decideClear(
-  working: WorkingState,
-  options: Conditions & { readonly purge?: boolean },
-): Promise<WriteResult> {
-  checkRevision(working, options);
+async function decideClear(working: WorkingState, { purge }: WriteOf<'clear'>): Promise<WriteResult> {
   await removeEveryone(working, () => true);
-  working.purge = options.purge ?? false;
+  working.purge = purge;
   const { revision, changed } = seal(working);
   return { revision, changed };
 }
@@ -138,15 +109,7 @@ async function removeEveryone(working: WorkingState, leaves: (entry: Entry) => b
   }
 }
 
-/** A full heap refuses new data and new leases, but never a renewal or a leave. */
-function reserveFor({ entry, dataText, held, leases }: Presence, { limits }: WorkingState): void {
-  const newData =
-    leases.length > 0 && dataText !== undefined && !(entry && sameData(entry.dataText, dataText));
-  if (newData || leases.length > held.length)
-    reserveHeap((dataText?.length ?? 0) + OCCUPANT_OVERHEAD, limits);
-}
-
-function growth({ held, leases }: Presence): number {
+function growth({ held, leases }: Attendance): number {
   return Math.sign(leases.length) - Math.sign(held.length);
 }
 

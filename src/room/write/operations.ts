@@ -2,8 +2,8 @@ import { encodeData, mergePatch } from '../../model/data.js';
 import { withLease, withoutLeases } from '../../model/leases.js';
 import type { Limits } from '../../model/limits.js';
 import { checkName } from '../../model/names.js';
-import { invalid, notInRoom } from '../../model/problem.js';
-import type { Presence, WorkingState } from './working-state.js';
+import { invalid, notInRoom, Problem } from '../../model/problem.js';
+import type { Attendance, WorkingState } from './working-state.js';
 
 export interface LeaseOptions {
   /** Names the lease, one for each tab or device. */
@@ -54,6 +54,15 @@ export function checkOperation(
   };
 }
 
+/** Runs `work`, and places its refusal in the batch. */
+export function inOperation<T>(index: number, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof Problem ? error.at(`Operation ${index}`, { operation: index }) : error;
+  }
+}
+
 /** V8 keeps a longer piece of a URL as a view of it, which pins the URL and is slow to compare. */
 function ownCopy(id: string): string {
   return id.length < 13 ? id : [id.slice(0, 12), id.slice(12)].join('');
@@ -69,22 +78,22 @@ export function checkTtl(ttl: number | null | undefined): number | null {
   throw invalid(`ttl must be a number of seconds above 0 and at most ${LONGEST_TTL}.`);
 }
 
-/** Edits `presence` and nothing else, so it may throw. */
+/** Edits `attendance` and nothing else, so it may throw. */
 export function applyOperation(
   operation: CheckedOperation,
-  presence: Presence,
+  attendance: Attendance,
   { now, limits }: WorkingState,
 ): void {
   const { op, dataText, lease, ttl } = operation;
-  const present = presence.leases.length > 0;
+  const present = attendance.leases.length > 0;
   if (op === 'enter') {
-    presence.leases = withLease(presence.leases, lease ?? '', ttl, now, limits);
-    presence.dataText = dataText ?? (present ? presence.dataText : '{}');
+    attendance.leases = withLease(attendance.leases, lease ?? '', ttl, now, limits);
+    attendance.dataText = dataText ?? (present ? attendance.dataText : '{}');
   } else if (op === 'leave') {
-    presence.leases = withoutLeases(presence.leases, ({ name }) => lease === undefined || name === lease);
+    attendance.leases = withoutLeases(attendance.leases, ({ name }) => lease === undefined || name === lease);
   } else {
-    if (!present) throw notInRoom(presence.id);
-    const current = presence.dataText ?? (presence.entry?.dataText as string);
-    presence.dataText = encodeData(mergePatch(JSON.parse(current), JSON.parse(dataText as string)), limits);
+    if (!present) throw notInRoom(attendance.id);
+    const current = attendance.dataText ?? (attendance.entry?.dataText as string);
+    attendance.dataText = encodeData(mergePatch(JSON.parse(current), JSON.parse(dataText as string)), limits);
   }
 }

@@ -1,3 +1,4 @@
+import type { Account } from '../../budget/budget.js';
 import { Draft } from '../../consistency/tree/draft.js';
 import { sameData } from '../../model/data.js';
 import { Entry } from '../../model/entry.js';
@@ -6,11 +7,13 @@ import { NO_LEASES, onlyShortRenewals, PLAIN_LEASES } from '../../model/leases.j
 import type { Limits } from '../../model/limits.js';
 import { sortKey } from '../../model/names.js';
 import { Problem } from '../../model/problem.js';
+import { CHANGE_OVERHEAD, leaseSetBytes, OCCUPANT_OVERHEAD } from '../residency/footprint.js';
+import type { Residency } from '../residency/residency.js';
 import { type KeyedLeaseSet, putLeaseSet, RoomState } from '../room-state.js';
 import type { Change, Commit, Lease, LeaseSet } from '../store.js';
 
 /** One person, as a request finds them and as it would leave them. Present means holding a lease. */
-export interface Presence {
+export interface Attendance {
   readonly id: string;
   readonly key: string;
   readonly entry: Entry | undefined;
@@ -20,16 +23,28 @@ export interface Presence {
   dataText: string | undefined;
 }
 
-export interface Surroundings {
+/** What a group of writes is decided under. Times are by the store's clock. */
+export interface Circumstances {
+  readonly now: number;
+  /** Renewals may have been kept out until this time. */
+  readonly graceFrom: number;
+  /** False lets the renewal of a short lease stay in memory. */
+  readonly storeRenewals: boolean;
   readonly limits: Limits;
-  readonly shared: boolean;
-  /** Throws unless there is memory for this many more occupants. */
-  makeRoomFor(occupants: number): void;
+  /** Pays for what the group adds, until the room itself does. */
+  readonly account: Account;
+  readonly residency: Pick<Residency, 'makeRoomFor'>;
+}
+
+export interface Outcome {
+  readonly state: RoomState;
+  /** What must be stored before the state is published, if anything. */
+  readonly commit: Commit | undefined;
 }
 
 /**
  * A room while a group of requests is decided, which no reader can see. A request looks people up,
- * edits its own `Presence` of each, and puts them only once nothing can refuse it any more. So a
+ * edits its own `Attendance` of each, and puts them only once nothing can refuse it any more. So a
  * refusal has nothing to undo.
  */
 export class WorkingState {
@@ -37,23 +52,25 @@ export class WorkingState {
   capacity: number | null;
   due: number | null;
   purge = false;
+  graceFrom: number;
+  readonly now: number;
   /** The latest deadline that was renewed in memory only. */
   unstoredUntil = 0;
   readonly entries: Draft<Entry>;
   readonly leaseSets: Draft<KeyedLeaseSet>;
   readonly #base: RoomState;
-  readonly #surroundings: Surroundings;
+  readonly #circumstances: Circumstances;
   readonly #changes: Change[] = [];
   readonly #leaseSetsToStore: LeaseSet[] = [];
   readonly #at: number;
+  #enteredAt: string | undefined;
 
-  constructor(
-    base: RoomState,
-    readonly now: number,
-    surroundings: Surroundings,
-  ) {
+  constructor(base: RoomState, circumstances: Circumstances) {
+    const { now } = circumstances;
+    this.now = now;
+    this.graceFrom = circumstances.graceFrom;
     this.#base = base;
-    this.#surroundings = surroundings;
+    this.#circumstances = circumstances;
     this.revision = base.head.revision;
     this.capacity = base.head.capacity;
     this.due = base.head.due;
@@ -68,13 +85,33 @@ export class WorkingState {
   }
 
   get limits(): Limits {
-    return this.#surroundings.limits;
+    return this.#circumstances.limits;
   }
 
-  lookUp(id: string, key = sortKey(id)): Presence {
+  lookUp(id: string, key = sortKey(id)): Attendance {
     const entry = this.entries.get(key);
     const held = entry ? (this.leaseSets.get(key)?.leases ?? PLAIN_LEASES) : NO_LEASES;
     return { id, key, entry, held, leases: held, dataText: undefined };
+  }
+
+  /** Whether this person, or without an id anyone, had a lease on record before the group. */
+  heldLeasesAtStart(id: string | undefined): boolean {
+    const { leaseSets } = this.#base;
+    return id === undefined ? leaseSets.count > 0 : leaseSets.get(sortKey(id)) !== undefined;
+  }
+
+  /**
+   * Refuses an attendance that the budget cannot pay for: new data or a new lease, but never a renewal or
+   * a leave. Data that is as before is dropped from it, so that `put` need not compare again.
+   */
+  reserve(attendance: Attendance): void {
+    const { entry, dataText, held, leases } = attendance;
+    if (leases.length === 0) return;
+    if (entry && dataText !== undefined && sameData(entry.dataText, dataText))
+      attendance.dataText = undefined;
+    let bytes = attendance.dataText === undefined ? 0 : attendance.dataText.length + 2 * OCCUPANT_OVERHEAD;
+    if (leases.length > held.length && leases !== PLAIN_LEASES) bytes += leaseSetBytes(attendance);
+    if (bytes > 0) this.#circumstances.account.grow(bytes);
   }
 
   /** Refuses a request that would raise the head count from `from` to `to`, if that is too many. */
@@ -87,21 +124,21 @@ export class WorkingState {
         `The room holds ${from} of ${this.capacity}, and this would make it ${to}.`,
       );
     }
-    this.#surroundings.makeRoomFor(to - this.#base.head.count);
+    this.#circumstances.residency.makeRoomFor(to - this.#base.head.count);
   }
 
-  /** Makes a presence part of the next revision, at most once for each id. Gives the entry that results. */
-  put(presence: Presence, lastSeenAt?: number): Entry | undefined {
-    const { id, key, entry: before, leases, dataText } = presence;
-    if (leases !== presence.held) this.#putLeases(presence);
+  /** Makes an attendance part of the next revision, at most once for each id and after `reserve`. Gives the entry that results. */
+  put(attendance: Attendance, lastSeenAt?: number): Entry | undefined {
+    const { id, key, entry: before, leases, dataText } = attendance;
+    if (leases !== attendance.held) this.#putLeases(attendance);
     const revision = this.revision + 1;
     let after: Entry | undefined;
     if (leases.length === 0) {
       if (!before) return undefined;
       this.entries.delete(key);
     } else {
-      if (before && (dataText === undefined || sameData(before.dataText, dataText))) return before;
-      after = Entry.of(id, dataText ?? '{}', before?.enteredAt ?? isoTime(this.#at), revision);
+      if (before && dataText === undefined) return before;
+      after = Entry.of(id, dataText ?? '{}', before?.enteredAt ?? this.#timeText(), revision);
       this.entries.set(after);
     }
     this.#changes.push({ revision, at: this.#at, before, after, lastSeenAt: after ? undefined : lastSeenAt });
@@ -115,10 +152,11 @@ export class WorkingState {
     return changed;
   }
 
-  /** The state to publish, and what must be stored first, if anything. */
-  finish(): { state: RoomState; commit: Commit | undefined } {
+  finish(): Outcome {
     const { head: old } = this.#base;
     const { revision, count, capacity, purge } = this;
+    const { account } = this.#circumstances;
+    account.set(account.bytes + this.#changes.length * CHANGE_OVERHEAD);
     const due = this.leaseSets.count === 0 ? null : this.due;
     const changed = revision !== old.revision;
     const mustStore =
@@ -138,12 +176,18 @@ export class WorkingState {
     };
   }
 
-  #putLeases({ id, key, held, leases }: Presence): void {
+  #timeText(): string {
+    this.#enteredAt ??= isoTime(this.#at);
+    return this.#enteredAt;
+  }
+
+  #putLeases({ id, key, held, leases }: Attendance): void {
     const record = leases === PLAIN_LEASES ? NO_LEASES : leases;
     if (record.length === 0 && (held === PLAIN_LEASES || held.length === 0)) return;
-    const leaseSet = { key, id, leases: record };
-    putLeaseSet(this.leaseSets, leaseSet);
-    const inMemoryOnly = !this.#surroundings.shared && onlyShortRenewals(held, leases) && record.length > 0;
+    const leaseSet = { id, leases: record };
+    putLeaseSet(this.leaseSets, key, leaseSet);
+    const inMemoryOnly =
+      !this.#circumstances.storeRenewals && onlyShortRenewals(held, leases) && record.length > 0;
     if (!inMemoryOnly) this.#leaseSetsToStore.push(leaseSet);
     for (const lease of record) {
       if (lease.deadline === null || held.includes(lease)) continue;

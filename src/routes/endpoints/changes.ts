@@ -2,10 +2,11 @@ import { randomInt } from 'node:crypto';
 import type { FastifyReply } from 'fastify';
 import { Type } from 'typebox';
 import { jsonText } from '../../model/json-text.js';
-import { checkName } from '../../model/names.js';
 import { Problem } from '../../model/problem.js';
-import type { FeedLine } from '../../room/feed/feed-lines.js';
-import { AsyncStream } from '../../stream/index.js';
+import type { FeedEvent } from '../../room/feed/events.js';
+import type { Feed, FeedOptions } from '../../room/feed/feed.js';
+import { feedLines, resumePoint } from '../../room/feed/lines.js';
+import type { Room } from '../../room/room.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { NDJSON } from '../reply/list-formats.js';
@@ -16,12 +17,12 @@ import { formatAsked } from '../request/negotiation.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 const EVENTS = 'text/event-stream';
-const UNUSABLE_POSITION = ['epoch-changed', 'history-compacted', 'future-revision'];
+const UNUSABLE_POSITION = ['history-compacted', 'future-revision'];
 
 export function changesRoute(app: App, service: Service): void {
-  const { rooms, admission, heartbeatMs } = service;
-  const lines = feedFormat(NDJSON, '', ({ text }) => `${text}\n`);
-  const events = feedFormat(EVENTS, 'retry: 1000\n\n', ({ text, position }) =>
+  const { rooms, heartbeatSeconds } = service;
+  const lines = feedFormat(NDJSON, '', (text) => `${text}\n`);
+  const events = feedFormat(EVENTS, 'retry: 1000\n\n', (text, position) =>
     position === undefined ? `data: ${text}\n\n` : `id: ${rooms.epoch}:${position}\ndata: ${text}\n\n`,
   );
 
@@ -41,45 +42,57 @@ export function changesRoute(app: App, service: Service): void {
         ...problems,
       },
     },
-    handler(request, reply) {
+    async handler(request, reply) {
       const { params, query, headers } = request;
-      const { history } = rooms.room(params.room);
-      const ids = query.id && new Set(query.id.map((id) => checkName('id', id)));
-      const options = { follow: query.follow ?? true, ids, heartbeatMs };
-      const resume = async ({ epoch, after }: { epoch?: string; after?: number }) => {
-        checkEpoch(epoch, rooms.epoch);
-        return history.feed({ ...options, after });
-      };
-      // A browser cannot read an error, and would give up for good. It starts afresh instead.
-      const afresh = (error: unknown) => {
-        if (error instanceof Problem && UNUSABLE_POSITION.includes(error.code)) return history.feed(options);
-        throw error;
-      };
-      const browser = formatAsked(request, ['ndjson', 'sse']) === 'sse';
-      const feeding = admission.run('maxFeeds', async () => {
-        const feed = await (browser
-          ? resume(eventPosition(headers['last-event-id']) ?? query).catch(afresh)
-          : resume(query));
-        await send(service, reply, AsyncStream.fromChunks(feed), browser ? events : lines, {
-          'room-consistency': 'snapshot',
-          'room-revision': feed.position,
-          'cache-control': 'no-store, no-transform',
-          'x-accel-buffering': 'no',
-          vary: 'accept',
-          // A followed feed ends only when the server stops, and a connection left open would hold that up.
-          ...(options.follow && { connection: 'close' }),
-        });
-      });
-      return browser ? feeding.catch((error) => askToRetry(error, reply, events)) : feeding;
+      const room = rooms.room(params.room);
+      const options = { follow: query.follow ?? true, id: query.id, heartbeatSeconds };
+      if (formatAsked(request, ['ndjson', 'sse']) === 'ndjson') {
+        checkEpoch(query.epoch, rooms.epoch);
+        using feed = await room.follow({ ...options, after: query.after });
+        return await send(service, reply, feed.events(), lines, headersOf(feed, options));
+      }
+      try {
+        const { epoch = rooms.epoch, after } = eventPosition(headers['last-event-id']) ?? query;
+        using feed = await followOrStartAfresh(room, options, epoch === rooms.epoch ? after : undefined);
+        await send(service, reply, feed.events(), events, headersOf(feed, options));
+      } catch (error) {
+        return askToRetry(error, reply, events);
+      }
     },
   });
+}
+
+function headersOf({ revision }: Feed, { follow }: FeedOptions) {
+  return {
+    'room-consistency': 'snapshot',
+    'room-revision': revision,
+    'cache-control': 'no-store, no-transform',
+    'x-accel-buffering': 'no',
+    vary: 'accept',
+    // A followed feed ends only when the server stops, and a connection left open would hold that up.
+    ...(follow && { connection: 'close' }),
+  };
+}
+
+/** A browser cannot read an error, and would give up for good. From an unusable position it starts afresh. */
+async function followOrStartAfresh(
+  room: Room,
+  options: FeedOptions,
+  after: number | undefined,
+): Promise<Feed> {
+  try {
+    return await room.follow({ ...options, after });
+  } catch (error) {
+    if (error instanceof Problem && UNUSABLE_POSITION.includes(error.code)) return room.follow(options);
+    throw error;
+  }
 }
 
 /**
  * `EventSource` gives up for good on any status but 200. So a refusal that will pass is sent as a feed
  * that holds one `error` event and ends, after which the browser tries again from where it was.
  */
-function askToRetry(error: unknown, reply: FastifyReply, events: Format<FeedLine>): FastifyReply {
+function askToRetry(error: unknown, reply: FastifyReply, events: Format<FeedEvent>): FastifyReply {
   const problem = problemOf(error);
   if (problem.status !== 429 && problem.status < 500) throw error;
   logProblem(problem, reply.request);
@@ -100,18 +113,24 @@ function eventPosition(
 function feedFormat(
   contentType: string,
   opening: string,
-  frame: (line: FeedLine) => string,
-): Format<FeedLine> {
+  frame: (text: string, position?: number) => string,
+): Format<FeedEvent> {
   // Consumers that keep up are all given the same chunk, so it is encoded once.
-  const encoded = new WeakMap<readonly FeedLine[], Buffer>();
+  const encoded = new WeakMap<readonly FeedEvent[], Buffer>();
   return {
     contentType,
     opening,
     encode(chunk) {
-      const bytes = encoded.get(chunk) ?? Buffer.from(chunk.map(frame).join(''));
-      encoded.set(chunk, bytes);
+      let bytes = encoded.get(chunk);
+      if (!bytes) {
+        const texts = feedLines(chunk).map((text, index) =>
+          frame(text, resumePoint(chunk[index] as FeedEvent)),
+        );
+        bytes = Buffer.from(texts.join(''));
+        encoded.set(chunk, bytes);
+      }
       return bytes;
     },
-    failure: (error) => frame({ text: jsonText({ type: 'error', problem: documentOf(problemOf(error)) }) }),
+    failure: (error) => frame(jsonText({ type: 'error', problem: documentOf(problemOf(error)) })),
   };
 }

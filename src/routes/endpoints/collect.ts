@@ -1,16 +1,12 @@
-import type { Entry } from '../../model/entry.js';
-import { invalid } from '../../model/problem.js';
-import { parseCollect } from '../../query/collect.js';
-import { parseCriteria } from '../../query/criteria.js';
+import type { View } from '../../room/read/view.js';
 import { AsyncStream } from '../../stream/index.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
-import { closeWithClient, JSON_TYPE, send } from '../reply/send.js';
-import { entriesOf, withVersion } from '../request/reading.js';
+import { closeWithClient, type Format, JSON_TYPE, send } from '../reply/send.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 export function collectRoute(app: App, service: Service): void {
-  const { rooms, limits, admission } = service;
+  const { rooms } = service;
 
   app.get(`${ROOM}/collect`, {
     schema: {
@@ -25,47 +21,35 @@ export function collectRoute(app: App, service: Service): void {
       },
     },
     async handler({ params, query, method }, reply) {
-      const room = rooms.room(params.room);
-      const criteria = parseCriteria(query, limits);
-      const collect = parseCollect(query.collector, criteria, limits);
-      const { consistency = 'snapshot' } = query;
+      using view = await rooms.room(params.room).read(query);
+      const collect = view.collector(query.collector);
+      closeWithClient(reply, view);
+      const pieces = method === 'HEAD' ? [] : await collect();
+      await send(service, reply, oneByOne(pieces), resultOf(view), {
+        'room-consistency': view.consistency,
+        'room-revision': view.revision,
+      });
+    },
+  });
+}
 
-      /** `revisions` is asked afterwards, because a weak read learns its last one only by ending. */
-      const answer = async (source: AsyncStream<Entry>, first: number, revisions: () => object) => {
-        closeWithClient(reply, source);
-        await admission.run('maxSorts', async () => {
-          const pieces = (method === 'HEAD' ? [] : await collect(criteria.apply(source)))[Symbol.iterator]();
-          const next = () => {
-            const { done, value } = pieces.next();
-            return done ? undefined : [value];
-          };
-          const format = {
-            contentType: JSON_TYPE,
-            opening: `${JSON.stringify({ consistency, ...revisions() }).slice(0, -1)},"result":`,
-            encode: (chunk: readonly string[]) => chunk.join(''),
-            closing: () => '}',
-          };
-          const headers = {
-            'room-consistency': consistency,
-            'room-revision': first,
-          };
-          await send(service, reply, AsyncStream.fromChunks<string>({ next }), format, headers);
-        });
-      };
+function resultOf({ consistency, revision, fromRevision, toRevision }: View): Format<string> {
+  const read = consistency === 'weak' ? { consistency, fromRevision, toRevision } : { consistency, revision };
+  return {
+    contentType: JSON_TYPE,
+    opening: `${JSON.stringify(read).slice(0, -1)},"result":`,
+    encode: (chunk) => chunk.join(''),
+    closing: () => '}',
+  };
+}
 
-      if (consistency === 'snapshot') {
-        return withVersion(service, room, query, ({ revision, tree }) =>
-          answer(entriesOf(tree, criteria.after), revision, () => ({ revision })),
-        );
-      }
-      if (query.at !== undefined)
-        throw invalid('at= reads a snapshot, so it cannot go with consistency=weak.');
-      const cursor = await room.walk(criteria.after);
-      const { fromRevision } = cursor;
-      return answer(AsyncStream.fromChunks(cursor), fromRevision, () => ({
-        fromRevision,
-        toRevision: cursor.toRevision,
-      }));
+/** Each piece is large and made on demand, so it is a chunk by itself. */
+function oneByOne(pieces: Iterable<string>): AsyncStream<string> {
+  const iterator = pieces[Symbol.iterator]();
+  return AsyncStream.fromChunks({
+    next() {
+      const { done, value } = iterator.next();
+      return done ? undefined : [value];
     },
   });
 }

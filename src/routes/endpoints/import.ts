@@ -1,7 +1,5 @@
 import { Type } from 'typebox';
-import { readImport } from '../../formats/read-import.js';
 import { limitExceeded } from '../../model/limits.js';
-import { checkLease } from '../../room/write/operations.js';
 import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { NDJSON } from '../reply/list-formats.js';
@@ -12,7 +10,7 @@ import { type App, ROOM, type Service } from '../service.js';
 const file = Type.String({ format: 'binary' });
 
 /** It needs a Fastify scope of its own, because its body is left unread for the handler to stream. */
-export function importRoute(app: App, { rooms, limits, admission }: Service): void {
+export function importRoute(app: App, { rooms, limits }: Service): void {
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', (_request, _payload, done) => done(null));
 
@@ -35,19 +33,12 @@ export function importRoute(app: App, { rooms, limits, admission }: Service): vo
       const query = withRoomConditions(request, rooms.epoch);
       // Refuse what can be refused before a long upload.
       const room = rooms.room(params.room);
-      checkLease(query.lease);
       if (Number(headers['content-length']) > limits.maxImportBytes)
         throw limitExceeded('maxImportBytes', limits);
-      const { mode = 'merge', idColumn } = query;
-      const options = {
-        mode,
-        idColumn,
+      return room.importFile(upload(raw, limits), {
+        ...query,
         contentType: headers['content-type'],
         contentEncoding: headers['content-encoding'],
-      };
-      return admission.run('maxImports', async () => {
-        const roster = await readImport(upload(raw, limits), options, limits);
-        return { ...(await room.import(roster, query)), imported: roster.size };
       });
     },
   });

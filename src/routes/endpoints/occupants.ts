@@ -1,8 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Type } from 'typebox';
-import { keyOf } from '../../model/names.js';
 import { notInRoom } from '../../model/problem.js';
-import type { UncheckedOperation } from '../../room/write/operations.js';
+import type { Operation } from '../../room/write/operations.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { sendJson } from '../reply/send.js';
@@ -19,11 +18,11 @@ const common = { tags: ['Occupants'], params: schemas.OccupantPath };
 
 export function occupantRoutes(app: App, { rooms }: Service): void {
   /** The busiest path. The reply is built round the entry's line, so nothing is serialised a second time. */
-  function write(request: WriteRequest, reply: FastifyReply, operation: UncheckedOperation): void {
+  function write(request: WriteRequest, reply: FastifyReply, operation: Operation): void {
     const conditions = withOccupantConditions(request, rooms.epoch);
     rooms
       .room(request.params.room)
-      .write(operation, conditions)
+      .apply(operation, conditions)
       .then(
         ({ revision, changed, entered, entry }) => {
           const shown = operation.op === 'leave' ? undefined : entry;
@@ -95,10 +94,10 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
     },
     async handler(request, reply) {
       const { params } = request;
-      const key = keyOf(params.id);
-      const { revision, tree } = await rooms.room(params.room).state();
+      using view = await rooms.room(params.room).read({ wait: false });
+      const { revision } = view;
       reply.headers({ 'room-consistency': 'snapshot', 'room-revision': revision });
-      const entry = tree.get(key);
+      const entry = view.get(params.id);
       if (!entry) throw notInRoom(params.id);
       const etag = occupantTag(rooms.epoch, entry.revision);
       const unchanged = isUnchanged(request, etag, revision);
@@ -118,10 +117,9 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
       response: { 200: json('One for each tab or device.', schemas.LeasesReply), ...problems },
     },
     async handler({ params }, reply) {
-      const key = keyOf(params.id);
-      const state = await rooms.room(params.room).state();
-      reply.headers({ 'room-consistency': 'snapshot', 'room-revision': state.revision });
-      const leases = state.leasesOf(key);
+      using view = await rooms.room(params.room).read({ wait: false });
+      reply.headers({ 'room-consistency': 'snapshot', 'room-revision': view.revision });
+      const leases = view.leases(params.id);
       if (!leases) throw notInRoom(params.id);
       return { leases };
     },

@@ -1,23 +1,15 @@
 import { Type } from 'typebox';
-import type { Entry } from '../../model/entry.js';
-import { parseMoment } from '../../model/moment.js';
-import { checkName } from '../../model/names.js';
+import type { HistoryView } from '../../room/history/history-view.js';
 import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
-import { NDJSON, summaryLine } from '../reply/list-formats.js';
-import { type Format, send } from '../reply/send.js';
-import { entriesOf } from '../request/reading.js';
+import { NDJSON, ndjsonLines } from '../reply/list-formats.js';
+import { closeWithClient, send } from '../reply/send.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 const common = { tags: ['History'], params: schemas.RoomPath };
 
-const spanOf = ({ from, to }: { from?: string; to?: string }) => ({
-  from: parseMoment('from', from),
-  to: parseMoment('to', to),
-});
-
 export function pastRoutes(app: App, service: Service): void {
-  const { rooms, admission } = service;
+  const { rooms } = service;
 
   app.get(`${ROOM}/visitors`, {
     schema: {
@@ -32,23 +24,12 @@ export function pastRoutes(app: App, service: Service): void {
         ...problems,
       },
     },
-    handler: ({ params, query }, reply) =>
-      admission.run('maxPastReads', async () => {
-        const { range, everyone, atEnd } = await rooms.room(params.room).history.visitors(spanOf(query));
-        const lineOf = ({ key, line }: Entry) =>
-          `${line.slice(0, -1)},"present":${atEnd.get(key) !== undefined}}\n`;
-        const format: Format<Entry> = {
-          contentType: NDJSON,
-          encode: (chunk) => chunk.map(lineOf).join(''),
-          closing: (count) =>
-            query.summary ? summaryLine(count, { fromRevision: range.from, toRevision: range.to }) : '',
-        };
-        const headers = {
-          'room-consistency': 'snapshot',
-          'room-revision': range.to,
-        };
-        await send(service, reply, entriesOf(everyone), format, headers);
-      }),
+    async handler({ params, query }, reply) {
+      using history = await rooms.room(params.room).readHistory(query);
+      closeWithClient(reply, history);
+      const format = ndjsonLines(query.summary ? history : undefined);
+      await send(service, reply, history.visitors(), format, headersOf(history));
+    },
   });
 
   app.get(`${ROOM}/together`, {
@@ -62,12 +43,15 @@ export function pastRoutes(app: App, service: Service): void {
         ...problems,
       },
     },
-    handler: ({ params, query }, reply) =>
-      admission.run('maxPastReads', async () => {
-        const ids = new Set(query.id.map((id) => checkName('id', id)));
-        const { range, intervals } = await rooms.room(params.room).history.together(ids, spanOf(query));
-        reply.headers({ 'room-consistency': 'snapshot', 'room-revision': range.to });
-        return { together: intervals.length > 0, intervals };
-      }),
+    async handler({ params, query }, reply) {
+      using history = await rooms.room(params.room).readHistory(query);
+      const intervals = await history.together(query.id);
+      reply.headers(headersOf(history));
+      return { together: intervals.length > 0, intervals };
+    },
   });
+}
+
+function headersOf({ toRevision }: HistoryView) {
+  return { 'room-consistency': 'snapshot', 'room-revision': toRevision };
 }

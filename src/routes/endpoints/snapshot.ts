@@ -1,17 +1,15 @@
 import { hash } from 'node:crypto';
 import type { OutgoingHttpHeaders } from 'node:http';
 import { type Static, Type } from 'typebox';
-import type { Versioned } from '../../consistency/weak-cursor.js';
 import type { Entry } from '../../model/entry.js';
-import { parseCriteria } from '../../query/criteria.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { csvList, jsonList, type Listing, listingOf, NDJSON, ndjsonList } from '../reply/list-formats.js';
-import { takePage, urlWith } from '../reply/paging.js';
+import { urlWith } from '../reply/paging.js';
 import { closeWithClient, type Format, send, sendUnchanged } from '../reply/send.js';
+import { afterArrivals } from '../request/arrivals.js';
 import { formatAsked } from '../request/negotiation.js';
 import { isUnchanged, snapshotTag } from '../request/preconditions.js';
-import { afterArrivals, entriesOf, withVersion } from '../request/reading.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 type Query = Static<typeof schemas.SnapshotQuery>;
@@ -21,7 +19,7 @@ type Kind = 'json' | 'ndjson' | 'csv';
 const common = { tags: ['Reading'], params: schemas.RoomPath };
 
 export function snapshotRoute(app: App, service: Service): void {
-  const { rooms, limits, admission, cache } = service;
+  const { rooms, cache } = service;
 
   app.get(`${ROOM}/snapshot`, {
     schema: {
@@ -40,43 +38,32 @@ export function snapshotRoute(app: App, service: Service): void {
       },
     },
     preHandler: afterArrivals,
-    handler(request, reply) {
+    async handler(request, reply) {
       const { query } = request;
-      const { limit, skip = 0 } = query;
       const room = rooms.room(request.params.room);
-      // One more than the limit shows whether there is a next page.
-      const criteria = parseCriteria(limit ? { ...query, limit: limit + 1 } : query, limits);
       const kind = formatAsked(request, ['json', 'ndjson', 'csv']);
+      using _place = rooms.admission.take('maxStreams');
+      using view = await room.read(query);
+      const { revision, count } = view;
 
-      const list = async ({ revision, tree }: Versioned<Entry>) => {
-        const etag = snapshotTag(rooms.epoch, revision, kind + queryTag(query));
-        const headers = headersOf(revision, tree.count, etag);
-        if (isUnchanged(request, etag, revision)) return sendUnchanged(service, reply, headers);
+      const etag = snapshotTag(rooms.epoch, revision, kind + queryTag(query));
+      const headers = headersOf(revision, count, etag);
+      if (isUnchanged(request, etag, revision)) return sendUnchanged(service, reply, headers);
 
-        const heading: Heading = { room: room.name, revision, count: tree.count, next: undefined };
-        let entries = criteria.apply(entriesOf(tree, criteria.after));
-        if (limit && request.method !== 'HEAD') {
-          closeWithClient(reply, entries);
-          const { page, cutAfter } = await takePage(entries, limit);
-          entries = page;
-          if (cutAfter) {
-            const onward = criteria.sorts ? { skip: skip + limit } : { after: cutAfter.id, skip: undefined };
-            heading.next = urlWith(request, { ...onward, at: revision, epoch: rooms.epoch });
-            headers.link = `<${heading.next}>; rel="next"`;
-          }
-        }
-        await send(
-          service,
-          reply,
-          entries,
-          formatOf(kind, listingOf(criteria, cache), heading, query),
-          headers,
-        );
-      };
-      return admission.run('maxStreams', () =>
-        withVersion(service, room, query, (version) =>
-          admission.run(criteria.sorts && 'maxSorts', () => list(version)),
-        ),
+      closeWithClient(reply, view);
+      // The `Link` header must say whether the list goes on before any of it is sent.
+      const page =
+        request.method === 'HEAD' ? { entries: view.entries(), next: undefined } : await view.page();
+      const next = page.next && urlWith(request, { ...page.next, at: revision, epoch: rooms.epoch });
+      if (next) headers.link = `<${next}>; rel="next"`;
+
+      const heading = { room: room.name, revision, count, next };
+      await send(
+        service,
+        reply,
+        page.entries,
+        formatOf(kind, listingOf(view.criteria, cache), heading, query),
+        headers,
       );
     },
   });

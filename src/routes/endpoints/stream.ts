@@ -1,14 +1,12 @@
-import { parseCriteria } from '../../query/criteria.js';
-import { AsyncStream } from '../../stream/index.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { listingOf, NDJSON, ndjsonList } from '../reply/list-formats.js';
 import { send } from '../reply/send.js';
-import { afterArrivals } from '../request/reading.js';
+import { afterArrivals } from '../request/arrivals.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 export function streamRoute(app: App, service: Service): void {
-  const { rooms, limits, admission, cache } = service;
+  const { rooms, cache } = service;
 
   app.get(`${ROOM}/stream`, {
     schema: {
@@ -23,19 +21,15 @@ export function streamRoute(app: App, service: Service): void {
       },
     },
     preHandler: afterArrivals,
-    handler({ params, query }, reply) {
-      const room = rooms.room(params.room);
-      const criteria = parseCriteria(query, limits);
-      const list = async () => {
-        const cursor = await room.walk(criteria.after);
-        const format = ndjsonList(listingOf(criteria, cache), query.summary ? cursor : undefined);
-        await send(service, reply, criteria.apply(AsyncStream.fromChunks(cursor)), format, {
-          'room-consistency': 'weak',
-          'room-revision': cursor.fromRevision,
-          'x-accel-buffering': 'no',
-        });
-      };
-      return admission.run('maxStreams', () => admission.run(criteria.sorts && 'maxSorts', list));
+    async handler({ params, query }, reply) {
+      using _place = rooms.admission.take('maxStreams');
+      using view = await rooms.room(params.room).read({ ...query, consistency: 'weak' });
+      const format = ndjsonList(listingOf(view.criteria, cache), query.summary ? view : undefined);
+      await send(service, reply, view.entries(), format, {
+        'room-consistency': 'weak',
+        'room-revision': view.revision,
+        'x-accel-buffering': 'no',
+      });
     },
   });
 }

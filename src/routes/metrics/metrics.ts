@@ -23,7 +23,8 @@ interface RouteTally {
 let processRegistry: Registry | undefined;
 
 /** Counts what happens on `app`, and serves `/metrics`. No label takes its value from a request. */
-export function measure(app: FastifyInstance, { rooms, admission }: Service, logRequests: boolean): void {
+export function measure(app: FastifyInstance, { rooms }: Service, logRequests: boolean): void {
+  const { admission, budget } = rooms;
   const routes = tallyRequests(app, logRequests);
   const refusals = new Map(Object.keys(LIMITS).map((name) => [settingOf(name as LimitName), 0]));
   app.addHook('onError', (_request, _reply, error, done) => {
@@ -87,6 +88,9 @@ export function measure(app: FastifyInstance, { rooms, admission }: Service, log
   add('gauge', 'open_imports', 'Imports under way.', () => admission.open.maxImports);
   add('gauge', 'pinned_versions', 'Versions of rooms held by snapshots.', () => admission.pinnedVersions);
   add('gauge', 'feed_lag_revisions', 'How far the slowest feed is behind.', () => rooms.stats.feedLag);
+  add('gauge', 'memory_bytes', 'Bytes counted against the memory budget.', () => budget.used);
+  add('gauge', 'memory_cache_bytes', 'The part of those that caches hold.', () => budget.cached);
+  add('gauge', 'memory_limit_bytes', 'The memory budget.', () => budget.limit);
   add('gauge', 'rooms', 'Rooms in memory.', () => rooms.stats.rooms);
   add('gauge', 'occupants', 'Occupants in memory.', () => rooms.stats.occupants);
 

@@ -2,6 +2,7 @@ import { csvHeader, csvRows } from '../../formats/csv-export.js';
 import type { Entry } from '../../model/entry.js';
 import { jsonText } from '../../model/json-text.js';
 import type { Criteria } from '../../query/criteria.js';
+import type { Line } from '../../query/roots.js';
 import type { Selection } from '../../query/selection.js';
 import type { ByteCache, Encoder } from './byte-cache.js';
 import { type Format, JSON_TYPE } from './send.js';
@@ -33,7 +34,16 @@ export function ndjsonList(listing: Listing, summary: Revisions | undefined): Fo
   };
 }
 
-export function summaryLine(count: number, { fromRevision, toRevision }: Revisions): string {
+/** NDJSON of any other lines than occupants'. */
+export function ndjsonLines(summary: Revisions | undefined): Format<Line> {
+  return {
+    contentType: NDJSON,
+    encode: (chunk) => asLines(chunk.map(({ line }) => line)),
+    closing: (count) => (summary ? summaryLine(count, summary) : ''),
+  };
+}
+
+function summaryLine(count: number, { fromRevision, toRevision }: Revisions): string {
   return `${jsonText({ summary: { count, fromRevision, toRevision } })}\n`;
 }
 
@@ -73,6 +83,6 @@ function encodeChunk(
   whole: Encoder<Entry>,
   join: (texts: string[]) => string,
 ): Buffer | string {
-  if (selection) return join(chunk.map((entry) => jsonText(selection.project(entry))));
+  if (selection) return join(chunk.map((entry) => selection.text(entry)));
   return cache ? cache.get(chunk, whole) : whole(chunk);
 }

@@ -34,9 +34,9 @@ export function sendUnchanged(service: Service, reply: FastifyReply, headers: Ou
   reply.code(304).headers(all).send();
 }
 
-/** Closes `stream` if the client goes, which stops whatever work it is doing. */
-export function closeWithClient({ raw, request }: FastifyReply, stream: AsyncStream<unknown>): void {
-  const close = () => void stream.close().catch(() => {});
+/** Closes a view or a stream if the client goes, which stops whatever work it is doing. */
+export function closeWithClient({ raw, request }: FastifyReply, read: { close(): unknown }): void {
+  const close = () => void Promise.resolve(read.close()).catch(() => {});
   if (request.raw.socket.destroyed) close();
   else raw.once('close', close);
   // A pipelined reply that still waits for its socket hears nothing of a disconnect, but its request does.

@@ -1,7 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import type { Readable } from 'node:stream';
-import type { FastifyRequest } from 'fastify';
-import { isObject, parseJson } from '../../model/json.js';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Account, Budget } from '../../budget/budget.js';
+import { isObject, parsedBytes, parseJson } from '../../model/json.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { invalid, Problem, quote } from '../../model/problem.js';
 
@@ -9,6 +10,8 @@ const brokenOff = () => new Problem(400, 'incomplete-body', 'The upload broke of
 
 /** A body up to this size is never refused for what others have sent. */
 const SMALL = 64 * 1024;
+/** A body up to this size costs no more than its connection, and is not counted. */
+const TINY = 4 * 1024;
 
 /**
  * Fastify answers 415 to a `Content-Type` that it cannot parse, before any parser is asked. No body here
@@ -22,13 +25,37 @@ export function dropMalformedType(request: FastifyRequest): void {
 }
 
 /** Reads a body as JSON whatever its label, since `curl -d` calls it a form. An empty one is no body. */
-export function jsonParser(limits: Limits) {
-  let buffered = 0;
-  return (
+export class JsonBodies {
+  readonly #limits: Limits;
+  readonly #budget: Budget;
+  readonly #accounts = new WeakMap<FastifyRequest, Account>();
+  #buffered = 0;
+
+  constructor(limits: Limits, budget: Budget) {
+    this.#limits = limits;
+    this.#budget = budget;
+  }
+
+  /** A parsed body lives until its reply, which a parser never sees. So its account is opened beforehand. */
+  payFor(request: FastifyRequest, { raw }: FastifyReply): void {
+    const { 'content-length': length, 'transfer-encoding': chunked } = request.headers;
+    if (!chunked && !(Number(length) > TINY)) return;
+    // It may hold only renewals and leaves, which a full budget must not refuse.
+    const account = this.#budget.open('reading');
+    this.#accounts.set(request, account);
+    const close = () => account.close();
+    raw.once('close', close);
+    // A pipelined reply that still waits for its socket hears nothing of a disconnect.
+    if (!raw.socket) request.raw.once('close', close);
+  }
+
+  readonly parse = (
     request: FastifyRequest,
     payload: Readable,
     done: (error: Error | null, body?: unknown) => void,
   ) => {
+    const limits = this.#limits;
+    const account = this.#accounts.get(request);
     if (request.is404) return done(null);
     if (Number(request.headers['content-length']) > limits.maxBodyBytes)
       return done(limitExceeded('maxBodyBytes', limits));
@@ -36,24 +63,29 @@ export function jsonParser(limits: Limits) {
     let size = 0;
     const finish = (error: Error | null, body?: unknown) => {
       clearTimeout(timer);
-      buffered -= size;
+      this.#buffered -= size;
       pieces.length = 0;
       payload.off('data', onData).off('end', onEnd).off('error', onError);
       done(error, body);
     };
     const onData = (piece: Buffer) => {
       size += piece.length;
-      buffered += piece.length;
+      this.#buffered += piece.length;
       if (size > limits.maxBodyBytes) return finish(limitExceeded('maxBodyBytes', limits));
-      if (size > SMALL && buffered > Math.max(size, limits.maxBufferedBytes))
+      if (size > SMALL && this.#buffered > Math.max(size, limits.maxBufferedBytes))
         return finish(limitExceeded('maxBufferedBytes', limits));
+      try {
+        account?.grow(piece.length);
+      } catch (error) {
+        return finish(error as Error);
+      }
       if (pieces.push(piece) > 1) timer.refresh();
     };
     const onEnd = () => {
       let body: unknown;
       try {
         const bytes = pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
-        body = parseBody(request, bytes, limits);
+        body = parseBody(request, bytes, account);
       } catch (error) {
         return finish(error as Error);
       }
@@ -66,7 +98,11 @@ export function jsonParser(limits: Limits) {
   };
 }
 
-function parseBody({ headers, method }: FastifyRequest, bytes: Buffer, limits: Limits): unknown {
+function parseBody(
+  { headers, method }: FastifyRequest,
+  bytes: Buffer,
+  account: Account | undefined,
+): unknown {
   if ((headers['content-encoding'] ?? 'identity') !== 'identity') {
     throw new Problem(415, 'unsupported-encoding', 'Only an import may be compressed.');
   }
@@ -74,7 +110,8 @@ function parseBody({ headers, method }: FastifyRequest, bytes: Buffer, limits: L
   // Trimming also takes off a byte-order mark.
   const text = bytes.toString().trim();
   if (text === '') return undefined;
-  const body = parseJson(text, limits);
+  account?.grow(Math.max(text.length, parsedBytes(text)));
+  const body = parseJson(text);
   if (!isObject(body)) throw invalid('The body must be a JSON object.');
   // Ignoring `{"lease":…}` here would end every lease instead of one.
   const field = method === 'DELETE' ? Object.keys(body)[0] : undefined;

@@ -1,0 +1,92 @@
+import { setImmediate as turn } from 'node:timers/promises';
+import type { Work } from '../../budget/work-queue.js';
+import type { Context } from '../context.js';
+import type { Grace } from './grace.js';
+import type { EarliestDeadlines } from './sweep.js';
+
+/** Being out of touch with the store, or frozen, for longer than this counts as an outage. */
+const OUTAGE_MS = 1250;
+/** Rooms that are due this soon are loaded ahead, so that loading does not make an expiry late. */
+const PRELOAD_MS = 25_000;
+/** With this many sweeps waiting, listing the due rooms again would only slow them down. */
+const LONG_BACKLOG = 1000;
+
+/** Finds the rooms that have lapsed leases, and sweeps them. The store knows when each room is next due. */
+export class Expiry {
+  readonly #context: Context;
+  readonly #grace: Grace;
+  readonly #sweeps: Work<string>;
+  readonly #preloads: Work<string>;
+  readonly #deadlines: EarliestDeadlines = new WeakMap();
+  #lastLook = 0;
+  /** Every renewal that had arrived by this time has joined its room's queue. */
+  #cutoff = 0;
+
+  constructor(context: Context, grace: Grace) {
+    this.#context = context;
+    this.#grace = grace;
+    this.#sweeps = context.workQueue.kind(
+      (name) => `expiry in ${name}`,
+      (name: string) => this.#sweep(name),
+    );
+    this.#preloads = context.workQueue.kind(
+      (name) => `loading ${name}`,
+      (name: string) => this.#preload(name),
+    );
+  }
+
+  /** Called a few times a second. It does not wait for the sweeps, so their backlog is never an outage. */
+  async look(): Promise<void> {
+    const { store, residency } = this.#context;
+    const lastLook = this.#lastLook;
+    // If the store cannot be asked, the next look counts as the first after an outage.
+    this.#lastLook = 0;
+    const onlyTheTime = this.#sweeps.backlog > LONG_BACKLOG;
+    const { now, rooms } = await store.due(onlyTheTime ? -Date.now() : 0).catch((error) => {
+      this.#sweeps.clear();
+      this.#preloads.clear();
+      throw error;
+    });
+    if (now - lastLook > OUTAGE_MS) this.#grace.afterOutage(now);
+    this.#lastLook = now;
+    if (rooms.length === 0 && !onlyTheTime) return;
+    // Timers run before sockets are read. Let in the renewals that had arrived by `now`, on new connections too.
+    await turn();
+    await turn();
+    this.#cutoff = now;
+    for (const name of rooms) {
+      // A sweep that is to wait behind an import must not take a place from the other rooms meanwhile.
+      if (residency.peek(name)?.queue?.hasLongWrite) this.#sweeps.runNow(name);
+      else this.#sweeps.add(name);
+    }
+  }
+
+  async preloadDue(): Promise<void> {
+    const { store, residency } = this.#context;
+    if (residency.tight) return;
+    for (const name of (await store.due(PRELOAD_MS)).rooms)
+      if (!residency.peek(name)) this.#preloads.add(name);
+  }
+
+  /** Each commit finds the room by its name, because it may be unloaded between two of them. */
+  async #sweep(name: string): Promise<void> {
+    const { writer, observer } = this.#context;
+    const sweep = { kind: 'sweep', cutoff: this.#cutoff, deadlines: this.#deadlines } as const;
+    for (let more = true; more; ) {
+      const result = await writer.write(name, sweep);
+      observer.expired?.(result.expired);
+      more = result.more;
+    }
+  }
+
+  async #preload(name: string): Promise<void> {
+    const { residency, freshness } = this.#context;
+    if (residency.tight || residency.peek(name)) return;
+    const room = residency.hold(name, 'passing');
+    try {
+      await freshness.beforeRead(room);
+    } finally {
+      residency.release(room);
+    }
+  }
+}

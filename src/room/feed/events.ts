@@ -1,0 +1,24 @@
+import type { Entry } from '../../model/entry.js';
+import type { Change } from '../store.js';
+
+export interface ChangeEvent {
+  readonly type: 'change';
+  readonly change: Change;
+  /** It ends its revision, so a consumer that has it can resume from there. */
+  readonly last: boolean;
+}
+
+/** What a feed yields. Consumers that keep up get the same arrays of these, so a door can encode them once. */
+export type FeedEvent =
+  | { readonly type: 'reset' | 'synced' | 'heartbeat'; readonly revision: number }
+  | { readonly type: 'present'; readonly entry: Entry }
+  | ChangeEvent;
+
+/** Marks the end of each revision. `next` is the change that will follow these, if any. */
+export function changeEvents(changes: readonly Change[], next?: Change): ChangeEvent[] {
+  return changes.map((change, index) => ({
+    type: 'change',
+    change,
+    last: (changes[index + 1] ?? next)?.revision !== change.revision,
+  }));
+}

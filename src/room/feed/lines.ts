@@ -1,0 +1,26 @@
+import { isoTime } from '../../model/iso-time.js';
+import { subjectOf } from '../store.js';
+import type { FeedEvent } from './events.js';
+
+/** The JSON text of each event, without a newline. Every door sends these. */
+export function feedLines(events: readonly FeedEvent[]): string[] {
+  // Formatting a time costs as much as the rest of a line, and neighbours mostly have the same one.
+  let [time, timeText] = [Number.NaN, ''];
+  return events.map((event) => {
+    if (event.type === 'present') return `{"type":"present","occupant":${event.entry.line}}`;
+    if (event.type !== 'change') return `{"type":"${event.type}","revision":${event.revision}}`;
+    const { revision, at, before, after, lastSeenAt } = event.change;
+    if (at !== time) [time, timeText] = [at, isoTime(at)];
+    const type = after ? (before ? 'update' : 'enter') : 'leave';
+    let text = `{"type":"${type}","revision":${revision},"at":"${timeText}","occupant":${subjectOf(event.change).line}`;
+    if (lastSeenAt !== undefined) text += `,"reason":"expired","lastSeenAt":"${isoTime(lastSeenAt)}"`;
+    else if (!after) text += ',"reason":"left"';
+    return `${text},"last":${event.last}}`;
+  });
+}
+
+/** The revision after which a consumer that has this event can resume, if there is one. */
+export function resumePoint(event: FeedEvent): number | undefined {
+  if (event.type === 'change') return event.last ? event.change.revision : undefined;
+  return event.type === 'synced' ? event.revision : undefined;
+}

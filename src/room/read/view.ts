@@ -1,0 +1,181 @@
+import type { Account } from '../../budget/budget.js';
+import { Resources } from '../../budget/resources.js';
+import { fixedSource, Snapshot } from '../../consistency/snapshot.js';
+import { type Versioned, WeakCursor } from '../../consistency/weak-cursor.js';
+import type { Entry, Occupant } from '../../model/entry.js';
+import type { LeaseInfo } from '../../model/leases.js';
+import { checkMoment, type Moment } from '../../model/moment.js';
+import { keyOf, sortKey } from '../../model/names.js';
+import { invalid } from '../../model/problem.js';
+import { parseCollect } from '../../query/collect.js';
+import { Criteria, type CriteriaQuery, parseCriteria } from '../../query/criteria.js';
+import { AsyncStream } from '../../stream/index.js';
+import type { Context } from '../context.js';
+import { revisionOf } from '../history/log.js';
+import type { ResidentRoom } from '../residency/resident-room.js';
+import { RoomState } from '../room-state.js';
+import { type ListPage, takePage } from './paging.js';
+import { holdFresh, holdPresent, holdVersion } from './versions.js';
+
+export type Consistency = 'weak' | 'snapshot';
+
+export interface ReadOptions extends CriteriaQuery {
+  /** `weak` follows the room as it changes, and holds no version. The default is `snapshot`. */
+  readonly consistency?: Consistency | undefined;
+  /** False reads the last published revision without queueing behind the writes that have arrived. */
+  readonly wait?: boolean | undefined;
+  /** A past revision or time. */
+  readonly at?: Moment | string | undefined;
+}
+
+/**
+ * One read of a room: weak, a snapshot, or a snapshot of the past. Every door reads through one. It keeps
+ * the room in memory and has its place under the limits until it is closed.
+ */
+export class View implements Disposable {
+  readonly consistency: Consistency;
+  /** For a weak view, the revision at its start. */
+  readonly revision: number;
+  /** Of the whole room, at `revision`. */
+  readonly count: number;
+  /** What `entries`, `page` and `collect` apply. */
+  readonly criteria: Criteria;
+  readonly #context: Context;
+  readonly #room: ResidentRoom;
+  readonly #resources: Resources;
+  /** A weak view has none. */
+  readonly #version: Versioned<Entry> | undefined;
+  #cursor: WeakCursor<Entry> | undefined;
+
+  /** @internal Refuses a bad query before it loads anything. */
+  static open(context: Context, name: string, options: ReadOptions): Promise<View> {
+    return Resources.build(async (resources) => {
+      const { consistency = 'snapshot', wait = true } = options;
+      const criteria = parseCriteria(options, context.limits);
+      const at = checkMoment('at', options.at);
+      if (consistency !== 'weak' && consistency !== 'snapshot')
+        throw invalid('consistency must be weak or snapshot.');
+      if (consistency === 'weak' && at !== undefined)
+        throw invalid('at= reads a snapshot, so it cannot go with consistency=weak.');
+
+      const room = await holdFresh(context, name, resources);
+      let version: Versioned<Entry> | undefined;
+      if (at !== undefined) {
+        const revision = await revisionOf(context.store, name, room.state.revision, at);
+        version = await holdVersion(context, room, revision, resources);
+      } else if (consistency === 'snapshot') {
+        const present = () => holdPresent(context, room, resources);
+        version = wait ? await context.writer.underMutex(room, present) : present();
+      }
+      return new View(context, room, version, criteria, resources);
+    });
+  }
+
+  private constructor(
+    context: Context,
+    room: ResidentRoom,
+    version: Versioned<Entry> | undefined,
+    criteria: Criteria,
+    resources: Resources,
+  ) {
+    const { revision, tree } = version ?? room.state;
+    this.consistency = version ? 'snapshot' : 'weak';
+    this.revision = revision;
+    this.count = tree.count;
+    this.criteria = criteria;
+    this.#context = context;
+    this.#room = room;
+    this.#version = version;
+    this.#resources = resources;
+  }
+
+  get fromRevision(): number {
+    return this.revision;
+  }
+
+  /** The revision of the latest look. A weak view knows its last one only once its stream has ended. */
+  get toRevision(): number {
+    return this.#cursor?.toRevision ?? this.revision;
+  }
+
+  get capacity(): number | null {
+    return this.#present('capacity').head.capacity;
+  }
+
+  get(id: string): Entry | undefined {
+    return this.#seen.tree.get(keyOf(id));
+  }
+
+  /** Undefined for someone who is not in the room. */
+  leases(id: string): LeaseInfo[] | undefined {
+    return this.#present('leases').leasesOf(keyOf(id));
+  }
+
+  /** The occupants that meet the criteria, lazily. Each has its `line` of JSON, and `toOccupant()`. */
+  entries(): AsyncStream<Entry> {
+    return this.#select(this.criteria, this.#account(this.criteria.sorts));
+  }
+
+  /** As `entries`, but read as far as the limit at once, to learn whether more follow. */
+  async page(): Promise<ListPage> {
+    const { tree, roots, sorts } = this.criteria;
+    if (!tree.limit) return { entries: this.entries(), next: undefined };
+    const oneMore = new Criteria({ ...tree, limit: tree.limit + 1 }, roots);
+    const account = this.#account(sorts);
+    return takePage(this.#select(oneMore, account), this.criteria, account);
+  }
+
+  /** Readies a collector, or refuses it. The function runs it, and gives the result as pieces of JSON. */
+  collector(expression: string): () => Promise<Iterable<string>> {
+    const collect = parseCollect(expression, this.criteria, this.#context.limits);
+    const account = this.#account(true);
+    return () => collect(this.#select(this.criteria, account), account);
+  }
+
+  /** The whole room, to keep after the view is closed. */
+  snapshot(): Snapshot<Occupant> {
+    const { revision, tree } = this.#seen;
+    return Snapshot.of(revision, tree, (entry) => entry.toOccupant());
+  }
+
+  /** Also closes the streams that it gave, which stops their work. */
+  close(): void {
+    this.#resources[Symbol.dispose]();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  get #seen(): Versioned<Entry> {
+    return this.#version ?? this.#room.state;
+  }
+
+  #present(what: string): RoomState {
+    const seen = this.#seen;
+    if (seen instanceof RoomState) return seen;
+    throw invalid(`The history keeps no ${what}.`);
+  }
+
+  #account(sorts: boolean): Account {
+    const { admission, budget } = this.#context;
+    if (sorts) this.#resources.use(admission.take('maxSorts'));
+    return this.#resources.use(budget.open('reading'));
+  }
+
+  #select(criteria: Criteria, account: Account): AsyncStream<Entry> {
+    const afterKey = criteria.after === undefined ? undefined : sortKey(criteria.after);
+    const room = this.#room;
+    let source: AsyncStream<Entry>;
+    if (this.#version) {
+      this.#resources.use(this.#context.admission.takeVersion(this.#version.tree));
+      source = AsyncStream.fromChunks(fixedSource(this.#version.tree, afterKey));
+    } else {
+      this.#cursor = new WeakCursor(() => room.state, afterKey);
+      source = AsyncStream.fromChunks(this.#cursor);
+    }
+    const entries = criteria.apply(source, account);
+    this.#resources.defer(() => void source.close().catch(() => {}));
+    return entries;
+  }
+}

@@ -1,0 +1,47 @@
+import type { Entry } from '../../model/entry.js';
+import type { RoomState } from '../room-state.js';
+import type { Change, LeaseSet, Part } from '../store.js';
+
+// What a room's parts count for in the budget, in bytes.
+
+const ROOM_BYTES = 900;
+/** The objects round one occupant's text. */
+export const OCCUPANT_OVERHEAD = 150;
+/** The record of one change, without its occupants. */
+export const CHANGE_OVERHEAD = 100;
+/** The nodes that a commit copies. */
+const PATH_BYTES = 1024;
+
+export function footprintOf({ tree, leaseSets }: RoomState): number {
+  return ROOM_BYTES + tree.root.weight + tree.count * OCCUPANT_OVERHEAD + leaseSets.root.weight;
+}
+
+export function entryBytes(entry: Entry | undefined): number {
+  return entry ? entry.weight + OCCUPANT_OVERHEAD : 0;
+}
+
+export function changeBytes({ before, after }: Change): number {
+  return CHANGE_OVERHEAD + entryBytes(before) + entryBytes(after);
+}
+
+export function leaseSetBytes({ id, leases }: LeaseSet): number {
+  let bytes = 150 + id.length;
+  for (const { name } of leases) bytes += 100 + name.length;
+  return bytes;
+}
+
+/** What only the versions before these changes still hold. */
+export function retiredBytes(changes: readonly Change[]): number {
+  let bytes = PATH_BYTES;
+  for (const { before } of changes) bytes += CHANGE_OVERHEAD + entryBytes(before);
+  return bytes;
+}
+
+/** What applying a part of an update adds to a room. */
+export function partBytes({ entries = [], changes = [], leaseSets = [] }: Part): number {
+  let bytes = 0;
+  for (const entry of entries) bytes += entryBytes(entry);
+  for (const { before, after } of changes) bytes += entryBytes(after) - entryBytes(before);
+  for (const leaseSet of leaseSets) bytes += leaseSetBytes(leaseSet);
+  return Math.max(0, bytes);
+}
