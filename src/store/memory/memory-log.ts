@@ -1,8 +1,12 @@
-import { bytesOf, type Change, type Kept } from '../../room/store.js';
+import { bytesOf, type Change, type Kept, type Retention } from '../../room/store.js';
+import { isRetained } from '../rules.js';
+import { heapOfChange } from './footprint.js';
 
 /** One room's changes, oldest first. */
 export class MemoryLog {
   kept: Kept;
+  /** The heap that only this log keeps alive. */
+  heldBytes = 0;
   #changes: Change[] = [];
   /** For each change, the bytes logged up to its end, those already dropped included. */
   #ends: number[] = [];
@@ -27,6 +31,7 @@ export class MemoryLog {
   append(change: Change): void {
     this.#ends.push(this.#bytesUpTo(this.length) + bytesOf(change));
     this.#changes.push(change);
+    this.heldBytes += heapOfChange(change);
   }
 
   /** The bytes of the changes from `index` on. */
@@ -36,13 +41,17 @@ export class MemoryLog {
 
   /** How many changes have this field at or below `value`. */
   countUpTo(field: 'revision' | 'at', value: number): number {
-    let low = 0;
-    for (let high = this.length; low < high; ) {
-      const middle = (low + high) >>> 1;
-      if ((this.#changes[middle] as Change)[field] > value) high = middle;
-      else low = middle + 1;
-    }
-    return low;
+    return firstWhere(0, this.length, (index) => (this.#changes[index] as Change)[field] > value);
+  }
+
+  /** Drops what is too old, or too much for one room. */
+  trim(retention: Retention, now: number): void {
+    const stays = (index: number) =>
+      isRetained(retention, {
+        ageMs: now - (this.#changes[index] as Change).at,
+        roomChanges: this.length - index,
+      });
+    this.drop(firstWhere(0, this.length, stays));
   }
 
   /** Drops the first `count` changes, and the rest of the last one's revision. */
@@ -51,6 +60,7 @@ export class MemoryLog {
     if (!last) return;
     const whole = this.countUpTo('revision', last.revision);
     this.#droppedBytes = this.#bytesUpTo(whole);
+    for (let i = 0; i < whole; i++) this.heldBytes -= heapOfChange(this.#changes[i] as Change);
     this.#changes = this.#changes.slice(whole);
     this.#ends = this.#ends.slice(whole);
     this.kept = { revision: last.revision, at: last.at };
@@ -61,27 +71,34 @@ export class MemoryLog {
   }
 }
 
-/** Drops the oldest changes of all the logs until they hold at most `bytes` together. */
-export function dropOldest(logs: readonly MemoryLog[], bytes: number): void {
+/** Drops the oldest changes of all the logs until they are within the bound on bytes together. */
+export function dropOldest(logs: readonly MemoryLog[], retention: Retention): void {
+  const fits = (storeBytes: number) => isRetained(retention, { storeBytes });
   const bytesAfter = (time: number) =>
     logs.reduce((sum, log) => sum + log.bytesFrom(log.countUpTo('at', time)), 0);
-  if (bytesAfter(-1) <= bytes) return;
+  if (fits(bytesAfter(-1))) return;
   // Find the millisecond in which the cut falls. What is older goes, and of that one only what must.
-  let low = logs.reduce((time, log) => Math.min(time, log.at(0)?.at ?? time), Number.MAX_SAFE_INTEGER);
-  for (
-    let high = logs.reduce((time, log) => Math.max(time, log.at(log.length - 1)?.at ?? 0), 0);
-    low < high;
-  ) {
+  const cut = firstWhere(
+    logs.reduce((time, log) => Math.min(time, log.at(0)?.at ?? time), Number.MAX_SAFE_INTEGER),
+    logs.reduce((time, log) => Math.max(time, log.at(log.length - 1)?.at ?? 0), 0),
+    (time) => fits(bytesAfter(time)),
+  );
+  let total = bytesAfter(cut - 1);
+  for (const log of logs) {
+    let count = log.countUpTo('at', cut - 1);
+    const others = total - log.bytesFrom(count);
+    while (!fits(others + log.bytesFrom(count)) && log.at(count)?.at === cut) count++;
+    log.drop(count);
+    total = others + log.bytesFrom(0);
+  }
+}
+
+/** The first whole number from `low` that passes, or else `high`. All that follow it must pass too. */
+function firstWhere(low: number, high: number, passes: (value: number) => boolean): number {
+  while (low < high) {
     const middle = Math.floor((low + high) / 2);
-    if (bytesAfter(middle) <= bytes) high = middle;
+    if (passes(middle)) high = middle;
     else low = middle + 1;
   }
-  let excess = bytesAfter(low - 1) - bytes;
-  for (const log of logs) {
-    let count = log.countUpTo('at', low - 1);
-    const before = log.bytesFrom(count);
-    while (before - log.bytesFrom(count) < excess && log.at(count)?.at === low) count++;
-    log.drop(count);
-    excess -= before - log.bytesFrom(0);
-  }
+  return low;
 }

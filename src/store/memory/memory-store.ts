@@ -4,22 +4,23 @@ import { Tree } from '../../consistency/tree/tree.js';
 import type { Entry } from '../../model/entry.js';
 import { sortKey } from '../../model/names.js';
 import { historyCompacted } from '../../model/problem.js';
-import {
-  type Change,
-  type Commit,
-  type Health,
-  type Kept,
-  type LeaseSet,
-  NEW_STORE_FLOOR,
-  type Part,
-  type Retention,
-  type RoomHead,
-  type RoomInfo,
-  type Store,
-  type Transaction,
-  type Update,
+import type {
+  Change,
+  Commit,
+  Health,
+  Kept,
+  LeaseSet,
+  Part,
+  Retention,
+  RoomHead,
+  RoomInfo,
+  Store,
+  Transaction,
+  Update,
 } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
+import { checkFollows, Floors, isDead } from '../rules.js';
+import { FLOOR_BYTES, MAP_KEY_BYTES, ROOM_BYTES } from './footprint.js';
 import { dropOldest, MemoryLog } from './memory-log.js';
 
 const CHUNK = 1000;
@@ -33,6 +34,8 @@ interface StoredRoom {
   readonly log: MemoryLog;
   /** A large commit is part way in, so the log runs ahead of the head. */
   committing: boolean;
+  /** Its part of the store's `heldBytes`. */
+  heldBytes: number;
 }
 
 /** Keeps everything in this process, and loses it on a stop. */
@@ -42,19 +45,25 @@ export class MemoryStore implements Store {
   readonly inMemory = true;
   readonly #rooms = new Draft(Tree.empty<StoredRoom>());
   readonly #leased = new Set<StoredRoom>();
-  #floor = NEW_STORE_FLOOR;
+  readonly #floors = new Floors();
+  #roomBytes = 0;
+
+  get heldBytes(): number {
+    return this.#roomBytes + this.#floors.slots.size * FLOOR_BYTES;
+  }
 
   async fetch(name: string, known: RoomHead | undefined): Promise<Update | undefined> {
-    return this.#update(this.#room(name), known);
+    const room = this.#room(name);
+    return updateOf(room, room?.head ?? this.#floors.of(name), known);
   }
 
   async begin(name: string, known: RoomHead): Promise<Transaction> {
     const room = this.#room(name);
-    const floor = this.#floor;
+    const head = room?.head ?? this.#floors.of(name);
     return {
       now: Date.now(),
-      update: this.#update(room, known),
-      commit: (commit) => this.#commit(room ?? this.#create(name, floor), commit),
+      update: updateOf(room, head, known),
+      commit: (commit) => this.#commit(name, head, commit),
       release() {},
     };
   }
@@ -63,7 +72,7 @@ export class MemoryStore implements Store {
     // The position is a revision and an offset into it, because trimming moves the indexes.
     for (let whole = after, offset = 0; whole < upTo; ) {
       const log = this.#room(name)?.log;
-      const kept = log?.kept ?? this.#floor;
+      const kept = log?.kept ?? this.#floors.of(name);
       if (!log || whole < kept.revision) throw historyCompacted(kept.revision);
       const start = log.countUpTo('revision', whole) + offset;
       const end = Math.min(start + CHUNK, log.countUpTo('revision', upTo));
@@ -75,13 +84,13 @@ export class MemoryStore implements Store {
   }
 
   async kept(name: string): Promise<Kept> {
-    const { revision, at } = this.#room(name)?.log.kept ?? this.#floor;
+    const { revision, at } = this.#room(name)?.log.kept ?? this.#floors.of(name);
     return { revision, at };
   }
 
   async revisionAt(name: string, time: number): Promise<number> {
     const room = this.#room(name);
-    const kept = room?.log.kept ?? this.#floor;
+    const kept = room?.log.kept ?? this.#floors.of(name);
     if (time < kept.at) throw historyCompacted(kept.revision);
     const last = room?.log.at(room.log.countUpTo('at', time) - 1) ?? kept;
     return Math.min(last.revision, (room?.head ?? kept).revision);
@@ -98,7 +107,8 @@ export class MemoryStore implements Store {
       for (const room of chunk) {
         if (listed.length === limit || !room.name.startsWith(prefix)) return listed;
         const { revision, count, capacity, stored } = room.head;
-        if (stored && !isDead(room)) listed.push({ room: room.name, revision, count, capacity });
+        if (stored && !isDead(room.head, room.log.length))
+          listed.push({ room: room.name, revision, count, capacity });
       }
     }
     return listed;
@@ -110,13 +120,14 @@ export class MemoryStore implements Store {
     return { now, rooms: due.map(({ name }) => name) };
   }
 
-  async trim({ seconds, changes, bytes }: Retention): Promise<string[]> {
+  async trim(retention: Retention): Promise<string[]> {
     const rooms = [...this.#rooms.publish().chunks()].flat().filter(({ committing }) => !committing);
     const logs = rooms.map(({ log }) => log);
-    const cutoff = Date.now() - seconds * 1000;
-    for (const log of logs) log.drop(Math.max(log.countUpTo('at', cutoff), log.length - changes));
-    dropOldest(logs, bytes);
-    return rooms.filter(isDead).map(({ name }) => name);
+    const now = Date.now();
+    for (const log of logs) log.trim(retention, now);
+    dropOldest(logs, retention);
+    for (const room of rooms) this.#recount(room);
+    return rooms.filter(({ head, log }) => isDead(head, log.length)).map(({ name }) => name);
   }
 
   async ping(): Promise<Health> {
@@ -142,22 +153,19 @@ export class MemoryStore implements Store {
       leaseSets: new Map(),
       log: new MemoryLog(floor),
       committing: false,
+      heldBytes: 0,
     };
     this.#rooms.set(room);
     return room;
   }
 
-  #update(room: StoredRoom | undefined, known: RoomHead | undefined): Update | undefined {
-    const head = room?.head ?? this.#floor;
-    if (head.version === known?.version && head.stored === known.stored) return undefined;
-    return {
-      head,
-      whole: true,
-      parts: room ? partsOf([...room.entries.values()], [...room.leaseSets.values()]) : [],
-    };
-  }
-
-  async #commit(room: StoredRoom, { head, changes, leaseSets, purge }: Commit): Promise<void> {
+  /** `base` is the head at which the transaction began. */
+  async #commit(name: string, base: RoomHead, commit: Commit): Promise<void> {
+    const { head, changes, leaseSets, purge } = commit;
+    const stored = this.#room(name);
+    if (stored?.committing) throw new Error(`two commits of ${JSON.stringify(name)} overlap`);
+    checkFollows(name, stored?.head ?? (base.stored ? this.#floors.of(name) : base), commit);
+    const room = stored ?? this.#create(name, base);
     if (purge) return this.#purge(room, head);
     room.committing = true;
     const pace = changes.length + leaseSets.length > CHUNK ? new Pace() : undefined;
@@ -177,30 +185,33 @@ export class MemoryStore implements Store {
     if (head.due !== null) this.#leased.add(room);
     else if (room.head.due !== null) this.#leased.delete(room);
     room.head = head;
+    this.#recount(room);
   }
 
   #purge(room: StoredRoom, head: RoomHead): void {
     this.#leased.delete(room);
-    if (head.capacity !== null) {
-      this.#create(room.name, head);
-      return;
-    }
     this.#rooms.delete(room.key);
-    this.#floor = raiseFloor(this.#floor, head);
+    this.#roomBytes -= room.heldBytes;
+    if (isDead(head, 0)) this.#floors.raise(room.name, head);
+    else this.#recount(this.#create(room.name, head));
+  }
+
+  #recount(room: StoredRoom): void {
+    const { entries, leaseSets, log } = room;
+    const bytes = ROOM_BYTES + (entries.size + leaseSets.size) * MAP_KEY_BYTES + log.heldBytes;
+    this.#roomBytes += bytes - room.heldBytes;
+    room.heldBytes = bytes;
   }
 }
 
-function raiseFloor(floor: RoomHead, forgotten: RoomHead): RoomHead {
-  return {
-    ...NEW_STORE_FLOOR,
-    revision: Math.max(floor.revision, forgotten.revision),
-    version: Math.max(floor.version, forgotten.version) + 1,
-    at: Math.max(floor.at, forgotten.at),
-  };
-}
-
-function isDead({ head, log }: StoredRoom): boolean {
-  return head.count === 0 && head.capacity === null && log.length === 0;
+function updateOf(
+  room: StoredRoom | undefined,
+  head: RoomHead,
+  known: RoomHead | undefined,
+): Update | undefined {
+  if (head.version === known?.version && head.stored === known.stored) return undefined;
+  const parts = room ? partsOf([...room.entries.values()], [...room.leaseSets.values()]) : [];
+  return { head, whole: true, parts };
 }
 
 function* partsOf(entries: Entry[], leaseSets: LeaseSet[]): Iterable<Part> {

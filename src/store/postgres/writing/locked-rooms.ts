@@ -1,11 +1,11 @@
 import pg from 'pg';
-import { notApplied, outcomeUnknown } from '../../model/problem.js';
-import type { Commit, RoomHead, Transaction, Update } from '../../room/store.js';
-import { ANSWER_MS, BULK_ANSWER_MS, type Connection, FROZEN_MS } from './connection.js';
-import { causeOf, type Database, unavailable } from './database.js';
-import { copyOf, isLarge, type Look, readUpdate } from './reading.js';
-import { RoomWriter, type Statement } from './room-writer.js';
-import type { Identity } from './schema.js';
+import { notApplied, outcomeUnknown } from '../../../model/problem.js';
+import type { Commit, RoomHead, Transaction, Update } from '../../../room/store.js';
+import { ANSWER_MS, BULK_ANSWER_MS, type Connection, FROZEN_MS } from '../pool/connection.js';
+import { causeOf, type Database, unavailable } from '../pool/database.js';
+import { copyOf, isLarge, type Look, readUpdate } from '../reading.js';
+import { RoomWriter, type Statement } from './writer.js';
+import type { Identity } from '../schema/schema.js';
 
 /** How long one attempt waits for a room's lock: the first, and each further one in the slow lane. */
 const FIRST_WAIT_MS = 100;

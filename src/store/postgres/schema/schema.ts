@@ -1,4 +1,4 @@
-import { BULK_ANSWER_MS, type Connection } from './connection.js';
+import { BULK_ANSWER_MS, type Connection } from '../pool/connection.js';
 import { FORMAT_1 } from './format-1.js';
 
 /** The nth of these takes a database from format n - 1 to n. Format 0 is an empty schema. */

@@ -1,7 +1,7 @@
 import pg from 'pg';
-import { notApplied, Problem } from '../../model/problem.js';
+import { notApplied, Problem } from '../../../model/problem.js';
 import { ANSWER_MS, Connection, type Lender } from './connection.js';
-import { Lane } from './lane.js';
+import { Lane } from './semaphore.js';
 
 const CLOSE_GRACE_MS = 1000;
 

@@ -1,5 +1,5 @@
-import { bytesOf, type Change, type LeaseSet, type RoomHead, subjectOf } from '../../room/store.js';
-import { encodeChange, encodeLeaseSet } from '../change-block.js';
+import { bytesOf, type Change, type LeaseSet, type RoomHead, subjectOf } from '../../../room/store.js';
+import { encodeChange, encodeLeaseSet } from '../../change-block.js';
 
 /** The most that one statement carries, and one row of the log. */
 const SLICE_RECORDS = 1000;
