@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import { NEW_STORE_FLOOR, type Store } from '../../src/room/store.js';
 import { stores } from '../support/stores.js';
-import { crowd, KEEP_ALL, ModelRoom } from './model-room.js';
+import { crowd, KEEP_ALL, ModelRoom, twinOf } from './model-room.js';
 
 const HOUR = 3_600_000;
 const EVERY_ROOM = { prefix: '', after: '', limit: 1000 };
@@ -46,7 +46,7 @@ describe.each(stores)('$name store', ({ open }) => {
       expect(await store.kept('hall')).toEqual({ revision: 0, at: 0 });
       expect(await store.revisionAt('hall', Date.now())).toBe(0);
       expect(await names()).toEqual([]);
-      await store.ping();
+      expect(await store.ping()).toEqual({ writable: true });
     });
 
     test('enters, updates and leaves come back as they were committed', async () => {
@@ -123,11 +123,37 @@ describe.each(stores)('$name store', ({ open }) => {
       await room.expectStored();
     });
 
-    test('many rooms commit at once', async () => {
+    test.each([
+      ['an old version', { version: 1 }, 2],
+      ['a skipped version', { version: 3 }, 2],
+      ['an old revision', { revision: 1 }, 1],
+      ['a skipped revision', { revision: 3 }, 3],
+      ['a head beyond its changes', { revision: 3 }, 2],
+    ])('a commit with %s is refused as a bug, and stores nothing', async (_, wrong, revision) => {
+      await room.write([{ dana: {} }]);
+      const head = { ...room.head, revision: 2, version: 2, count: 0, ...wrong };
+      const changes = [{ ...room.log[0], revision, before: room.entries.get('dana'), after: undefined }];
+      for (const purge of [false, true]) {
+        const transaction = await store.begin('hall', room.head);
+        const error = await transaction.commit({ head, changes, leaseSets: [], purge }).catch((e) => e);
+        expect(error).toMatchObject({ name: 'Error', message: expect.stringContaining('does not follow') });
+        await room.expectStored();
+      }
+      await room.write([{ brett: {} }]);
+      await room.expectStored();
+    });
+
+    test('its size on disk grows with what it holds', async () => {
+      const before = await store.size();
+      await room.write([crowd(3000)]);
+      expect((await store.size()) > before).toBe(!store.inMemory);
+    });
+
+    test.each([false, true])('many rooms commit at once, brief or not: %s', async (brief) => {
       const rooms = await Promise.all(Array.from({ length: 40 }, (_, i) => load(`room-${i}`)));
       await Promise.all(
         rooms.map(async (one) => {
-          for (let i = 0; i < 5; i++) await one.write([{ [`${one.name}-${i % 3}`]: { i } }]);
+          for (let i = 0; i < 5; i++) await one.write([{ [`${one.name}-${i % 3}`]: { i } }], { brief });
         }),
       );
       for (const one of rooms) await one.expectStored();
@@ -259,7 +285,7 @@ describe.each(stores)('$name store', ({ open }) => {
 
   describe('forgetting', () => {
     test('a purged room is forgotten, and its numbers are never used again', async () => {
-      const unused = await load('unused');
+      const unused = await load(twinOf('hall'));
       await room.write([{ dana: {} }, { brett: {} }], {
         leases: { dana: [{ name: '', ttl: 1, deadline: 1000 }] },
         due: 1000,
@@ -279,8 +305,23 @@ describe.each(stores)('$name store', ({ open }) => {
       }
     });
 
+    test('a purge leaves the rooms of other slots at their own floor, with all their history', async ({
+      skip,
+    }) => {
+      skip(!store.floors && !store.inMemory && !store.shared);
+      await room.write([{ dana: {} }, { brett: {} }]);
+      await room.purge();
+      const later = await load('later');
+      expect(later.head).toEqual(NEW_STORE_FLOOR);
+      await later.write([{ ashley: {} }]);
+      expect(await store.kept('later')).toEqual({ revision: 0, at: 0 });
+      expect(await store.revisionAt('later', 1)).toBe(0);
+      await later.expectChanges(0, 1);
+      await expect(store.revisionAt('hall', 1)).rejects.toMatchObject(compacted(3));
+    });
+
     test('the floor never goes back', async () => {
-      const small = await load('small');
+      const small = await load(twinOf('hall'));
       await small.write([{ a: {} }], { at: 1000 });
       await room.write([{ a: {} }, { b: {} }, { c: {} }]);
       await room.purge();

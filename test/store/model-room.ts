@@ -1,6 +1,7 @@
 import { expect } from 'vitest';
 import { Entry } from '../../src/model/entry.js';
 import type { Change, Lease, Retention, RoomHead, Store, Update } from '../../src/room/store.js';
+import { slotOf } from '../../src/store/rules.js';
 
 export const KEEP_ALL: Retention = { seconds: 1e9, changes: 1e9, bytes: 1e12 };
 
@@ -14,6 +15,7 @@ interface Options {
   due?: number | null;
   lastSeenAt?: number;
   purge?: boolean;
+  brief?: boolean;
 }
 
 /** A room as plain maps. It reaches a store as a real room does, and remembers all that it wrote. */
@@ -47,7 +49,7 @@ export class ModelRoom {
 
   /** Commits the revisions as one group. The model changes only if the store takes them. */
   async write(revisions: Revision[], options: Options = {}) {
-    const transaction = await this.store.begin(this.name, this.head);
+    const transaction = await this.store.begin(this.name, this.head, options.brief);
     await this.apply(transaction.update);
     const { capacity = this.head.capacity, due = this.head.due, purge = false } = options;
     const at = revisions.length ? Math.max(this.head.at, options.at ?? transaction.now) : this.head.at;
@@ -133,6 +135,15 @@ export class ModelRoom {
 
 function textOf({ revision, at, before, after, lastSeenAt }: Change) {
   return `${revision} ${at} ${lastSeenAt} ${before?.id} ${before?.line} ${after?.id} ${after?.line}`;
+}
+
+const twins = new Map<string, string>();
+
+/** Another name that shares the floor of `name`. */
+export function twinOf(name: string): string {
+  const slot = slotOf(name);
+  for (let n = 0; !twins.has(name); n++) if (slotOf(`twin-${n}`) === slot) twins.set(name, `twin-${n}`);
+  return twins.get(name) as string;
 }
 
 /** A revision that writes the same data to `size` ids. */

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
 import pg from 'pg';
-import { ANSWER_MS } from './connection.js';
-import type { Database } from './database.js';
+import { ANSWER_MS } from './pool/connection.js';
+import type { Database } from './pool/database.js';
 
 /** The least time between two of a node's notifications. */
 const GAP_MS = 20;
@@ -63,26 +63,34 @@ export class Hints {
   async #listen(): Promise<void> {
     const { signal } = this.#closing;
     while (!signal.aborted) {
-      const client = new pg.Client({ ...this.#database.config, query_timeout: ANSWER_MS });
-      const lost = new AbortController();
-      const sever = () => {
-        lost.abort();
-        client.connection.stream.destroy();
-      };
-      signal.addEventListener('abort', sever);
-      client.on('error', sever).on('notification', ({ payload }) => this.#receive(payload));
-      try {
-        await client.connect();
-        // Repeating it changes nothing, and finds out a connection that has died in silence.
-        for (;;) {
-          await client.query(`listen ${pg.escapeIdentifier(this.#channel)}`);
-          await sleep(ANSWER_MS, undefined, { signal: lost.signal });
-        }
-      } catch {
-        signal.removeEventListener('abort', sever);
-        sever();
-      }
+      const client = await this.#database.connector.connect().catch(() => undefined);
+      if (client && (await this.#listenOn(client)) === 'pooled') return;
       await sleep(RECONNECT_MS, undefined, { signal }).catch(() => {});
+    }
+  }
+
+  /** Lasts as long as the connection does. */
+  async #listenOn(client: pg.Client): Promise<'lost' | 'pooled'> {
+    const lost = new AbortController();
+    const sever = () => {
+      lost.abort();
+      client.connection.stream.destroy();
+    };
+    this.#closing.signal.addEventListener('abort', sever, { signal: lost.signal });
+    client.on('error', sever).on('notification', ({ payload }) => this.#receive(payload));
+    const listen = { text: `listen ${pg.escapeIdentifier(this.#channel)}`, query_timeout: ANSWER_MS };
+    try {
+      if (!(await this.#database.connector.canListen(client))) return 'pooled';
+      // Repeating it changes nothing, and finds out a connection that has died in silence.
+      while (!this.#closing.signal.aborted) {
+        await client.query(listen);
+        await sleep(ANSWER_MS, undefined, { signal: lost.signal });
+      }
+      return 'lost';
+    } catch {
+      return 'lost';
+    } finally {
+      sever();
     }
   }
 

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Change, Store, Update } from '../../room/store.js';
-import { BULK_ANSWER_MS, type Connection } from './connection.js';
-import { causeOf, Database } from './database.js';
-import { RoomWriter, type Statement } from './room-writer.js';
-import { prepareSchema } from './schema.js';
+import { BULK_ANSWER_MS, type Connection, type Statement } from './pool/connection.js';
+import { Database } from './pool/database.js';
+import { causeOf } from './pool/failure.js';
+import { prepareSchema } from './schema/schema.js';
+import { Writer } from './writing/writer.js';
 
 /** A running node asks for due leases several times in this long. */
 const LISTEN_MS = 1000;
@@ -25,15 +26,10 @@ export async function moveIn(source: Store, url: string): Promise<Moved> {
   try {
     return await database.use(async (connection) => {
       await connection.begin();
-      const { created } = await prepareSchema(connection);
-      if (!created) await expectUnused(connection);
+      const { found } = await prepareSchema(connection);
+      if (found > 0) await expectUnused(connection);
       await forgetSpentRooms(source);
-      // No room can have the empty name, so it stands at the floor.
-      const { head: floor } = await load(source, '');
-      await connection.query(
-        'update roomstream_store set epoch = $1, floor_revision = $2, floor_version = $3, floor_at = $4',
-        [source.epoch, floor.revision, floor.version, floor.at],
-      );
+      await copyFloors(source, connection);
       const moved = { rooms: 0, occupants: 0, changes: 0 };
       for await (const room of roomsOf(source)) {
         for await (const [text, values] of statementsOf(source, room, moved)) {
@@ -42,7 +38,7 @@ export async function moveIn(source: Store, url: string): Promise<Moved> {
       }
       await connection.query('set local synchronous_commit = on');
       outcome = 'either all or nothing was copied, and another run will tell which';
-      await connection.query('commit', [], BULK_ANSWER_MS);
+      await connection.commit([], BULK_ANSWER_MS);
       return moved;
     });
   } catch (error) {
@@ -55,7 +51,8 @@ export async function moveIn(source: Store, url: string): Promise<Moved> {
 async function expectUnused(connection: Connection): Promise<void> {
   const expectEmpty = async () => {
     const [used] = await connection.row<[boolean]>(
-      'select floor_version > 0 or exists (select from roomstream_rooms where stored) from roomstream_store',
+      `select floor_version > 0 or exists (select from roomstream_floors)
+         or exists (select from roomstream_rooms where stored) from roomstream_store`,
     );
     if (used) throw new Error('the target is in use: it holds rooms, or has held them');
   };
@@ -70,6 +67,18 @@ async function expectUnused(connection: Connection): Promise<void> {
   if (waiters.length) throw new Error('the target is in use: a node is running on it');
   await expectEmpty();
   await connection.query('delete from roomstream_rooms');
+}
+
+async function copyFloors(source: Store, connection: Connection): Promise<void> {
+  const { base, slots } = (await source.floors?.()) ?? { base: (await load(source, '')).head, slots: [] };
+  await connection.query(
+    'update roomstream_store set epoch = $1, floor_revision = $2, floor_version = $3, floor_at = $4',
+    [source.epoch, base.revision, base.version, base.at],
+  );
+  await connection.query(
+    'insert into roomstream_floors select * from json_populate_recordset(null::roomstream_floors, $1)',
+    [JSON.stringify([...slots].map(([slot, floor]) => ({ ...floor, slot })))],
+  );
 }
 
 /** Rooms that wait to be forgotten are not listed, yet may stand above the floor. Forgetting raises it. */
@@ -94,27 +103,31 @@ async function* roomsOf(source: Store): AsyncGenerator<string> {
 }
 
 async function* statementsOf(source: Store, room: string, moved: Moved): AsyncGenerator<Statement> {
-  const writer = new RoomWriter(room);
+  const writer = new Writer();
   const kept = await source.kept(room);
   const { head, parts } = await load(source, room);
   for await (const { entries = [], leaseSets = [] } of parts) {
-    yield* writer.occupants(entries.map((after) => ({ before: undefined, after })));
-    yield* writer.leaseSets(leaseSets, head.version);
+    yield* writer.occupants(
+      room,
+      entries.map((after) => ({ before: undefined, after })),
+    );
+    yield* writer.leaseSets(room, leaseSets, head.version);
   }
   let previous: readonly Change[] = [];
   for await (const chunk of source.changes(room, kept.revision, head.revision)) {
     if (!chunk.length) continue;
-    yield* writer.log(previous, chunk[0]);
+    yield* writer.log(room, previous, chunk[0]);
     previous = chunk;
     moved.changes += chunk.length;
   }
-  yield* writer.log(previous);
+  yield* writer.log(room, previous);
   yield [
     `insert into roomstream_rooms (room, stored, revision, version, at, kept_version, kept_revision, kept_at)
-     values ($1, false, $2, $3, $4, $3, $2, $4)`,
+     values ($1, false, $2, $3::bigint - 1, $4, $3, $2, $4)`,
     [room, kept.revision, head.version, kept.at],
   ];
-  yield writer.advance(head);
+  writer.advance(room, head);
+  yield* writer.end();
   moved.rooms++;
   moved.occupants += head.count;
 }

@@ -1,4 +1,4 @@
-import { historyCompacted } from '../../model/problem.js';
+import { historyCompacted, notApplied } from '../../model/problem.js';
 import type {
   Change,
   Health,
@@ -10,41 +10,60 @@ import type {
   Transaction,
   Update,
 } from '../../room/store.js';
-import type { Connection } from './connection.js';
-import { causeOf, Database } from './database.js';
+import { isDeadSql } from '../rules.js';
 import { Hints } from './hints.js';
-import { copyOf, isLarge, type Look, needsPages, readChanges, readUpdate } from './reading.js';
-import { RoomTransaction } from './room-transaction.js';
-import { type Identity, prepareSchema } from './schema.js';
+import { Batcher } from './pool/batcher.js';
+import { Database, type Use } from './pool/database.js';
+import { causeOf } from './pool/failure.js';
+import { lacking, readLog } from './reading/log.js';
+import { type Copy, isLarge, type Look, listOf, look, needsMore } from './reading/look.js';
+import { includedUpdate, readUpdate } from './reading/update.js';
+import { type Identity, prepareSchema, type Schema } from './schema/schema.js';
 import { trim } from './trim.js';
+import { LockedRooms, type Locking } from './writing/locked-rooms.js';
 
-const LISTED = '(count > 0 or capacity is not null or kept_changes > 0)';
+const DEAD = `(${isDeadSql('kept_changes')})`;
+/** Long enough for another node's largest import. */
+const LOCK_WAIT_MS = 120_000;
+/** Rooms in one statement of `changed`. */
+const COPIES_AT_ONCE = 10_000;
+/** Pieces of background work for each connection that they may take, since small rooms share statements. */
+const SHARERS = 10;
 
 /** Lets any number of nodes serve the same rooms. PostgreSQL does the locking, durability and replication. */
 export class PostgresStore implements Store {
   readonly shared = true;
   readonly epoch: string;
+  readonly summary: string;
+  readonly concurrency: number;
   readonly #database: Database;
   readonly #identity: Identity;
   readonly #hints: Hints;
+  readonly #looks = new Batcher<Copy, Look>((copies, onEnd) =>
+    look(this.#database, this.#identity, copies).finally(onEnd),
+  );
+  readonly #locks = new Batcher<Copy, Transaction | undefined>((copies, onEnd) =>
+    this.#lock({ copies, onEnd }),
+  );
 
-  private constructor(database: Database, identity: Identity) {
+  private constructor(database: Database, schema: Schema, listens: boolean) {
     this.#database = database;
-    this.#identity = identity;
-    this.epoch = identity[1];
+    this.#identity = schema.identity;
+    this.epoch = schema.identity[1];
+    this.summary = summaryOf(schema, listens);
+    this.concurrency = database.half * SHARERS;
     this.#hints = new Hints(database, this.epoch);
   }
 
   static async open(url: string, { poolSize }: { readonly poolSize?: number } = {}): Promise<PostgresStore> {
     const database = new Database(url, poolSize);
     try {
-      const identity = await database.use(async (connection) => {
+      return await database.use(async (connection) => {
         await connection.begin();
-        const prepared = await prepareSchema(connection);
+        const schema = await prepareSchema(connection);
         await connection.query('commit');
-        return prepared.identity;
+        return new PostgresStore(database, schema, await database.connector.canListen(connection.client));
       });
-      return new PostgresStore(database, identity);
     } catch (error) {
       await database.close();
       throw new Error(`cannot open the PostgreSQL store: ${causeOf(error).message}`);
@@ -52,49 +71,65 @@ export class PostgresStore implements Store {
   }
 
   async fetch(room: string, known: RoomHead | undefined): Promise<Update | undefined> {
-    const lookOn = (connection: Connection) =>
-      connection.row<Look>('select l.* from roomstream_check($1, $2), roomstream_look($3, $4, $5, $6) l', [
-        ...this.#identity,
-        ...copyOf(room, known),
-      ]);
-    const load = () =>
-      this.#database.use(async (connection) => {
-        const [, look] = await Promise.all([connection.begin('repeatable read'), lookOn(connection)]);
-        const update = await readUpdate(connection, room, known, look);
-        await connection.query('commit');
-        return update;
-      });
-    const { look, update } = await this.#database.use(async (connection) => {
-      const look = await lookOn(connection);
-      return { look, update: needsPages(look) ? undefined : await readUpdate(connection, room, known, look) };
-    });
-    if (!needsPages(look)) return update;
-    return isLarge(look) ? this.#database.slowLane.run(load) : load();
+    const first = await this.#looks.add({ room, known });
+    if (!needsMore(first)) return includedUpdate(first);
+    // The rest is read from a snapshot, which holds a connection until the caller has taken the parts.
+    const connection = await this.#database.connect(isLarge(first) ? 'slow' : 'ordinary');
+    const release = () => connection.release();
+    try {
+      const [, [again]] = await connection.together(() =>
+        Promise.all([
+          connection.begin('repeatable read'),
+          look(connection, this.#identity, [{ room, known }]),
+        ]),
+      );
+      return readUpdate(connection, again as Look, () => connection.query('commit').then(release, release));
+    } catch (error) {
+      release();
+      throw error;
+    }
   }
 
-  begin(room: string, known: RoomHead): Promise<Transaction> {
-    const onCommit = () => this.#hints.send(room);
-    return RoomTransaction.begin({
-      database: this.#database,
-      identity: this.#identity,
-      room,
-      known,
-      onCommit,
-    });
+  async begin(room: string, known: RoomHead, brief = false): Promise<Transaction> {
+    const copies = [{ room, known }];
+    const deadline = performance.now() + LOCK_WAIT_MS;
+    let transaction = brief ? await this.#locks.add({ room, known }) : undefined;
+    for (let slow = false; !transaction; slow = true) {
+      if (performance.now() > deadline)
+        throw notApplied('Another node has kept the room locked for too long.');
+      [transaction] = await this.#lock({ copies, slow });
+    }
+    return transaction;
+  }
+
+  async changed(known: ReadonlyMap<string, RoomHead>): Promise<string[]> {
+    const all = Array.from(known, ([room, known]) => ({ room, known }));
+    const changed: string[] = [];
+    for (let start = 0; start < all.length; start += COPIES_AT_ONCE) {
+      const copies = all.slice(start, start + COPIES_AT_ONCE);
+      const [numbers] = await this.#row<[number[]]>('select roomstream_changed($3)', [listOf(copies)]);
+      for (const n of numbers) changed.push((copies[n - 1] as Copy).room);
+    }
+    return changed;
   }
 
   async *changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]> {
-    const complete = yield* readChanges(this.#database, room, after, upTo);
-    if (!complete) throw historyCompacted((await this.kept(room)).revision);
+    const missing = yield* readLog(this.#database, room, after, upTo);
+    if (missing === undefined) return;
+    const { revision } = await this.kept(room);
+    throw missing <= revision ? historyCompacted(revision) : lacking(room, missing);
   }
 
   async kept(room: string): Promise<Kept> {
-    const [revision, at] = await this.#row<[string, number]>('select * from roomstream_kept($3)', room);
+    const [revision, at] = await this.#row<[string, number]>('select * from roomstream_kept($3)', [room]);
     return { revision: Number(revision), at };
   }
 
   async revisionAt(room: string, time: number): Promise<number> {
-    const [revision] = await this.#row<[string | null]>('select roomstream_revision_at($3, $4)', room, time);
+    const [revision] = await this.#row<[string | null]>('select roomstream_revision_at($3, $4)', [
+      room,
+      time,
+    ]);
     if (revision === null) throw historyCompacted((await this.kept(room)).revision);
     return Number(revision);
   }
@@ -105,11 +140,9 @@ export class PostgresStore implements Store {
     const [rooms] = await this.#row<[RoomInfo[] | null]>(
       `select json_agg(r order by room) from (
          select room, revision, count, capacity from roomstream_rooms
-         where room > $3 and room >= $4 and room <= $4 || repeat(chr(1114111), 64) and ${LISTED}
+         where room > $3 and room >= $4 and room <= $4 || repeat(chr(1114111), 64) and not ${DEAD}
          order by room limit $5) r`,
-      after.split('\0')[0],
-      prefix,
-      Number.isFinite(limit) ? limit : null,
+      [after.split('\0')[0], prefix, Number.isFinite(limit) ? limit : null],
     );
     return rooms ?? [];
   }
@@ -117,7 +150,8 @@ export class PostgresStore implements Store {
   async due(aheadMs: number): Promise<{ now: number; rooms: string[] }> {
     const [now, rooms] = await this.#row<[number, string[]]>(
       'select now, array(select room from roomstream_rooms where due <= now + $3) from roomstream_now() now',
-      aheadMs,
+      [aheadMs],
+      'probe',
     );
     return { now, rooms };
   }
@@ -125,7 +159,7 @@ export class PostgresStore implements Store {
   async trim(retention: Retention): Promise<string[]> {
     await trim(this.#database, this.#identity, retention);
     const [rooms] = await this.#row<[string[]]>(
-      `select array(select room from roomstream_rooms where stored and not ${LISTED})`,
+      `select array(select room from roomstream_rooms where stored and ${DEAD})`,
     );
     return rooms;
   }
@@ -135,7 +169,11 @@ export class PostgresStore implements Store {
   }
 
   async ping(): Promise<Health> {
-    const [readOnly] = await this.#row<[boolean]>(`select current_setting('transaction_read_only')::boolean`);
+    const [readOnly] = await this.#row<[boolean]>(
+      `select current_setting('transaction_read_only')::boolean`,
+      [],
+      'probe',
+    );
     return readOnly ? { writable: false, reason: 'The database is set to read-only.' } : { writable: true };
   }
 
@@ -153,9 +191,25 @@ export class PostgresStore implements Store {
     return this.#database.close();
   }
 
-  /** One row, from a primary that still holds this store. The query's parameters start at `$3`. */
-  #row<Row extends unknown[]>(query: string, ...values: unknown[]): Promise<Row> {
-    const text = `select q.* from roomstream_check($1, $2), (${query}) q`;
-    return this.#database.use((connection) => connection.row<Row>(text, [...this.#identity, ...values]));
+  #lock(locking: Pick<Locking, 'copies' | 'slow' | 'onEnd'>): Promise<(Transaction | undefined)[]> {
+    const onCommit = (room: string) => this.#hints.send(room);
+    return LockedRooms.lock({ database: this.#database, identity: this.#identity, onCommit, ...locking });
   }
+
+  /** One row, from a primary that still holds this store. The query's parameters start at `$3`. */
+  #row<Row extends unknown[]>(query: string, values: unknown[] = [], use?: Use): Promise<Row> {
+    const text = `select q.* from roomstream_check($1, $2), (${query}) q`;
+    return this.#database.use((connection) => connection.row<Row>(text, [...this.#identity, ...values]), use);
+  }
+}
+
+function summaryOf({ identity: [format], name, first, found }: Schema, listens: boolean): string {
+  return [
+    `the PostgreSQL store is in schema ${JSON.stringify(name)}`,
+    name !== first && `not in ${JSON.stringify(first)}, which is first on the search path`,
+    found > 0 && found < format && `upgraded from format ${found} to ${format}`,
+    !listens && 'behind a pooler, so feeds learn of other nodes by polling',
+  ]
+    .filter(Boolean)
+    .join(', ');
 }

@@ -1,16 +1,20 @@
 import type { Retention } from '../../room/store.js';
-import { BULK_ANSWER_MS } from './connection.js';
-import type { Database } from './database.js';
-import type { Identity } from './schema.js';
+import { BULK_ANSWER_MS } from './pool/connection.js';
+import type { Database } from './pool/database.js';
+import type { Identity } from './schema/schema.js';
 
 /** A node whose copy has missed an ended lease for longer than this loads the room again. */
 const DROPPED_HOLDING_MS = 300_000;
 /** What a step has not done by then waits for the next trim, so that a backlog cannot delay a stop. */
 const STEP_MS = 5000;
 /** Nodes take turns by a lock whose name no room can have. */
-const TURN = `roomstream_acquire(E'\\ttrim', 0)`;
+const LOCK = `E'\\ttrim'`;
+const TURN = `roomstream_acquire(${LOCK}, 0)`;
 
-/** Works in short transactions, without any room's lock. Stops when another node is at it. */
+/** Waits for a step that is under way, and lets no other begin until this transaction has ended. */
+export const HOLD_OFF_TRIMMING = `select pg_advisory_xact_lock_shared(roomstream_key(${LOCK}))`;
+
+/** Works in short transactions, without any room's lock. Stops when another node is at it. The first two steps are `isRetained` in SQL. */
 export async function trim(database: Database, identity: Identity, retention: Retention): Promise<void> {
   const steps: [call: string, ...values: number[]][] = [
     ['roomstream_trim_long($3)', retention.changes],

@@ -1,13 +1,13 @@
 import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { FROZEN_MS } from '../../../src/store/postgres/connection.js';
+import { ANSWER_MS, FROZEN_MS } from '../../../src/store/postgres/pool/connection.js';
 import { postgresAvailable, sql } from '../../support/postgres.js';
 import { crowd, KEEP_ALL } from '../model-room.js';
 import { catchUp, eventually, expectSameCopy, openNode, roomOn, twoNodes } from './nodes.js';
 
 const NOT_APPLIED = { status: 503, code: 'not-applied' };
 const UNKNOWN = { status: 503, code: 'outcome-unknown' };
-const writes = (chunk: Buffer) => chunk.includes('roomstream_advance');
+const writes = (chunk: Buffer) => chunk.includes('roomstream_put');
 
 describe.skipIf(!postgresAvailable)('a store whose database fails', () => {
   test('a commit whose answer is lost is unknown, and the log puts the copy right', async () => {
@@ -49,6 +49,51 @@ describe.skipIf(!postgresAvailable)('a store whose database fails', () => {
     await expect(a.write([{ dana: {} }, { brett: {} }])).rejects.toMatchObject(NOT_APPLIED);
     await a.write([{ chris: {} }]);
     await a.expectStored();
+  });
+
+  test('a commit that does not follow is refused by the database too, as a bug', async () => {
+    const { url, a } = await twoNodes();
+    await a.write([{ dana: {} }]);
+    for (const purge of [false, true]) {
+      await catchUp(a);
+      const transaction = await a.store.begin('hall', a.head);
+      await sql(url, 'update roomstream_rooms set version = version + 1');
+      const head = { ...a.head, version: a.head.version + 1, capacity: 5 };
+      await expect(transaction.commit({ head, changes: [], leaseSets: [], purge })).rejects.toMatchObject({
+        name: 'Error',
+        message: expect.stringContaining('does not follow'),
+      });
+    }
+    expect((await roomOn(a, 'hall')).head).toMatchObject({ count: 1, capacity: null });
+  });
+
+  test('a bug in what is committed is a plain error, and frees the room', async () => {
+    const { a, b } = await twoNodes();
+    const transaction = await a.store.begin('hall', a.head);
+    const head = { ...a.head, version: 1, stored: true };
+    const commit = { head, changes: [], leaseSets: [{ id: 'dana' }], purge: false };
+    await expect(transaction.commit(commit)).rejects.toThrow(TypeError);
+    await b.write([{ dana: {} }]);
+    await b.expectStored();
+  });
+
+  test.each([
+    ['a missing revision', 'delete from roomstream_changes where revision = 2'],
+    ['the block of another revision', `update roomstream_changes set block = '1' || substr(block, 2)`],
+  ])('%s is reported as damage, and never skipped', async (_, damage) => {
+    const { url, a, b } = await twoNodes();
+    await a.write([{ dana: {} }, { brett: {} }, { chris: {} }]);
+    await sql(url, damage);
+    const refusal = { ...NOT_APPLIED, cause: { message: expect.stringContaining('revision 2') } };
+    await expect(a.read(0, 3)).rejects.toMatchObject(refusal);
+    await expect(catchUp(b)).rejects.toMatchObject(refusal);
+  });
+
+  test.each([3, 3000])('a room of %i that lacks an occupant is not loaded', async (size) => {
+    const { url, a } = await twoNodes();
+    await a.write([crowd(size)]);
+    await sql(url, `delete from roomstream_occupants where id = 'p1'`);
+    await expect(roomOn(a, 'hall')).rejects.toThrow('damaged');
   });
 
   test('a store that was replaced is refused, not served from an old copy', async () => {
@@ -100,7 +145,7 @@ describe.skipIf(!postgresAvailable).concurrent('timeouts', () => {
     const { relay, a } = await twoNodes({ context });
     await a.write([{ dana: {} }]);
     const { store, head } = a;
-    await Promise.all(Array.from({ length: 10 }, () => store.ping()));
+    await Promise.all(Array.from({ length: 10 }, () => store.kept('hall')));
     relay.silence();
     const calls = [store.ping(), catchUp(a), store.begin('hall', head), store.due(0), store.trim(KEEP_ALL)];
     for (const result of await Promise.allSettled(calls)) {
@@ -114,7 +159,7 @@ describe.skipIf(!postgresAvailable).concurrent('timeouts', () => {
   test('once connecting has timed out, calls fail without waiting, until it works again', async (context) => {
     const { relay, a } = await twoNodes({ context });
     relay.silence();
-    await Promise.allSettled([a.store.ping(), a.store.ping()]);
+    await Promise.allSettled([a.store.ping(), a.store.kept('hall')]);
     const first = await Promise.race([a.store.ping().catch((error) => error), turn()]);
     expect(first).toMatchObject(NOT_APPLIED);
     relay.heal();
@@ -150,6 +195,16 @@ describe.skipIf(!postgresAvailable).concurrent('timeouts', () => {
     await b.write([{ brett: {} }]);
     expect(await lost).toMatchObject(UNKNOWN);
     await b.expectStored();
+  });
+
+  test('a long wait for the pool is no failure', async (context) => {
+    const { a } = await twoNodes({ poolSize: 1, context });
+    const transaction = await a.store.begin('other', a.head);
+    const waiting = a.write([{ dana: {} }]);
+    await sleep(ANSWER_MS + 1000);
+    transaction.release();
+    await waiting;
+    await a.expectStored();
   });
 
   test('a node that is only slow keeps its lock', async (context) => {

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { NEW_STORE_FLOOR } from '../../../src/room/store.js';
 import { postgresAvailable, sql } from '../../support/postgres.js';
-import { crowd, KEEP_ALL } from '../model-room.js';
+import { crowd, KEEP_ALL, twinOf } from '../model-room.js';
 import { catchUp, eventually, expectSameCopy, openNode, roomOn, someoneWaitsFor, twoNodes } from './nodes.js';
 
 const tab = (deadline: number) => [{ name: 'tab', ttl: 1.5, deadline }];
@@ -11,7 +11,7 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
   test("one node's changes and leases reach another as a step, not a reload", async () => {
     const { a, b } = await twoNodes();
     await a.write([{ dana: {} }, { brett: {} }], { leases: { dana: tab(5), brett: tab(6) }, due: 5 });
-    expect(await catchUp(b)).toMatchObject({ whole: false, parts: [{ changes: a.log }] });
+    expect(await catchUp(b)).toMatchObject({ whole: false });
     await a.write([{ dana: null }], { leases: { brett: tab(7.5) }, capacity: 9 });
     expect(await catchUp(b)).toMatchObject({ whole: false });
     expectSameCopy(a, b);
@@ -53,10 +53,10 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
   test("an unused room's revision does not go back when the floor rises during its first commit", async () => {
     const { a, b } = await twoNodes();
     const first = await a.store.begin('hall', a.head);
-    const other = await roomOn(b, 'other');
+    const other = await roomOn(b, twinOf('hall'));
     await other.write([{ dana: {} }, { brett: {} }]);
     await other.purge();
-    expect((await roomOn(b, 'unused')).head.revision).toBe(3);
+    expect(other.head.revision).toBe(3);
     expect((await roomOn(b, 'hall')).head).toEqual(NEW_STORE_FLOOR);
     first.release();
     await eventually(async () => (await roomOn(b, 'hall')).head.revision).toBe(3);
@@ -64,7 +64,7 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
 
   test('a room is not claimed while the floor is rising', async () => {
     const { url, relay, a, b } = await twoNodes();
-    const other = await roomOn(a, 'other');
+    const other = await roomOn(a, twinOf('hall'));
     await other.write([{ dana: {} }]);
     const withheld = new Promise<() => void>((resolve) => {
       relay.intercept((chunk, { server }) => {
@@ -152,8 +152,69 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
     await a.write([crowd(5000)]);
     const history = a.store.changes('hall', 0, 1)[Symbol.asyncIterator]();
     expect((await history.next()).value.length).toBeLessThan(5000);
-    await a.store.fetch('hall', undefined);
     await a.write([{ dana: {} }]);
+  });
+
+  test('a load reads only as far as its parts are taken, and then frees its connection', async () => {
+    const { relay, a, b } = await twoNodes({ poolSize: 1 });
+    await b.write([crowd(10_000)]);
+    let pages = 0;
+    relay.intercept((chunk, { server }) => {
+      if (chunk.includes('roomstream_occupants_page')) pages++;
+      server.write(chunk);
+    });
+    const load = async () =>
+      (await a.store.fetch('hall', undefined))?.parts as AsyncIterableIterator<unknown>;
+    await (await load()).return?.();
+    for await (const _ of await load()) break;
+    await a.store.kept('hall');
+    // The part that was taken, and the one that was read ahead.
+    expect(pages).toBe(2);
+  });
+
+  test('trimming cannot take the log that a writer is catching up from', async () => {
+    const { a, b } = await twoNodes();
+    await a.write([crowd(3000, { text: 'x'.repeat(200) })]);
+    const transaction = await b.store.begin('hall', b.head);
+    await a.store.trim({ ...KEEP_ALL, changes: 0 });
+    expect(transaction.update?.whole).toBe(false);
+    await b.apply(transaction.update);
+    transaction.release();
+    expectSameCopy(a, b);
+  });
+
+  test('one query tells which of many rooms have changed, unused ones too', async () => {
+    const { relay, a, b } = await twoNodes();
+    await b.write([{ dana: {} }]);
+    const [still, renewed, gone] = await Promise.all(
+      ['still', 'renewed', 'gone'].map((name) => roomOn(b, name)),
+    );
+    for (const room of [still, renewed, gone]) await room.write([{ dana: {} }]);
+    const known = new Map([still, renewed, gone].map(({ name, head }) => [name, head]));
+    for (const name of ['hall', twinOf('gone')]) known.set(name, NEW_STORE_FLOOR);
+    for (let i = 0; i < 500; i++) known.set(`unused "${i}" 😀`, NEW_STORE_FLOOR);
+    await renewed.write([], { leases: { dana: tab(1) } });
+    await gone.purge();
+    let queries = 0;
+    relay.intercept((chunk, { server }) => {
+      if (chunk.includes('roomstream_check')) queries++;
+      server.write(chunk);
+    });
+    expect(await a.store.changed?.(known)).toEqual(['renewed', 'gone', 'hall', twinOf('gone')]);
+    expect(queries).toBe(1);
+  });
+
+  test('probes are answered while every other connection is taken', async () => {
+    const { a } = await twoNodes({ poolSize: 3 });
+    const held = await Promise.all(['1', '2'].map((name) => a.store.begin(name, NEW_STORE_FLOOR)));
+    let written = false;
+    const waiting = a.write([{ dana: {} }]).then(() => {
+      written = true;
+    });
+    expect([(await a.store.due(0)).rooms, await a.store.ping()]).toEqual([[], { writable: true }]);
+    expect(written).toBe(false);
+    for (const transaction of held) transaction.release();
+    await waiting;
   });
 
   test('hints name the rooms that other nodes changed, and return after a cut', async () => {

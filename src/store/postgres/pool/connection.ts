@@ -1,4 +1,6 @@
-import type { PoolClient } from 'pg';
+import type { Client } from 'pg';
+import { outcomeUnknown } from '../../../model/problem.js';
+import { causeOf, failureOf, isRefusal } from './failure.js';
 
 /** A database that takes longer over one statement counts as gone. */
 export const ANSWER_MS = 5000;
@@ -7,9 +9,15 @@ export const BULK_ANSWER_MS = 60_000;
 /** A node that is silent for this long inside a transaction counts as frozen, and loses it. */
 export const FROZEN_MS = 5000;
 
+export type Statement = readonly [text: string, values: unknown[]];
+
 export interface Lender {
   onSilence(): void;
-  takeBack(client: PoolClient): void;
+  takeBack(client: Client): void;
+}
+
+export function isLost(client: Client): boolean {
+  return !client.connection.stream.writable;
 }
 
 /**
@@ -18,24 +26,21 @@ export interface Lender {
  * transaction pooler may stand in between.
  */
 export class Connection {
-  readonly #client: PoolClient;
+  readonly client: Client;
   readonly #lender: Lender;
   #unanswered = 0;
   #pulse: NodeJS.Timeout | undefined;
+  #released = false;
 
-  constructor(client: PoolClient, lender: Lender) {
-    this.#client = client;
+  constructor(client: Client, lender: Lender) {
+    this.client = client;
     this.#lender = lender;
   }
 
-  /** Nothing more can reach the database this way. */
-  get lost(): boolean {
-    return !this.#client.connection.stream.writable;
-  }
-
-  /** The rows, each an array of its columns. */
+  /** The rows, each an array of its columns. Rejects as `failureOf` says. */
   async query<Row extends unknown[]>(text: string, values?: unknown[], limitMs = ANSWER_MS): Promise<Row[]> {
-    const { stream } = this.#client.connection;
+    if (this.#released) throw new Error('the connection has gone back to the pool');
+    const { stream } = this.client.connection;
     let verdict: NodeJS.Immediate | undefined;
     const timer = setTimeout(() => {
       // If it was this process that stalled, the answer is waiting, and is read before an immediate.
@@ -46,7 +51,9 @@ export class Connection {
     }, limitMs);
     this.#unanswered++;
     try {
-      return (await this.#client.query<Row>({ text, values, rowMode: 'array' })).rows;
+      return (await this.client.query<Row>({ text, values, rowMode: 'array' })).rows;
+    } catch (error) {
+      throw failureOf(error);
     } finally {
       this.#unanswered--;
       clearTimeout(timer);
@@ -61,7 +68,7 @@ export class Connection {
 
   /** The statements that `send` issues leave at once, in one packet. */
   together<T>(send: () => T): T {
-    const { stream } = this.#client.connection;
+    const { stream } = this.client.connection;
     stream.cork();
     try {
       return send();
@@ -76,18 +83,43 @@ export class Connection {
       // A failure here fails the transaction's next statement too.
       if (!this.#unanswered) this.query('select').catch(() => {});
     }, FROZEN_MS / 5).unref();
+    // `commit` must hear warnings, whatever the role's own setting.
     return this.query(
-      `begin isolation level ${isolation}; set local idle_in_transaction_session_timeout = ${FROZEN_MS}`,
+      `begin isolation level ${isolation}; set local idle_in_transaction_session_timeout = ${FROZEN_MS};
+       set local client_min_messages = warning`,
     );
+  }
+
+  /** Sends a transaction's last statements with its commit. Rejects with `outcomeUnknown` unless it surely failed. */
+  async commit(statements: readonly Statement[], limitMs = ANSWER_MS): Promise<void> {
+    if (isLost(this.client)) throw failureOf(new Error('the connection was lost'));
+    // A commit whose wait for the standby is cancelled succeeds, and only a warning says so.
+    let warning: Error | undefined;
+    const onNotice = ({ message }: { message: string | undefined }) => {
+      warning = new Error(message);
+    };
+    this.client.on('notice', onNotice);
+    const results = await Promise.allSettled(
+      this.together(() => [
+        ...statements.map(([text, values]) => this.query(text, values, limitMs)),
+        this.query('commit', [], limitMs),
+      ]),
+    );
+    this.client.off('notice', onNotice);
+    const failure = results.find((result) => result.status === 'rejected');
+    if (failure && failure !== results.at(-1) && isRefusal(failure.reason)) throw failure.reason;
+    const doubt = failure?.reason ?? warning;
+    if (doubt) throw outcomeUnknown('The database did not confirm it.', causeOf(doubt));
   }
 
   /** Ends the loan. A connection that is not plainly idle is closed, which also rolls it back. */
   release(): void {
+    if (this.#released) return;
+    this.#released = true;
     clearInterval(this.#pulse);
-    const spoilt = this.lost || this.#unanswered > 0 || this.#client.getTransactionStatus() !== 'I';
-    if (spoilt) {
-      this.#client.connection.stream.destroy();
-      this.#client.release(true);
-    } else this.#lender.takeBack(this.#client);
+    if (this.#unanswered > 0 || this.client.getTransactionStatus() !== 'I') {
+      this.client.connection.stream.destroy();
+    }
+    this.#lender.takeBack(this.client);
   }
 }

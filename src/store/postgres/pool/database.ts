@@ -1,81 +1,80 @@
-import pg from 'pg';
-import { notApplied, Problem } from '../../../model/problem.js';
-import { ANSWER_MS, Connection, type Lender } from './connection.js';
-import { Lane } from './semaphore.js';
+import type { Client } from 'pg';
+import { notApplied } from '../../../model/problem.js';
+import { Connector } from '../connecting/connector.js';
+import { ANSWER_MS, Connection, isLost } from './connection.js';
+import { causeOf } from './failure.js';
+import { Semaphore } from './semaphore.js';
 
+const IDLE_MS = 60_000;
 const CLOSE_GRACE_MS = 1000;
 
-/** A pool of connections whose every wait is bounded. */
+/**
+ * What a connection is wanted for. `slow` work may keep it for long, and gets only half of the pool.
+ * A `probe` asks whether the database answers. It has a connection set aside, so that however much work
+ * this node has queued, that never looks like an outage.
+ */
+export type Use = 'ordinary' | 'slow' | 'probe';
+
+/** A pool of connections. A caller waits for its turn for as long as the database keeps answering. */
 export class Database {
-  readonly config: pg.ClientConfig;
-  /** Whatever may keep a connection for long queues here first, which leaves half the pool to the rest. */
-  readonly slowLane: Lane;
-  readonly #pool: pg.Pool;
-  readonly #clients = new Set<pg.PoolClient>();
-  readonly #idle = new Set<pg.PoolClient>();
-  readonly #lender: Lender = {
-    onSilence: () => this.#giveUp(),
-    takeBack: (client) => this.#takeBack(client),
-  };
-  #spare: pg.PoolClient | undefined;
-  #probing = false;
+  readonly connector: Connector;
+  /** How many pieces of `slow` work run at once. */
+  readonly half: number;
+  readonly #ordinary: Semaphore;
+  readonly #permits: Record<Use, Semaphore[]>;
+  readonly #clients = new Set<Client>();
+  /** The one that was used last is last, and is used first. */
+  #idle: { client: Client; since: number }[] = [];
+  readonly #thinning: NodeJS.Timeout;
+  #reconnecting = false;
   #closed: Promise<void> | undefined;
 
   constructor(url: string, poolSize = 10) {
-    checkUrl(url);
-    this.config = {
-      connectionString: url,
-      fallback_application_name: 'roomstream',
-      connectionTimeoutMillis: ANSWER_MS,
-      keepAlive: true,
+    this.connector = new Connector(url);
+    const shared = poolSize > 2 ? poolSize - 1 : poolSize;
+    this.half = Math.max(1, Math.floor(shared / 2));
+    this.#ordinary = new Semaphore(shared);
+    this.#permits = {
+      ordinary: [this.#ordinary],
+      slow: [new Semaphore(this.half), this.#ordinary],
+      probe: [new Semaphore(1)],
     };
-    this.slowLane = new Lane(Math.max(1, Math.floor(poolSize / 2)));
-    this.#pool = new pg.Pool({ ...this.config, pipeline: true, max: poolSize, idleTimeoutMillis: 60_000 })
-      // The pool drops a broken connection, and a statement on one fails by itself.
-      .on('error', () => {})
-      .on('connect', (client) => this.#clients.add(client.on('error', () => {})))
-      .on('acquire', (client) => this.#idle.delete(client))
-      .on('release', (_, client) => this.#idle.add(client))
-      .on('remove', (client) => {
-        this.#clients.delete(client);
-        this.#idle.delete(client);
-      });
+    this.#thinning = setInterval(() => this.#endIdle(performance.now() - IDLE_MS), IDLE_MS / 4).unref();
   }
 
   /**
-   * The connection released last in this turn of the event loop, which unlike the pool's comes without
-   * a wait. With it a busy room asks for its lock before it sends the last group's replies, not after.
+   * An ordinary connection, if one can be had without a wait. With it a busy room asks for its lock
+   * before it sends the last group's replies, not after.
    */
   spare(): Connection | undefined {
-    const client = this.#spare;
-    this.#spare = undefined;
-    return client && new Connection(client, this.#lender);
+    if (this.#reconnecting || !this.#ordinary.tryAcquire()) return undefined;
+    const client = this.#takeIdle();
+    if (client) return this.#lend(client, this.#permits.ordinary);
+    this.#ordinary.release();
+    return undefined;
   }
 
   /** The caller releases it. */
-  async connect(): Promise<Connection> {
-    if (this.#probing) throw silent();
-    const started = performance.now();
+  async connect(use: Use = 'ordinary'): Promise<Connection> {
+    const held: Semaphore[] = [];
     try {
-      for (;;) {
-        const connection = this.spare() ?? new Connection(await this.#pool.connect(), this.#lender);
-        // The pool learns a moment late that an idle connection has closed.
-        if (!connection.lost) return connection;
-        connection.release();
+      for (const semaphore of this.#permits[use]) {
+        this.#checkUsable();
+        await semaphore.acquire();
+        held.push(semaphore);
       }
+      this.#checkUsable();
+      return this.#lend(this.#takeIdle() ?? (await this.#open()), held);
     } catch (error) {
-      this.slowLane.clear(unavailable(error));
-      if (timedOut(started)) void this.#probe();
-      throw unavailable(error);
+      for (const semaphore of held) semaphore.release();
+      throw error;
     }
   }
 
-  async use<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
-    const connection = await this.connect();
+  async use<T>(work: (connection: Connection) => Promise<T>, use?: Use): Promise<T> {
+    const connection = await this.connect(use);
     try {
       return await work(connection);
-    } catch (error) {
-      throw unavailable(error);
     } finally {
       connection.release();
     }
@@ -91,76 +90,92 @@ export class Database {
   }
 
   async #close(): Promise<void> {
-    this.slowLane.clear(notApplied('The store is closed.'));
-    // The timer outlives `end`, which does not wait for a silent database to say goodbye.
-    await new Promise((resolve) => {
-      setTimeout(() => resolve(sever(this.#clients)), CLOSE_GRACE_MS).unref();
-      this.#pool.end().then(resolve);
-    });
+    clearInterval(this.#thinning);
+    this.#failWaiting(closed());
+    this.connector.close();
+    const ended = [...this.#clients].map((client) => new Promise((resolve) => client.once('end', resolve)));
+    this.#endIdle();
+    // A silent database says no goodbye.
+    const grace = setTimeout(() => sever(this.#clients), CLOSE_GRACE_MS);
+    await Promise.all(ended);
+    clearTimeout(grace);
   }
 
-  #takeBack(client: pg.PoolClient): void {
-    if (this.#spare || this.#pool.waitingCount > 0) {
-      client.release();
-      return;
+  #checkUsable(): void {
+    if (this.#closed) throw closed();
+    if (this.#reconnecting) throw silent();
+  }
+
+  #takeIdle(): Client | undefined {
+    for (;;) {
+      const client = this.#idle.pop()?.client;
+      if (!client || !isLost(client)) return client;
     }
-    this.#spare = client;
-    process.nextTick(() => {
-      this.#spare?.release();
-      this.#spare = undefined;
+  }
+
+  #lend(client: Client, held: readonly Semaphore[]): Connection {
+    return new Connection(client, {
+      // When one connection has gone silent the rest probably have, and each would cost its own timeout.
+      onSilence: () => {
+        sever(this.#idle.splice(0).map(({ client }) => client));
+        this.#failWaiting(silent());
+      },
+      takeBack: () => {
+        this.#keep(client);
+        for (const semaphore of held) semaphore.release();
+      },
     });
   }
 
-  /** When one connection has gone silent the rest probably have, and each would cost its own timeout. */
-  #giveUp(): void {
-    sever(this.#idle);
-    this.slowLane.clear(silent());
+  #keep(client: Client): void {
+    if (!isLost(client)) this.#idle.push({ client, since: performance.now() });
+    if (this.#closed) this.#endIdle();
+  }
+
+  #endIdle(before = Number.POSITIVE_INFINITY): void {
+    for (const { client, since } of this.#idle) if (since < before) void client.end();
+    this.#idle = this.#idle.filter(({ since }) => since >= before);
+  }
+
+  async #open(): Promise<Client> {
+    const started = performance.now();
+    try {
+      const client = await this.connector.connect();
+      this.#clients.add(client.once('end', () => this.#clients.delete(client)));
+      return client;
+    } catch (error) {
+      if (timedOut(started)) void this.#reconnect();
+      throw notApplied('The database is not available.', causeOf(error));
+    }
   }
 
   /** Callers fail at once until this gets an answer. Else each queued group would wait out its own timeout. */
-  async #probe(): Promise<void> {
-    if (this.#probing) return;
-    this.#probing = true;
-    while (this.#probing) {
+  async #reconnect(): Promise<void> {
+    if (this.#reconnecting) return;
+    this.#reconnecting = true;
+    this.#failWaiting(silent());
+    while (this.#reconnecting) {
       const started = performance.now();
       try {
-        (await this.#pool.connect()).release();
-        this.#probing = false;
+        this.#keep(await this.#open());
+        this.#reconnecting = false;
       } catch {
-        this.#probing = timedOut(started);
+        this.#reconnecting = timedOut(started);
       }
     }
+  }
+
+  #failWaiting(reason: Error): void {
+    for (const semaphore of Object.values(this.#permits).flat()) semaphore.clear(reason);
   }
 }
 
 const silent = () => notApplied('The database does not answer.');
+const closed = () => notApplied('The store is closed.');
 
-/** As against a refusal, which comes quickly and so needs no probe. */
+/** As against a refusal, which comes quickly and so holds nobody up. */
 const timedOut = (started: number) => performance.now() - started > ANSWER_MS / 2;
 
-function sever(clients: Iterable<pg.PoolClient>): void {
+function sever(clients: Iterable<Client>): void {
   for (const client of clients) client.connection.stream.destroy();
-}
-
-/** Hosts and roles are for the log, so they go in the cause and not in what a client is told. */
-export function unavailable(error: unknown): Problem {
-  return error instanceof Problem ? error : notApplied('The database is not available.', causeOf(error));
-}
-
-/** The message alone: the driver's errors can carry its settings and users' data. */
-export function causeOf(error: unknown): Error {
-  if (error instanceof Problem && error.cause) return causeOf(error.cause);
-  if (error instanceof AggregateError) return causeOf(error.errors[0]);
-  return new Error(error instanceof Error ? error.message : String(error));
-}
-
-/** An unescaped `/`, `?` or `#` would turn part of a password into a host or a path, which errors name. */
-function checkUrl(url: string): void {
-  const [, authority = '', rest = ''] = /^[^/]*\/\/([^/?#]*)(.*)$/s.exec(url) ?? [];
-  const misplaced = !authority.includes('@') && rest.replace(/[?&]\w+=[^&]*/g, '').includes('@');
-  const [path = ''] = rest.split('?');
-  // The driver takes `postgres://user@/db?host=/socket`, which `URL` does not.
-  if (misplaced || path.includes('@') || !URL.canParse(url.replace('@/', '@host/'))) {
-    throw new Error('the PostgreSQL URL is malformed; percent-encode any of / ? # @ in its password');
-  }
 }

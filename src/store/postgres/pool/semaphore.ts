@@ -1,26 +1,34 @@
-/** Lets a fixed number of tasks run at a time, first come first served. */
-export class Lane {
+/** A fixed number of permits, given first come first served. */
+export class Semaphore {
   #free: number;
-  #waiting: { resolve: () => void; reject: (reason: Error) => void }[] = [];
+  readonly #waiting = new Set<{ resolve: () => void; reject: (reason: Error) => void }>();
 
-  constructor(width: number) {
-    this.#free = width;
+  constructor(permits: number) {
+    this.#free = permits;
   }
 
-  async run<T>(task: () => Promise<T>): Promise<T> {
-    if (this.#free > 0) this.#free--;
-    else await new Promise<void>((resolve, reject) => this.#waiting.push({ resolve, reject }));
-    try {
-      return await task();
-    } finally {
-      const next = this.#waiting.shift();
-      if (next) next.resolve();
-      else this.#free++;
-    }
+  tryAcquire(): boolean {
+    if (this.#free === 0) return false;
+    this.#free--;
+    return true;
   }
 
-  /** Fails the tasks that have not started. */
+  async acquire(): Promise<void> {
+    if (!this.tryAcquire())
+      await new Promise<void>((resolve, reject) => this.#waiting.add({ resolve, reject }));
+  }
+
+  release(): void {
+    const [next] = this.#waiting;
+    if (next) {
+      this.#waiting.delete(next);
+      next.resolve();
+    } else this.#free++;
+  }
+
+  /** Fails those who are waiting. */
   clear(reason: Error): void {
-    for (const { reject } of this.#waiting.splice(0)) reject(reason);
+    for (const { reject } of this.#waiting) reject(reason);
+    this.#waiting.clear();
   }
 }

@@ -1,168 +1,190 @@
-import pg from 'pg';
-import { notApplied, outcomeUnknown } from '../../../model/problem.js';
-import type { Commit, RoomHead, Transaction, Update } from '../../../room/store.js';
-import { ANSWER_MS, BULK_ANSWER_MS, type Connection, FROZEN_MS } from '../pool/connection.js';
-import { causeOf, type Database, unavailable } from '../pool/database.js';
-import { copyOf, isLarge, type Look, readUpdate } from '../reading.js';
-import { RoomWriter, type Statement } from './writer.js';
+import type { Commit, Transaction } from '../../../room/store.js';
+import { checkFollows } from '../../rules.js';
+import { ANSWER_MS, BULK_ANSWER_MS, type Connection, FROZEN_MS, type Statement } from '../pool/connection.js';
+import type { Database } from '../pool/database.js';
+import { type Copy, isLarge, type Look, lockAndLook, look, needsMore } from '../reading/look.js';
+import { readUpdate } from '../reading/update.js';
 import type { Identity } from '../schema/schema.js';
+import { HOLD_OFF_TRIMMING } from '../trim.js';
+import { Writer } from './writer.js';
 
-/** How long one attempt waits for a room's lock: the first, and each further one in the slow lane. */
+/** How long a room that is by itself waits for its lock: at first, and in each further try as slow work. */
 const FIRST_WAIT_MS = 100;
 const LATER_WAIT_MS = 500;
-/** Long enough for another node's largest import. */
-const TOTAL_WAIT_MS = 120_000;
 /** Statements sent before waiting for answers. Any ordinary group fits, and so takes one round trip. */
 const WINDOW = 4;
 
-interface Request {
+export interface Locking {
   readonly database: Database;
   readonly identity: Identity;
+  readonly copies: Copy[];
+  /** For one room: it may keep the connection for long, to wait for its lock or to read much. */
+  readonly slow?: boolean;
+  onCommit(room: string): void;
+  /** The connection has gone back to the pool, or none was had. */
+  onEnd?(): void;
+}
+
+interface Decided {
   readonly room: string;
-  readonly known: RoomHead;
-  readonly onCommit: () => void;
+  readonly commit: Commit;
+  resolve(): void;
+  reject(error: unknown): void;
 }
 
 /**
- * Holds a room's lock. A group of writes costs two round trips: one to lock and catch up, one to commit.
+ * A database transaction that holds the locks of one or more rooms. It costs two round trips and one
+ * flush: one trip to lock and catch up, and one to commit, once each of the rooms has decided. Rooms
+ * that share one wait for no lock, so they cannot deadlock with those of another node.
  *
- * An unused room stands at the floor, which rises as other rooms are forgotten. Say that this locks
+ * An unused room stands at its floor, which rises as other rooms are forgotten. Say that this locks
  * one at floor 5, the floor rises to 90, and a reader is told 90: the commit of revision 6 would take
  * the room back. So it first commits a claim, a row that holds the room at 5.
  */
-export class RoomTransaction implements Transaction {
-  now = 0;
-  update: Update | undefined;
-  readonly #request: Request;
+export class LockedRooms {
+  readonly #locking: Locking;
   readonly #connection: Connection;
-  #claimed = false;
+  readonly #claimed = new Set<string>();
+  readonly #decided: Decided[] = [];
+  #undecided = 0;
 
-  private constructor(request: Request, connection: Connection) {
-    this.#request = request;
+  private constructor(locking: Locking, connection: Connection) {
+    this.#locking = locking;
     this.#connection = connection;
   }
 
-  static async begin(request: Request): Promise<Transaction> {
-    const { database } = request;
-    const deadline = performance.now() + TOTAL_WAIT_MS;
-    const attempt = async (slow: boolean) =>
-      new RoomTransaction(request, database.spare() ?? (await database.connect())).#start(slow);
-    let transaction = await attempt(false);
-    while (!transaction) {
-      if (performance.now() > deadline)
-        throw notApplied('Another node has kept the room locked for too long.');
-      transaction = await database.slowLane.run(() => attempt(true));
-    }
-    return transaction;
-  }
-
-  async commit(commit: Commit): Promise<void> {
-    const connection = this.#connection;
-    let unsure = false;
+  /** A transaction for each copy, except those whose rooms are locked or that have too much to read here. */
+  static async lock(locking: Locking): Promise<(Transaction | undefined)[]> {
+    const { database, slow } = locking;
+    let connection: Connection | undefined;
     try {
-      let limitMs = commit.purge ? BULK_ANSWER_MS : ANSWER_MS;
-      let window: Statement[] = [];
-      const send = () =>
-        connection.together(() => window.map(([text, values]) => connection.query(text, values, limitMs)));
-      for (const statement of statementsOf(this.#request.room, commit)) {
-        if (window.length === WINDOW) {
-          limitMs = BULK_ANSWER_MS;
-          await Promise.all(send());
-          window = [];
-        }
-        window.push(statement);
-      }
-      if (connection.lost) throw new Error('the connection was lost');
-      window.push(['commit', []]);
-      const results = await Promise.allSettled(send());
-      const failure = results.find((result) => result.status === 'rejected');
-      if (failure) {
-        unsure = failure === results.at(-1) || !isRefusal(failure.reason);
-        throw failure.reason;
-      }
+      connection = slow ? await database.connect('slow') : (database.spare() ?? (await database.connect()));
+      return await new LockedRooms(locking, connection).#start();
     } catch (error) {
-      throw unsure ? outcomeUnknown('The database did not confirm it.', causeOf(error)) : unavailable(error);
-    } finally {
-      connection.release();
+      connection?.release();
+      locking.onEnd?.();
+      throw error;
     }
-    this.#request.onCommit();
   }
 
-  release(): void {
-    void this.#end();
-  }
-
-  /** Gives nothing if the room is locked, or if catching up belongs in the slow lane. */
-  async #start(slow: boolean): Promise<this | undefined> {
-    const { room, known } = this.#request;
+  async #start(): Promise<(Transaction | undefined)[]> {
+    const { identity, copies, slow } = this.#locking;
     const connection = this.#connection;
-    const waitMs = slow ? LATER_WAIT_MS : FIRST_WAIT_MS;
-    try {
-      let look = await this.#lock(waitMs);
-      while (look && !look[0].exists) {
-        this.#claimed = true;
-        [, , look] = await connection.together(() =>
-          Promise.all([
-            connection.query('select roomstream_claim($1)', [room]),
-            connection.query('commit'),
-            this.#lock(waitMs),
-          ]),
-        );
-      }
-      if (look && (slow || !isLarge(look))) {
-        this.update = await readUpdate(connection, room, known, look);
-        this.now = look[0].now;
-        return this;
-      }
-      if (!look) {
-        this.#claimed = false;
-        if (slow) await connection.query('select roomstream_evict($1, $2)', [room, FROZEN_MS]);
-      }
-    } catch (error) {
-      connection.release();
-      throw unavailable(error);
+    const alone = copies.length === 1;
+    let { now, looks } = await this.#lockAndClaim(slow ? LATER_WAIT_MS : alone ? FIRST_WAIT_MS : 0);
+    if (slow && !looks[0])
+      await connection.query('select roomstream_evict($1, $2)', [copies[0]?.room, FROZEN_MS]);
+    if (slow && looks[0]?.way === 'log') {
+      // The room's lock does not keep trimming out, and that could take what is still to be read.
+      await connection.query(HOLD_OFF_TRIMMING, [], BULK_ANSWER_MS);
+      looks = await look(connection, identity, copies);
     }
-    await this.#end();
-    return undefined;
-  }
-
-  async #lock(waitMs: number): Promise<Look | undefined> {
-    const { identity, room, known } = this.#request;
-    const connection = this.#connection;
-    const [, look] = await connection.together(() =>
-      Promise.all([
-        connection.begin(),
-        connection.row<Look>(
-          'select l.* from roomstream_check($1, $2), roomstream_lock($3, $4, $5, $6, $7) l',
-          [...identity, ...copyOf(room, known), waitMs],
-        ),
-      ]),
+    const suits = (look: Look) => slow || (alone ? !isLarge(look) : !needsMore(look));
+    const transactions = looks.map((look) =>
+      look && suits(look) ? this.#transaction(look, now) : undefined,
     );
-    return look[0] ? look : undefined;
+    if (this.#undecided === 0) await this.#end();
+    return transactions;
   }
 
-  /** A failure needs no handling: closing the connection frees the lock, and trimming frees the claim. */
-  async #end(): Promise<void> {
+  async #lockAndClaim(waitMs: number): ReturnType<typeof lockAndLook> {
+    const { identity, copies } = this.#locking;
     const connection = this.#connection;
-    const unclaim = 'delete from roomstream_rooms where room = $1 and not stored';
-    await Promise.allSettled([
-      this.#claimed && connection.query(unclaim, [this.#request.room]),
-      connection.query('commit'),
-    ]);
-    connection.release();
+    const lock = () => lockAndLook(connection, identity, copies, waitMs);
+    for (let locked = await lock(); ; ) {
+      const unused: string[] = [];
+      for (const [i, { room }] of copies.entries()) {
+        const look = locked.looks[i];
+        if (!look) this.#claimed.delete(room);
+        else if (!look.exists) unused.push(room);
+      }
+      if (unused.length === 0) return locked;
+      for (const room of unused) this.#claimed.add(room);
+      [, , locked] = await connection.together(() =>
+        Promise.all([
+          connection.query('select roomstream_claim(room) from unnest($1::text[]) room', [unused]),
+          connection.query('commit'),
+          lock(),
+        ]),
+      );
+    }
   }
-}
 
-function* statementsOf(room: string, { head, changes, leaseSets, purge }: Commit): Generator<Statement> {
-  const writer = new RoomWriter(room);
-  if (purge) return yield writer.purge(head);
-  yield* writer.occupants(changes);
-  yield* writer.log(changes);
-  yield* writer.leaseSets(leaseSets, head.version);
-  yield writer.advance(head);
-}
+  #transaction(look: Look, now: number): Transaction {
+    const { room, head } = look;
+    let open = true;
+    const release = () => {
+      if (open && --this.#undecided === 0) void this.#end();
+      open = false;
+    };
+    const commit = (commit: Commit) =>
+      new Promise<void>((resolve, reject) => {
+        try {
+          if (!open) throw new Error('the transaction has ended');
+          checkFollows(room, head, commit);
+          this.#claimed.delete(room);
+          this.#decided.push({ room, commit, resolve, reject });
+        } finally {
+          release();
+        }
+      });
+    this.#undecided++;
+    return { now, update: readUpdate(this.#connection, look), commit, release };
+  }
 
-/** The database itself failed the statement, so no commit can follow. Class 08 may be a pooler's word. */
-function isRefusal(error: unknown): boolean {
-  return error instanceof pg.DatabaseError && !error.code?.startsWith('08');
+  /** After a failure, closing the connection frees the locks, and trimming frees the claims. */
+  async #end(): Promise<void> {
+    let failure: { error: unknown } | undefined;
+    try {
+      await this.#store();
+    } catch (error) {
+      failure = { error };
+    }
+    this.#connection.release();
+    this.#locking.onEnd?.();
+    for (const { room, resolve, reject } of this.#decided) {
+      if (failure) reject(failure.error);
+      else {
+        this.#locking.onCommit(room);
+        resolve();
+      }
+    }
+  }
+
+  async #store(): Promise<void> {
+    const connection = this.#connection;
+    let limitMs = this.#decided.some(({ commit }) => commit.purge) ? BULK_ANSWER_MS : ANSWER_MS;
+    let window: Statement[] = [];
+    for (const statement of this.#statements()) {
+      if (window.length === WINDOW) {
+        limitMs = BULK_ANSWER_MS;
+        await Promise.all(
+          connection.together(() => window.map(([text, values]) => connection.query(text, values, limitMs))),
+        );
+        window = [];
+      }
+      window.push(statement);
+    }
+    await connection.commit(window, limitMs);
+  }
+
+  *#statements(): Generator<Statement> {
+    if (this.#claimed.size > 0) {
+      yield ['delete from roomstream_rooms where room = any ($1) and not stored', [[...this.#claimed]]];
+    }
+    const writer = new Writer();
+    for (const { room, commit } of this.#decided) {
+      const { head, changes, leaseSets, purge } = commit;
+      if (purge) {
+        const { revision, version, capacity, at } = head;
+        yield ['select roomstream_purge($1, $2, $3, $4, $5)', [room, revision, version, capacity, at]];
+        continue;
+      }
+      yield* writer.occupants(room, changes);
+      yield* writer.log(room, changes);
+      yield* writer.leaseSets(room, leaseSets, head.version);
+      writer.advance(room, head);
+    }
+    yield* writer.end();
+  }
 }

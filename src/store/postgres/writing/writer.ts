@@ -1,11 +1,11 @@
 import { bytesOf, type Change, type LeaseSet, type RoomHead, subjectOf } from '../../../room/store.js';
 import { encodeChange, encodeLeaseSet } from '../../change-block.js';
+import type { Statement } from '../pool/connection.js';
+import { recordOf } from '../schema/schema.js';
 
-/** The most that one statement carries, and one row of the log. */
+/** What fills a statement, and the most in one row of the log. */
 const SLICE_RECORDS = 1000;
 const SLICE_LENGTH = 200_000;
-
-export type Statement = readonly [text: string, values: unknown[]];
 
 /** A row of the log. */
 interface Piece {
@@ -18,89 +18,110 @@ interface Piece {
   block: string;
 }
 
-/** Turns what is to be stored of one room into statements of bounded size, each made when it is asked for. */
-export class RoomWriter {
-  readonly #room: string;
-  #previous: Piece | undefined;
-  #changes = 0;
-  #bytes = 0;
+/** The arguments of `roomstream_put`. */
+const emptyLists = () => ({ gone: '', occupants: '', leaseSets: '', pieces: '', heads: '' });
 
-  constructor(room: string) {
-    this.#room = room;
-  }
+/**
+ * Turns what is to be stored into statements of bounded size, each made when it is asked for. Rooms are
+ * given one after another, each ended by `advance`, and small ones share a statement.
+ */
+export class Writer {
+  #lists = emptyLists();
+  #records = 0;
+  #length = 0;
+  #heads = '';
+  /** Of the current room. */
+  #logged = { changes: 0, bytes: 0, previous: undefined as Piece | undefined };
 
   /** The occupants as these changes leave them. */
-  *occupants(changes: readonly Pick<Change, 'before' | 'after'>[]): Generator<Statement> {
-    for (const slice of slices(changes, ({ after }) => after?.line.length ?? 0)) {
-      const final = new Map(slice.map((change) => [subjectOf(change).id, change.after]));
-      let [gone, ids, lines] = ['', '', ''];
-      for (const [id, entry] of final) {
-        if (entry) {
-          ids += `${id}\n`;
-          lines += `${entry.line}\n`;
-        } else gone += `${id}\n`;
-      }
-      yield ['select roomstream_put_occupants($1, $2, $3, $4)', [this.#room, gone, ids, lines]];
-    }
+  *occupants(room: string, changes: readonly Pick<Change, 'before' | 'after'>[]): Generator<Statement> {
+    yield* this.#inSlices(
+      changes,
+      ({ after }) => after?.line.length ?? 0,
+      (slice) => {
+        for (const [id, entry] of new Map(slice.map((change) => [subjectOf(change).id, change.after]))) {
+          if (entry) this.#lists.occupants += recordOf(room, id, entry.line);
+          else this.#lists.gone += recordOf(room, id);
+        }
+      },
+    );
   }
 
-  *leaseSets(leaseSets: readonly LeaseSet[], version: number): Generator<Statement> {
-    for (const slice of slices(leaseSets, ({ leases }) => leases.length * 100)) {
-      const final = new Map(slice.map((leaseSet) => [leaseSet.id, leaseSet]));
-      const block = Array.from(final.values(), encodeLeaseSet).join('');
-      yield ['select roomstream_put_holdings($1, $2, $3)', [this.#room, version, block]];
-    }
+  *leaseSets(room: string, leaseSets: readonly LeaseSet[], version: number): Generator<Statement> {
+    yield* this.#inSlices(
+      leaseSets,
+      ({ leases }) => leases.length * 100,
+      (slice) => {
+        for (const [id, leaseSet] of new Map(slice.map((leaseSet) => [leaseSet.id, leaseSet]))) {
+          this.#lists.leaseSets += recordOf(room, id, version, encodeLeaseSet(leaseSet));
+        }
+      },
+    );
   }
 
   /** Appends to the log. `next` is the change that a further call will begin with. */
-  *log(changes: readonly Change[], next?: Change): Generator<Statement> {
+  *log(room: string, changes: readonly Change[], next?: Change): Generator<Statement> {
+    const logged = this.#logged;
     let done = 0;
-    for (const slice of slices(changes, bytesOf)) {
+    yield* this.#inSlices(changes, bytesOf, (slice) => {
       const pieces: Piece[] = [];
       for (const change of slice) {
         const { revision, at } = change;
         let piece = pieces.at(-1);
         if (piece?.revision !== revision) {
-          const number = this.#previous?.revision === revision ? this.#previous.piece + 1 : 0;
+          const number = logged.previous?.revision === revision ? logged.previous.piece + 1 : 0;
           piece = { revision, piece: number, at, last: true, changes: 0, bytes: 0, block: '' };
           pieces.push(piece);
-          this.#previous = piece;
+          logged.previous = piece;
         }
         piece.changes++;
         piece.bytes += bytesOf(change);
         piece.block += encodeChange(change);
         piece.last = (changes[++done] ?? next)?.revision !== revision;
       }
-      for (const piece of pieces) this.#bytes += piece.bytes;
-      this.#changes += slice.length;
-      const columns = (['revision', 'piece', 'last', 'at', 'changes', 'bytes'] as const).map(
-        (name) => `{${pieces.map((piece) => piece[name])}}`,
-      );
-      const blocks = pieces.map(({ block }) => `${block}\f`).join('');
-      yield [
-        'select roomstream_put_changes($1, $2, $3, $4, $5, $6, $7, $8)',
-        [this.#room, ...columns, blocks],
-      ];
+      for (const { revision, piece, last, at, changes, bytes, block } of pieces) {
+        this.#lists.pieces += recordOf(room, revision, piece, last, at, changes, bytes, block);
+        logged.changes += changes;
+        logged.bytes += bytes;
+      }
+    });
+  }
+
+  /** Moves the room's head past all that was logged, in the last statement. */
+  advance(room: string, { version, revision, count, capacity, at, due }: RoomHead): void {
+    const { changes, bytes } = this.#logged;
+    this.#heads += recordOf(room, version, revision, count, capacity, at, due, changes, bytes);
+    this.#logged = { changes: 0, bytes: 0, previous: undefined };
+  }
+
+  /** The last statement, if one is needed. */
+  *end(): Generator<Statement> {
+    if (!this.#heads) return;
+    this.#lists.heads = this.#heads;
+    yield this.#take();
+  }
+
+  /** A slice that is not the last fills the statement, so no statement writes one row twice. */
+  *#inSlices<T>(
+    records: readonly T[],
+    lengthOf: (record: T) => number,
+    add: (slice: readonly T[]) => void,
+  ): Generator<Statement> {
+    for (let start = 0, end = 0; end < records.length; start = end) {
+      const limit = Math.min(records.length, start + SLICE_RECORDS);
+      let length = 0;
+      while (end < limit && length < SLICE_LENGTH) length += lengthOf(records[end++] as T);
+      add(records.slice(start, end));
+      this.#records += end - start;
+      this.#length += length;
+      if (this.#records >= SLICE_RECORDS || this.#length >= SLICE_LENGTH) yield this.#take();
     }
   }
 
-  /** Moves the head past all that was logged. */
-  advance({ revision, version, count, capacity, at, due }: RoomHead): Statement {
-    return [
-      'select roomstream_advance($1, $2, $3, $4, $5, $6, $7, $8, $9)',
-      [this.#room, revision, version, count, capacity, at, due, this.#changes, this.#bytes],
-    ];
-  }
-
-  purge({ revision, version, capacity, at }: RoomHead): Statement {
-    return ['select roomstream_purge($1, $2, $3, $4, $5)', [this.#room, revision, version, capacity, at]];
-  }
-}
-
-function* slices<T>(records: readonly T[], lengthOf: (record: T) => number): Generator<T[]> {
-  for (let start = 0, end = 0; end < records.length; start = end) {
-    const limit = Math.min(records.length, start + SLICE_RECORDS);
-    for (let length = 0; end < limit && length < SLICE_LENGTH; ) length += lengthOf(records[end++] as T);
-    yield records.slice(start, end);
+  #take(): Statement {
+    const values = Object.values(this.#lists);
+    this.#lists = emptyLists();
+    this.#records = this.#length = 0;
+    return ['select roomstream_put($1, $2, $3, $4, $5)', values];
   }
 }

@@ -1,0 +1,50 @@
+import type { Change } from '../../../room/store.js';
+import { decodeChanges } from '../../change-block.js';
+import type { Connection } from '../pool/connection.js';
+import { damaged } from '../pool/failure.js';
+
+type Piece = [revision: string, piece: number, last: boolean, block: string];
+
+/**
+ * The changes of the revisions above `after` up to `upTo`. Holds nothing between chunks unless `source`
+ * does. Returns nothing at the end, or else the first revision that the log no longer has whole.
+ */
+export async function* readLog(
+  source: Pick<Connection, 'query'>,
+  room: string,
+  after: number,
+  upTo: number,
+): AsyncGenerator<Change[], number | undefined> {
+  for (let revision = after + 1, piece = 0; revision <= upTo; ) {
+    const values = [room, revision, piece, upTo];
+    const changes: Change[] = [];
+    for (const row of await source.query<Piece>(
+      'select * from roomstream_changes_page($1, $2, $3, $4)',
+      values,
+    )) {
+      if (Number(row[0]) !== revision || row[1] !== piece) break;
+      for (const change of checked(room, row[3], revision - 1, revision)) changes.push(change);
+      [revision, piece] = row[2] ? [revision + 1, 0] : [revision, piece + 1];
+    }
+    if (changes.length === 0) return revision;
+    yield changes;
+  }
+  return undefined;
+}
+
+/** The changes in `block`, which must be those of each revision above `after` up to `upTo`. */
+export function checked(room: string, block: string, after: number, upTo: number): Change[] {
+  const changes = decodeChanges(block);
+  let reached = after;
+  for (const { revision } of changes) {
+    if (revision !== reached + 1 && (revision !== reached || reached === after))
+      throw lacking(room, reached + 1);
+    reached = revision;
+  }
+  if (reached !== upTo) throw lacking(room, upTo);
+  return changes;
+}
+
+export function lacking(room: string, revision: number): Error {
+  return damaged(room, `the log does not hold revision ${revision} where it should`);
+}

@@ -1,0 +1,126 @@
+import { Entry } from '../../../model/entry.js';
+import { notApplied } from '../../../model/problem.js';
+import type { Part, RoomHead, Update } from '../../../room/store.js';
+import { decodeEntries, decodeLeaseSets } from '../../change-block.js';
+import { BULK_ANSWER_MS, type Connection } from '../pool/connection.js';
+import { damaged } from '../pool/failure.js';
+import { checked, lacking, readLog } from './log.js';
+import { type Look, needsMore } from './look.js';
+
+/** The update of a look that holds all of it. */
+export function includedUpdate(look: Look): Update | undefined {
+  if (look.way === 'same') return undefined;
+  return { head: look.head, whole: look.way === 'whole', parts: includedParts(look) };
+}
+
+/**
+ * The update that `look` calls for, read page by page as the caller takes its parts, so that a room
+ * that does not fit is refused part way. The room must stand still meanwhile, by locks or by a snapshot.
+ * `onEnd` is called once `connection` is no longer needed.
+ */
+export function readUpdate(connection: Connection, look: Look, onEnd?: () => void): Update | undefined {
+  if (!needsMore(look)) {
+    onEnd?.();
+    return includedUpdate(look);
+  }
+  const whole = look.way === 'whole';
+  const parts = whole ? wholeRoom(connection, look) : sinceKnown(connection, look);
+  return { head: look.head, whole, parts: onEnd ? ending(parts, onEnd) : parts };
+}
+
+function* includedParts({ room, known, head, way, ...blocks }: Look): Generator<Part> {
+  const leaseSets = decodeLeaseSets(blocks.leaseSets ?? '');
+  if (way === 'whole') {
+    const entries = decodeEntries(blocks.occupants ?? '');
+    checkCount(room, head, entries.length);
+    yield { entries, leaseSets };
+  } else {
+    yield {
+      changes: checked(room, blocks.changes ?? '', (known as RoomHead).revision, head.revision),
+      leaseSets,
+    };
+  }
+}
+
+async function* wholeRoom(connection: Connection, { room, head }: Look): AsyncGenerator<Part> {
+  let count = 0;
+  const occupants = pages<[id: string, line: string]>((last) =>
+    connection.query('select * from roomstream_occupants_page($1, $2)', [room, last?.[0] ?? '']),
+  );
+  for await (const rows of occupants) {
+    count += rows.length;
+    yield { entries: rows.map(([id, line]) => new Entry(id, line)) };
+  }
+  checkCount(room, head, count);
+  for await (const leaseSets of leaseSetsSince(connection, room, 0)) {
+    yield { leaseSets: leaseSets.filter(({ leases }) => leases.length) };
+  }
+}
+
+async function* sinceKnown(connection: Connection, { room, head, known }: Look): AsyncGenerator<Part> {
+  const { revision, version } = known as RoomHead;
+  const log = readLog(connection, room, revision, head.revision);
+  let next = await log.next();
+  for (; !next.done; next = await log.next()) yield { changes: next.value };
+  if (next.value !== undefined) throw lacking(room, next.value);
+  for await (const leaseSets of leaseSetsSince(connection, room, version + 1)) yield { leaseSets };
+}
+
+/** The records written from that version on, dropped ones too. */
+async function* leaseSetsSince(connection: Connection, room: string, version: number) {
+  const records = pages<[version: string, id: string, record: string]>((last) =>
+    connection.query('select * from roomstream_holdings_page($1, $2, $3)', [
+      room,
+      last?.[0] ?? version,
+      last?.[1] ?? '',
+    ]),
+  );
+  for await (const rows of records) yield decodeLeaseSets(rows.map((row) => row[2]).join(''));
+}
+
+/** The database reads each page while the caller works on the one before. */
+async function* pages<Row>(after: (last?: Row) => Promise<Row[]>): AsyncGenerator<Row[]> {
+  for (let rows = await after(); rows.length > 0; ) {
+    const next = after(rows.at(-1));
+    // The caller may stop here, and then nobody awaits it.
+    next.catch(() => {});
+    yield rows;
+    rows = await next;
+  }
+}
+
+/** Calls `onEnd` however the reading ends: also by a `return` before the first part, or by neglect. */
+function ending(parts: AsyncGenerator<Part>, onEnd: () => void): AsyncIterableIterator<Part> {
+  let [ended, neglected] = [false, false];
+  const end = () => {
+    clearTimeout(neglect);
+    if (!ended) onEnd();
+    ended = true;
+  };
+  const neglect = setTimeout(() => {
+    neglected = true;
+    end();
+  }, BULK_ANSWER_MS).unref();
+  return {
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+    async next() {
+      if (neglected) throw notApplied('Loading the room stalled.');
+      if (!ended) neglect.refresh();
+      try {
+        const result = await parts.next();
+        if (result.done) end();
+        return result;
+      } catch (error) {
+        end();
+        throw error;
+      }
+    },
+    return: () => parts.return(undefined).finally(end),
+  };
+}
+
+function checkCount(room: string, head: RoomHead, count: number): void {
+  if (count !== head.count) throw damaged(room, `it should have ${head.count} occupants, and has ${count}`);
+}
