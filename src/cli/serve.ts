@@ -54,9 +54,13 @@ const group = (heading: string, options: Option[]) => options.map((option) => op
 /** Node's timers cannot wait longer. */
 const LONGEST_WAIT = 2_000_000;
 
+const port = number('port', 'the port to listen on; 0 picks a free one', 3000, 0, 65_535);
+// Kubernetes sets this for a Service named roomstream. It is that Service's address, and no setting of ours.
+if (/^(tcp|udp|sctp):\/\//.test(process.env.ROOMSTREAM_PORT ?? '')) port.envVar = undefined;
+
 const settings = [
   setting('--host <address>', 'the address to listen on', '127.0.0.1'),
-  number('port', 'the port to listen on; 0 picks a free one', 3000, 0, 65_535),
+  port,
   setting('--store <location>', '"memory", a directory, or a postgres:// URL', './data'),
   number('pool-size', 'connections to PostgreSQL, 10 unless given', undefined, 2),
   setting('--log-level <level>', 'how much to log', 'info').choices([
@@ -100,7 +104,7 @@ const settings = [
 ];
 
 export const command = new Command('serve').description('run the service').action(async (flags: Flags) => {
-  const { url, rooms, logger, exposed, stop } = await startService({
+  const { url, rooms, logger, exposed, storeSummary, stop } = await startService({
     ...flags,
     limits: Object.fromEntries(Object.keys(LIMITS).map((name) => [name, flags[name as LimitName]])),
     retention: { seconds: flags.keepSeconds, changes: flags.keepChanges, bytes: flags.keepBytes },
@@ -108,6 +112,7 @@ export const command = new Command('serve').description('run the service').actio
   // Before the first line, because whoever waits for that may send a signal at once.
   const signal = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   logger.info({ epoch: rooms.epoch }, `listening on ${url}`);
+  if (storeSummary) logger.info(storeSummary);
   if (exposed) logger.warn('there is no token: anyone who can reach this address can read and write');
   logger.info(`stopping on ${await signal}`);
   await stop();

@@ -31,6 +31,7 @@ export interface RunningService {
   readonly logger: Logger;
   /** Beyond loopback, and without a token. */
   readonly exposed: boolean;
+  readonly storeSummary: string | undefined;
   stop(): Promise<void>;
 }
 
@@ -46,10 +47,8 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
       `anyone who can reach ${host} could read and write; set --write-token, or --open to allow that`,
     );
   const logger = await createLogger(options.logLevel);
-  const rooms = new Rooms(
-    typeof options.store === 'string' ? await openStore(options.store, options) : options.store,
-    options,
-  );
+  const store = typeof options.store === 'string' ? await openStore(options.store, options) : options.store;
+  const rooms = new Rooms(store, options);
   rooms.observe({ failed: (work, err) => logger.warn({ err }, `${work} failed, and will be tried again`) });
   let app: FastifyInstance;
   try {
@@ -73,7 +72,7 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
     await rooms.close();
   };
   let stopping: Promise<void> | undefined;
-  return { url, rooms, app, logger, exposed, stop: () => (stopping ??= stop()) };
+  return { url, rooms, app, logger, exposed, storeSummary: store.summary, stop: () => (stopping ??= stop()) };
 }
 
 /** By what the name resolves to, since that is what would be listened on. */

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { twinOf } from '../store/model-room.js';
 import { gatedStore } from '../support/gated-store.js';
 import { crowd, idsIn, openRooms } from '../support/rooms.js';
 
@@ -53,14 +54,14 @@ test('idle rooms make way for busy ones before a limit refuses anything', async 
   expect(await idsIn(rooms.room('b'))).toHaveLength(6);
 });
 
-test('a dead room is forgotten, and its revision becomes the floor of every unused one', async () => {
+test('a dead room is forgotten, and its revision becomes the floor of its slot', async () => {
   const rooms = openRooms(undefined, { retention: { changes: 0 } });
   await rooms.room('dead').enter('dana');
   await rooms.room('dead').leave('dana');
   await rooms.room('reserved').setCapacity(5);
   await tidyTwice(rooms);
   expect((await rooms.list()).map(({ room }) => room)).toEqual(['reserved']);
-  expect(await rooms.room('unused').info()).toMatchObject({ revision: 2 });
+  expect(await rooms.room(twinOf('dead')).info()).toMatchObject({ revision: 2 });
   expect(await rooms.room('dead').enter('ashley')).toMatchObject({ revision: 3 });
 });
 
@@ -68,11 +69,11 @@ test("a room's first commit does not take its revision back when the floor rises
   const control = gatedStore();
   const rooms = openRooms(control.store);
   for (const id of ['a', 'b', 'c']) await rooms.room('old').enter(id);
-  const { reached, release } = control.hold('new');
-  const first = rooms.room('new').enter('dana');
+  const { reached, release } = control.hold(twinOf('old'));
+  const first = rooms.room(twinOf('old')).enter('dana');
   await reached;
   await rooms.room('old').clear({ purge: true });
-  const { revision } = await rooms.room('new').info();
+  const { revision } = await rooms.room(twinOf('old')).info();
   release();
   expect((await first).revision).toBe(revision + 1);
 });

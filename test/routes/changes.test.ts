@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { describe, expect, test, vi } from 'vitest';
 import { MemoryStore } from '../../src/store/memory/memory-store.js';
+import { twinOf } from '../store/model-room.js';
 import { gate, gatedStore } from '../support/gated-store.js';
 import { lineReader, serve } from '../support/http.js';
 import { crowd } from '../support/rooms.js';
@@ -129,8 +130,8 @@ describe.each(stores)('on the $name store', ({ open: openStore }) => {
     const { room, rooms, follow } = await start();
     const take = await follow();
     await take(synced);
-    await rooms.room('other').enter('dana');
-    await rooms.room('other').clear({ purge: true });
+    await rooms.room(twinOf('r')).enter('dana');
+    await rooms.room(twinOf('r')).clear({ purge: true });
     await room.enter('ashley');
     expect(brief(await take(endOf(3)))).toEqual(['reset 2', 'synced 2', 'enter 3 ashley last']);
   });

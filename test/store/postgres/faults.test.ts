@@ -84,7 +84,7 @@ describe.skipIf(!postgresAvailable)('a store whose database fails', () => {
     const { url, a, b } = await twoNodes();
     await a.write([{ dana: {} }, { brett: {} }, { chris: {} }]);
     await sql(url, damage);
-    const refusal = { ...NOT_APPLIED, cause: { message: expect.stringContaining('revision 2') } };
+    const refusal = { ...NOT_APPLIED, cause: { message: expect.stringContaining('does not hold revision') } };
     await expect(a.read(0, 3)).rejects.toMatchObject(refusal);
     await expect(catchUp(b)).rejects.toMatchObject(refusal);
   });
