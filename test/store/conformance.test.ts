@@ -130,7 +130,6 @@ describe.each(stores)('$name store', ({ open }) => {
       ['a skipped revision', { revision: 3 }, 3],
       ['a head beyond its changes', { revision: 3 }, 2],
     ])('a commit with %s is refused as a bug, and stores nothing', async (_, wrong, revision) => {
-      if (!store.floors && !store.inMemory && !store.shared) return;
       await room.write([{ dana: {} }]);
       const head = { ...room.head, revision: 2, version: 2, count: 0, ...wrong };
       const changes = [{ ...room.log[0], revision, before: room.entries.get('dana'), after: undefined }];
@@ -306,10 +305,7 @@ describe.each(stores)('$name store', ({ open }) => {
       }
     });
 
-    test('a purge leaves the rooms of other slots at their own floor, with all their history', async ({
-      skip,
-    }) => {
-      skip(!store.floors && !store.inMemory && !store.shared);
+    test('a purge leaves the rooms of other slots at their own floor, with all their history', async () => {
       await room.write([{ dana: {} }, { brett: {} }]);
       await room.purge();
       const later = await load('later');

@@ -13,10 +13,8 @@ const READS = [
 ];
 
 describe.each(stores)('after a purge in the $name store', ({ open }) => {
-  test('a later room has its whole past, and one that may have lost some says 410', async ({ skip }) => {
-    const store = await open();
-    const { call, get } = await serve({ store });
-    skip(!store.floors && !store.inMemory && !store.shared);
+  test('a later room has its whole past, and one that may have lost some says 410', async () => {
+    const { call, get } = await serve({ store: await open() });
     await call('PUT', 'hall/occupants/dana');
     await call('DELETE', 'hall?purge=true');
     const readsOf = async (room: string) => {

@@ -70,7 +70,8 @@ async function expectUnused(connection: Connection): Promise<void> {
 }
 
 async function copyFloors(source: Store, connection: Connection): Promise<void> {
-  const { base, slots } = (await source.floors?.()) ?? { base: (await load(source, '')).head, slots: [] };
+  if (!source.floors) throw new Error('this kind of store cannot be copied');
+  const { base, slots } = await source.floors();
   await connection.query(
     'update roomstream_store set epoch = $1, floor_revision = $2, floor_version = $3, floor_at = $4',
     [source.epoch, base.revision, base.version, base.at],
