@@ -1,7 +1,6 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { LIMITS, type LimitName, type Limits, settingOf } from '../model/limits.js';
 import { DEFAULT_IDLE_SECONDS, DEFAULT_RETENTION } from '../room/rooms.js';
-import { DEFAULT_CACHE_BYTES } from '../routes/reply/byte-cache.js';
 import { type ServiceOptions, startService } from './service.js';
 
 interface Flags extends Limits, ServiceOptions {
@@ -88,7 +87,7 @@ const settings = [
       'history kept for all rooms together; 2 GiB unless given, and at most 256 MiB in a memory store',
     ),
     number('idle-seconds', 'how long an unused room stays in memory', DEFAULT_IDLE_SECONDS),
-    number('cache-bytes', 'memory for the encoded bytes of lists', DEFAULT_CACHE_BYTES),
+    number('cache-bytes', 'has no effect').hideHelp(),
   ]),
   ...group(
     'Limits:',

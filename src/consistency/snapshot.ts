@@ -4,11 +4,11 @@ import type { Tree } from './tree/tree.js';
 import { WeakCursor } from './weak-cursor.js';
 
 /** A source over one version. A weak cursor on a tree that never changes sees exactly that tree. */
-export function fixedSource<T extends Keyed>(tree: Tree<T>, afterKey?: string) {
+function fixedSource<T extends Keyed>(tree: Tree<T>) {
   const version = { revision: 0, tree };
-  const cursor = new WeakCursor(() => version, afterKey);
+  const cursor = new WeakCursor(() => version);
   return {
-    traits: { ordered: true, distinct: true, size: tree.countAfter(afterKey), exact: true },
+    traits: { ordered: true, distinct: true, size: tree.count, exact: true },
     next: () => cursor.next(),
   };
 }

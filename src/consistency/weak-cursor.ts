@@ -1,4 +1,5 @@
 import type { Keyed } from './tree/keyed.js';
+import type { Leaf } from './tree/leaf.js';
 import type { Tree } from './tree/tree.js';
 
 export interface Versioned<T extends Keyed> {
@@ -35,10 +36,15 @@ export class WeakCursor<T extends Keyed> {
   }
 
   next(): readonly T[] | undefined {
+    return this.nextLeaf()?.toArray();
+  }
+
+  /** The same step, for a reader that does not need each item as an object. */
+  nextLeaf(): Leaf<T> | undefined {
     const { revision, tree } = this.#current();
-    const chunk = tree.chunkAfter(this.#lastKey);
+    const leaf = tree.leafAfter(this.#lastKey);
     this.toRevision = revision;
-    if (chunk) this.#lastKey = chunk.at(-1)?.key;
-    return chunk;
+    if (leaf) this.#lastKey = leaf.lastKey;
+    return leaf;
   }
 }

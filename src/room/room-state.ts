@@ -5,6 +5,7 @@ import type { Entry } from '../model/entry.js';
 import { isoTime } from '../model/iso-time.js';
 import { type LeaseInfo, PLAIN_LEASES } from '../model/leases.js';
 import { sortKey } from '../model/names.js';
+import { occupantTree } from '../model/occupant-tree.js';
 import { Pace } from '../stream/pace.js';
 import { leaseSetBytes, partBytes } from './residency/footprint.js';
 import { type Change, type LeaseSet, NEW_STORE_FLOOR, type RoomHead, type Update } from './store.js';
@@ -24,7 +25,7 @@ export class RoomState {
   ) {}
 
   static empty(nodeSize?: number): RoomState {
-    return new RoomState(NEW_STORE_FLOOR, Tree.empty(nodeSize), Tree.empty(nodeSize));
+    return new RoomState(NEW_STORE_FLOOR, occupantTree(nodeSize), Tree.empty(nodeSize));
   }
 
   get revision(): number {

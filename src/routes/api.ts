@@ -9,7 +9,7 @@ import { pastRoutes } from './endpoints/past.js';
 import { roomRoutes } from './endpoints/rooms.js';
 import { snapshotRoute } from './endpoints/snapshot.js';
 import { streamRoute } from './endpoints/stream.js';
-import { ByteCache, DEFAULT_CACHE_BYTES } from './reply/byte-cache.js';
+import { BufferPool } from './reply/buffer-pool.js';
 import { sendProblem } from './reply/problems.js';
 import { dropMalformedType, JsonBodies } from './request/bodies.js';
 import { checkEpoch } from './request/epoch.js';
@@ -18,18 +18,18 @@ import type { App, Service } from './service.js';
 
 export interface ApiOptions {
   readonly rooms: Rooms;
-  /** The most memory for the encoded bytes of lists. */
+  /** @deprecated Has no effect: lists are sent from the pages that rooms are kept in. */
   readonly cacheBytes?: number;
   /** Gzip lists and feeds for clients that accept it. */
   readonly compress?: boolean;
   readonly heartbeatSeconds?: number;
 }
 
-export function createService({ rooms, cacheBytes, compress, heartbeatSeconds }: ApiOptions): Service {
+export function createService({ rooms, compress, heartbeatSeconds }: ApiOptions): Service {
   return {
     rooms,
     limits: rooms.limits,
-    cache: new ByteCache(cacheBytes ?? DEFAULT_CACHE_BYTES),
+    buffers: new BufferPool(),
     compress: compress ?? false,
     heartbeatSeconds,
   };

@@ -8,7 +8,7 @@ import type {
 } from 'fastify';
 import type { Limits } from '../model/limits.js';
 import type { Rooms } from '../room/rooms.js';
-import type { ByteCache } from './reply/byte-cache.js';
+import type { BufferPool } from './reply/buffer-pool.js';
 
 export type App = FastifyInstance<
   RawServerDefault,
@@ -22,7 +22,7 @@ export type App = FastifyInstance<
 export interface Service {
   readonly rooms: Rooms;
   readonly limits: Limits;
-  readonly cache: ByteCache;
+  readonly buffers: BufferPool;
   readonly compress: boolean;
   readonly heartbeatSeconds: number | undefined;
 }

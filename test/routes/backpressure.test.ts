@@ -80,7 +80,7 @@ describe.each(['stream', 'snapshot'])('the %s', (read) => {
   test('never looks complete when it fails part way', async () => {
     const { stall } = await start();
     const { response } = await stall(`r/${read}`);
-    vi.spyOn(Tree.prototype, 'chunkAfter').mockImplementation(() => {
+    vi.spyOn(Tree.prototype, 'leafAfter').mockImplementation(() => {
       throw new Error('out of memory');
     });
     await expect(text(response)).rejects.toThrow('aborted');
@@ -90,9 +90,9 @@ describe.each(['stream', 'snapshot'])('the %s', (read) => {
 test('a reader that never pushes back still lets a writer in', async () => {
   const { open, call } = await start();
   // This filter matches nobody, so the socket never makes the walk wait.
-  const seek = Tree.prototype.chunkAfter;
+  const seek = Tree.prototype.leafAfter;
   let [started, done] = [false, false];
-  vi.spyOn(Tree.prototype, 'chunkAfter').mockImplementation(function (key) {
+  vi.spyOn(Tree.prototype, 'leafAfter').mockImplementation(function (key) {
     if (this.count < COUNT) return seek.call(this, key);
     if (!started) call('PUT', 'r/occupants/dana').then(() => (done = true));
     started = true;

@@ -3,13 +3,13 @@ import { Tree } from '../../src/consistency/tree/tree.js';
 
 /** Calls `seen` whenever a reader seeks a chunk. A spy would keep every tree that it saw alive. */
 function onSeek(seen: (tree: Tree<never>) => void) {
-  const seek = Tree.prototype.chunkAfter;
-  Tree.prototype.chunkAfter = function (...args) {
+  const seek = Tree.prototype.leafAfter;
+  Tree.prototype.leafAfter = function (...args) {
     seen(this);
     return seek.apply(this, args);
   };
   return () => {
-    Tree.prototype.chunkAfter = seek;
+    Tree.prototype.leafAfter = seek;
   };
 }
 

@@ -114,10 +114,13 @@ export class Leaf<T extends Keyed> {
   /** The items above `key`: this very leaf if that is all of them, and undefined if it is none. */
   after(key: string): Leaf<T> | undefined {
     const count = this.countAfter(key);
-    if (count === 0) return undefined;
-    if (count === this.count) return this;
-    if (!this.page) return Leaf.of(this.loose.slice(-count));
-    return Leaf.ofPage(this.toPage(this.page.format).slice(this.count - count, this.count));
+    return count === 0 ? undefined : this.slice(this.count - count, this.count);
+  }
+
+  slice(from: number, to: number): Leaf<T> {
+    if (to - from === this.count) return this;
+    if (!this.page) return Leaf.of(this.loose.slice(from, to));
+    return Leaf.ofPage(this.toPage(this.page.format).slice(from, to));
   }
 
   /** Goes through it in key order, by runs of the page's lines and the loose items between them. */

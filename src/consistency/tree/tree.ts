@@ -35,6 +35,18 @@ export class Tree<T extends Keyed> {
     return find(this.root, key);
   }
 
+  /** The item that has `index` others before it. There must be one. */
+  at(index: number): T {
+    let rest = index;
+    let node = this.root;
+    while (node instanceof Branch) {
+      let child = 0;
+      for (; rest >= node.child(child).count; child++) rest -= node.child(child).count;
+      node = node.child(child);
+    }
+    return node.slice(rest, rest + 1).toArray()[0] as T;
+  }
+
   /** The next items above `key`, to the end of their leaf. A whole leaf is the tree's own. */
   leafAfter(key: string | undefined): Leaf<T> | undefined {
     return seek(this.root, key, (node, after) => (node instanceof Leaf ? leafAfter(node, after) : DESCEND));

@@ -1,18 +1,52 @@
 import type { Account } from '../../budget/budget.js';
+import type { Leaf } from '../../consistency/tree/leaf.js';
+import type { Tree } from '../../consistency/tree/tree.js';
 import type { Entry } from '../../model/entry.js';
-import type { Criteria } from '../../query/criteria.js';
+import type { Criteria, CriteriaTree } from '../../query/criteria.js';
 import { AsyncStream } from '../../stream/index.js';
+import { entryBytes } from '../residency/footprint.js';
 
-export interface ListPage {
-  readonly entries: AsyncStream<Entry>;
+export type OccupantLeaf = Leaf<Entry>;
+
+/** Occupants that meet some criteria. Take one of its two streams. */
+export interface List {
+  entries(): AsyncStream<Entry>;
+  /** @internal The same occupants, a leaf to a chunk. Undefined if the criteria have to look at each. */
+  leaves(): AsyncStream<OccupantLeaf> | undefined;
+}
+
+export interface ListPage extends List {
   /** Set when more follow: the criteria to change for them, at the same revision. */
   readonly next: { readonly after?: string; readonly skip: number | undefined } | undefined;
 }
 
-/** What an entry takes in a page of a list. The occupant itself is the room's. */
-const ENTRY_BYTES = 8;
+/** The leaves that `next` gives, cut to what `skip` and `limit` leave of their occupants. */
+export function within(
+  next: () => OccupantLeaf | undefined,
+  { skip = 0, limit = Infinity }: CriteriaTree,
+): () => OccupantLeaf[] | undefined {
+  let passed = 0;
+  return () => {
+    const leaf = passed < skip + limit ? next() : undefined;
+    if (!leaf) return undefined;
+    const from = Math.max(0, skip - passed);
+    const to = Math.min(leaf.count, skip + limit - passed);
+    passed += leaf.count;
+    return from < to ? [leaf.slice(from, to)] : [];
+  };
+}
 
-/** Reads `entries`, which has one more than the limit if the list goes on. It keeps whole chunks, and copies none. */
+/** Where a list that neither filters nor sorts goes on after its limit, found by counting. */
+export function nextByCount(
+  tree: Tree<Entry>,
+  afterKey: string | undefined,
+  { skip = 0, limit = Infinity }: CriteriaTree,
+): ListPage['next'] {
+  const end = tree.count - tree.countAfter(afterKey) + skip + limit;
+  return end < tree.count ? { after: tree.at(end - 1).id, skip: undefined } : undefined;
+}
+
+/** Reads `entries`, which has one more than the limit if the list goes on. It keeps all that it reads. */
 export async function takePage(
   entries: AsyncStream<Entry>,
   { tree: { skip = 0, limit = 0 }, sorts }: Criteria,
@@ -21,7 +55,7 @@ export async function takePage(
   const chunks: (readonly Entry[])[] = [];
   let count = 0;
   for await (const chunk of entries.chunks()) {
-    account.grow(chunk.length * ENTRY_BYTES);
+    account.grow(chunk.reduce((bytes, entry) => bytes + entryBytes(entry), 0));
     count += chunk.length;
     const kept = count > limit ? chunk.slice(0, -1) : chunk;
     if (kept.length) chunks.push(kept);
@@ -29,7 +63,8 @@ export async function takePage(
   const onward = sorts ? { skip: skip + limit } : { after: chunks.at(-1)?.at(-1)?.id, skip: undefined };
   chunks.reverse();
   return {
-    entries: AsyncStream.fromChunks({ next: () => chunks.pop() }),
+    entries: () => AsyncStream.fromChunks({ next: () => chunks.pop() }),
+    leaves: () => undefined,
     next: count > limit ? onward : undefined,
   };
 }

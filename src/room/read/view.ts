@@ -1,6 +1,6 @@
 import type { Account } from '../../budget/budget.js';
 import { Resources } from '../../budget/resources.js';
-import { fixedSource, Snapshot } from '../../consistency/snapshot.js';
+import { Snapshot } from '../../consistency/snapshot.js';
 import { type Versioned, WeakCursor } from '../../consistency/weak-cursor.js';
 import type { Entry, Occupant } from '../../model/entry.js';
 import type { LeaseInfo } from '../../model/leases.js';
@@ -9,12 +9,12 @@ import { keyOf, sortKey } from '../../model/names.js';
 import { invalid } from '../../model/problem.js';
 import { parseCollect } from '../../query/collect.js';
 import { Criteria, type CriteriaQuery, parseCriteria } from '../../query/criteria.js';
-import { AsyncStream } from '../../stream/index.js';
+import { AsyncStream, type ChunkSource } from '../../stream/index.js';
 import type { Context } from '../context.js';
 import { revisionOf } from '../history/log.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import { RoomState } from '../room-state.js';
-import { type ListPage, takePage } from './paging.js';
+import { type List, type ListPage, nextByCount, type OccupantLeaf, takePage, within } from './paging.js';
 import { holdFresh, holdPresent, holdVersion } from './versions.js';
 
 export type Consistency = 'weak' | 'snapshot';
@@ -32,7 +32,7 @@ export interface ReadOptions extends CriteriaQuery {
  * One read of a room: weak, a snapshot, or a snapshot of the past. Every door reads through one. It keeps
  * the room in memory and has its place under the limits until it is closed.
  */
-export class View implements Disposable {
+export class View implements List, Disposable {
   readonly consistency: Consistency;
   /** For a weak view, the revision at its start. */
   readonly revision: number;
@@ -116,10 +116,18 @@ export class View implements Disposable {
     return this.#select(this.criteria, this.#account(this.criteria.sorts));
   }
 
+  /** @internal */
+  leaves(): AsyncStream<OccupantLeaf> | undefined {
+    return this.#looksAtEach ? undefined : this.#leaves();
+  }
+
   /** As `entries`, but read as far as the limit at once, to learn whether more follow. */
   async page(): Promise<ListPage> {
     const { tree, roots, sorts } = this.criteria;
-    if (!tree.limit) return { entries: this.entries(), next: undefined };
+    if (!tree.limit || (this.#version && !this.#looksAtEach)) {
+      const next = tree.limit ? nextByCount(this.#seen.tree, this.#afterKey, tree) : undefined;
+      return { entries: () => this.entries(), leaves: () => this.leaves(), next };
+    }
     const oneMore = new Criteria({ ...tree, limit: tree.limit + 1 }, roots);
     const account = this.#account(sorts);
     return takePage(this.#select(oneMore, account), this.criteria, account);
@@ -151,6 +159,15 @@ export class View implements Disposable {
     return this.#version ?? this.#room.state;
   }
 
+  get #looksAtEach(): boolean {
+    return this.criteria.filters || this.criteria.sorts;
+  }
+
+  get #afterKey(): string | undefined {
+    const { after } = this.criteria;
+    return after === undefined ? undefined : sortKey(after);
+  }
+
   #present(what: string): RoomState {
     const seen = this.#seen;
     if (seen instanceof RoomState) return seen;
@@ -164,18 +181,25 @@ export class View implements Disposable {
   }
 
   #select(criteria: Criteria, account: Account): AsyncStream<Entry> {
-    const afterKey = criteria.after === undefined ? undefined : sortKey(criteria.after);
-    const room = this.#room;
-    let source: AsyncStream<Entry>;
-    if (this.#version) {
-      this.#resources.use(this.#context.admission.takeVersion(this.#version.tree));
-      source = AsyncStream.fromChunks(fixedSource(this.#version.tree, afterKey));
-    } else {
-      this.#cursor = new WeakCursor(() => room.state, afterKey);
-      source = AsyncStream.fromChunks(this.#cursor);
-    }
-    const entries = criteria.apply(source, account);
-    this.#resources.defer(() => void source.close().catch(() => {}));
-    return entries;
+    return criteria.apply(this.#stream(this.#walk()), account);
+  }
+
+  /** It applies `after`, `skip` and `limit`, and no other criteria. */
+  #leaves(): AsyncStream<OccupantLeaf> {
+    const cursor = this.#walk();
+    return this.#stream({ next: within(() => cursor.nextLeaf(), this.criteria.tree) });
+  }
+
+  /** A weak cursor on a version that never changes sees exactly that version. */
+  #walk(): WeakCursor<Entry> {
+    if (this.#version) this.#resources.use(this.#context.admission.takeVersion(this.#version.tree));
+    this.#cursor = new WeakCursor(() => this.#seen, this.#afterKey);
+    return this.#cursor;
+  }
+
+  #stream<T>(source: ChunkSource<T>): AsyncStream<T> {
+    const stream = AsyncStream.fromChunks(source);
+    this.#resources.defer(() => void stream.close().catch(() => {}));
+    return stream;
   }
 }

@@ -1,3 +1,5 @@
+import { PAGE_BYTES } from '../../consistency/pages/page.js';
+import { NODE_SIZE } from '../../consistency/tree/layout.js';
 import type { Entry } from '../../model/entry.js';
 import type { RoomState } from '../room-state.js';
 import type { Change, LeaseSet, Part } from '../store.js';
@@ -5,15 +7,23 @@ import type { Change, LeaseSet, Part } from '../store.js';
 // What a room's parts count for in the budget, in bytes.
 
 const ROOM_BYTES = 900;
-/** The objects round one occupant's text. */
+/** The objects round the text of an occupant that is not in a page. */
 export const OCCUPANT_OVERHEAD = 150;
 /** The record of one change, without its occupants. */
 export const CHANGE_OVERHEAD = 100;
 /** The nodes that a commit copies. */
 const PATH_BYTES = 1024;
+/** A write's share of the page that is packed again after so many of them. */
+const PAGE_SHARE = Math.ceil(PAGE_BYTES / NODE_SIZE);
+
+/** In a page, a line takes its bytes and its offset. The rest pays for the edits beside it, and the nodes. */
+export function pagedBytes(weight: number, count: number): number {
+  return Math.ceil(weight * 1.125) + count * 16;
+}
 
 export function footprintOf({ tree, leaseSets }: RoomState): number {
-  return ROOM_BYTES + tree.root.weight + tree.count * OCCUPANT_OVERHEAD + leaseSets.root.weight;
+  const loose = Math.min(tree.count, NODE_SIZE) * OCCUPANT_OVERHEAD;
+  return ROOM_BYTES + pagedBytes(tree.weight, tree.count) + loose + leaseSets.weight;
 }
 
 export function entryBytes(entry: Entry | undefined): number {
@@ -33,7 +43,7 @@ export function leaseSetBytes({ id, leases }: LeaseSet): number {
 /** What only the versions before these changes still hold. */
 export function retiredBytes(changes: readonly Change[]): number {
   let bytes = PATH_BYTES;
-  for (const { before } of changes) bytes += CHANGE_OVERHEAD + entryBytes(before);
+  for (const { before } of changes) bytes += PAGE_SHARE + entryBytes(before);
   return bytes;
 }
 

@@ -1,12 +1,13 @@
 import { hash } from 'node:crypto';
 import type { OutgoingHttpHeaders } from 'node:http';
 import { type Static, Type } from 'typebox';
-import type { Entry } from '../../model/entry.js';
+import type { Selection } from '../../query/selection.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
-import { csvList, jsonList, type Listing, listingOf, NDJSON, ndjsonList } from '../reply/list-formats.js';
+import { csvList, jsonList, NDJSON, ndjsonList } from '../reply/list-formats.js';
 import { urlWith } from '../reply/paging.js';
-import { closeWithClient, type Format, send, sendUnchanged } from '../reply/send.js';
+import { closeWithClient, sendUnchanged } from '../reply/send.js';
+import { type ListFormat, sendList } from '../reply/send-list.js';
 import { afterArrivals } from '../request/arrivals.js';
 import { formatAsked } from '../request/negotiation.js';
 import { isUnchanged, snapshotTag } from '../request/preconditions.js';
@@ -19,7 +20,7 @@ type Kind = 'json' | 'ndjson' | 'csv';
 const common = { tags: ['Reading'], params: schemas.RoomPath };
 
 export function snapshotRoute(app: App, service: Service): void {
-  const { rooms, cache } = service;
+  const { rooms } = service;
 
   app.get(`${ROOM}/snapshot`, {
     schema: {
@@ -52,19 +53,13 @@ export function snapshotRoute(app: App, service: Service): void {
 
       closeWithClient(reply, view);
       // The `Link` header must say whether the list goes on before any of it is sent.
-      const page =
-        request.method === 'HEAD' ? { entries: view.entries(), next: undefined } : await view.page();
-      const next = page.next && urlWith(request, { ...page.next, at: revision, epoch: rooms.epoch });
+      const page = request.method === 'HEAD' ? undefined : await view.page();
+      const next = page?.next && urlWith(request, { ...page.next, at: revision, epoch: rooms.epoch });
       if (next) headers.link = `<${next}>; rel="next"`;
 
       const heading = { room: room.name, revision, count, next };
-      await send(
-        service,
-        reply,
-        page.entries,
-        formatOf(kind, listingOf(view.criteria, cache), heading, query),
-        headers,
-      );
+      const format = formatOf(kind, view.criteria.selection, heading, query);
+      await sendList(service, reply, page ?? view, format, headers);
     },
   });
 
@@ -92,11 +87,16 @@ function headersOf(revision: number, count: number, etag: string): OutgoingHttpH
   };
 }
 
-function formatOf(kind: Kind, listing: Listing, heading: Heading, { summary, footer }: Query): Format<Entry> {
-  if (kind === 'json') return jsonList(listing, heading);
+function formatOf(
+  kind: Kind,
+  selection: Selection | undefined,
+  heading: Heading,
+  { summary, footer }: Query,
+): ListFormat {
+  if (kind === 'json') return jsonList(selection, heading);
   const revisions = { fromRevision: heading.revision, toRevision: heading.revision };
-  if (kind === 'csv') return csvList(listing, footer ? revisions : undefined);
-  return ndjsonList(listing, summary ? revisions : undefined);
+  if (kind === 'csv') return csvList(selection, footer ? revisions : undefined);
+  return ndjsonList(selection, summary ? revisions : undefined);
 }
 
 /** Stands for the parameters that shape a snapshot's body. */

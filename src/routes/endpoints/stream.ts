@@ -1,12 +1,12 @@
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
-import { listingOf, NDJSON, ndjsonList } from '../reply/list-formats.js';
-import { send } from '../reply/send.js';
+import { NDJSON, ndjsonList } from '../reply/list-formats.js';
+import { sendList } from '../reply/send-list.js';
 import { afterArrivals } from '../request/arrivals.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 export function streamRoute(app: App, service: Service): void {
-  const { rooms, cache } = service;
+  const { rooms } = service;
 
   app.get(`${ROOM}/stream`, {
     schema: {
@@ -24,8 +24,8 @@ export function streamRoute(app: App, service: Service): void {
     async handler({ params, query }, reply) {
       using _place = rooms.admission.take('maxStreams');
       using view = await rooms.room(params.room).read({ ...query, consistency: 'weak' });
-      const format = ndjsonList(listingOf(view.criteria, cache), query.summary ? view : undefined);
-      await send(service, reply, view.entries(), format, {
+      const format = ndjsonList(view.criteria.selection, query.summary ? view : undefined);
+      await sendList(service, reply, view, format, {
         'room-consistency': 'weak',
         'room-revision': view.revision,
         'x-accel-buffering': 'no',

@@ -1,24 +1,12 @@
 import { csvHeader, csvRows } from '../../formats/csv-export.js';
 import type { Entry } from '../../model/entry.js';
 import { jsonText } from '../../model/json-text.js';
-import type { Criteria } from '../../query/criteria.js';
 import type { Line } from '../../query/roots.js';
 import type { Selection } from '../../query/selection.js';
-import type { ByteCache, Encoder } from './byte-cache.js';
 import { type Format, JSON_TYPE } from './send.js';
+import type { ListFormat } from './send-list.js';
 
 export const NDJSON = 'application/x-ndjson';
-
-/** What a list's chunks are like, which decides how they are encoded. */
-export interface Listing {
-  readonly selection: Selection | undefined;
-  /** Given when the chunks are the tree's own, whose bytes are worth keeping. */
-  readonly cache: ByteCache | undefined;
-}
-
-export function listingOf({ selection, sorts, filters }: Criteria, cache: ByteCache): Listing {
-  return { selection, cache: sorts || filters ? undefined : cache };
-}
 
 export interface Revisions {
   readonly fromRevision: number;
@@ -26,10 +14,11 @@ export interface Revisions {
 }
 
 /** With `summary`, it ends with a line that tells a whole list from one that was cut off. */
-export function ndjsonList(listing: Listing, summary: Revisions | undefined): Format<Entry> {
+export function ndjsonList(selection: Selection | undefined, summary: Revisions | undefined): ListFormat {
   return {
     contentType: NDJSON,
-    encode: (chunk) => encodeChunk(chunk, listing, wholeLines, asLines),
+    verbatim: selection ? undefined : 'lines',
+    encode: (chunk) => asLines(textsOf(chunk, selection)),
     closing: (count) => (summary ? summaryLine(count, summary) : ''),
   };
 }
@@ -48,21 +37,18 @@ function summaryLine(count: number, { fromRevision, toRevision }: Revisions): st
 }
 
 /** One JSON object: `fields`, and then `occupants`. */
-export function jsonList(listing: Listing, fields: object): Format<Entry> {
+export function jsonList(selection: Selection | undefined, fields: object): ListFormat {
   return {
     contentType: JSON_TYPE,
     opening: `${jsonText(fields).slice(0, -1)},"occupants":[`,
-    encode(chunk, sent) {
-      const bytes = encodeChunk(chunk, listing, wholeElements, asElements);
-      if (sent > 0) return bytes;
-      return typeof bytes === 'string' ? bytes.slice(1) : bytes.subarray(1);
-    },
+    verbatim: selection ? undefined : 'elements',
+    encode: (chunk, sent) => (sent > 0 ? ',' : '') + textsOf(chunk, selection).join(','),
     closing: () => ']}',
   };
 }
 
 /** No row can be mistaken for the summary line, since CSV doubles the quotes within a cell. */
-export function csvList({ selection }: Listing, summary: Revisions | undefined): Format<Entry> {
+export function csvList(selection: Selection | undefined, summary: Revisions | undefined): ListFormat {
   return {
     contentType: 'text/csv; charset=utf-8',
     opening: csvHeader(selection),
@@ -72,17 +58,7 @@ export function csvList({ selection }: Listing, summary: Revisions | undefined):
 }
 
 const asLines = (texts: string[]) => texts.concat('').join('\n');
-/** Each element follows a comma, so that the same bytes serve wherever in the array the chunk falls. */
-const asElements = (texts: string[]) => [''].concat(texts).join(',');
-const wholeLines: Encoder<Entry> = (chunk) => asLines(chunk.map(({ line }) => line));
-const wholeElements: Encoder<Entry> = (chunk) => asElements(chunk.map(({ line }) => line));
 
-function encodeChunk(
-  chunk: readonly Entry[],
-  { selection, cache }: Listing,
-  whole: Encoder<Entry>,
-  join: (texts: string[]) => string,
-): Buffer | string {
-  if (selection) return join(chunk.map((entry) => selection.text(entry)));
-  return cache ? cache.get(chunk, whole) : whole(chunk);
+function textsOf(chunk: readonly Entry[], selection: Selection | undefined): string[] {
+  return chunk.map((entry) => (selection ? selection.text(entry) : entry.line));
 }

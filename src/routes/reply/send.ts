@@ -12,9 +12,11 @@ export const JSON_TYPE = 'application/json; charset=utf-8';
 /** How the elements of a stream become a body. */
 export interface Format<T> {
   readonly contentType: string;
-  readonly opening?: string;
+  readonly opening?: string | undefined;
   /** `sent` elements came before this chunk. */
   encode(chunk: readonly T[], sent: number): Buffer | string;
+  /** The socket is done with a buffer that `encode` gave, which may now be used again. */
+  written?(bytes: Buffer): void;
   closing?(sent: number): string;
   /** Last words before the connection is broken. */
   failure?(error: unknown): string;
@@ -63,7 +65,11 @@ export async function send<T>(
     let sent = 0;
     for await (const chunk of stream.chunks()) {
       body ??= start(service, reply, format, headers);
-      const wanted = body.write(format.encode(chunk, sent));
+      const bytes = format.encode(chunk, sent);
+      const wanted =
+        format.written && typeof bytes !== 'string'
+          ? body.write(bytes, (error) => error || format.written?.(bytes))
+          : body.write(bytes);
       // The first chunk goes out alone, so that the first byte does not wait for a burst.
       if (!wanted && (sent === 0 || body.writableLength >= BURST)) await flushed(service, body, 'drain', raw);
       sent += chunk.length;

@@ -1,0 +1,70 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { FastifyReply } from 'fastify';
+import type { Entry } from '../../model/entry.js';
+import type { List, OccupantLeaf } from '../../room/read/paging.js';
+import type { Service } from '../service.js';
+import type { BufferPool } from './buffer-pool.js';
+import { type Format, send } from './send.js';
+
+export interface ListFormat extends Format<Entry> {
+  /** Set if occupants' lines are sent as they are: each with its newline, or with commas between them. */
+  readonly verbatim?: 'lines' | 'elements' | undefined;
+}
+
+const NEWLINE = 0x0a;
+const COMMA = 0x2c;
+
+/** Sends a list of occupants. Where nothing looks into them, it copies their pages and makes no entries. */
+export function sendList(
+  service: Service,
+  reply: FastifyReply,
+  list: List,
+  format: ListFormat,
+  headers: OutgoingHttpHeaders,
+): Promise<void> {
+  const leaves = format.verbatim && list.leaves();
+  return leaves
+    ? send(service, reply, leaves, copying(format, service.buffers), headers)
+    : send(service, reply, list.entries(), format, headers);
+}
+
+/** The same format, for a stream whose chunks are each one leaf. */
+function copying(format: ListFormat, buffers: BufferPool): Format<OccupantLeaf> {
+  let listed = 0;
+  return {
+    contentType: format.contentType,
+    opening: format.opening,
+    encode(chunk) {
+      const leaf = chunk[0] as OccupantLeaf;
+      const earlier = listed;
+      listed += leaf.count;
+      if (!leaf.page) return format.encode(leaf.loose, earlier);
+      // Each line's end becomes the comma of the next element, so the copy starts one byte in.
+      const bytes = buffers.take(leaf.weight + 1);
+      if (format.verbatim === 'lines') return copy(leaf, bytes, NEWLINE).subarray(1);
+      return copy(leaf, bytes, COMMA).subarray(earlier > 0 ? 0 : 1, -1);
+    },
+    written: (bytes) => buffers.giveBack(bytes),
+    closing: () => format.closing?.(listed) ?? '',
+  };
+}
+
+/** Fills `target` with the leaf's lines, with `separator` before, between and after them. */
+function copy(leaf: OccupantLeaf, target: Buffer, separator: number): Buffer {
+  let at = 0;
+  target[at++] = separator;
+  leaf.visit(
+    ({ bytes, starts }, from, to) => {
+      const start = starts[from] as number;
+      const shift = at - start - 1;
+      at += bytes.copy(target, at, start, starts[to]);
+      if (separator === NEWLINE) return;
+      for (let line = from + 1; line <= to; line++) target[(starts[line] as number) + shift] = separator;
+    },
+    ({ line }) => {
+      at += target.write(line, at);
+      target[at++] = separator;
+    },
+  );
+  return target;
+}
