@@ -34,6 +34,8 @@ export class FeedHub {
   readonly #account: CacheAccount;
   #tail: Segment[] = [];
   #fromLog: Segment[] = [];
+  /** The latest, which the next read mostly continues. */
+  #reader: LogReader | undefined;
   #lastLogRead = 0;
   #reading: Promise<Segment[]> | undefined;
   #pending: Change[] = [];
@@ -47,6 +49,7 @@ export class FeedHub {
     this.#account = foundation.budget.cache(() => {
       this.#tail = [];
       this.#fromLog = [];
+      this.#reader = undefined;
     });
   }
 
@@ -102,10 +105,10 @@ export class FeedHub {
   }
 
   async #read(position: Position, reader: LogReader | undefined): Promise<Segment[]> {
-    const segments = await (reader?.canReach(position)
-      ? reader
-      : new LogReader(this.#foundation.store, this.#name, position.revision, this.revision)
-    ).readFrom(position);
+    this.#reader =
+      [reader, this.#reader].find((open) => open?.leadsTo(position)) ??
+      new LogReader(this.#foundation.store, this.#name, position.revision, this.revision);
+    const segments = await this.#reader.readFrom(position);
     this.#lastLogRead = performance.now();
     for (const segment of segments) if (this.#pay(segment)) this.#fromLog.push(segment);
     this.#dropWhile(this.#fromLog, () => this.#account.bytes > MOST_BYTES);

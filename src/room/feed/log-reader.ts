@@ -11,14 +11,18 @@ export class LogReader {
   #position: Position;
   /** Only the change after it shows whether a change is its revision's last. */
   #held: Change[] = [];
+  #ended = false;
 
   constructor(store: Store, room: string, after: number, upTo: number) {
     this.#chunks = store.changes(room, after, upTo)[Symbol.asyncIterator]();
     this.#position = { revision: after, offset: 0 };
   }
 
-  canReach(position: Position): boolean {
-    return !isBefore(position, this.#position);
+  /** Whether going on with this reader gets to `position` as cheaply as a new one would. */
+  leadsTo(position: Position): boolean {
+    return (
+      !this.#ended && position.revision === this.#position.revision && !isBefore(position, this.#position)
+    );
   }
 
   /** The segment that covers `position` and those that were read with it. None if the stretch ends first. */
@@ -27,6 +31,7 @@ export class LogReader {
       for (;;) {
         const { done, value } = await this.#chunks.next();
         const changes = this.#held.concat(done ? [] : value);
+        this.#ended = done === true;
         this.#held = done ? [] : changes.splice(-1);
         const segments = segmentsOf(this.#position, changes, this.#held[0]);
         this.#position = segments.at(-1)?.end ?? this.#position;
@@ -36,7 +41,7 @@ export class LogReader {
       }
     } catch (error) {
       // It would go on as if the stretch had ended, and pass half a revision for a whole one.
-      this.#position = { revision: Number.POSITIVE_INFINITY, offset: 0 };
+      this.#ended = true;
       throw error;
     }
   }
