@@ -3,17 +3,12 @@ import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { SingleBar } from 'cli-progress';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { RoomstreamError } from '../client/index.js';
+import { type ImportOptions, RoomstreamError } from '../client/index.js';
 import { type Connection, connect, withConnection } from './connection.js';
+import { asFlags } from './import-advice.js';
 import { fileError, print, wholeNumber } from './shell.js';
 
-interface Flags extends Connection {
-  mode: 'merge' | 'replace';
-  idColumn?: string;
-  charset?: string;
-  lease?: string;
-  ttl?: number;
-  ifRevision?: number;
+interface Flags extends Connection, ImportOptions {
   json?: boolean;
   progress: boolean;
 }
@@ -23,7 +18,7 @@ const PATIENCE_MS = 10 * 60_000;
 
 export const command = withConnection(
   new Command('import')
-    .description('Load a CSV, JSON or NDJSON file into a room, all or nothing')
+    .description('Load a CSV, JSON, NDJSON or .xlsx file into a room, all or nothing')
     .argument('<room>', "the room's name")
     .argument('[file]', 'the file, which may be gzipped; - or none for standard input')
     .addOption(
@@ -31,7 +26,19 @@ export const command = withConnection(
         .choices(['merge', 'replace'])
         .default('merge'),
     )
-    .option('--id-column <name>', 'the column or field that holds the id (default: id)')
+    .option('--id-column <name>', 'the column, field or JSON path that holds the id (default: id)')
+    .option('--table <n>', 'which table to read, from 1; or all that have the id column', tableNumber)
+    .option('--sheet <name>', 'which sheet of a workbook to read')
+    .option('--rows <path>', 'where the list is in a JSON document, such as data.users')
+    .addOption(new Option('--header <boolean>').argParser(trueOrFalse).hideHelp())
+    .option('--no-header', 'the file has no header, and the id is its first column')
+    .addOption(
+      new Option('--duplicates <which>', 'which row counts when an id repeats').choices(['first', 'last']),
+    )
+    .option('--skip-empty-ids', 'leave out the rows that have no id')
+    .option('--all-rows', 'take every line below the header for a row, even a heading or a footer')
+    .option('--quotes', 'trust a quoted cell that looks as if it held rows')
+    .option('--no-quotes', "read CSV's quotes as text")
     .option('--charset <name>', 'the encoding of a file that is not Unicode (default: windows-1252)')
     .option('--lease <name>', 'give every row this lease')
     .option('--ttl <seconds>', 'let every row expire unless it is renewed', seconds)
@@ -39,13 +46,13 @@ export const command = withConnection(
     .option('--json', 'print the reply as JSON on a terminal too')
     .option('--no-progress', 'show no progress bar'),
 ).action(async (room: string, file: string | undefined, flags: Flags) => {
-  const { mode, idColumn, lease, ttl, ifRevision, charset } = flags;
+  const { url: _url, token: _token, json, progress, ...options } = flags;
   const name = file === undefined || file === '-' ? 'standard input' : file;
   const client = connect(flags, { timeout: PATIENCE_MS });
   const { input, size } = await openInput(file).catch((error) => {
     throw fileError('read', name, error);
   });
-  const bar = flags.progress && process.stderr.isTTY ? startBar(size) : undefined;
+  const bar = progress && process.stderr.isTTY ? startBar(size) : undefined;
 
   async function* upload() {
     try {
@@ -62,11 +69,12 @@ export const command = withConnection(
   async function* report() {
     const reply = await client
       .room(room)
-      .import(upload(), { mode, idColumn, lease, ttl, ifRevision, charset })
+      .import(upload(), options)
       .finally(() => bar?.stop());
-    const { imported, count, changed, revision } = reply;
+    const { imported, count, changed, revision, warnings = [] } = reply;
+    for (const warning of warnings) process.stderr.write(`roomstream: warning: ${asFlags(warning)}\n`);
     const outcome = changed ? `now holds ${grouped(count)}` : `is unchanged, with ${grouped(count)}`;
-    yield flags.json || !process.stdout.isTTY
+    yield json || !process.stdout.isTTY
       ? `${JSON.stringify(reply)}\n`
       : `Imported ${grouped(imported)}. ${room} ${outcome}, at revision ${revision}.\n`;
   }
@@ -85,6 +93,17 @@ function seconds(text: string): number {
   const value = Number(text);
   if (!(value > 0 && Number.isFinite(value))) throw new InvalidArgumentError('It must be a number above 0.');
   return value;
+}
+
+function tableNumber(text: string): number | 'all' {
+  if (!/^(?:all|[1-9]\d{0,8})$/.test(text))
+    throw new InvalidArgumentError('It must be a number from 1, or all.');
+  return text === 'all' ? text : Number(text);
+}
+
+function trueOrFalse(text: string): boolean {
+  if (text !== 'true' && text !== 'false') throw new InvalidArgumentError('It must be true or false.');
+  return text === 'true';
 }
 
 async function openInput(file: string | undefined): Promise<{ input: Readable; size: number }> {
@@ -123,7 +142,7 @@ function grouped(count: number): string {
 
 /** The server's refusal in the terms of this command, and what became of the room. */
 function explained({ message, outcome }: RoomstreamError): Error {
-  const detail = message.replace(/ with idColumn\.$/, ' with --id-column.');
+  const detail = asFlags(message);
   const result = outcome === 'unknown' ? 'The import may or may not have happened.' : 'Nothing was changed.';
   return new Error(/Nothing was changed|may or may not/.test(detail) ? detail : `${detail} ${result}`);
 }

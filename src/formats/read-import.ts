@@ -1,83 +1,113 @@
 import type { Account } from '../budget/budget.js';
-import { ImportBatch } from '../model/import-batch.js';
+import type { ImportBatch } from '../model/import-batch.js';
 import type { Limits } from '../model/limits.js';
 import { Problem } from '../model/problem.js';
 import { Pace } from '../stream/pace.js';
-import { findHeader } from './csv-header.js';
-import { CsvReader } from './csv-reader.js';
-import { decodeText } from './decode-text.js';
-import { JsonReader } from './json-reader.js';
-import { Rows } from './rows.js';
-import { unpack } from './unpack.js';
-
-export interface ImportOptions {
-  /** Only a hint, since `curl` calls every file a form: the content decides the format. */
-  contentType?: string | undefined;
-  contentEncoding?: string | undefined;
-  idColumn?: string | undefined;
-  mode: 'merge' | 'replace';
-}
+import { decodeText, type EncodingChoice } from './bytes/decode-text.js';
+import { startsWith, unpack } from './bytes/unpack.js';
+import { findLayout } from './csv/layout.js';
+import { CsvReader } from './csv/reader.js';
+import { JsonReader } from './json/reader.js';
+import {
+  checkOptionsFit,
+  type Ending,
+  type ImportOptions,
+  type ImportReport,
+  type Reading,
+} from './options.js';
+import { Rows } from './rows/rows.js';
 
 /** Takes a file's text piece by piece, cut anywhere, and hands its rows to `Rows`. */
-interface Reader {
+interface TextReader {
   write(text: string): void | Promise<void>;
-  end(): void | Promise<void>;
-  /** Whether the file shows that it is whole, as `[]` does and a bare CSV header does not. */
-  readonly complete: boolean;
+  end(): Ending | Promise<Ending>;
 }
 
+type Result = Ending & { read: Reading };
+
+const ZIP_SIGNATURE = '504b0304';
 /** How much text is searched for a CSV header. */
 const HEAD_LENGTH = 64 * 1024;
 /** Stricter than a first bracket, because a CSV file may open with a title such as `[Draft] Guests`. */
-const JSON_OPENING = /^\s*(?:\{\s*["}]|\[\s*["{[\]])/;
-/** In a file with no CSV header, a sign that the error worth reporting is JSON's. */
-const JSON_TRACE = /^\s*[{[]|\n(?:\[\s*)?\{\s*"/;
+const JSON_OPENING = /^\s*(?:\{\s*["}]|\[\s*(?:["{[\]]|-?\d+\s*,))/;
+/** In a file with no CSV header, a sign that it was meant as JSON. */
+const JSON_TRACE = /^\s*(?:\{|\[(?![^\]\n"{]*\][ \t]*[^\s[]))|\n(?:\[\s*)?\{\s*"/;
 
 /**
- * Reads a whole file of occupants, or throws a `Problem` that gives the line and the cause.
+ * Reads a whole file of occupants into `batch`, or throws a `Problem` that gives the cause and the way on.
  * It stops reading there, so `body` must not be one whose `return` closes the socket of the reply.
  */
 export async function readImport(
   body: AsyncIterable<Uint8Array>,
   options: ImportOptions,
   limits: Limits,
-  roster = new ImportBatch(),
-  account?: Account,
-): Promise<ImportBatch> {
-  const contentType = options.contentType ?? '';
-  if (/^\s*multipart\//i.test(contentType)) {
+  batch: ImportBatch,
+  account: Account,
+): Promise<ImportReport> {
+  if (/^\s*multipart\//i.test(options.contentType ?? '')) {
     const detail = 'Send the file itself as the body, not a multipart form. In curl: --data-binary @FILE.';
     throw new Problem(415, 'unsupported-media-type', detail);
   }
-  const charset = /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1];
-  const rows = new Rows(roster, options.idColumn, limits, account);
+  const rows = new Rows(batch, options, limits, account);
   const pace = new Pace();
+  const zip = await startsWith(ZIP_SIGNATURE, unpack(body, options.contentEncoding, limits, pace));
+  const { read, complete } = zip.found
+    ? await readZip(zip.all, rows, pace)
+    : await readText(zip.all, options.contentType ?? '', rows, pace);
 
-  const open = async (head: string): Promise<Reader> => {
-    const header = JSON_OPENING.test(head) ? undefined : await findHeader(head, rows.idColumn, pace);
-    const meantAsJson = JSON_TRACE.test(head) || /json/i.test(contentType);
-    if (header instanceof Problem && (header.status === 415 || !meantAsJson)) throw header;
-    const isCsv = header !== undefined && !(header instanceof Problem);
-    const reader = isCsv ? new CsvReader(header, rows, limits, pace) : new JsonReader(rows, limits);
-    await reader.write(isCsv ? head.slice(header.offset) : head);
-    return reader;
-  };
+  const report = rows.report();
+  if (report.imported === 0 && options.mode === 'replace' && (!complete || report.skipped > 0)) {
+    const detail = `The file has no rows${report.skipped > 0 ? ' with an id' : ''}. To empty the room on purpose, import [] or DELETE the room.`;
+    throw new Problem(400, 'empty-import', detail);
+  }
+  return { ...report, read };
+}
 
-  let reader: Reader | undefined;
+async function readZip(bytes: AsyncIterable<Buffer>, rows: Rows, pace: Pace): Promise<Result> {
+  // Most servers never see a workbook, and need not load its libraries.
+  const { readWorkbook } = await import('./workbook/reader.js');
+  const { read, complete } = await readWorkbook(bytes, rows, pace);
+  return { read: { format: 'xlsx', ...read }, complete };
+}
+
+async function readText(
+  bytes: AsyncIterable<Buffer>,
+  contentType: string,
+  rows: Rows,
+  pace: Pace,
+): Promise<Result> {
+  const charset = /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1];
+  const encoding: EncodingChoice = { name: 'UTF-8' };
+  let reader: TextReader | undefined;
   let head = '';
-  for await (const text of decodeText(unpack(body, options.contentEncoding, limits, pace), charset)) {
+  for await (const text of decodeText(bytes, charset, encoding)) {
     if (reader) await reader.write(text);
     else {
       head += text;
-      if (head.length >= HEAD_LENGTH || JSON_OPENING.test(head.slice(0, 64))) reader = await open(head);
+      if (head.length >= HEAD_LENGTH || JSON_OPENING.test(head.slice(0, 64)))
+        reader = await openText(head, contentType, rows, pace);
     }
   }
-  reader ??= await open(head);
-  await reader.end();
-
-  if (roster.size === 0 && options.mode === 'replace' && !reader.complete) {
-    const detail = 'The file has no rows. To empty the room on purpose, import [] or DELETE the room.';
-    throw new Problem(400, 'empty-import', detail);
+  reader ??= await openText(head, contentType, rows, pace);
+  const { read, complete } = await reader.end();
+  if (encoding.guessedAt) {
+    const text = `Line ${encoding.guessedAt}: The file is not UTF-8, so it is read as Windows-1252. If its letters come out wrong, name its encoding, as in charset=windows-1251 (over HTTP, in Content-Type).`;
+    rows.warnings.once('encoding', text);
   }
-  return roster;
+  const format = reader instanceof JsonReader ? 'json' : 'csv';
+  return { read: { format, encoding: encoding.name, ...read }, complete };
+}
+
+async function openText(head: string, contentType: string, rows: Rows, pace: Pace): Promise<TextReader> {
+  const { idColumn, options } = rows;
+  const layout = JSON_OPENING.test(head) ? undefined : await findLayout(head, idColumn, options, pace);
+  if (layout && !layout.hasId && head.includes('\0'))
+    throw new Problem(415, 'unreadable-file', 'The file is not CSV, JSON or NDJSON text, nor a workbook.');
+  const meantAsJson =
+    !head.trim() || JSON_TRACE.test(head) || (/json/i.test(contentType) && options.header !== false);
+  const isCsv = layout !== undefined && (layout.hasId || !meantAsJson);
+  checkOptionsFit(isCsv ? 'csv' : 'json', options);
+  const reader = isCsv ? new CsvReader(layout, rows, pace) : new JsonReader(rows);
+  await reader.write(isCsv ? head.slice(layout.offset) : head);
+  return reader;
 }

@@ -1,5 +1,6 @@
 import type { Snapshot } from '../consistency/snapshot.js';
-import { type ImportOptions, readImport } from '../formats/read-import.js';
+import type { ImportOptions, ImportReport } from '../formats/options.js';
+import { readImport } from '../formats/read-import.js';
 import type { Entry, Occupant } from '../model/entry.js';
 import { ImportBatch } from '../model/import-batch.js';
 import type { LeaseInfo } from '../model/leases.js';
@@ -104,8 +105,8 @@ export class Room {
   /** Reads a file, and then applies all of it in one revision. */
   async importFile(
     bytes: AsyncIterable<Uint8Array>,
-    options: Partial<ImportOptions> & ImportTerms = {},
-  ): Promise<BatchResult & { readonly imported: number }> {
+    options: ImportOptions & ImportTerms = {},
+  ): Promise<BatchResult & Pick<ImportReport, 'imported' | 'skipped' | 'warnings'>> {
     const { admission, budget, limits, writer } = this.#context;
     // Refuse what can be refused before a long upload.
     const lease = leaseOf(options);
@@ -113,8 +114,8 @@ export class Room {
       using _place = admission.take('maxImports');
       using account = budget.open();
       const batch = new ImportBatch(account);
-      await readImport(bytes, { ...options, mode: options.mode ?? 'merge' }, limits, batch, account);
-      return { ...(await this.import(batch, options)), imported: batch.size };
+      const { imported, skipped, warnings } = await readImport(bytes, options, limits, batch, account);
+      return { ...(await this.import(batch, options)), imported, skipped, warnings };
     } catch (error) {
       const forLoad = error instanceof Problem && error.members.limit && error.status >= 429;
       if (forLoad && lease?.ttl) writer.turnedAway(this.name);

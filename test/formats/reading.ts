@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
+import { Budget } from '../../src/budget/budget.js';
 import { readImport } from '../../src/formats/read-import.js';
+import { ImportBatch } from '../../src/model/import-batch.js';
 import { DEFAULT_LIMITS } from '../../src/model/limits.js';
 import { Problem } from '../../src/model/problem.js';
 
@@ -24,13 +26,18 @@ async function* inPieces(file, size) {
   for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
 }
 
-/** Imports text, bytes or a stream of bytes, and gives each id's data. */
-export async function read(file, { piece = 65_536, limits = {}, ...options } = {}) {
+/** Imports text, bytes or a stream of bytes. Gives the report, and each id's data as `room`. */
+export async function report(file, { piece = 65_536, limits = {}, ...options } = {}) {
   const body = file[Symbol.asyncIterator] ? file : inPieces(file, piece);
-  const roster = await readImport(body, { mode: 'merge', ...options }, { ...DEFAULT_LIMITS, ...limits });
-  const rows = [...roster.rows().chunks()].flat();
-  return Object.fromEntries(rows.map(({ id, dataText }) => [id, JSON.parse(dataText)]));
+  const all = { ...DEFAULT_LIMITS, ...limits };
+  const account = new Budget(all).open();
+  const batch = new ImportBatch(account);
+  const result = await readImport(body, options, all, batch, account);
+  const rows = [...batch.rows().chunks()].flat();
+  return { ...result, room: Object.fromEntries(rows.map(({ id, dataText }) => [id, JSON.parse(dataText)])) };
 }
+
+export const read = async (file, options = {}) => (await report(file, options)).room;
 
 /** The document of the `Problem` that the import must throw. */
 export async function refusal(file, options = {}) {

@@ -61,7 +61,7 @@ test.each([
 ])('%s is imported as one revision', async (_what, file, headers) => {
   const room = newRoom();
   const reply = await room.import(file, '', headers);
-  expect(reply).toEqual({ status: 200, revision: 1, changed: true, count: 4, imported: 4 });
+  expect(reply).toMatchObject({ status: 200, revision: 1, changed: true, count: 4, imported: 4, skipped: 0 });
   expect(await room.contents()).toEqual(GUESTS);
 });
 

@@ -21,9 +21,10 @@ export function importRoute(app: App, { rooms, limits }: Service): void {
       summary: 'Import a file, all or nothing, in one revision',
       params: schemas.RoomPath,
       querystring: schemas.ImportQuery,
-      body: described('NDJSON, a JSON array or CSV, gzipped or not.', {
+      body: described('NDJSON, JSON, CSV or an .xlsx workbook, gzipped or not.', {
         [NDJSON]: file,
         'text/csv': file,
+        'application/vnd.openxmlformats-officedocument.spreadsheetml.sheet': file,
         'application/json': Type.Array(Type.Object({}, { additionalProperties: true })),
       }),
       response: { 200: json('Every row was applied.', schemas.ImportReply), ...problems },
@@ -37,6 +38,8 @@ export function importRoute(app: App, { rooms, limits }: Service): void {
         throw limitExceeded('maxImportBytes', limits);
       return room.importFile(upload(raw, limits), {
         ...query,
+        // The schema takes it as text, because it converts a value only where one type is allowed.
+        table: query.table === undefined || query.table === 'all' ? query.table : Number(query.table),
         contentType: headers['content-type'],
         contentEncoding: headers['content-encoding'],
       });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { fixture, GUESTS, read, refusal } from './reading.js';
+import { fixture, GUESTS, read, refusal } from '../reading.js';
 
 const occupants = Object.entries(GUESTS).map(([id, data]) => ({
   id,
@@ -70,14 +70,11 @@ test.each([
   [`[${GOOD},${GOOD}`, 'malformed-json', 3, /ends before its array is closed/],
   [`[${GOOD},]`, 'malformed-json', 2, /ends with a comma/],
   [`[${GOOD}${GOOD}]`, 'malformed-json', 2, /Expected ","/],
-  ['{"room":"a","occupants":[{"id":"a"}]', 'malformed-json', 1, /does not end/],
-  ['{"occupants":[],"id":"a"}', 'malformed-json', 1, /does not end/],
+  ['{"room":"a","occupants":[{"id":"a"}]', 'malformed-json', 1, /not valid JSON/],
   [`${GOOD}42\n`, 'invalid-row', 2, /must be a JSON object/],
-  ['["a","b"]', 'invalid-row', 1, /^Line 1, row 1: .*must be a JSON object/],
   ['[{"id":"a"},{"id":"b"},{"id":null}]', 'invalid-id', 1, /^Line 1, row 3: /],
   [`${GOOD}{"id":1.5}`, 'invalid-id', 2, /text or an integer/],
   [`${GOOD}{"name":"Dana"}`, 'no-id-column', 2, /no "id" field among "name"/],
-  ['{"users":[{"id":"a"}]}', 'no-id-column', 1, /among "users"/],
   ['{"id":"a","ID":"b"}', 'ambiguous-id-column', 1, /"id" and "ID"/],
   ['{"id":"a","data":{},"team":"red"}', 'invalid-row', 1, /"team" would be lost/],
   [`${GOOD}{"id":"a","n":12345678901234567891}`, 'unsafe-number', 2, /as a string/],

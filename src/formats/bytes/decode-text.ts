@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
-import { Problem } from '../model/problem.js';
+import { Problem } from '../../model/problem.js';
 
 interface Encoding {
   readonly name: string;
@@ -12,17 +12,29 @@ interface Encoding {
   endsShort?(): boolean;
 }
 
+export interface EncodingChoice {
+  name: string;
+  /** The line of the first byte that was read as Windows-1252 for want of a better guess. */
+  guessedAt?: number;
+}
+
 /** How many bytes, from the first that is not ASCII, must be valid for a file to count as UTF-8. */
 const EVIDENCE_BYTES = 4096;
+const WESTERN = /1252$|^latin-?1$|8859-1$/i;
 /** What `é`, `°` and `’` in UTF-8 turn into when they are read as Windows-1252, and undefined bytes. */
 const NOT_WINDOWS_1252 = /[ÂÃ][\xa0-\xbf‚„…†‡ˆ‰Š‹ŒŽ˜™š›œžŸƒ€–]|â€|\ufffd/;
 
 /**
  * A file's text without its byte-order mark, and with `\n` for every kind of line ending.
  * ASCII is the same in UTF-8 and in the Windows code pages, so the choice between them waits for
- * the first other byte, however late that comes. `charset` names the code page.
+ * the first other byte, however late that comes. `charset` names the code page, and `choice` is told
+ * which encoding was taken.
  */
-export async function* decodeText(chunks: AsyncIterable<Buffer>, charset = ''): AsyncGenerator<string> {
+export async function* decodeText(
+  chunks: AsyncIterable<Buffer>,
+  charset = '',
+  choice: EncodingChoice = { name: 'UTF-8' },
+): AsyncGenerator<string> {
   let encoding: Encoding | undefined;
   let held: Buffer = Buffer.alloc(0);
   let opened = false;
@@ -59,7 +71,9 @@ export async function* decodeText(chunks: AsyncIterable<Buffer>, charset = ''): 
       const evidence = held.subarray(0, EVIDENCE_BYTES);
       const whole = held.length > EVIDENCE_BYTES ? evidence.subarray(0, wholeUtf8Length(evidence)) : evidence;
       encoding = isUtf8(whole) ? UTF_8 : codePage(charset);
+      if (encoding.name === 'Windows-1252' && !WESTERN.test(charset)) choice.guessedAt = line;
     }
+    choice.name = encoding.name;
     const { text, faulty } = encoding.decode(take(last ? held.length : encoding.wholeLength(held)));
     yield* tidy(text, last || faulty);
     if (faulty || (last && encoding.endsShort?.())) {
@@ -76,8 +90,7 @@ export async function* decodeText(chunks: AsyncIterable<Buffer>, charset = ''): 
 }
 
 const SIGNATURES = [
-  ['504b0304', 'a zip archive or an .xlsx or .ods workbook'],
-  ['d0cf11e0', 'an .xls workbook'],
+  ['d0cf11e0', 'an .xls workbook, or one with a password'],
   ['25504446', 'a PDF'],
   ['fffe0000', 'UTF-32 text'],
   ['0000feff', 'UTF-32 text'],
@@ -87,7 +100,11 @@ function markedEncoding(head: Buffer): { encoding: Encoding; markLength: number 
   const hex = head.toString('hex', 0, 4);
   const kind = SIGNATURES.find(([signature]) => signature === hex)?.[1];
   if (kind)
-    throw new Problem(415, 'unreadable-file', `The file is ${kind}. Save it as CSV or JSON in UTF-8.`);
+    throw new Problem(
+      415,
+      'unreadable-file',
+      `The file is ${kind}. Save it as .xlsx, or as CSV or JSON in UTF-8.`,
+    );
   if (hex.startsWith('efbbbf')) return { encoding: UTF_8, markLength: 3 };
   if (hex.startsWith('fffe')) return { encoding: utf16('LE'), markLength: 2 };
   if (hex.startsWith('feff')) return { encoding: utf16('BE'), markLength: 2 };

@@ -1,8 +1,8 @@
 import { pipeline, type Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate } from 'node:zlib';
-import { type Limits, limitExceeded } from '../model/limits.js';
-import { Problem, quote } from '../model/problem.js';
-import type { Pace } from '../stream/pace.js';
+import { type Limits, limitExceeded } from '../../model/limits.js';
+import { Problem, quote } from '../../model/problem.js';
+import type { Pace } from '../../stream/pace.js';
 
 type Bytes = AsyncIterable<Buffer>;
 
@@ -56,9 +56,16 @@ function undoEncoding(chunks: Bytes, contentEncoding = ''): Bytes {
 }
 
 async function* gunzipIfPacked(chunks: Bytes): Bytes {
+  const { found, all } = await startsWith('1f8b', chunks);
+  yield* found ? decompress(all, () => createGunzip(ZLIB)) : all;
+}
+
+/** Looks for a signature, given in hex. `all` has the bytes that were looked at too. */
+export async function startsWith(signature: string, chunks: Bytes): Promise<{ found: boolean; all: Bytes }> {
   const iterator = chunks[Symbol.asyncIterator]();
+  const length = signature.length / 2;
   let head = Buffer.alloc(0);
-  while (head.length < 2) {
+  while (head.length < length) {
     const next = await iterator.next();
     if (next.done) break;
     head = Buffer.concat([head, next.value]);
@@ -71,7 +78,7 @@ async function* gunzipIfPacked(chunks: Bytes): Bytes {
       await iterator.return?.();
     }
   }
-  yield* head[0] === 0x1f && head[1] === 0x8b ? decompress(all(), () => createGunzip(ZLIB)) : all();
+  return { found: head.toString('hex', 0, length) === signature, all: all() };
 }
 
 async function* decompress(chunks: Bytes, create: () => Transform): Bytes {

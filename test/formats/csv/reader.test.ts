@@ -1,7 +1,7 @@
 import { parse } from 'csv-parse/sync';
 import { stringify } from 'csv-stringify/sync';
 import { expect, test } from 'vitest';
-import { fixture, GUESTS, read, refusal } from './reading.js';
+import { fixture, GUESTS, read, refusal } from '../reading.js';
 
 const CSV = fixture('guests.csv');
 const table = parse(CSV);
@@ -73,10 +73,8 @@ test.each([
   ['language,name\nen,Dana\nid,Brett\nfr,Chris', 'no-id-column', 1, /among "language", "name"/],
   ['<html><body>502 Bad Gateway</body></html>', 'no-id-column', 1, /Bad Gateway/],
   ['id,name,ID\na,Dana,b', 'ambiguous-id-column', 1, /"id" and "ID"/],
-  ['id,name,name\na,Dana,D', 'malformed-csv', 1, /Two columns are named "name"/],
   ['id,name\na,"x\ny"\nb,Lee, Dana', 'malformed-csv', 4, /Too many cells: the header has 2.*"Dana"/],
   ['id,name,\na,Lee,Dana', 'malformed-csv', 2, /Too many cells/],
-  [',id\n0,a', 'malformed-csv', 2, /Cell 1 holds "0", but its column has no name/],
   ['Title\r\nid,name\r\n\r\na,"Dana\r\nb,Brett\r\n', 'malformed-csv', 4, /never closed/],
   ['id,name\na,"Dana\nb,"Brett"\nc,Chris', 'malformed-csv', 2, /left open/],
   ['id,"name\na,Dana', 'malformed-csv', 1, /never closed/],
@@ -88,10 +86,6 @@ test.each([
   ['id,data,note\na,{},\nb,{},late', 'invalid-row', 3, /"note" would be lost/],
   ['id,data,data.n\na,"{""n"":1}",1\nb,"{""n"":1}",2', 'invalid-row', 3, /"data.n" would be lost/],
   ['id,data.a,data.a.b\nx,1,2', 'invalid-row', 2, /Two columns give a value/],
-  ['id,name,score\na,Dana,2\nTotal,,"1,266.5"\n', 'invalid-row', 3, /"Total" looks like a total/],
-  ['id,name\na,Dana\n\nPrinted on 1 May,\n', 'invalid-row', 4, /footer/],
-  ['id,data,revision\na,{},3\nTotal,,3\n', 'invalid-row', 3, /total/],
-  ['id|name\n--+----\na|Dana\n(1 row)\n', 'invalid-row', 4, /footer/],
 ])('refuses %j', async (file, code, line, detail) => {
   expect(await refusal(file)).toMatchObject({ code, line, detail: expect.stringMatching(detail) });
 });

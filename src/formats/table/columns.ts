@@ -1,0 +1,187 @@
+import { isObject, type JsonObject, parseJson } from '../../model/json.js';
+import { DEFAULT_LIMITS } from '../../model/limits.js';
+import { Problem, quote } from '../../model/problem.js';
+import { OCCUPANT_ROOTS, type Value } from '../../query/roots.js';
+import { fieldOf } from '../../query/run/reader.js';
+import { parsePath } from '../../query/syntax/path.js';
+import { Scanner } from '../../query/syntax/scanner.js';
+import { cellOf, unguardFormula } from '../csv-cell.js';
+import { likelyId, nameTheId } from '../rows/id-column.js';
+import { READ_ONLY_FIELDS, type Rows, setField } from '../rows/rows.js';
+import { advice, besideData } from '../rows/wording.js';
+import type { Line } from './line.js';
+import { placeOf } from './refusals.js';
+import type { Table } from './table.js';
+
+interface Column {
+  readonly index: number;
+  readonly name: string;
+  /** `json` is the `data` column, and `path` one such as `data.team`. */
+  readonly kind: 'json' | 'path' | 'read-only' | 'plain';
+  /** For a path, its fields below `data`. */
+  readonly fields?: readonly string[];
+}
+
+/** How a spreadsheet saves a number of twelve digits or more. */
+const ROUNDED = /^\d(?:[.,]\d+)?E\+(?:1[1-9]|[2-9]\d)$/;
+const FORMULA_ERROR = /^#(?:N\/A|REF!|VALUE!|NAME\?|DIV\/0!|NULL!|NUM!)$/;
+
+/** Whether these are columns that an export writes, and so have its formula guard and its paths. */
+export function isExportHeader(names: readonly string[], idIndex: number): boolean {
+  return names.every((name, index) => !name || index === idIndex || meaningOf(name.trim()).kind !== 'plain');
+}
+
+/** Turns the lines of a table into rows, by what its header says about them. */
+export class Columns {
+  readonly #table: Table;
+  readonly #rows: Rows;
+  readonly #sheet: string | undefined;
+  /** Each column's name in `data`. One that the header leaves empty has none until it holds something. */
+  readonly #names: string[] = [];
+  /** For each name in use, the number that its last repeat got. */
+  readonly #taken = new Map<string, number>();
+  readonly #idIndex: number;
+  /** The named columns, but for the id's. */
+  readonly #columns: Column[] = [];
+  readonly #json: Column | undefined;
+  readonly #exported: boolean;
+  readonly #hasPaths: boolean;
+
+  constructor(table: Table, rows: Rows, sheet: string | undefined) {
+    this.#table = table;
+    this.#rows = rows;
+    this.#sheet = sheet;
+    const header = table.names.map((name) => name.trim());
+    for (const name of header) this.#taken.set(name, 0);
+    for (const [index, name] of header.entries()) {
+      const unnamed = table.headless && table.top.cells[index] ? `column_${index + 1}` : '';
+      this.#names.push(name ? this.#distinct(name) : unnamed);
+      if (name && this.#names[index] !== name)
+        this.#warn(table.top.line, `A second column is named ${quote(name)}`, index);
+    }
+    const { idColumn } = rows;
+    this.#idIndex = table.headless && !idColumn.chosen ? table.key : idColumn.among(this.#names, 'column');
+    if (this.#idIndex < 0) {
+      const names = this.#names.filter(Boolean);
+      throw new Problem(400, 'no-id-column', `${idColumn.absentFrom(names, 'column')} ${nameTheId(names)}`);
+    }
+    for (const [index, name] of this.#names.entries()) {
+      if (name && index !== this.#idIndex) this.#columns.push({ index, name, ...meaningOf(name) });
+    }
+    this.#json = this.#columns.find(({ kind }) => kind === 'json');
+    this.#exported = table.exported;
+    this.#hasPaths = this.#columns.some(({ kind }) => kind === 'path');
+  }
+
+  get reading(): { columns: string[]; idColumn: string } {
+    return { columns: this.#names.filter(Boolean), idColumn: this.#names[this.#idIndex] ?? '' };
+  }
+
+  add(line: Line): void {
+    const { cells, number } = line;
+    const isOurs = this.#exported && this.#json !== undefined;
+    if (line.fault && !isOurs) throw line.fault;
+    for (let index = 0; index < cells.length; index++) {
+      if (cells[index] && !this.#names[index]) this.#addUnnamed(line, index);
+    }
+    const cell = cells[this.#idIndex] ?? '';
+    if (!isOurs) {
+      if (ROUNDED.test(cell) || line.rounded?.includes(this.#idIndex)) throw this.#rounded(cell);
+      if (cell[0] === '#' && FORMULA_ERROR.test(cell)) {
+        this.#rows.addWithoutId(number, `The id is a formula's error, ${cell}.`);
+        return;
+      }
+    }
+    this.#rows.add(this.#exported ? unguardFormula(cell) : cell, this.#dataOf(cells), number);
+  }
+
+  #dataOf(cells: readonly string[]): Record<string, unknown> {
+    const data = this.#json && this.#parseData(cells[this.#json.index] ?? '');
+    if (data) {
+      const lost = this.#columns.find(({ index, kind, fields }) => {
+        if (!cells[index]) return false;
+        return fields ? cells[index] !== cellOf(fields.reduce<Value>(fieldOf, data)) : kind === 'plain';
+      });
+      if (lost) throw besideData(lost.name, 'column');
+      return data;
+    }
+    const fields = {};
+    if (this.#exported && (this.#hasPaths || (this.#json && !cells[this.#json.index]))) {
+      for (const { index, fields: path } of this.#columns) {
+        const cell = cells[index];
+        if (path && cell) setPath(fields, path, unguardFormula(cell));
+      }
+    } else for (const { index, name } of this.#columns) setField(fields, name, cells[index] ?? '');
+    return fields;
+  }
+
+  #parseData(cell: string): JsonObject | undefined {
+    // Among other people's columns, `data` may hold any text. In an export, broken JSON is a mistake.
+    if (!(this.#exported ? /^\s*\{/ : /^\s*\{\s*["}]/).test(cell)) return undefined;
+    return parseJson(cell, this.#rows.account) as JsonObject;
+  }
+
+  /** A second `name` becomes `name_2`. */
+  #distinct(name: string): string {
+    let count = (this.#taken.get(name) ?? 0) + 1;
+    while (count > 1 && this.#taken.has(`${name}_${count}`)) count++;
+    this.#taken.set(name, count);
+    return count === 1 ? name : `${name}_${count}`;
+  }
+
+  #addUnnamed(line: Line, index: number): void {
+    const { headless, top } = this.#table;
+    const cell = quote(line.cells[index] ?? '');
+    // In text, a cell past the header is usually half of the one before it, with the rest out of place.
+    if (index >= top.width && !headless && this.#sheet === undefined) {
+      const detail = `Too many cells: the header has ${top.width}, and cell ${index + 1} holds ${cell}. Put quotes round a cell that contains the delimiter, or name its column in the header.`;
+      throw new Problem(400, 'malformed-csv', detail);
+    }
+    if (this.#exported && this.#columns.length > 0) {
+      const detail = `Cell ${index + 1} holds ${cell}, but its column has no name. Name it in the header, or remove it.`;
+      throw new Problem(400, 'malformed-csv', detail);
+    }
+    const name = this.#distinct(`column_${index + 1}`);
+    this.#names[index] = name;
+    this.#columns.push({ index, name, kind: 'plain' });
+    if (!headless) this.#warn(line, `Column ${index + 1} has no name but holds ${cell}`, index);
+  }
+
+  #warn(line: Line, cause: string, index: number): void {
+    const text = `${placeOf(line.number, this.#sheet)}: ${cause}, so it is imported as ${quote(this.#names[index] ?? '')}.`;
+    this.#rows.warnings.add('columns that were given a name', text);
+  }
+
+  #rounded(id: string): Problem {
+    const other = likelyId(this.#columns.map(({ name }) => name));
+    const detail = `A spreadsheet has rounded the id ${quote(id)}, and its last digits are lost. Export the file again with that column as text, or take the id from another column with ${other ? advice('idColumn', other) : 'idColumn'}.`;
+    return new Problem(400, 'invalid-id', detail);
+  }
+}
+
+function meaningOf(name: string): Pick<Column, 'kind' | 'fields'> {
+  const lower = name.toLowerCase();
+  if (lower === 'data') return { kind: 'json' };
+  if (READ_ONLY_FIELDS.some((field) => field.toLowerCase() === lower.replace(/[ _]/g, '')))
+    return { kind: 'read-only' };
+  if (!name.startsWith('data.')) return { kind: 'plain' };
+  try {
+    const { written, fields } = parsePath(new Scanner('select', name, DEFAULT_LIMITS), OCCUPANT_ROOTS);
+    return written === name ? { kind: 'path', fields } : { kind: 'plain' };
+  } catch (error) {
+    if (error instanceof Problem) return { kind: 'plain' };
+    throw error;
+  }
+}
+
+function setPath(data: Record<string, unknown>, path: readonly string[], cell: string): void {
+  let holder = data;
+  for (const [depth, field] of path.entries()) {
+    const last = depth === path.length - 1;
+    if (!Object.hasOwn(holder, field)) setField(holder, field, last ? cell : {});
+    else if (last || !isObject(holder[field])) {
+      throw new Problem(400, 'invalid-row', `Two columns give a value for the field ${quote(field)}.`);
+    }
+    holder = holder[field] as Record<string, unknown>;
+  }
+}

@@ -1,0 +1,42 @@
+import { dateToSerial, format, getFormatFromId, isDateFormat } from 'numfmt';
+
+/** A spreadsheet keeps 15 digits of a number. */
+export const LEAST_ROUNDED = 1e15;
+const DAYS_FROM_1900_TO_1904 = 1462;
+/** The ids from here on are a workbook's own. */
+const FIRST_CUSTOM_FORMAT = 164;
+/** Excel's own limit. */
+const LONGEST_FORMAT = 255;
+
+export function formatOf(id: number, custom: ReadonlyMap<number, string>): string {
+  const isBuiltIn = id >= 0 && id < FIRST_CUSTOM_FORMAT;
+  const pattern = custom.get(id) ?? (isBuiltIn ? getFormatFromId(id) : undefined);
+  return pattern && pattern.length <= LONGEST_FORMAT && pattern !== '@' ? pattern : 'General';
+}
+
+/** A number as the sheet shows it in a column that is wide enough. */
+export function numberText(value: number, pattern: string, from1904: boolean): string {
+  if (pattern === 'General' && Number.isInteger(value) && Math.abs(value) < LEAST_ROUNDED)
+    return String(value);
+  try {
+    const isDate = from1904 && isDateFormat(pattern) && /[dy]/i.test(pattern.replace(/\[.*?\]|".*?"/g, ''));
+    return format(pattern, isDate ? value + DAYS_FROM_1900_TO_1904 : value).trim();
+  } catch {
+    return numberText(value, 'General', false);
+  }
+}
+
+/** For the few writers that store a date as ISO 8601 text. */
+export function dateText(iso: string, pattern: string): string {
+  const parts = /^(\d{4})-(\d\d)-(\d\d)(?:T(\d\d):(\d\d):(\d\d))?/.exec(iso);
+  const serial = parts && dateToSerial(parts.slice(1).map((part) => Number(part ?? 0)));
+  return serial && pattern !== 'General' ? numberText(serial, pattern, false) : iso;
+}
+
+/** A workbook writes control characters as `_x000D_`. Line ends and padding are treated as in CSV. */
+export function stringText(stored: string): string {
+  const text = stored.includes('_x')
+    ? stored.replace(/_x([\da-fA-F]{4})_/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
+    : stored;
+  return (text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text).trim();
+}

@@ -1,0 +1,45 @@
+import { Problem, quote } from '../../model/problem.js';
+import type { Pace } from '../../stream/pace.js';
+import { checkOptionsFit, type Ending } from '../options.js';
+import { fold } from '../rows/id-column.js';
+import type { Rows } from '../rows/rows.js';
+import { advice } from '../rows/wording.js';
+import { TableReader } from '../table/reader.js';
+import { Archive } from './archive.js';
+import { SheetReader } from './sheet-reader.js';
+import { type Sheet, Workbook } from './workbook.js';
+
+/** Reads the sheet that is asked for, or all that are not hidden, as one file of tables. */
+export async function readWorkbook(
+  bytes: AsyncIterable<Buffer>,
+  rows: Rows,
+
+  pace: Pace,
+): Promise<Ending> {
+  const { limits, options, warnings, account } = rows;
+  const workbook = new Workbook(await Archive.open(bytes, limits, account, pace), limits, account, pace);
+  await workbook.load();
+  checkOptionsFit('xlsx', options);
+  const tables = new TableReader(rows);
+  for (const { name, part, hidden } of options.sheet === undefined
+    ? workbook.sheets
+    : [named(options.sheet, workbook.sheets)]) {
+    if (hidden && options.sheet === undefined) {
+      warnings.add(
+        'hidden sheets',
+        `The hidden sheet ${quote(name)} is left out. To read it, use ${advice('sheet', name)}.`,
+      );
+      continue;
+    }
+    tables.begin(name);
+    await workbook.read(part, new SheetReader(name, workbook, tables, warnings));
+  }
+  return tables.end();
+}
+
+function named(wanted: string, sheets: readonly Sheet[]): Sheet {
+  const sheet = sheets.find(({ name }) => fold(name) === fold(wanted)) ?? sheets[Number(wanted) - 1];
+  if (sheet) return sheet;
+  const choices = sheets.slice(0, 20).map(({ name }) => advice('sheet', name));
+  throw new Problem(400, 'no-such-table', `There is no sheet ${quote(wanted)}. Use ${choices.join(' or ')}.`);
+}
