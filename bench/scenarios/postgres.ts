@@ -8,6 +8,8 @@ import { Peer } from '../servers/peer.js';
 import { Roomstream } from '../servers/roomstream.js';
 
 const BUSY = 1000;
+const SMALL = 50;
+const ROOMS = Array.from({ length: 1000 }, (_, n) => `room${n}`);
 
 /** One node against Fastify + PostgreSQL, in the same durable database. */
 export const postgres: Scenario = {
@@ -24,6 +26,15 @@ export const postgres: Scenario = {
     await Promise.all([node.fill(BUSY, 'busy'), plain.fill(BUSY, 'busy')]);
     const [ours, peer] = await race([node.visited(BUSY, ['busy']), plain.visited(BUSY, ['busy'])], settings);
     yield { work: 'on PostgreSQL, enter and leave one room', ours, peer, target: 5 };
+
+    for (const room of ROOMS) await Promise.all([node.fill(SMALL, room), plain.fill(SMALL, room)]);
+    const spread = await race([node.visited(SMALL, ROOMS), plain.visited(SMALL, ROOMS)], settings);
+    yield {
+      work: `on PostgreSQL, enter and leave 1,000 rooms of ${SMALL}`,
+      ours: spread[0],
+      peer: spread[1],
+      target: 1,
+    };
 
     await Promise.all([node.fill(size), plain.fill(size)]);
     await node.stop();

@@ -1,10 +1,6 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { chmod, mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { pgbouncer, startPgbouncer } from '../../support/pgbouncer.js';
 import {
   type Cluster,
   freshDatabaseUrl,
@@ -12,8 +8,9 @@ import {
   sql,
   startCluster,
 } from '../../support/postgres.js';
-import { freePort, postgresPrograms, unprivileged } from '../../support/postgres-cluster.js';
-import { findProgram, lacking } from '../../support/programs.js';
+import { freePort, postgresPrograms } from '../../support/postgres-cluster.js';
+import { startRelay } from '../../support/postgres-relay.js';
+import { lacking } from '../../support/programs.js';
 import { crowd, KEEP_ALL } from '../model-room.js';
 import { catchUp, eventually, expectSameCopy, openNode, roomOn } from './nodes.js';
 
@@ -81,37 +78,65 @@ describe.skipIf(lacking('The PostgreSQL server', postgresPrograms, 'unusual data
     expect((await openNode(standby.url)).epoch).toBe(epoch);
   });
 
-  const pgbouncer = findProgram('pgbouncer');
+  test('a commit whose wait for the standby is cancelled is not acknowledged', async () => {
+    const url = await databaseWith('unconfirmed', '');
+    const room = await roomOn(
+      { store: await openNode(`${url}?options=-cclient_min_messages%3Derror`) },
+      'hall',
+    );
+    const waitFor = async (names: string) => {
+      await sql(url, `alter system set synchronous_standby_names = '${names}'`);
+      await sql(url, 'select pg_reload_conf()');
+    };
+    await waitFor('absent');
+    onTestFinished(() => waitFor(''));
+    const cancel = `select pg_cancel_backend(pid) from pg_stat_activity where wait_event = 'SyncRep'`;
+    const outcomes = new Set();
+    // The setting takes a moment to reach the server's processes.
+    await eventually(async () => {
+      const writing = room
+        .write([{ dana: { n: room.head.revision } }])
+        .catch((error) => outcomes.add(error.code));
+      let [settled, cancelled] = [false, false];
+      void writing.then(() => (settled = true));
+      while (!settled && !cancelled) cancelled = (await sql(url, cancel)).length > 0;
+      await writing;
+      return cancelled;
+    }).toBe(true);
+    expect(outcomes).toEqual(new Set(['outcome-unknown']));
+  });
+
+  test.skipIf(!pgbouncer)('a node listens through a pooler only when it is told to', async () => {
+    await databaseWith('listening', '');
+    const url = await startPgbouncer(cluster, 'listening', {
+      pool_mode: 'transaction',
+      default_pool_size: 1,
+    });
+    const channels = () => sql(url, 'select pg_listening_channels()');
+    const relay = await startRelay(url);
+    onTestFinished(relay.close);
+    const store = await openNode(relay.url);
+    expect(store.summary).toContain('behind a pooler');
+    const gaveUp = new Promise((resolve) => {
+      relay.intercept((chunk, { client, server }) => {
+        if (chunk.includes('listen "')) server.once('data', resolve);
+        client.once('close', resolve);
+        server.write(chunk);
+      });
+    });
+    store.watch(() => {});
+    await gaveUp;
+    expect(await channels()).toEqual([]);
+    (await openNode(`${url}?listen=always`)).watch(() => {});
+    await eventually(channels).toHaveLength(1);
+  });
+
   test.skipIf(lacking('PgBouncer', pgbouncer, 'pooling'))(
     'nodes work through a transaction pooler',
     async () => {
       await databaseWith('pooled', '');
-      const directory = await mkdtemp(join(tmpdir(), 'roomstream-pgbouncer-'));
-      await chmod(directory, 0o755);
-      const port = await freePort();
-      const settings = [
-        '[databases]',
-        `pooled = host=127.0.0.1 port=${cluster.port} user=postgres`,
-        '[pgbouncer]',
-        'listen_addr = 127.0.0.1',
-        `listen_port = ${port}`,
-        'unix_socket_dir =',
-        'auth_type = any',
-        'pool_mode = transaction',
-        'default_pool_size = 3',
-        'server_round_robin = 1',
-      ];
-      await writeFile(join(directory, 'pgbouncer.ini'), settings.join('\n'));
-      const as = { ...(await unprivileged()), cwd: directory };
-      const pooler = spawn(pgbouncer as string, ['pgbouncer.ini'], { ...as, stdio: 'ignore' });
-      onTestFinished(async () => {
-        pooler.kill('SIGKILL');
-        await once(pooler, 'exit');
-        await rm(directory, { recursive: true });
-      });
-      const url = `postgres://postgres@127.0.0.1:${port}/pooled`;
-      await eventually(() => sql(url, 'select')).toHaveLength(1);
-
+      const settings = { pool_mode: 'transaction', default_pool_size: 3, server_round_robin: 1 };
+      const url = await startPgbouncer(cluster, 'pooled', settings);
       const nodes = [{ store: await openNode(url) }, { store: await openNode(url) }];
       const race = async (name: string) => {
         const [a, b] = await Promise.all(nodes.map((node) => roomOn(node, name)));

@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import pg from 'pg';
 import { ANSWER_MS } from '../pool/connection.js';
 import { causeOf } from '../pool/failure.js';
@@ -88,7 +89,7 @@ export class Connector {
       database: settings.dbname,
       host: host.address ?? host.name,
       port: host.port,
-      ssl: tls ? { ...tls, host: host.name } : false,
+      ssl: tls ? { ...tls, host: host.name, servername: isIP(host.name) ? undefined : host.name } : false,
       sslnegotiation: settings.sslnegotiation as pg.ClientConfig['sslnegotiation'],
       enableChannelBinding: tls !== undefined && this.#authentication.binds,
       connectionTimeoutMillis: ANSWER_MS,
