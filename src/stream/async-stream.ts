@@ -7,10 +7,10 @@ import { AsyncLazyList } from './lazy-list.js';
 import { Pace } from './pace.js';
 import { Pipeline } from './pipeline.js';
 import { generate, iterate } from './sources/generated.js';
-import { type Input, planOf } from './sources/input.js';
+import { type ElementOf, type Input, planOf, type Zipped } from './sources/input.js';
 import type { Text } from './sources/line-splitter.js';
 import { type LineOptions, lines, type NdjsonOptions, ndjson } from './sources/lines.js';
-import { concat } from './sources/several.js';
+import { concat, merge, zip } from './sources/several.js';
 import { planOfChunks } from './sources/sources.js';
 
 /**
@@ -54,6 +54,16 @@ export class AsyncStream<T> extends Pipeline<T, 'async'> implements AsyncIterabl
 
   static concat<T>(...inputs: Input<T>[]): AsyncStream<T> {
     return new AsyncStream(concat(inputs, true));
+  }
+
+  /** Tuples of one element from each input, until the shortest ends. */
+  static zip<I extends Input<unknown>[]>(...inputs: I): AsyncStream<Zipped<I>> {
+    return new AsyncStream(zip<Zipped<I>>(inputs, true));
+  }
+
+  /** The elements of all inputs as they come. Those of one input keep their order. */
+  static merge<I extends Input<unknown>[]>(...inputs: I): AsyncStream<ElementOf<I[number]>> {
+    return new AsyncStream(merge(inputs));
   }
 
   /** The lines of a text, or of its pieces, without their endings. */

@@ -8,12 +8,23 @@ import {
 } from './collect/collector.js';
 import { adderFor, type Container } from './collect/containers.js';
 import { ListCollector } from './collect/sinks.js';
-import { type Statistics, Tally } from './collect/statistics.js';
-import { unmodifiable } from './collect/unmodifiable.js';
+import {
+  addNumber,
+  addNumeric,
+  averageOf,
+  emptyTally,
+  mergeTallies,
+  type Statistics,
+  type Sum,
+  statisticsOf,
+  sumOf,
+  type Tally,
+} from './collect/statistics.js';
 import { type Immediate, immediate, reduced } from './engine/promises.js';
 import { DuplicateKeyError, describe, requireFunctions } from './errors.js';
 import { type Comparator, immediateOrder, naturalOrder } from './order.js';
 import { isIterable } from './sources/input.js';
+import { unmodifiable } from './unmodifiable.js';
 
 type Mapper<T, R> = (element: T) => R;
 type Operator<T> = (left: T, right: T) => T;
@@ -98,7 +109,7 @@ export function toSet<T>(): Gives<T, Set<T>> {
 
 export function toUnmodifiableSet<T>(): Gives<T, ReadonlySet<NonNullable<T>>> {
   const checked = mapping((element: T) => present('toUnmodifiableSet', element), toSet<NonNullable<T>>());
-  return collectingAndThen(checked, unmodifiable);
+  return collectingAndThen(checked, (set) => unmodifiable(Object.freeze(set)));
 }
 
 /** Without `merge`, a second element with the same key throws a `DuplicateKeyError`. */
@@ -147,7 +158,7 @@ export function toUnmodifiableMap<T, K, V, P = never>(
     (element) => checked(value(element)),
     merge && ((left, right) => checked(merge(left, right))),
   );
-  return collectingAndThen(entries, unmodifiable);
+  return collectingAndThen(entries, (map) => unmodifiable(Object.freeze(map)));
 }
 
 export function counting<T>(): Gives<T, number> {
@@ -159,31 +170,34 @@ export function counting<T>(): Gives<T, number> {
   );
 }
 
-export function summarizing(): Gives<number, Statistics>;
-export function summarizing<T>(mapper: Mapper<T, number>): Gives<T, Statistics>;
-export function summarizing<T>(
-  mapper: Mapper<T, number> = identity as Mapper<T, number>,
-): Gives<T, Statistics> {
+function tallying<T, R>(
+  mapper: Mapper<T, unknown>,
+  add: typeof addNumber,
+  finisher: Mapper<Tally, R>,
+): Gives<T, R> {
   requireFunctions('A numeric collector', mapper);
-  return of<T, Tally, Statistics>(
-    () => new Tally(),
-    (tally, element) => tally.add(mapper(element)),
-    (left, right) => left.merge(right),
-    (tally) => tally.statistics(),
-  );
+  return of<T, Tally, R>(emptyTally, (tally, element) => add(tally, mapper(element)), mergeTallies, finisher);
 }
 
-export function summing(): Gives<number, number>;
+export function summarizing(): Gives<number, Statistics>;
+export function summarizing<T>(mapper: Mapper<T, number>): Gives<T, Statistics>;
+export function summarizing<T>(mapper: Mapper<T, unknown> = identity): Gives<T, Statistics> {
+  return tallying(mapper, addNumber, statisticsOf);
+}
+
+/** Of numbers or of bigints. */
+export function summing<T extends number | bigint = number>(): Gives<T, Sum<T>>;
 export function summing<T>(mapper: Mapper<T, number>): Gives<T, number>;
-export function summing<T>(mapper = identity as Mapper<T, number>): Gives<T, number> {
-  return collectingAndThen(summarizing(mapper), ({ sum }) => sum);
+export function summing<T>(mapper: Mapper<T, bigint>): Gives<T, Sum<bigint>>;
+export function summing<T>(mapper: Mapper<T, unknown> = identity): Gives<T, number | bigint> {
+  return tallying(mapper, addNumeric, sumOf);
 }
 
 /** The average of no elements is 0. */
-export function averaging(): Gives<number, number>;
-export function averaging<T>(mapper: Mapper<T, number>): Gives<T, number>;
-export function averaging<T>(mapper = identity as Mapper<T, number>): Gives<T, number> {
-  return collectingAndThen(summarizing(mapper), ({ average }) => average);
+export function averaging(): Gives<number | bigint, number>;
+export function averaging<T>(mapper: Mapper<T, number | bigint>): Gives<T, number>;
+export function averaging<T>(mapper: Mapper<T, unknown> = identity): Gives<T, number> {
+  return tallying(mapper, addNumeric, averageOf);
 }
 
 export function reducing<T>(operator: Operator<T>): Gives<T, T | undefined>;

@@ -15,6 +15,7 @@ import {
 import { listSink } from './collect/list-sink.js';
 import { makerLike, type SameKind } from './collect/same-kind.js';
 import { collecting, countSink, type Job, refuseOrigin, thenSink } from './collect/sinks.js';
+import type { Sum, Tally } from './collect/statistics.js';
 import * as Collectors from './collectors.js';
 import type { Chain } from './engine/chain.js';
 import { type Immediate, ignore, immediate, reduced } from './engine/promises.js';
@@ -23,6 +24,8 @@ import { describe, requireCount, requireFunctions, StreamStateError } from './er
 import { type Comparator, naturalOrder } from './order.js';
 import { behind, type Input } from './sources/input.js';
 import { flatMap } from './stages/flatten.js';
+import { gather, indexed, mapMulti } from './stages/gather.js';
+import type { AsyncGatherer, ComposedGatherer, Gatherer } from './stages/gatherer.js';
 import { sorted } from './stages/sorted.js';
 import * as stages from './stages/stages.js';
 import type { Stream } from './stream.js';
@@ -36,6 +39,10 @@ type Inner<F extends Form, R> =
 type Predicate<T> = (element: T) => unknown;
 /** A callback whose answer B is awaited, or in a synchronous stream may not be a promise of P. */
 type Asked<F extends Form, T, B, P> = (element: T) => { sync: Immediate<B, P>; async: B | PromiseLike<P> }[F];
+type Gathers<F extends Form, T, A, R> = {
+  sync: ComposedGatherer<T, R> | Gatherer<T, A, R>;
+  async: ComposedGatherer<T, R, boolean> | AsyncGatherer<T, A, R>;
+}[F];
 type Truthy<T> = Exclude<T, false | 0 | 0n | '' | null | undefined>;
 
 /** The stages and terminals of both forms. A form says only how to make a stream and how to run a job. */
@@ -57,7 +64,7 @@ export abstract class Pipeline<T, F extends Form> {
   protected abstract run<U, R>(prepare: (plan: Plan<T>) => Job<U, R>): Result<F, R>;
 
   /** @internal */
-  protected get chain(): Chain {
+  get chain(): Chain {
     return this.#plan.chain;
   }
 
@@ -98,6 +105,21 @@ export abstract class Pipeline<T, F extends Form> {
     return this.#stage('flatMap', flatMap<T, R>, mapper);
   }
 
+  /** `mapper` pushes any number of results for each element. `push` answers whether more are wanted. */
+  mapMulti<R>(mapper: (element: T, push: (result: R) => boolean) => unknown): Next<F, R> {
+    return this.#stage('mapMulti', mapMulti<T, R>, mapper);
+  }
+
+  /** Adds a stage from `Gatherers`, or one of your own. */
+  gather<R, A = unknown>(gatherer: Gathers<F, T, A, R>): Next<F, R> {
+    return this.#spanning('gather').extend((plan) => gather<T, R>(plan, gatherer, this.#waits));
+  }
+
+  /** `[index, element]` pairs, counted from 0. */
+  indexed(): Next<F, [number, T]> {
+    return this.#spanning('indexed').extend(indexed);
+  }
+
   peek(action: (element: T) => unknown): Next<F, T> {
     return this.#stage('peek', stages.peek, action);
   }
@@ -105,30 +127,31 @@ export abstract class Pipeline<T, F extends Form> {
   takeWhile<S extends T>(predicate: (element: T) => element is S): Next<F, S>;
   takeWhile<B, P = never>(predicate: Asked<F, T, B, P>): Next<F, T>;
   takeWhile(predicate: Predicate<T>) {
-    return this.#stage('takeWhile', stages.takeWhile, predicate);
+    return this.#spanning('takeWhile').#stage('takeWhile', stages.takeWhile, predicate);
   }
 
   dropWhile<B, P = never>(predicate: Asked<F, T, B, P>): Next<F, T> {
-    return this.#stage('dropWhile', stages.dropWhile, predicate);
+    return this.#spanning('dropWhile').#stage('dropWhile', stages.dropWhile, predicate);
   }
 
   /** Keeps the first of the elements that a `Set` would call equal, or whose keys it would. */
   distinct<K, P = never>(key?: Asked<F, T, K, P>): Next<F, T> {
+    this.#spanning('distinct');
     if (key !== undefined) return this.#stage('distinct', stages.distinct<T>, key);
     return this.extend((plan) => stages.distinct(plan, undefined, this.#waits));
   }
 
   /** Stable. When a limit follows, it holds only about twice that many elements. */
   sorted(compare: Comparator<T> = naturalOrder): Next<F, T> {
-    return this.#stage('sorted', sorted, compare);
+    return this.#spanning('sorted').#stage('sorted', sorted, compare);
   }
 
   skip(count: number): Next<F, T> {
-    return this.extend((plan) => stages.skip(plan, count));
+    return this.#spanning('skip').extend((plan) => stages.skip(plan, count));
   }
 
   limit(count: number): Next<F, T> {
-    return this.extend((plan) => stages.limit(plan, count));
+    return this.#spanning('limit').extend((plan) => stages.limit(plan, count));
   }
 
   /** Handlers run once, after the source has closed, in the order in which they were added. */
@@ -243,6 +266,27 @@ export abstract class Pipeline<T, F extends Form> {
     });
   }
 
+  /** Of numbers or of bigints. */
+  sum(this: Pipeline<number, F>): Result<F, number>;
+  sum(this: Pipeline<bigint, F>): Result<F, Sum<bigint>>;
+  sum<N extends number | bigint>(mapper: (element: T) => N): Result<F, Sum<N>>;
+  sum(mapper?: (element: T) => unknown): unknown {
+    return this.#collect(() => Collectors.summing(mapper as (element: T) => number));
+  }
+
+  /** `undefined` for an empty stream, as with `min` and `max`. */
+  average(this: Pipeline<number | bigint, F>): Result<F, number | undefined>;
+  average(mapper: (element: T) => number | bigint): Result<F, number | undefined>;
+  average(mapper?: (element: T) => unknown): unknown {
+    return this.#collect(() => {
+      const averaging = Collectors.averaging(mapper as (element: T) => number);
+      return {
+        ...averaging,
+        finisher: (tally) => ((tally as Tally).count > 0 ? averaging.finisher(tally) : undefined),
+      };
+    });
+  }
+
   min(compare?: Comparator<T>): Result<F, T | undefined> {
     return this.#collect(() => Collectors.minBy(compare));
   }
@@ -295,6 +339,28 @@ export abstract class Pipeline<T, F extends Form> {
 
   toSet(): Result<F, Set<T>> {
     return this.#collect(Collectors.toSet<T>);
+  }
+
+  /** Without `merge`, a second element with the same key throws a `DuplicateKeyError`. */
+  toMap<K, V, P = never>(
+    key: (element: T) => Immediate<K, P>,
+    value: (element: T) => V,
+    merge?: (left: V, right: V) => V,
+  ): Result<F, Map<K, V>>;
+  toMap<K, V, M extends Map<K, V>, P = never>(
+    key: (element: T) => Immediate<K, P>,
+    value: (element: T) => V,
+    merge: ((left: V, right: V) => V) | undefined,
+    supplier: () => M,
+  ): Result<F, M>;
+  toMap(...args: unknown[]): unknown {
+    return this.#collect(() => Collectors.toMap(...(args as [Predicate<T>, Predicate<T>])));
+  }
+
+  toCollection(supplier: () => never[]): Result<F, T[]>;
+  toCollection<C extends Container<T>>(supplier: () => C): Result<F, C>;
+  toCollection(supplier: () => Container<T> | never[]): unknown {
+    return this.#collect(() => Collectors.toCollection<T, Container<T>>(supplier as () => Container<T>));
   }
 
   toArray(): Result<F, T[]>;
@@ -355,6 +421,11 @@ export abstract class Pipeline<T, F extends Form> {
   ): Result<F, M>;
   groupingBy(...args: unknown[]): unknown {
     return this.#collect(() => Collectors.groupingBy(...(args as [Predicate<T>])));
+  }
+
+  #spanning(stage: string): this {
+    this.chain.spanning ??= stage;
+    return this;
   }
 
   #stage<C, R>(name: string, make: (plan: Plan<T>, callback: C, waits: boolean) => Plan<R>, callback: C) {

@@ -7,10 +7,10 @@ import { Reader } from './engine/reader.js';
 import { LazyList } from './lazy-list.js';
 import { Pipeline } from './pipeline.js';
 import { generate, iterate } from './sources/generated.js';
-import { type AsyncInput, type Input, isIterable, planOf } from './sources/input.js';
+import { type AsyncInput, type Input, isIterable, planOf, type Zipped } from './sources/input.js';
 import type { Text } from './sources/line-splitter.js';
 import { type LineOptions, lines, type NdjsonOptions, ndjson } from './sources/lines.js';
-import { concat } from './sources/several.js';
+import { concat, zip } from './sources/several.js';
 import { planOfChunks, range } from './sources/sources.js';
 
 /** A lazy, single-use sequence whose terminals answer at once. */
@@ -66,6 +66,13 @@ export class Stream<T> extends Pipeline<T, 'sync'> implements Iterable<T>, Dispo
   static concat<T>(...inputs: Input<T>[]): AsyncStream<T>;
   static concat<T>(...inputs: Input<T>[]) {
     return inputs.every(isIterable) ? new Stream(concat<T>(inputs, false)) : AsyncStream.concat(...inputs);
+  }
+
+  /** Tuples of one element from each input, until the shortest ends. */
+  static zip<I extends Iterable<unknown>[]>(...inputs: I): Stream<Zipped<I>>;
+  static zip<I extends Input<unknown>[]>(...inputs: I): AsyncStream<Zipped<I>>;
+  static zip(...inputs: Input<unknown>[]): unknown {
+    return inputs.every(isIterable) ? new Stream(zip(inputs, false)) : AsyncStream.zip(...inputs);
   }
 
   static builder<T>(): Builder<T, Stream<T>> {

@@ -8,6 +8,7 @@ import java.util.stream.*;
 /**
  * The JDK's half of jdk.test.ts. It reads one pipeline a line, as steps like "limit:3", and answers with
  * the result, how many elements were read from the source, and how many times the stream was closed.
+ * Lines that start with "//24" need gatherers, and the test switches them on for JDK 24 or later.
  */
 public class Driver {
   public static void main(String[] args) {
@@ -35,6 +36,8 @@ public class Driver {
   static int number(String step) { return Integer.parseInt(step.split(":")[1]); }
   static String quoted(String text) { return '"' + text + '"'; }
   static int scatter(int x) { return (x * 37 + 11) % 101; }
+  static int hash(int a, int b) { return (a * 31 + b) % 9973; }
+  static int digest(List<Integer> window) { return window.stream().reduce(1, Driver::hash); }
   static Predicate<Integer> below(int n) { return x -> x < n * 12; }
   static Comparator<Integer> byRemainder(int n) { return Comparator.comparingInt(x -> x % (n + 1)); }
 
@@ -56,6 +59,18 @@ public class Driver {
       case "distinct" -> s.distinct();
       case "sorted" -> s.sorted();
       case "sortedBy" -> s.sorted(byRemainder(n));
+      case "sortedTwice" -> s.sorted(byRemainder(n).thenComparing(x -> x % 3, Comparator.reverseOrder()).reversed());
+      case "nullsFirst" -> s.sorted(Comparator.comparing(x -> x % 4 == 0 ? null : x % (n + 1), Comparator.<Integer>nullsFirst(Comparator.naturalOrder())));
+      case "nullsLast" -> s.sorted(Comparator.comparing(x -> x % 4 == 0 ? null : x, Comparator.nullsLast(byRemainder(n)).reversed()));
+      case "mapMulti" -> s.<Integer>mapMulti((x, push) -> { for (int i = 0; i < x % 3; i++) push.accept(x + i * n); });
+      //24 case "windowFixed" -> s.gather(Gatherers.windowFixed(n + 1)).map(Driver::digest);
+      //24 case "windowSliding" -> s.gather(Gatherers.windowSliding(n + 1)).map(Driver::digest);
+      //24 case "fold" -> s.gather(Gatherers.fold(() -> n, Driver::hash));
+      //24 case "scan" -> s.gather(Gatherers.scan(() -> n, Driver::hash));
+      //24 case "andThen" -> s.gather(Gatherers.<Integer, Integer>scan(() -> n, Driver::hash).andThen(Gatherers.windowFixed(2))).map(Driver::digest);
+      //24 case "mapConcurrent" -> s.gather(Gatherers.mapConcurrent(n + 1, Driver::scatter));
+      //24 case "ownGatherer" -> s.gather(Gatherer.<Integer, int[], Integer>ofSequential(() -> new int[1],
+      //24     (sum, x, out) -> sum[0] < n * 60 && (sum[0] += x) < n * 60 && out.push(x), (sum, out) -> out.push(sum[0])));
       case "skip" -> s.skip(n);
       case "limit" -> s.limit(n);
       case "limitFar" -> s.limit(n * 200 + 1);
@@ -76,11 +91,16 @@ public class Driver {
       case "min" -> s.min(byRemainder(n));
       case "max" -> s.max(byRemainder(n));
       case "findFirst" -> s.findFirst();
+      case "findAny" -> s.findAny();
+      case "sum" -> s.mapToLong(x -> x - n).sum();
+      case "average" -> s.mapToInt(x -> x - n).average().stream().boxed().findFirst();
+      case "toMap" -> s.collect(toMap(x -> x % (n + 1), x -> x, Driver::hash));
+      case "toCollection" -> s.collect(toCollection(HashSet::new));
       case "anyMatch" -> s.anyMatch(below(n));
       case "allMatch" -> s.allMatch(below(n));
       case "noneMatch" -> s.noneMatch(below(n));
-      case "reduce" -> s.reduce((a, b) -> (a * 31 + b) % 9973);
-      case "reduceFrom" -> s.reduce(n, (a, b) -> (a * 31 + b) % 9973);
+      case "reduce" -> s.reduce(Driver::hash);
+      case "reduceFrom" -> s.reduce(n, Driver::hash);
       case "collect" -> s.collect(collector(steps));
       default -> throw new IllegalArgumentException(step);
     };
@@ -103,7 +123,7 @@ public class Driver {
       case "minBy" -> minBy(byRemainder(n));
       case "maxBy" -> maxBy(byRemainder(n));
       case "joining" -> mapping(String::valueOf, joining("-", "<", ">"));
-      case "reducing" -> reducing(n, x -> x + 1, (a, b) -> (a * 31 + b) % 9973);
+      case "reducing" -> reducing(n, x -> x + 1, Driver::hash);
       case "mapping" -> mapping(x -> scatter(x + n), collector(steps));
       case "filtering" -> filtering(below(n), collector(steps));
       case "flatMapping" -> flatMapping(x -> x % 5 == 0 ? null : Stream.of(x, n), collector(steps));

@@ -148,6 +148,12 @@ describe.each([
     'a filter that matches nothing',
     (close) => AsyncStream.fromChunks({ next: () => [1], close }).filter(() => false),
   ],
+  [
+    'a gatherer that never answers',
+    (close) => AsyncStream.of(1).gather({ integrator: never }).onClose(close),
+  ],
+  ['a merge', (close) => AsyncStream.merge([], AsyncStream.fromChunks({ next: never, close }))],
+  ['a zip', (close) => AsyncStream.zip([1], AsyncStream.fromChunks({ next: never, close }))],
   ['a sort', (close) => AsyncStream.generate(Math.random).onClose(close).sorted().limit(5)],
   [
     'a generator stuck in an await',
@@ -219,6 +225,10 @@ describe.each(forms)('%s', (_name, Form) => {
     (s) => s.sorted(null),
     (s) => s.parallel(0),
     (s) => s.onClose(),
+    (s) => s.gather({}),
+    (s) => s.mapMulti(),
+    (s) => Form.zip(1, s),
+    (s) => AsyncStream.merge(s, 1),
     (s) => s.toAsync?.().withSignal(1) ?? s.withSignal(1),
     (s) => s.through(),
     (s) => s.through(explode),

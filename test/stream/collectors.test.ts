@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Collectors as C, DuplicateKeyError, Stream } from '../../src/stream/index.js';
+import { Collectors as C, DuplicateKeyError, Stream, unmodifiable } from '../../src/stream/index.js';
 import { failureOf } from './probes.js';
 
 const self = (x) => x;
@@ -126,6 +126,36 @@ test('sums do not drift, survive infinities and refuse what is no number', () =>
   expect(sum(1, Infinity, 1)).toBe(Infinity);
   expect(sum(Infinity, -Infinity)).toBeNaN();
   expect(() => sum(1, '2')).toThrow('not "2"');
+});
+
+test.each([1, 3])('bigints add up exactly, and never with numbers, in %i parts', (parts) => {
+  const of = (...xs) => Stream.from(xs).parallel(parts);
+  expect(of(2n ** 64n, 1n, 2n).sum()).toBe(2n ** 64n + 3n);
+  expect(of('1', '2').collect(C.summing(BigInt))).toBe(3n);
+  expect(of(1n, 2n).average()).toBe(1.5);
+  expect(() => of(1n, 2).sum()).toThrow('Numbers and bigints');
+  expect(() => of(0, 2n).sum()).toThrow('Numbers and bigints');
+  expect(() => of(1n).collect(C.summarizing())).toThrow('Only numbers');
+});
+
+test.each([
+  [[1], (list) => list.push(2), [(v) => v.sort(), (v) => v.pop(), (v) => Array.prototype.push.call(v, 1)]],
+  [new Set([1]), (set) => set.add(2), [(v) => v.clear(), (v) => Set.prototype.add.call(v, 3)]],
+  [new Map([[1, 1]]), (map) => map.set(2, 2), [(v) => v.delete(1)]],
+])('a read-only view follows %j and cannot change it', (collection, grow, changes) => {
+  const view = unmodifiable(collection);
+  grow(collection);
+  const handles = [view];
+  view.forEach((_value, _key, owner) => {
+    handles.push(owner);
+  });
+  const meddle = [Object.freeze, (v) => Object.assign(v, { 0: 9 }), (v) => Object.setPrototypeOf(v, null)];
+  for (const handle of handles) {
+    for (const change of [grow, ...changes, ...meddle]) expect(() => change(handle)).toThrow(TypeError);
+  }
+  expect([...view.values()]).toEqual([1, 2]);
+  expect(Object.isExtensible(collection)).toBe(true);
+  expect(() => unmodifiable({})).toThrow('needs an array, a Set or a Map');
 });
 
 test('the three lists', () => {

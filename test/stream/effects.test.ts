@@ -39,6 +39,8 @@ describe.each(forms)('%s', (_name, Form) => {
     (s) => s,
     (s) => s.filter(Boolean).limit(9),
     (s) => s.flatMap((row) => [row]),
+    (s) => s.mapMulti((row, push) => push(row)),
+    (s) => Stream.zip(s, upTo(9)).map(([row]) => row),
     operators.peek[0],
   ])('a generator may reuse one row: %s', async (stage) => {
     const rows = stage(Form.from(reusingOneRow()), (callback) => callback);
@@ -68,6 +70,7 @@ test.each([
   (s, work) => s.filter(work).count(),
   (s, work) => s.flatMap(work).toList(),
   (s, work) => s.groupingBy(work),
+  (s, work) => s.mapMulti(work).toList(),
   (s, work) => s.parallel(4).reduce(0, work, work),
   (s, work) => s.parallel(4).forEach(async () => work()),
   (s, work) => drain(s.map(work).chunks()),

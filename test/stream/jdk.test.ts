@@ -1,16 +1,30 @@
 import { execFileSync } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { Collectors as C, DuplicateKeyError, Stream } from '../../src/stream/index.js';
+import {
+  AsyncStream,
+  Collectors as C,
+  Comparators,
+  DuplicateKeyError,
+  Gatherers as G,
+  Stream,
+} from '../../src/stream/index.js';
 import { findProgram, lacking } from '../support/programs.js';
 import { upTo } from './probes.js';
+
+const java = findProgram('javac') && findProgram('java');
+const hasGatherers = java && Number(/\d+/.exec(execFileSync(java, ['--version']).toString())) >= 24;
+const { comparing, nullsFirst, nullsLast, reverseOrder, thenComparing } = Comparators;
 
 // Every step has its twin in Driver.java.
 const scatter = (x) => (x * 37 + 11) % 101;
 const below = (n) => (x) => x < n * 12;
 const byRemainder = (n) => (a, b) => (a % (n + 1)) - (b % (n + 1));
 const hash = (a, b) => (a * 31 + b) % 9973;
+const digest = (window) => window.reduce(hash, 1);
 
 // biome-ignore format: one step a line
 const sources = {
@@ -20,7 +34,28 @@ const sources = {
   concat: (n) => Stream.concat(Stream.of(5, 5), sources.list(n)),
 };
 
+// biome-ignore format: one step a line
+const gatherers = {
+  windowFixed: (s, n) => s.gather(G.windowFixed(n + 1)).map(digest),
+  windowSliding: (s, n) => s.gather(G.windowSliding(n + 1)).map(digest),
+  fold: (s, n) => s.gather(G.fold(() => n, hash)),
+  scan: (s, n) => s.gather(G.scan(() => n, hash)),
+  andThen: (s, n) => s.gather(G.scan(() => n, hash).andThen(G.windowFixed(2))).map(digest),
+  mapConcurrent: (s, n) => AsyncStream.from(s).gather(G.mapConcurrent(n + 1, scatter)),
+  ownGatherer: (s, n) => s.gather(G.ofSequential(() => [0], (sum, x, out) => {
+    // After a mapMulti, the JDK calls an integrator again although it has answered false.
+    if (sum[0] < n * 60) sum[0] += x;
+    return sum[0] < n * 60 && out.push(x);
+  }, (sum, out) => out.push(sum[0]))),
+};
+
+// biome-ignore format: one step a line
 const stages = {
+  ...(hasGatherers && gatherers),
+  sortedTwice: (s, n) => s.sorted(thenComparing(byRemainder(n), (x) => x % 3, reverseOrder()).reversed()),
+  nullsFirst: (s, n) => s.sorted(comparing((x) => (x % 4 === 0 ? null : x % (n + 1)), nullsFirst())),
+  nullsLast: (s, n) => s.sorted(comparing((x) => (x % 4 === 0 ? null : x), nullsLast(byRemainder(n)).reversed())),
+  mapMulti: (s, n) => s.mapMulti((x, push) => upTo(x % 3).map((i) => push(x + i * n))),
   filter: (s, n) => s.filter((x) => x % (n + 2) !== 0),
   map: (s, n) => s.map((x) => scatter(x + n)),
   flatMap: (s, n) => s.flatMap((x) => (x % 5 === 0 ? null : Stream.of(x, n, x + 1).limit(x % 4))),
@@ -42,6 +77,11 @@ const terminals = {
   min: (s, n) => s.min(byRemainder(n)),
   max: (s, n) => s.max(byRemainder(n)),
   findFirst: (s) => s.findFirst(),
+  findAny: (s) => s.findAny(),
+  sum: (s, n) => s.sum((x) => x - n),
+  average: (s, n) => s.average((x) => x - n),
+  toMap: (s, n) => s.toMap((x) => x % (n + 1), Number, hash),
+  toCollection: (s) => s.toCollection(() => new Set()),
   anyMatch: (s, n) => s.anyMatch(below(n)),
   allMatch: (s, n) => s.allMatch(below(n)),
   noneMatch: (s, n) => s.noneMatch(below(n)),
@@ -116,17 +156,19 @@ async function runHere({ source, middle, end: [[terminal, n], ...collector] }, i
   }
 }
 
-const java = findProgram('javac') && findProgram('java');
-
 describe.skipIf(lacking('a JDK', java, 'the comparison of streams with the JDK'))('beside the JDK', () => {
   const pipelines = fc.sample(pipeline, { seed: 7, numRuns: 5000, unbiased: true });
   let answers = [];
 
   beforeAll(() => {
-    const driver = fileURLToPath(new URL('Driver.java', import.meta.url));
+    const source = readFileSync(new URL('Driver.java', import.meta.url), 'utf8');
+    const folder = mkdtempSync(join(tmpdir(), 'jdk-'));
+    const driver = join(folder, 'Driver.java');
+    writeFileSync(driver, hasGatherers ? source.replace(/^ *\/\/24/gm, '') : source);
     const input = pipelines.map(spelled).join('\n');
     const output = execFileSync(java, ['-XX:TieredStopAtLevel=1', driver], { input, maxBuffer: 2 ** 28 });
     answers = Stream.ndjson(output).toList();
+    return () => rmSync(folder, { recursive: true });
   });
 
   test.each([
@@ -142,7 +184,8 @@ describe.skipIf(lacking('a JDK', java, 'the comparison of streams with the JDK')
       const excused =
         /^range.* sorted:/.test(spelled(each)) ||
         (result.startsWith('duplicate') && !spelled(each).startsWith('iterate'));
-      const readsAgree = here.reads <= reads || excused;
+      // How far mapConcurrent reads ahead depends on timing, in the JDK too.
+      const readsAgree = here.reads <= reads || excused || spelled(each).includes('mapConcurrent');
       if (here.result === result && here.closes === closes && readsAgree) continue;
       differences.push({ pipeline: spelled(each), here, jdk: { result, reads, closes } });
     }

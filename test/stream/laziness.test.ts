@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { Gatherers, Stream } from '../../src/stream/index.js';
 import { drain, failureOf, forms, probe, upTo } from './probes.js';
 
 describe.each(forms)('%s', (_name, Form) => {
@@ -32,6 +33,11 @@ describe.each(forms)('%s', (_name, Form) => {
     [(s) => s.dropWhile((x) => x < 2).findFirst(), 3],
     [(s) => s.through((t) => t.filter((x) => x % 1000 === 0).limit(3)).toList(), 2001],
     [(s) => s.through((t) => t.flatMap((x) => [x, x]).limit(5)).toList(), 3],
+    [(s) => s.through((t) => t.mapMulti((x, push) => push(x) && push(x)).limit(5)).toList(), 3],
+    [(s) => s.gather(Gatherers.windowFixed(3)).findFirst(), 3],
+    [(s) => s.gather({ integrator: (_state, x) => x < 2 }).toList(), 3],
+    [(s) => s.indexed().anyMatch(([i]) => i === 2), 3],
+    [(s) => Stream.zip('abc', s).toList(), 3],
     [third, 3],
   ])('%s reads and maps %i elements and no more', async (terminal, count) => {
     let [read, mapped] = [0, 0];

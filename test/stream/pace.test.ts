@@ -36,6 +36,7 @@ test.each([
   (work) => few().toAsync().flatMap(work).toList(),
   (work) => few().toAsync().groupingBy(work),
   (work) => few().toAsync().max(work),
+  (work) => few().toAsync().mapMulti(work).count(),
   (work) => few().toAsync().sorted(work).toList(),
   (work) => AsyncStream.concat(few().map(work)).toList(),
   (work) => AsyncStream.ndjson('1\n'.repeat(300), { parse: work }).count(),

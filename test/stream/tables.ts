@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { AsyncStream, Collectors, Stream } from '../../src/stream/index.js';
+import { AsyncStream, Collectors, Gatherers, Stream } from '../../src/stream/index.js';
 import { cut, drain, probe } from './probes.js';
 
 function* generator(elements) {
@@ -38,6 +38,9 @@ export const sources = {
     AsyncStream.from(xs)
       .parallel(4)
       .map(async (x) => x),
+  zip: (xs) => Stream.zip(xs, generator(xs)).map(([x]) => x),
+  merge: (xs) => AsyncStream.merge([], asyncGenerator(xs)),
+  mapConcurrent: (xs) => AsyncStream.from(xs).gather(Gatherers.mapConcurrent(3, async (x) => x)),
   'Node stream': (xs) => Stream.from(Readable.from(xs)),
   'web stream': (xs) => Stream.from(ReadableStream.from(xs)),
 };
@@ -73,6 +76,23 @@ export const operators = {
   limit: [(s) => s.limit(5), (xs) => xs.slice(0, 5)],
   takeWhile: [(s, f) => s.takeWhile(f(small)), (xs) => xs.slice(0, prefix(xs))],
   dropWhile: [(s, f) => s.dropWhile(f(small)), (xs) => xs.slice(prefix(xs))],
+  mapMulti: [
+    (s, f) => s.mapMulti((x, push) => f((y) => odd(y) && push(y) && push(1))(x)),
+    (xs) => xs.flatMap((x) => (odd(x) ? [x, 1] : [])),
+  ],
+  indexed: [(s) => s.indexed().map(([i, x]) => i + x), (xs) => xs.map((x, i) => i + x)],
+  windows: [
+    (s) => s.gather(Gatherers.windowFixed(5)).map((window) => window.at(-1)),
+    (xs) => xs.filter((_x, i) => i % 5 === 4 || i === xs.length - 1),
+  ],
+  'a gatherer that stops': [
+    (s, f) =>
+      s.gather({
+        integrator: (_state, x, downstream) => f((y) => small(y) && downstream.push(y))(x),
+        finisher: (_state, downstream) => f(downstream.push)(7),
+      }),
+    (xs) => [...xs.slice(0, prefix(xs)), 7],
+  ],
   through: [(s) => s.through((rest) => rest.skip(1)), (xs) => xs.slice(1)],
 };
 
@@ -110,6 +130,10 @@ export const terminals = {
   count: [(s) => s.count(), (xs) => xs.length],
   min: [(s) => s.min(), orNothing((xs) => Math.min(...xs))],
   max: [(s) => s.max(), orNothing((xs) => Math.max(...xs))],
+  sum: [(s) => s.sum(), (xs) => xs.reduce(add, 0)],
+  average: [(s) => s.average(), orNothing((xs) => xs.reduce(add) / xs.length)],
+  toMap: [(s) => s.toMap(odd, same, (_left, right) => right), (xs) => new Map(xs.map((x) => [odd(x), x]))],
+  toCollection: [(s) => s.toCollection(() => []), same],
   findFirst: [(s) => s.findFirst(), (xs) => xs[0]],
   anyMatch: [(s) => s.anyMatch(odd), (xs) => xs.some(odd)],
   allMatch: [(s) => s.allMatch(small), (xs) => xs.every(small)],

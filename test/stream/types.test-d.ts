@@ -1,5 +1,17 @@
+import type { ServerResponse } from 'node:http';
 import { expectTypeOf } from 'vitest';
-import { AsyncStream, type Collector, Collectors, type Statistics, Stream } from '../../src/stream/index.js';
+import {
+  AsyncStream,
+  type Collector,
+  Collectors,
+  Comparators,
+  type Downstream,
+  Gatherers,
+  type Statistics,
+  Stream,
+  unmodifiable,
+  writeNdjson,
+} from '../../src/stream/index.js';
 
 interface Person {
   name: string;
@@ -174,3 +186,83 @@ later.collect(Array, async () => {}, String);
 export const grouped = <T, K>(stream: Stream<T>, key: (element: T) => K): Map<K, T[]> =>
   stream.filter(key).distinct(key).groupingBy(key);
 people.filter((p) => JSON.parse(p.name)).groupingBy((p) => JSON.parse(p.name));
+
+// Gatherers
+const { windowFixed, windowTimed, scan, fold, mapConcurrent } = Gatherers;
+expectTypeOf(people.gather(windowFixed(2))).toEqualTypeOf<Stream<Person[]>>();
+expectTypeOf(later.gather(windowTimed(2, 10))).toEqualTypeOf<AsyncStream<Person[]>>();
+expectTypeOf(
+  people.gather(
+    scan(
+      () => 0,
+      (n, p) => n + p.score,
+    ),
+  ),
+).toEqualTypeOf<Stream<number>>();
+expectTypeOf(
+  later.gather(
+    fold(
+      () => '',
+      (text, p) => text + p.name,
+    ),
+  ),
+).toEqualTypeOf<AsyncStream<string>>();
+later.gather(
+  fold(
+    () => 0,
+    // @ts-expect-error A fold cannot wait.
+    async (n, p) => n + p.score,
+  ),
+);
+expectTypeOf(later.gather(mapConcurrent(2, async (p) => p.name))).toEqualTypeOf<AsyncStream<string>>();
+expectTypeOf(people.gather(windowFixed<Person>(2).andThen(windowFixed(2)))).toEqualTypeOf<
+  Stream<Person[][]>
+>();
+expectTypeOf(people.mapMulti<string>((p, push) => push(p.name))).toEqualTypeOf<Stream<string>>();
+expectTypeOf(people.indexed()).toEqualTypeOf<Stream<[number, Person]>>();
+const own = people.gather({
+  initializer: () => ({ left: 3 }),
+  integrator: (state, p, downstream: Downstream<string>) => downstream.push(p.name) && --state.left > 0,
+});
+expectTypeOf(own).toEqualTypeOf<Stream<string>>();
+// @ts-expect-error A synchronous stream cannot wait.
+people.gather(mapConcurrent(2, async (p: Person) => p.name));
+// @ts-expect-error A synchronous stream cannot wait.
+people.gather(windowFixed<Person>(2).andThen(windowTimed(2, 10)));
+// @ts-expect-error A synchronous stream cannot wait.
+people.gather({ integrator: async () => true });
+// @ts-expect-error People are not numbers.
+people.gather(windowFixed<number>(2));
+
+// Several inputs, comparators and the shorter terminals
+expectTypeOf(Stream.zip(people, [1])).toEqualTypeOf<Stream<[Person, number]>>();
+expectTypeOf(Stream.zip(people, strings)).toEqualTypeOf<AsyncStream<[Person, string]>>();
+expectTypeOf(AsyncStream.merge(strings, web)).toEqualTypeOf<AsyncStream<string | number>>();
+const { comparing, nullsLast } = Comparators;
+people.sorted(comparing((p) => p.score));
+people.sorted(comparing((p) => p.name || null, nullsLast()));
+people.sorted(
+  comparing((p: Person) => p.team)
+    .thenComparing((p) => p.name)
+    .thenComparing((a, b) => a.score - b.score)
+    .reversed(),
+);
+// @ts-expect-error A comparator cannot wait.
+people.sorted(comparing(async (p) => p.score));
+expectTypeOf(Stream.of(1).sum()).toEqualTypeOf<number>();
+expectTypeOf(Stream.of(1n).sum()).toEqualTypeOf<bigint | 0>();
+expectTypeOf(Stream.of(1).collect(Collectors.summing())).toEqualTypeOf<number>();
+expectTypeOf(Stream.of(1n).collect(Collectors.summing())).toEqualTypeOf<bigint | 0>();
+expectTypeOf(later.sum((p) => p.score)).toEqualTypeOf<Promise<number>>();
+expectTypeOf(Stream.of(1).average()).toEqualTypeOf<number | undefined>();
+expectTypeOf(people.toMap((p) => p.name, Number)).toEqualTypeOf<Map<string, number>>();
+expectTypeOf(people.toCollection(() => [])).toEqualTypeOf<Person[]>();
+expectTypeOf(unmodifiable(scores)).toEqualTypeOf<ReadonlyMap<string, number>>();
+// @ts-expect-error People are not numbers.
+people.sum();
+// @ts-expect-error People are not numbers.
+people.average();
+writeNdjson(people, process.stdout);
+writeNdjson(later, new WritableStream<Uint8Array>());
+declare const response: ServerResponse;
+writeNdjson([1], response);

@@ -29,6 +29,8 @@ export class Chain {
   stepwise = false;
   /** No more user code may be called: this chain is closed, or is about to be by one that reads it. */
   halted = false;
+  /** The name of a stage that looks across elements, and so cannot run on separate parts of the source. */
+  spanning: string | undefined;
   /** Tells a waiting terminal to pull again. */
   wake: () => void = ignore;
   /** The collections being read, which a terminal may not add to. */

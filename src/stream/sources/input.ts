@@ -6,6 +6,12 @@ import { planOfChunks, planOfIterable } from './sources.js';
 
 export type AsyncInput<T> = AsyncIterable<T> | WebStream<T>;
 export type Input<T> = Iterable<T> | AsyncInput<T>;
+export type ElementOf<I> = I extends Iterable<infer T> | AsyncIterable<infer T>
+  ? T
+  : I extends WebStream<infer T>
+    ? T
+    : never;
+export type Zipped<I extends unknown[]> = { [K in keyof I]: ElementOf<I[K]> };
 
 export function isIterable(input: unknown): input is Iterable<unknown> {
   return typeof (input as Partial<Iterable<unknown>> | null | undefined)?.[Symbol.iterator] === 'function';

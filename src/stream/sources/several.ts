@@ -1,5 +1,5 @@
 import { Chain } from '../engine/chain.js';
-import { EMPTY, END, type Plan, type Pull, type Traits, UNKNOWN } from '../engine/protocol.js';
+import { CHUNK, EMPTY, END, type Plan, type Pull, type Traits, UNKNOWN, WAIT } from '../engine/protocol.js';
 import { openWithin } from '../engine/within.js';
 import { discard, planOf } from './input.js';
 
@@ -57,6 +57,62 @@ export function concat<T>(inputs: readonly unknown[], waits: boolean): Plan<T> {
         at++;
         pull = undefined;
         return EMPTY;
+      };
+    },
+  };
+}
+
+/** Reads its inputs in turn, each no further than the tuples that are wanted. */
+export function zip<T extends unknown[]>(inputs: readonly unknown[], waits: boolean): Plan<T> {
+  const { chain, parts, open, traits } = together<unknown>('zip', inputs, waits);
+  return {
+    chain,
+    fresh: true,
+    traits: () => traits(parts.length > 0 ? Math.min : sum),
+    open(most) {
+      const lanes = parts.map((part) => ({
+        pull: open(part, most),
+        chunk: EMPTY as readonly unknown[],
+        at: 0,
+      }));
+      return () => {
+        let ready = CHUNK;
+        for (const lane of lanes) {
+          if (lane.at === lane.chunk.length) {
+            const chunk = lane.pull(1);
+            if (!chunk?.length) return chunk && EMPTY;
+            lane.chunk = chunk;
+            lane.at = 0;
+          }
+          ready = Math.min(ready, lane.chunk.length - lane.at);
+        }
+        if (lanes.length === 0) return END;
+        const tuples: T[] = [];
+        while (tuples.length < ready) tuples.push(lanes.map((lane) => lane.chunk[lane.at++]) as T);
+        return tuples;
+      };
+    },
+  };
+}
+
+/** Asks its inputs in rotation, so that a busy one cannot starve the others. */
+export function merge<T>(inputs: readonly unknown[]): Plan<T> {
+  const { chain, parts, open, traits } = together<T>('merge', inputs, true);
+  return {
+    chain,
+    traits: () => ({ ...traits(sum), ordered: false }),
+    open(most) {
+      const pulls = parts.map((part) => open(part, most));
+      let at = 0;
+      return (want) => {
+        for (let left = pulls.length; left > 0; left--) {
+          at %= pulls.length;
+          const chunk = (pulls[at] as Pull<T>)(want);
+          if (chunk === END) pulls.splice(at, 1);
+          else at++;
+          if (chunk) return chunk;
+        }
+        return pulls.length > 0 ? WAIT : END;
       };
     },
   };

@@ -1,0 +1,2 @@
+export { type ParallelOptions, type ParallelSource, parallelCollect } from './collect.js';
+export type { Job } from './job.js';
