@@ -5,7 +5,7 @@ import { SingleBar } from 'cli-progress';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { type ImportOptions, RoomstreamError } from '../client/index.js';
 import { type Connection, connect, withConnection } from './connection.js';
-import { asFlags } from './import-advice.js';
+import { asFlags, summary } from './import-report.js';
 import { fileError, print, wholeNumber } from './shell.js';
 
 interface Flags extends Connection, ImportOptions {
@@ -26,6 +26,7 @@ export const command = withConnection(
         .choices(['merge', 'replace'])
         .default('merge'),
     )
+    .option('--dry-run', 'check the file and show what would change, but change nothing')
     .option('--id-column <name>', 'the column, field or JSON path that holds the id (default: id)')
     .option('--table <n>', 'which table to read, from 1; or all that have the id column', tableNumber)
     .option('--sheet <name>', 'which sheet of a workbook to read')
@@ -71,12 +72,11 @@ export const command = withConnection(
       .room(room)
       .import(upload(), options)
       .finally(() => bar?.stop());
-    const { imported, count, changed, revision, warnings = [] } = reply;
-    for (const warning of warnings) process.stderr.write(`roomstream: warning: ${asFlags(warning)}\n`);
-    const outcome = changed ? `now holds ${grouped(count)}` : `is unchanged, with ${grouped(count)}`;
-    yield json || !process.stdout.isTTY
-      ? `${JSON.stringify(reply)}\n`
-      : `Imported ${grouped(imported)}. ${room} ${outcome}, at revision ${revision}.\n`;
+    // A server of the first release sends no warnings.
+
+    for (const warning of reply.warnings ?? [])
+      process.stderr.write(`roomstream: warning: ${asFlags(warning)}\n`);
+    yield `${json || !process.stdout.isTTY ? JSON.stringify(reply) : summary(room, reply)}\n`;
   }
 
   try {
@@ -134,10 +134,6 @@ function startBar(size: number): SingleBar {
   });
   bar.start(size, 0);
   return bar;
-}
-
-function grouped(count: number): string {
-  return count.toLocaleString('en-US');
 }
 
 /** The server's refusal in the terms of this command, and what became of the room. */

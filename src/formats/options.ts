@@ -49,9 +49,9 @@ export interface ImportReport {
   /** Rows that `skipEmptyIds` left out. */
   skipped: number;
   warnings: string[];
-  read: Reading;
-  /** The file's first rows. */
-  preview: { id: string; data: JsonObject }[];
+  /** A room gives these two only after a dry run: how the file was read, and its first rows. */
+  read?: Reading;
+  preview?: { id: string; data: JsonObject }[];
 }
 
 /** What a format's reader gives at the end of the file. */

@@ -43,7 +43,7 @@ export async function readImport(
   limits: Limits,
   batch: ImportBatch,
   account: Account,
-): Promise<ImportReport> {
+): Promise<Required<ImportReport>> {
   if (/^\s*multipart\//i.test(options.contentType ?? '')) {
     const detail = 'Send the file itself as the body, not a multipart form. In curl: --data-binary @FILE.';
     throw new Problem(415, 'unsupported-media-type', detail);

@@ -23,14 +23,18 @@ import {
   type LeaseOptions,
   type Operation,
 } from './write/operations.js';
-import type { BatchResult, OperationResult, WriteResult } from './write/write.js';
+import type { BatchResult, ImportResult, OperationResult, WriteResult } from './write/write.js';
 
 export interface OccupantResult extends WriteResult {
   readonly occupant: Occupant;
 }
 
 export type SnapshotOptions = Pick<ReadOptions, 'wait' | 'at'>;
-type ImportTerms = { readonly mode?: 'merge' | 'replace' | undefined } & LeaseOptions & Conditions;
+type ImportTerms = {
+  readonly mode?: 'merge' | 'replace' | undefined;
+  readonly dryRun?: boolean | undefined;
+} & LeaseOptions &
+  Conditions;
 
 /** Reads what has been published, and so waits for no write. */
 const AS_IT_STANDS = { consistency: 'weak' } as const;
@@ -102,11 +106,11 @@ export class Room {
     return await writer.write(this.name, { kind: 'batch', operations, conditions });
   }
 
-  /** Reads a file, and then applies all of it in one revision. */
+  /** Reads a file, and then applies all of it in one revision. `dryRun` only says what that would do. */
   async importFile(
     bytes: AsyncIterable<Uint8Array>,
     options: ImportOptions & ImportTerms = {},
-  ): Promise<BatchResult & Pick<ImportReport, 'imported' | 'skipped' | 'warnings'>> {
+  ): Promise<ImportResult & ImportReport> {
     const { admission, budget, limits, writer } = this.#context;
     // Refuse what can be refused before a long upload.
     const lease = leaseOf(options);
@@ -114,22 +118,27 @@ export class Room {
       using _place = admission.take('maxImports');
       using account = budget.open();
       const batch = new ImportBatch(account);
-      const { imported, skipped, warnings } = await readImport(bytes, options, limits, batch, account);
-      return { ...(await this.import(batch, options)), imported, skipped, warnings };
+      const { read, preview, ...report } = await readImport(bytes, options, limits, batch, account);
+      return {
+        ...(await this.import(batch, options)),
+        ...report,
+        ...(options.dryRun && { dryRun: true, read, preview }),
+      };
     } catch (error) {
       const forLoad = error instanceof Problem && error.members.limit && error.status >= 429;
-      if (forLoad && lease?.ttl) writer.turnedAway(this.name);
+      if (forLoad && lease?.ttl && !options.dryRun) writer.turnedAway(this.name);
       throw error;
     }
   }
 
   /** @internal */
-  import(batch: ImportBatch, options: ImportTerms): Promise<BatchResult> {
+  import(batch: ImportBatch, options: ImportTerms): Promise<ImportResult> {
     return this.#context.writer.write(this.name, {
       kind: 'import',
       rows: batch.rows(),
       replace: options.mode === 'replace',
       lease: leaseOf(options),
+      dryRun: options.dryRun ?? false,
       conditions: options,
     });
   }

@@ -73,6 +73,62 @@ test('merge keeps the others, and a repeat takes no revision', async () => {
   expect(await room.contents()).toEqual({ ...GUESTS, brett: { team: 'blue' }, dana: { team: 'red' } });
 });
 
+test('a dry run says how the file was read and what would change, and changes nothing', async () => {
+  const room = newRoom();
+  await room.import('id,team\nana,red\nbo,red\ncy,red\n');
+  const before = await room.contents();
+  const file = 'Roster\nID;team\nana;red\nbo;blue\ndi;red\ned;red\n;red\n';
+  const query = 'mode=replace&skipEmptyIds=true&lease=door&ttl=60';
+  expect(await room.import(file, `${query}&dryRun=true`)).toEqual({
+    status: 200,
+    revision: 1,
+    changed: false,
+    count: 3,
+    imported: 4,
+    skipped: 1,
+    warnings: [expect.stringContaining('"Roster"'), expect.stringContaining('line 7')],
+    dryRun: true,
+    read: {
+      format: 'csv',
+      encoding: 'UTF-8',
+      delimiter: ';',
+      table: 1,
+      line: 2,
+      columns: ['ID', 'team'],
+      idColumn: 'ID',
+    },
+    would: { enter: 2, update: 1, leave: 1, count: 4 },
+    preview: ['ana', 'bo', 'di', 'ed'].map((id) => ({ id, data: { team: id === 'bo' ? 'blue' : 'red' } })),
+  });
+  expect(await room.contents()).toEqual(before);
+  expect(await (await room.get('/occupants/ana/leases')).text()).not.toContain('door');
+  expect(await room.import(file, query)).toMatchObject({ revision: 2, count: 4, skipped: 1 });
+});
+
+test("a dry run meets the room's own refusals", async () => {
+  const room = await guestsRoom();
+  await fetch(room.url, { method: 'PUT', body: '{"capacity":4}' });
+  expect(await room.import('["new"]', 'dryRun=true')).toMatchObject({ status: 409, code: 'room-full' });
+  expect(await room.import('["new"]', 'dryRun=true&mode=replace&ifRevision=9')).toMatchObject({
+    status: 412,
+  });
+  expect(await room.import('["new"]', 'dryRun=true&mode=replace')).toMatchObject({ would: { leave: 4 } });
+});
+
+test.each([
+  ['table=2', 'id,n\na,1\n\nname,id\nBo,b\n', ['b']],
+  ['table=all', 'id,n\na,1\n\nname,id\nBo,b\n', ['a', 'b']],
+  ['header=false', 'a,1\nb,2\n', ['a', 'b']],
+  ['rows=x.y&idColumn=user.id', '{"x":{"y":[{"user":{"id":"a"}}]},"z":[]}', ['a']],
+  ['duplicates=last', 'id,n\na,1\na,2\n', ['a']],
+  ['quotes=false', 'id,n\n"a,1\n', ['"a']],
+  ['allRows=true', 'id,n\na,1\nTotal,1\n', ['Total', 'a']],
+])('%s reaches the reader', async (query, file, ids) => {
+  const room = newRoom();
+  expect(await room.import(file, query)).toMatchObject({ status: 200 });
+  expect(Object.keys(await room.contents())).toEqual(ids);
+});
+
 test('replace tells the feed only the differences', async () => {
   const room = newRoom();
   await room.import('id,x,y\nashley,1,2\nbrett,1,2\nchris,1,2\n');

@@ -20,7 +20,7 @@ export class Rows {
   readonly idColumn: IdColumn;
   readonly warnings = new Warnings();
   readonly #batch: ImportBatch;
-  readonly #preview: ImportReport['preview'] = [];
+  readonly #preview: Required<ImportReport>['preview'] = [];
   #added = 0;
   #skipped = 0;
   #firstSkipped = 0;
@@ -67,7 +67,7 @@ export class Rows {
     this.#firstSkipped ||= line;
   }
 
-  report(): Omit<ImportReport, 'read'> {
+  report(): Omit<Required<ImportReport>, 'read'> {
     const [imported, skipped, { duplicates }] = [this.#batch.size, this.#skipped, this.options];
     const warnings = this.warnings.list();
     if (skipped > 0)

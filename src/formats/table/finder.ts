@@ -2,7 +2,7 @@ import type { ReadOptions } from '../options.js';
 import type { IdColumn } from '../rows/id-column.js';
 import { VALUE } from '../rows/text-kind.js';
 import { type Context, opensFirstTable, opensNextTable } from './is-header.js';
-import { isNote } from './is-note.js';
+import { isExportedRow, isNote } from './is-note.js';
 import { type Line, Outline } from './line.js';
 import { isFence, isRule, mayOpenNote } from './note-wording.js';
 import { Table } from './table.js';
@@ -105,7 +105,7 @@ export class TableFinder {
     if (this.#options.header === false) this.#judgeHeadless(context);
     else if (!table) opensFirstTable(context) ? this.#open(line) : this.#note(line);
     else if (this.#isHeaderAgain(context, table)) this.#repeat(line, table);
-    else if (this.#options.allRows && table.hasId) this.#row(line, table);
+    else if ((this.#options.allRows && table.hasId) || isExportedRow(context, table)) this.#row(line, table);
     else if (opensNextTable(context, table)) this.#open(line);
     else if (table === this.#announced) isNote(context, table) ? this.#note(line) : this.#row(line, table);
     else if (line.isLone && this.#waiting[0]?.isLone !== true && isNote(context, table)) this.#note(line);

@@ -8,7 +8,7 @@ import type { Table } from './table.js';
 export function isNote(context: Context, table: Table): boolean {
   const { line } = context;
   if (line.isLone && isRowCount(line.first)) return true;
-  if (isExportedRow(context, table)) return false;
+
   const fits = idKinds(context, table) & (line.kinds[table.key] ?? 0);
   // An id like the others makes a row, whatever stands beside it. A total may count its rows there.
   if (fits & VALUE && !(fits & NUMBER && line.start < table.key)) return false;
@@ -20,11 +20,11 @@ export function isNote(context: Context, table: Table): boolean {
 }
 
 /** An export has no notes, but someone may have added one to it: that has no `data`, or stands apart. */
-function isExportedRow({ line, apart }: Context, table: Table): boolean {
+export function isExportedRow({ line, apart }: Context, table: Table): boolean {
   if (!table.exported) return false;
   const data = table.names.findIndex((name) => name.toLowerCase() === 'data');
-  if (data >= 0) return Boolean(line.cells[data]);
-  if (apart || line.cells.length < table.top.width) return false;
+  if (data >= 0) return /^\s*\{/.test(line.cells[data] ?? '');
+  if (apart || line.cells.length !== table.names.length || isRowCount(line.first)) return false;
   return !(line.isLone && table.holdsValues(table.key) && isWordedAsNote(line));
 }
 

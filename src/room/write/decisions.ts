@@ -5,7 +5,7 @@ import { decideSweep } from '../expiry/sweep.js';
 import { checkOccupantRevision, checkRevision } from './conditions.js';
 import { applyOperation, inOperation } from './operations.js';
 import type { Attendance, WorkingState } from './working-state.js';
-import type { BatchResult, OperationResult, Write, WriteOf, WriteResult } from './write.js';
+import type { BatchResult, ImportResult, OperationResult, Write, WriteOf, WriteResult } from './write.js';
 
 /** What a write does to the working state. It runs under the room's mutex, and throws to refuse. */
 export function decide(working: WorkingState, write: Write): unknown {
@@ -70,7 +70,7 @@ async function decideBatch(working: WorkingState, { operations }: WriteOf<'batch
 }
 
 /** It can be refused half way. Being alone in its group, it then takes the whole working state with it. */
-async function decideImport(working: WorkingState, plan: WriteOf<'import'>): Promise<BatchResult> {
+async function decideImport(working: WorkingState, plan: WriteOf<'import'>): Promise<ImportResult> {
   const { rows, lease } = plan;
   const { count, now, limits } = working;
   working.admit(count, rows.count);
@@ -89,7 +89,13 @@ async function decideImport(working: WorkingState, plan: WriteOf<'import'>): Pro
     working.admit(count, working.count);
     if (pace.due) await pace.rest();
   }
-  return seal(working);
+  if (!plan.dryRun) return seal(working);
+  return {
+    revision: working.revision,
+    changed: false,
+    count,
+    would: { ...working.discard(), count: working.count },
+  };
 }
 
 async function decideClear(working: WorkingState, { purge }: WriteOf<'clear'>): Promise<WriteResult> {

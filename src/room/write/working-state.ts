@@ -11,6 +11,7 @@ import { CHANGE_OVERHEAD, leaseSetBytes, OCCUPANT_OVERHEAD } from '../residency/
 import type { Residency } from '../residency/residency.js';
 import { type KeyedLeaseSet, putLeaseSet, RoomState } from '../room-state.js';
 import type { Change, Commit, Lease, LeaseSet } from '../store.js';
+import type { Tally } from './write.js';
 
 /** One person, as a request finds them and as it would leave them. Present means holding a lease. */
 export interface Attendance {
@@ -64,6 +65,7 @@ export class WorkingState {
   readonly #leaseSetsToStore: LeaseSet[] = [];
   readonly #at: number;
   #enteredAt: string | undefined;
+  #discarded = false;
 
   constructor(base: RoomState, circumstances: Circumstances) {
     const { now } = circumstances;
@@ -152,7 +154,17 @@ export class WorkingState {
     return changed;
   }
 
+  /** Lets nothing of the group take effect, and says what it would have done. */
+  discard(): Tally {
+    this.#discarded = true;
+    this.unstoredUntil = 0;
+    const tally = { enter: 0, update: 0, leave: 0 };
+    for (const { before, after } of this.#changes) tally[!before ? 'enter' : after ? 'update' : 'leave']++;
+    return tally;
+  }
+
   finish(): Outcome {
+    if (this.#discarded) return { state: this.#base, commit: undefined };
     const { head: old } = this.#base;
     const { revision, count, capacity, purge } = this;
     const { account } = this.#circumstances;

@@ -24,6 +24,8 @@ export type Write =
       readonly replace: boolean;
       /** The lease that every row takes. Without it, those already present keep theirs. */
       readonly lease: { readonly name: string; readonly ttl: number | null } | undefined;
+      /** Decided like any other, so that it meets the same refusals, and then discarded. */
+      readonly dryRun: boolean;
       readonly conditions: Conditions;
     }
   | { readonly kind: 'clear'; readonly purge: boolean; readonly conditions: Conditions }
@@ -43,6 +45,13 @@ export interface BatchResult extends WriteResult {
   readonly count: number;
 }
 
+export interface ImportResult extends BatchResult {
+  /** After a dry run: how many would enter, have their data updated and leave, and the head count then. */
+  readonly would?: Tally & { readonly count: number };
+}
+
+export type Tally = Record<'enter' | 'update' | 'leave', number>;
+
 export interface OperationResult extends WriteResult {
   readonly entered: boolean;
   /** The occupant after the write, unless it has left. */
@@ -52,7 +61,7 @@ export interface OperationResult extends WriteResult {
 export interface Results {
   operation: OperationResult;
   batch: BatchResult;
-  import: BatchResult;
+  import: ImportResult;
   clear: WriteResult;
   capacity: Omit<RoomInfo, 'room'>;
   sweep: { readonly expired: number; readonly more: boolean };
@@ -85,5 +94,7 @@ export function mayRenew(
   const renews = ({ id, ttl }: CheckedOperation) => ttl !== null && mayHoldOne(id);
   if (write.kind === 'operation') return renews(write.operation);
   if (write.kind === 'batch') return write.operations.some(renews);
-  return write.kind === 'import' && typeof write.lease?.ttl === 'number' && mayHoldOne(undefined);
+  return (
+    write.kind === 'import' && !write.dryRun && typeof write.lease?.ttl === 'number' && mayHoldOne(undefined)
+  );
 }

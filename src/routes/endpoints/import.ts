@@ -27,7 +27,10 @@ export function importRoute(app: App, { rooms, limits }: Service): void {
         'application/vnd.openxmlformats-officedocument.spreadsheetml.sheet': file,
         'application/json': Type.Array(Type.Object({}, { additionalProperties: true })),
       }),
-      response: { 200: json('Every row was applied.', schemas.ImportReply), ...problems },
+      response: {
+        200: json('Every row was applied, or with `dryRun` could be.', schemas.ImportReply),
+        ...problems,
+      },
     },
     handler(request) {
       const { params, headers, raw } = request;

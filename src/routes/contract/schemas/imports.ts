@@ -1,9 +1,10 @@
 import { Type } from 'typebox';
-import { conditional, flag, LeaseName, Optional, oneOf, strict, Ttl, text, whole } from './fields.js';
+import { conditional, Data, flag, LeaseName, Optional, oneOf, strict, Ttl, text, whole } from './fields.js';
 import { BatchReply } from './occupants.js';
 
 export const ImportQuery = strict({
   mode: Optional(oneOf(['merge', 'replace'], 'With `replace`, whoever is not in the file leaves.')),
+  dryRun: Optional(flag('Check the file and say what it would change, but change nothing.')),
   idColumn: Optional(text('The column or field that holds the id. In JSON it may be a path, as `user.id`.')),
   table: Optional(
     Type.Unsafe<number | 'all'>({
@@ -29,4 +30,35 @@ export const ImportReply = strict({
   imported: whole('Distinct ids in the file.'),
   skipped: whole('Rows that `skipEmptyIds` left out.'),
   warnings: Type.Array(Type.String(), { description: 'What was left out or guessed.' }),
+  dryRun: Optional(flag('True after a dry run, which alone has the fields below.')),
+  read: Optional(
+    strict(
+      {
+        format: oneOf(['csv', 'json', 'xlsx'], 'NDJSON counts as `json`.'),
+        encoding: Optional(Type.String()),
+        delimiter: Optional(Type.String()),
+        sheet: Optional(Type.String()),
+        table: Optional(whole("The table's number.", 1)),
+        line: Optional(whole('The line on which that table starts.', 1)),
+        columns: Optional(Type.Array(Type.String())),
+        rows: Optional(text('The path of the list in a JSON document.')),
+        idColumn: Optional(Type.String()),
+      },
+      'How the file was read.',
+    ),
+  ),
+  would: Optional(
+    strict(
+      {
+        enter: whole('How many would enter.'),
+        update: whole('How many would have their data replaced.'),
+        leave: whole('How many would leave.'),
+        count: whole('The head count afterwards.'),
+      },
+      'What the import would change.',
+    ),
+  ),
+  preview: Optional(
+    Type.Array(strict({ id: Type.String(), data: Data }), { description: "The file's first rows." }),
+  ),
 });

@@ -1,3 +1,5 @@
+import type { ImportReply } from '../client/index.js';
+
 const TEXT = String.raw`"(?:[^"\\]|\\.)*"`;
 const OPTIONS = 'idColumn|table|sheet|rows|header|duplicates|skipEmptyIds|allRows|quotes|charset';
 /** Users' text is in quotes and matches first, so that it is passed over whatever it contains. */
@@ -19,4 +21,26 @@ function shellWord(text: string): string {
   return /^[\w.@-]+$/.test(text)
     ? text
     : `'${text.replaceAll("'", String.raw`'\''`).replace(/\p{Cc}/gu, ' ')}'`;
+}
+
+/** What an import did, or after a dry run would do, for a person to read. */
+export function summary(room: string, reply: ImportReply): string {
+  const { imported, count, changed, revision, read, would, preview = [] } = reply;
+  if (!would) {
+    const outcome = changed ? `now holds ${grouped(count)}` : `is unchanged, with ${grouped(count)}`;
+    return `Imported ${grouped(imported)}. ${room} ${outcome}, at revision ${revision}.`;
+  }
+  const { enter, update, leave } = would;
+  return [
+    'How the file was read:',
+    ...Object.entries(read ?? {}).map(([name, value]) => `  ${name}: ${JSON.stringify(value)}`),
+    ...(preview.length > 0 ? ['Its first rows:'] : []),
+    ...preview.map((row) => `  ${JSON.stringify(row)}`),
+    `It has ${grouped(imported)}: ${grouped(enter)} would enter, ${grouped(update)} be updated and ${grouped(leave)} leave.`,
+    `${room} would then hold ${grouped(would.count)}. Nothing was changed.`,
+  ].join('\n');
+}
+
+function grouped(count: number): string {
+  return count.toLocaleString('en-US');
 }
