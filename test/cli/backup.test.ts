@@ -1,6 +1,18 @@
-import { copyFileSync, existsSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  copyFileSync,
+  cpSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { backUp } from '../../src/store/sqlite/file/backup.js';
 import { SqliteStore } from '../../src/store/sqlite/sqlite-store.js';
 import { crowd, ModelRoom } from '../store/model-room.js';
 import { fileIn, fingerprint } from '../store/sqlite/files.js';
@@ -122,4 +134,47 @@ test('only a data directory can be backed up', async () => {
   );
   expect(said).not.toContain('secret');
   expect([existsSync(typo), existsSync(file)]).toEqual([false, false]);
+});
+
+test.each(['a stop', 'a kill', 'a kill, without its -shm file'])(
+  'a read-only directory is backed up after %s',
+  async (end) => {
+    const [live, readOnly, target] = [scratchDirectory(), scratchDirectory(), scratchDirectory()];
+    const store = await SqliteStore.open(live);
+    const room = await ModelRoom.load(store, 'hall');
+    await room.write([{ dana: {} }]);
+    if (end === 'a stop') await store.close();
+    cpSync(live, readOnly, { recursive: true });
+    await store.close();
+    if (end.includes('-shm')) rmSync(`${fileIn(readOnly)}-shm`);
+    for (const name of readdirSync(readOnly)) chmodSync(join(readOnly, name), 0o444);
+    chmodSync(readOnly, 0o555);
+    chmodSync(target, 0o777);
+    const before = fingerprint(readOnly);
+    // Permissions do not bind root.
+    const root = process.geteuid() === 0;
+    try {
+      if (root) process.seteuid(65534);
+      expect(() => writeFileSync(join(readOnly, 'new'), '')).toThrow('EACCES');
+      backUp(readOnly, fileIn(target));
+    } finally {
+      if (root) process.seteuid(0);
+      chmodSync(readOnly, 0o700);
+    }
+    expect(fingerprint(readOnly)).toEqual(before);
+    room.store = await SqliteStore.open(target);
+    await room.expectStored();
+    await room.store.close();
+  },
+);
+
+test('partial files of backups that died are cleared, and no others', () => {
+  const target = scratchDirectory();
+  const stale = ['sunday.db.0123abcd.roomstream.partial', 'sunday.db.0123abcd.roomstream.partial-journal'];
+  const ofThisFile = ['monday.db.0123abcd.partial', 'monday.db.4567abcd.roomstream.partial'];
+  const [foreign, running] = ['film.mkv.0123abcd.partial', 'other.db.0123abcd.roomstream.partial'];
+  for (const name of [...stale, ...ofThisFile, foreign, running]) writeFileSync(join(target, name), '');
+  for (const name of [...stale, foreign]) utimesSync(join(target, name), 0, 0);
+  backUp(stopped, join(target, 'monday.db'));
+  expect(readdirSync(target)).toEqual([foreign, 'monday.db', running]);
 });

@@ -5,7 +5,7 @@ const START = Date.parse('2026-01-01T09:00:00.000Z');
 
 /**
  * What was written to the directories in test/fixtures, so it must not change. It leaves something in
- * every table: a raised floor, a folded room, a revision in two blocks, and commits still in the journal.
+ * every table: a raised floor, a compacted room, a revision in two blocks, and commits still in the journal.
  */
 export async function writeStory(store: Store) {
   const load = (name: string) => ModelRoom.load(store, name);
@@ -14,9 +14,9 @@ export async function writeStory(store: Store) {
     { name: 'phone', ttl: 3600.5, deadline: START + 3_600_500 },
   ];
 
-  const folded = await load('étage/2 😀');
-  await folded.write([crowd(300), { p0: null }], { at: START, leases: { p1: tabs.slice(1) }, due: START });
-  await folded.write([{ p2: { floor: 2 } }], { at: START + 1 });
+  const compacted = await load('étage/2 😀');
+  await compacted.write([crowd(300), { p0: null }], { at: START, leases: { p1: tabs.slice(1) }, due: START });
+  await compacted.write([{ p2: { floor: 2 } }], { at: START + 1 });
   await store.trim({ ...KEEP_ALL, changes: 1 });
 
   const wide = await load('wide');
@@ -35,5 +35,5 @@ export async function writeStory(store: Store) {
     leases: { ashley: tabs },
     due: START,
   });
-  return { hall, folded, wide, gone };
+  return { hall, compacted, wide, gone };
 }

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { appendFileSync, rmSync, statSync } from 'node:fs';
+import { appendFileSync, rmSync, statSync, truncateSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 const MEGABYTE = 1024 * 1024;
@@ -22,10 +22,11 @@ export class Reserve {
     return sizeOf(this.#path);
   }
 
-  /** Takes what the disk will give. A small store needs no more than its own size. */
+  /** Takes what the disk will give. A small store needs no more than its own size, and gives back any more. */
   fill(): void {
     try {
-      const wanted = Math.min(MOST_BYTES, bytesOfStore(this.#file));
+      const wanted = Math.min(MOST_BYTES, Math.ceil(bytesOfStore(this.#file) / MEGABYTE) * MEGABYTE);
+      if (this.bytes > wanted) truncateSync(this.#path, wanted);
       // Random, because a file system may keep zeros in no space at all.
       while (this.bytes < wanted) appendFileSync(this.#path, randomBytes(MEGABYTE), { mode: 0o600 });
     } catch {
