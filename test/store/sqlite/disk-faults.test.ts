@@ -9,10 +9,10 @@ test.skipIf(process.platform !== 'linux' || lacking('gcc', findProgram('gcc'), '
     const tallies = await sweepFaults(scratchDirectory(), ['--every', '97']);
     expect(tallies.flatMap(({ faults }) => faults)).toEqual([]);
     expect(tallies).toHaveLength(12);
-    for (const { story, kind, runs, refusals } of tallies) {
-      expect(runs, `${story}, ${kind}`).toBeGreaterThan(0);
-      if (story === 'everyday') expect(refusals, kind).toBeGreaterThan(0);
-    }
+    expect(tallies.filter(({ runs }) => runs === 0)).toEqual([]);
+    // One failure may fall in work that is simply tried again, but a lasting one must show.
+    const lasting = tallies.filter(({ sweep }) => /everyday.*from then on/.test(sweep));
+    expect(lasting.map(({ refusals }) => refusals > 0)).toEqual([true, true, true]);
   },
   300_000,
 );

@@ -14,7 +14,7 @@ import { pathToFileURL } from 'node:url';
 import { Database } from './database.js';
 import { APPLICATION_ID, FORMAT } from './format.js';
 import { checkSeal } from './seal.js';
-import { StorageError } from './storage-error.js';
+import { isOutOfSpace, StorageError } from './storage-error.js';
 
 const PARTIAL = '.roomstream.partial';
 /** A partial file that has not been written for this long was left by a process that died. */
@@ -105,6 +105,11 @@ export function createFile(file: string, fill: (draft: Database, path: string) =
     syncFile(path);
     renameSync(path, file);
     syncFile(dirname(file));
+  } catch (error) {
+    // A copy that runs out of space comes here explained as a failure of its source.
+    const cause = isOutOfSpace((error as Error).cause) ? (error as Error).cause : error;
+    if (cause instanceof StorageError) throw new Error(`cannot write ${file}: ${cause.message}`, { cause });
+    throw error;
   } finally {
     for (const left of [path, `${path}-journal`]) rmSync(left, { force: true });
   }

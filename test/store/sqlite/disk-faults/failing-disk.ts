@@ -31,9 +31,7 @@ export async function sweepFaults(scratch: string, flags: string[], onTally = (_
 }
 
 export interface Tally {
-  story: string;
-  kind: Kind;
-  lasting: boolean;
+  sweep: string;
   /** Each with a fault that was really met. */
   runs: number;
   /** Calls that failed, as they should. */

@@ -8,10 +8,16 @@ import { Run } from './run.js';
 import { STORIES } from './stories.js';
 
 // Tells each story with its first operation of a kind failing, then its second, and so on, until a
-// run ends without meeting its fault. `--every N` takes only every Nth.
+// run ends without meeting its fault. `--every N` takes every Nth, `--from N` skips the first N, and
+// `--only PATTERN` picks sweeps by their names.
 
 const { values } = parseArgs({
-  options: { every: { type: 'string', default: '1' }, threads: { type: 'boolean', default: false } },
+  options: {
+    only: { type: 'string', default: '' },
+    from: { type: 'string', default: '0' },
+    every: { type: 'string', default: '1' },
+    threads: { type: 'boolean', default: false },
+  },
 });
 const every = Number(values.every);
 const disk = new FailingDisk();
@@ -48,8 +54,10 @@ for (const story of Object.keys(STORIES)) {
     // Syncs are few, and each decides a commit.
     const stride = kind === 'failed sync' ? Math.ceil(every / 16) : every;
     for (const lasting of [false, true]) {
-      const tally: Tally = { story, kind, lasting, runs: 0, refusals: 0, faults: [] };
-      for (let nth = Math.ceil(stride / (lasting ? 2 : 4)); ; nth += stride) {
+      const sweep = `${story}, ${kind}, ${lasting ? 'from then on' : 'once'}`;
+      if (!sweep.match(values.only)) continue;
+      const tally: Tally = { sweep, runs: 0, refusals: 0, faults: [] };
+      for (let nth = Number(values.from) + Math.ceil(stride / (lasting ? 2 : 4)); ; nth += stride) {
         const { refusals, fault } = await tell(story, kind, nth, lasting);
         if (fault) tally.faults.push(`at operation ${nth}: ${fault.message.slice(0, 400)}`);
         if (!disk.hasFailed) break;
