@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 
 /** What makes a test slow: another process, a browser, a database, or `verify`'s workload. */
 const SLOW =
-  /^(node:child_process|playwright-core|pg|libsql)$|\/src\/(store\/(sqlite|postgres)|verify\/workload\/run)\b/;
+  /^(node:child_process|playwright-core|pg|@photostructure\/sqlite)$|\/src\/(store\/(sqlite|postgres)|verify\/workload\/run)\b/;
 /** It lists only the memory store in a quick run, so those who import it stay quick. */
 const STORES = join('test', 'support', 'stores.ts');
 const IMPORTS = /^(?:import(?! type)|export|\}).* from '(.+)';$/gm;
