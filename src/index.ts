@@ -1,15 +1,34 @@
 import { checkLimits } from './model/limits.js';
-import { Rooms, type RoomsOptions } from './room/rooms.js';
+import { checkOptions, type OptionNames } from './model/options.js';
+import { invalid } from './model/problem.js';
+import { DEFAULT_RETENTION, Rooms, type RoomsOptions } from './room/rooms.js';
 import { openStore } from './store/open-store.js';
 
-export type { Snapshot } from './consistency/snapshot.js';
-export type { Occupant } from './model/entry.js';
+export type { ImportSource } from './live/import-source.js';
+export type { Difference } from './live/live-room.js';
+export type { Change, ChangesLine, CollectReply, Selected, Summary, Visitor } from './live/types.js';
+export type { Entry, Occupant } from './model/entry.js';
 export type { Limits } from './model/limits.js';
 export { Problem } from './model/problem.js';
-export type { OccupantResult, Room } from './room/room.js';
+export type { ProblemCode } from './model/problem-codes.js';
+export type { EmbeddedRoom as Room } from './room/embedded/embedded-room.js';
+export type { RoomSnapshot as Snapshot } from './room/embedded/room-snapshot.js';
+export type {
+  ChangesOptions,
+  CollectOptions,
+  LiveRoom,
+  OccupantResult,
+  Operation,
+  Presence,
+  SnapshotOptions,
+  StreamOptions,
+} from './room/embedded/types.js';
+export type { FeedEvent } from './room/feed/events.js';
+export type { Feed } from './room/feed/feed.js';
+export type { HistoryView } from './room/history/history-view.js';
+export type { View } from './room/read/view.js';
 export type { Rooms } from './room/rooms.js';
 export type { RoomInfo } from './room/store.js';
-export type { Operation } from './room/write/operations.js';
 export type { BatchResult, WriteResult } from './room/write/write.js';
 export { type PluginOptions, roomstreamPlugin } from './routes/plugin.js';
 
@@ -22,9 +41,22 @@ export interface OpenRoomsOptions extends RoomsOptions {
   readonly onError?: (error: unknown, work: string) => void;
 }
 
+const OPTIONS: OptionNames<Omit<OpenRoomsOptions, 'nodeSize'>> = {
+  store: true,
+  poolSize: true,
+  limits: true,
+  retention: true,
+  idleSeconds: true,
+  onError: true,
+};
+
 /** The rooms of one store, in this process. Close them to let the store go. */
 export async function openRooms(options: OpenRoomsOptions = {}): Promise<Rooms> {
+  checkOptions('openRooms', options, OPTIONS);
+  checkOptions('retention', options.retention, { ...DEFAULT_RETENTION });
   checkLimits(options.limits);
+  for (const [name, value] of Object.entries({ ...options.retention, idleSeconds: options.idleSeconds }))
+    if (value !== undefined && !(value >= 0)) throw invalid(`The option ${name} must be a number from 0.`);
   const rooms = new Rooms(await openStore(options.store ?? 'memory', options), options);
   rooms.observe({ failed: (work, error) => options.onError?.(error, work) });
   return rooms;

@@ -1,3 +1,4 @@
+export type { ImportSource } from '../live/import-source.js';
 export type { Difference } from '../live/live-room.js';
 export { Client } from './client.js';
 export { type ErrorCode, type Outcome, RoomstreamError } from './error.js';
@@ -47,4 +48,3 @@ export type {
   WriteOptions,
   WriteReply,
 } from './types.js';
-export type { ImportSource } from './upload.js';

@@ -1,12 +1,8 @@
 import type { Readable } from 'node:stream';
+import { MEDIA_TYPES } from '../live/import-source.js';
 import { AsyncStream, LineError } from '../stream/index.js';
 import { truncated } from './error.js';
 
-export const MEDIA_TYPES = {
-  ndjson: 'application/x-ndjson',
-  json: 'application/json',
-  csv: 'text/csv',
-} as const;
 export const ACCEPT = {
   ndjson: { accept: MEDIA_TYPES.ndjson },
   json: { accept: MEDIA_TYPES.json },

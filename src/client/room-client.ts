@@ -1,4 +1,5 @@
 import { collectHere } from '../live/collecting.js';
+import type { ImportSource } from '../live/import-source.js';
 import { interruptible, streamOf } from '../live/interruptible.js';
 import { LiveRoom } from '../live/live-room.js';
 import { Presence } from '../live/presence.js';
@@ -9,7 +10,7 @@ import { ACCEPT } from './lines.js';
 import { list, listBytes } from './list.js';
 import type { Call, Transport } from './transport.js';
 import type * as T from './types.js';
-import { checkFinite, type ImportSource, importBody, jsonBody } from './upload.js';
+import { checkFinite, importBody, jsonBody } from './upload.js';
 import { parametersOf, segment } from './url.js';
 
 /** One room of one server. It holds no state, so it costs nothing to make. */
@@ -62,7 +63,7 @@ export class RoomClient<Data = T.AnyData> {
     source: ImportSource,
     { format, charset, ...options }: T.ImportOptions = {},
   ): Promise<T.ImportReply> {
-    const { close, ...upload } = importBody(source, format, charset);
+    const { close, ...upload } = importBody(source, { format, charset });
     try {
       return await this.#ask({ method: 'POST', path: `${this.#path}/occupants`, options, ...upload });
     } finally {
@@ -158,8 +159,6 @@ export class RoomClient<Data = T.AnyData> {
     });
   }
 
-  /** Runs a collector on the server, as in `groupingBy(data.team,counting())`. */
-  collect<Result = unknown>(collector: string, options?: T.CollectOptions): Promise<T.CollectReply<Result>>;
   /** Runs one of the package's `Collectors` here, over the list as it arrives. */
   collect<Result>(
     collector: Collector<T.Occupant<Data>, unknown, Result>,
@@ -169,6 +168,8 @@ export class RoomClient<Data = T.AnyData> {
     collector: Collector<T.Selected<Data>, unknown, Result>,
     options: T.CollectOptions,
   ): Promise<T.CollectReply<Result>>;
+  /** Runs a collector on the server, as in `groupingBy(data.team,counting())`. */
+  collect<Result = unknown>(collector: string, options?: T.CollectOptions): Promise<T.CollectReply<Result>>;
   async collect<Result>(
     collector: string | Collector<T.Occupant<Data>, unknown, Result>,
     options: T.CollectOptions = {},

@@ -1,4 +1,5 @@
 import type { Static } from 'typebox';
+import type { FileLabel, Format } from '../live/import-source.js';
 import type * as Live from '../live/live-room.js';
 import type * as Joined from '../live/presence.js';
 import type {
@@ -33,7 +34,7 @@ export type Problem = Static<typeof Schema.Problem>;
 export type Lease = Static<typeof Schema.LeasesReply>['leases'][number];
 export type RoomInfo = Static<typeof Schema.RoomReply>;
 export type FeedLine<Data = AnyData> = ChangesLine<Data> | { type: 'error'; problem: Problem };
-export type Format = 'ndjson' | 'json' | 'csv';
+export type { Format };
 
 type LeaseTerms = Omit<Static<typeof Schema.EnterBody>, 'data'>;
 export type Operation<Data = AnyData> =
@@ -99,12 +100,7 @@ export type UpdateOptions = Options<Static<typeof Schema.OccupantWriteQuery>>;
 export type EnterOptions<Data = AnyData> = UpdateOptions & LeaseTerms & { data?: Data };
 export type LeaveOptions = Options<Static<typeof Schema.LeaveQuery>>;
 export type ClearOptions = Options<Static<typeof Schema.ClearQuery>>;
-export type ImportOptions = Options<Static<typeof Schema.ImportQuery>> & {
-  /** Without it, the server tells the format from the content. */
-  format?: Format;
-  /** The encoding of bytes that are not Unicode, such as `windows-1251`. */
-  charset?: string;
-};
+export type ImportOptions = Options<Static<typeof Schema.ImportQuery>> & FileLabel;
 export type StreamOptions = Options<Static<typeof Schema.StreamQuery>> & ListOptions;
 export type SnapshotOptions = Options<Static<typeof Schema.SnapshotQuery>>;
 export type ExportOptions = SnapshotOptions & {

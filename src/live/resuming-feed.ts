@@ -40,6 +40,7 @@ export async function* resumingFeed<Data, Thrown extends Failure>(
     place.epoch = epoch;
     onOpen?.(epoch);
   };
+  door.closing.throwIfAborted();
   while (!door.closing.aborted) {
     try {
       for await (const lines of connect(place.resume(), opened)) {

@@ -1,19 +1,19 @@
-import type { Snapshot } from '../consistency/snapshot.js';
-import type { ImportOptions, ImportReport } from '../formats/options.js';
+import type { ImportReport } from '../formats/options.js';
 import { readImport } from '../formats/read-import.js';
-import type { Entry, Occupant } from '../model/entry.js';
+import type { InEpoch } from '../live/types.js';
 import { ImportBatch } from '../model/import-batch.js';
-import type { LeaseInfo } from '../model/leases.js';
-import { limitExceeded } from '../model/limits.js';
+import type { JsonObject } from '../model/json.js';
+import { type Limits, limitExceeded } from '../model/limits.js';
 import { invalid, Problem } from '../model/problem.js';
-import { AsyncStream } from '../stream/index.js';
 import { Pace } from '../stream/pace.js';
 import type { Context } from './context.js';
-import { Feed, type FeedOptions } from './feed/feed.js';
-import { HistoryView, type Span } from './history/history-view.js';
-import { type ReadOptions, View } from './read/view.js';
+import type { EmbeddedDoor } from './embedded/door.js';
+import { checkFields, readOptionsOf } from './embedded/options.js';
+import type * as T from './embedded/types.js';
+import { Feed } from './feed/feed.js';
+import { HistoryView } from './history/history-view.js';
+import { View } from './read/view.js';
 import type { RoomInfo } from './store.js';
-import type { Conditions, OccupantConditions } from './write/conditions.js';
 import {
   type CheckedOperation,
   checkLease,
@@ -21,67 +21,39 @@ import {
   checkTtl,
   inOperation,
   type LeaseOptions,
-  type Operation,
+  type UncheckedOperation,
 } from './write/operations.js';
 import type { BatchResult, ImportResult, OperationResult, WriteResult } from './write/write.js';
 
-export interface OccupantResult extends WriteResult {
-  readonly occupant: Occupant;
-}
-
-export type SnapshotOptions = Pick<ReadOptions, 'wait' | 'at'>;
-type ImportTerms = {
-  readonly mode?: 'merge' | 'replace' | undefined;
-  readonly dryRun?: boolean | undefined;
-} & LeaseOptions &
-  Conditions;
-
 /** Reads what has been published, and so waits for no write. */
-const AS_IT_STANDS = { consistency: 'weak' } as const;
+export const AS_IT_STANDS = { consistency: 'weak' } as const;
 
 /**
  * A room, by name. This is only a handle: the room is loaded when it is used and may leave memory
  * in between. Every refusal is a `Problem`, and changes nothing.
+ *
+ * These are the primitives that every door is made of. `EmbeddedRoom` adds the client's calls.
  */
-export class Room {
+export class Room<Data = JsonObject> {
   readonly name: string;
   readonly #context: Context;
+  readonly #door: EmbeddedDoor;
 
   /** @internal */
-  constructor(name: string, context: Context) {
+  constructor(name: string, context: Context, door: EmbeddedDoor) {
     this.name = name;
     this.#context = context;
-  }
-
-  /** Enters, or restates an occupant's data and lease. Without `data`, the data that is there stays. */
-  async enter(
-    id: string,
-    options: { readonly data?: object } & LeaseOptions & OccupantConditions = {},
-  ): Promise<OccupantResult> {
-    return withOccupant(await this.apply({ ...options, op: 'enter', id }, options));
-  }
-
-  /** Applies a JSON merge patch to an occupant's data. */
-  async update(id: string, patch: object, conditions: OccupantConditions = {}): Promise<OccupantResult> {
-    return withOccupant(await this.apply({ op: 'update', id, data: patch }, conditions));
-  }
-
-  /** Ends one lease, or without `lease` all of them. */
-  async leave(
-    id: string,
-    options: { readonly lease?: string } & OccupantConditions = {},
-  ): Promise<WriteResult> {
-    const { revision, changed } = await this.apply({ ...options, op: 'leave', id }, options);
-    return { revision, changed };
+    this.#door = door;
   }
 
   /** An enter, an update or a leave. The occupant comes as an entry, whose line can be sent unparsed. */
-  apply(operation: Operation, conditions: OccupantConditions = {}): Promise<OperationResult> {
+  apply(operation: T.Operation<Data>, conditions: T.UpdateOptions = {}): Promise<OperationResult> {
     const { writer, limits } = this.#context;
     try {
+      this.#door.admit('apply', conditions);
       return writer.write(this.name, {
         kind: 'operation',
-        operation: checkOperation(operation, limits),
+        operation: checked(operation, limits),
         conditions,
       });
     } catch (refusal) {
@@ -90,7 +62,12 @@ export class Room {
   }
 
   /** All or nothing, in one revision. */
-  async batch(given: readonly Operation[], conditions: Conditions = {}): Promise<BatchResult> {
+  async batch(
+    given: readonly T.Operation<Data>[],
+    conditions: T.WriteOptions = {},
+  ): Promise<InEpoch<BatchResult>> {
+    this.#door.admit('batch', conditions);
+    if (!Array.isArray(given)) throw invalid('A batch is a list of operations.');
     const { writer, limits, budget } = this.#context;
     if (given.length > limits.maxBatchOperations) throw limitExceeded('maxBatchOperations', limits);
     // It may be only renewals and leaves, which a full budget must not refuse.
@@ -98,19 +75,20 @@ export class Room {
     const pace = new Pace();
     const operations: CheckedOperation[] = [];
     for (const [index, operation] of given.entries()) {
-      operations.push(inOperation(index, () => checkOperation(operation, limits)));
+      operations.push(inOperation(index, () => checked(operation, limits)));
       account.grow(operations[index]?.dataText?.length ?? 0);
       // A small batch joins the queue at once, so that it keeps its place among its caller's other writes.
       if (index > 1000 && pace.due) await pace.rest();
     }
-    return await writer.write(this.name, { kind: 'batch', operations, conditions });
+    return this.#inEpoch(await writer.write(this.name, { kind: 'batch', operations, conditions }));
   }
 
   /** Reads a file, and then applies all of it in one revision. `dryRun` only says what that would do. */
   async importFile(
     bytes: AsyncIterable<Uint8Array>,
-    options: ImportOptions & ImportTerms = {},
+    options: T.ImportFileOptions = {},
   ): Promise<ImportResult & ImportReport> {
+    this.#door.admit('importFile', options);
     const { admission, budget, limits, writer } = this.#context;
     // Refuse what can be refused before a long upload.
     const lease = leaseOf(options);
@@ -119,10 +97,19 @@ export class Room {
       using account = budget.open();
       const batch = new ImportBatch(account);
       const { read, preview, ...report } = await readImport(bytes, options, limits, batch, account);
+      const [replace, dryRun] = [options.mode === 'replace', options.dryRun ?? false];
+      const write = {
+        kind: 'import',
+        rows: batch.rows(),
+        replace,
+        lease,
+        dryRun,
+        conditions: options,
+      } as const;
       return {
-        ...(await this.import(batch, options)),
+        ...(await writer.write(this.name, write)),
         ...report,
-        ...(options.dryRun && { dryRun: true, read, preview }),
+        ...(dryRun && { dryRun, read, preview }),
       };
     } catch (error) {
       const forLoad = error instanceof Problem && error.members.limit && error.status >= 429;
@@ -131,95 +118,61 @@ export class Room {
     }
   }
 
-  /** @internal */
-  import(batch: ImportBatch, options: ImportTerms): Promise<ImportResult> {
-    return this.#context.writer.write(this.name, {
-      kind: 'import',
-      rows: batch.rows(),
-      replace: options.mode === 'replace',
-      lease: leaseOf(options),
-      dryRun: options.dryRun ?? false,
-      conditions: options,
-    });
-  }
-
   /** Everyone leaves. `purge` drops the history too. */
-  async clear(options: { readonly purge?: boolean } & Conditions = {}): Promise<WriteResult> {
-    return this.#context.writer.write(this.name, {
-      kind: 'clear',
-      purge: options.purge ?? false,
-      conditions: options,
-    });
+  async clear(options: T.ClearOptions = {}): Promise<InEpoch<WriteResult>> {
+    this.#door.admit('clear', options);
+    const write = { kind: 'clear', purge: options.purge ?? false, conditions: options } as const;
+    return this.#inEpoch(await this.#context.writer.write(this.name, write));
   }
 
   /** Takes no revision and evicts nobody. Null lifts the limit. */
-  async setCapacity(capacity: number | null, conditions: Conditions = {}): Promise<RoomInfo> {
+  async setCapacity(capacity: number | null, conditions: T.WriteOptions = {}): Promise<InEpoch<RoomInfo>> {
+    this.#door.admit('setCapacity', conditions);
     if (capacity !== null && !(Number.isSafeInteger(capacity) && capacity >= 0)) {
       throw invalid('capacity must be a whole number or null.');
     }
-    return {
-      room: this.name,
-      ...(await this.#context.writer.write(this.name, { kind: 'capacity', capacity, conditions })),
-    };
+    const result = await this.#context.writer.write(this.name, { kind: 'capacity', capacity, conditions });
+    return this.#inEpoch({ room: this.name, ...result });
   }
 
   /** A view of the room: a snapshot, the past, or with `consistency: 'weak'` the room as it goes on. */
-  async read(options: ReadOptions = {}): Promise<View> {
+  async read(options: T.CollectOptions = {}): Promise<View> {
+    this.#door.admit('read', options);
     using _place = options.at === undefined ? undefined : this.#context.admission.take('maxPastReads');
-    return await View.open(this.#context, this.name, options);
+    return await View.open(this.#context, this.name, readOptionsOf(options));
   }
 
   /** A view of a stretch of the room's history. */
-  readHistory(span: Span = {}): Promise<HistoryView> {
+  async readHistory(span: T.TogetherOptions = {}): Promise<HistoryView> {
+    this.#door.admit('readHistory', span);
     return HistoryView.open(this.#context, this.name, span);
   }
 
   /** The room at one revision, and then every change. */
-  follow(options: FeedOptions = {}): Promise<Feed> {
+  async follow(options: T.FollowOptions = {}): Promise<Feed> {
+    this.#door.admit('follow', options);
     return Feed.open(this.#context, this.name, options);
   }
 
-  async info(): Promise<RoomInfo> {
+  async info(options: T.CallOptions = {}): Promise<InEpoch<RoomInfo>> {
+    this.#door.admit('info', options);
     using view = await this.read(AS_IT_STANDS);
-    return { room: this.name, revision: view.revision, count: view.count, capacity: view.capacity };
+    return this.#inEpoch({
+      room: this.name,
+      revision: view.revision,
+      count: view.count,
+      capacity: view.capacity,
+    });
   }
 
-  async get(id: string): Promise<Occupant | undefined> {
-    using view = await this.read(AS_IT_STANDS);
-    return view.get(id)?.toOccupant();
-  }
-
-  /** Undefined for someone who is not in the room. */
-  async leases(id: string): Promise<LeaseInfo[] | undefined> {
-    using view = await this.read(AS_IT_STANDS);
-    return view.leases(id);
-  }
-
-  /** Who was here at some time while I looked: lazy, in id order, and holding no lock. */
-  stream({ after }: { readonly after?: string } = {}): AsyncStream<Occupant> {
-    let view: Promise<View> | undefined;
-    let chunks: AsyncIterator<readonly Entry[]> | undefined;
-    return AsyncStream.fromChunks<Entry>({
-      traits: { ordered: true, distinct: true },
-      next: async () => {
-        view ??= this.read({ consistency: 'weak', after });
-        chunks ??= (await view).entries().chunks();
-        return (await chunks.next()).value;
-      },
-      close: () => void view?.then((open) => open.close()).catch(() => {}),
-    }).map((entry) => entry.toOccupant());
-  }
-
-  /** Who was here together, at one revision. */
-  async snapshot({ wait, at }: SnapshotOptions = {}): Promise<Snapshot<Occupant>> {
-    // Not `read`: this call has never been refused for the number of others under way.
-    using view = await View.open(this.#context, this.name, { wait, at });
-    return view.snapshot();
+  #inEpoch<Result>(result: Result): InEpoch<Result> {
+    return { ...result, epoch: this.#door.epoch };
   }
 }
 
-function withOccupant({ revision, changed, entry }: OperationResult): OccupantResult {
-  return { revision, changed, occupant: (entry as Entry).toOccupant() };
+function checked(operation: unknown, limits: Limits): CheckedOperation {
+  checkFields(operation);
+  return checkOperation(operation as UncheckedOperation, limits);
 }
 
 function leaseOf(options: LeaseOptions) {

@@ -1,16 +1,19 @@
 import { Admission } from '../budget/admission.js';
 import { Budget } from '../budget/budget.js';
 import { WorkQueue } from '../budget/work-queue.js';
+import type { JsonObject } from '../model/json.js';
 import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
 import { checkName } from '../model/names.js';
 import { Background } from './background.js';
 import type { Context, Foundation, Observer } from './context.js';
+import { EmbeddedDoor } from './embedded/door.js';
+import { EmbeddedRoom } from './embedded/embedded-room.js';
+import type { RoomListOptions } from './embedded/types.js';
 import { Grace } from './expiry/grace.js';
 import { Feeds } from './feed/feeds.js';
 import { freshnessFor } from './residency/freshness.js';
 import { Loader } from './residency/loader.js';
 import { Residency } from './residency/residency.js';
-import { Room } from './room.js';
 import type { Health, Retention, RoomInfo, Store } from './store.js';
 import { Committer } from './write/committer.js';
 import { Writer } from './write/writer.js';
@@ -41,6 +44,7 @@ export class Rooms {
   readonly admission: Admission;
   readonly #context: Context;
   readonly #background: Background;
+  readonly #door: EmbeddedDoor;
   #closing: Promise<void> | undefined;
 
   /** @internal */
@@ -65,6 +69,7 @@ export class Rooms {
     const retention = withDefaults({ ...DEFAULT_RETENTION, bytes }, options.retention);
     const idleMs = (options.idleSeconds ?? DEFAULT_IDLE_SECONDS) * 1000;
     this.#background = new Background(this.#context, grace, retention, idleMs);
+    this.#door = new EmbeddedDoor(store.epoch);
     this.epoch = store.epoch;
     this.limits = limits;
     this.budget = budget;
@@ -72,12 +77,14 @@ export class Rooms {
   }
 
   /** A room needs no creating, and this allocates nothing lasting. */
-  room(name: string): Room {
-    return new Room(checkName('room', name), this.#context);
+  room<Data = JsonObject>(name: string): EmbeddedRoom<Data> {
+    return new EmbeddedRoom(checkName('room', name), this.#context, this.#door);
   }
 
   /** The rooms that have an occupant, a capacity or kept history, in order of name. */
-  list({ prefix = '', after = '', limit = 1000 } = {}): Promise<RoomInfo[]> {
+  async list(options: RoomListOptions = {}): Promise<RoomInfo[]> {
+    this.#door.admit('list', options);
+    const { prefix = '', after = '', limit = 1000 } = options;
     return this.#context.store.list({
       prefix: prefix.normalize('NFC'),
       after: after.normalize('NFC'),
@@ -85,10 +92,11 @@ export class Rooms {
     });
   }
 
-  /** Lets the writes in flight finish, and closes the store. */
+  /** Leaves whatever was joined, ends reads and feeds, lets the writes in flight finish, and closes the store. */
   close(): Promise<void> {
     this.#closing ??= (async () => {
       const { feeds, residency, writer, store } = this.#context;
+      await this.#door.close();
       feeds.endAll();
       feeds.backlogs.close();
       const stopped = this.#background.stop();
@@ -97,6 +105,10 @@ export class Rooms {
       await store.close();
     })();
     return this.#closing;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
   }
 
   /** @internal */

@@ -1,4 +1,5 @@
 import type { FastifyInstance } from 'fastify';
+import { checkEpoch } from '../model/epoch.js';
 import { jsonText } from '../model/json-text.js';
 import type { Rooms } from '../room/rooms.js';
 import { changesRoute } from './endpoints/changes.js';
@@ -12,7 +13,6 @@ import { streamRoute } from './endpoints/stream.js';
 import { BufferPool } from './reply/buffer-pool.js';
 import { sendProblem } from './reply/problems.js';
 import { dropMalformedType, JsonBodies } from './request/bodies.js';
-import { checkEpoch } from './request/epoch.js';
 import { compileValidator } from './request/validation.js';
 import type { App, Service } from './service.js';
 

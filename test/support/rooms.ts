@@ -1,5 +1,4 @@
 import { onTestFinished } from 'vitest';
-import { ImportBatch } from '../../src/model/import-batch.js';
 import { Rooms } from '../../src/room/rooms.js';
 import { MemoryStore } from '../../src/store/memory/memory-store.js';
 
@@ -14,9 +13,7 @@ export const badge = (number: number) => `u${String(number).padStart(7, '0')}`;
 
 /** `count` people, from badge 0 on. */
 export function crowd(count: number, data: object = {}) {
-  const batch = new ImportBatch();
-  for (let number = 0; number < count; number++) batch.add(badge(number), JSON.stringify(data), number + 1);
-  return batch;
+  return Array.from({ length: count }, (_, number) => ({ id: badge(number), data }));
 }
 
 export const idsIn = async (room) => (await room.snapshot()).toList().map(({ id }) => id);

@@ -12,7 +12,6 @@ import * as schemas from '../contract/schemas.js';
 import { NDJSON } from '../reply/list-formats.js';
 import { documentOf, logProblem, problemOf } from '../reply/problems.js';
 import { type Format, send } from '../reply/send.js';
-import { checkEpoch } from '../request/epoch.js';
 import { formatAsked } from '../request/negotiation.js';
 import { type App, ROOM, type Service } from '../service.js';
 
@@ -47,8 +46,7 @@ export function changesRoute(app: App, service: Service): void {
       const room = rooms.room(params.room);
       const options = { follow: query.follow ?? true, id: query.id, heartbeatSeconds };
       if (formatAsked(request, ['ndjson', 'sse']) === 'ndjson') {
-        checkEpoch(query.epoch, rooms.epoch);
-        using feed = await room.follow({ ...options, after: query.after });
+        using feed = await room.follow({ ...options, after: query.after, epoch: query.epoch });
         return await send(service, reply, feed.events(), lines, headersOf(feed, options));
       }
       try {

@@ -3,6 +3,7 @@ import { AsyncStream } from '../../stream/index.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { closeWithClient, type Format, JSON_TYPE, send } from '../reply/send.js';
+import { askedOfRoom } from '../request/query.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 export function collectRoute(app: App, service: Service): void {
@@ -21,8 +22,9 @@ export function collectRoute(app: App, service: Service): void {
       },
     },
     async handler({ params, query, method }, reply) {
-      using view = await rooms.room(params.room).read(query);
-      const collect = view.collector(query.collector);
+      const { collector, ...asked } = askedOfRoom(query);
+      using view = await rooms.room(params.room).read(asked);
+      const collect = view.collector(collector);
       closeWithClient(reply, view);
       const pieces = method === 'HEAD' ? [] : await collect();
       await send(service, reply, oneByOne(pieces), resultOf(view), {

@@ -9,7 +9,7 @@ import { isUnchanged, occupantTag, withOccupantConditions } from '../request/pre
 import { type App, ROOM, type Service } from '../service.js';
 
 type WriteRequest = Pick<
-  FastifyRequest<{ Params: { room: string }; Querystring: object }>,
+  FastifyRequest<{ Params: { room: string }; Querystring: { lease?: string; epoch?: string } }>,
   'headers' | 'params' | 'query'
 >;
 
@@ -19,7 +19,8 @@ const common = { tags: ['Occupants'], params: schemas.OccupantPath };
 export function occupantRoutes(app: App, { rooms }: Service): void {
   /** The busiest path. The reply is built round the entry's line, so nothing is serialised a second time. */
   function write(request: WriteRequest, reply: FastifyReply, operation: Operation): void {
-    const conditions = withOccupantConditions(request, rooms.epoch);
+    // A leave's lease is part of its operation.
+    const { lease, ...conditions } = withOccupantConditions(request, rooms.epoch);
     rooms
       .room(request.params.room)
       .apply(operation, conditions)

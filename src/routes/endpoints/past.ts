@@ -4,6 +4,7 @@ import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { NDJSON, ndjsonLines } from '../reply/list-formats.js';
 import { closeWithClient, send } from '../reply/send.js';
+import { askedOfRoom } from '../request/query.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 const common = { tags: ['History'], params: schemas.RoomPath };
@@ -25,7 +26,7 @@ export function pastRoutes(app: App, service: Service): void {
       },
     },
     async handler({ params, query }, reply) {
-      using history = await rooms.room(params.room).readHistory(query);
+      using history = await rooms.room(params.room).readHistory(askedOfRoom(query));
       closeWithClient(reply, history);
       const format = ndjsonLines(query.summary ? history : undefined);
       await send(service, reply, history.visitors(), format, headersOf(history));
@@ -44,8 +45,9 @@ export function pastRoutes(app: App, service: Service): void {
       },
     },
     async handler({ params, query }, reply) {
-      using history = await rooms.room(params.room).readHistory(query);
-      const intervals = await history.together(query.id);
+      const { id, ...span } = askedOfRoom(query);
+      using history = await rooms.room(params.room).readHistory(span);
+      const intervals = await history.together(id);
       reply.headers(headersOf(history));
       return { together: intervals.length > 0, intervals };
     },

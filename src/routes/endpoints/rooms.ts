@@ -10,6 +10,9 @@ import { type App, ROOM, type Service } from '../service.js';
 
 const common = { tags: ['Rooms'], params: schemas.RoomPath };
 
+/** Over HTTP the epoch is a header. */
+const withoutEpoch = <Result extends { epoch: string }>({ epoch, ...rest }: Result) => rest;
+
 export function roomRoutes(app: App, { rooms, limits }: Service): void {
   app.get('/v1/rooms', {
     schema: {
@@ -44,7 +47,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
     async handler({ params }, reply) {
       const info = await rooms.room(params.room).info();
       reply.headers({ 'room-consistency': 'snapshot', 'room-revision': info.revision });
-      return info;
+      return withoutEpoch(info);
     },
   });
 
@@ -60,7 +63,8 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
     handler: (request) =>
       rooms
         .room(request.params.room)
-        .setCapacity(request.body.capacity, withRoomConditions(request, rooms.epoch)),
+        .setCapacity(request.body.capacity, withRoomConditions(request, rooms.epoch))
+        .then(withoutEpoch),
   });
 
   app.delete(ROOM, {
@@ -71,7 +75,8 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
       querystring: schemas.ClearQuery,
       response: { 200: json('The room is empty.', schemas.WriteReply), ...problems },
     },
-    handler: (request) => rooms.room(request.params.room).clear(withRoomConditions(request, rooms.epoch)),
+    handler: (request) =>
+      rooms.room(request.params.room).clear(withRoomConditions(request, rooms.epoch)).then(withoutEpoch),
   });
 
   app.post(`${ROOM}/batch`, {
@@ -93,6 +98,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
     handler: (request) =>
       rooms
         .room(request.params.room)
-        .batch(request.body.operations as Operation[], withRoomConditions(request, rooms.epoch)),
+        .batch(request.body.operations as Operation[], withRoomConditions(request, rooms.epoch))
+        .then(withoutEpoch),
   });
 }

@@ -11,6 +11,7 @@ import { type ListFormat, sendList } from '../reply/send-list.js';
 import { afterArrivals } from '../request/arrivals.js';
 import { formatAsked } from '../request/negotiation.js';
 import { isUnchanged, snapshotTag } from '../request/preconditions.js';
+import { askedOfRoom } from '../request/query.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 type Query = Static<typeof schemas.SnapshotQuery>;
@@ -44,7 +45,7 @@ export function snapshotRoute(app: App, service: Service): void {
       const room = rooms.room(request.params.room);
       const kind = formatAsked(request, ['json', 'ndjson', 'csv']);
       using _place = rooms.admission.take('maxStreams');
-      using view = await room.read(query);
+      using view = await room.read(askedOfRoom(query));
       const { revision, count } = view;
 
       const etag = snapshotTag(rooms.epoch, revision, kind + queryTag(query));

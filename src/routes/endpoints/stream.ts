@@ -3,6 +3,7 @@ import * as schemas from '../contract/schemas.js';
 import { NDJSON, ndjsonList } from '../reply/list-formats.js';
 import { sendList } from '../reply/send-list.js';
 import { afterArrivals } from '../request/arrivals.js';
+import { askedOfRoom } from '../request/query.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 export function streamRoute(app: App, service: Service): void {
@@ -23,7 +24,7 @@ export function streamRoute(app: App, service: Service): void {
     preHandler: afterArrivals,
     async handler({ params, query }, reply) {
       using _place = rooms.admission.take('maxStreams');
-      using view = await rooms.room(params.room).read({ ...query, consistency: 'weak' });
+      using view = await rooms.room(params.room).read({ ...askedOfRoom(query), consistency: 'weak' });
       const format = ndjsonList(view.criteria.selection, query.summary ? view : undefined);
       await sendList(service, reply, view, format, {
         'room-consistency': 'weak',

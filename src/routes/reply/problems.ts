@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { jsonText } from '../../model/json-text.js';
-import { Problem, quote } from '../../model/problem.js';
+import { notApplied, Problem, quote } from '../../model/problem.js';
 
 export const PROBLEM_TYPE = 'application/problem+json';
 
@@ -11,7 +11,8 @@ const LINGER_MS = 5000;
 export const METHODS = ['GET', 'HEAD', 'PUT', 'PATCH', 'POST', 'DELETE'] as const;
 
 export function problemOf(error: unknown): Problem {
-  if (error instanceof Problem) return error;
+  // `closed` would tell a client that it was closed itself. To it, this is a server that is stopping.
+  if (error instanceof Problem) return error.code === 'closed' ? notApplied(error.message) : error;
   const { code, statusCode = 500, message } = error as FastifyError;
   if (code === 'FST_ERR_BAD_URL')
     return new Problem(400, 'malformed-url', 'The URL has a bad percent escape. A % itself is written %25.');

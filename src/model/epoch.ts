@@ -1,4 +1,4 @@
-import { Problem, quote } from '../../model/problem.js';
+import { Problem, quote } from './problem.js';
 
 export function checkEpoch(given: unknown, epoch: string): void {
   if (typeof given !== 'string' || given === epoch) return;

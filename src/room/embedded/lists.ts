@@ -1,0 +1,76 @@
+import { streamOf } from '../../live/interruptible.js';
+import { onAbort } from '../../live/signals.js';
+import type { Entry } from '../../model/entry.js';
+import type { AsyncStream } from '../../stream/index.js';
+import type { View } from '../read/view.js';
+import type { EmbeddedDoor } from './door.js';
+import type { Call } from './options.js';
+import type { CallOptions, ListOptions } from './types.js';
+
+interface Reading extends Disposable {
+  readonly fromRevision: number;
+  readonly toRevision: number;
+}
+
+/** Closes `reading` if the call is aborted or the rooms close, and until then has no effect. */
+export function watch(door: EmbeddedDoor, reading: Disposable, signal: AbortSignal | undefined) {
+  return {
+    [Symbol.dispose]: onAbort([signal, door.closing], () => reading[Symbol.dispose]()),
+    /** A read that was closed from outside may have ended as if it were whole, so ask before believing it. */
+    check(): void {
+      signal?.throwIfAborted();
+      door.closing.throwIfAborted();
+    },
+  };
+}
+
+/** Runs `work` on a read, and gives up on it if the call is aborted or the rooms close. */
+export async function watched<Result>(
+  door: EmbeddedDoor,
+  reading: Disposable,
+  signal: AbortSignal | undefined,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  using watching = watch(door, reading, signal);
+  return await work().finally(watching.check);
+}
+
+/** The chunks of a stream that belongs to `reading`, under the same watch. */
+export async function* watchedChunks<Item>(
+  door: EmbeddedDoor,
+  reading: Disposable,
+  signal: AbortSignal,
+  items: AsyncStream<Item>,
+): AsyncGenerator<readonly Item[], void> {
+  using watching = watch(door, reading, signal);
+  try {
+    yield* items.chunks();
+  } finally {
+    watching.check();
+  }
+}
+
+/** A list that is opened by its terminal, and let go however that ends. */
+export function lazyList<Options extends CallOptions & ListOptions, Read extends Reading, Item>(
+  door: EmbeddedDoor,
+  call: Call,
+  options: Options,
+  open: (options: Options) => Promise<Read>,
+  itemsOf: (reading: Read) => AsyncStream<Item>,
+): AsyncStream<Item> {
+  return streamOf(options.signal, async function* (signal) {
+    door.admit(call, options);
+    using reading = await open(options);
+    let count = 0;
+    for await (const chunk of watchedChunks(door, reading, signal, itemsOf(reading))) {
+      count += chunk.length;
+      yield chunk;
+    }
+    options.onSummary?.({ count, fromRevision: reading.fromRevision, toRevision: reading.toRevision });
+  });
+}
+
+/** What a caller sees of an entry: a copy, cut down by `select`. */
+export function shapeOf<Listed>({ criteria: { selection } }: View): (entry: Entry) => Listed {
+  return (entry) => (selection ? selection.project(entry) : entry.toOccupant()) as Listed;
+}

@@ -1,0 +1,170 @@
+import { isObject } from '../../model/json.js';
+import { checkOptions } from '../../model/options.js';
+import { invalid, Problem, quote } from '../../model/problem.js';
+import type { ReadOptions } from '../read/view.js';
+import type * as T from './types.js';
+
+/** What an option's value must be. Over HTTP a schema says so; here a caller may have no compiler. */
+type Kind = readonly [holds: (value: unknown) => boolean, description: string];
+/** As a record, so that the compiler notices an option that is left out. */
+type Kinds<Options> = Readonly<Record<keyof Options, Kind>>;
+
+const isText = (value: unknown) => typeof value === 'string';
+const isWhole = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
+const isListOf = (holds: Kind[0], value: unknown) => Array.isArray(value) && value.every(holds);
+
+const TEXT: Kind = [isText, 'text'];
+const TEXTS: Kind = [(value) => isText(value) || isListOf(isText, value), 'text, or a list of texts'];
+const WHOLE: Kind = [isWhole, 'a whole number from 0'];
+const COUNT: Kind = [(value) => isWhole(value) || value === Infinity, WHOLE[1]];
+const SECONDS: Kind = [(value) => typeof value === 'number' && value > 0, 'a number above 0'];
+const FLAG: Kind = [(value) => typeof value === 'boolean', 'true or false'];
+const FUNCTION: Kind = [(value) => typeof value === 'function', 'a function'];
+const REVISIONS: Kind = [(value) => isListOf(isWhole, value), 'a list of revisions'];
+const REVISIONS_OR_ANY: Kind = [
+  (value) => value === 'any' || isListOf(isWhole, value),
+  'a list of revisions, or any',
+];
+/** An empty list would mean nobody to one reader, and everybody to another. */
+const IDS: Kind = [
+  (value) => value !== null && [value].flat().length > 0,
+  'an id, or a list of at least one',
+];
+const TABLE: Kind = [
+  (value) => value === 'all' || (isWhole(value) && value !== 0),
+  'a number from 1, or all',
+];
+const NAME: Kind = [(value) => value !== null, 'a name'];
+/** The room itself checks the value, for every door. */
+const LATER: Kind = [() => true, ''];
+const oneOf = (...values: string[]): Kind => [
+  (value) => values.includes(value as string),
+  values.join(' or '),
+];
+
+const signal: Kind = [(value) => value instanceof AbortSignal, 'an AbortSignal'];
+const call: Kinds<T.CallOptions> = { signal, epoch: TEXT };
+const write: Kinds<T.WriteOptions> = {
+  ifRevision: WHOLE,
+  ifRevisionIn: REVISIONS,
+  unlessRevisionIn: REVISIONS,
+  ...call,
+};
+const update: Kinds<T.UpdateOptions> = {
+  ifOccupantRevision: WHOLE,
+  ifOccupantRevisionIn: REVISIONS_OR_ANY,
+  unlessOccupantRevisionIn: REVISIONS_OR_ANY,
+  ...write,
+};
+const lease = { ttl: LATER, lease: NAME };
+const criteria: Kinds<T.CriteriaOptions> = {
+  where: TEXTS,
+  sort: TEXTS,
+  select: TEXTS,
+  after: TEXT,
+  skip: WHOLE,
+  limit: WHOLE,
+};
+const snapshot: Kinds<T.SnapshotOptions> = { ...criteria, wait: FLAG, at: LATER, ...call };
+const listed: Kinds<T.ListOptions> = { onSummary: FUNCTION };
+const together: Kinds<T.TogetherOptions> = { from: LATER, to: LATER, ...call };
+const live: Kinds<T.LiveOptions> = { id: IDS, signal, retries: COUNT };
+
+const reading: Kinds<T.CollectOptions> = { consistency: oneOf('snapshot', 'weak'), ...snapshot };
+const importing = {
+  mode: oneOf('merge', 'replace'),
+  dryRun: FLAG,
+  idColumn: TEXT,
+  table: TABLE,
+  sheet: TEXT,
+  rows: TEXT,
+  header: FLAG,
+  duplicates: oneOf('first', 'last'),
+  skipEmptyIds: FLAG,
+  allRows: FLAG,
+  quotes: FLAG,
+  ...lease,
+  ...write,
+};
+
+const CALLS = {
+  apply: update,
+  importFile: { contentType: TEXT, contentEncoding: TEXT, ...importing } satisfies Kinds<T.ImportFileOptions>,
+  read: reading,
+  readHistory: together,
+  follow: {
+    after: WHOLE,
+    follow: FLAG,
+    id: IDS,
+    heartbeatSeconds: SECONDS,
+    epoch: TEXT,
+  } satisfies Kinds<T.FollowOptions>,
+  enter: { data: LATER, ...lease, ...update } satisfies Kinds<T.EnterOptions>,
+  update,
+  leave: { lease: NAME, ...update } satisfies Kinds<T.LeaveOptions>,
+  batch: write,
+  import: {
+    format: oneOf('ndjson', 'json', 'csv'),
+    charset: TEXT,
+    ...importing,
+  } satisfies Kinds<T.ImportOptions>,
+  clear: { purge: FLAG, ...write } satisfies Kinds<T.ClearOptions>,
+  setCapacity: write,
+  join: { data: LATER, ...lease, ...call } satisfies Kinds<T.JoinOptions>,
+  info: call,
+  get: call,
+  leases: call,
+  stream: { ...criteria, ...listed, ...call } satisfies Kinds<T.StreamOptions>,
+  snapshot,
+  snapshotStream: { ...snapshot, ...listed },
+  nextPage: call,
+  collect: reading,
+  visitors: { ...together, ...listed } satisfies Kinds<T.VisitorsOptions>,
+  together,
+  changes: {
+    after: WHOLE,
+    epoch: TEXT,
+    follow: FLAG,
+    reset: FLAG,
+    onDisconnect: FUNCTION,
+    ...live,
+  } satisfies Kinds<T.ChangesOptions>,
+  live,
+  list: { prefix: TEXT, after: TEXT, limit: COUNT, ...call } satisfies Kinds<T.RoomListOptions>,
+};
+
+const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'ttl', 'lease']);
+
+export type Call = keyof typeof CALLS;
+
+/** Refuses an option that the call does not take, and one whose value is of the wrong kind. */
+export function checkCall(name: Call, options: object): void {
+  const kinds: Readonly<Record<string, Kind>> = CALLS[name];
+  checkOptions(name, options, kinds);
+  for (const [option, value] of Object.entries(options)) {
+    const [holds, description] = kinds[option] as Kind;
+    if (value !== undefined && !holds(value)) throw invalid(`The option ${option} must be ${description}.`);
+  }
+}
+
+export function checkIds(ids: unknown): void {
+  if (ids === undefined || !IDS[0](ids)) throw invalid('The list of ids is empty.');
+}
+
+/** Refuses a field that no operation has. Whether the rest suit its `op` is checked with their values. */
+export function checkFields(operation: unknown): void {
+  if (!isObject(operation)) throw invalid('An operation must be an object.');
+  for (const field in operation)
+    if (!OPERATION_FIELDS.has(field))
+      throw new Problem(400, 'unknown-field', `Unknown field ${quote(field)}.`);
+}
+
+export function listOf(texts: T.Texts | undefined): string[] | undefined {
+  return texts === undefined ? undefined : [texts].flat();
+}
+
+/** The options as a view takes them, which is as a URL has them. */
+export function readOptionsOf({ where, sort, select, ...rest }: T.CollectOptions): ReadOptions {
+  const joined = (paths: T.Texts | undefined) => (listOf(paths)?.length ? listOf(paths)?.join() : undefined);
+  return { ...rest, where: listOf(where), sort: joined(sort), select: joined(select) };
+}

@@ -1,0 +1,87 @@
+import type { ImportOptions as FileOptions } from '../../formats/options.js';
+import type { FileLabel } from '../../live/import-source.js';
+import type * as Live from '../../live/live-room.js';
+import type * as Joined from '../../live/presence.js';
+import type { Resuming } from '../../live/resuming-feed.js';
+import type { InEpoch, Patch, Summary } from '../../live/types.js';
+import type { Occupant } from '../../model/entry.js';
+import type { JsonObject } from '../../model/json.js';
+import type { Problem } from '../../model/problem.js';
+import type { CriteriaQuery } from '../../query/criteria.js';
+import type { FeedOptions } from '../feed/feed.js';
+import type { Span } from '../history/history-view.js';
+import type { Interval } from '../history/together.js';
+import type { ReadOptions } from '../read/view.js';
+import type { Conditions, OccupantConditions } from '../write/conditions.js';
+import type { LeaseOptions } from '../write/operations.js';
+import type { WriteResult } from '../write/write.js';
+
+/** What may be written as `Data`. A room that was given no type takes any object. */
+export type Input<Data> = JsonObject extends Data ? object : Data;
+export type PatchInput<Data> = JsonObject extends Data ? object : Patch<Data>;
+
+export type Operation<Data = JsonObject> =
+  | ({ readonly op: 'enter'; readonly id: string; readonly data?: Input<Data> } & LeaseOptions)
+  | { readonly op: 'update'; readonly id: string; readonly data: PatchInput<Data> }
+  | { readonly op: 'leave'; readonly id: string; readonly lease?: string };
+
+export interface OccupantResult<Data = JsonObject> extends WriteResult {
+  readonly occupant: Occupant<Data>;
+}
+
+export type TogetherResult = InEpoch<{ together: boolean; intervals: Interval[] }>;
+
+/** One text, or several. */
+export type Texts = string | readonly string[];
+
+export interface CallOptions {
+  /** Ends a read or an import. A write that has begun to wait for its room goes on. */
+  readonly signal?: AbortSignal | undefined;
+  /** Refuse unless revisions still count in this epoch. */
+  readonly epoch?: string | undefined;
+}
+
+export interface ListOptions {
+  /** Called once the list has been read whole. */
+  readonly onSummary?: ((summary: Summary) => void) | undefined;
+}
+
+export interface CriteriaOptions extends Omit<CriteriaQuery, 'where' | 'sort' | 'select'> {
+  readonly where?: Texts | undefined;
+  readonly sort?: Texts | undefined;
+  readonly select?: Texts | undefined;
+}
+
+export type WriteOptions = CallOptions & Conditions;
+export type UpdateOptions = CallOptions & OccupantConditions;
+export type EnterOptions<Data = JsonObject> = UpdateOptions & LeaseOptions & { readonly data?: Input<Data> };
+export type LeaveOptions = UpdateOptions & Pick<LeaseOptions, 'lease'>;
+export type ClearOptions = WriteOptions & { readonly purge?: boolean };
+export type JoinOptions<Data = JsonObject> = CallOptions & Joined.JoinTerms<Input<Data>>;
+export type ImportFileOptions = WriteOptions &
+  LeaseOptions &
+  FileOptions & { readonly dryRun?: boolean | undefined };
+export type ImportOptions = Omit<ImportFileOptions, 'contentType' | 'contentEncoding'> & FileLabel;
+
+export type StreamOptions = CallOptions & CriteriaOptions & ListOptions;
+export type SnapshotOptions = CallOptions & CriteriaOptions & Pick<ReadOptions, 'wait' | 'at'>;
+export type CollectOptions = SnapshotOptions & Omit<ReadOptions, keyof SnapshotOptions>;
+export type TogetherOptions = CallOptions & Span;
+export type VisitorsOptions = TogetherOptions & ListOptions;
+
+export type FollowOptions = Pick<CallOptions, 'epoch'> & FeedOptions;
+
+export interface LiveOptions extends Pick<Resuming<Problem>, 'signal' | 'retries'> {
+  /** Only these people. */
+  readonly id?: Texts | undefined;
+}
+export type ChangesOptions = LiveOptions & Omit<Resuming<Problem>, 'onOpen'>;
+
+export type LiveRoom<Data = JsonObject> = Live.LiveRoom<Data, Problem>;
+export type Presence<Data = JsonObject> = Joined.Presence<Data, UpdateOptions>;
+
+export interface RoomListOptions extends CallOptions {
+  readonly prefix?: string;
+  readonly after?: string;
+  readonly limit?: number;
+}
