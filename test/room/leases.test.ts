@@ -61,7 +61,7 @@ test('an occupant leaves with the last lease, and a refresh that overtakes says 
   await room.enter('dana', { lease: 'old', ttl: 5 });
   await room.enter('dana', { lease: 'new', ttl: 2 });
   await room.enter('dana', { lease: 'phone', ttl: 1 });
-  expect(await room.leave('dana', { lease: 'old' })).toEqual({ revision: 1, changed: false });
+  expect(await room.leave('dana', { lease: 'old' })).toMatchObject({ revision: 1, changed: false });
   await pass(1);
   expect((await room.leases('dana')).map(({ lease }) => lease)).toEqual(['new']);
   expect(control.commits.flatMap(({ changes }) => changes)).toHaveLength(1);

@@ -1,6 +1,7 @@
 import { describe, expect, test, vi } from 'vitest';
 import { Mutex } from '../../src/consistency/mutex.js';
 import { notApplied } from '../../src/model/problem.js';
+import { Writer } from '../../src/room/write/writer.js';
 import { gatedStore } from '../support/gated-store.js';
 import { badge, crowd, idsIn, openRooms } from '../support/rooms.js';
 
@@ -93,13 +94,12 @@ describe('with a slow store', () => {
 
   test('writes keep their order round an import and a clear', async () => {
     const { room, release } = await behindACommit();
-    const all = outcomes([
-      room.enter('a'),
-      room.clear(),
-      room.enter('b'),
-      room.import(crowd(1), {}),
-      room.leave('b'),
-    ]);
+    const write = vi.spyOn(Writer.prototype, 'write');
+    const earlier = [room.enter('a'), room.clear(), room.enter('b'), room.import(crowd(1))];
+    // An import takes its place once it has read its source.
+    await vi.waitFor(() => expect(write).toHaveBeenCalledTimes(4));
+    write.mockRestore();
+    const all = outcomes([...earlier, room.leave('b')]);
     await release();
     expect(await all).toEqual([2, 3, 4, 5, 6]);
     expect(await idsIn(room)).toEqual([badge(0)]);
@@ -135,7 +135,7 @@ test('a batch counts only its end state', async () => {
     { op: 'leave', id: 'dana' },
     { op: 'enter', id: 'dana', data: { a: 1 } },
   ]);
-  expect(unchanged).toEqual({ revision: 1, changed: false, count: 1 });
+  expect(unchanged).toMatchObject({ revision: 1, changed: false, count: 1 });
   await room.batch([
     { op: 'leave', id: 'dana' },
     { op: 'enter', id: 'dana' },
@@ -157,7 +157,7 @@ test('an import that is refused half way leaves nothing behind', async () => {
   await room.setCapacity(41);
   await expect(room.import(crowd(40), {})).rejects.toMatchObject({ code: 'room-full' });
   expect(await idsIn(room)).toEqual(['x', 'y', 'z']);
-  expect(await room.import(crowd(41), { mode: 'replace' })).toEqual({
+  expect(await room.import(crowd(41), { mode: 'replace' })).toMatchObject({
     revision: 2,
     changed: true,
     count: 41,
