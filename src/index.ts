@@ -6,7 +6,7 @@ import { openStore } from './store/open-store.js';
 
 export type { ImportSource } from './live/import-source.js';
 export type { Difference } from './live/live-room.js';
-export type { Change, ChangesLine, CollectReply, Selected, Summary, Visitor } from './live/types.js';
+export type { Change, ChangesLine, CollectReply, Followed, ResultLine, Selected, Summary, Visitor } from './live/types.js';
 export type { Entry, Occupant } from './model/entry.js';
 export type { Limits } from './model/limits.js';
 export { Problem } from './model/problem.js';
@@ -16,6 +16,7 @@ export type { RoomSnapshot as Snapshot } from './room/embedded/room-snapshot.js'
 export type {
   ChangesOptions,
   CollectOptions,
+  LiveResult,
   LiveRoom,
   OccupantResult,
   Operation,
@@ -25,6 +26,8 @@ export type {
 } from './room/embedded/types.js';
 export type { FeedEvent } from './room/feed/events.js';
 export type { Feed } from './room/feed/feed.js';
+export type { ResultEvent } from './room/feed/results/published-result.js';
+export type { ResultFeed } from './room/feed/results/result-feed.js';
 export type { HistoryView } from './room/history/history-view.js';
 export type { View } from './room/read/view.js';
 export type { Rooms } from './room/rooms.js';

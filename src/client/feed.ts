@@ -1,43 +1,49 @@
-import { type Resuming, resumingFeed } from '../live/resuming-feed.js';
-import type { ChangesLine } from '../live/types.js';
+import { type Reconnecting, type Resuming, resumingFeed, resumingResults } from '../live/resuming-feed.js';
+import type { ChangesLine, ResultLine } from '../live/types.js';
 import { fromProblem, type RoomstreamError } from './error.js';
 import { ACCEPT, linesOf } from './lines.js';
 import type { Transport } from './transport.js';
-import type { FeedLine, FeedOptions, Head } from './types.js';
+import type { CallOptions, FeedLine, FeedOptions, Head, LiveCollectOptions } from './types.js';
 
 export type ChangesOptions = FeedOptions & Pick<Resuming<RoomstreamError>, 'reset' | 'onDisconnect'>;
+export type ResultsOptions = LiveCollectOptions & Pick<Reconnecting<RoomstreamError>, 'onDisconnect'>;
 
 /** Three missed heartbeats. */
 const SILENCE_MS = 45_000;
 
+type ErrorLine = Extract<FeedLine, { type: 'error' }>;
+
 /** One connection's lines, as they were sent. */
-export async function* feedLines<Data>(transport: Transport, path: string, options: FeedOptions) {
+export async function* feedLines<Line>(transport: Transport, path: string, options: CallOptions) {
   const asked = { ...options, timeout: options.timeout ?? SILENCE_MS };
   const { body } = await transport.open({ method: 'GET', path, options: asked, headers: ACCEPT.ndjson });
-  yield* linesOf<FeedLine<Data>>(body);
+  yield* linesOf<Line | ErrorLine>(body);
 }
 
-/** The feed over as many connections as it takes. An `error` line is thrown, as a refusal is. */
-export function resumingLines<Data>(
-  transport: Transport,
-  path: string,
-  options: FeedOptions & Resuming<RoomstreamError>,
-) {
+/** The feed over as many connections as it takes. */
+export function resumingLines<Data>(transport: Transport, path: string, options: FeedOptions & Resuming<RoomstreamError>) {
   const { reset, onDisconnect, onOpen, ...request } = options;
-  return resumingFeed(transport, options, async function* (position, opened) {
-    const onHead = (head: Head) => {
-      if (head.status === 200) opened(head.epoch);
-      options.onHead?.(head);
-    };
-    for await (const lines of feedLines<Data>(transport, path, {
-      ...request,
-      ...position,
-      retries: 0,
-      onHead,
-    })) {
-      const failure = lines.find((line) => line.type === 'error');
-      yield (failure ? lines.slice(0, lines.indexOf(failure)) : lines) as readonly ChangesLine<Data>[];
-      if (failure) throw fromProblem(failure.problem);
-    }
-  });
+  return resumingFeed(transport, options, (position, opened) =>
+    attempt<ChangesLine<Data>>(transport, path, { ...request, ...position }, opened),
+  );
+}
+
+/** A live collect over as many connections as it takes. */
+export function resumingResultLines<Result>(transport: Transport, path: string, collector: string, options: LiveCollectOptions & Reconnecting<RoomstreamError>) {
+  const { onDisconnect, onOpen, ...rest } = options;
+  const request = { ...rest, collector, follow: true };
+  return resumingResults(transport, options, (opened) => attempt<ResultLine<Result>>(transport, path, request, opened));
+}
+
+/** One connection, which is not retried. An `error` line is thrown, as a refusal is. */
+async function* attempt<Line extends { type: string }>(transport: Transport, path: string, request: CallOptions, opened: (epoch: string | undefined) => void) {
+  const onHead = (head: Head) => {
+    if (head.status === 200) opened(head.epoch);
+    request.onHead?.(head);
+  };
+  for await (const lines of feedLines<Line>(transport, path, { ...request, retries: 0, onHead })) {
+    const failure = lines.find((line): line is ErrorLine => line.type === 'error');
+    yield (failure ? lines.slice(0, lines.indexOf(failure)) : lines) as readonly Line[];
+    if (failure) throw fromProblem(failure.problem);
+  }
 }

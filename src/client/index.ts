@@ -2,7 +2,7 @@ export type { ImportSource } from '../live/import-source.js';
 export type { Difference } from '../live/live-room.js';
 export { Client } from './client.js';
 export { type ErrorCode, type Outcome, RoomstreamError } from './error.js';
-export type { ChangesOptions } from './feed.js';
+export type { ChangesOptions, ResultsOptions } from './feed.js';
 export type { RoomClient } from './room-client.js';
 export type { ClientOptions } from './transport.js';
 export type {
@@ -25,7 +25,11 @@ export type {
   JoinOptions,
   Lease,
   LeaveOptions,
+  Followed,
+  LiveCollectOptions,
   LiveOptions,
+  LiveResult,
+  ResultLine,
   LiveRoom,
   Occupant,
   OccupantReply,

@@ -1,11 +1,12 @@
 import { collectHere } from '../live/collecting.js';
 import type { ImportSource } from '../live/import-source.js';
 import { interruptible, streamOf } from '../live/interruptible.js';
+import { LiveResult } from '../live/live-result.js';
 import { LiveRoom } from '../live/live-room.js';
 import { Presence } from '../live/presence.js';
 import type { AsyncStream, Collector } from '../stream/index.js';
 import { hasCode, RoomstreamError } from './error.js';
-import { type ChangesOptions, feedLines, resumingLines } from './feed.js';
+import { type ChangesOptions, feedLines, type ResultsOptions, resumingLines, resumingResultLines } from './feed.js';
 import { ACCEPT } from './lines.js';
 import { list, listBytes } from './list.js';
 import type { Call, Transport } from './transport.js';
@@ -199,7 +200,9 @@ export class RoomClient<Data = T.AnyData> {
   }
 
   /** The change feed: whole revisions, each once and in order. It reconnects and resumes by itself. */
-  changes(options: ChangesOptions = {}): AsyncStream<T.ChangesLine<Data>> {
+  changes(options: ChangesOptions & T.Selecting): AsyncStream<T.ChangesLine<Data, T.Followed<Data>>>;
+  changes(options?: ChangesOptions): AsyncStream<T.ChangesLine<Data>>;
+  changes(options: ChangesOptions = {}): AsyncStream<T.ChangesLine<Data, T.Followed<Data>>> {
     const path = `${this.#path}/changes`;
     return streamOf(options.signal, (signal) =>
       resumingLines<Data>(this.#transport, path, { ...options, signal }),
@@ -207,17 +210,35 @@ export class RoomClient<Data = T.AnyData> {
   }
 
   /** One connection to the change feed, with every line as the server sent it. */
-  rawChanges(options: T.FeedOptions = {}): AsyncStream<T.FeedLine<Data>> {
+  rawChanges(options: T.FeedOptions & T.Selecting): AsyncStream<T.FeedLine<Data, T.Followed<Data>>>;
+  rawChanges(options?: T.FeedOptions): AsyncStream<T.FeedLine<Data>>;
+  rawChanges(options: T.FeedOptions = {}): AsyncStream<T.FeedLine<Data, T.Followed<Data>>> {
     const path = `${this.#path}/changes`;
     return streamOf(options.signal, (signal) =>
-      feedLines<Data>(this.#transport, path, { ...options, signal }),
+      feedLines<T.ChangesLine<Data>>(this.#transport, path, { ...options, signal }),
     );
   }
 
   /** A local copy that follows the room. Resolves once it holds the whole room. */
-  live({ signal, ...options }: T.LiveOptions = {}): Promise<T.LiveRoom<Data>> {
-    return LiveRoom.open<Data, RoomstreamError>(this.#transport, signal, (asked) =>
+  live(options: T.LiveOptions & T.Selecting): Promise<T.LiveRoom<Data, T.Followed<Data>>>;
+  live(options?: T.LiveOptions): Promise<T.LiveRoom<Data>>;
+  live({ signal, ...options }: T.LiveOptions = {}): Promise<T.LiveRoom<Data, T.Named>> {
+    return LiveRoom.open<Data, RoomstreamError, T.Named>(this.#transport, signal, (asked) =>
       resumingLines(this.#transport, `${this.#path}/changes`, { ...options, ...asked }),
+    );
+  }
+
+  /** A collector's result now, and then whenever it differs. It reconnects by itself. */
+  results<Result = unknown>(collector: string, options: ResultsOptions = {}): AsyncStream<T.ResultLine<Result>> {
+    return streamOf(options.signal, (signal) =>
+      resumingResultLines<Result>(this.#transport, `${this.#path}/collect`, collector, { ...options, signal }),
+    );
+  }
+
+  /** A result that stays up to date. Resolves once it has the first. */
+  liveCollect<Result = unknown>(collector: string, { signal, ...options }: T.LiveCollectOptions = {}): Promise<T.LiveResult<Result>> {
+    return LiveResult.open<Result, RoomstreamError>(this.#transport, signal, (asked) =>
+      resumingResultLines(this.#transport, `${this.#path}/collect`, collector, { ...options, ...asked }),
     );
   }
 

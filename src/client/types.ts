@@ -1,11 +1,13 @@
 import type { Static } from 'typebox';
 import type { FileLabel, Format } from '../live/import-source.js';
+import type * as Collected from '../live/live-result.js';
 import type * as Live from '../live/live-room.js';
 import type * as Joined from '../live/presence.js';
 import type {
   AnyData,
   ChangesLine,
   InEpoch,
+  Named,
   Occupant,
   OccupantReply,
   Patch,
@@ -19,6 +21,10 @@ export type {
   Change,
   ChangesLine,
   CollectReply,
+  Followed,
+  Named,
+  ResultLine,
+  Selecting,
   InEpoch,
   Occupant,
   OccupantReply,
@@ -33,7 +39,7 @@ export type {
 export type Problem = Static<typeof Schema.Problem>;
 export type Lease = Static<typeof Schema.LeasesReply>['leases'][number];
 export type RoomInfo = Static<typeof Schema.RoomReply>;
-export type FeedLine<Data = AnyData> = ChangesLine<Data> | { type: 'error'; problem: Problem };
+export type FeedLine<Data = AnyData, Shown = Occupant<Data>> = ChangesLine<Data, Shown> | { type: 'error'; problem: Problem };
 export type { Format };
 
 type LeaseTerms = Omit<Static<typeof Schema.EnterBody>, 'data'>;
@@ -109,13 +115,15 @@ export type ExportOptions = SnapshotOptions & {
   /** `weak` reads the stream, which comes only as NDJSON. */
   consistency?: 'snapshot' | 'weak';
 };
-export type CollectOptions = Omit<Options<Static<typeof Schema.CollectQuery>>, 'collector'>;
+export type CollectOptions = Omit<Options<Static<typeof Schema.CollectQuery>>, 'collector' | 'follow' | 'every'>;
+export type LiveCollectOptions = Omit<Options<Static<typeof Schema.CollectQuery>>, 'collector' | 'follow' | 'consistency' | 'wait' | 'at'>;
 export type VisitorsOptions = Options<Static<typeof Schema.VisitorsQuery>> & ListOptions;
 export type TogetherOptions = Omit<Options<Static<typeof Schema.TogetherQuery>>, 'id'>;
-export type FeedOptions = Options<Static<typeof Schema.ChangesQuery>>;
+export type FeedOptions = Omit<Options<Static<typeof Schema.ChangesQuery>>, 'select'>;
 export type RoomsOptions = Options<Static<typeof Schema.RoomsQuery>>;
-export type LiveOptions = Pick<FeedOptions, 'id' | 'signal' | 'timeout' | 'retries'>;
+export type LiveOptions = Pick<FeedOptions, 'id' | 'where' | 'signal' | 'timeout' | 'retries'>;
 export interface JoinOptions<Data = AnyData> extends CallOptions, Joined.JoinTerms<Data> {}
 
-export type LiveRoom<Data = AnyData> = Live.LiveRoom<Data, RoomstreamError>;
+export type LiveRoom<Data = AnyData, Shown extends Named = Occupant<Data>> = Live.LiveRoom<Data, RoomstreamError, Shown>;
+export type LiveResult<Result = unknown> = Collected.LiveResult<Result, RoomstreamError>;
 export type Presence<Data = AnyData> = Joined.Presence<Data, UpdateOptions>;

@@ -1,38 +1,66 @@
 import { backoff } from './backoff.js';
 import type { Door, Failure } from './door.js';
 import { pause } from './signals.js';
-import type { Change, ChangesLine } from './types.js';
+import type { Change, ChangesLine, ResultLine } from './types.js';
 
 interface Position {
   after?: number | undefined;
   epoch?: string | undefined;
 }
 
-export interface Resuming<Thrown> extends Position {
-  follow?: boolean | undefined;
+export interface Reconnecting<Thrown> {
   signal?: AbortSignal | undefined;
   retries?: number | undefined;
-  /** After a 410, go on with a `reset` and the room as it is now, where otherwise it throws. */
-  reset?: boolean;
   /** Called with each failure that is followed by another attempt. */
   onDisconnect?: (error: Thrown) => void;
   /** Called whenever a connection has opened. */
   onOpen?: (epoch: string | undefined) => void;
 }
 
-/** One connection to a feed. It calls `opened` before its first line. */
-type Connect<Data> = (
-  position: Position,
-  opened: (epoch: string | undefined) => void,
-) => AsyncIterable<readonly ChangesLine<Data>[]>;
+export interface Resuming<Thrown> extends Position, Reconnecting<Thrown> {
+  follow?: boolean | undefined;
+  /** After a 410, go on with a `reset` and the room as it is now, where otherwise it throws. */
+  reset?: boolean;
+}
+
+/** A connection calls this before its first line. */
+type Opened = (epoch: string | undefined) => void;
+
+/** What a consumer remembers from one connection to the next. */
+interface Progress<Line> {
+  epoch?: string | undefined;
+  readonly synced: boolean;
+  advance(lines: readonly Line[]): readonly Line[];
+  forget(): void;
+}
 
 /** Every whole revision once, in order, over as many connections as it takes. */
-export async function* resumingFeed<Data, Thrown extends Failure>(
+export function resumingFeed<Data, Thrown extends Failure>(
   door: Door<Thrown>,
-  { after, epoch, follow, signal, retries = door.retries, reset, onDisconnect, onOpen }: Resuming<Thrown>,
-  connect: Connect<Data>,
+  options: Resuming<Thrown>,
+  connect: (position: Position, opened: Opened) => AsyncIterable<readonly ChangesLine<Data>[]>,
 ): AsyncGenerator<readonly ChangesLine<Data>[], void> {
-  const place = new Place<Data>(after, epoch);
+  const place = new Place<Data>(options.after, options.epoch);
+  return reconnecting(door, options, place, (opened) => connect(place.resume(), opened));
+}
+
+/** A live collect has no position: each connection opens with the result as it is. Of results that arrive together, only the last counts. */
+export function resumingResults<Result, Thrown extends Failure>(
+  door: Door<Thrown>,
+  { signal, retries, onDisconnect, onOpen }: Reconnecting<Thrown>,
+  connect: (opened: Opened) => AsyncIterable<readonly ResultLine<Result>[]>,
+): AsyncGenerator<readonly ResultLine<Result>[], void> {
+  const advance = (lines: readonly ResultLine<Result>[]) =>
+    lines.slice(Math.max(0, lines.map(({ type }) => type).lastIndexOf('result')));
+  return reconnecting(door, { signal, retries, onDisconnect, onOpen }, { synced: false, advance, forget() {} }, connect);
+}
+
+async function* reconnecting<Line extends { type: string }, Thrown extends Failure>(
+  door: Door<Thrown>,
+  { follow, signal, retries = door.retries, reset, onDisconnect, onOpen }: Resuming<Thrown>,
+  place: Progress<Line>,
+  connect: (opened: Opened) => AsyncIterable<readonly Line[]>,
+): AsyncGenerator<readonly Line[], void> {
   let everOpened = false;
   let failures = 0;
   const opened = (epoch: string | undefined) => {
@@ -43,7 +71,7 @@ export async function* resumingFeed<Data, Thrown extends Failure>(
   door.closing.throwIfAborted();
   while (!door.closing.aborted) {
     try {
-      for await (const lines of connect(place.resume(), opened)) {
+      for await (const lines of connect(opened)) {
         const whole = place.advance(lines);
         if (whole.some(({ type }) => type !== 'reset' && type !== 'present')) failures = 0;
         if (whole.length > 0) yield whole;

@@ -24,6 +24,13 @@ export type Occupant<Data = AnyData> = {
 /** What `select` leaves of an occupant. */
 export type Selected<Data = AnyData> = Partial<Occupant<Partial<Data>>>;
 
+/** What `select` leaves of an occupant in a feed, which always keeps the id. */
+export type Followed<Data = AnyData> = Selected<Data> & Named;
+export type Named = { id: string };
+
+/** Marks the options of a feed whose occupants are cut down. */
+export type Selecting = { select: string | readonly string[] };
+
 /** Marks the options of a read whose occupants arrive whole. */
 export type Whole = { select?: undefined };
 
@@ -46,23 +53,28 @@ export type CollectReply<Result = unknown> = InEpoch<{
   result: Result;
 }>;
 
-type Committed<Data> = {
+type Committed<Shown> = {
   revision: number;
   at: string;
-  occupant: Occupant<Data>;
+  occupant: Shown;
   /** True on the final line of its revision. */
   last: boolean;
 };
 
-export type Change<Data = AnyData> =
-  | ({ type: 'enter' } & Committed<Data>)
-  | ({ type: 'update' } & Committed<Data>)
-  | ({ type: 'leave'; reason: 'left' | 'expired'; lastSeenAt?: string } & Committed<Data>);
+export type Change<Data = AnyData, Shown = Occupant<Data>> =
+  | ({ type: 'enter' } & Committed<Shown>)
+  | ({ type: 'update'; previous?: Shown } & Committed<Shown>)
+  | ({ type: 'leave'; reason: 'left' | 'expired' | 'filtered'; lastSeenAt?: string } & Committed<Shown>);
 
 /** A line of `changes()`. */
-export type ChangesLine<Data = AnyData> =
+export type ChangesLine<Data = AnyData, Shown = Occupant<Data>> =
   | { type: 'reset'; revision: number }
-  | { type: 'present'; occupant: Occupant<Data> }
+  | { type: 'present'; occupant: Shown }
   | { type: 'synced'; revision: number }
   | { type: 'heartbeat'; revision: number }
-  | Change<Data>;
+  | Change<Data, Shown>;
+
+/** A line of `results()`. */
+export type ResultLine<Result = unknown> =
+  | { type: 'result'; revision: number; result: Result }
+  | { type: 'heartbeat'; revision: number };

@@ -9,10 +9,8 @@ import { Allowance } from './run/allowance.js';
 import { foldOfLines } from './run/collectors.js';
 import { type Folder, foldLeaves, type LineLeaf } from './run/leaves.js';
 import { Meter } from './run/meter.js';
-import { inPortions } from './run/portions.js';
 import { encodeResult, type Result } from './run/result.js';
-import { type Call, callsIn, parseCall } from './syntax/collector.js';
-import { testsIn } from './syntax/condition.js';
+import { parseCall } from './syntax/collector.js';
 import { keyOfTree } from './syntax/key.js';
 import { Scanner } from './syntax/scanner.js';
 
@@ -20,6 +18,7 @@ import { Scanner } from './syntax/scanner.js';
 export interface Collect {
   /** Takes the stream that `criteria.apply` gave. */
   <L extends Line>(lines: AsyncStream<L>, account?: Account): Promise<Iterable<string>>;
+  readonly criteria: Criteria;
   /** Equal for collects that give the same result of the same room. */
   readonly key: string;
   /**
@@ -49,11 +48,12 @@ export function parseCollect(text: string, criteria: Criteria, limits: Limits): 
   const encoded = async (result: Promise<Result>) => encodeResult(await result.catch(explain), selection);
 
   const overLines = <L extends Line>(lines: AsyncStream<L>, account?: Account) =>
-    encoded(inPortions(lines, partsOf(call)).collect(folder(account).fold));
+    encoded(lines.collect(folder(account).fold));
   const overLeaves: Collect['overLeaves'] = (leaves, partials, account) =>
     encoded(foldLeaves(leaves, partials, filteringFolder(account), filteringFolder(account)));
   const readsAll = [tree.after, tree.sort, tree.skip, tree.limit].every((part) => part === undefined);
   return Object.assign(overLines, {
+    criteria,
     key: keyOfTree([tree, call]),
     overLeaves: readsAll && !folder().allowance.keepsAll ? overLeaves : undefined,
   });
@@ -63,10 +63,4 @@ function explain(error: unknown): never {
   if (!(error instanceof DuplicateKeyError)) throw error;
   const advice = 'Say how to merge the values, as in toMap(KEY,VALUE,last), or use groupingBy.';
   throw new Problem(422, 'duplicate-key', `The key ${quote(String(error.key))} occurs twice. ${advice}`);
-}
-
-/** How many calls and tests may each read all of a line. */
-function partsOf(call: Call): number {
-  const own = 'condition' in call ? testsIn(call.condition) : 1;
-  return callsIn(call).reduce((sum, inner) => sum + partsOf(inner), own);
 }

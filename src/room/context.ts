@@ -2,7 +2,9 @@ import type { Admission } from '../budget/admission.js';
 import type { Budget } from '../budget/budget.js';
 import type { WorkQueue } from '../budget/work-queue.js';
 import type { Limits } from '../model/limits.js';
+import type { PartialCache } from '../query/partials.js';
 import type { Feeds } from './feed/feeds.js';
+import type { SortedOrders } from './read/sorted-orders.js';
 import type { Freshness } from './residency/freshness.js';
 import type { Residency } from './residency/residency.js';
 import type { Store } from './store.js';
@@ -34,4 +36,6 @@ export interface Context extends Foundation {
   readonly freshness: Freshness;
   readonly writer: Writer;
   readonly feeds: Feeds;
+  readonly partials: PartialCache;
+  readonly orders: SortedOrders;
 }

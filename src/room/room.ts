@@ -8,9 +8,10 @@ import { invalid, Problem } from '../model/problem.js';
 import { Pace } from '../stream/pace.js';
 import type { Context } from './context.js';
 import type { EmbeddedDoor } from './embedded/door.js';
-import { checkFields, readOptionsOf } from './embedded/options.js';
+import { checkFields, withCriteria } from './embedded/options.js';
 import type * as T from './embedded/types.js';
 import { Feed } from './feed/feed.js';
+import { ResultFeed } from './feed/results/result-feed.js';
 import { HistoryView } from './history/history-view.js';
 import { View } from './read/view.js';
 import type { RoomInfo } from './store.js';
@@ -139,7 +140,7 @@ export class Room<Data = JsonObject> {
   async read(options: T.CollectOptions = {}): Promise<View> {
     this.#door.admit('read', options);
     using _place = options.at === undefined ? undefined : this.#context.admission.take('maxPastReads');
-    return await View.open(this.#context, this.name, readOptionsOf(options));
+    return await View.open(this.#context, this.name, withCriteria(options));
   }
 
   /** A view of a stretch of the room's history. */
@@ -151,7 +152,13 @@ export class Room<Data = JsonObject> {
   /** The room at one revision, and then every change. */
   async follow(options: T.FollowOptions = {}): Promise<Feed> {
     this.#door.admit('follow', options);
-    return Feed.open(this.#context, this.name, options);
+    return Feed.open(this.#context, this.name, withCriteria(options));
+  }
+
+  /** A collector's result now, and then whenever it differs. */
+  async followCollect(collector: string, options: T.FollowCollectOptions = {}): Promise<ResultFeed> {
+    this.#door.admit('followCollect', options);
+    return ResultFeed.open(this.#context, this.name, collector, withCriteria(options));
   }
 
   async info(options: T.CallOptions = {}): Promise<InEpoch<RoomInfo>> {

@@ -4,6 +4,7 @@ import { WorkQueue } from '../budget/work-queue.js';
 import type { JsonObject } from '../model/json.js';
 import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
 import { checkName } from '../model/names.js';
+import { PartialCache } from '../query/partials.js';
 import { Background } from './background.js';
 import type { Context, Foundation, Observer } from './context.js';
 import { EmbeddedDoor } from './embedded/door.js';
@@ -11,6 +12,7 @@ import { EmbeddedRoom } from './embedded/embedded-room.js';
 import type { RoomListOptions } from './embedded/types.js';
 import { Grace } from './expiry/grace.js';
 import { Feeds } from './feed/feeds.js';
+import { SortedOrders } from './read/sorted-orders.js';
 import { freshnessFor } from './residency/freshness.js';
 import { Loader } from './residency/loader.js';
 import { Residency } from './residency/residency.js';
@@ -63,7 +65,15 @@ export class Rooms {
     const freshness = freshnessFor(foundation, residency, loader);
     const committer = new Committer(foundation, { residency, loader, freshness, grace });
     const writer = new Writer(foundation, residency, committer, grace);
-    this.#context = { ...foundation, residency, freshness, writer, feeds: new Feeds(foundation) };
+    this.#context = {
+      ...foundation,
+      residency,
+      freshness,
+      writer,
+      feeds: new Feeds(foundation),
+      partials: new PartialCache(budget),
+      orders: new SortedOrders(budget),
+    };
 
     const bytes = store.inMemory ? Math.min(256 * MiB, budget.limit / 8) : DEFAULT_RETENTION.bytes;
     const retention = withDefaults({ ...DEFAULT_RETENTION, bytes }, options.retention);
@@ -97,8 +107,7 @@ export class Rooms {
     this.#closing ??= (async () => {
       const { feeds, residency, writer, store } = this.#context;
       await this.#door.close();
-      feeds.endAll();
-      feeds.backlogs.close();
+      feeds.close();
       const stopped = this.#background.stop();
       residency.close();
       await Promise.all([stopped, writer.drained()]);

@@ -95,12 +95,6 @@ export function parseCall(scanner: Scanner, lineRoots: Roots, roots = lineRoots)
   return { name, ...scanner.nested(() => GRAMMAR[name](new Arguments(scanner, lineRoots, roots))) } as Call;
 }
 
-/** The calls directly inside this one. */
-export function callsIn(call: Call): readonly Call[] {
-  if ('branches' in call) return call.branches;
-  return 'downstream' in call ? [call.downstream] : [];
-}
-
 /** The arguments of one collector. Each method reads the next one, with the comma before it. */
 class Arguments {
   readonly #scanner: Scanner;

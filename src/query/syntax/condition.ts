@@ -70,10 +70,3 @@ function parseTest(scanner: Scanner, path: Path, delimiters: Delimiters): Condit
   } while (scanner.match(delimiters.comma));
   return test;
 }
-
-/** How many tests a condition makes of one element, at most. */
-export function testsIn(condition: Condition): number {
-  if (condition.kind === 'test') return 1;
-  if (condition.kind === 'not') return testsIn(condition.condition);
-  return condition.conditions.reduce((sum, inner) => sum + testsIn(inner), 0);
-}

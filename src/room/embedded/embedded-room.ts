@@ -1,10 +1,12 @@
 import { collectHere } from '../../live/collecting.js';
 import { contentTypeOf, type ImportSource, itemsOf } from '../../live/import-source.js';
 import { streamOf } from '../../live/interruptible.js';
+import { LiveResult } from '../../live/live-result.js';
+import { resultLines } from '../feed/results/published-result.js';
 import { LiveRoom } from '../../live/live-room.js';
 import { type JoinedRoom, Presence } from '../../live/presence.js';
-import { type Resuming, resumingFeed } from '../../live/resuming-feed.js';
-import type { ChangesLine, CollectReply, InEpoch, Selected, Visitor, Whole } from '../../live/types.js';
+import { type Reconnecting, type Resuming, resumingFeed, resumingResults } from '../../live/resuming-feed.js';
+import type { ChangesLine, CollectReply, Followed, InEpoch, Named, ResultLine, Selected, Visitor, Whole } from '../../live/types.js';
 import type { Entry, Occupant } from '../../model/entry.js';
 import type { JsonObject } from '../../model/json.js';
 import type { LeaseInfo } from '../../model/leases.js';
@@ -18,11 +20,11 @@ import type { OperationResult, WriteResult } from '../write/write.js';
 import type { EmbeddedDoor } from './door.js';
 import { bytesOf } from './importing.js';
 import { lazyList, shapeOf, watched, watchedChunks } from './lists.js';
-import { checkIds, listOf, readOptionsOf } from './options.js';
+import { checkIds, listOf, withCriteria } from './options.js';
 import { RoomSnapshot, tagOf } from './room-snapshot.js';
 import type * as T from './types.js';
 
-type Listing = T.SnapshotOptions & T.ListOptions;
+type Listing = T.VersionOptions & T.ListOptions;
 
 /**
  * A room with the client's calls, under the same names and with the same answers. Each is made of the
@@ -198,16 +200,31 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
   }
 
   /** The change feed: whole revisions, each once and in order. It resumes by itself after the store has failed. */
-  changes(options: T.ChangesOptions = {}): AsyncStream<ChangesLine<Data>> {
+  changes(options: T.ChangesOptions & T.Selecting): AsyncStream<ChangesLine<Data, Followed<Data>>>;
+  changes(options?: T.ChangesOptions): AsyncStream<ChangesLine<Data>>;
+  changes(options: T.ChangesOptions = {}): AsyncStream<ChangesLine<Data, Followed<Data>>> {
     return streamOf(options.signal, (signal) => this.#changes({ ...options, signal }, options));
   }
 
   /** A copy that follows the room, and is read without waiting. Resolves once it holds the whole room. */
-  async live(options: T.LiveOptions = {}): Promise<LiveRoom<Data, Problem>> {
+  live(options: T.LiveOptions & T.Selecting): Promise<T.LiveRoom<Data, Followed<Data>>>;
+  live(options?: T.LiveOptions): Promise<T.LiveRoom<Data>>;
+  async live(options: T.LiveOptions = {}): Promise<T.LiveRoom<Data, Named>> {
     this.#door.admit('live', options);
     return LiveRoom.open(this.#door, options.signal, (asked) =>
       this.#changes({ ...options, ...asked }, options),
     );
+  }
+
+  /** A collector's result now, and then whenever it differs. It starts again by itself after a failure that passes. */
+  results<Result = unknown>(collector: string, options: T.ResultsOptions = {}): AsyncStream<ResultLine<Result>> {
+    return streamOf(options.signal, (signal) => this.#results<Result>(collector, { ...options, signal }, options));
+  }
+
+  /** A result that stays up to date, and is read without waiting. Resolves once it has the first. */
+  async liveCollect<Result = unknown>(collector: string, options: T.LiveCollectOptions = {}): Promise<T.LiveResult<Result>> {
+    this.#door.admit('liveCollect', options);
+    return LiveResult.open(this.#door, options.signal, (asked) => this.#results<Result>(collector, { ...options, ...asked }, options));
   }
 
   #list(call: 'stream' | 'snapshotStream', options: Listing, consistency: 'weak' | 'snapshot') {
@@ -228,7 +245,7 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     const { epoch } = this.#door;
     this.#door.admit('snapshot', options);
     // Not `read`: a plain snapshot is never refused for the number of others under way.
-    using view = await View.open(this.#context, this.name, readOptionsOf(options));
+    using view = await View.open(this.#context, this.name, withCriteria(options));
     if (etag !== undefined && etag === tagOf(view, epoch)) return undefined;
     return await watched(this.#door, view, options.signal, () =>
       RoomSnapshot.of<Listed>(view, this.name, epoch, options),
@@ -237,17 +254,29 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
 
   /** `given` is what the caller wrote. Its epoch is judged with each attempt, since `reset` may excuse it. */
   async *#changes(
-    options: T.ChangesOptions & Resuming<Problem> & { signal: AbortSignal },
+    options: T.ChangesOptions & Partial<T.Selecting> & Resuming<Problem> & { signal: AbortSignal },
     given: T.ChangesOptions,
   ) {
     const [room, door] = [this, this.#door];
     door.admit('changes', { ...given, epoch: undefined });
-    const { id, follow, signal } = options;
+    const { id, where, select, previous, follow, signal } = options;
     yield* resumingFeed<Data, Problem>(door, options, async function* (position, opened) {
-      using feed = await room.follow({ ...position, id: listOf(id), follow });
+      using feed = await room.follow({ ...position, id: listOf(id), where, select, previous, follow });
       opened(door.epoch);
       for await (const events of watchedChunks(door, feed, signal, feed.events()))
         yield feedLines(events).map((line) => JSON.parse(line));
+    });
+  }
+
+  async *#results<Result>(collector: string, options: T.ResultsOptions & Reconnecting<Problem> & { signal: AbortSignal }, given: T.ResultsOptions) {
+    const [room, door] = [this, this.#door];
+    door.admit('results', given);
+    const { signal, retries, onDisconnect, ...query } = given;
+    yield* resumingResults<Result, Problem>(door, options, async function* (opened) {
+      using feed = await room.followCollect(collector, query);
+      opened(door.epoch);
+      for await (const events of watchedChunks(door, feed, options.signal, feed.events()))
+        yield resultLines(events).map((line) => JSON.parse(line));
     });
   }
 

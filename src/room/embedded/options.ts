@@ -1,7 +1,6 @@
 import { isObject } from '../../model/json.js';
 import { checkOptions } from '../../model/options.js';
 import { invalid, Problem, quote } from '../../model/problem.js';
-import type { ReadOptions } from '../read/view.js';
 import type * as T from './types.js';
 
 /** What an option's value must be. Over HTTP a schema says so; here a caller may have no compiler. */
@@ -65,12 +64,14 @@ const criteria: Kinds<T.CriteriaOptions> = {
   skip: WHOLE,
   limit: WHOLE,
 };
-const snapshot: Kinds<T.SnapshotOptions> = { ...criteria, wait: FLAG, at: LATER, ...call };
+const version = { ...criteria, wait: FLAG, at: LATER, ...call };
+const snapshot: Kinds<T.SnapshotOptions> = { ...version, matched: FLAG };
 const listed: Kinds<T.ListOptions> = { onSummary: FUNCTION };
 const together: Kinds<T.TogetherOptions> = { from: LATER, to: LATER, ...call };
-const live: Kinds<T.LiveOptions> = { id: IDS, signal, retries: COUNT };
+const live: Kinds<T.LiveOptions & T.Selecting> = { id: IDS, where: TEXTS, select: TEXTS, signal, retries: COUNT };
+const liveCollect: Kinds<T.LiveCollectOptions> = { ...criteria, every: SECONDS, retries: COUNT, ...call };
 
-const reading: Kinds<T.CollectOptions> = { consistency: oneOf('snapshot', 'weak'), ...snapshot };
+const reading: Kinds<T.CollectOptions> = { consistency: oneOf('snapshot', 'weak'), ...version };
 const importing = {
   mode: oneOf('merge', 'replace'),
   dryRun: FLAG,
@@ -96,9 +97,13 @@ const CALLS = {
     after: WHOLE,
     follow: FLAG,
     id: IDS,
+    where: TEXTS,
+    select: TEXTS,
+    previous: FLAG,
     heartbeatSeconds: SECONDS,
     epoch: TEXT,
   } satisfies Kinds<T.FollowOptions>,
+  followCollect: { ...criteria, every: SECONDS, heartbeatSeconds: SECONDS, epoch: TEXT } satisfies Kinds<T.FollowCollectOptions>,
   enter: { data: LATER, ...lease, ...update } satisfies Kinds<T.EnterOptions>,
   update,
   leave: { lease: NAME, ...update } satisfies Kinds<T.LeaveOptions>,
@@ -116,7 +121,7 @@ const CALLS = {
   leases: call,
   stream: { ...criteria, ...listed, ...call } satisfies Kinds<T.StreamOptions>,
   snapshot,
-  snapshotStream: { ...snapshot, ...listed },
+  snapshotStream: { ...version, ...listed },
   nextPage: call,
   collect: reading,
   visitors: { ...together, ...listed } satisfies Kinds<T.VisitorsOptions>,
@@ -125,11 +130,14 @@ const CALLS = {
     after: WHOLE,
     epoch: TEXT,
     follow: FLAG,
+    previous: FLAG,
     reset: FLAG,
     onDisconnect: FUNCTION,
     ...live,
-  } satisfies Kinds<T.ChangesOptions>,
+  } satisfies Kinds<T.ChangesOptions & T.Selecting>,
   live,
+  results: { ...liveCollect, onDisconnect: FUNCTION } satisfies Kinds<T.ResultsOptions>,
+  liveCollect,
   list: { prefix: TEXT, after: TEXT, limit: COUNT, ...call } satisfies Kinds<T.RoomListOptions>,
 };
 
@@ -163,8 +171,8 @@ export function listOf(texts: T.Texts | undefined): string[] | undefined {
   return texts === undefined ? undefined : [texts].flat();
 }
 
-/** The options as a view takes them, which is as a URL has them. */
-export function readOptionsOf({ where, sort, select, ...rest }: T.CollectOptions): ReadOptions {
+/** The options with their criteria as a query takes them, which is as a URL has them. */
+export function withCriteria<Options extends T.CriteriaTexts>({ where, sort, select, ...rest }: Options) {
   const joined = (paths: T.Texts | undefined) => (listOf(paths)?.length ? listOf(paths)?.join() : undefined);
   return { ...rest, where: listOf(where), sort: joined(sort), select: joined(select) };
 }

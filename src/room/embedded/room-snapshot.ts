@@ -4,7 +4,7 @@ import type { View } from '../read/view.js';
 import { shapeOf } from './lists.js';
 import type { SnapshotOptions } from './types.js';
 
-type Heading = Pick<RoomSnapshot<unknown>, 'room' | 'revision' | 'count' | 'epoch' | 'etag' | 'next'>;
+type Heading = Pick<RoomSnapshot<unknown>, 'room' | 'revision' | 'count' | 'matched' | 'epoch' | 'etag' | 'next'>;
 
 /** Who was here together, at one revision. Neither later writes nor its holder can alter it. */
 export class RoomSnapshot<Listed> implements Iterable<Listed> {
@@ -12,6 +12,8 @@ export class RoomSnapshot<Listed> implements Iterable<Listed> {
   declare readonly revision: number;
   /** The room's head count, whatever the criteria let through. */
   declare readonly count: number;
+  /** With the option `matched`: how many of the room meet `where`. */
+  declare readonly matched?: number;
   declare readonly epoch: string;
   /** For `snapshotIfChanged`. */
   declare readonly etag: string;
@@ -24,7 +26,8 @@ export class RoomSnapshot<Listed> implements Iterable<Listed> {
   /** @internal Without criteria it holds the room's version, and copies nothing. */
   static async of<Listed>(view: View, room: string, epoch: string, { signal, ...options }: SnapshotOptions) {
     const { revision, count, criteria } = view;
-    const heading = { room, revision, count, epoch, etag: tagOf(view, epoch) };
+    const matched = options.matched && { matched: await view.matched() };
+    const heading = { room, revision, count, ...matched, epoch, etag: tagOf(view, epoch) };
     if (Object.values(criteria.tree).every((part) => part === undefined)) {
       const whole = view.snapshot();
       return new RoomSnapshot(heading, () => whole.stream() as Stream<Listed>);

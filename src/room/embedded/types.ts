@@ -1,9 +1,11 @@
 import type { ImportOptions as FileOptions } from '../../formats/options.js';
 import type { FileLabel } from '../../live/import-source.js';
+import type * as Collected from '../../live/live-result.js';
+import type { ResultFeedOptions } from '../feed/results/result-feed.js';
 import type * as Live from '../../live/live-room.js';
 import type * as Joined from '../../live/presence.js';
 import type { Resuming } from '../../live/resuming-feed.js';
-import type { InEpoch, Patch, Summary } from '../../live/types.js';
+import type { InEpoch, Named, Patch, Summary } from '../../live/types.js';
 import type { Occupant } from '../../model/entry.js';
 import type { JsonObject } from '../../model/json.js';
 import type { Problem } from '../../model/problem.js';
@@ -15,6 +17,8 @@ import type { ReadOptions } from '../read/view.js';
 import type { Conditions, OccupantConditions } from '../write/conditions.js';
 import type { LeaseOptions } from '../write/operations.js';
 import type { WriteResult } from '../write/write.js';
+
+export type { Selecting } from '../../live/types.js';
 
 /** What may be written as `Data`. A room that was given no type takes any object. */
 export type Input<Data> = JsonObject extends Data ? object : Data;
@@ -46,7 +50,9 @@ export interface ListOptions {
   readonly onSummary?: ((summary: Summary) => void) | undefined;
 }
 
-export interface CriteriaOptions extends Omit<CriteriaQuery, 'where' | 'sort' | 'select'> {
+export type CriteriaOptions = Omit<CriteriaQuery, keyof CriteriaTexts> & CriteriaTexts;
+
+export interface CriteriaTexts {
   readonly where?: Texts | undefined;
   readonly sort?: Texts | undefined;
   readonly select?: Texts | undefined;
@@ -64,20 +70,30 @@ export type ImportFileOptions = WriteOptions &
 export type ImportOptions = Omit<ImportFileOptions, 'contentType' | 'contentEncoding'> & FileLabel;
 
 export type StreamOptions = CallOptions & CriteriaOptions & ListOptions;
-export type SnapshotOptions = CallOptions & CriteriaOptions & Pick<ReadOptions, 'wait' | 'at'>;
-export type CollectOptions = SnapshotOptions & Omit<ReadOptions, keyof SnapshotOptions>;
+export type VersionOptions = CallOptions & CriteriaOptions & Pick<ReadOptions, 'wait' | 'at'>;
+export type SnapshotOptions = VersionOptions & {
+  /** Also count those who meet `where`. */
+  readonly matched?: boolean | undefined;
+};
+export type CollectOptions = VersionOptions & Omit<ReadOptions, keyof VersionOptions>;
 export type TogetherOptions = CallOptions & Span;
 export type VisitorsOptions = TogetherOptions & ListOptions;
 
-export type FollowOptions = Pick<CallOptions, 'epoch'> & FeedOptions;
+export type FollowOptions = Pick<CallOptions, 'epoch'> & Omit<FeedOptions, 'where' | 'select'> & Omit<CriteriaTexts, 'sort'>;
+export type FollowCollectOptions = Pick<CallOptions, 'epoch'> & Omit<ResultFeedOptions, keyof CriteriaTexts> & CriteriaTexts;
 
 export interface LiveOptions extends Pick<Resuming<Problem>, 'signal' | 'retries'> {
   /** Only these people. */
   readonly id?: Texts | undefined;
+  /** Only those who meet these conditions. */
+  readonly where?: Texts | undefined;
 }
-export type ChangesOptions = LiveOptions & Omit<Resuming<Problem>, 'onOpen'>;
+export type ChangesOptions = LiveOptions & Omit<Resuming<Problem>, 'onOpen'> & Pick<FeedOptions, 'previous'>;
+export type LiveCollectOptions = CallOptions & CriteriaOptions & Pick<ResultFeedOptions, 'every'> & Pick<Resuming<Problem>, 'retries'>;
+export type ResultsOptions = LiveCollectOptions & Pick<Resuming<Problem>, 'onDisconnect'>;
 
-export type LiveRoom<Data = JsonObject> = Live.LiveRoom<Data, Problem>;
+export type LiveRoom<Data = JsonObject, Shown extends Named = Occupant<Data>> = Live.LiveRoom<Data, Problem, Shown>;
+export type LiveResult<Result = unknown> = Collected.LiveResult<Result, Problem>;
 export type Presence<Data = JsonObject> = Joined.Presence<Data, UpdateOptions>;
 
 export interface RoomListOptions extends CallOptions {

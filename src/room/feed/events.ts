@@ -3,9 +3,14 @@ import type { Change } from '../store.js';
 
 export interface ChangeEvent {
   readonly type: 'change';
+  /** In a filtered feed, the change to the filtered room. With `select`, its lines are cut down. */
   readonly change: Change;
   /** It ends its revision, so a consumer that has it can resume from there. */
   readonly last: boolean;
+  /** A leave of someone who is still in the room, but no longer meets `where`. */
+  readonly filtered?: boolean;
+  /** The consumer asked to see who an update replaced. */
+  readonly previous?: boolean;
 }
 
 /** What a feed yields. Consumers that keep up get the same arrays of these, so a door can encode them once. */

@@ -8,32 +8,29 @@ import type { Context } from '../context.js';
 import { checkKept } from '../history/log.js';
 import { holdFresh, holdPresent, holdVersion } from '../read/versions.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
-import { stopping } from './backlogs.js';
 import type { FeedEvent } from './events.js';
-import type { FeedHub, Follower } from './feed-hub.js';
+import type { FeedHub } from './feed-hub.js';
+import { admitFeed, type Consumer, HEARTBEAT_SECONDS } from './feeds.js';
+import { Filter, type FilterOptions } from './filter.js';
 import { Narrowing } from './narrowing.js';
 import type { Position, Segment } from './segment.js';
+import { stopping } from './turns.js';
 
-export interface FeedOptions {
+export interface FeedOptions extends FilterOptions {
   /** Without it, the feed opens with the room as it is. */
   readonly after?: number | undefined;
   /** False ends the feed once it has caught up. */
   readonly follow?: boolean | undefined;
-  /** Only these people. */
-  readonly id?: readonly string[] | undefined;
   readonly heartbeatSeconds?: number | undefined;
 }
 
 type Next = readonly FeedEvent[] | undefined;
 
-/** A feed with its connection, apart from what it is sending. */
-const FEED_BYTES = 6 * 1024;
-
 /**
  * One consumer's place in a room's changes. Nothing is queued for it: when it asks for more, it gets the
  * hub's next segment, which the hub reads from the log if it no longer has it.
  */
-export class Feed implements Follower, Disposable {
+export class Feed implements Consumer, Disposable {
   readonly #context: Context;
   readonly #room: ResidentRoom;
   readonly #resources: Resources;
@@ -52,16 +49,17 @@ export class Feed implements Follower, Disposable {
   /** @internal Refuses a position that cannot be used. */
   static open(context: Context, name: string, options: FeedOptions): Promise<Feed> {
     return Resources.build(async (resources) => {
-      const narrowing = options.id && new Narrowing(options.id);
+      const asked = Filter.parse(options, context.limits);
       const { after } = options;
       if (after !== undefined) checkRevisionNumber('after', after);
-      resources.use(context.admission.take('maxFeeds'));
-      resources.use(context.budget.open('reading')).grow(FEED_BYTES);
+      admitFeed(context, resources);
+      const filter =
+        asked && context.feeds.queries.use(name, asked.key, resources, () => asked, asked.queries);
       const room = await holdFresh(context, name, resources);
       const { revision } = room.state;
       if (after !== undefined && after > revision) throw futureRevision(after, revision);
       if (after !== undefined && after < revision) await checkKept(context.store, name, after);
-      return new Feed(context, room, resources, narrowing, options);
+      return new Feed(context, room, resources, filter && new Narrowing(filter), options);
     });
   }
 
@@ -70,7 +68,7 @@ export class Feed implements Follower, Disposable {
     room: ResidentRoom,
     resources: Resources,
     narrowing: Narrowing | undefined,
-    { after, follow = true, heartbeatSeconds = 15 }: FeedOptions,
+    { after, follow = true, heartbeatSeconds = HEARTBEAT_SECONDS }: FeedOptions,
   ) {
     this.#context = context;
     this.#room = room;
@@ -200,7 +198,7 @@ export class Feed implements Follower, Disposable {
 
   #openWith(tree: Tree<Entry>, version: Disposable): void {
     this.#opening = {
-      chunks: openingList(this.revision, this.#narrowing?.present(tree) ?? tree.chunks()),
+      chunks: openingList(this.revision, this.#narrowing?.filter.present(tree) ?? tree.chunks()),
       version,
     };
   }

@@ -14,7 +14,8 @@ export function feedLines(events: readonly FeedEvent[]): string[] {
     const type = after ? (before ? 'update' : 'enter') : 'leave';
     let text = `{"type":"${type}","revision":${revision},"at":"${timeText}","occupant":${subjectOf(event.change).line}`;
     if (lastSeenAt !== undefined) text += `,"reason":"expired","lastSeenAt":"${isoTime(lastSeenAt)}"`;
-    else if (!after) text += ',"reason":"left"';
+    else if (!after) text += event.filtered ? ',"reason":"filtered"' : ',"reason":"left"';
+    else if (before && event.previous) text += `,"previous":${before.line}`;
     return `${text},"last":${event.last}}`;
   });
 }

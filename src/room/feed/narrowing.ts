@@ -1,30 +1,24 @@
-import type { Tree } from '../../consistency/tree/tree.js';
-import type { Entry } from '../../model/entry.js';
-import { checkName, sortKey } from '../../model/names.js';
-import { type Change, subjectOf } from '../store.js';
-import { type ChangeEvent, changeEvents } from './events.js';
+import type { ChangeEvent } from './events.js';
+import type { Filter } from './filter.js';
 
-/** Narrows one feed to some people. */
+/**
+ * One feed's way through a filter. A large revision comes in several segments, and the latest change
+ * shown from one of them waits here, since only the rest can tell whether it is the revision's last.
+ */
 export class Narrowing {
-  readonly #ids: ReadonlySet<string>;
-  /** Within a revision that goes on, the latest match waits, since it may turn out to be the last. */
-  #held: Change[] = [];
+  #held: ChangeEvent | undefined;
 
-  constructor(ids: readonly string[]) {
-    this.#ids = new Set(ids.map((id) => checkName('id', id)));
-  }
+  constructor(readonly filter: Filter) {}
 
-  present(tree: Tree<Entry>): Iterable<readonly Entry[]> {
-    const keys = [...this.#ids].map(sortKey).sort();
-    return [keys.flatMap((key) => tree.get(key) ?? [])];
-  }
-
-  changes(events: readonly ChangeEvent[]): ChangeEvent[] {
-    const changes = this.#held;
-    for (const { change } of events) if (this.#ids.has(subjectOf(change).id)) changes.push(change);
+  /** Unless a revision is split, this is the array that all of the filter's feeds are given. */
+  changes(events: readonly ChangeEvent[]): readonly ChangeEvent[] {
     const final = events.at(-1);
-    const goesOn = final?.last === false && changes.at(-1)?.revision === final.change.revision;
-    this.#held = goesOn ? changes.splice(-1) : [];
-    return changeEvents(changes, this.#held[0]);
+    if (!final) return events;
+    let shown = this.filter.changes(events);
+    const held = this.#held;
+    if (held) shown = [{ ...held, last: shown[0]?.change.revision !== held.change.revision }, ...shown];
+    const goesOn = !final.last && shown.at(-1)?.change.revision === final.change.revision;
+    this.#held = goesOn ? shown.at(-1) : undefined;
+    return goesOn ? shown.slice(0, -1) : shown;
   }
 }

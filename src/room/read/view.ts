@@ -5,15 +5,16 @@ import { type Versioned, WeakCursor } from '../../consistency/weak-cursor.js';
 import type { Entry, Occupant } from '../../model/entry.js';
 import type { LeaseInfo } from '../../model/leases.js';
 import { checkMoment, type Moment } from '../../model/moment.js';
-import { keyOf, sortKey } from '../../model/names.js';
+import { keyOf } from '../../model/names.js';
 import { invalid } from '../../model/problem.js';
-import { parseCollect } from '../../query/collect.js';
+import { type Collect, parseCollect } from '../../query/collect.js';
 import { Criteria, type CriteriaQuery, parseCriteria } from '../../query/criteria.js';
-import { AsyncStream, type ChunkSource } from '../../stream/index.js';
+import type { AsyncStream } from '../../stream/index.js';
 import type { Context } from '../context.js';
 import { revisionOf } from '../history/log.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import { RoomState } from '../room-state.js';
+import { afterKeyOf, collectRoom, streamWithin } from './collect-room.js';
 import { type List, type ListPage, nextByCount, type OccupantLeaf, takePage, within } from './paging.js';
 import { holdFresh, holdPresent, holdVersion } from './versions.js';
 
@@ -125,19 +126,36 @@ export class View implements List, Disposable {
   async page(): Promise<ListPage> {
     const { tree, roots, sorts } = this.criteria;
     if (!tree.limit || (this.#version && !this.#looksAtEach)) {
-      const next = tree.limit ? nextByCount(this.#seen.tree, this.#afterKey, tree) : undefined;
+      const next = tree.limit ? nextByCount(this.#seen.tree, afterKeyOf(this.criteria), tree) : undefined;
       return { entries: () => this.entries(), leaves: () => this.leaves(), next };
     }
     const oneMore = new Criteria({ ...tree, limit: tree.limit + 1 }, roots);
     const account = this.#account(sorts);
-    return takePage(this.#select(oneMore, account), this.criteria, account);
+    const select = (criteria: Criteria) => this.#select(criteria, account);
+    const version = sorts ? this.#version : undefined;
+    const entries = version
+      ? await this.#context.orders.page(version.tree, oneMore, select)
+      : select(oneMore);
+    return takePage(entries, this.criteria, account);
+  }
+
+  /** How many of the whole room meet `where`. In a large room, only the leaves that have changed are read again. */
+  async matched(): Promise<number> {
+    const { tree, roots } = this.criteria;
+    if (!tree.where) return this.count;
+    const counting = parseCollect(
+      'counting()',
+      new Criteria({ where: tree.where }, roots),
+      this.#context.limits,
+    );
+    return Number([...(await this.#collect(counting, this.#account(false)))].join(''));
   }
 
   /** Readies a collector, or refuses it. The function runs it, and gives the result as pieces of JSON. */
   collector(expression: string): () => Promise<Iterable<string>> {
     const collect = parseCollect(expression, this.criteria, this.#context.limits);
     const account = this.#account(true);
-    return () => collect(this.#select(this.criteria, account), account);
+    return () => this.#collect(collect, account);
   }
 
   /** The whole room, to keep after the view is closed. */
@@ -163,11 +181,6 @@ export class View implements List, Disposable {
     return this.criteria.filters || this.criteria.sorts;
   }
 
-  get #afterKey(): string | undefined {
-    const { after } = this.criteria;
-    return after === undefined ? undefined : sortKey(after);
-  }
-
   #present(what: string): RoomState {
     const seen = this.#seen;
     if (seen instanceof RoomState) return seen;
@@ -180,26 +193,25 @@ export class View implements List, Disposable {
     return this.#resources.use(budget.open('reading'));
   }
 
+  #collect(collect: Collect, account: Account): Promise<Iterable<string>> {
+    const cursor = this.#walk(collect.criteria);
+    return collectRoom(this.#context, this.#room, cursor, collect, this.#resources, account);
+  }
+
   #select(criteria: Criteria, account: Account): AsyncStream<Entry> {
-    return criteria.apply(this.#stream(this.#walk()), account);
+    return criteria.apply(streamWithin(this.#resources, this.#walk(criteria)), account);
   }
 
   /** It applies `after`, `skip` and `limit`, and no other criteria. */
   #leaves(): AsyncStream<OccupantLeaf> {
-    const cursor = this.#walk();
-    return this.#stream({ next: within(() => cursor.nextLeaf(), this.criteria.tree) });
+    const cursor = this.#walk(this.criteria);
+    return streamWithin(this.#resources, { next: within(() => cursor.nextLeaf(), this.criteria.tree) });
   }
 
   /** A weak cursor on a version that never changes sees exactly that version. */
-  #walk(): WeakCursor<Entry> {
+  #walk(criteria: Criteria): WeakCursor<Entry> {
     if (this.#version) this.#resources.use(this.#context.admission.takeVersion(this.#version.tree));
-    this.#cursor = new WeakCursor(() => this.#seen, this.#afterKey);
+    this.#cursor = new WeakCursor(() => this.#seen, afterKeyOf(criteria));
     return this.#cursor;
-  }
-
-  #stream<T>(source: ChunkSource<T>): AsyncStream<T> {
-    const stream = AsyncStream.fromChunks(source);
-    this.#resources.defer(() => void stream.close().catch(() => {}));
-    return stream;
   }
 }

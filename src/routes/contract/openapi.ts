@@ -25,6 +25,7 @@ const HEADERS = {
   'Room-Revision': header('integer', 'The revision that was read; for a weak read, the one at its start.'),
   'Room-Consistency': header('string', '`weak` or `snapshot`.'),
   'Room-Count': header('integer', "The room's head count."),
+  'Room-Matched': header('integer', 'With `matched=true`: how many of the room meet `where`.'),
   ETag: header('string', 'For `If-Match` and `If-None-Match`.'),
   Link: header('string', 'When `limit` cut the list: the next page, at the same revision.'),
   Location: header('string', 'Where to ask instead.'),
@@ -143,7 +144,8 @@ function replyHeaders(status: string, readsRoom: boolean, operationId: string): 
   if (status === '308') return ['Room-Epoch', 'Location'];
   const tag: HeaderName[] = TAGGED.includes(operationId) ? ['ETag'] : [];
   if (!readsRoom) return ['Room-Epoch', ...tag];
-  const more: HeaderName[] = operationId === 'snapshot' ? ['Room-Count', 'ETag', 'Link'] : tag;
+  const more: HeaderName[] =
+    operationId === 'snapshot' ? ['Room-Count', 'Room-Matched', 'ETag', 'Link'] : tag;
   return ['Room-Epoch', 'Room-Revision', 'Room-Consistency', ...more];
 }
 

@@ -1,13 +1,53 @@
+import type { FastifyReply } from 'fastify';
+import { type Static, Type } from 'typebox';
+import { invalid } from '../../model/problem.js';
+import { resultLines } from '../../room/feed/results/published-result.js';
 import type { View } from '../../room/read/view.js';
+import type { Room } from '../../room/room.js';
 import { AsyncStream } from '../../stream/index.js';
-import { json, problems } from '../contract/responses.js';
+import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
+import { askToRetry, EVENTS, feedFormats, feedHeaders } from '../reply/feed-formats.js';
+import { NDJSON } from '../reply/list-formats.js';
 import { closeWithClient, type Format, JSON_TYPE, send } from '../reply/send.js';
-import { askedOfRoom } from '../request/query.js';
+import { formatAsked } from '../request/negotiation.js';
 import { type App, ROOM, type Service } from '../service.js';
 
+type Query = Static<typeof schemas.CollectQuery>;
+
 export function collectRoute(app: App, service: Service): void {
-  const { rooms } = service;
+  const { rooms, heartbeatSeconds } = service;
+  const formats = feedFormats(resultLines);
+
+  async function collectOnce(room: Room, query: Query, reply: FastifyReply) {
+    const { collector, follow, every, format = 'json', ...asked } = query;
+    if (every !== undefined || format !== 'json')
+      throw invalid('every=, format=ndjson and format=sse need follow=true.');
+    using view = await room.read(asked);
+    const collect = view.collector(collector);
+    closeWithClient(reply, view);
+    const pieces = reply.request.method === 'HEAD' ? [] : await collect();
+    await send(service, reply, oneByOne(pieces), resultOf(view), {
+      'room-consistency': view.consistency,
+      'room-revision': view.revision,
+    });
+  }
+
+  async function collectLive(room: Room, query: Query, reply: FastifyReply) {
+    const { collector, follow, format, at, consistency, wait, ...asked } = query;
+    if (at !== undefined || consistency === 'weak' || format === 'json')
+      throw invalid(
+        'follow=true sends lines of the present, so it takes no at=, consistency=weak or format=json.',
+      );
+    const kind = formatAsked({ query: { format }, headers: reply.request.headers }, ['ndjson', 'sse']);
+    try {
+      using feed = await room.followCollect(collector, { ...asked, heartbeatSeconds });
+      await send(service, reply, feed.events(), formats[kind], feedHeaders(feed.revision, true));
+    } catch (error) {
+      if (kind !== 'sse') throw error;
+      await askToRetry(error, reply, formats.sse);
+    }
+  }
 
   app.get(`${ROOM}/collect`, {
     schema: {
@@ -17,21 +57,16 @@ export function collectRoute(app: App, service: Service): void {
       params: schemas.RoomPath,
       querystring: schemas.CollectQuery,
       response: {
-        200: json("The collector's result, and what was read.", schemas.CollectReply),
+        200: described("The collector's result and what was read, or with `follow` a line for each result.", {
+          'application/json': schemas.CollectReply,
+          [NDJSON]: schemas.ResultLine,
+          [EVENTS]: Type.String(),
+        }),
         ...problems,
       },
     },
-    async handler({ params, query, method }, reply) {
-      const { collector, ...asked } = askedOfRoom(query);
-      using view = await rooms.room(params.room).read(asked);
-      const collect = view.collector(collector);
-      closeWithClient(reply, view);
-      const pieces = method === 'HEAD' ? [] : await collect();
-      await send(service, reply, oneByOne(pieces), resultOf(view), {
-        'room-consistency': view.consistency,
-        'room-revision': view.revision,
-      });
-    },
+    handler: ({ params, query }, reply) =>
+      (query.follow ? collectLive : collectOnce)(rooms.room(params.room), query, reply),
   });
 }
 

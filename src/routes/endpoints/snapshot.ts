@@ -45,7 +45,8 @@ export function snapshotRoute(app: App, service: Service): void {
       const room = rooms.room(request.params.room);
       const kind = formatAsked(request, ['json', 'ndjson', 'csv']);
       using _place = rooms.admission.take('maxStreams');
-      using view = await room.read(askedOfRoom(query));
+      const { matched: counts, ...asked } = askedOfRoom(query);
+      using view = await room.read(asked);
       const { revision, count } = view;
 
       const etag = snapshotTag(rooms.epoch, revision, kind + queryTag(query));
@@ -53,12 +54,14 @@ export function snapshotRoute(app: App, service: Service): void {
       if (isUnchanged(request, etag, revision)) return sendUnchanged(service, reply, headers);
 
       closeWithClient(reply, view);
+      const matched = counts ? await view.matched() : undefined;
+      if (counts) headers['room-matched'] = matched;
       // The `Link` header must say whether the list goes on before any of it is sent.
       const page = request.method === 'HEAD' ? undefined : await view.page();
       const next = page?.next && urlWith(request, { ...page.next, at: revision, epoch: rooms.epoch });
       if (next) headers.link = `<${next}>; rel="next"`;
 
-      const heading = { room: room.name, revision, count, next };
+      const heading = { room: room.name, revision, count, matched, next };
       const format = formatOf(kind, view.criteria.selection, heading, query);
       await sendList(service, reply, page ?? view, format, headers);
     },
@@ -101,8 +104,18 @@ function formatOf(
 }
 
 /** Stands for the parameters that shape a snapshot's body. */
-function queryTag({ after, where, sort, skip, limit, select, summary, footer }: Query): string {
-  const shape = [after, where, sort, skip, limit, select, summary, ...(footer ? [footer] : [])];
+function queryTag({ after, where, sort, skip, limit, select, summary, footer, matched }: Query): string {
+  const shape = [
+    after,
+    where,
+    sort,
+    skip,
+    limit,
+    select,
+    summary,
+    ...(footer ? [footer] : []),
+    ...(matched ? ['matched'] : []),
+  ];
   if (shape.every((value) => value === undefined)) return '';
   return `-${hash('sha256', JSON.stringify(shape), 'base64url').slice(0, 22)}`;
 }

@@ -1,5 +1,5 @@
 import { type TProperties, Type } from 'typebox';
-import { epoch, flag, format, Optional, oneOf, Revision, strict, time, whole } from './fields.js';
+import { epoch, flag, format, Optional, oneOf, Revision, strict, text, time, whole } from './fields.js';
 import { Occupant } from './occupants.js';
 import { Problem } from './problem.js';
 
@@ -7,6 +7,9 @@ export const ChangesQuery = strict({
   after: Optional(whole('Send the changes after this revision, and no opening list.')),
   follow: Optional(flag('False ends the feed once it has caught up.')),
   id: Optional(Type.Array(Type.String(), { description: 'Only these occupants.' })),
+  where: Optional(Type.Array(Type.String(), { description: 'Follow only those who meet these conditions.' })),
+  select: Optional(text('Paths to keep besides `id`. An update that leaves them equal is not sent.')),
+  previous: Optional(flag('An update also has the occupant before it.')),
   ...epoch,
   ...format('ndjson', 'sse'),
 });
@@ -14,24 +17,33 @@ export const ChangesQuery = strict({
 const line = <const Name extends string, Fields extends TProperties>(type: Name, fields: Fields) =>
   strict({ type: Type.Literal(type), ...fields });
 
+/** `select` may leave out all but the id. */
+const Followed = strict({ ...Type.Partial(Occupant).properties, id: Occupant.properties.id });
+
 const change = {
   revision: Revision,
   at: time('The time of the commit.'),
-  occupant: Occupant,
+  occupant: Followed,
   last: flag('True on the final line sent for this revision.'),
 };
 
 export const FeedLine = Type.Union([
   line('reset', { revision: Revision }),
-  line('present', { occupant: Occupant }),
+  line('present', { occupant: Followed }),
   line('synced', { revision: Revision }),
   line('enter', change),
-  line('update', change),
+  line('update', { ...change, previous: Optional(Followed) }),
   line('leave', {
     ...change,
-    reason: oneOf(['left', 'expired'], 'Why the occupant is gone.'),
+    reason: oneOf(['left', 'expired', 'filtered'], 'Why the occupant is gone.'),
     lastSeenAt: Optional(time('The last renewal of an expired occupant.')),
   }),
+  line('heartbeat', { revision: Revision }),
+  line('error', { problem: Problem }),
+]);
+
+export const ResultLine = Type.Union([
+  line('result', { revision: Revision, result: Type.Unknown() }),
   line('heartbeat', { revision: Revision }),
   line('error', { problem: Problem }),
 ]);

@@ -1,4 +1,5 @@
 import { Type } from 'typebox';
+import { EVERY } from '../../../room/feed/results/result-feed.js';
 import {
   Count,
   epoch,
@@ -17,7 +18,11 @@ import { Occupant } from './occupants.js';
 
 const criteria = {
   after: Optional(text('Start after this id.')),
-  where: Optional(Type.Array(Type.String(), { description: 'PATH:OP:VALUE. All must hold.' })),
+  where: Optional(
+    Type.Array(Type.String(), {
+      description: 'PATH:OP:VALUE, or `or(…)`, `and(…)` or `not(…)` of those. All must hold.',
+    }),
+  ),
   sort: Optional(text('Paths to sort by, separated by commas; `-` before one reverses it.')),
   skip: Optional(whole('Drop this many occupants.')),
   limit: Optional(whole('Stop after this many occupants.')),
@@ -36,6 +41,7 @@ export const SnapshotQuery = strict({
   ...criteria,
   ...summary,
   footer: Optional(flag('End CSV with the summary line, which is JSON and no row.')),
+  matched: Optional(flag('Also count those who meet `where`, as `matched` and in `Room-Matched`.')),
   ...version,
   ...format('json', 'ndjson', 'csv'),
 });
@@ -45,7 +51,15 @@ export const CollectQuery = strict({
   consistency: Optional(oneOf(['snapshot', 'weak'], 'Which read to collect; `snapshot` by default.')),
   ...criteria,
   ...version,
-  ...format('json'),
+  follow: Optional(flag('Send the result now, and again whenever it differs.')),
+  every: Optional(
+    Type.Number({
+      minimum: EVERY.minimum,
+      maximum: EVERY.maximum,
+      description: `With \`follow\`: at most one result in this many seconds; ${EVERY.default} by default.`,
+    }),
+  ),
+  ...format('json', 'ndjson', 'sse'),
 });
 
 /** An occupant in a list, where `select` may have cut it down. */
@@ -65,6 +79,7 @@ export const SnapshotReply = strict({
   room: Type.String(),
   revision: Revision,
   count: Count,
+  matched: Optional(whole('With `matched=true`: how many of the room meet `where`, on all pages.')),
   next: Optional(text('When `limit` cut the list: a URL that continues it at the same revision.')),
   occupants: Type.Array(Listed),
 });

@@ -1,0 +1,139 @@
+import { EventEmitter } from 'events';
+import type { Door, Failure } from './door.js';
+import type { Reconnecting } from './resuming-feed.js';
+import { onAbort } from './signals.js';
+
+interface Events<Step, Thrown> {
+  change: [step: Step];
+  disconnect: [error: Thrown];
+  reconnect: [];
+  /** The copy has stopped for good, as when its token is refused. */
+  error: [error: unknown];
+}
+
+export type Follow<Line, Thrown> = (options: Reconnecting<Thrown> & { signal: AbortSignal }) => AsyncIterable<readonly Line[]>;
+
+interface Waiter {
+  revision: number;
+  resolve: () => void;
+  reject: (error: unknown) => void;
+}
+
+/** Something local that follows a feed, and at every moment equals what the server had at `revision`. */
+export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitter<Events<Step, Thrown>> {
+  #revision = -1;
+  #epoch = '';
+  #feedEpoch = '';
+  #connected = false;
+  readonly #door: Door;
+  readonly #waiters = new Set<Waiter>();
+  readonly #stop = new AbortController();
+  #following: Promise<void> | undefined;
+
+  /** @internal */
+  protected constructor(door: Door) {
+    super();
+    this.#door = door;
+  }
+
+  get revision(): number {
+    return this.#revision;
+  }
+
+  get epoch(): string {
+    return this.#epoch;
+  }
+
+  /** False while the copy may be falling behind. */
+  get connected(): boolean {
+    return this.#connected;
+  }
+
+  /** Resolves once the copy shows `revision` or a later one, such as that of a write's reply. */
+  async reached(revision: number): Promise<void> {
+    if (this.#revision >= revision) return;
+    this.#stop.signal.throwIfAborted();
+    await new Promise<void>((resolve, reject) => this.#waiters.add({ revision, resolve, reject }));
+  }
+
+  async close(): Promise<void> {
+    this.#stop.abort(this.#closed());
+    await this.#following;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** @internal Hands each line to `take` from now on. Resolves once the copy is whole. */
+  protected async start<Line>(follow: Follow<Line, Thrown>, take: (line: Line) => void, signal: AbortSignal | undefined): Promise<this> {
+    this.#following = this.#follow(follow, take, signal);
+    await this.reached(0);
+    return this;
+  }
+
+  /** @internal The copy has caught up with its connection, by `step` if that changed it. */
+  protected caughtUp(revision: number, step: Step | undefined): void {
+    const first = this.#revision < 0;
+    const reconnected = !first && !this.#connected;
+    this.#epoch = this.#feedEpoch;
+    this.#connected = true;
+    this.standAt(revision, first ? undefined : step);
+    if (reconnected) this.emit('reconnect');
+  }
+
+  /** @internal */
+  protected standAt(revision: number, step?: Step): void {
+    this.#revision = revision;
+    for (const waiter of this.#waiters) {
+      if (waiter.revision > revision) continue;
+      this.#waiters.delete(waiter);
+      waiter.resolve();
+    }
+    if (step) this.emit('change', step);
+  }
+
+  async #follow<Line>(follow: Follow<Line, Thrown>, take: (line: Line) => void, callersSignal: AbortSignal | undefined): Promise<void> {
+    const { signal } = this.#stop;
+    const detach = onAbort([callersSignal], (reason) => this.#stop.abort(reason));
+    const feed = follow({
+      signal,
+      onOpen: (epoch = '') => {
+        this.#feedEpoch = epoch;
+      },
+      onDisconnect: (error) => {
+        if (!this.#connected) return;
+        this.#connected = false;
+        this.emit('disconnect', error);
+      },
+    });
+    try {
+      for await (const lines of feed) {
+        for (const line of lines) if (!signal.aborted) take(line);
+      }
+      this.#stop.abort(this.#closed());
+    } catch (error) {
+      // Before the copy is whole, whoever opens it is the one to be told.
+      if (!signal.aborted && this.#revision >= 0) queueMicrotask(() => this.emit('error', error));
+      this.#stop.abort(error);
+    }
+    detach();
+    this.#connected = false;
+    for (const { reject } of this.#waiters) reject(signal.reason);
+    this.#waiters.clear();
+  }
+
+  #closed(): Failure {
+    return this.#door.failure('closed', 'The live copy is closed.');
+  }
+}
+
+export function sameJson(a: unknown, b: unknown): boolean {
+  if (typeof a !== 'object' || typeof b !== 'object' || !a || !b) return a === b;
+  const members = Object.entries(a);
+  return (
+    Array.isArray(a) === Array.isArray(b) &&
+    members.length === Object.keys(b).length &&
+    members.every(([key, value]) => Object.hasOwn(b, key) && sameJson(value, (b as Record<string, unknown>)[key]))
+  );
+}

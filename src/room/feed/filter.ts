@@ -1,0 +1,105 @@
+import type { Tree } from '../../consistency/tree/tree.js';
+import { sameData } from '../../model/data.js';
+import { Entry } from '../../model/entry.js';
+import type { Limits } from '../../model/limits.js';
+import { checkName, sortKey } from '../../model/names.js';
+import { Criteria, parseCriteria } from '../../query/criteria.js';
+import { type Path, rootPaths } from '../../query/syntax/path.js';
+import { subjectOf } from '../store.js';
+import type { ChangeEvent } from './events.js';
+
+export interface FilterOptions {
+  /** Only these people. */
+  readonly id?: readonly string[] | undefined;
+  /** Only those who meet these conditions. Crossing into them is an enter, and crossing out a leave. */
+  readonly where?: readonly string[] | undefined;
+  /** Only these paths, and `id`. An update that leaves them equal is not sent. */
+  readonly select?: string | undefined;
+  /** An update also has the occupant before it. */
+  readonly previous?: boolean | undefined;
+}
+
+/**
+ * Makes a room's list and changes into those of a part of it. Say it keeps the red team. When Dana goes
+ * from blue to red she enters, and when she goes back she leaves, as she last was in red. Each change
+ * has the occupant before and after, so nothing is kept for a consumer, and a feed can resume anywhere.
+ */
+export class Filter {
+  /** Equal for filters that show the same. */
+  readonly key: string;
+  /** Whether it reads occupants' lines, which is what makes a filter cost something. */
+  readonly queries: boolean;
+  readonly #ids: ReadonlySet<string> | undefined;
+  readonly #criteria: Criteria;
+  readonly #previous: boolean;
+  /** Consumers that keep up all ask within one turn of the event loop, and nothing is kept past it. */
+  #shown: Map<readonly ChangeEvent[], readonly ChangeEvent[]> | undefined;
+
+  /** Undefined for the plain feed. */
+  static parse({ id, where, select, previous = false }: FilterOptions, limits: Limits): Filter | undefined {
+    const criteria = withId(parseCriteria({ where, select }, limits));
+    const ids = id?.map((each) => checkName('id', each));
+    const filter = new Filter(ids, criteria, previous);
+    return ids || previous || filter.queries ? filter : undefined;
+  }
+
+  private constructor(ids: readonly string[] | undefined, criteria: Criteria, previous: boolean) {
+    this.key = JSON.stringify([ids?.toSorted(), criteria.key, previous]);
+    this.queries = criteria.filters || criteria.selection !== undefined;
+    this.#ids = ids && new Set(ids);
+    this.#criteria = criteria;
+    this.#previous = previous;
+  }
+
+  /** A chunk may be empty, so that a long search for a few still shares the event loop. */
+  *present(tree: Tree<Entry>): Generator<readonly Entry[]> {
+    const keys = this.#ids && [...this.#ids].map(sortKey).sort();
+    for (const chunk of keys ? [keys.flatMap((key) => tree.get(key) ?? [])] : tree.chunks()) {
+      yield chunk.flatMap((entry) => this.#shape(entry) ?? []);
+    }
+  }
+
+  /** Each revision's `last` is the last that is shown here, even if the revision goes on past `events`. */
+  changes(events: readonly ChangeEvent[]): readonly ChangeEvent[] {
+    if (!this.#shown) {
+      this.#shown = new Map();
+      setImmediate(() => (this.#shown = undefined));
+    }
+    let shown = this.#shown.get(events);
+    if (!shown) {
+      const kept = events.flatMap((event) => this.#show(event) ?? []);
+      shown = kept.map((event, i) => ({
+        ...event,
+        last: kept[i + 1]?.change.revision !== event.change.revision,
+      }));
+      this.#shown.set(events, shown);
+    }
+    return shown;
+  }
+
+  #show(event: ChangeEvent): ChangeEvent | undefined {
+    const { change } = event;
+    if (this.#ids && !this.#ids.has(subjectOf(change).id)) return undefined;
+    const before = change.before && this.#shape(change.before);
+    const after = change.after && this.#shape(change.after);
+    if (!before && !after) return undefined;
+    if (before && after && this.#criteria.selection && sameData(before.line, after.line)) return undefined;
+    const filtered = change.after !== undefined && after === undefined;
+    return { ...event, change: { ...change, before, after }, filtered, previous: this.#previous };
+  }
+
+  #shape(entry: Entry): Entry | undefined {
+    const { matches, selection } = this.#criteria;
+    if (!matches(entry)) return undefined;
+    return selection ? new Entry(entry.id, selection.text(entry)) : entry;
+  }
+}
+
+/** A copy of a room is kept by id, so `select` cannot leave that out. */
+function withId({ tree, roots }: Criteria): Criteria {
+  const id = rootPaths(roots).find(({ root }) => root === 'id') as Path;
+  return new Criteria(
+    { ...tree, select: tree.select && [id, ...tree.select.filter(({ root }) => root !== 'id')] },
+    roots,
+  );
+}

@@ -1,0 +1,45 @@
+import type { Account } from '../../budget/budget.js';
+import type { Resources } from '../../budget/resources.js';
+import type { WeakCursor } from '../../consistency/weak-cursor.js';
+import type { Entry } from '../../model/entry.js';
+import { sortKey } from '../../model/names.js';
+import type { Collect } from '../../query/collect.js';
+import type { Criteria } from '../../query/criteria.js';
+import { AsyncStream, type ChunkSource } from '../../stream/index.js';
+import type { Context } from '../context.js';
+import type { ResidentRoom } from '../residency/resident-room.js';
+
+/** A smaller room is folded in well under a millisecond, and there may be 100,000 such rooms. */
+const WORTH_REMEMBERING = 1000;
+
+/** Collects what `cursor` sees of a room, from remembered partial results where it can. */
+export function collectRoom(
+  { partials }: Context,
+  room: ResidentRoom,
+  cursor: WeakCursor<Entry>,
+  collect: Collect,
+  resources: Resources,
+  account: Account,
+): Promise<Iterable<string>> {
+  const { criteria, overLeaves, key } = collect;
+  if (!overLeaves || room.state.tree.count < WORTH_REMEMBERING) {
+    return collect(criteria.apply(streamWithin(resources, cursor), account), account);
+  }
+  const next = () => {
+    const leaf = cursor.nextLeaf();
+    return leaf && [leaf];
+  };
+  return overLeaves(streamWithin(resources, { next }), partials.of(room.name, key), account);
+}
+
+/** A stream that is closed with `resources`, which stops whatever work it is doing. */
+export function streamWithin<T>(resources: Resources, source: ChunkSource<T>): AsyncStream<T> {
+  const stream = AsyncStream.fromChunks(source);
+  resources.defer(() => void stream.close().catch(() => {}));
+  return stream;
+}
+
+/** Where a cursor for these criteria starts. */
+export function afterKeyOf({ after }: Criteria): string | undefined {
+  return after === undefined ? undefined : sortKey(after);
+}
