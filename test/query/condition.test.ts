@@ -18,7 +18,7 @@ const MIXED = [
   { a: 1 },
 ];
 const matching = async (where, values = MIXED) =>
-  (await list(holding(...values), { where: [where] })).map((entry) => entry.data.x);
+  (await list(holding(...values), { where: [where] })).map((entry) => entry.toOccupant().data.x);
 const ids = async (entries, ...where) => (await list(entries, { where })).map((entry) => entry.id);
 
 describe('a value is read as the type of the field that it meets', () => {

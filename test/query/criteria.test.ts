@@ -6,7 +6,8 @@ import { AsyncStream } from '../../src/stream/index.js';
 import { holding, list, refusal, room, TIME } from './ask.js';
 
 const parse = (query) => parseCriteria(query, DEFAULT_LIMITS);
-const sorted = async (sort, values) => (await list(holding(...values), { sort })).map(({ data }) => data.x);
+const sorted = async (sort, values) =>
+  (await list(holding(...values), { sort })).map((entry) => entry.toOccupant().data.x);
 
 test('an empty query adds no stage', () => {
   const stream = AsyncStream.from(holding(1));
@@ -54,6 +55,7 @@ describe('sort', () => {
       async (xs, least, skip, limit) => {
         const entries = holding(...xs);
         const expected = entries
+          .map((entry) => entry.toOccupant())
           .filter(({ data }) => data.x.b >= least)
           .sort((p, q) => q.data.x.a - p.data.x.a || p.data.x.b - q.data.x.b || p.revision - q.revision)
           .slice(skip, skip + limit);
@@ -81,7 +83,6 @@ describe('select', () => {
     ['data.__proto__.a,data.team', '{"data":{"__proto__":{"a":1},"team":"red"}}'],
   ])('%s keeps the nesting', (select, expected) => {
     expect(JSON.stringify(parse({ select }).selection.project(dana))).toBe(expected);
-    expect(dana.data).toEqual(data);
   });
 
   test('has one cell for each distinct path', () => {

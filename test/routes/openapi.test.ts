@@ -56,7 +56,8 @@ it('real replies, errors included, are as the document says, and every success t
     if (status >= 400) return reply;
     const promised = Object.keys(response.headers).map((name) => name.toLowerCase());
     const sent = Object.keys(reply.headers).filter((name) => /^(room-|etag|location)/.test(name));
-    expect(sent.sort(), path).toEqual(promised.filter((name) => name !== 'link').sort());
+    const unasked = path.includes('matched=') ? ['link'] : ['link', 'room-matched'];
+    expect(sent.sort(), path).toEqual(promised.filter((name) => !unasked.includes(name)).sort());
     return reply;
   }
 
@@ -78,12 +79,19 @@ it('real replies, errors included, are as the document says, and every success t
       'r/collect?collector=toList()',
       'r/collect?collector=counting()&consistency=weak',
     ],
-    ...['r/changes?follow=false', 'r/changes?follow=false&after=0'],
+    ...['r/changes?follow=false', 'r/changes?follow=false&after=0', 'r/snapshot?matched=true'],
+    'r/changes?follow=false&after=0&where=data.floor:exists:false&select=data&previous=true',
   ])
     await check(200, 'GET', path);
   for (const accept of ['application/x-ndjson', 'text/csv'])
     await check(200, 'GET', 'r/snapshot', undefined, { accept });
   await check(200, 'GET', 'r/changes?follow=false', undefined, { accept: 'text/event-stream' });
+  for (const format of ['ndjson', 'sse']) {
+    // A live collect never ends by itself.
+    const stop = setInterval(() => server.rooms.stats.feeds && server.rooms.endFeeds(), 100);
+    await check(200, 'GET', `r/collect?collector=counting()&follow=true&format=${format}`);
+    clearInterval(stop);
+  }
   await check(304, 'GET', 'r/snapshot', undefined, { 'if-none-match': '*' });
   await check(304, 'GET', 'r/occupants/dana', undefined, { 'if-none-match': '*' });
   await check(308, 'GET', 'r/occupants');
