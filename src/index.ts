@@ -6,7 +6,16 @@ import { openStore } from './store/open-store.js';
 
 export type { ImportSource } from './live/import-source.js';
 export type { Difference } from './live/live-room.js';
-export type { Change, ChangesLine, CollectReply, Followed, ResultLine, Selected, Summary, Visitor } from './live/types.js';
+export type {
+  Change,
+  ChangesLine,
+  CollectReply,
+  Followed,
+  ResultLine,
+  Selected,
+  Summary,
+  Visitor,
+} from './live/types.js';
 export type { Entry, Occupant } from './model/entry.js';
 export type { Limits } from './model/limits.js';
 export { Problem } from './model/problem.js';

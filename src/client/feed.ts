@@ -14,14 +14,22 @@ const SILENCE_MS = 45_000;
 type ErrorLine = Extract<FeedLine, { type: 'error' }>;
 
 /** One connection's lines, as they were sent. */
-export async function* feedLines<Line>(transport: Transport, path: string, options: CallOptions) {
+export async function* feedLines<Line extends object>(
+  transport: Transport,
+  path: string,
+  options: CallOptions,
+) {
   const asked = { ...options, timeout: options.timeout ?? SILENCE_MS };
   const { body } = await transport.open({ method: 'GET', path, options: asked, headers: ACCEPT.ndjson });
   yield* linesOf<Line | ErrorLine>(body);
 }
 
 /** The feed over as many connections as it takes. */
-export function resumingLines<Data>(transport: Transport, path: string, options: FeedOptions & Resuming<RoomstreamError>) {
+export function resumingLines<Data>(
+  transport: Transport,
+  path: string,
+  options: FeedOptions & Resuming<RoomstreamError>,
+) {
   const { reset, onDisconnect, onOpen, ...request } = options;
   return resumingFeed(transport, options, (position, opened) =>
     attempt<ChangesLine<Data>>(transport, path, { ...request, ...position }, opened),
@@ -29,14 +37,26 @@ export function resumingLines<Data>(transport: Transport, path: string, options:
 }
 
 /** A live collect over as many connections as it takes. */
-export function resumingResultLines<Result>(transport: Transport, path: string, collector: string, options: LiveCollectOptions & Reconnecting<RoomstreamError>) {
+export function resumingResultLines<Result>(
+  transport: Transport,
+  path: string,
+  collector: string,
+  options: LiveCollectOptions & Reconnecting<RoomstreamError>,
+) {
   const { onDisconnect, onOpen, ...rest } = options;
   const request = { ...rest, collector, follow: true };
-  return resumingResults(transport, options, (opened) => attempt<ResultLine<Result>>(transport, path, request, opened));
+  return resumingResults(transport, options, (opened) =>
+    attempt<ResultLine<Result>>(transport, path, request, opened),
+  );
 }
 
 /** One connection, which is not retried. An `error` line is thrown, as a refusal is. */
-async function* attempt<Line extends { type: string }>(transport: Transport, path: string, request: CallOptions, opened: (epoch: string | undefined) => void) {
+async function* attempt<Line extends { type: string }>(
+  transport: Transport,
+  path: string,
+  request: CallOptions,
+  opened: (epoch: string | undefined) => void,
+) {
   const onHead = (head: Head) => {
     if (head.status === 200) opened(head.epoch);
     request.onHead?.(head);

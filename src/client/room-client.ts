@@ -6,7 +6,13 @@ import { LiveRoom } from '../live/live-room.js';
 import { Presence } from '../live/presence.js';
 import type { AsyncStream, Collector } from '../stream/index.js';
 import { hasCode, RoomstreamError } from './error.js';
-import { type ChangesOptions, feedLines, type ResultsOptions, resumingLines, resumingResultLines } from './feed.js';
+import {
+  type ChangesOptions,
+  feedLines,
+  type ResultsOptions,
+  resumingLines,
+  resumingResultLines,
+} from './feed.js';
 import { ACCEPT } from './lines.js';
 import { list, listBytes } from './list.js';
 import type { Call, Transport } from './transport.js';
@@ -229,14 +235,23 @@ export class RoomClient<Data = T.AnyData> {
   }
 
   /** A collector's result now, and then whenever it differs. It reconnects by itself. */
-  results<Result = unknown>(collector: string, options: ResultsOptions = {}): AsyncStream<T.ResultLine<Result>> {
+  results<Result = unknown>(
+    collector: string,
+    options: ResultsOptions = {},
+  ): AsyncStream<T.ResultLine<Result>> {
     return streamOf(options.signal, (signal) =>
-      resumingResultLines<Result>(this.#transport, `${this.#path}/collect`, collector, { ...options, signal }),
+      resumingResultLines<Result>(this.#transport, `${this.#path}/collect`, collector, {
+        ...options,
+        signal,
+      }),
     );
   }
 
   /** A result that stays up to date. Resolves once it has the first. */
-  liveCollect<Result = unknown>(collector: string, { signal, ...options }: T.LiveCollectOptions = {}): Promise<T.LiveResult<Result>> {
+  liveCollect<Result = unknown>(
+    collector: string,
+    { signal, ...options }: T.LiveCollectOptions = {},
+  ): Promise<T.LiveResult<Result>> {
     return LiveResult.open<Result, RoomstreamError>(this.#transport, signal, (asked) =>
       resumingResultLines(this.#transport, `${this.#path}/collect`, collector, { ...options, ...asked }),
     );

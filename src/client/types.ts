@@ -22,14 +22,14 @@ export type {
   ChangesLine,
   CollectReply,
   Followed,
-  Named,
-  ResultLine,
-  Selecting,
   InEpoch,
+  Named,
   Occupant,
   OccupantReply,
   Patch,
+  ResultLine,
   Selected,
+  Selecting,
   Summary,
   Visitor,
   Whole,
@@ -39,7 +39,8 @@ export type {
 export type Problem = Static<typeof Schema.Problem>;
 export type Lease = Static<typeof Schema.LeasesReply>['leases'][number];
 export type RoomInfo = Static<typeof Schema.RoomReply>;
-export type FeedLine<Data = AnyData, Shown = Occupant<Data>> = ChangesLine<Data, Shown> | { type: 'error'; problem: Problem };
+export type FeedLine<Data = AnyData, Shown = Occupant<Data>> =
+  ChangesLine<Data, Shown> | { type: 'error'; problem: Problem };
 export type { Format };
 
 type LeaseTerms = Omit<Static<typeof Schema.EnterBody>, 'data'>;
@@ -115,8 +116,14 @@ export type ExportOptions = SnapshotOptions & {
   /** `weak` reads the stream, which comes only as NDJSON. */
   consistency?: 'snapshot' | 'weak';
 };
-export type CollectOptions = Omit<Options<Static<typeof Schema.CollectQuery>>, 'collector' | 'follow' | 'every'>;
-export type LiveCollectOptions = Omit<Options<Static<typeof Schema.CollectQuery>>, 'collector' | 'follow' | 'consistency' | 'wait' | 'at'>;
+export type CollectOptions = Omit<
+  Options<Static<typeof Schema.CollectQuery>>,
+  'collector' | 'follow' | 'every'
+>;
+export type LiveCollectOptions = Omit<
+  Options<Static<typeof Schema.CollectQuery>>,
+  'collector' | 'follow' | 'consistency' | 'wait' | 'at'
+>;
 export type VisitorsOptions = Options<Static<typeof Schema.VisitorsQuery>> & ListOptions;
 export type TogetherOptions = Omit<Options<Static<typeof Schema.TogetherQuery>>, 'id'>;
 export type FeedOptions = Omit<Options<Static<typeof Schema.ChangesQuery>>, 'select'>;
@@ -124,6 +131,10 @@ export type RoomsOptions = Options<Static<typeof Schema.RoomsQuery>>;
 export type LiveOptions = Pick<FeedOptions, 'id' | 'where' | 'signal' | 'timeout' | 'retries'>;
 export interface JoinOptions<Data = AnyData> extends CallOptions, Joined.JoinTerms<Data> {}
 
-export type LiveRoom<Data = AnyData, Shown extends Named = Occupant<Data>> = Live.LiveRoom<Data, RoomstreamError, Shown>;
+export type LiveRoom<Data = AnyData, Shown extends Named = Occupant<Data>> = Live.LiveRoom<
+  Data,
+  RoomstreamError,
+  Shown
+>;
 export type LiveResult<Result = unknown> = Collected.LiveResult<Result, RoomstreamError>;
 export type Presence<Data = AnyData> = Joined.Presence<Data, UpdateOptions>;

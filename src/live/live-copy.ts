@@ -11,7 +11,9 @@ interface Events<Step, Thrown> {
   error: [error: unknown];
 }
 
-export type Follow<Line, Thrown> = (options: Reconnecting<Thrown> & { signal: AbortSignal }) => AsyncIterable<readonly Line[]>;
+export type Follow<Line, Thrown> = (
+  options: Reconnecting<Thrown> & { signal: AbortSignal },
+) => AsyncIterable<readonly Line[]>;
 
 interface Waiter {
   revision: number;
@@ -66,7 +68,11 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
   }
 
   /** @internal Hands each line to `take` from now on. Resolves once the copy is whole. */
-  protected async start<Line>(follow: Follow<Line, Thrown>, take: (line: Line) => void, signal: AbortSignal | undefined): Promise<this> {
+  protected async start<Line>(
+    follow: Follow<Line, Thrown>,
+    take: (line: Line) => void,
+    signal: AbortSignal | undefined,
+  ): Promise<this> {
     this.#following = this.#follow(follow, take, signal);
     await this.reached(0);
     return this;
@@ -93,7 +99,11 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
     if (step) this.emit('change', step);
   }
 
-  async #follow<Line>(follow: Follow<Line, Thrown>, take: (line: Line) => void, callersSignal: AbortSignal | undefined): Promise<void> {
+  async #follow<Line>(
+    follow: Follow<Line, Thrown>,
+    take: (line: Line) => void,
+    callersSignal: AbortSignal | undefined,
+  ): Promise<void> {
     const { signal } = this.#stop;
     const detach = onAbort([callersSignal], (reason) => this.#stop.abort(reason));
     const feed = follow({
@@ -134,6 +144,8 @@ export function sameJson(a: unknown, b: unknown): boolean {
   return (
     Array.isArray(a) === Array.isArray(b) &&
     members.length === Object.keys(b).length &&
-    members.every(([key, value]) => Object.hasOwn(b, key) && sameJson(value, (b as Record<string, unknown>)[key]))
+    members.every(
+      ([key, value]) => Object.hasOwn(b, key) && sameJson(value, (b as Record<string, unknown>)[key]),
+    )
   );
 }

@@ -3,7 +3,10 @@ import { type Follow, LiveCopy, sameJson } from './live-copy.js';
 import type { ResultLine } from './types.js';
 
 /** A collector's result that follows the room. At every moment it equals a collect at `revision`. */
-export class LiveResult<Result = unknown, Thrown extends Failure = Failure> extends LiveCopy<{ revision: number; result: Result }, Thrown> {
+export class LiveResult<Result = unknown, Thrown extends Failure = Failure> extends LiveCopy<
+  { revision: number; result: Result },
+  Thrown
+> {
   #result: Result | undefined;
 
   /** @internal Resolves once it has the first result. */

@@ -29,7 +29,11 @@ export class LiveRoom<Data = AnyData, Thrown extends Failure = Failure, Shown ex
     follow: Follow<ChangesLine<Data, Shown>, Thrown>,
   ): Promise<LiveRoom<Data, Thrown, Shown>> {
     const live = new LiveRoom<Data, Thrown, Shown>(door);
-    return live.start((asked) => follow({ ...asked, ...AFRESH }), (line) => live.#take(line), signal);
+    return live.start(
+      (asked) => follow({ ...asked, ...AFRESH }),
+      (line) => live.#take(line),
+      signal,
+    );
   }
 
   get size(): number {
@@ -60,7 +64,13 @@ export class LiveRoom<Data = AnyData, Thrown extends Failure = Failure, Shown ex
   }
 
   #apply(revision: number): void {
-    const difference: Difference<Data, Shown> = { revision, reset: false, entered: [], updated: [], left: [] };
+    const difference: Difference<Data, Shown> = {
+      revision,
+      reset: false,
+      entered: [],
+      updated: [],
+      left: [],
+    };
     for (const { type, occupant } of this.#partial) {
       if (type === 'leave') this.#occupants.delete(occupant.id);
       else this.#occupants.set(occupant.id, occupant);
@@ -74,7 +84,10 @@ export class LiveRoom<Data = AnyData, Thrown extends Failure = Failure, Shown ex
     const [before, opening] = [this.#occupants, this.#opening];
     this.#occupants = opening ?? before;
     this.#opening = undefined;
-    this.caughtUp(revision, opening && this.revision >= 0 ? differenceOf(before, opening, revision) : undefined);
+    this.caughtUp(
+      revision,
+      opening && this.revision >= 0 ? differenceOf(before, opening, revision) : undefined,
+    );
   }
 }
 

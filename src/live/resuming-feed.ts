@@ -52,7 +52,12 @@ export function resumingResults<Result, Thrown extends Failure>(
 ): AsyncGenerator<readonly ResultLine<Result>[], void> {
   const advance = (lines: readonly ResultLine<Result>[]) =>
     lines.slice(Math.max(0, lines.map(({ type }) => type).lastIndexOf('result')));
-  return reconnecting(door, { signal, retries, onDisconnect, onOpen }, { synced: false, advance, forget() {} }, connect);
+  return reconnecting(
+    door,
+    { signal, retries, onDisconnect, onOpen },
+    { synced: false, advance, forget() {} },
+    connect,
+  );
 }
 
 async function* reconnecting<Line extends { type: string }, Thrown extends Failure>(

@@ -76,5 +76,4 @@ export type ChangesLine<Data = AnyData, Shown = Occupant<Data>> =
 
 /** A line of `results()`. */
 export type ResultLine<Result = unknown> =
-  | { type: 'result'; revision: number; result: Result }
-  | { type: 'heartbeat'; revision: number };
+  { type: 'result'; revision: number; result: Result } | { type: 'heartbeat'; revision: number };

@@ -23,7 +23,7 @@ for await (const { data } of room.stream({ select: ['data.team'] })) {
 }
 for await (const line of room.changes()) {
   if (line.type !== 'leave') continue;
-  expectTypeOf(line.reason).toEqualTypeOf<'left' | 'expired'>();
+  expectTypeOf(line.reason).toEqualTypeOf<'left' | 'expired' | 'filtered'>();
   expectTypeOf(line.occupant.data).toEqualTypeOf<Player>();
 }
 

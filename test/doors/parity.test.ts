@@ -1,31 +1,11 @@
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
-import { describe, expect, it, onTestFinished } from 'vitest';
-import { Client } from '../../src/client/index.js';
-import { openRooms } from '../../src/index.js';
+import { describe, expect, it } from 'vitest';
 import { LiveRoom } from '../../src/live/live-room.js';
 import { Presence } from '../../src/live/presence.js';
 import { Collectors } from '../../src/stream/index.js';
-import { startServer } from '../support/server.js';
-
-/** Each gives a door, and the `Rooms` behind it. */
-const DOORS = {
-  async embedded(options) {
-    const rooms = await openRooms(options);
-    onTestFinished(() => rooms.close());
-    return { door: rooms, rooms };
-  },
-  async client(options) {
-    const server = await startServer(options);
-    const client = new Client(server.url);
-    onTestFinished(async () => {
-      await client.close();
-      await server.close();
-    });
-    return { door: client, rooms: server.rooms };
-  },
-};
+import { DOORS } from './doors.js';
 
 const PEOPLE = [
   { id: 'ashley', team: 'blue', score: 3 },

@@ -22,6 +22,12 @@ expectTypeOf<
   Same<Live.CollectReply, Live.InEpoch<Static<typeof Schema.CollectReply>>>
 >().toEqualTypeOf<true>();
 expectTypeOf<
-  Same<Live.ChangesLine, Exclude<Static<typeof Schema.FeedLine>, { type: 'error' }>>
+  Same<
+    Live.ChangesLine<Live.AnyData, Live.Followed>,
+    Exclude<Static<typeof Schema.FeedLine>, { type: 'error' }>
+  >
+>().toEqualTypeOf<true>();
+expectTypeOf<
+  Same<Live.ResultLine, Exclude<Static<typeof Schema.ResultLine>, { type: 'error' }>>
 >().toEqualTypeOf<true>();
 expectTypeOf<Same<Live.Summary, Live.Summary & { more?: number }>>().toEqualTypeOf<false>();

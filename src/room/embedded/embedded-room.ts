@@ -2,11 +2,20 @@ import { collectHere } from '../../live/collecting.js';
 import { contentTypeOf, type ImportSource, itemsOf } from '../../live/import-source.js';
 import { streamOf } from '../../live/interruptible.js';
 import { LiveResult } from '../../live/live-result.js';
-import { resultLines } from '../feed/results/published-result.js';
 import { LiveRoom } from '../../live/live-room.js';
 import { type JoinedRoom, Presence } from '../../live/presence.js';
 import { type Reconnecting, type Resuming, resumingFeed, resumingResults } from '../../live/resuming-feed.js';
-import type { ChangesLine, CollectReply, Followed, InEpoch, Named, ResultLine, Selected, Visitor, Whole } from '../../live/types.js';
+import type {
+  ChangesLine,
+  CollectReply,
+  Followed,
+  InEpoch,
+  Named,
+  ResultLine,
+  Selected,
+  Visitor,
+  Whole,
+} from '../../live/types.js';
 import type { Entry, Occupant } from '../../model/entry.js';
 import type { JsonObject } from '../../model/json.js';
 import type { LeaseInfo } from '../../model/leases.js';
@@ -14,6 +23,7 @@ import type { Problem } from '../../model/problem.js';
 import type { AsyncStream, Collector } from '../../stream/index.js';
 import type { Context } from '../context.js';
 import { feedLines } from '../feed/lines.js';
+import { resultLines } from '../feed/results/published-result.js';
 import { View } from '../read/view.js';
 import { AS_IT_STANDS, Room } from '../room.js';
 import type { OperationResult, WriteResult } from '../write/write.js';
@@ -217,14 +227,24 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
   }
 
   /** A collector's result now, and then whenever it differs. It starts again by itself after a failure that passes. */
-  results<Result = unknown>(collector: string, options: T.ResultsOptions = {}): AsyncStream<ResultLine<Result>> {
-    return streamOf(options.signal, (signal) => this.#results<Result>(collector, { ...options, signal }, options));
+  results<Result = unknown>(
+    collector: string,
+    options: T.ResultsOptions = {},
+  ): AsyncStream<ResultLine<Result>> {
+    return streamOf(options.signal, (signal) =>
+      this.#results<Result>(collector, { ...options, signal }, options),
+    );
   }
 
   /** A result that stays up to date, and is read without waiting. Resolves once it has the first. */
-  async liveCollect<Result = unknown>(collector: string, options: T.LiveCollectOptions = {}): Promise<T.LiveResult<Result>> {
+  async liveCollect<Result = unknown>(
+    collector: string,
+    options: T.LiveCollectOptions = {},
+  ): Promise<T.LiveResult<Result>> {
     this.#door.admit('liveCollect', options);
-    return LiveResult.open(this.#door, options.signal, (asked) => this.#results<Result>(collector, { ...options, ...asked }, options));
+    return LiveResult.open(this.#door, options.signal, (asked) =>
+      this.#results<Result>(collector, { ...options, ...asked }, options),
+    );
   }
 
   #list(call: 'stream' | 'snapshotStream', options: Listing, consistency: 'weak' | 'snapshot') {
@@ -268,7 +288,11 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     });
   }
 
-  async *#results<Result>(collector: string, options: T.ResultsOptions & Reconnecting<Problem> & { signal: AbortSignal }, given: T.ResultsOptions) {
+  async *#results<Result>(
+    collector: string,
+    options: T.ResultsOptions & Reconnecting<Problem> & { signal: AbortSignal },
+    given: T.ResultsOptions,
+  ) {
     const [room, door] = [this, this.#door];
     door.admit('results', given);
     const { signal, retries, onDisconnect, ...query } = given;

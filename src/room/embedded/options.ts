@@ -68,7 +68,13 @@ const version = { ...criteria, wait: FLAG, at: LATER, ...call };
 const snapshot: Kinds<T.SnapshotOptions> = { ...version, matched: FLAG };
 const listed: Kinds<T.ListOptions> = { onSummary: FUNCTION };
 const together: Kinds<T.TogetherOptions> = { from: LATER, to: LATER, ...call };
-const live: Kinds<T.LiveOptions & T.Selecting> = { id: IDS, where: TEXTS, select: TEXTS, signal, retries: COUNT };
+const live: Kinds<T.LiveOptions & T.Selecting> = {
+  id: IDS,
+  where: TEXTS,
+  select: TEXTS,
+  signal,
+  retries: COUNT,
+};
 const liveCollect: Kinds<T.LiveCollectOptions> = { ...criteria, every: SECONDS, retries: COUNT, ...call };
 
 const reading: Kinds<T.CollectOptions> = { consistency: oneOf('snapshot', 'weak'), ...version };
@@ -103,7 +109,12 @@ const CALLS = {
     heartbeatSeconds: SECONDS,
     epoch: TEXT,
   } satisfies Kinds<T.FollowOptions>,
-  followCollect: { ...criteria, every: SECONDS, heartbeatSeconds: SECONDS, epoch: TEXT } satisfies Kinds<T.FollowCollectOptions>,
+  followCollect: {
+    ...criteria,
+    every: SECONDS,
+    heartbeatSeconds: SECONDS,
+    epoch: TEXT,
+  } satisfies Kinds<T.FollowCollectOptions>,
   enter: { data: LATER, ...lease, ...update } satisfies Kinds<T.EnterOptions>,
   update,
   leave: { lease: NAME, ...update } satisfies Kinds<T.LeaveOptions>,

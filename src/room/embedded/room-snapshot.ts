@@ -4,7 +4,10 @@ import type { View } from '../read/view.js';
 import { shapeOf } from './lists.js';
 import type { SnapshotOptions } from './types.js';
 
-type Heading = Pick<RoomSnapshot<unknown>, 'room' | 'revision' | 'count' | 'matched' | 'epoch' | 'etag' | 'next'>;
+type Heading = Pick<
+  RoomSnapshot<unknown>,
+  'room' | 'revision' | 'count' | 'matched' | 'epoch' | 'etag' | 'next'
+>;
 
 /** Who was here together, at one revision. Neither later writes nor its holder can alter it. */
 export class RoomSnapshot<Listed> implements Iterable<Listed> {

@@ -1,7 +1,6 @@
 import type { ImportOptions as FileOptions } from '../../formats/options.js';
 import type { FileLabel } from '../../live/import-source.js';
 import type * as Collected from '../../live/live-result.js';
-import type { ResultFeedOptions } from '../feed/results/result-feed.js';
 import type * as Live from '../../live/live-room.js';
 import type * as Joined from '../../live/presence.js';
 import type { Resuming } from '../../live/resuming-feed.js';
@@ -11,6 +10,7 @@ import type { JsonObject } from '../../model/json.js';
 import type { Problem } from '../../model/problem.js';
 import type { CriteriaQuery } from '../../query/criteria.js';
 import type { FeedOptions } from '../feed/feed.js';
+import type { ResultFeedOptions } from '../feed/results/result-feed.js';
 import type { Span } from '../history/history-view.js';
 import type { Interval } from '../history/together.js';
 import type { ReadOptions } from '../read/view.js';
@@ -79,8 +79,12 @@ export type CollectOptions = VersionOptions & Omit<ReadOptions, keyof VersionOpt
 export type TogetherOptions = CallOptions & Span;
 export type VisitorsOptions = TogetherOptions & ListOptions;
 
-export type FollowOptions = Pick<CallOptions, 'epoch'> & Omit<FeedOptions, 'where' | 'select'> & Omit<CriteriaTexts, 'sort'>;
-export type FollowCollectOptions = Pick<CallOptions, 'epoch'> & Omit<ResultFeedOptions, keyof CriteriaTexts> & CriteriaTexts;
+export type FollowOptions = Pick<CallOptions, 'epoch'> &
+  Omit<FeedOptions, 'where' | 'select'> &
+  Omit<CriteriaTexts, 'sort'>;
+export type FollowCollectOptions = Pick<CallOptions, 'epoch'> &
+  Omit<ResultFeedOptions, keyof CriteriaTexts> &
+  CriteriaTexts;
 
 export interface LiveOptions extends Pick<Resuming<Problem>, 'signal' | 'retries'> {
   /** Only these people. */
@@ -89,10 +93,17 @@ export interface LiveOptions extends Pick<Resuming<Problem>, 'signal' | 'retries
   readonly where?: Texts | undefined;
 }
 export type ChangesOptions = LiveOptions & Omit<Resuming<Problem>, 'onOpen'> & Pick<FeedOptions, 'previous'>;
-export type LiveCollectOptions = CallOptions & CriteriaOptions & Pick<ResultFeedOptions, 'every'> & Pick<Resuming<Problem>, 'retries'>;
+export type LiveCollectOptions = CallOptions &
+  CriteriaOptions &
+  Pick<ResultFeedOptions, 'every'> &
+  Pick<Resuming<Problem>, 'retries'>;
 export type ResultsOptions = LiveCollectOptions & Pick<Resuming<Problem>, 'onDisconnect'>;
 
-export type LiveRoom<Data = JsonObject, Shown extends Named = Occupant<Data>> = Live.LiveRoom<Data, Problem, Shown>;
+export type LiveRoom<Data = JsonObject, Shown extends Named = Occupant<Data>> = Live.LiveRoom<
+  Data,
+  Problem,
+  Shown
+>;
 export type LiveResult<Result = unknown> = Collected.LiveResult<Result, Problem>;
 export type Presence<Data = JsonObject> = Joined.Presence<Data, UpdateOptions>;
 
