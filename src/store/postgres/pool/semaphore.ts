@@ -1,7 +1,7 @@
 /** A fixed number of permits, given first come first served. */
 export class Semaphore {
   #free: number;
-  readonly #waiting = new Set<{ resolve: () => void; reject: (reason: Error) => void }>();
+  readonly #waiting: { resolve: () => void; reject: (reason: Error) => void }[] = [];
 
   constructor(permits: number) {
     this.#free = permits;
@@ -15,20 +15,17 @@ export class Semaphore {
 
   async acquire(): Promise<void> {
     if (!this.tryAcquire())
-      await new Promise<void>((resolve, reject) => this.#waiting.add({ resolve, reject }));
+      await new Promise<void>((resolve, reject) => this.#waiting.push({ resolve, reject }));
   }
 
   release(): void {
-    const [next] = this.#waiting;
-    if (next) {
-      this.#waiting.delete(next);
-      next.resolve();
-    } else this.#free++;
+    const next = this.#waiting.shift();
+    if (next) next.resolve();
+    else this.#free++;
   }
 
   /** Fails those who are waiting. */
   clear(reason: Error): void {
-    for (const { reject } of this.#waiting) reject(reason);
-    this.#waiting.clear();
+    for (const { reject } of this.#waiting.splice(0)) reject(reason);
   }
 }
