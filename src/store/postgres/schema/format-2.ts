@@ -6,8 +6,7 @@
 // A list is one text. Each record ends with \f and has \x0b between its fields, which no field holds.
 
 /** Plans are kept, so one made while a table was empty must still suit a million rows. */
-const BY_INDEX = `set enable_seqscan = off set enable_bitmapscan = off set enable_hashjoin = off
-  set enable_mergejoin = off set jit = off set plan_cache_mode = force_generic_plan`;
+const BY_INDEX = `set enable_seqscan = off set enable_bitmapscan = off set jit = off set plan_cache_mode = force_generic_plan`;
 
 /** The nth field of the record `item`. */
 const field = (n: number, type = 'text') =>
@@ -189,11 +188,14 @@ end $$;
 create function roomstream_put(p_gone text, p_occupants text, p_holdings text, p_pieces text, p_heads text)
 returns void language plpgsql ${BY_INDEX} as $$
 declare
-  advanced integer;
+  head text;
+  fields text[];
 begin
   if p_gone <> '' then
-    delete from roomstream_occupants using ${records('p_gone')} item
-    where room = ${field(1)} and id = ${field(2)};
+    -- Not a join, whose plan for a table that was small would read all of it.
+    delete from roomstream_occupants where ctid = any (array(
+      select (select ctid from roomstream_occupants where room = ${field(1)} and id = ${field(2)})
+      from ${records('p_gone')} item));
   end if;
   if p_occupants <> '' then
     insert into roomstream_occupants (room, id, line)
@@ -214,18 +216,17 @@ begin
       ${field(5, 'float8')}, ${field(6, 'integer')}, ${field(7, 'integer')}, ${field(8)}
     from ${records('p_pieces')} item;
   end if;
-  if p_heads <> '' then
+  foreach head in array array(select item from ${records('p_heads')} item order by item collate "C") loop
+    fields := string_to_array(head, E'\\x0b', '');
     update roomstream_rooms
-    set stored = true, version = version + 1, revision = ${field(3, 'bigint')}, count = ${field(4, 'bigint')},
-      capacity = ${field(5, 'bigint')}, at = ${field(6, 'float8')}, due = ${field(7, 'float8')},
-      kept_changes = kept_changes + ${field(8, 'bigint')}, kept_bytes = kept_bytes + ${field(9, 'bigint')}
-    from (select item from ${records('p_heads')} item order by item collate "C") heads
-    where room = ${field(1)} and version + 1 = ${field(2, 'bigint')};
-    get diagnostics advanced = row_count;
-    if advanced <> cardinality(roomstream_items(p_heads, E'\\f')) then
+    set stored = true, version = version + 1, revision = fields[3]::bigint, count = fields[4]::bigint,
+      capacity = fields[5]::bigint, at = fields[6]::float8, due = fields[7]::float8,
+      kept_changes = kept_changes + fields[8]::bigint, kept_bytes = kept_bytes + fields[9]::bigint
+    where room = fields[1] and version + 1 = fields[2]::bigint;
+    if not found then
       raise 'a commit does not follow the stored version' using errcode = 'RS001';
     end if;
-  end if;
+  end loop;
 end $$;
 `;
 
