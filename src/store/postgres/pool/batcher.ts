@@ -2,8 +2,8 @@
 const MOST = 50;
 /** Batches under way before further items are held back. Few, so that under load each is large. */
 const AT_ONCE = 2;
-/** An item is held back no longer than this, so a batch that is stuck or far away delays nobody else. */
-const HOLD_MS = 10;
+/** An item is held back no longer than this, so that batches that are stuck do not stop the rest. */
+const HOLD_MS = 50;
 
 /**
  * Lets requests for different rooms share statements. On a quiet node each goes at once, by itself. On
