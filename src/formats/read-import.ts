@@ -55,6 +55,7 @@ export async function readImport(
     ? await readZip(zip.all, rows, pace)
     : await readText(zip.all, options.contentType ?? '', rows, pace);
 
+  await batch.finish();
   const report = rows.report();
   if (report.imported === 0 && options.mode === 'replace' && (!complete || report.skipped > 0)) {
     const detail = `The file has no rows${report.skipped > 0 ? ' with an id' : ''}. To empty the room on purpose, import [] or DELETE the room.`;

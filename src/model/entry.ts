@@ -34,20 +34,8 @@ export class Entry {
   }
 
   static of(id: string, dataText: string, enteredAt: string, revision: number): Entry {
-    const escaped = escapedText(id);
     // `join` gives one flat string, where `+` would keep a tree of the parts at three times the size.
-    const parts = [
-      '{"id":"',
-      escaped,
-      BEFORE_DATA,
-      dataText,
-      BEFORE_TIME,
-      enteredAt,
-      BEFORE_REVISION,
-      revision,
-      '}',
-    ];
-    return new Entry(id, parts.join(''));
+    return new Entry(id, [headOf(id, dataText), tailOf(enteredAt, revision)].join(''));
   }
 
   static fromLine(line: string): Entry {
@@ -79,6 +67,19 @@ export class Entry {
   toOccupant(): Occupant {
     return deepFreeze(JSON.parse(this.line));
   }
+}
+
+/** A line up to the end of its data. */
+export function headOf(id: string, dataText: string): string {
+  return `{"id":"${escapedText(id)}${BEFORE_DATA}${dataText}`;
+}
+
+export function tailOf(enteredAt: string, revision: number): string {
+  return `${BEFORE_TIME}${enteredAt}${BEFORE_REVISION}${revision}}`;
+}
+
+export function dataOfHead(head: string): string {
+  return head.slice(head.indexOf(BEFORE_DATA) + BEFORE_DATA.length);
 }
 
 function timeEnd(line: string): number {

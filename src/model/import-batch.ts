@@ -1,53 +1,157 @@
 import type { Account } from '../budget/budget.js';
+import { LineSorter } from '../consistency/pages/line-sorter.js';
+import { merge } from '../consistency/pages/merge.js';
 import { Draft } from '../consistency/tree/draft.js';
+import { EMPTY_LEAF, type Leaf } from '../consistency/tree/leaf.js';
 import { Tree } from '../consistency/tree/tree.js';
+import { Pace } from '../stream/pace.js';
 import { sameData } from './data.js';
-import { sortKey } from './names.js';
+import { dataOfHead, Entry, headOf, tailOf } from './entry.js';
+import { layoutOf } from './occupant-tree.js';
 import { Problem, quote } from './problem.js';
 
 export interface Row {
-  readonly key: string;
   readonly id: string;
   readonly dataText: string;
   readonly line: number;
-  readonly weight: number;
 }
-
-const ROW_OVERHEAD = 160;
 
 /** Which row counts when an id repeats with different data. */
 export type Duplicates = 'first' | 'last';
 
-/** The rows of an import, checked and put in id order before the import takes the room's mutex. */
+/** So that most rows need not ask the budget. */
+const PAYMENT_AHEAD = 1024;
+
+export interface ImportTerms {
+  readonly revision: number;
+  readonly enteredAt: string;
+  /** Everyone who is not among the rows leaves. */
+  readonly replace: boolean;
+  /** Told of each leaf that the room does not have yet. It throws to refuse. */
+  onNewLeaf(leaf: Leaf<Entry>): void;
+}
+
+export interface Imported {
+  readonly tree: Tree<Entry>;
+  readonly entered: number;
+  readonly updated: number;
+  readonly left: number;
+}
+
+/**
+ * The rows of an import, checked and put in id order before the import takes the room's mutex. A row is
+ * kept as the bytes of an occupant's line, up to the time and the revision, which only the room can add.
+ */
 export class ImportBatch {
-  readonly #rows = new Draft(Tree.empty<Row>());
+  readonly #rows = new LineSorter();
   readonly #account: Account | undefined;
+  #paid = 0;
+  #duplicates: Duplicates | undefined;
+  #finished: Promise<void> | undefined;
 
   constructor(account?: Account) {
     this.#account = account;
   }
 
+  /** After `finish`, each id counts once. */
   get size(): number {
     return this.#rows.count;
   }
 
-  /** Without `duplicates`, an id may repeat only with the same data. */
+  /** Without `duplicates`, which is the same for every row, an id may repeat only with the same data. */
   add(id: string, dataText: string, line: number, duplicates?: Duplicates): void {
-    this.#account?.grow(dataText.length + ROW_OVERHEAD);
-    const key = sortKey(id);
-    const earlier = this.#rows.get(key);
-    if (!earlier || duplicates === 'last')
-      this.#rows.set({ key, id, dataText, line, weight: dataText.length });
-    else if (!duplicates && !sameData(earlier.dataText, dataText)) {
-      throw new Problem(
-        422,
-        'duplicate-id',
-        `The id ${quote(id)} is on line ${earlier.line} too, with different data. Say which row counts with duplicates=first or duplicates=last.`,
-      );
+    this.#duplicates = duplicates;
+    this.#rows.add(id, headOf(id, dataText), line);
+    if (this.#rows.bytes <= this.#paid) return;
+    const step = this.#rows.bytes - this.#paid + PAYMENT_AHEAD;
+    this.#account?.grow(step);
+    this.#paid += step;
+  }
+
+  /** Ends the adding. Throws for the earliest line that repeats an id and may not. */
+  finish(): Promise<void> {
+    this.#finished ??= this.#sort();
+    return this.#finished;
+  }
+
+  /** In order, after `finish`. */
+  *ids(): Generator<string> {
+    for (let index = 0; index < this.size; index++) yield this.#rows.key(index);
+  }
+
+  /** In id order, after `finish`. */
+  *rows(): Generator<Row> {
+    for (let index = 0; index < this.size; index++) {
+      yield { id: this.#rows.key(index), dataText: this.#dataText(index), line: this.#rows.tag(index) };
     }
   }
 
-  rows(): Tree<Row> {
-    return this.#rows.publish();
+  /** The room's occupants with these rows applied, after `finish`. A row whose data is already there changes nothing. */
+  async applyTo(
+    occupants: Tree<Entry>,
+    { revision, enteredAt, replace, onNewLeaf }: ImportTerms,
+  ): Promise<Imported> {
+    const lines = this.#rows;
+    const layout = layoutOf(occupants);
+    const tail = Buffer.from(tailOf(enteredAt, revision));
+    let entered = 0;
+    let updated = 0;
+    const steps = merge(occupants.leaves(), {
+      layout,
+      lines,
+      dropOthers: replace,
+      keeps: (index, old) => sameData(old.dataText, this.#dataText(index)),
+      put: (packer, index, old) => {
+        if (!old) {
+          entered++;
+          return packer.addBytes(lines.buffer(index), lines.start(index), lines.end(index), tail);
+        }
+        updated++;
+        packer.add(Entry.of(old.id, this.#dataText(index), old.enteredAt, revision));
+      },
+    });
+    const draft = new Draft(new Tree<Entry>(EMPTY_LEAF, layout));
+    const pace = new Pace();
+    const shared = new Set(occupants.leaves());
+    for (const leaves of steps) {
+      for (const leaf of leaves) {
+        if (!shared.has(leaf)) onNewLeaf(leaf);
+        draft.append(leaf);
+      }
+      if (pace.due) await pace.rest();
+    }
+    const left = occupants.count + entered - draft.count;
+    return { tree: entered + updated + left > 0 ? draft.publish() : occupants, entered, updated, left };
+  }
+
+  /** Gives the memory back. The batch is then empty. */
+  [Symbol.dispose](): void {
+    this.#rows.clear();
+  }
+
+  async #sort(): Promise<void> {
+    const rows = this.#rows;
+    let clash: { id: string; earlier: number; line: number } | undefined;
+    const replaces = (kept: number, later: number) => {
+      if (this.#duplicates) return this.#duplicates === 'last';
+      const line = rows.tag(later);
+      if (line < (clash?.line ?? Infinity) && !sameData(this.#dataText(kept), this.#dataText(later))) {
+        clash = { id: rows.key(kept), earlier: rows.tag(kept), line };
+      }
+      return false;
+    };
+    const pace = new Pace();
+    for (const steps of [rows.sort(), rows.distinct(replaces)]) {
+      for (const _ of steps) if (pace.due) await pace.rest();
+    }
+    if (!clash) return;
+    const { id, earlier, line } = clash;
+    const detail = `The id ${quote(id)} is on line ${earlier} too, with different data. Say which row counts with duplicates=first or duplicates=last.`;
+    throw new Problem(422, 'duplicate-id', detail).at(`Line ${line}`, { line });
+  }
+
+  #dataText(index: number): string {
+    const rows = this.#rows;
+    return dataOfHead(rows.buffer(index).toString('utf8', rows.start(index), rows.end(index)));
   }
 }

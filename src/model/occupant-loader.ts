@@ -6,6 +6,7 @@ import { Draft } from '../consistency/tree/draft.js';
 import type { PagedLayout } from '../consistency/tree/layout.js';
 import { EMPTY_LEAF, type Leaf } from '../consistency/tree/leaf.js';
 import type { Tree } from '../consistency/tree/tree.js';
+import { Pace } from '../stream/pace.js';
 import type { Entry } from './entry.js';
 import { follows, idAt, layoutOf, OCCUPANT_LINES, occupantTree } from './occupant-tree.js';
 
@@ -33,15 +34,15 @@ export class OccupantLoader {
     for (const leaf of this.#packer.take()) this.#inOrder.append(leaf);
   }
 
-  /** Yields between small steps. */
-  *finish(): Generator<void, Tree<Entry>> {
+  async finish(): Promise<Tree<Entry>> {
     for (const leaf of this.#packer.flush()) this.#inOrder.append(leaf);
     const inOrder = this.#inOrder.publish();
     if (this.#strays.count === 0) return inOrder;
+    const pace = new Pace();
     const all = new Draft(this.#empty);
     for (const leaves of withStrays(inOrder.leaves(), this.#strays, layoutOf(inOrder))) {
       for (const leaf of leaves) all.append(leaf);
-      yield;
+      if (pace.due) await pace.rest();
     }
     return all.publish();
   }

@@ -5,6 +5,7 @@ import type { Entry } from '../model/entry.js';
 import { isoTime } from '../model/iso-time.js';
 import { type LeaseInfo, PLAIN_LEASES } from '../model/leases.js';
 import { sortKey } from '../model/names.js';
+import { OccupantLoader } from '../model/occupant-loader.js';
 import { occupantTree } from '../model/occupant-tree.js';
 import { Pace } from '../stream/pace.js';
 import { leaseSetBytes, partBytes } from './residency/footprint.js';
@@ -50,13 +51,15 @@ export class RoomState {
   ): Promise<{ state: RoomState; changes: Change[] | undefined }> {
     const base = update.whole ? RoomState.empty(this.tree.nodeSize) : this;
     const entries = new Draft(base.tree);
+    let loader: OccupantLoader | undefined;
     const leaseSets = new Draft(base.leaseSets);
     let changes: Change[] | undefined = update.whole ? undefined : [];
     const pace = new Pace();
     for await (const part of update.parts) {
       account.grow(partBytes(part));
-      for (const entry of part.entries ?? []) {
-        entries.set(entry);
+      if (part.lines) {
+        loader ??= new OccupantLoader(this.tree.nodeSize);
+        loader.add(part.lines);
       }
       for (const change of part.changes ?? []) {
         if (change.after) entries.set(change.after);
@@ -66,7 +69,8 @@ export class RoomState {
       for (const leaseSet of part.leaseSets ?? []) putLeaseSet(leaseSets, sortKey(leaseSet.id), leaseSet);
       if (pace.due) await pace.rest();
     }
-    return { state: new RoomState(update.head, entries.publish(), leaseSets.publish()), changes };
+    const tree = loader ? await loader.finish() : entries.publish();
+    return { state: new RoomState(update.head, tree, leaseSets.publish()), changes };
   }
 }
 

@@ -96,12 +96,12 @@ export class Room<Data = JsonObject> {
     try {
       using _place = admission.take('maxImports');
       using account = budget.open();
-      const batch = new ImportBatch(account);
+      using batch = new ImportBatch(account);
       const { read, preview, ...report } = await readImport(bytes, options, limits, batch, account);
       const [replace, dryRun] = [options.mode === 'replace', options.dryRun ?? false];
       const write = {
         kind: 'import',
-        rows: batch.rows(),
+        batch,
         replace,
         lease,
         dryRun,

@@ -1,3 +1,5 @@
+import type { Tree } from '../consistency/tree/tree.js';
+import type { Changes } from '../model/bulk-changes.js';
 import type { Entry } from '../model/entry.js';
 
 /** Where a room stands. Times here are milliseconds since 1970, by the store's clock. */
@@ -71,8 +73,10 @@ export interface LeaseSet {
 export interface Commit {
   /** The head after it. */
   readonly head: RoomHead;
-  /** In order of revision. There may be none, or two million. */
-  readonly changes: readonly Change[];
+  /** There may be none, or two million. */
+  readonly changes: Changes;
+  /** The room after it. A store in this process keeps this in place of a copy. */
+  readonly occupants: Tree<Entry>;
   /** A later record for an id replaces an earlier one. */
   readonly leaseSets: readonly LeaseSet[];
   /**
@@ -84,7 +88,8 @@ export interface Commit {
 
 /** A piece of an update, small enough to apply without holding up the event loop. Applied in this order. */
 export interface Part {
-  readonly entries?: readonly Entry[];
+  /** Occupants as NDJSON, in a whole update only. Any order will do, but id order loads fastest. */
+  readonly lines?: Buffer;
   readonly changes?: readonly Change[];
   readonly leaseSets?: readonly LeaseSet[];
 }

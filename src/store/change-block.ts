@@ -1,4 +1,7 @@
+import type { Leaf } from '../consistency/tree/leaf.js';
+import { type BulkChanges, changesOf } from '../model/bulk-changes.js';
 import { Entry } from '../model/entry.js';
+import { OCCUPANT_LINES } from '../model/occupant-tree.js';
 import type { Change, Lease, LeaseSet } from '../room/store.js';
 
 // The text in which the SQL stores keep many records in one value. Each record is a line that ends
@@ -11,6 +14,23 @@ const NEWLINE = 10;
 /** `revision`, `at`, `lastSeenAt`, `before` and `after`. A field that is absent is empty. */
 export function encodeChange({ revision, at, lastSeenAt, before, after }: Change): string {
   return `${revision}\t${at}\t${lastSeenAt ?? ''}\t${before?.line ?? ''}\t${after?.line ?? ''}\n`;
+}
+
+/** The same text as `encodeChange` gives for each, in parts. Whole pages are not taken apart. */
+export function* encodeBulk(bulk: BulkChanges): Generator<string> {
+  const start = `${bulk.revision}\t${bulk.at}\t\t`;
+  const framed = (leaf: Leaf<Entry>, opening: string, closing: string) => {
+    const { bytes } = leaf.toPage(OCCUPANT_LINES);
+    return (
+      opening + bytes.toString('utf8', 0, bytes.length - 1).replaceAll('\n', closing + opening) + closing
+    );
+  };
+  for (const difference of bulk.differences()) {
+    const { before, after } = difference;
+    if (before && after) yield changesOf(difference, bulk).map(encodeChange).join('');
+    else if (after) yield framed(after, `${start}\t`, '\n');
+    else if (before) yield framed(before, start, '\t\n');
+  }
 }
 
 /** The id, then the name, ttl and deadline of each lease. */
@@ -51,7 +71,7 @@ export function decodeChanges(block: string, after = -1, upTo = Infinity): Chang
 }
 
 /** A block of occupants' lines. */
-export function decodeEntries(block: string): Entry[] {
+export function decodeEntries(block: string | Buffer): Entry[] {
   const entries: Entry[] = [];
   for (const fields = new Fields(block); fields.more; ) entries.push(Entry.fromLine(fields.text()));
   return entries;
@@ -78,8 +98,8 @@ class Fields {
   readonly #bytes: Buffer;
   #start = 0;
 
-  constructor(block: string) {
-    this.#bytes = Buffer.from(block);
+  constructor(block: string | Buffer) {
+    this.#bytes = typeof block === 'string' ? Buffer.from(block) : block;
   }
 
   get more(): boolean {

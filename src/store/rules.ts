@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { endOf } from '../model/bulk-changes.js';
 import {
   type Commit,
   type Floor,
@@ -96,8 +97,8 @@ export function checkFollows(
   stored: Pick<RoomHead, 'revision' | 'version'>,
   { head, changes }: Pick<Commit, 'head' | 'changes'>,
 ): void {
-  const from = (changes[0]?.revision ?? head.revision + 1) - 1;
-  const to = changes.at(-1)?.revision ?? from;
+  const from = (endOf(changes, 'first')?.revision ?? head.revision + 1) - 1;
+  const to = endOf(changes, 'last')?.revision ?? from;
   if (head.version === stored.version + 1 && from === stored.revision && to === head.revision) return;
   throw new Error(
     `a commit of version ${head.version}, from revision ${from} to ${head.revision}, does not follow ` +

@@ -5,7 +5,7 @@ import { diff, pairs } from '../../src/consistency/tree/diff.js';
 import { Draft } from '../../src/consistency/tree/draft.js';
 import { Entry } from '../../src/model/entry.js';
 import { inIdOrder, OccupantLoader } from '../../src/model/occupant-loader.js';
-import { occupantTree } from '../../src/model/occupant-tree.js';
+import { OCCUPANT_LINES, occupantTree } from '../../src/model/occupant-tree.js';
 import { byCodePoint, entryOf, finished, IDS, linesOf, numbered } from './occupants.js';
 
 const sortedLines = (sorter) =>
@@ -37,9 +37,9 @@ test('a long sort is done in many steps', () => {
   expect(sortedLines(sorter).every(([key], index) => key === numbered(index))).toBe(true);
 });
 
-test('blocks of lines in any order load as the sorted room, and are stored sorted again', () => {
+test('blocks of lines in any order load as the sorted room, and are stored sorted again', async () => {
   const blocks = fc.array(fc.tuple(fc.nat(IDS.length), fc.nat(60), fc.boolean()), { maxLength: 8 });
-  const property = fc.property(fc.constantFrom(2, 4, 26), blocks, (size, ranges) => {
+  const property = fc.asyncProperty(fc.constantFrom(2, 4, 26), blocks, async (size, ranges) => {
     const left = new Map(IDS.map((id, index) => [id, entryOf(id, index % 31 ? '' : 'x'.repeat(40_000))]));
     const given = [];
     const stored = ranges.map(([from, length, reversed]) => {
@@ -51,12 +51,12 @@ test('blocks of lines in any order load as the sorted room, and are stored sorte
     given.sort((a, b) => byCodePoint(a.id, b.id));
     const loader = new OccupantLoader(size);
     for (const lines of stored) loader.add(lines);
-    const tree = finished(loader.finish());
+    const tree = await loader.finish();
     expect(linesOf([...tree.chunks()].flat()) === linesOf(given)).toBe(true);
     expect(given.filter(({ key, line }) => tree.get(key)?.line !== line)).toEqual([]);
     expect([...inIdOrder(() => stored)].flat().join('') === linesOf(given)).toBe(true);
   });
-  fc.assert(property, { seed: 1, numRuns: 60 });
+  await fc.assert(property, { seed: 1, numRuns: 60 });
 });
 
 test('the difference of two versions is just what a comparison of every id finds', () => {
@@ -74,7 +74,7 @@ test('the difference of two versions is just what a comparison of every id finds
   const property = fc.property(fc.constantFrom(2, 4), edits, edits, (size, first, second) => {
     const older = edited(occupantTree(size), first);
     const newer = edited(older, second);
-    const found = [...diff(older, newer, (a, b) => a.line === b.line)]
+    const found = [...diff(older, newer, OCCUPANT_LINES)]
       .flatMap(({ before, after }) => [...pairs(before?.toArray() ?? [], after?.toArray() ?? [])])
       .map((pair) => pair.map((entry) => entry?.line));
     const keys = IDS.map((id) => new Entry(id, '').key);

@@ -33,7 +33,7 @@ export async function report(file, { piece = 65_536, limits = {}, ...options } =
   const account = new Budget(all).open();
   const batch = new ImportBatch(account);
   const result = await readImport(body, options, all, batch, account);
-  const rows = [...batch.rows().chunks()].flat();
+  const rows = [...batch.rows()];
   return { ...result, room: Object.fromEntries(rows.map(({ id, dataText }) => [id, JSON.parse(dataText)])) };
 }
 

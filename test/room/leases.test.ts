@@ -1,4 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { chunksOf } from '../../src/model/bulk-changes.js';
 import { notApplied } from '../../src/model/problem.js';
 import { idle, pass, stopClock } from '../support/clock.js';
 import { gatedStore } from '../support/gated-store.js';
@@ -157,7 +158,7 @@ test('many leases that lapse together go in bounded commits, with no timer each'
   await idle();
   expect(await idsIn(room)).toEqual(['dana']);
   const expiries = control.commits.map(
-    ({ changes }) => changes.filter(({ lastSeenAt }) => lastSeenAt).length,
+    ({ changes }) => [...chunksOf(changes)].flat().filter(({ lastSeenAt }) => lastSeenAt).length,
   );
   expect(expiries.filter(Boolean)).toHaveLength(3);
   expect(Math.max(...expiries)).toBeLessThan(6000);

@@ -170,8 +170,25 @@ describe.each(stores)('$name store', ({ open }) => {
       await room.expectChanges(3, 4);
       for await (const chunk of store.changes('hall', 0, 5)) expect(chunk.length).toBeLessThanOrEqual(10_000);
       for await (const part of (await store.fetch('hall', undefined))?.parts ?? []) {
-        for (const records of Object.values(part)) expect(records?.length ?? 0).toBeLessThanOrEqual(10_000);
+        for (const records of Object.values(part)) {
+          expect(records?.length ?? 0).toBeLessThanOrEqual(records === part.lines ? 1_000_000 : 10_000);
+        }
       }
+    });
+
+    test('changes in bulk come back as if they had been listed, and are trimmed by their number', async () => {
+      await room.write([crowd(1500, { note: 'é'.repeat(50) })], { bulk: true });
+      const mixed = { ...crowd(200, { again: true }, 'p1'), ...crowd(9, null, 'p2'), ...crowd(90, {}, '😀') };
+      await room.write([mixed], { bulk: true });
+      await room.write([{ dana: {} }]);
+      await room.expectStored();
+      await store.trim({ ...KEEP_ALL, changes: 300 });
+      expect(await store.kept('hall')).toMatchObject({ revision: 1 });
+      await room.expectStored();
+      await room.write([Object.fromEntries([...room.entries.keys()].map((id) => [id, null]))], {
+        bulk: true,
+      });
+      await room.expectStored();
     });
 
     test('a load gives the room at its head, whatever happens while it is read', async () => {

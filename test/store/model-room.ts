@@ -1,6 +1,11 @@
 import { expect } from 'vitest';
+import { Draft } from '../../src/consistency/tree/draft.js';
+import { BulkChanges } from '../../src/model/bulk-changes.js';
 import { Entry } from '../../src/model/entry.js';
+import { occupantTree } from '../../src/model/occupant-tree.js';
 import type { Change, Lease, Retention, RoomHead, Store, Update } from '../../src/room/store.js';
+import { subjectOf } from '../../src/room/store.js';
+import { decodeEntries } from '../../src/store/change-block.js';
 import { slotOf } from '../../src/store/rules.js';
 
 export const KEEP_ALL: Retention = { seconds: 1e9, changes: 1e9, bytes: 1e12 };
@@ -15,6 +20,8 @@ interface Options {
   due?: number | null;
   lastSeenAt?: number;
   purge?: boolean;
+  /** Commits one revision as a large import does. */
+  bulk?: boolean;
   brief?: boolean;
 }
 
@@ -24,6 +31,8 @@ export class ModelRoom {
   entries = new Map<string, Entry>();
   leases = new Map<string, readonly Lease[]>();
   log: Change[] = [];
+  /** Only to hand to the store. Nothing is checked against it. */
+  #occupants = new Draft(occupantTree(4));
 
   constructor(
     public store: Store,
@@ -39,8 +48,8 @@ export class ModelRoom {
   async apply(update: Update | undefined) {
     if (!update) return;
     if (update.whole) this.#empty();
-    for await (const { entries = [], changes = [], leaseSets = [] } of update.parts) {
-      for (const entry of entries) this.entries.set(entry.id, entry);
+    for await (const { lines = '', changes = [], leaseSets = [] } of update.parts) {
+      for (const after of decodeEntries(lines)) this.#change({ after });
       for (const change of changes) this.#change(change);
       for (const { id, leases } of leaseSets) this.#hold(id, leases);
     }
@@ -70,7 +79,13 @@ export class ModelRoom {
       }
     }
     const head = { revision, version: this.head.version + 1, count, capacity, at, due, stored: true };
-    await transaction.commit({ head, changes, leaseSets, purge });
+    const before = this.#occupants.publish();
+    const draft = new Draft(before);
+    for (const change of changes) put(draft, change);
+    const occupants = draft.publish();
+    const bulk = options.bulk && new BulkChanges(revision, at, changes.length, before, occupants);
+    if (bulk) changes.sort((a, b) => (subjectOf(a).key < subjectOf(b).key ? -1 : 1));
+    await transaction.commit({ head, changes: bulk || changes, occupants, leaseSets, purge });
     this.head = head;
     for (const change of changes) {
       this.#change(change);
@@ -110,9 +125,11 @@ export class ModelRoom {
   #empty() {
     this.entries = new Map();
     this.leases = new Map();
+    this.#occupants = new Draft(occupantTree(4));
   }
 
   #change({ before, after }: Change) {
+    put(this.#occupants, { before, after });
     if (after) this.entries.set(after.id, after);
     else if (before) this.entries.delete(before.id);
   }
@@ -131,6 +148,11 @@ export class ModelRoom {
       .map(([id, leases]) => JSON.stringify([id, leases.map((one) => [one.name, one.ttl, one.deadline])]))
       .sort();
   }
+}
+
+function put(draft, { before, after }) {
+  if (after) draft.set(after);
+  else if (before) draft.delete(before.key);
 }
 
 function textOf({ revision, at, before, after, lastSeenAt }: Change) {

@@ -10,18 +10,20 @@ export interface Merge<T extends Keyed> {
   readonly lines: LineSorter;
   /** Drops the items whose keys are not among `lines`. */
   readonly dropOthers?: boolean;
+  /** Whether `old`, which has the key of the line at `index`, stays as it is. */
+  keeps?(index: number, old: T): boolean;
   /** Adds what the line at `index` becomes. `old` is the item that had its key. */
   put(packer: Packer<T>, index: number, old: T | undefined): void;
 }
 
 /**
- * Merges sorted lines into sorted leaves, a leaf at a time. A leaf that no line falls into is passed on
+ * Merges sorted lines into sorted leaves, a leaf at a time. A leaf that nothing changes is passed on
  * as it is. Each step yields the leaves that are ready, which may be none, so that the caller can rest.
  * An empty leaf is just such a step.
  */
 export function* merge<T extends Keyed>(
   leaves: Iterable<Leaf<T>>,
-  { layout, lines, dropOthers, put }: Merge<T>,
+  { layout, lines, dropOthers, keeps, put }: Merge<T>,
 ): Generator<Leaf<T>[]> {
   const { format } = layout;
   const packer = new Packer(layout);
@@ -40,15 +42,31 @@ export function* merge<T extends Keyed>(
       continue;
     }
     const page = leaf.toPage(format);
+    // The lines from `kept` up to `passed` stay, and have not been added yet.
+    let kept = 0;
     let passed = 0;
+    let changed = false;
     for (; key !== undefined && key <= lastKey; key = keyAt(++index)) {
       const line = page.search(key);
-      if (!dropOthers) packer.addLines(page, passed, line < 0 ? ~line : line);
-      passed = line < 0 ? ~line : line + 1;
-      put(packer, index, line < 0 ? undefined : page.itemAt(line));
+      const place = line < 0 ? ~line : line;
+      if (dropOthers && place > passed) {
+        packer.addLines(page, kept, passed);
+        kept = place;
+        changed = true;
+      }
+      passed = line < 0 ? place : place + 1;
+      const old = line < 0 ? undefined : page.itemAt(line);
+      if (old && keeps?.(index, old)) continue;
+      packer.addLines(page, kept, place);
+      put(packer, index, old);
+      kept = passed;
+      changed = true;
       if (packer.hasLeaves) yield packer.take();
     }
-    if (!dropOthers) packer.addLines(page, passed, page.count);
+    const end = dropOthers ? passed : page.count;
+    const whole = !changed && end === page.count;
+    if (!whole) packer.addLines(page, kept, end);
+    yield whole ? [...packer.flush(), leaf] : packer.take();
   }
   for (; index < lines.count; index++) {
     put(packer, index, undefined);

@@ -55,6 +55,11 @@ export class Page<T> {
     return this.format.keyAt(this.bytes, this.start(index));
   }
 
+  hasSameLine(index: number, other: Page<T>, otherIndex: number): boolean {
+    const [start, end] = [other.start(otherIndex), other.start(otherIndex + 1)];
+    return this.bytes.compare(other.bytes, start, end, this.start(index), this.start(index + 1)) === 0;
+  }
+
   /** The index of the line with this key. If there is none, `~index` of the first line above it. */
   search(key: string): number {
     return this.format.search(key, this.bytes, this.starts);

@@ -1,4 +1,5 @@
-import { indexAfter, type Keyed } from './keyed.js';
+import type { LineFormat, Page } from '../pages/page.js';
+import type { Keyed } from './keyed.js';
 import { Leaf } from './leaf.js';
 import type { Tree } from './tree.js';
 
@@ -15,7 +16,7 @@ export interface Difference<T extends Keyed> {
 export function* diff<T extends Keyed>(
   older: Tree<T>,
   newer: Tree<T>,
-  same: (before: T, after: T) => boolean,
+  format: LineFormat<T>,
 ): Generator<Difference<T>> {
   const [olderLeaves, newerLeaves] = [older.leaves(), newer.leaves()];
   let before: Leaf<T> | undefined;
@@ -32,18 +33,30 @@ export function* diff<T extends Keyed>(
       yield { before: undefined, after };
       after = undefined;
     } else {
-      const upTo: string = (before.lastKey < after.lastKey ? before : after).lastKey;
-      const [was, is] = [before.toArray(), after.toArray()];
-      const [wasCut, isCut] = [indexAfter(was, upTo), indexAfter(is, upTo)];
-      const changed = [...pairs(was.slice(0, wasCut), is.slice(0, isCut))].filter(
-        ([old, item]) => !old || !item || !same(old, item),
-      );
-      const side = (index: 0 | 1) => leafOf(changed.map((pair) => pair[index]).filter((item) => !!item));
-      yield { before: side(0), after: side(1) };
-      before = leafOf(was.slice(wasCut));
-      after = leafOf(is.slice(isCut));
+      const was: Page<T> = before.toPage(format);
+      const is: Page<T> = after.toPage(format);
+      const gone: T[] = [];
+      const come: T[] = [];
+      let [left, right] = [0, 0];
+      while (left < was.count && right < is.count) {
+        if (was.hasSameLine(left, is, right)) {
+          left++;
+          right++;
+          continue;
+        }
+        const [oldKey, key] = [was.keyAt(left), is.keyAt(right)];
+        if (oldKey <= key) gone.push(was.itemAt(left++));
+        if (key <= oldKey) come.push(is.itemAt(right++));
+      }
+      yield { before: leafOf(gone), after: leafOf(come) };
+      before = restOf(was, left);
+      after = restOf(is, right);
     }
   }
+}
+
+function restOf<T extends Keyed>(page: Page<T>, from: number): Leaf<T> | undefined {
+  return from < page.count ? Leaf.ofPage(page.slice(from, page.count)) : undefined;
 }
 
 /** Lines up two sorted lists by key. */

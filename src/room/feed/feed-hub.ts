@@ -1,4 +1,5 @@
 import type { CacheAccount } from '../../budget/budget.js';
+import { BulkChanges, type Changes } from '../../model/bulk-changes.js';
 import type { Foundation } from '../context.js';
 import type { Change, RoomHead } from '../store.js';
 import type { Backlogs } from './backlogs.js';
@@ -54,9 +55,13 @@ export class FeedHub {
   }
 
   /** The room has moved from `old` to `revision`, by `changes` if they are known. */
-  publish(old: RoomHead, revision: number, changes: readonly Change[] | undefined): void {
+  publish(old: RoomHead, revision: number, changes: Changes | undefined): void {
     if (revision === old.revision) return;
-    if (changes && this.#pending.length + changes.length <= TAIL_CHANGES) {
+    if (
+      changes &&
+      !(changes instanceof BulkChanges) &&
+      this.#pending.length + changes.length <= TAIL_CHANGES
+    ) {
       for (const change of changes) if (change.revision > old.revision) this.#pending.push(change);
     } else {
       this.extendTail();

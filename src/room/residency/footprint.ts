@@ -48,9 +48,8 @@ export function retiredBytes(changes: readonly Change[]): number {
 }
 
 /** What applying a part of an update adds to a room. */
-export function partBytes({ entries = [], changes = [], leaseSets = [] }: Part): number {
-  let bytes = 0;
-  for (const entry of entries) bytes += entryBytes(entry);
+export function partBytes({ lines, changes = [], leaseSets = [] }: Part): number {
+  let bytes = pagedBytes(lines?.length ?? 0, 0);
   for (const { before, after } of changes) bytes += entryBytes(after) - entryBytes(before);
   for (const leaseSet of leaseSets) bytes += leaseSetBytes(leaseSet);
   return Math.max(0, bytes);

@@ -1,8 +1,8 @@
+import type { Changes } from '../../model/bulk-changes.js';
 import { limitExceeded } from '../../model/limits.js';
 import { notApplied } from '../../model/problem.js';
 import type { Foundation } from '../context.js';
 import { RoomState } from '../room-state.js';
-import type { Change } from '../store.js';
 import { footprintOf } from './footprint.js';
 import { type Linked, LruList } from './lru-list.js';
 import { ResidentRoom } from './resident-room.js';
@@ -90,12 +90,7 @@ export class Residency {
    * Makes `state`, which was worked out from `base`, what readers see. On a shared store a fetch and a
    * commit can race, each from its own `base`. The later version wins.
    */
-  publish(
-    room: ResidentRoom,
-    base: RoomState,
-    state: RoomState,
-    changes: readonly Change[] | undefined,
-  ): void {
+  publish(room: ResidentRoom, base: RoomState, state: RoomState, changes: Changes | undefined): void {
     const old = room.state;
     if (old !== base && old.head.version >= state.head.version && old.head !== base.head) return;
     this.#occupants += state.head.count - old.head.count;

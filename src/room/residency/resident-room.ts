@@ -1,8 +1,8 @@
 import type { Budget } from '../../budget/budget.js';
+import { BulkChanges, type Changes } from '../../model/bulk-changes.js';
 import type { FeedHub } from '../feed/feed-hub.js';
 import type { PastVersions } from '../history/past-versions.js';
 import type { RoomState } from '../room-state.js';
-import type { Change } from '../store.js';
 import type { WriteQueue } from '../write/write-queue.js';
 import { footprintOf, retiredBytes } from './footprint.js';
 import { Pins } from './pins.js';
@@ -45,11 +45,12 @@ export class ResidentRoom {
   }
 
   /** For `Residency.publish`. `changes` lead to `state`, if they are known. */
-  replace(state: RoomState, changes: readonly Change[] | undefined): void {
+  replace(state: RoomState, changes: Changes | undefined): void {
     const old = this.#state;
     this.#state = state;
     this.#loaded = true;
-    if (state.tree !== old.tree) this.#pins?.retire(changes ? retiredBytes(changes) : footprintOf(old));
+    const listed = changes instanceof BulkChanges ? undefined : changes;
+    if (state.tree !== old.tree) this.#pins?.retire(listed ? retiredBytes(listed) : footprintOf(old));
     this.hub?.publish(old.head, state.revision, changes);
   }
 }

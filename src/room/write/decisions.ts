@@ -1,5 +1,5 @@
-import type { Entry } from '../../model/entry.js';
-import { NO_LEASES, withLease } from '../../model/leases.js';
+import { withLease } from '../../model/leases.js';
+import { occupantTree } from '../../model/occupant-tree.js';
 import { Pace } from '../../stream/pace.js';
 import { decideSweep } from '../expiry/sweep.js';
 import { checkOccupantRevision, checkRevision } from './conditions.js';
@@ -71,48 +71,45 @@ async function decideBatch(working: WorkingState, { operations }: WriteOf<'batch
 
 /** It can be refused half way. Being alone in its group, it then takes the whole working state with it. */
 async function decideImport(working: WorkingState, plan: WriteOf<'import'>): Promise<ImportResult> {
-  const { rows, lease } = plan;
+  const { batch, lease, replace } = plan;
   const { count, now, limits } = working;
-  working.admit(count, rows.count);
-  if (plan.replace) await removeEveryone(working, ({ key }) => !rows.get(key));
-  const pace = new Pace();
-  for (const chunk of rows.chunks()) {
-    for (const { id, key, dataText } of chunk) {
-      const attendance = working.lookUp(id, key);
-      attendance.dataText = dataText;
-      if (lease || !attendance.entry) {
-        attendance.leases = withLease(attendance.leases, lease?.name ?? '', lease?.ttl ?? null, now, limits);
-      }
+  await batch.finish();
+  working.admit(count, batch.size);
+  const { tree, entered, updated, left } = await batch.applyTo(working.entries.publish(), {
+    revision: working.revision + 1,
+    enteredAt: working.timeText,
+    replace,
+    onNewLeaf: (leaf) => working.reserveLeaf(leaf),
+  });
+  working.admit(count, tree.count);
+  if (lease) {
+    const pace = new Pace();
+    for (const id of batch.ids()) {
+      const attendance = working.lookUp(id);
+      attendance.leases = withLease(attendance.leases, lease.name, lease.ttl, now, limits);
       working.reserve(attendance);
-      working.put(attendance);
+      working.putLeases(attendance);
+      if (pace.due) await pace.rest();
     }
-    working.admit(count, working.count);
-    if (pace.due) await pace.rest();
   }
-  if (!plan.dryRun) return seal(working);
-  return {
-    revision: working.revision,
-    changed: false,
-    count,
-    would: { ...working.discard(), count: working.count },
-  };
+  if (plan.dryRun) {
+    working.discard();
+    return {
+      revision: working.revision,
+      changed: false,
+      count,
+      would: { enter: entered, update: updated, leave: left, count: tree.count },
+    };
+  }
+  await working.putAll(tree, entered + updated + left, left > 0);
+  return seal(working);
 }
 
 async function decideClear(working: WorkingState, { purge }: WriteOf<'clear'>): Promise<WriteResult> {
-  await removeEveryone(working, () => true);
+  await working.putAll(occupantTree(working.entries.publish().nodeSize), working.count, true);
   working.purge = purge;
   const { revision, changed } = seal(working);
   return { revision, changed };
-}
-
-async function removeEveryone(working: WorkingState, leaves: (entry: Entry) => boolean): Promise<void> {
-  const pace = new Pace();
-  for (const chunk of working.entries.publish().chunks()) {
-    for (const entry of chunk) {
-      if (leaves(entry)) working.put({ ...working.lookUp(entry.id, entry.key), leases: NO_LEASES });
-    }
-    if (pace.due) await pace.rest();
-  }
 }
 
 function growth({ held, leases }: Attendance): number {

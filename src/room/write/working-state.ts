@@ -1,5 +1,8 @@
 import type { Account } from '../../budget/budget.js';
 import { Draft } from '../../consistency/tree/draft.js';
+import type { Leaf } from '../../consistency/tree/leaf.js';
+import type { Tree } from '../../consistency/tree/tree.js';
+import { BulkChanges, chunksOf } from '../../model/bulk-changes.js';
 import { sameData } from '../../model/data.js';
 import { Entry } from '../../model/entry.js';
 import { isoTime } from '../../model/iso-time.js';
@@ -7,11 +10,13 @@ import { NO_LEASES, onlyShortRenewals, PLAIN_LEASES } from '../../model/leases.j
 import type { Limits } from '../../model/limits.js';
 import { sortKey } from '../../model/names.js';
 import { Problem } from '../../model/problem.js';
-import { CHANGE_OVERHEAD, leaseSetBytes, OCCUPANT_OVERHEAD } from '../residency/footprint.js';
+import { Pace } from '../../stream/pace.js';
+import { CHANGE_OVERHEAD, leaseSetBytes, OCCUPANT_OVERHEAD, pagedBytes } from '../residency/footprint.js';
 import type { Residency } from '../residency/residency.js';
 import { type KeyedLeaseSet, putLeaseSet, RoomState } from '../room-state.js';
-import type { Change, Commit, Lease, LeaseSet } from '../store.js';
-import type { Tally } from './write.js';
+import { bytesOf, type Change, type Commit, type Lease, type LeaseSet } from '../store.js';
+
+const MOST_LISTED_BYTES = 2 * 1024 * 1024;
 
 /** One person, as a request finds them and as it would leave them. Present means holding a lease. */
 export interface Attendance {
@@ -57,11 +62,12 @@ export class WorkingState {
   readonly now: number;
   /** The latest deadline that was renewed in memory only. */
   unstoredUntil = 0;
-  readonly entries: Draft<Entry>;
+  entries: Draft<Entry>;
   readonly leaseSets: Draft<KeyedLeaseSet>;
   readonly #base: RoomState;
   readonly #circumstances: Circumstances;
   readonly #changes: Change[] = [];
+  #bulk: BulkChanges | undefined;
   readonly #leaseSetsToStore: LeaseSet[] = [];
   readonly #at: number;
   #enteredAt: string | undefined;
@@ -132,7 +138,7 @@ export class WorkingState {
   /** Makes an attendance part of the next revision, at most once for each id and after `reserve`. Gives the entry that results. */
   put(attendance: Attendance, lastSeenAt?: number): Entry | undefined {
     const { id, key, entry: before, leases, dataText } = attendance;
-    if (leases !== attendance.held) this.#putLeases(attendance);
+    this.putLeases(attendance);
     const revision = this.revision + 1;
     let after: Entry | undefined;
     if (leases.length === 0) {
@@ -140,27 +146,56 @@ export class WorkingState {
       this.entries.delete(key);
     } else {
       if (before && dataText === undefined) return before;
-      after = Entry.of(id, dataText ?? '{}', before?.enteredAt ?? this.#timeText(), revision);
+      after = Entry.of(id, dataText ?? '{}', before?.enteredAt ?? this.timeText, revision);
       this.entries.set(after);
     }
     this.#changes.push({ revision, at: this.#at, before, after, lastSeenAt: after ? undefined : lastSeenAt });
     return after;
   }
 
+  reserveLeaf({ weight, count }: Leaf<Entry>): void {
+    this.#circumstances.account.grow(pagedBytes(weight, count));
+  }
+
+  /**
+   * Makes `tree`, which differs from the room in `length` occupants, the next revision. The request must
+   * be alone in its group.
+   */
+  async putAll(tree: Tree<Entry>, length: number, someLeave: boolean): Promise<void> {
+    if (length === 0) return;
+    const pace = new Pace();
+    for (const chunk of someLeave ? this.leaseSets.publish().chunks() : []) {
+      for (const { id, key, leases: held } of chunk) {
+        if (!tree.get(key)) this.putLeases({ id, key, held, leases: NO_LEASES });
+      }
+      if (pace.due) await pace.rest();
+    }
+    const bulk = new BulkChanges(this.revision + 1, this.#at, length, this.entries.publish(), tree);
+    this.entries = new Draft(tree);
+    // A few changes are listed, so that feeds get them at once and not by way of the log.
+    let bytes = length * CHANGE_OVERHEAD;
+    for (const chunk of bytes <= MOST_LISTED_BYTES ? chunksOf(bulk) : []) {
+      for (const change of chunk) bytes += bytesOf(change);
+      if (bytes > MOST_LISTED_BYTES) break;
+      this.#changes.push(...chunk);
+      if (pace.due) await pace.rest();
+    }
+    if (bytes <= MOST_LISTED_BYTES) return;
+    this.#changes.length = 0;
+    this.#bulk = bulk;
+  }
+
   /** Ends a request. It takes a revision if it changed an occupant, and says whether it did. */
   seal(): boolean {
-    const changed = this.#changes.at(-1)?.revision === this.revision + 1;
+    const changed = (this.#bulk ?? this.#changes.at(-1))?.revision === this.revision + 1;
     if (changed) this.revision++;
     return changed;
   }
 
-  /** Lets nothing of the group take effect, and says what it would have done. */
-  discard(): Tally {
+  /** Lets nothing of the group take effect. */
+  discard(): void {
     this.#discarded = true;
     this.unstoredUntil = 0;
-    const tally = { enter: 0, update: 0, leave: 0 };
-    for (const { before, after } of this.#changes) tally[!before ? 'enter' : after ? 'update' : 'leave']++;
-    return tally;
   }
 
   finish(): Outcome {
@@ -180,20 +215,23 @@ export class WorkingState {
     const stored = !purge || capacity !== null;
     const at = changed ? this.#at : old.at;
     const head = mustStore ? { revision, version: old.version + 1, count, capacity, at, due, stored } : old;
+    const occupants = this.entries.publish();
+    const changes = this.#bulk ?? this.#changes;
     return {
-      state: new RoomState(head, this.entries.publish(), this.leaseSets.publish()),
-      commit: mustStore
-        ? { head, changes: this.#changes, leaseSets: this.#leaseSetsToStore, purge }
-        : undefined,
+      state: new RoomState(head, occupants, this.leaseSets.publish()),
+      commit: mustStore ? { head, changes, occupants, leaseSets: this.#leaseSetsToStore, purge } : undefined,
     };
   }
 
-  #timeText(): string {
+  /** The time of entering, for whoever enters in this group. */
+  get timeText(): string {
     this.#enteredAt ??= isoTime(this.#at);
     return this.#enteredAt;
   }
 
-  #putLeases({ id, key, held, leases }: Attendance): void {
+  /** The part of `put` that concerns leases. */
+  putLeases({ id, key, held, leases }: Pick<Attendance, 'id' | 'key' | 'held' | 'leases'>): void {
+    if (leases === held) return;
     const record = leases === PLAIN_LEASES ? NO_LEASES : leases;
     if (record.length === 0 && (held === PLAIN_LEASES || held.length === 0)) return;
     const leaseSet = { id, leases: record };

@@ -1,6 +1,5 @@
-import type { Tree } from '../../consistency/tree/tree.js';
 import type { Entry } from '../../model/entry.js';
-import type { Row } from '../../model/import-batch.js';
+import type { ImportBatch } from '../../model/import-batch.js';
 import type { EarliestDeadlines } from '../expiry/sweep.js';
 import type { RoomInfo } from '../store.js';
 import type { Conditions, OccupantConditions } from './conditions.js';
@@ -20,7 +19,7 @@ export type Write =
     }
   | {
       readonly kind: 'import';
-      readonly rows: Tree<Row>;
+      readonly batch: ImportBatch;
       readonly replace: boolean;
       /** The lease that every row takes. Without it, those already present keep theirs. */
       readonly lease: { readonly name: string; readonly ttl: number | null } | undefined;
@@ -47,10 +46,8 @@ export interface BatchResult extends WriteResult {
 
 export interface ImportResult extends BatchResult {
   /** After a dry run: how many would enter, have their data updated and leave, and the head count then. */
-  readonly would?: Tally & { readonly count: number };
+  readonly would?: Readonly<Record<'enter' | 'update' | 'leave' | 'count', number>>;
 }
-
-export type Tally = Record<'enter' | 'update' | 'leave', number>;
 
 export interface OperationResult extends WriteResult {
   readonly entered: boolean;

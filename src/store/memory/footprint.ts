@@ -1,8 +1,9 @@
-import type { Change } from '../../room/store.js';
+import type { Entry } from '../../model/entry.js';
+import type { Logged } from './memory-log.js';
 
 // Bytes of heap on 64-bit V8, as measured, with the slack that growing arrays and maps have on average.
 
-/** A room's record, with its head, its two maps and its log. */
+/** A room's record, with its head, its map and its log. */
 export const ROOM_BYTES = 1000;
 /** One key of a map. What it points to is shared with the resident room. */
 export const MAP_KEY_BYTES = 42;
@@ -11,7 +12,18 @@ const CHANGE_BYTES = 100;
 /** An entry and the headers of its strings. */
 const ENTRY_BYTES = 90;
 
-/** An `after` costs nothing: either the room still has it, or it is the `before` of a later change. */
-export function heapOfChange({ before }: Change): number {
-  return CHANGE_BYTES + (before ? ENTRY_BYTES + before.id.length + before.line.length : 0);
+const PAGE_OVERHEAD = 500;
+
+/**
+ * An `after` counts too. The room shares it at first, but lets go of it whenever it packs that page
+ * again, and the store is not told.
+ */
+export function bytesHeldBy(logged: Logged): number {
+  if (!('count' in logged)) return CHANGE_BYTES + entryBytes(logged.before) + entryBytes(logged.after);
+  const { before, after, count } = logged;
+  return 2 * PAGE_OVERHEAD + (before?.weight ?? 0) + (after?.weight ?? 0) + 8 * count;
+}
+
+function entryBytes(entry: Entry | undefined): number {
+  return entry ? ENTRY_BYTES + entry.id.length + entry.line.length : 0;
 }

@@ -1,13 +1,42 @@
+import type { Difference } from '../../consistency/tree/diff.js';
+import { Leaf } from '../../consistency/tree/leaf.js';
+import { type BulkChanges, changesOf } from '../../model/bulk-changes.js';
+import type { Entry } from '../../model/entry.js';
+import { OCCUPANT_LINES } from '../../model/occupant-tree.js';
 import { bytesOf, type Change, type Kept, type Retention } from '../../room/store.js';
 import { isRetained } from '../rules.js';
-import { heapOfChange } from './footprint.js';
+import { bytesHeldBy } from './footprint.js';
 
-/** One room's changes, oldest first. */
+/** Some of the changes of a bulk revision, kept as pages. Those of an import are the room's own. */
+export interface Run extends Difference<Entry>, Pick<Change, 'revision' | 'at'> {
+  readonly count: number;
+}
+
+export type Logged = Change | Run;
+
+const CHUNK = 1000;
+
+const isRun = (logged: Logged): logged is Run => 'count' in logged;
+const countOf = (logged: Logged) => (isRun(logged) ? logged.count : 1);
+const lineBytes = (leaf: Leaf<Entry> | undefined) => (leaf ? leaf.weight - leaf.count : 0);
+
+export function* runsOf(bulk: BulkChanges): Generator<Run> {
+  const { revision, at } = bulk;
+  const packed = (leaf: Leaf<Entry> | undefined) => leaf && Leaf.ofPage(leaf.toPage(OCCUPANT_LINES));
+  for (const difference of bulk.differences()) {
+    const { before, after } = difference;
+    const count = before && after ? changesOf(difference, bulk).length : (before ?? after)?.count;
+    if (count) yield { revision, at, count, before: packed(before), after: packed(after) };
+  }
+}
+
+/** One room's changes, oldest first. An index counts a run as one. */
 export class MemoryLog {
   kept: Kept;
-  /** The heap that only this log keeps alive. */
+  /** The memory that this log keeps alive. */
   heldBytes = 0;
-  #changes: Change[] = [];
+  #changes: Logged[] = [];
+  #changeCount = 0;
   /** For each change, the bytes logged up to its end, those already dropped included. */
   #ends: number[] = [];
   #droppedBytes = 0;
@@ -20,18 +49,28 @@ export class MemoryLog {
     return this.#changes.length;
   }
 
-  at(index: number): Change | undefined {
+  at(index: number): Logged | undefined {
     return this.#changes[index];
   }
 
-  slice(start: number, end: number): Change[] {
-    return this.#changes.slice(start, end);
+  /** A chunk of the changes from `start`, and the index after it, which is at most `limit`. */
+  read(start: number, limit: number): { chunk: Change[]; end: number } {
+    const chunk: Change[] = [];
+    let end = start;
+    while (end < limit && chunk.length < CHUNK) {
+      const logged = this.#changes[end++] as Logged;
+      if (isRun(logged)) return { chunk: chunk.concat(changesOf(logged, logged)), end };
+      chunk.push(logged);
+    }
+    return { chunk, end };
   }
 
-  append(change: Change): void {
-    this.#ends.push(this.#bytesUpTo(this.length) + bytesOf(change));
-    this.#changes.push(change);
-    this.heldBytes += heapOfChange(change);
+  append(logged: Logged): void {
+    const bytes = isRun(logged) ? lineBytes(logged.before) + lineBytes(logged.after) : bytesOf(logged);
+    this.#ends.push(this.#bytesUpTo(this.length) + bytes);
+    this.#changes.push(logged);
+    this.#changeCount += countOf(logged);
+    this.heldBytes += bytesHeldBy(logged);
   }
 
   /** The bytes of the changes from `index` on. */
@@ -41,17 +80,19 @@ export class MemoryLog {
 
   /** How many changes have this field at or below `value`. */
   countUpTo(field: 'revision' | 'at', value: number): number {
-    return firstWhere(0, this.length, (index) => (this.#changes[index] as Change)[field] > value);
+    return firstWhere(0, this.length, (index) => (this.#changes[index] as Logged)[field] > value);
   }
 
   /** Drops what is too old, or too much for one room. */
   trim(retention: Retention, now: number): void {
-    const stays = (index: number) =>
-      isRetained(retention, {
-        ageMs: now - (this.#changes[index] as Change).at,
-        roomChanges: this.length - index,
-      });
-    this.drop(firstWhere(0, this.length, stays));
+    let roomChanges = this.#changeCount;
+    let count = 0;
+    for (const logged of this.#changes) {
+      if (isRetained(retention, { ageMs: now - logged.at, roomChanges })) break;
+      roomChanges -= countOf(logged);
+      count++;
+    }
+    this.drop(count);
   }
 
   /** Drops the first `count` changes, and the rest of the last one's revision. */
@@ -60,7 +101,10 @@ export class MemoryLog {
     if (!last) return;
     const whole = this.countUpTo('revision', last.revision);
     this.#droppedBytes = this.#bytesUpTo(whole);
-    for (let i = 0; i < whole; i++) this.heldBytes -= heapOfChange(this.#changes[i] as Change);
+    for (const logged of this.#changes.slice(0, whole)) {
+      this.heldBytes -= bytesHeldBy(logged);
+      this.#changeCount -= countOf(logged);
+    }
     this.#changes = this.#changes.slice(whole);
     this.#ends = this.#ends.slice(whole);
     this.kept = { revision: last.revision, at: last.at };

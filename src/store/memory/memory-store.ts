@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { Draft } from '../../consistency/tree/draft.js';
 import { Tree } from '../../consistency/tree/tree.js';
+import { BulkChanges } from '../../model/bulk-changes.js';
 import type { Entry } from '../../model/entry.js';
 import { sortKey } from '../../model/names.js';
+import { OCCUPANT_LINES, occupantTree } from '../../model/occupant-tree.js';
 import { historyCompacted } from '../../model/problem.js';
 import type {
   Change,
@@ -21,7 +23,7 @@ import type {
 import { Pace } from '../../stream/pace.js';
 import { checkFollows, Floors, isDead } from '../rules.js';
 import { FLOOR_BYTES, MAP_KEY_BYTES, ROOM_BYTES } from './footprint.js';
-import { dropOldest, MemoryLog } from './memory-log.js';
+import { dropOldest, MemoryLog, runsOf } from './memory-log.js';
 
 const CHUNK = 1000;
 
@@ -29,7 +31,8 @@ interface StoredRoom {
   readonly key: string;
   readonly name: string;
   head: RoomHead;
-  readonly entries: Map<string, Entry>;
+  /** The resident room's own tree. */
+  occupants: Tree<Entry>;
   readonly leaseSets: Map<string, LeaseSet>;
   readonly log: MemoryLog;
   /** A large commit is part way in, so the log runs ahead of the head. */
@@ -75,8 +78,7 @@ export class MemoryStore implements Store {
       const kept = log?.kept ?? this.#floors.of(name);
       if (!log || whole < kept.revision) throw historyCompacted(kept.revision);
       const start = log.countUpTo('revision', whole) + offset;
-      const end = Math.min(start + CHUNK, log.countUpTo('revision', upTo));
-      const chunk = log.slice(start, end);
+      const { chunk, end } = log.read(start, log.countUpTo('revision', upTo));
       whole = Math.min(upTo, (log.at(end)?.revision ?? Number.POSITIVE_INFINITY) - 1);
       offset = end - log.countUpTo('revision', whole);
       yield chunk;
@@ -149,7 +151,7 @@ export class MemoryStore implements Store {
       key: sortKey(name),
       name,
       head: floor,
-      entries: new Map(),
+      occupants: occupantTree(),
       leaseSets: new Map(),
       log: new MemoryLog(floor),
       committing: false,
@@ -168,14 +170,14 @@ export class MemoryStore implements Store {
     const room = stored ?? this.#create(name, base);
     if (purge) return this.#purge(room, head);
     room.committing = true;
-    const pace = changes.length + leaseSets.length > CHUNK ? new Pace() : undefined;
+    const pace = changes instanceof BulkChanges || leaseSets.length > CHUNK ? new Pace() : undefined;
     let done = 0;
-    for (const change of changes) {
-      if (change.after) room.entries.set(change.after.id, change.after);
-      else room.entries.delete((change.before as Entry).id);
-      room.log.append(change);
-      if (++done % CHUNK === 0 && pace?.due) await pace.rest();
-    }
+    if (changes instanceof BulkChanges) {
+      for (const run of runsOf(changes)) {
+        room.log.append(run);
+        if (pace?.due) await pace.rest();
+      }
+    } else for (const change of changes) room.log.append(change);
     for (const leaseSet of leaseSets) {
       if (leaseSet.leases.length) room.leaseSets.set(leaseSet.id, leaseSet);
       else room.leaseSets.delete(leaseSet.id);
@@ -185,6 +187,7 @@ export class MemoryStore implements Store {
     if (head.due !== null) this.#leased.add(room);
     else if (room.head.due !== null) this.#leased.delete(room);
     room.head = head;
+    room.occupants = commit.occupants;
     this.#recount(room);
   }
 
@@ -197,8 +200,8 @@ export class MemoryStore implements Store {
   }
 
   #recount(room: StoredRoom): void {
-    const { entries, leaseSets, log } = room;
-    const bytes = ROOM_BYTES + (entries.size + leaseSets.size) * MAP_KEY_BYTES + log.heldBytes;
+    const { leaseSets, log } = room;
+    const bytes = ROOM_BYTES + leaseSets.size * MAP_KEY_BYTES + log.heldBytes;
     this.#roomBytes += bytes - room.heldBytes;
     room.heldBytes = bytes;
   }
@@ -210,12 +213,11 @@ function updateOf(
   known: RoomHead | undefined,
 ): Update | undefined {
   if (head.version === known?.version && head.stored === known.stored) return undefined;
-  const parts = room ? partsOf([...room.entries.values()], [...room.leaseSets.values()]) : [];
+  const parts = room ? partsOf(room.occupants, [...room.leaseSets.values()]) : [];
   return { head, whole: true, parts };
 }
 
-function* partsOf(entries: Entry[], leaseSets: LeaseSet[]): Iterable<Part> {
-  for (let i = 0; i < Math.max(entries.length, leaseSets.length); i += CHUNK) {
-    yield { entries: entries.slice(i, i + CHUNK), leaseSets: leaseSets.slice(i, i + CHUNK) };
-  }
+function* partsOf(occupants: Tree<Entry>, leaseSets: LeaseSet[]): Iterable<Part> {
+  for (const leaf of occupants.leaves()) yield { lines: leaf.toPage(OCCUPANT_LINES).bytes };
+  for (let i = 0; i < leaseSets.length; i += CHUNK) yield { leaseSets: leaseSets.slice(i, i + CHUNK) };
 }

@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { occupantTree } from '../../model/occupant-tree.js';
 import type { Change, Store, Update } from '../../room/store.js';
+import { decodeEntries } from '../change-block.js';
 import { BULK_ANSWER_MS, type Connection, type Statement } from './pool/connection.js';
 import { Database } from './pool/database.js';
 import { causeOf } from './pool/failure.js';
@@ -88,7 +90,13 @@ async function forgetSpentRooms(source: Store): Promise<void> {
     const { head } = await load(source, room);
     const transaction = await source.begin(room, head);
     const next = { ...head, version: head.version + 1 };
-    await transaction.commit({ head: next, changes: [], leaseSets: [], purge: true });
+    await transaction.commit({
+      head: next,
+      changes: [],
+      occupants: occupantTree(),
+      leaseSets: [],
+      purge: true,
+    });
   };
   for (let rooms = await source.trim(KEEP_ALL); rooms.length; rooms = await source.trim(KEEP_ALL)) {
     await Promise.all(rooms.map(forget));
@@ -107,10 +115,10 @@ async function* statementsOf(source: Store, room: string, moved: Moved): AsyncGe
   const writer = new Writer();
   const kept = await source.kept(room);
   const { head, parts } = await load(source, room);
-  for await (const { entries = [], leaseSets = [] } of parts) {
+  for await (const { lines = '', leaseSets = [] } of parts) {
     yield* writer.occupants(
       room,
-      entries.map((after) => ({ before: undefined, after })),
+      decodeEntries(lines).map((after) => ({ before: undefined, after })),
     );
     yield* writer.leaseSets(room, leaseSets, head.version);
   }

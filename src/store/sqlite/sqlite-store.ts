@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { BulkChanges, endOf } from '../../model/bulk-changes.js';
 import type {
   Change,
   Commit,
@@ -13,8 +14,8 @@ import { Pace } from '../../stream/pace.js';
 import {
   blocksOf,
   decodeChanges,
-  decodeEntries,
   decodeLeaseSets,
+  encodeBulk,
   encodeChange,
   encodeLeaseSet,
 } from '../change-block.js';
@@ -23,6 +24,7 @@ import { CommitQueue } from './commit-queue.js';
 import type { Block, Cursor } from './file/blocks.js';
 import type { Piece } from './file/present.js';
 import { BLOCK_LENGTH, encodeRecord } from './file/record.js';
+import { asBuffer } from './file/seal.js';
 import { NameFilter } from './name-filter.js';
 import type { Description, Engine } from './worker/engine.js';
 import { type startThread, WorkerLink } from './worker/link.js';
@@ -31,8 +33,8 @@ const REMEMBERED_VERSIONS = 100_000;
 const BLOCKS_AT_ONCE = 4;
 
 const ignore = () => {};
-const partOf = ({ kind, text }: Piece): Part =>
-  kind === 'entries' ? { entries: decodeEntries(text) } : { leaseSets: decodeLeaseSets(text) };
+const partOf = (piece: Piece): Part =>
+  typeof piece === 'string' ? { leaseSets: decodeLeaseSets(piece) } : { lines: asBuffer(piece) };
 
 /**
  * Keeps rooms in a directory. SQLite runs in a worker thread (worker/engine.ts); this side encodes
@@ -187,7 +189,7 @@ export class SqliteStore implements Store {
     const { head, purge } = commit;
     const { changes, leaseSets } = purge ? { changes: [], leaseSets: [] } : commit;
     const start = purge ? head : before.stored ? undefined : before;
-    const changeText = oneBlock(changes, encodeChange);
+    const changeText = changes instanceof BulkChanges ? undefined : oneBlock(changes, encodeChange);
     const leaseSetText = oneBlock(leaseSets, encodeLeaseSet);
     const stage = changeText === undefined || leaseSetText === undefined ? ++this.#lastHandle : 0;
     if (!before.stored) this.#used.add(room);
@@ -201,7 +203,7 @@ export class SqliteStore implements Store {
         stage,
         changes: changes.length,
         leaseSets: leaseSets.length,
-        firstAt: changes[0]?.at ?? null,
+        firstAt: endOf(changes, 'first')?.at ?? null,
         bytes: stage ? await this.#stage(stage, room, commit) : (changeText as string).length,
         changeText: stage ? '' : (changeText as string),
         leaseSetText: stage ? '' : (leaseSetText as string),
@@ -253,11 +255,28 @@ function oneBlock<T>(records: readonly T[], encode: (record: T) => string): stri
   return text;
 }
 
-function* blocksOfCommit({ head, changes, leaseSets }: Commit): Generator<Block> {
+function* blocksOfChanges(changes: readonly Change[]): Generator<Block> {
   for (const { text, end } of blocksOf(changes, encodeChange, BLOCK_LENGTH)) {
     const position = (changes[end - 1] as Change).revision;
     yield { kind: 'changes', position, text, continued: changes[end]?.revision === position };
   }
+}
+
+function* blocksOfBulk(bulk: BulkChanges): Generator<Block> {
+  const position = bulk.revision;
+  let text = '';
+  for (const part of encodeBulk(bulk)) {
+    if (text && text.length + part.length > BLOCK_LENGTH) {
+      yield { kind: 'changes', position, text, continued: true };
+      text = '';
+    }
+    text += part;
+  }
+  yield { kind: 'changes', position, text };
+}
+
+function* blocksOfCommit({ head, changes, leaseSets }: Commit): Generator<Block> {
+  yield* changes instanceof BulkChanges ? blocksOfBulk(changes) : blocksOfChanges(changes);
   for (const { text } of blocksOf(leaseSets, encodeLeaseSet, BLOCK_LENGTH)) {
     yield { kind: 'holdings', position: head.version, text };
   }

@@ -1,11 +1,14 @@
-import { Entry } from '../../../model/entry.js';
 import { notApplied } from '../../../model/problem.js';
 import type { Part, RoomHead, Update } from '../../../room/store.js';
-import { decodeEntries, decodeLeaseSets } from '../../change-block.js';
+import { decodeLeaseSets } from '../../change-block.js';
 import { BULK_ANSWER_MS, type Connection } from '../pool/connection.js';
 import { damaged } from '../pool/failure.js';
 import { checked, lacking, readLog } from './log.js';
 import { type Look, needsMore } from './look.js';
+
+/** The next occupants as one text, which costs the driver far less than a row for each. */
+const OCCUPANTS_AFTER = `select max(id collate "C"), count(*)::integer, string_agg(line || E'\\n', '')
+  from roomstream_occupants_page($1, $2) having count(*) > 0`;
 
 /** The update of a look that holds all of it. */
 export function includedUpdate(look: Look): Update | undefined {
@@ -31,9 +34,9 @@ export function readUpdate(connection: Connection, look: Look, onEnd?: () => voi
 function* includedParts({ room, known, head, way, ...blocks }: Look): Generator<Part> {
   const leaseSets = decodeLeaseSets(blocks.leaseSets ?? '');
   if (way === 'whole') {
-    const entries = decodeEntries(blocks.occupants ?? '');
-    checkCount(room, head, entries.length);
-    yield { entries, leaseSets };
+    const text = blocks.occupants ?? '';
+    checkCount(room, head, text.split('\n').length - 1);
+    yield { lines: Buffer.from(text), leaseSets };
   } else {
     yield {
       changes: checked(room, blocks.changes ?? '', (known as RoomHead).revision, head.revision),
@@ -44,12 +47,14 @@ function* includedParts({ room, known, head, way, ...blocks }: Look): Generator<
 
 async function* wholeRoom(connection: Connection, { room, head }: Look): AsyncGenerator<Part> {
   let count = 0;
-  const occupants = pages<[id: string, line: string]>((last) =>
-    connection.query('select * from roomstream_occupants_page($1, $2)', [room, last?.[0] ?? '']),
+  const occupants = pages<[lastId: string, count: number, lines: string]>((last) =>
+    connection.query(OCCUPANTS_AFTER, [room, last?.[0] ?? '']),
   );
   for await (const rows of occupants) {
-    count += rows.length;
-    yield { entries: rows.map(([id, line]) => new Entry(id, line)) };
+    for (const [, lineCount, lines] of rows) {
+      count += lineCount;
+      yield { lines: Buffer.from(lines) };
+    }
   }
   checkCount(room, head, count);
   for await (const leaseSets of leaseSetsSince(connection, room, 0)) {

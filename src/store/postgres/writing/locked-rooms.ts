@@ -180,8 +180,7 @@ export class LockedRooms {
         yield ['select roomstream_purge($1, $2, $3, $4, $5)', [room, revision, version, capacity, at]];
         continue;
       }
-      yield* writer.occupants(room, changes);
-      yield* writer.log(room, changes);
+      yield* writer.changes(room, changes);
       yield* writer.leaseSets(room, leaseSets, head.version);
       writer.advance(room, head);
     }

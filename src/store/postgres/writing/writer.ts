@@ -1,3 +1,4 @@
+import { type Changes, chunksOf } from '../../../model/bulk-changes.js';
 import { bytesOf, type Change, type LeaseSet, type RoomHead, subjectOf } from '../../../room/store.js';
 import { encodeChange, encodeLeaseSet } from '../../change-block.js';
 import type { Statement } from '../pool/connection.js';
@@ -32,6 +33,17 @@ export class Writer {
   #heads = '';
   /** Of the current room. */
   #logged = { changes: 0, bytes: 0, previous: undefined as Piece | undefined };
+
+  /** Applies a commit's changes to the occupants, and logs them. */
+  *changes(room: string, changes: Changes): Generator<Statement> {
+    let previous: readonly Change[] = [];
+    for (const chunk of chunksOf(changes)) {
+      yield* this.occupants(room, chunk);
+      yield* this.log(room, previous, chunk[0]);
+      previous = chunk;
+    }
+    yield* this.log(room, previous);
+  }
 
   /** The occupants as these changes leave them. */
   *occupants(room: string, changes: readonly Pick<Change, 'before' | 'after'>[]): Generator<Statement> {

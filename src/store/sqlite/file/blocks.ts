@@ -1,5 +1,5 @@
 import type { Database } from './database.js';
-import { type Sealed, seal, stampOf, unseal } from './seal.js';
+import { asBuffer, checkSeal, type Sealed, seal, stampOf } from './seal.js';
 import { corrupt } from './storage-error.js';
 
 export type Kind = 'changes' | 'entries' | 'holdings';
@@ -76,12 +76,13 @@ export class Blocks {
     );
   }
 
-  text(room: string, [kind, id, stamp]: BlockRef): string {
+  /** A copy, which the caller may change. */
+  bytes(room: string, [kind, id, stamp]: BlockRef): Buffer {
     const sealed = this.#database.get<Sealed>('SELECT content, checksum FROM texts WHERE id = ?', id);
     if (!sealed) throw corrupt('a block is missing');
-    const text = unseal(sealed);
+    checkSeal(sealed);
     if (stampOf(room, kind, sealed.checksum) !== stamp) throw corrupt('a block is not the one asked for');
-    return text;
+    return asBuffer(sealed.content);
   }
 
   /** A room's entries and lease sets, and its changes above a revision. Each kind is in order. */
@@ -104,7 +105,7 @@ export class Blocks {
     if (!block) return undefined;
     const { position, id, stamp, continued } = block;
     return {
-      text: this.text(name, ['changes', id, stamp]),
+      text: this.bytes(name, ['changes', id, stamp]).toString(),
       cursor: continued ? { revision: position - 1, block: id } : { revision: position, block: 0 },
     };
   }

@@ -1,86 +1,113 @@
-import { Entry } from '../../../model/entry.js';
-import { type BlockRef, type Blocks, changeLines, type Kind, linesOf } from './blocks.js';
+import { idAt } from '../../../model/occupant-tree.js';
+import { type BlockRef, type Blocks, type Kind, linesOf } from './blocks.js';
 import type { Unflushed } from './journal.js';
 import type { RoomRow } from './room-rows.js';
 
-export interface Piece {
-  readonly kind: 'entries' | 'holdings';
-  /** Whole lines, or none when the step was only preparation. */
-  readonly text: string;
+/** Occupants' lines as bytes, or lease sets as text. It is empty when a step was only preparation. */
+export type Piece = Uint8Array | string;
+
+/** Who is in a room, and their leases. Each can be read more than once, and reads one block a step. */
+export interface Present {
+  /** The compacted ones come first, and are in id order unless an older release compacted them. */
+  occupants(): Generator<Buffer>;
+  leaseSets(): Generator<string>;
 }
 
 /** A stored block, or the text of one that is not flushed yet. */
 type Source = BlockRef | string;
 
-const NOTHING: Piece = { kind: 'entries', text: '' };
-const idOf = (line: string) => Entry.fromLine(line).id;
+const NOTHING = Buffer.alloc(0);
+const TAB = 9;
+const NEWLINE = 10;
+const ZERO = 48;
 
 /**
- * Who is in a room, and their leases, worked out from its compacted entries and the changes since.
- * A load sends this, and a compaction stores it. The blocks are chosen now, and read one a step, so
- * the caller pins the room.
+ * Works the present out from a room's compacted entries and the changes since. A load sends it, and a
+ * compaction stores it. The blocks are chosen now and read later, so the caller pins the room.
  */
-export function present(blocks: Blocks, row: RoomRow | undefined, unflushed?: Unflushed): Generator<Piece> {
+export function present(blocks: Blocks, row: RoomRow | undefined, unflushed?: Unflushed): Present {
   const occupied = (unflushed?.head ?? row)?.count;
   const refs = row && occupied ? blocks.since(row.key, row.folded_revision) : [];
   const stored = (wanted: Kind) => refs.filter(([kind]) => kind === wanted);
-  const recent = (kind: 'changes' | 'holdings') => unflushed?.blocks[kind].map(({ text }) => text) ?? [];
+  const recent = (kind: 'changes' | 'holdings') =>
+    unflushed && occupied ? unflushed.blocks[kind].map(({ text }) => text) : [];
   const read = (source: Source) =>
-    typeof source === 'string' ? source : blocks.text(row?.name ?? '', source);
+    typeof source === 'string' ? Buffer.from(source) : blocks.bytes(row?.name ?? '', source);
   const changes = [...stored('changes'), ...recent('changes')];
   const replacing = [...stored('changes').filter(([, , , replaces]) => replaces), ...recent('changes')];
-  const leaseSets = [...stored('holdings'), ...recent('holdings')];
+  const records = [...stored('holdings'), ...recent('holdings')];
 
   // Dana enters at 1, leaves at 2 and enters at 3. Her last update or leave is 2, so the line from 1
   // is out of date and the one from 3 is not. Those who only entered, as in an import, cost no memory.
-  function* entries(): Generator<Piece> {
+  function* occupants(): Generator<Buffer> {
     const replacedAt = new Map<string, number>();
     for (const source of replacing) {
-      for (const { revision, before } of changeLines(read(source))) {
-        if (before) replacedAt.set(idOf(before), revision);
-      }
+      const bytes = read(source);
+      eachChange(bytes, (revision, before, after) => {
+        if (after > before + 1) replacedAt.set(idAt(bytes, before), revision);
+      });
       yield NOTHING;
     }
-    const current = (line: string, revision: number) =>
-      replacedAt.size === 0 || revision >= (replacedAt.get(idOf(line)) ?? -1);
+    /** Moves the lines that are still current to the front of their block, over all else in it. */
+    const current = (bytes: Buffer, eachLine: typeof eachChange) => {
+      let length = 0;
+      eachLine(bytes, (revision, _, start, end) => {
+        if (end === start + 1) return;
+        if (replacedAt.size > 0 && revision < (replacedAt.get(idAt(bytes, start)) ?? -1)) return;
+        if (length < start) bytes.copyWithin(length, start, end);
+        length += end - start;
+      });
+      return bytes.subarray(0, length);
+    };
     for (const source of stored('entries')) {
-      const lines = linesOf(read(source));
-      yield pieceOf(
-        'entries',
-        lines.filter((line) => current(line, -1)),
-      );
+      yield replacedAt.size > 0 ? current(read(source), eachEntry) : read(source);
     }
-    for (const source of changes) {
-      const lines = [];
-      for (const { revision, after } of changeLines(read(source))) {
-        if (after && current(after, revision)) lines.push(after);
-      }
-      yield pieceOf('entries', lines);
-    }
+    for (const source of changes) yield current(read(source), eachChange);
   }
 
   // Backwards, so the first record met for an id is the one that counts. One without leases has no tab.
-  function* leases(): Generator<Piece> {
+  function* leaseSets(): Generator<string> {
     const met = new Set<string>();
-    for (const source of leaseSets.reverse()) {
+    for (const source of records.toReversed()) {
       const lines = [];
-      for (const line of linesOf(read(source)).reverse()) {
+      for (const line of linesOf(read(source).toString()).reverse()) {
         const tab = line.indexOf('\t');
         const id = tab < 0 ? line : line.slice(0, tab);
-        if (tab >= 0 && !met.has(id)) lines.push(line);
+        if (tab >= 0 && !met.has(id)) lines.push(`${line}\n`);
         met.add(id);
       }
-      yield pieceOf('holdings', lines.reverse());
+      yield lines.reverse().join('');
     }
   }
 
-  return (function* () {
-    if (!occupied) return;
-    yield* entries();
-    yield* leases();
-  })();
+  return { occupants, leaseSets };
 }
 
-function pieceOf(kind: Piece['kind'], lines: string[]): Piece {
-  return { kind, text: lines.length ? `${lines.join('\n')}\n` : '' };
+export function* piecesOf({ occupants, leaseSets }: Present): Generator<Piece> {
+  yield* occupants();
+  yield* leaseSets();
+}
+
+/** Told where a change's `before` and `after` start, and where the next change does. */
+type Visit = (revision: number, before: number, after: number, end: number) => void;
+
+function eachChange(bytes: Buffer, visit: Visit): void {
+  for (let at = 0; at < bytes.length; ) {
+    let revision = 0;
+    for (; at < bytes.length && bytes[at] !== TAB; at++)
+      revision = revision * 10 + ((bytes[at] as number) - ZERO);
+    for (let tabs = 0; at < bytes.length && tabs < 3; ) if (bytes[at++] === TAB) tabs++;
+    const before = at;
+    const after = bytes[at] === TAB ? at + 1 : bytes.indexOf(TAB, at) + 1 || bytes.length;
+    at = bytes.indexOf(NEWLINE, after) + 1 || bytes.length;
+    visit(revision, before, after, at);
+  }
+}
+
+/** Treats each line as the `after` of a change that is older than all others. */
+function eachEntry(bytes: Buffer, visit: Visit): void {
+  for (let start = 0, end = 0; start < bytes.length; start = end) {
+    end = bytes.indexOf(NEWLINE, start) + 1 || bytes.length;
+    visit(-1, start, start, end);
+  }
 }

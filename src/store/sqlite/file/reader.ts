@@ -6,7 +6,7 @@ import { type Blocks, type Cursor, changeLines } from './blocks.js';
 import type { Database } from './database.js';
 import { floorOf } from './floor-rows.js';
 import type { Journal } from './journal.js';
-import { type Piece, present } from './present.js';
+import { type Piece, piecesOf, present } from './present.js';
 import { BLOCK_LENGTH } from './record.js';
 import { headOf, roomNamed } from './room-rows.js';
 
@@ -38,7 +38,7 @@ export class Reader {
 
   room(name: string): { head: RoomHead; kept: Kept; present(): Generator<Piece> } {
     const { row, unflushed, head, kept } = this.#view(name);
-    return { head, kept, present: () => present(this.#blocks, row, unflushed) };
+    return { head, kept, present: () => piecesOf(present(this.#blocks, row, unflushed)) };
   }
 
   /** About a block of changes. It may hold some before the cursor and some past `upTo`. */

@@ -14,8 +14,12 @@ export function seal(text: string): [content: Buffer, checksum: number] {
 
 export function unseal(sealed: Sealed): string {
   checkSeal(sealed);
-  const { buffer, byteOffset, byteLength } = sealed.content;
-  return Buffer.from(buffer, byteOffset, byteLength).toString();
+  return asBuffer(sealed.content).toString();
+}
+
+/** The same memory. SQLite and other threads give plain arrays of bytes. */
+export function asBuffer({ buffer, byteOffset, byteLength }: Uint8Array): Buffer {
+  return Buffer.from(buffer, byteOffset, byteLength);
 }
 
 export function checkSeal({ content, checksum }: Sealed): void {

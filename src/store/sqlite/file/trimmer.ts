@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { inIdOrder } from '../../../model/occupant-loader.js';
 import type { Retention } from '../../../room/store.js';
 import { isRetained } from '../../rules.js';
 import { type Blocks, type Cursor, changeLines } from './blocks.js';
@@ -122,7 +123,7 @@ export class Trimmer {
     yield* this.#discardHistory(key);
   }
 
-  /** Stores the room as it is now, so that a load no longer needs the changes up to here. */
+  /** Stores the room as it is now, in id order, so that a load no longer needs the changes up to here. */
   *#compact(key: number): Job {
     const room = this.#room(key);
     if (!room) return;
@@ -134,9 +135,17 @@ export class Trimmer {
         if (gathered[kind]) this.#blocks.add(staging, { kind, position: room.version, text: gathered[kind] });
         gathered[kind] = '';
       };
-      for (const { kind, text } of present(this.#blocks, room)) {
+      const gather = (kind: keyof typeof gathered, text: string) => {
         if (gathered[kind].length + text.length > BLOCK_LENGTH) store(kind);
         gathered[kind] += text;
+      };
+      const { occupants, leaseSets } = present(this.#blocks, room);
+      for (const pages of inIdOrder(occupants)) {
+        for (const page of pages) gather('entries', page.toString());
+        yield;
+      }
+      for (const text of leaseSets()) {
+        gather('holdings', text);
         yield;
       }
       if (!this.#room(key)) return;

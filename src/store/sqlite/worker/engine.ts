@@ -145,7 +145,7 @@ export class Engine {
         this.release(handle);
         return { pieces, done };
       }
-      if (value.text) pieces.push(value);
+      if (value.length > 0) pieces.push(value);
     } while (performance.now() < until);
     return { pieces, done: false };
   }

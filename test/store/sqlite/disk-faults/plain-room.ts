@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
 import { Entry } from '../../../../src/model/entry.js';
 import type { Change, RoomHead, Store } from '../../../../src/room/store.js';
+import { decodeEntries } from '../../../../src/store/change-block.js';
 
 const AT = Date.parse('2026-01-01T09:00:00.000Z');
 
@@ -121,8 +122,8 @@ export class PlainRoom {
 export async function pictureOf(store: Store, name: string) {
   const { head, parts } = await store.fetch(name, undefined);
   const [lines, deadlines, history] = [[], [], []];
-  for await (const { entries = [], leaseSets = [] } of parts) {
-    lines.push(...entries.map(({ line }) => line));
+  for await (const { lines: block = '', leaseSets = [] } of parts) {
+    lines.push(...decodeEntries(block).map(({ line }) => line));
     deadlines.push(...leaseSets.map(({ id, leases }) => [id, leases.at(-1).deadline]));
   }
   const { revision: kept } = await store.kept(name);
