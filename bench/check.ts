@@ -63,12 +63,16 @@ function checkEnvelope(rest: string, format: ListFormat, listed: number) {
   } else if (rest !== (format === 'stream' ? '\n' : '[]')) wrong('not a whole list', rest);
 }
 
+export function teamsOf(size: number): Record<string, number> {
+  const counts: Record<string, number> = {};
+  for (let index = 0; index < size; index++) counts[teamOf(index)] = (counts[teamOf(index)] ?? 0) + 1;
+  return counts;
+}
+
 export function checkTeams(answer: Answer, size: number) {
   checkStatus(answer, 200);
-  const expected: Record<string, number> = {};
-  for (let index = 0; index < size; index++) expected[teamOf(index)] = (expected[teamOf(index)] ?? 0) + 1;
   const text = answer.body.toString();
-  if (!isDeepStrictEqual(JSON.parse(text).result, expected)) wrong('other counts', text);
+  if (!isDeepStrictEqual(JSON.parse(text).result, teamsOf(size))) wrong('other counts', text);
 }
 
 export function checkCount(answer: Answer, size: number) {

@@ -13,6 +13,7 @@ import { feed } from './scenarios/feed.js';
 import { firstByte } from './scenarios/first-byte.js';
 import { importing } from './scenarios/import.js';
 import { list } from './scenarios/list.js';
+import { liveCollect } from './scenarios/live-collect.js';
 import { postgres } from './scenarios/postgres.js';
 import { smallList } from './scenarios/small-list.js';
 import { stalled } from './scenarios/stalled.js';
@@ -28,6 +29,7 @@ const SCENARIOS: Record<string, Scenario> = {
   stalled,
   contended,
   collect,
+  'live-collect': liveCollect,
   import: importing,
   feed,
   postgres,

@@ -14,6 +14,8 @@ interface Options {
   readonly rooms: readonly string[];
   readonly size: number;
   readonly perSecond: number;
+  /** Visitors take turns, so that each stays a while and the room's counts keep changing. */
+  readonly staying?: boolean;
 }
 
 /**
@@ -21,7 +23,10 @@ interface Options {
  * when it was due, even if it had to wait for a connection, so a stall cannot hide the writes that
  * it held up. There are connections enough for a stall of two seconds.
  */
-export async function steadyWrites<T>({ port, rooms, size, perSecond }: Options, during: () => Promise<T>) {
+export async function steadyWrites<T>(
+  { port, rooms, size, perSecond, staying }: Options,
+  during: () => Promise<T>,
+) {
   const connections = await openConnections(port, perSecond * 2);
   const writes: Write[] = [];
   const start = performance.now();
@@ -46,7 +51,7 @@ export async function steadyWrites<T>({ port, rooms, size, perSecond }: Options,
     let failure: unknown;
     for (let due = start; due < end && !failure; due = start + (++scheduled * 1000) / perSecond) {
       while (performance.now() < due || (idle.length === 0 && !failure)) await sleep(1);
-      const lane = idle.pop();
+      const lane = staying ? idle.shift() : idle.pop();
       if (!lane) break;
       const sent: Promise<void> = write(lane, due).then(
         () => void pending.delete(sent),

@@ -1,5 +1,5 @@
-import { Command } from 'commander';
-import type { ChangesLine } from '../client/index.js';
+import { Command, Option } from 'commander';
+import type { ChangesLine, Followed, ResultLine } from '../client/index.js';
 import { type Connection, connect, withConnection } from './connection.js';
 import { print, repeated, wholeNumber } from './shell.js';
 
@@ -7,11 +7,16 @@ interface Flags extends Connection {
   after?: number;
   epoch?: string;
   id?: string[];
+  where?: string[];
+  select?: string;
+  previous?: boolean;
+  collect?: string;
+  every?: number;
   follow: boolean;
   json?: boolean;
 }
 
-type Line = Exclude<ChangesLine<unknown>, { type: 'heartbeat' }>;
+type Line = ChangesLine<unknown, Followed<unknown>> | ResultLine;
 
 export const command = withConnection(
   new Command('watch')
@@ -20,31 +25,50 @@ export const command = withConnection(
     .option('--after <revision>', 'only the changes after this revision, without the list', wholeNumber)
     .option('--epoch <epoch>', 'fail unless revisions still count in this epoch')
     .option('--id <id>', 'only this occupant; repeatable', repeated)
+    .option('--where <path:op:value>', 'only these occupants, as in data.team:eq:red; repeatable', repeated)
+    .option('--select <paths>', 'only these fields and the id, and only the updates that change them')
+    .option('--previous', 'show what each update replaced')
+    .addOption(
+      new Option(
+        '--collect <collector>',
+        'show its result whenever that differs, as for counting()',
+      ).conflicts(['after', 'id', 'previous']),
+    )
+    .option('--every <seconds>', 'with --collect: the least time between results (default: 0.25)', Number)
     .option('--no-follow', 'stop once caught up')
     .option('--json', "print the feed's NDJSON on a terminal too"),
 ).action(async (room: string, flags: Flags) => {
-  const { after, epoch, id, follow } = flags;
+  const { after, epoch, id, where, select, previous, collect, every, follow } = flags;
+  if (every !== undefined && collect === undefined) throw new Error('--every needs --collect.');
   const show = flags.json || !process.stdout.isTTY ? (line: Line) => JSON.stringify(line) : describe;
   const client = connect(flags);
   let connected = false;
 
+  const options = {
+    epoch,
+    where,
+    onHead: ({ status }: { status: number }) => {
+      connected ||= status === 200;
+    },
+    onDisconnect: ({ message }: Error) => {
+      if (connected) process.stderr.write(`roomstream: ${message} Reconnecting.\n`);
+      connected = false;
+    },
+  };
+
+  function open() {
+    const watched = client.room<unknown>(room);
+    if (collect !== undefined) {
+      const results = watched.results(collect, { ...options, select, every });
+      return follow ? results : results.limit(1);
+    }
+    // Whoever names a revision wants every change since, and a fresh list would hide the gap.
+    const reset = after === undefined && epoch === undefined;
+    return watched.changes({ ...options, after, id, select: select ?? [], previous, follow, reset });
+  }
+
   async function* text() {
-    const feed = client.room(room).changes({
-      after,
-      epoch,
-      id,
-      follow,
-      // Whoever names a revision wants every change since, and a fresh list would hide the gap.
-      reset: after === undefined && epoch === undefined,
-      onHead: ({ status }) => {
-        connected ||= status === 200;
-      },
-      onDisconnect: ({ message }) => {
-        if (connected) process.stderr.write(`roomstream: ${message} Reconnecting.\n`);
-        connected = false;
-      },
-    });
-    for await (const lines of feed.chunks()) {
+    for await (const lines of open().chunks()) {
       yield lines.map((line) => (line.type === 'heartbeat' ? '' : `${show(line)}\n`)).join('');
     }
   }
@@ -58,9 +82,12 @@ export const command = withConnection(
 
 function describe(line: Line): string {
   if (line.type === 'reset') return `In the room at revision ${line.revision}:`;
-  if (line.type === 'synced') return `Caught up at revision ${line.revision}.`;
-  const { id, data } = line.occupant;
-  const who = printable(`${id} ${JSON.stringify(data)}`.replace(/ \{\}$/, ''));
+  if (line.type === 'synced' || line.type === 'heartbeat') return `Caught up at revision ${line.revision}.`;
+  if (line.type === 'result') return `#${line.revision}  ${printable(JSON.stringify(line.result))}`;
+  const { id, data = {} } = line.occupant;
+  const was =
+    line.type === 'update' && line.previous ? `  (was ${JSON.stringify(line.previous.data ?? {})})` : '';
+  const who = printable(`${id} ${JSON.stringify(data)}`.replace(/ \{\}$/, '') + was);
   if (line.type === 'present') return `  ${who}`;
   const what = line.type === 'leave' ? line.reason : line.type === 'enter' ? 'entered' : 'updated';
   return `${line.at}  #${line.revision}  ${what.padEnd(7)}  ${who}`;

@@ -71,6 +71,30 @@ test('--after, --id and --no-follow read a part of the past', async () => {
   expect(await runCommand([...args, '--epoch', 'another'])).toMatchObject({ code: 1, stdout: '' });
 });
 
+test('--where, --select and --previous filter the feed, and --collect follows a result', async () => {
+  const room = client.room('teams');
+  const { revision } = await room.enter('dana', { data: { team: 'red', score: 1 } });
+  await room.enter('brett', { data: { team: 'blue' } });
+  await room.update('dana', { score: 2 });
+  const args = ['watch', 'teams', '--url', server.url, '--where', 'data.team:eq:red'];
+  const past = ['--no-follow', '--after', String(revision), '--select', 'data.score', '--previous'];
+  const [update] = (await runCommand([...args, ...past])).stdout.split('\n');
+  const dana = (score) => ({ id: 'dana', data: { score } });
+  expect(JSON.parse(update)).toEqual(expect.objectContaining({ occupant: dana(2), previous: dana(1) }));
+
+  const { child, output } = startCommand([...args, '--collect', 'summing(data.score)', '--every', '0.01']);
+  onTestFinished(() => void child.kill());
+  const shows = (result) =>
+    expect.poll(() => output.stdout, { timeout: 60_000 }).toContain(`"result":${result}}\n`);
+  await shows(2);
+  await room.update('brett', { team: 'red', score: 5 });
+  await shows(7);
+  expect(await runCommand([...args, '--collect', 'counting()', '--no-follow'])).toMatchObject({
+    code: 0,
+    stdout: `{"type":"result","revision":${revision + 3},"result":2}\n`,
+  });
+});
+
 test.skipIf(noTerminal)('is readable on a terminal, where data cannot send it commands', async () => {
   const room = client.room('shown');
   await room.enter('dana', { data: { note: '\x1b[2J\x9b2J\u202e' } });
