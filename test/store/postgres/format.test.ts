@@ -18,7 +18,7 @@ async function openFixture(format: number) {
   return { url, store: await openNode(url) };
 }
 
-describe.skipIf(!postgresAvailable).each([1])('a store of format %i', (format) => {
+describe.skipIf(!postgresAvailable).each([1, 2])('a store of format %i', (format) => {
   test('opens with all that it held, and takes writes', async () => {
     const { store } = await openFixture(format);
     const hall = await roomOn({ store }, 'hall');
@@ -26,6 +26,7 @@ describe.skipIf(!postgresAvailable).each([1])('a store of format %i', (format) =
     expect(hall.entries.get('dana')?.dataText).toBe('{"team":"blue 😀"}');
     expect(hall.leases.get('dana')).toEqual([{ name: 'tab', ttl: 60, deadline: START + 60_000 }]);
     expect((await roomOn({ store }, 'gone')).head).toMatchObject({ revision: 2, stored: false });
+    expect((await roomOn({ store }, 'slotted')).head.revision).toBe(format === 1 ? 2 : 7);
     expect(await store.revisionAt('hall', START + 1500)).toBe(2);
     hall.log = await hall.read(0, 3);
     expect(hall.log).toMatchObject([
