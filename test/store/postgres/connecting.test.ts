@@ -31,6 +31,8 @@ test.each([
   ['sslmode=require&sslcertmode=require', 'sslcertmode=require is not supported'],
   ['sslrootcert=/no/such/file', 'cannot read sslrootcert'],
   ['sslrootcert=system&sslmode=no-verify', 'contradicts'],
+  ['sslmode=require&sslsni=0', 'sslsni=0 is not supported'],
+  ['service=presence', 'a service file is not read'],
   ['gssencmode=require', 'gssencmode=require is not supported'],
   ['requirepeer=postgres', 'requirepeer is not supported'],
   ['require_auth=md5,!password', 'require_auth must list'],

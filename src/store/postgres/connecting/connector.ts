@@ -35,8 +35,9 @@ export class Connector {
     const given = parseUrl(url);
     const settings = withVariables(given);
     if (settings.requirepeer) throw new Error('the setting requirepeer is not supported');
-    if (settings.service && !given.host)
-      throw new Error('a service file is not read; give the host in the URL');
+    if (settings.service && !(given.host && given.sslmode)) {
+      throw new Error('a service file is not read; give the host and the sslmode in the URL');
+    }
     if (settings.passfile && !settings.password) throw new Error('passfile is not read; set PGPASSFILE');
     choice(settings, 'gssencmode', ['disable', 'prefer']);
     choice(settings, 'target_session_attrs', ['any', 'read-write', 'primary', 'prefer-standby']);

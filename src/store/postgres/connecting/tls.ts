@@ -45,6 +45,7 @@ export function tlsOf(given: Settings, settings: Settings): Tls {
       throw new Error(`cannot read ${name}: ${(error as Error).message}`);
     }
   };
+  choice(settings, 'sslsni', ['1']);
   const sendsCertificate = choice(settings, 'sslcertmode', ['allow', 'disable']) !== 'disable';
   const options: ConnectionOptions = {
     ca: read('sslrootcert'),
