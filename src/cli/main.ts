@@ -10,6 +10,7 @@ const COMMANDS: Record<string, [summary: string, load: () => Promise<{ command: 
   import: ['load a CSV, JSON or NDJSON file into a room', () => import('./import.js')],
   export: ['write a snapshot as NDJSON, JSON or CSV', () => import('./export.js')],
   watch: ['show who is in a room, then each change', () => import('./watch.js')],
+  token: ['print a signed token for one user', () => import('./token.js')],
   backup: ['copy a data directory to one file', () => import('./backup.js')],
   restore: ['make a data directory from a backup', () => import('./restore.js')],
   migrate: ['copy a data directory into PostgreSQL', () => import('./migrate.js')],

@@ -75,6 +75,13 @@ const settings = [
   ...group('Access:', [
     list('--write-token <token>', 'a bearer token that may write and read; repeatable'),
     list('--read-token <token>', 'a bearer token that may only read; repeatable'),
+    list(
+      '--jwt-secret <secret>',
+      "a secret of 32 bytes or more that signs users' tokens (HS256); repeatable",
+    ),
+    setting('--jwks-url <url>', "where the public keys that sign users' tokens are"),
+    setting('--jwt-issuer <iss>', 'the issuer that a signed token must name'),
+    setting('--jwt-audience <aud>', 'the audience that a signed token must name'),
     list('--cors <origin>', 'an origin whose web pages may use the service, or *; repeatable'),
     list('--allow-host <name>', 'a name that a server without tokens answers to, or *; repeatable'),
     toggle('open', 'listen beyond loopback even without a token'),

@@ -44,7 +44,7 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
   const exposed = !access.needsToken && !(await isLoopback(host, port));
   if (exposed && !options.open)
     throw new Error(
-      `anyone who can reach ${host} could read and write; set --write-token, or --open to allow that`,
+      `anyone who can reach ${host} could read and write; set --write-token or --jwt-secret, or --open to allow that`,
     );
   const logger = await createLogger(options.logLevel);
   const store = typeof options.store === 'string' ? await openStore(options.store, options) : options.store;

@@ -4,7 +4,9 @@ import type { Socket } from 'node:net';
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
 import { type TSchema, Type } from 'typebox';
 import { Problem } from '../model/problem.js';
-import { type Access, PUBLIC } from './access/access.js';
+import type { Access } from './access/access.js';
+import { guard } from './access/guard.js';
+import { PUBLIC } from './access/needs.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
 import { describeApi } from './contract/openapi.js';
 import { json, problems } from './contract/responses.js';
@@ -37,8 +39,9 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
   const service = createService(options);
 
   await describeApi(app);
-  measure(app, service, logger.level === 'debug');
-  access.guard(app, rooms.epoch);
+  const serveMetrics = measure(app, service, logger.level === 'debug');
+  guard(app, access, rooms);
+  serveMetrics();
   mountApi(app, service);
   app.setNotFoundHandler(sendNoRoute);
 
@@ -48,7 +51,7 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
     reason: Type.Optional(Type.String({ description: 'Why writes cannot be stored.' })),
   });
   const probe = <Body extends TSchema>(operationId: string, summary: string, body: Body) => ({
-    config: PUBLIC,
+    config: { needs: PUBLIC },
     schema: {
       tags: ['Operating'],
       operationId,

@@ -2,6 +2,8 @@ import type { FastifyInstance, RegisterOptions } from 'fastify';
 import { checkOptions, type OptionNames } from '../model/options.js';
 import { Rooms } from '../room/rooms.js';
 import { Access, type AccessOptions } from './access/access.js';
+import { guard } from './access/guard.js';
+import { LIST_ROOMS } from './access/needs.js';
 import { answerPreflight } from './access/origins.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
 import { sendNoRoute } from './reply/problems.js';
@@ -12,6 +14,11 @@ const OPTIONS: OptionNames<PluginOptions & RegisterOptions> = {
   rooms: true,
   writeToken: true,
   readToken: true,
+  jwtSecret: true,
+  jwksUrl: true,
+  jwtIssuer: true,
+  jwtAudience: true,
+  authorize: true,
   cors: true,
   compress: true,
   cacheBytes: true,
@@ -41,20 +48,22 @@ export async function roomstreamPlugin(scope: FastifyInstance, options: PluginOp
 
   const access = new Access(options);
   warnOfMissingTokens(scope, options, access);
-  access.guard(scope, options.rooms.epoch);
+  guard(scope, access, options.rooms);
   mountApi(scope, createService(options));
   scope.register(async (inner) => void inner.setNotFoundHandler(sendNoRoute), { prefix: '/v1/rooms' });
   // Without a route, a preflight would never enter this scope.
-  if (options.cors) scope.options('/v1/rooms*', { schema: { hide: true } }, answerPreflight);
+  if (options.cors)
+    scope.options('/v1/rooms*', { config: { needs: LIST_ROOMS }, schema: { hide: true } }, answerPreflight);
 }
 
 /** `writeToken: process.env.TOKEN`, with the variable unset, would otherwise leave the routes open unnoticed. */
 function warnOfMissingTokens(scope: FastifyInstance, options: PluginOptions, access: Access): void {
-  for (const name of ['writeToken', 'readToken'] as const) {
+  for (const name of ['writeToken', 'readToken', 'jwtSecret', 'jwksUrl'] as const) {
     if (!(name in options) || options[name]?.length) continue;
-    const effect = access.needsToken
-      ? 'so no such token is accepted'
-      : 'so ANYONE can read and write every room';
+    const effect =
+      access.needsToken || options.authorize
+        ? 'so no such token is accepted'
+        : 'so ANYONE can read and write every room';
     const message = `roomstream: ${name} is ${options[name] ? 'empty' : 'undefined'}, ${effect}`;
     scope.log.warn(message);
     // Fastify has no logger unless it is given one.

@@ -77,7 +77,11 @@ const live: Kinds<T.LiveOptions & T.Selecting> = {
 };
 const liveCollect: Kinds<T.LiveCollectOptions> = { ...criteria, every: SECONDS, retries: COUNT, ...call };
 
-const reading: Kinds<T.CollectOptions> = { consistency: oneOf('snapshot', 'weak'), ...version };
+const reading: Kinds<T.CollectOptions> = {
+  consistency: oneOf('snapshot', 'weak'),
+  pastSeconds: SECONDS,
+  ...version,
+};
 const importing = {
   mode: oneOf('merge', 'replace'),
   dryRun: FLAG,
@@ -107,6 +111,7 @@ const CALLS = {
     select: TEXTS,
     previous: FLAG,
     heartbeatSeconds: SECONDS,
+    pastSeconds: SECONDS,
     epoch: TEXT,
   } satisfies Kinds<T.FollowOptions>,
   followCollect: {
@@ -152,7 +157,7 @@ const CALLS = {
   list: { prefix: TEXT, after: TEXT, limit: COUNT, ...call } satisfies Kinds<T.RoomListOptions>,
 };
 
-const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'ttl', 'lease']);
+const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'fixedData', 'ttl', 'lease']);
 
 export type Call = keyof typeof CALLS;
 

@@ -5,7 +5,7 @@ import { checkRevisionNumber } from '../../model/moment.js';
 import { futureRevision, Problem } from '../../model/problem.js';
 import { AsyncStream } from '../../stream/index.js';
 import type { Context } from '../context.js';
-import { checkKept } from '../history/log.js';
+import { checkKept, checkRecent } from '../history/log.js';
 import { holdFresh, holdPresent, holdVersion } from '../read/versions.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import type { FeedEvent } from './events.js';
@@ -22,6 +22,8 @@ export interface FeedOptions extends FilterOptions {
   /** False ends the feed once it has caught up. */
   readonly follow?: boolean | undefined;
   readonly heartbeatSeconds?: number | undefined;
+  /** Answers for a revision that was not current this recently as if it were no longer kept. */
+  readonly pastSeconds?: number | undefined;
 }
 
 type Next = readonly FeedEvent[] | undefined;
@@ -58,7 +60,10 @@ export class Feed implements Consumer, Disposable {
       const room = await holdFresh(context, name, resources);
       const { revision } = room.state;
       if (after !== undefined && after > revision) throw futureRevision(after, revision);
-      if (after !== undefined && after < revision) await checkKept(context.store, name, after);
+      if (after !== undefined && after < revision) {
+        if (options.pastSeconds) await checkRecent(context.store, name, after, options.pastSeconds);
+        await checkKept(context.store, name, after);
+      }
       return new Feed(context, room, resources, filter && new Narrowing(filter), options);
     });
   }

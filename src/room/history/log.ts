@@ -1,5 +1,5 @@
 import type { Moment } from '../../model/moment.js';
-import { futureRevision, historyCompacted } from '../../model/problem.js';
+import { futureRevision, historyCompacted, Problem } from '../../model/problem.js';
 import { Pace } from '../../stream/pace.js';
 import type { Change, Store } from '../store.js';
 
@@ -12,6 +12,21 @@ export interface Range {
 export async function checkKept(store: Store, room: string, revision: number): Promise<void> {
   const kept = await store.kept(room);
   if (revision < kept.revision) throw historyCompacted(kept.revision);
+}
+
+/** Treats a revision that was not current within the last `seconds` as if it were no longer kept. */
+export async function checkRecent(
+  store: Store,
+  room: string,
+  revision: number,
+  seconds: number,
+): Promise<void> {
+  const oldest = await store.revisionAt(room, Math.max(0, Date.now() - seconds * 1000)).catch((error) => {
+    // All that is kept is recent.
+    if (error instanceof Problem && error.code === 'history-compacted') return 0;
+    throw error;
+  });
+  if (revision < oldest) throw historyCompacted(oldest);
 }
 
 /** The revision in force at `moment`, in a room that is now at `current`. */

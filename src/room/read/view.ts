@@ -11,7 +11,7 @@ import { type Collect, parseCollect } from '../../query/collect.js';
 import { Criteria, type CriteriaQuery, parseCriteria } from '../../query/criteria.js';
 import type { AsyncStream } from '../../stream/index.js';
 import type { Context } from '../context.js';
-import { revisionOf } from '../history/log.js';
+import { checkRecent, revisionOf } from '../history/log.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import { RoomState } from '../room-state.js';
 import { afterKeyOf, collectRoom, streamWithin } from './collect-room.js';
@@ -27,6 +27,8 @@ export interface ReadOptions extends CriteriaQuery {
   readonly wait?: boolean | undefined;
   /** A past revision or time. */
   readonly at?: Moment | string | undefined;
+  /** Answers for a revision that was not current this recently as if it were no longer kept. */
+  readonly pastSeconds?: number | undefined;
 }
 
 /**
@@ -63,6 +65,7 @@ export class View implements List, Disposable {
       let version: Versioned<Entry> | undefined;
       if (at !== undefined) {
         const revision = await revisionOf(context.store, name, room.state.revision, at);
+        if (options.pastSeconds) await checkRecent(context.store, name, revision, options.pastSeconds);
         version = await holdVersion(context, room, revision, resources);
       } else if (consistency === 'snapshot') {
         const present = () => holdPresent(context, room, resources);

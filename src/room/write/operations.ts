@@ -12,13 +12,18 @@ export interface LeaseOptions {
   readonly ttl?: number | null;
 }
 
+export interface FixedData {
+  /** Top-level fields that replace those of the occupant's data, whatever else the operation does to it. */
+  readonly fixedData?: object | undefined;
+}
+
 export type Operation =
-  | ({ readonly op: 'enter'; readonly id: string; readonly data?: object } & LeaseOptions)
-  | { readonly op: 'update'; readonly id: string; readonly data: object }
+  | ({ readonly op: 'enter'; readonly id: string; readonly data?: object } & LeaseOptions & FixedData)
+  | ({ readonly op: 'update'; readonly id: string; readonly data: object } & FixedData)
   | { readonly op: 'leave'; readonly id: string; readonly lease?: string };
 
 /** An operation as it arrives, before anyone knows that its fields suit its `op`. */
-export interface UncheckedOperation extends LeaseOptions {
+export interface UncheckedOperation extends LeaseOptions, FixedData {
   readonly op: string;
   readonly id: string;
   readonly data?: object;
@@ -29,6 +34,7 @@ export interface CheckedOperation {
   readonly op: Operation['op'];
   readonly id: string;
   readonly dataText: string | undefined;
+  readonly fixedText: string | undefined;
   readonly lease: string | undefined;
   readonly ttl: number | null;
 }
@@ -36,19 +42,21 @@ export interface CheckedOperation {
 export const LONGEST_TTL = 315_360_000;
 
 export function checkOperation(
-  { op, id, data, lease, ttl }: UncheckedOperation,
+  { op, id, data, fixedData, lease, ttl }: UncheckedOperation,
   limits: Limits,
 ): CheckedOperation {
   if (op !== 'enter' && op !== 'update' && op !== 'leave')
     throw invalid('op must be enter, update or leave.');
   if (op === 'update' && data === undefined) throw invalid('An update needs data.');
   if (op === 'update' && lease !== undefined) throw invalid('An update takes no lease.');
-  if (op === 'leave' && data !== undefined) throw invalid('A leave takes no data.');
+  if (op === 'leave' && (data !== undefined || fixedData !== undefined))
+    throw invalid('A leave takes no data.');
   if (op !== 'enter' && ttl !== undefined) throw invalid('Only an enter takes a ttl.');
   return {
     op,
     id: ownCopy(checkName('id', id)),
     dataText: data === undefined ? undefined : encodeData(data, limits),
+    fixedText: fixedData === undefined ? undefined : encodeData(fixedData, limits),
     lease: checkLease(lease),
     ttl: checkTtl(ttl),
   };
@@ -84,7 +92,7 @@ export function applyOperation(
   attendance: Attendance,
   { now, limits }: WorkingState,
 ): void {
-  const { op, dataText, lease, ttl } = operation;
+  const { op, dataText, fixedText, lease, ttl } = operation;
   const present = attendance.leases.length > 0;
   if (op === 'enter') {
     attendance.leases = withLease(attendance.leases, lease ?? '', ttl, now, limits);
@@ -93,7 +101,12 @@ export function applyOperation(
     attendance.leases = withoutLeases(attendance.leases, ({ name }) => lease === undefined || name === lease);
   } else {
     if (!present) throw notInRoom(attendance.id);
-    const current = attendance.dataText ?? (attendance.entry?.dataText as string);
-    attendance.dataText = encodeData(mergePatch(JSON.parse(current), JSON.parse(dataText as string)), limits);
+    attendance.dataText = encodeData(mergePatch(dataOf(attendance), JSON.parse(dataText as string)), limits);
   }
+  if (fixedText)
+    attendance.dataText = encodeData({ ...dataOf(attendance), ...JSON.parse(fixedText) }, limits);
+}
+
+function dataOf({ dataText, entry }: Attendance): object {
+  return JSON.parse(dataText ?? (entry?.dataText as string));
 }

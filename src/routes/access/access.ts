@@ -1,84 +1,94 @@
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { Problem } from '../../model/problem.js';
-import { answerPreflight, Origins } from './origins.js';
-import { Tokens } from './tokens.js';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Rooms } from '../../room/rooms.js';
+import { type Authenticated, type Authorize, CALLER, Caller } from './caller.js';
+import { Grant, RIGHTS } from './grant.js';
+import { Origins } from './origins.js';
+import { Quotas } from './quotas.js';
+import { Tokens } from './service-tokens.js';
+import {
+  SignedTokens,
+  type SigningOptions,
+  tokenExpired,
+  unauthorized,
+  unknownToken,
+} from './signed-tokens.js';
 
-export interface AccessOptions {
-  /** Tokens that may write and read. With any token set, every request needs one. */
+export interface AccessOptions extends SigningOptions {
+  /** Tokens that may write and read. With any token or key set, every request needs a token. */
   readonly writeToken?: string | readonly string[] | undefined;
   /** Tokens that may only read. */
   readonly readToken?: string | readonly string[] | undefined;
   /** The origins whose pages may use the service, or `*`. */
   readonly cors?: string | readonly string[] | undefined;
+  /** Your own rule, which can only narrow what a token allows. */
+  readonly authorize?: Authorize | undefined;
 }
 
-/** The route config that exempts a route. Any other is guarded, and so is a path without a route. */
-export const PUBLIC = { public: true };
-
-const FEED = '/:room/changes';
+const SERVICE_GRANTS = { write: Grant.everywhere(RIGHTS), read: Grant.everywhere(['read', 'history']) };
 
 const listOf = (given: string | readonly string[] = []) => [given].flat();
 
-/** Decides who may make a request. It goes by the route that was matched, never by how the path is spelt. */
+/** Who may use the service: it turns each kind of token, and the lack of one, into a `Caller`. */
 export class Access {
+  readonly origins: Origins;
   readonly #tokens: Tokens;
-  readonly #origins: Origins;
+  readonly #signed: SignedTokens;
+  readonly #authorize: Authorize | undefined;
+  #quotas: Quotas | undefined;
 
   /** `hosts` are the names that a server without tokens answers to; without them, any. */
-  constructor({ writeToken, readToken, cors }: AccessOptions, hosts?: readonly string[]) {
+  constructor(options: AccessOptions, hosts?: readonly string[]) {
+    const { writeToken, readToken, cors, authorize } = options;
+    if (authorize !== undefined && typeof authorize !== 'function')
+      throw new TypeError('authorize must be a function');
     this.#tokens = new Tokens({ read: listOf(readToken), write: listOf(writeToken) });
-    this.#origins = new Origins(listOf(cors), this.#tokens.any ? undefined : hosts);
+    this.#signed = new SignedTokens(options);
+    this.#authorize = authorize;
+    this.origins = new Origins(listOf(cors), this.needsToken ? undefined : hosts);
   }
 
   get needsToken(): boolean {
-    return this.#tokens.any;
+    return this.#tokens.any || this.#signed.any;
   }
 
-  /** Comes before any other hook that could refuse, so that a stranger learns nothing from it. */
-  guard(scope: FastifyInstance, epoch: string): void {
-    scope.addHook('onRequest', (request, reply, done) => {
-      this.share(request, reply);
-      const { url, config } = request.routeOptions;
-      if ('public' in config) return done();
-      const inQuery = url?.endsWith(FEED) ? takeQueryToken(request) : undefined;
-      try {
-        this.#origins.check(request, reply);
-        // A browser sends no token with a preflight.
-        if (request.method === 'OPTIONS' && request.headers['access-control-request-method'])
-          return answerPreflight(request, reply.header('room-epoch', epoch));
-        if (this.#tokens.any) this.#checkToken(request, reply, inQuery);
-      } catch (refusal) {
-        reply.header('room-epoch', epoch);
-        throw refusal;
-      }
-      done();
-    });
+  /** Whether anything depends on the room or the ids. A service token is good for all of them. */
+  get narrows(): boolean {
+    return this.#signed.any || this.#authorize !== undefined;
+  }
+
+  /** For the log. */
+  get mode(): string {
+    const kinds = [this.#tokens.any && 'service tokens', this.#signed.any && 'signed tokens'];
+    return kinds.filter(Boolean).join(' and ') || 'no tokens';
   }
 
   share(request: FastifyRequest, reply: FastifyReply): void {
-    this.#origins.share(request, reply);
+    this.origins.share(request, reply);
   }
 
-  #checkToken({ headers, method }: FastifyRequest, reply: FastifyReply, inQuery: string | undefined): void {
-    const token = /^bearer +(.*)/i.exec(headers.authorization ?? '')?.[1] ?? inQuery;
-    const right = token === undefined ? undefined : this.#tokens.rightOf(token);
-    if (right === 'write' || (right === 'read' && (method === 'GET' || method === 'HEAD'))) return;
-    const error = right ? 'insufficient_scope' : 'invalid_token';
-    reply.header('www-authenticate', `Bearer realm="roomstream"${token ? `, error="${error}"` : ''}`);
-    if (right) throw new Problem(403, 'forbidden', 'This token may only read.');
-    const detail = token
-      ? 'This token is not known here.'
-      : 'Send a token, as `Authorization: Bearer TOKEN`.';
-    throw new Problem(401, 'unauthorized', detail);
+  /** Throws a 401, or gives the caller and notes it on the request. Only a new signed token makes it wait. */
+  authenticate(rooms: Rooms, request: Authenticated, token: string | undefined): Caller | Promise<Caller> {
+    const grant = this.#grantOf(rooms, token);
+    return grant instanceof Grant
+      ? this.#callerWith(rooms, request, grant)
+      : grant.then((verified) => this.#callerWith(rooms, request, verified));
   }
-}
 
-/** `EventSource` cannot send a header. Once its token is out of the request, nothing can log or echo it. */
-function takeQueryToken({ query, raw }: FastifyRequest): string | undefined {
-  const fields = query as { access_token?: unknown };
-  const token = fields.access_token;
-  if (token === undefined) return undefined;
-  delete fields.access_token;
-  raw.url = raw.url?.replace(/(?<=[?&])access_token=[^&]*&?/g, '');
-  return typeof token === 'string' ? token : undefined;
+  #grantOf({ budget }: Rooms, token: string | undefined): Grant | Promise<Grant> {
+    if (!this.needsToken) return SERVICE_GRANTS.write;
+    if (!token) throw unauthorized('Send a token, as `Authorization: Bearer TOKEN`.');
+    const right = this.#tokens.rightOf(token);
+    if (right) return SERVICE_GRANTS[right];
+    if (this.#signed.any) return this.#signed.grantOf(token, budget);
+    throw unknownToken();
+  }
+
+  #callerWith({ limits, budget }: Rooms, request: Authenticated, grant: Grant): Caller {
+    this.#quotas ??= new Quotas(limits, budget);
+    const caller = new Caller(grant, request, this.#quotas, this.#authorize);
+    // Noted first, so that the log can say whose token has expired.
+    request[CALLER] = caller;
+    if (grant.user && grant.user.expiresAt <= Date.now()) throw tokenExpired();
+    return caller;
+  }
 }

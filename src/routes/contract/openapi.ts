@@ -2,7 +2,7 @@ import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
 import type { FastifyInstance } from 'fastify';
 import { VERSION } from '../../version.js';
-import { PUBLIC } from '../access/access.js';
+import { PUBLIC } from '../access/needs.js';
 import * as schemas from './schemas.js';
 
 interface Operation {
@@ -94,7 +94,7 @@ export async function describeApi(app: FastifyInstance): Promise<void> {
         schemas: JSON.parse(JSON.stringify(Object.fromEntries(named))),
         headers: HEADERS,
         securitySchemes: {
-          bearer: { type: 'http', scheme: 'bearer', description: 'A write token, or to read, a read token.' },
+          bearer: { type: 'http', scheme: 'bearer', description: 'A service token, or a signed token.' },
           accessToken: {
             type: 'apiKey',
             in: 'query',
@@ -109,7 +109,7 @@ export async function describeApi(app: FastifyInstance): Promise<void> {
   });
   await app.register(async (pages) => {
     pages.addHook('onRoute', (route) => {
-      route.config = { ...route.config, ...PUBLIC };
+      route.config = { ...route.config, needs: PUBLIC };
     });
     await pages.register(swaggerUi, { routePrefix: '/docs', theme: { title: 'roomstream' } });
     pages.get('/openapi.json', { schema: { hide: true } }, async () => app.swagger());

@@ -3,6 +3,8 @@ import { Problem } from '../../model/problem.js';
 import type { Feed, FeedOptions } from '../../room/feed/feed.js';
 import { feedLines, resumePoint } from '../../room/feed/lines.js';
 import type { Room } from '../../room/room.js';
+import { callerOf } from '../access/caller.js';
+import { READ_FEED } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { askToRetry, EVENTS, feedFormats, feedHeaders } from '../reply/feed-formats.js';
@@ -21,7 +23,7 @@ export function changesRoute(app: App, service: Service): void {
   });
 
   app.get(`${ROOM}/changes`, {
-    config: { checksEpoch: true },
+    config: { needs: READ_FEED, checksEpoch: true },
     schema: {
       tags: ['History'],
       operationId: 'changes',
@@ -40,7 +42,8 @@ export function changesRoute(app: App, service: Service): void {
       const { params, query, headers } = request;
       const room = rooms.room(params.room);
       const { follow = true, id, where, select, previous } = query;
-      const options = { follow, id, where, select, previous, heartbeatSeconds };
+      const pastSeconds = callerOf(request).pastSecondsIn(room.name);
+      const options = { follow, id, where, select, previous, heartbeatSeconds, pastSeconds };
       if (formatAsked(request, ['ndjson', 'sse']) === 'ndjson') {
         using feed = await room.follow({ ...options, after: query.after, epoch: query.epoch });
         return await send(service, reply, feed.events(), ndjson, feedHeaders(feed.revision, follow));

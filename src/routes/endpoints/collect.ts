@@ -5,6 +5,8 @@ import { resultLines } from '../../room/feed/results/published-result.js';
 import type { View } from '../../room/read/view.js';
 import type { Room } from '../../room/room.js';
 import { AsyncStream } from '../../stream/index.js';
+import { callerOf } from '../access/caller.js';
+import { READ_RESULT } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { askToRetry, EVENTS, feedFormats, feedHeaders } from '../reply/feed-formats.js';
@@ -23,7 +25,7 @@ export function collectRoute(app: App, service: Service): void {
     const { collector, follow, every, format = 'json', ...asked } = query;
     if (every !== undefined || format !== 'json')
       throw invalid('every=, format=ndjson and format=sse need follow=true.');
-    using view = await room.read(asked);
+    using view = await room.read({ ...asked, pastSeconds: callerOf(reply.request).pastSecondsIn(room.name) });
     const collect = view.collector(collector);
     closeWithClient(reply, view);
     const pieces = reply.request.method === 'HEAD' ? [] : await collect();
@@ -50,6 +52,7 @@ export function collectRoute(app: App, service: Service): void {
   }
 
   app.get(`${ROOM}/collect`, {
+    config: { needs: READ_RESULT },
     schema: {
       tags: ['Reading'],
       operationId: 'collect',

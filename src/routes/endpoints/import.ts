@@ -1,5 +1,6 @@
 import { Type } from 'typebox';
 import { limitExceeded } from '../../model/limits.js';
+import { WRITE_IMPORT } from '../access/needs.js';
 import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { NDJSON } from '../reply/list-formats.js';
@@ -15,6 +16,7 @@ export function importRoute(app: App, { rooms, limits }: Service): void {
   app.addContentTypeParser('*', (_request, _payload, done) => done(null));
 
   app.post(`${ROOM}/occupants`, {
+    config: { needs: WRITE_IMPORT },
     schema: {
       tags: ['Rooms'],
       operationId: 'importOccupants',

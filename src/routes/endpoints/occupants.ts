@@ -2,6 +2,8 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Type } from 'typebox';
 import { notInRoom } from '../../model/problem.js';
 import type { Operation } from '../../room/write/operations.js';
+import { callerOf } from '../access/caller.js';
+import { READ_OCCUPANT, WRITE_OCCUPANT } from '../access/needs.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { sendJson } from '../reply/send.js';
@@ -21,21 +23,21 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
   function write(request: WriteRequest, reply: FastifyReply, operation: Operation): void {
     // A leave's lease is part of its operation.
     const { lease, ...conditions } = withOccupantConditions(request, rooms.epoch);
-    rooms
-      .room(request.params.room)
-      .apply(operation, conditions)
-      .then(
-        ({ revision, changed, entered, entry }) => {
-          const shown = operation.op === 'leave' ? undefined : entry;
-          if (shown) reply.header('etag', occupantTag(rooms.epoch, shown.revision));
-          const occupant = shown ? `,"occupant":${shown.line}` : '';
-          sendJson(reply, entered ? 201 : 200, `{"revision":${revision},"changed":${changed}${occupant}}`);
-        },
-        (error) => reply.send(error),
-      );
+    const [room, caller] = [rooms.room(request.params.room), callerOf(request)];
+    room.apply(caller.confine(room.name, operation), conditions).then(
+      ({ revision, changed, entered, entry }) => {
+        caller.applied(room.name, [operation]);
+        const shown = operation.op === 'leave' ? undefined : entry;
+        if (shown) reply.header('etag', occupantTag(rooms.epoch, shown.revision));
+        const occupant = shown ? `,"occupant":${shown.line}` : '';
+        sendJson(reply, entered ? 201 : 200, `{"revision":${revision},"changed":${changed}${occupant}}`);
+      },
+      (error) => reply.send(error),
+    );
   }
 
   app.put(OCCUPANT, {
+    config: { needs: WRITE_OCCUPANT },
     schema: {
       ...common,
       operationId: 'enter',
@@ -55,6 +57,7 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
   });
 
   app.patch(OCCUPANT, {
+    config: { needs: WRITE_OCCUPANT },
     schema: {
       ...common,
       operationId: 'update',
@@ -69,6 +72,7 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
   });
 
   app.delete(OCCUPANT, {
+    config: { needs: WRITE_OCCUPANT },
     schema: {
       ...common,
       operationId: 'leave',
@@ -82,6 +86,7 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
   });
 
   app.get(OCCUPANT, {
+    config: { needs: READ_OCCUPANT },
     schema: {
       ...common,
       operationId: 'getOccupant',
@@ -110,6 +115,7 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
   });
 
   app.get(`${OCCUPANT}/leases`, {
+    config: { needs: READ_OCCUPANT },
     schema: {
       ...common,
       operationId: 'getLeases',

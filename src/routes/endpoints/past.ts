@@ -1,5 +1,6 @@
 import { Type } from 'typebox';
 import type { HistoryView } from '../../room/history/history-view.js';
+import { READ_HISTORY } from '../access/needs.js';
 import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { NDJSON, ndjsonLines } from '../reply/list-formats.js';
@@ -13,6 +14,7 @@ export function pastRoutes(app: App, service: Service): void {
   const { rooms } = service;
 
   app.get(`${ROOM}/visitors`, {
+    config: { needs: READ_HISTORY },
     schema: {
       ...common,
       operationId: 'visitors',
@@ -34,6 +36,7 @@ export function pastRoutes(app: App, service: Service): void {
   });
 
   app.get(`${ROOM}/together`, {
+    config: { needs: READ_HISTORY },
     schema: {
       ...common,
       operationId: 'together',

@@ -2,6 +2,9 @@ import { isObject } from '../../model/json.js';
 import { limitExceeded } from '../../model/limits.js';
 import { idText } from '../../model/names.js';
 import type { Operation } from '../../room/write/operations.js';
+import { callerOf } from '../access/caller.js';
+import { LIST_ROOMS, READ_ROOM, WRITE_BATCH, WRITE_ROOM } from '../access/needs.js';
+import { readableRooms } from '../access/readable-rooms.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { urlWith } from '../reply/paging.js';
@@ -15,6 +18,7 @@ const withoutEpoch = <Result extends { epoch: string }>({ epoch, ...rest }: Resu
 
 export function roomRoutes(app: App, { rooms, limits }: Service): void {
   app.get('/v1/rooms', {
+    config: { needs: LIST_ROOMS },
     schema: {
       tags: common.tags,
       operationId: 'listRooms',
@@ -27,7 +31,9 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
     },
     async handler(request) {
       const { limit = 1000 } = request.query;
-      const found = await rooms.list({ ...request.query, limit: limit + 1 });
+      const found = [];
+      for await (const info of readableRooms(rooms, callerOf(request), request.query, limit + 1))
+        if (found.push(info) > limit) break;
       const page = found.slice(0, limit);
       return {
         rooms: page,
@@ -37,6 +43,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
   });
 
   app.get(ROOM, {
+    config: { needs: READ_ROOM },
     schema: {
       ...common,
       operationId: 'getRoom',
@@ -52,6 +59,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
   });
 
   app.put(ROOM, {
+    config: { needs: WRITE_ROOM },
     schema: {
       ...common,
       operationId: 'setCapacity',
@@ -68,6 +76,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
   });
 
   app.delete(ROOM, {
+    config: { needs: WRITE_ROOM },
     schema: {
       ...common,
       operationId: 'clearRoom',
@@ -80,6 +89,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
   });
 
   app.post(`${ROOM}/batch`, {
+    config: { needs: WRITE_BATCH },
     schema: {
       ...common,
       operationId: 'batch',
@@ -95,10 +105,14 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
       for (const operation of operations)
         if (isObject(operation) && 'id' in operation) operation.id = idText(operation.id);
     },
-    handler: (request) =>
-      rooms
-        .room(request.params.room)
-        .batch(request.body.operations as Operation[], withRoomConditions(request, rooms.epoch))
-        .then(withoutEpoch),
+    async handler(request) {
+      const [room, caller] = [rooms.room(request.params.room), callerOf(request)];
+      const operations = (request.body.operations as Operation[]).map((given) =>
+        caller.confine(room.name, given),
+      );
+      const result = await room.batch(operations, withRoomConditions(request, rooms.epoch));
+      caller.applied(room.name, operations);
+      return withoutEpoch(result);
+    },
   });
 }

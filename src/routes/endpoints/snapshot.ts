@@ -2,6 +2,8 @@ import { hash } from 'node:crypto';
 import type { OutgoingHttpHeaders } from 'node:http';
 import { type Static, Type } from 'typebox';
 import type { Selection } from '../../query/selection.js';
+import { callerOf } from '../access/caller.js';
+import { READ_LIST, READ_ROOM } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { csvList, jsonList, NDJSON, ndjsonList } from '../reply/list-formats.js';
@@ -24,6 +26,7 @@ export function snapshotRoute(app: App, service: Service): void {
   const { rooms } = service;
 
   app.get(`${ROOM}/snapshot`, {
+    config: { needs: READ_LIST },
     schema: {
       ...common,
       operationId: 'snapshot',
@@ -46,7 +49,7 @@ export function snapshotRoute(app: App, service: Service): void {
       const kind = formatAsked(request, ['json', 'ndjson', 'csv']);
       using _place = rooms.admission.take('maxStreams');
       const { matched: counts, ...asked } = askedOfRoom(query);
-      using view = await room.read(asked);
+      using view = await room.read({ ...asked, pastSeconds: callerOf(request).pastSecondsIn(room.name) });
       const { revision, count } = view;
 
       const etag = snapshotTag(rooms.epoch, revision, kind + queryTag(query));
@@ -68,6 +71,7 @@ export function snapshotRoute(app: App, service: Service): void {
   });
 
   app.get(`${ROOM}/occupants`, {
+    config: { needs: READ_ROOM },
     schema: {
       ...common,
       operationId: 'listOccupants',

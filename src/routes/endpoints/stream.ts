@@ -1,3 +1,4 @@
+import { READ_LIST } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { NDJSON, ndjsonList } from '../reply/list-formats.js';
@@ -10,6 +11,7 @@ export function streamRoute(app: App, service: Service): void {
   const { rooms } = service;
 
   app.get(`${ROOM}/stream`, {
+    config: { needs: READ_LIST },
     schema: {
       tags: ['Reading'],
       operationId: 'stream',

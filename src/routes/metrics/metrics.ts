@@ -3,6 +3,7 @@ import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
 import { Type } from 'typebox';
 import { LIMITS, type LimitName, settingOf } from '../../model/limits.js';
 import { Problem } from '../../model/problem.js';
+import { SERVICE } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import { pathOf } from '../reply/problems.js';
 import type { Service } from '../service.js';
@@ -22,8 +23,11 @@ interface RouteTally {
 /** Its monitors cannot be stopped, so every app in a process shares one. */
 let processRegistry: Registry | undefined;
 
-/** Counts what happens on `app`, and serves `/metrics`. No label takes its value from a request. */
-export function measure(app: FastifyInstance, { rooms }: Service, logRequests: boolean): void {
+/**
+ * Counts what happens on `app`, refusals of later hooks included. The result adds the route `/metrics`,
+ * once the guard is in place. No label takes its value from a request.
+ */
+export function measure(app: FastifyInstance, { rooms }: Service, logRequests: boolean): () => void {
   const { admission, budget } = rooms;
   const routes = tallyRequests(app, logRequests);
   const refusals = new Map(Object.keys(LIMITS).map((name) => [settingOf(name as LimitName), 0]));
@@ -94,15 +98,20 @@ export function measure(app: FastifyInstance, { rooms }: Service, logRequests: b
   add('gauge', 'rooms', 'Rooms in memory.', () => rooms.stats.rooms);
   add('gauge', 'occupants', 'Occupants in memory.', () => rooms.stats.occupants);
 
-  app.get('/metrics', {
-    schema: {
-      tags: ['Operating'],
-      operationId: 'metrics',
-      summary: 'Metrics for Prometheus',
-      response: { 200: described("Prometheus's text format.", { 'text/plain': Type.String() }), ...problems },
-    },
-    handler: async (_, reply) => reply.type(registry.contentType).send(await registry.metrics()),
-  });
+  return () =>
+    void app.get('/metrics', {
+      config: { needs: SERVICE },
+      schema: {
+        tags: ['Operating'],
+        operationId: 'metrics',
+        summary: 'Metrics for Prometheus',
+        response: {
+          200: described("Prometheus's text format.", { 'text/plain': Type.String() }),
+          ...problems,
+        },
+      },
+      handler: async (_, reply) => reply.type(registry.contentType).send(await registry.metrics()),
+    });
 }
 
 /** By each route's config, which Fastify keeps for as long as the route. */

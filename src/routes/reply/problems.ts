@@ -2,6 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { jsonText } from '../../model/json-text.js';
 import { notApplied, Problem, quote } from '../../model/problem.js';
+import { knownCaller } from '../access/caller.js';
 
 export const PROBLEM_TYPE = 'application/problem+json';
 
@@ -35,7 +36,11 @@ export function documentOf({ status, code, message, members }: Problem, requestI
 export function logProblem(problem: Problem, request: FastifyRequest): void {
   const { status, code, message, cause } = problem;
   const { id: reqId, method } = request;
-  request.log[levelOf(problem)]({ reqId, method, path: pathOf(request), status, code, err: cause }, message);
+  const from = { subject: knownCaller(request)?.grant.user?.subject, address: request.ip };
+  request.log[levelOf(problem)](
+    { reqId, method, path: pathOf(request), ...from, status, code, err: cause },
+    message,
+  );
 }
 
 export function sendProblem(error: unknown, request: FastifyRequest, reply: FastifyReply): void {

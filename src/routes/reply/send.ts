@@ -4,8 +4,12 @@ import { constants, createGzip } from 'node:zlib';
 import type { FastifyReply } from 'fastify';
 import { limitExceeded } from '../../model/limits.js';
 import type { AsyncStream } from '../../stream/index.js';
+import { knownCaller } from '../access/caller.js';
+import { tokenExpired } from '../access/signed-tokens.js';
 import { acceptsGzip } from '../request/negotiation.js';
 import type { Service } from '../service.js';
+import { whenClosed } from './closing.js';
+import { logProblem } from './problems.js';
 
 export const JSON_TYPE = 'application/json; charset=utf-8';
 
@@ -37,12 +41,8 @@ export function sendUnchanged(service: Service, reply: FastifyReply, headers: Ou
 }
 
 /** Closes a view or a stream if the client goes, which stops whatever work it is doing. */
-export function closeWithClient({ raw, request }: FastifyReply, read: { close(): unknown }): void {
-  const close = () => void Promise.resolve(read.close()).catch(() => {});
-  if (request.raw.socket.destroyed) close();
-  else raw.once('close', close);
-  // A pipelined reply that still waits for its socket hears nothing of a disconnect, but its request does.
-  if (!raw.socket) request.raw.once('close', close);
+export function closeWithClient(reply: FastifyReply, read: { close(): unknown }): void {
+  whenClosed(reply, () => void Promise.resolve(read.close()).catch(() => {}));
 }
 
 /**
@@ -59,6 +59,14 @@ export async function send<T>(
 ): Promise<void> {
   const { raw, request } = reply;
   let body: Writable | undefined;
+  let expired = false;
+  // A list ends by itself, but a feed would outlive its token.
+  using _expiry =
+    format.failure &&
+    knownCaller(request)?.onExpiry(() => {
+      expired = true;
+      stream.close().catch(() => {});
+    });
   try {
     closeWithClient(reply, stream);
     if (request.method === 'HEAD') return void start(service, reply, format, headers).end();
@@ -74,6 +82,7 @@ export async function send<T>(
       if (!wanted && (sent === 0 || body.writableLength >= BURST)) await flushed(service, body, 'drain', raw);
       sent += chunk.length;
     }
+    if (expired) throw tokenExpired();
     body ??= start(service, reply, format, headers);
     body.end(format.closing?.(sent));
     // A reader can also stall on the last bytes.
@@ -81,8 +90,9 @@ export async function send<T>(
   } catch (error) {
     if (request.raw.socket.destroyed) return void reply.hijack();
     if (!body) throw error;
-    reply.log.warn({ reqId: request.id, err: error }, 'a reply was cut short');
-    const words = body.writableNeedDrain ? undefined : format.failure?.(error);
+    if (expired) logProblem(tokenExpired(), request);
+    else reply.log.warn({ reqId: request.id, err: error }, 'a reply was cut short');
+    const words = body.writableNeedDrain ? undefined : format.failure?.(expired ? tokenExpired() : error);
     if (words) await new Promise((written) => body?.write(words, written) || written(undefined));
     raw.destroy();
   }

@@ -5,6 +5,9 @@ import type { Account, Budget } from '../../budget/budget.js';
 import { isObject, parsedBytes, parseJson } from '../../model/json.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { invalid, Problem, quote } from '../../model/problem.js';
+import { knownCaller } from '../access/caller.js';
+import type { Quota } from '../access/quotas.js';
+import { whenClosed } from '../reply/closing.js';
 
 const brokenOff = () => new Problem(400, 'incomplete-body', 'The upload broke off. Nothing was changed.');
 
@@ -37,16 +40,13 @@ export class JsonBodies {
   }
 
   /** A parsed body lives until its reply, which a parser never sees. So its account is opened beforehand. */
-  payFor(request: FastifyRequest, { raw }: FastifyReply): void {
+  payFor(request: FastifyRequest, reply: FastifyReply): void {
     const { 'content-length': length, 'transfer-encoding': chunked } = request.headers;
     if (!chunked && !(Number(length) > TINY)) return;
     // It may hold only renewals and leaves, which a full budget must not refuse.
     const account = this.#budget.open('reading');
     this.#accounts.set(request, account);
-    const close = () => account.close();
-    raw.once('close', close);
-    // A pipelined reply that still waits for its socket hears nothing of a disconnect.
-    if (!raw.socket) request.raw.once('close', close);
+    whenClosed(reply, () => account.close());
   }
 
   readonly parse = (
@@ -57,13 +57,16 @@ export class JsonBodies {
     const limits = this.#limits;
     const account = this.#accounts.get(request);
     if (request.is404) return done(null);
-    if (Number(request.headers['content-length']) > limits.maxBodyBytes)
-      return done(limitExceeded('maxBodyBytes', limits));
+    const quota = quotaForBody(request);
+    const bound =
+      quota && limits.maxUserMessageBytes < limits.maxBodyBytes ? 'maxUserMessageBytes' : 'maxBodyBytes';
+    if (Number(request.headers['content-length']) > limits[bound]) return done(limitExceeded(bound, limits));
     const pieces: Buffer[] = [];
     let size = 0;
     const finish = (error: Error | null, body?: unknown) => {
       clearTimeout(timer);
       this.#buffered -= size;
+      quota?.charge(size);
       pieces.length = 0;
       payload.off('data', onData).off('end', onEnd).off('error', onError);
       done(error, body);
@@ -71,7 +74,7 @@ export class JsonBodies {
     const onData = (piece: Buffer) => {
       size += piece.length;
       this.#buffered += piece.length;
-      if (size > limits.maxBodyBytes) return finish(limitExceeded('maxBodyBytes', limits));
+      if (size > limits[bound]) return finish(limitExceeded(bound, limits));
       if (size > SMALL && this.#buffered > Math.max(size, limits.maxBufferedBytes))
         return finish(limitExceeded('maxBufferedBytes', limits));
       try {
@@ -96,6 +99,14 @@ export class JsonBodies {
     const timer = setTimeout(stalled, limits.maxUploadStallSeconds * 1000);
     payload.on('data', onData).on('end', onEnd).on('error', onError);
   };
+}
+
+/** The quota of a user without the `write` right, whose bodies are small and count against its rate. */
+function quotaForBody(request: FastifyRequest): Quota | undefined {
+  const caller = knownCaller(request);
+  if (!caller?.grant.user) return undefined;
+  const { room } = request.params as { room?: string };
+  return room !== undefined && caller.grant.has('write', room.normalize('NFC')) ? undefined : caller.quota;
 }
 
 function parseBody(

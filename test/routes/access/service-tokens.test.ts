@@ -2,11 +2,11 @@ import { once } from 'node:events';
 import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { answer, scripted } from '../client/scripted-server.js';
-import { chromiumPath, launchBrowser } from '../support/browser.js';
-import { serve } from '../support/http.js';
-import { lacking } from '../support/programs.js';
-import { startServer } from '../support/server.js';
+import { answer, scripted } from '../../client/scripted-server.js';
+import { chromiumPath, launchBrowser } from '../../support/browser.js';
+import { serve } from '../../support/http.js';
+import { lacking } from '../../support/programs.js';
+import { startServer } from '../../support/server.js';
 
 const TOKENS = { writeToken: ['old-secret', 'the-new-secret'], readToken: 'only-reads' };
 const bearer = (token) => ({ authorization: `Bearer ${token}` });

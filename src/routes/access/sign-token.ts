@@ -1,0 +1,51 @@
+import { SignJWT } from 'jose/jwt/sign';
+import { checkOptions, type OptionNames } from '../../model/options.js';
+import { invalid } from '../../model/problem.js';
+import { grantOf } from './claims.js';
+import type { Right } from './grant.js';
+
+export interface TokenClaims {
+  /** The user's id in every room. */
+  readonly sub: string;
+  /** Rights by room. A key that ends with `*` is a prefix. */
+  readonly rooms: Readonly<Record<string, readonly Right[]>>;
+  /** Fields that the user cannot change, such as a name. */
+  readonly data?: object | undefined;
+  /** When it expires, in seconds since 1970. */
+  readonly exp?: number | undefined;
+  /** Or in how many seconds: an hour by default. */
+  readonly expiresIn?: number | undefined;
+  readonly iss?: string | undefined;
+  readonly aud?: string | undefined;
+}
+
+const CLAIMS: OptionNames<TokenClaims> = {
+  sub: true,
+  rooms: true,
+  data: true,
+  exp: true,
+  expiresIn: true,
+  iss: true,
+  aud: true,
+};
+const SHORTEST_SECRET = 32;
+
+/** A token for a server that has `secret` as its `--jwt-secret`. Claims that it would refuse are refused here. */
+export async function signToken(claims: TokenClaims, secret: string): Promise<string> {
+  checkOptions('signToken', claims, CLAIMS);
+  const { expiresIn = 3600, ...rest } = claims;
+  if (claims.exp !== undefined && claims.expiresIn !== undefined)
+    throw invalid('Give exp or expiresIn, not both.');
+  if (!(typeof expiresIn === 'number' && expiresIn > 0))
+    throw invalid('expiresIn must be a number of seconds above 0.');
+  const payload = { ...rest, exp: claims.exp ?? Math.ceil(Date.now() / 1000 + expiresIn) };
+  grantOf(payload);
+  return new SignJWT(payload).setProtectedHeader({ alg: 'HS256', typ: 'JWT' }).sign(keyOfSecret(secret));
+}
+
+export function keyOfSecret(secret: string): Uint8Array {
+  if (typeof secret === 'string' && Buffer.byteLength(secret) >= SHORTEST_SECRET) return Buffer.from(secret);
+  throw new Error(
+    `a JWT secret must have ${SHORTEST_SECRET} bytes or more; \`openssl rand -hex 32\` makes one`,
+  );
+}

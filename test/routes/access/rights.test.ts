@@ -1,0 +1,185 @@
+import Fastify from 'fastify';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { roomstreamPlugin } from '../../../src/index.js';
+import { Access } from '../../../src/routes/access/access.js';
+import { guard } from '../../../src/routes/access/guard.js';
+import { lineReader, serve } from '../../support/http.js';
+import { openRooms } from '../../support/rooms.js';
+import { bearer, SECRET, signedAs } from './signed.js';
+
+const SERVICE = bearer('service');
+const signed = (options = {}) => serve({ jwtSecret: SECRET, writeToken: 'service', ...options });
+const batchOf = (...ids) => ({ operations: ids.map((id) => ({ op: 'enter', id })) });
+
+/** Each row: the operation, a request of it in the room `r`, and the sets of rights that each allow it. */
+const TABLE = [
+  ['enter', 'PUT occupants/dana', ['join', 'write']],
+  ['enter', 'PUT occupants/brett', ['write']],
+  ['enter', 'PUT occupants/dana', ['write'], { ttl: 301 }],
+  ['update', 'PATCH occupants/dana', ['join', 'write'], { data: {} }],
+  ['update', 'PATCH occupants/brett', ['write'], { data: {} }],
+  ['leave', 'DELETE occupants/dana', ['join', 'write']],
+  ['leave', 'DELETE occupants/brett', ['write']],
+  ['batch', 'POST batch', ['join', 'write'], batchOf('dana', 'dana')],
+  ['batch', 'POST batch', ['write'], batchOf('dana', 'brett')],
+  ['importOccupants', 'POST occupants', ['write'], [{ id: 'dana' }]],
+  ['setCapacity', 'PUT ', ['write'], { capacity: 9 }],
+  ['clearRoom', 'DELETE ?purge=true', ['write']],
+  ['getRoom', 'GET ', ['read']],
+  ['getOccupant', 'GET occupants/dana', ['read', 'join']],
+  ['getOccupant', 'GET occupants/brett', ['read']],
+  ['getLeases', 'GET occupants/dana/leases', ['read', 'join']],
+  ['getLeases', 'GET occupants/brett/leases', ['read']],
+  ['stream', 'GET stream', ['read']],
+  ['snapshot', 'GET snapshot', ['read']],
+  ['listOccupants', 'GET occupants', ['read']],
+  ['collect', 'GET collect?collector=counting()', ['read']],
+  ['changes', 'GET changes?follow=false', ['read']],
+  ['changes', 'GET changes?follow=false&id=dana', ['read', 'join']],
+  ['changes', 'GET changes?follow=false&id=dana&id=brett', ['read']],
+  ['visitors', 'GET visitors', ['read+history']],
+  ['together', 'GET together?id=dana', ['read+history']],
+];
+/** Those that concern no one room, and have tests of their own. */
+const ELSEWHERE = ['listRooms', 'metrics', 'health', 'ready'];
+
+describe('a signed token', () => {
+  it('may do with each set of rights what the table says, and nothing in another room', async () => {
+    const { call, get } = await signed({ limits: { maxUserRate: 100_000 } });
+    const { paths } = (await get('/openapi.json')).body;
+    const operations = Object.values(paths).flatMap((path) =>
+      Object.values(path).map((one) => one.operationId),
+    );
+    expect(new Set(operations)).toEqual(new Set([...TABLE.map(([name]) => name), ...ELSEWHERE]));
+
+    const all = ['read', 'history', 'join', 'write'];
+    for (let set = 0; set < 16; set++) {
+      const rights = all.filter((_, bit) => set & (1 << bit));
+      const headers = await signedAs({ r: rights, 'r2*': all, other: all });
+      for (const [, request, allowedBy, body] of TABLE) {
+        const [method, rest] = request.split(' ');
+        const { status } = await call(method, /^\w/.test(rest) ? `r/${rest}` : `r${rest}`, body, headers);
+        const allowed = allowedBy.some((needed) =>
+          needed.split('+').every((right) => rights.includes(right)),
+        );
+        // 404 is the answer about someone absent.
+        expect(status < 400 || status === 404 ? 'allowed' : status, `${request} with ${rights}`).toBe(
+          allowed ? 'allowed' : 403,
+        );
+      }
+      expect((await get('/metrics', headers)).status).toBe(403);
+    }
+  });
+
+  it('adds up its rights over prefixes, in normal form, and lists only what it may read', async () => {
+    const { call, get } = await signed();
+    for (const room of ['a', 'acme%2F1', 'acme%2F2', 'acmex', 'caf%C3%A9', 'caf%C3%A9s', 'z'])
+      await call('PUT', `${room}/occupants/brett`, {}, SERVICE);
+    const rooms = { 'acme/*': ['read'], 'acme/1': ['read', 'join'], 'cafe\u0301': ['read'], z: ['join'] };
+    const headers = await signedAs(rooms, { sub: 'zoe\u0308' });
+    expect((await call('PUT', 'acme%2F1/occupants/zo%C3%AB', {}, headers)).status).toBe(201);
+    expect((await call('PUT', 'acme%2F2/occupants/zo%C3%AB', {}, headers)).status).toBe(403);
+    const listed = [];
+    for (let next = '/v1/rooms?limit=2'; next; ) {
+      const { body } = await get(next, headers);
+      listed.push(body.rooms.map(({ room }) => room));
+      next = body.next;
+    }
+    expect(listed).toEqual([['acme/1', 'acme/2'], ['café']]);
+    expect((await get('/v1/rooms?prefix=acme/2', headers)).body.rooms).toHaveLength(1);
+  });
+
+  it('joins with a ttl, and cannot change the fields of its data claim', async () => {
+    const { call, get } = await signed();
+    const headers = await signedAs({ r: ['join'] }, { data: { name: 'Dana', badge: { floor: 1 } } });
+    const fixed = { name: 'Dana', badge: { floor: 1 } };
+    const data = async (...request) => (await call(...request, headers)).body.occupant.data;
+    const dana = 'r/occupants/dana';
+    expect(await data('PUT', dana, { ttl: null })).toEqual(fixed);
+    expect((await get(`${dana}/leases`, headers)).body.leases).toMatchObject([{ ttl: 60 }]);
+    expect(await data('PUT', dana, { data: { name: 'Brett', x: 1 } })).toEqual({ ...fixed, x: 1 });
+    expect(await data('PATCH', dana, { data: { name: null, badge: { admin: true } } })).toEqual({
+      ...fixed,
+      x: 1,
+    });
+    await call('PUT', dana, { data: { name: 'Other', y: 2 } }, SERVICE);
+    expect(await data('PUT', dana, {})).toEqual({ ...fixed, y: 2 });
+    await call(
+      'POST',
+      'r/batch',
+      { operations: [{ op: 'update', id: 'dana', data: { name: 'B' } }] },
+      headers,
+    );
+    expect((await get(dana, headers)).body.data).toEqual({ ...fixed, y: 2 });
+    expect((await call('PUT', dana, { fixedData: { name: 'B' } }, headers)).status).toBe(400);
+  });
+
+  it('without history, reaches only revisions that were current in the last five minutes', async () => {
+    vi.useFakeTimers({ toFake: ['Date'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const { call, get } = await signed();
+    for (const id of 'ab') await call('PUT', `r/occupants/${id}`, {}, SERVICE);
+    vi.advanceTimersByTime(301_000);
+    await call('PUT', 'r/occupants/c', {}, SERVICE);
+    const [reader, historian] = await Promise.all(
+      [['read'], ['read', 'history']].map((r) => signedAs({ r })),
+    );
+    for (const path of ['snapshot?at=', 'collect?collector=counting()&at=', 'changes?follow=false&after=']) {
+      expect((await get(`r/${path}1`, reader)).body).toMatchObject({ status: 410, oldestRevision: 2 });
+      expect((await get(`r/${path}2`, reader)).status).toBe(200);
+      expect((await get(`r/${path}1`, historian)).status).toBe(200);
+    }
+  });
+
+  it('ends its feed when it expires', async () => {
+    const { open, get } = await signed();
+    const headers = await signedAs({ r: ['read'] }, { exp: Date.now() / 1000 + 3 });
+    const take = lineReader(await open('r/changes', headers));
+    expect((await take(({ type }) => type === 'error')).at(-1).problem).toMatchObject({
+      code: 'unauthorized',
+    });
+    expect((await get('r', headers)).body).toMatchObject({ status: 401, detail: 'This token has expired.' });
+  });
+});
+
+describe("a host app's own rule", () => {
+  async function mounted(options) {
+    const app = Fastify({ routerOptions: { maxParamLength: 768 } });
+    await app.register(roomstreamPlugin, { rooms: openRooms(), ...options });
+    onTestFinished(() => app.close());
+    return (method, path, payload?, headers = {}) =>
+      app.inject({ method, url: `/v1/rooms${path}`, payload, headers });
+  }
+
+  it('sees the validated room and every id, covers lists and purges, and denies by throwing', async () => {
+    const seen = [];
+    const call = await mounted({
+      async authorize({ action, room, ids, request }) {
+        seen.push([action, room, ids]);
+        if (request.headers.admin) return true;
+        return room === 'é' && (action === 'read' || ids.every((id) => id === '7'));
+      },
+    });
+    await call('PUT', '/secret/occupants/x', undefined, { admin: '1' });
+    expect((await call('POST', '/e%CC%81/batch', batchOf(7))).statusCode).toBe(200);
+    expect(seen.at(-1)).toEqual(['write', 'é', ['7']]);
+    expect((await call('POST', '/%C3%A9/batch', batchOf(7, 'brett'))).statusCode).toBe(403);
+    expect((await call('DELETE', '/%C3%A9?purge=true')).json()).toMatchObject({
+      status: 403,
+      code: 'forbidden',
+    });
+    expect((await call('GET', '')).json().rooms).toMatchObject([{ room: 'é', count: 1 }]);
+  });
+
+  it('cannot widen what a token allows', async () => {
+    const call = await mounted({ jwtSecret: SECRET, authorize: () => true });
+    expect((await call('GET', '/r')).statusCode).toBe(401);
+    expect((await call('GET', '/r', undefined, await signedAs({ r: ['join'] }))).statusCode).toBe(403);
+  });
+});
+
+it('a route that declares no action does not start', () => {
+  const app = Fastify();
+  guard(app, new Access({}), openRooms());
+  expect(() => app.get('/new', () => 'open to all')).toThrow('GET /new declares no action');
+});
