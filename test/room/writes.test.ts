@@ -6,7 +6,9 @@ import { gatedStore } from '../support/gated-store.js';
 import { badge, crowd, idsIn, openRooms } from '../support/rooms.js';
 
 const outcomes = async (writes) =>
-  (await Promise.allSettled(writes)).map(({ value, reason }) => reason?.code ?? value.revision);
+  (await Promise.allSettled(writes)).map(
+    ({ value, reason }) => reason?.code ?? reason?.message ?? value.revision,
+  );
 
 describe('with a slow store', () => {
   async function enterDuringACommit() {
@@ -26,11 +28,11 @@ describe('with a slow store', () => {
     expect(await enterDuringACommit()).toEqual({ revisions: [2, 3], ids: ['ashley', 'brett', 'dana'] });
   });
 
-  test('without the mutex the same writes share a revision, and one is lost', async () => {
+  test('without the mutex the same writes claim one revision, and the store refuses the later', async () => {
     vi.spyOn(Mutex.prototype, 'acquire').mockImplementation(() => undefined);
     vi.spyOn(Mutex.prototype, 'locked', 'get').mockReturnValue(true);
     const { revisions, ids } = await enterDuringACommit().finally(() => vi.restoreAllMocks());
-    expect(revisions).toEqual([2, 2]);
+    expect(new Set(revisions)).toEqual(new Set([2, expect.stringContaining('does not follow')]));
     expect(ids).toHaveLength(2);
   });
 

@@ -6,6 +6,7 @@ import SwaggerParser from '@apidevtools/swagger-parser';
 import Ajv from 'ajv/dist/2020.js';
 import addFormats from 'ajv-formats';
 import { expect, it } from 'vitest';
+import { notApplied } from '../../src/model/problem.js';
 import { VERSION } from '../../src/version.js';
 import { eventually } from '../client/eventually.js';
 import { gatedStore } from '../support/gated-store.js';
@@ -107,7 +108,7 @@ it('real replies, errors included, are as the document says, and every success t
   await check(412, 'DELETE', 'r?ifRevision=1');
   await check(413, 'PATCH', 'r/occupants/dana', { data: { note: 'x'.repeat(70_000) } });
   await check(422, 'PATCH', 'r/occupants/dana', '{"data":{"n":12345678901234567891}}');
-  gated.hold('r').release(new Error('the disk is gone'));
+  gated.hold('r').release(notApplied('The disk is gone.'));
   await check(503, 'DELETE', 'r');
   await check(200, 'DELETE', 'r?purge=true');
   await check(410, 'GET', 'r/snapshot?at=1');
