@@ -1,4 +1,4 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 
@@ -12,7 +12,7 @@ const IMPORTS = /^(?:import(?! type)|export|\}).* from '(.+)';$/gm;
 /** The test files that import something slow, themselves or through other files of `test/`. */
 export function slowFiles() {
   const isSlow = (file: string, seen: Set<string>) => {
-    if (seen.has(file) || !file.startsWith('test')) return false;
+    if (seen.has(file) || !file.startsWith('test') || !existsSync(file)) return false;
     seen.add(file);
     return [...readFileSync(file, 'utf8').matchAll(IMPORTS)].some(
       ([, from]) =>
