@@ -73,7 +73,10 @@ export class Expiry {
     const { writer, observer } = this.#context;
     const sweep = { kind: 'sweep', cutoff: this.#cutoff, deadlines: this.#deadlines } as const;
     for (let more = true; more; ) {
-      const result = await writer.write(name, sweep);
+      const result = await writer.write(name, sweep).catch((error) => {
+        this.#grace.unreachable(name);
+        throw error;
+      });
       observer.expired?.(result.expired);
       more = result.more;
     }

@@ -4,11 +4,9 @@ import { LONGEST_GRACE_MS } from '../../model/leases.js';
 const MOST_ROOMS = 50_000;
 
 interface Interruption {
-  /** By this process's clock. */
-  lastNoted: number;
-  /** By the store's clock. */
-  graceFrom: number;
-  /** The room has taken no write since, so its grace starts anew with each attempt. */
+  /** When it was last seen, by `performance.now()`. */
+  readonly seenAt: number;
+  /** No group of writes has got through since. */
   ongoing: boolean;
 }
 
@@ -18,39 +16,45 @@ interface Interruption {
  */
 export class Grace {
   readonly #rooms = new Map<string, Interruption>();
-  #everywhereFrom = 0;
-  #overflowed = false;
+  /** By the store's clock. */
+  #outageEnd = 0;
+  #overflowSeenAt = Number.NEGATIVE_INFINITY;
 
-  /** No room could be renewed until `now`. */
+  /** No room could be renewed until `now`, by the store's clock. */
   afterOutage(now: number): void {
-    this.#everywhereFrom = now;
+    this.#outageEnd = now;
   }
 
   /** A renewal in this room was refused, or may have been. */
   interrupted(room: string): void {
-    if (this.#rooms.size >= MOST_ROOMS && !this.#rooms.has(room)) this.#overflowed = true;
-    else this.#rooms.set(room, { lastNoted: Date.now(), graceFrom: 0, ongoing: true });
+    const seenAt = performance.now();
+    if (this.#rooms.size >= MOST_ROOMS && !this.#rooms.has(room)) this.#overflowSeenAt = seenAt;
+    else this.#rooms.set(room, { seenAt, ongoing: true });
   }
 
-  /** When the room's grace began, for a transaction that begins at `now`. */
-  startFor(room: string, now: number): number {
-    if (this.#overflowed) this.#everywhereFrom = now;
-    this.#overflowed = false;
-    const interruption = this.#rooms.get(room);
-    if (!interruption) return this.#everywhereFrom;
-    if (interruption.ongoing) Object.assign(interruption, { graceFrom: now, lastNoted: Date.now() });
-    return Math.max(this.#everywhereFrom, interruption.graceFrom);
+  /** The room is still out of reach. That prolongs an interruption, and starts none. */
+  unreachable(room: string): void {
+    if (this.#rooms.get(room)?.ongoing) this.interrupted(room);
   }
 
-  /** The room has taken a group of writes. An interruption that its start did not see goes on. */
-  recovered(room: string): void {
+  /** The room has taken a group of writes. */
+  reached(room: string): void {
     const interruption = this.#rooms.get(room);
-    if (interruption?.graceFrom) interruption.ongoing = false;
+    if (interruption) interruption.ongoing = false;
+  }
+
+  /**
+   * When the room's grace began, by the store's clock, which read `now` for a call made at `askedAt`.
+   * The time that the call took can only make it later.
+   */
+  startFor(room: string, now: number, askedAt: number): number {
+    const seenAt = Math.max(this.#overflowSeenAt, this.#rooms.get(room)?.seenAt ?? this.#overflowSeenAt);
+    return Math.max(this.#outageEnd, now - Math.floor(Math.max(0, askedAt - seenAt)));
   }
 
   /** Forgets the interruptions whose grace is long over. */
   prune(): void {
-    const before = Date.now() - 2 * LONGEST_GRACE_MS;
-    for (const [room, { lastNoted }] of this.#rooms) if (lastNoted < before) this.#rooms.delete(room);
+    const before = performance.now() - 2 * LONGEST_GRACE_MS;
+    for (const [room, { seenAt }] of this.#rooms) if (seenAt < before) this.#rooms.delete(room);
   }
 }

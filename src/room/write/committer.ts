@@ -50,7 +50,7 @@ export class Committer {
         if (transaction.update) base = await loader.catchUp(room, base, transaction.update);
         working = new WorkingState(base, {
           now: transaction.now,
-          graceFrom: grace.startFor(room.name, transaction.now),
+          graceFrom: grace.startFor(room.name, transaction.now, askedAt),
           // A renewal that is only in memory keeps its room there.
           storeRenewals: !freshness.ownsLeases || residency.tight,
           limits,
@@ -66,11 +66,11 @@ export class Committer {
       const { state, commit } = outcome;
       if (commit) {
         await transaction.commit(commit);
-        grace.recovered(room.name);
         observer.committed?.(requests.length, commit.changes.length);
         if (commit.purge) room.past?.clear();
       }
 
+      grace.reached(room.name);
       if (working.unstoredUntil) residency.keepUntil(room, working.unstoredUntil);
       residency.publish(room, base, state, commit?.changes ?? []);
     } catch (error) {
