@@ -117,7 +117,8 @@ export class Residency {
     for (let tenancy = this.#candidates.oldest; tenancy && now - tenancy.lastUsed >= idleMs; ) {
       const { newer } = tenancy;
       const { due } = tenancy.room.state.head;
-      if (due === null || due >= now + idleMs) this.#evict(tenancy, now);
+      // A time that is long past is stale: another node has swept the room since.
+      if (due === null || Math.abs(due - now) >= idleMs) this.#evict(tenancy, now);
       tenancy = newer;
     }
   }
