@@ -1,23 +1,32 @@
 import { linesOf, person, rows, seconds } from './traffic.js';
-import type { Load } from './trial.js';
+import { type Load, MiB } from './trial.js';
 
-export const visitors: Load<{ heapMiB: number; shifts: number; people: number; bytes: number }> = {
+export const visitors: Load<{
+  heapMiB: number;
+  flags: string[];
+  shifts: number;
+  people: number;
+  bytes: number;
+}> = {
   name: 'visitors',
   must: 'More visitors than the heap holds get an answer, or a refusal that names the limit',
-  full: { heapMiB: 256, shifts: 50, people: 5000, bytes: 1000 },
-  small: { heapMiB: 80, shifts: 50, people: 100, bytes: 20_000 },
-  async run(trial, { shifts, people, bytes }) {
-    const server = await trial.serve(trial.directory());
+  full: { heapMiB: 256, flags: [], shifts: 50, people: 5000, bytes: 1000 },
+  small: { heapMiB: 96, flags: [`--max-memory-bytes=${8 * MiB}`], shifts: 40, people: 50, bytes: 10_000 },
+  async run(trial, { flags, shifts, people, bytes }) {
+    const server = await trial.serve(trial.directory(), ...flags);
     const data = { note: 'x'.repeat(bytes) };
     for (let shift = 0; shift < shifts; shift++)
       await server.served('POST', '/r/occupants?mode=replace', rows(people, data, shift * people));
 
+    const before = (await server.probe('memory')).held;
     const elapsed = await seconds(async () => {
       const { statusCode, body } = await server.open('/r/visitors');
       if (statusCode !== 200) {
         const { limit, detail } = await body.json();
         return trial.exactly(`refusals that name --${limit}`, Number(detail.includes(`--${limit}`)), 1);
       }
+      const held = (await server.probe('memory')).held - before;
+      trial.between('part of them held while they are sent', held / (shifts * people * bytes), 0.01, 0.5);
       let listed = 0;
       for await (const line of linesOf(body))
         listed += Number(line.id === person(listed) && line.data.note === data.note);

@@ -1,4 +1,4 @@
-import type { Account } from '../../budget/budget.js';
+import type { Account, Budget } from '../../budget/budget.js';
 import { Draft } from '../../consistency/tree/draft.js';
 import { Tree } from '../../consistency/tree/tree.js';
 import type { Entry } from '../../model/entry.js';
@@ -11,8 +11,8 @@ export interface VisitorLine {
   readonly line: string;
 }
 
-/** The part of the budget that one pass over the log may fill with those who left. */
-const SHARE = 1 / 6;
+/** The part of the budget that a pass over the log may always fill with those who left. */
+const LEAST_SHARE = 1 / 6;
 const CHUNK_LENGTH = 64 * 1024;
 
 /** Those who left, of the ids above one key and up to `lastKey`. Without that, of all the rest. */
@@ -75,9 +75,14 @@ async function findLeavers(
     account.grow(entryBytes(before));
     account.shrink(entryBytes(draft.get(key)));
     draft.set(before);
-    if (account.bytes > budget.limit * SHARE && draft.count > 1) lastKey = dropHighest(draft, account);
+    if (isFull(account, budget) && draft.count > 1) lastKey = dropHighest(draft, account);
   });
   return { tree: draft.publish(), lastKey };
+}
+
+/** Every pass reads the whole range again, so each takes as much memory as it leaves free. */
+function isFull({ bytes }: Account, { limit, used }: Budget): boolean {
+  return bytes > Math.max(limit * LEAST_SHARE, limit - used);
 }
 
 /** Drops the quarter with the highest ids, and gives the last key that is left. */
