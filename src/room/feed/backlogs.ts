@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Account } from '../../budget/budget.js';
 import type { Foundation } from '../context.js';
 import type { Segment } from './segment.js';
@@ -37,7 +36,7 @@ export class Backlogs {
     while (!this.#reads.closed) {
       const outcome = this.#full ? undefined : await this.#reads.take(attempt);
       if (outcome) return outcome.result;
-      await sleep(RETRY_MS);
+      await new Promise((resume) => setTimeout(resume, RETRY_MS));
     }
     throw stopping();
   }

@@ -30,7 +30,7 @@ export class ModelRoom {
   readonly #pending = new Set<Effects>();
   readonly #refusedMarks = new Set<number>();
   readonly #leasedUntil = new Map<string, number>();
-  readonly #refusedAt = new Map<string, number[]>();
+  readonly #refusals = new Map<string, { sentAt: number; answeredAt: number }[]>();
   #version = 0;
   #forgotten = true;
 
@@ -65,11 +65,11 @@ export class ModelRoom {
     }
   }
 
-  failed(effects: Effects, { code }, givesGrace: boolean) {
+  failed(effects: Effects, { code }, sentAt: number, givesGrace: boolean) {
     this.#pending.delete(effects);
     for (const [id, effect] of effects) {
       if (givesGrace && effect === 'renew')
-        this.#refusedAt.set(id, [...(this.#refusedAt.get(id) ?? []), Date.now()]);
+        this.#refusals.set(id, [...(this.#refusals.get(id) ?? []), { sentAt, answeredAt: Date.now() }]);
       if (code === 'outcome-unknown' || typeof effect !== 'number') continue;
       this.#refusedMarks.add(effect);
       ok(
@@ -142,7 +142,7 @@ export class ModelRoom {
     this.expiries++;
     const early = this.#leasedUntil.get(id) - at;
     if (early > 0) fail(`${id} expired from ${this.name} ${early} ms early`);
-    const refusal = this.#refusedAt.get(id)?.findLast((time) => time < at);
+    const refusal = this.#refusals.get(id)?.findLast(({ answeredAt }) => answeredAt < at)?.sentAt;
     if (at < refusal + Math.min(TTLS[id], LONGEST_GRACE) * 1000)
       fail(`${id} expired from ${this.name} only ${at - refusal} ms after a renewal was refused`);
   }

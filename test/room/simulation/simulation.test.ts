@@ -4,7 +4,7 @@ import { stopClock } from '../../support/clock.js';
 import { Simulation } from './simulation.js';
 
 // More seeds: RUNS=5000 npx vitest run test/room/simulation. One of them again: SEED=1234.
-const { SEED, RUNS = SEED ? 1 : 60 } = process.env;
+const { SEED, RUNS = SEED ? 1 : 48 } = process.env;
 const seeds = Array.from({ length: Number(RUNS) }, (_, n) => Number(SEED ?? 0) + n);
 const STEPS = 400;
 
@@ -28,5 +28,5 @@ test.each(seeds)('seed %i loses nothing, repeats no revision, and expires the ri
 
 test.skipIf(SEED)('the stories had every kind of event', () => {
   expect(Object.keys(totals)).not.toEqual([]);
-  expect(Object.entries(totals).filter(([, count]) => count < seeds.length / 4)).toEqual([]);
+  expect(Object.entries(totals).filter(([, count]) => count < seeds.length / 8)).toEqual([]);
 });

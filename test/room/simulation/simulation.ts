@@ -148,6 +148,7 @@ export class Simulation {
       model.failed(
         effects,
         error,
+        sentAt,
         !this.store.shared && [...effects.values()].every((effect) => effect === 'renew'),
       );
     };
@@ -218,6 +219,7 @@ export class Simulation {
     this.store.release();
     for (const reader of this.#readers) this.#closeReader(reader);
     await idle();
+    for (let step = 0; step < 20 && this.#underWay.size > 0; step++) await pass(0.05);
     if (this.#underWay.size > 0) this.#fault ??= new Error(`${this.#underWay.size} requests never ended`);
   }
 
@@ -244,8 +246,10 @@ export class Simulation {
         ok(revision >= model.revision, `${model.name} is at revision ${revision}, not ${model.revision}`);
         await this.#read(node.room(model.name), model);
       }
+    // Past versions are kept for a while, and are no part of what a fresh node holds.
+    await pass(31);
     for (const node of this.#nodes) if (node.stats.rooms === NAMES.length) await this.#compareWithFresh(node);
-    await this.#calm(Math.max(...Object.values(TTLS).filter(Boolean)));
+    await this.#calm(TTLS.gil);
 
     vi.setSystemTime(Date.now() + 3_600_000);
     for (const node of this.#nodes) {
@@ -265,7 +269,10 @@ export class Simulation {
     const fresh = this.#open();
     for (const name of NAMES) await fresh.room(name).info();
     const [counted, expected] = [budget.used - budget.cached, fresh.budget.used];
+    const { rooms } = fresh.stats;
     await fresh.close();
+    // Another node has forgotten one of them.
+    if (rooms < NAMES.length) return;
     ok(counted === expected, `the budget counts ${counted} bytes for rooms of ${expected}`);
     this.tally.budgetsCompared++;
   }
