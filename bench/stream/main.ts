@@ -1,23 +1,12 @@
-import { availableParallelism, cpus } from 'node:os';
 import { Readable } from 'node:stream';
+import { Effect, Stream as EffectStream } from 'effect';
 import { AsyncStream, Collectors, Stream } from 'roomstream/stream';
+import { groupingAFile } from './file.js';
 import { race } from './measure.js';
 import { filterMapCollect, numbers, type Person, people, runOtherPipelines } from './pipelines.js';
+import { heading, row, type Target } from './table.js';
 
 const MILLION = 1_000_000;
-
-type Target = ['at most' | 'at least' | 'above', number];
-
-function row(what: string, times: [number, number], target?: Target) {
-  const ratio = times[0] / times[1];
-  const [bound, limit = 0] = target ?? [];
-  const met = bound && { 'at most': ratio <= limit, 'at least': ratio >= limit, above: ratio > limit }[bound];
-  const [a, b] = times.map((ms) => Number(ms.toPrecision(3)));
-  const verdict = target ? (met ? 'met' : 'missed') : '';
-  console.log(
-    `| ${what} | ${target?.join(' ') ?? 'none'} | ${ratio.toFixed(2)} (${a} / ${b} ms) | ${verdict} |`,
-  );
-}
 
 async function againstPeers(
   what: string,
@@ -69,50 +58,75 @@ async function asynchronous() {
   async function* oneByOne() {
     for (const n of input) yield n;
   }
-  const contenders = (source: () => Iterable<number> | AsyncIterable<number>) => ({
-    ours: () => AsyncStream.from(source()).filter(isEven).map(tripled).toArray(),
-    node: () => Readable.from(source()).filter(isEven).map(tripled).toArray(),
-  });
-  const array = await race(
-    contenders(() => input),
-    5,
+  const ours = (source: Iterable<number> | AsyncIterable<number>) =>
+    AsyncStream.from(source).filter(isEven).map(tripled).toArray();
+  const node = (source: Iterable<number> | AsyncIterable<number>) =>
+    Readable.from(source).filter(isEven).map(tripled).toArray();
+  const effect = <E>(source: EffectStream.Stream<number, E>) =>
+    Effect.runPromise(
+      source.pipe(EffectStream.filter(isEven), EffectStream.map(tripled), EffectStream.runCollect),
+    );
+
+  let what = 'Asynchronous, from an array';
+  const slow = await race({ ours: () => ours(input), node: () => node(input) }, 3);
+  row(`${what}: Readable helpers / roomstream`, [slow.node, slow.ours], ['at least', 20]);
+  const quick = await race(
+    { ours: () => ours(input), effect: () => effect(EffectStream.fromIterable(input)) },
+    41,
   );
-  row(
-    'Asynchronous, from an array: Readable helpers / roomstream',
-    [array.node, array.ours],
-    ['at least', 20],
+  row(`${what}: Effect / roomstream`, [quick.effect, quick.ours], ['above', 1]);
+
+  what = 'Asynchronous, from an async generator';
+  const generator = await race(
+    {
+      ours: () => ours(oneByOne()),
+      node: () => node(oneByOne()),
+      effect: () => effect(EffectStream.fromAsyncIterable(oneByOne(), String)),
+    },
+    3,
   );
-  const generator = await race(contenders(oneByOne), 3);
-  row('Asynchronous, from an async generator: Readable helpers / roomstream', [
-    generator.node,
-    generator.ours,
-  ]);
+  row(`${what}: Readable helpers / roomstream`, [generator.node, generator.ours]);
+  row(`${what}: Effect / roomstream`, [generator.effect, generator.ours], ['above', 1]);
 }
 
-async function presizing(size: number) {
+async function lists(size: number) {
   const input = numbers(size);
   const grown = () => {
     const list: number[] = [];
     for (let i = 0; i < input.length; i++) list.push(input[i] as number);
     return list;
   };
-  const presized = () => Stream.from(input).collect(Collectors.toList());
-  const unsized = () => {
+  const sized = () => Stream.from(input).collect(Collectors.toList());
+  const unsized = (hint?: number) => () => {
     const chunks = Stream.from(input).chunks();
-    return Stream.fromChunks<number>({ next: () => chunks.next().value }).collect(Collectors.toList());
+    return Stream.fromChunks<number>({ next: () => chunks.next().value }).collect(Collectors.toList(hint));
   };
-  const ms = await race({ grown, presized, unsized }, 41, MILLION / size);
+  const ms = await race({ grown, sized, hinted: unsized(size), unsized: unsized() }, 41, MILLION / size);
   const what = `List of ${size.toLocaleString('en')}`;
   const target: Target | undefined = size === MILLION ? ['at least', 1.6] : undefined;
-  row(`${what}: grown by a push loop / presized`, [ms.grown, ms.presized], target);
-  row(`${what}: stream of unknown size / presized`, [ms.unsized, ms.presized]);
+  row(`${what}: grown by a push loop / exact size`, [ms.grown, ms.sized], target);
+  row(`${what}: unknown size / exact size`, [ms.unsized, ms.sized]);
+  row(`${what}: no hint / a hint`, [ms.unsized, ms.hinted]);
 }
 
-await runOtherPipelines();
-console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0]?.model}\n`);
-console.log('| Ratio of median times | Target | Measured | Verdict |\n|---|---|---|---|');
-await overNumbers();
-await overObjects();
-await presizing(MILLION);
-await presizing(10_000);
-await asynchronous();
+const parts = {
+  async pipelines() {
+    await overNumbers();
+    await overObjects();
+  },
+  async lists() {
+    await lists(MILLION);
+    await lists(10_000);
+  },
+  async: asynchronous,
+  file: () => groupingAFile(Number(megabytes)),
+};
+
+const [only, megabytes = 1000] = process.argv.slice(2);
+if ((only !== undefined && !Object.hasOwn(parts, only)) || !(Number(megabytes) > 0)) {
+  console.error(`Usage: npm run bench:stream [${Object.keys(parts).join(' | ')} [MEGABYTES]]`);
+  process.exit(2);
+}
+if (only !== 'file') await runOtherPipelines();
+heading();
+for (const [name, run] of Object.entries(parts)) if (name === (only ?? name)) await run();

@@ -2,6 +2,8 @@ import { deepStrictEqual } from 'node:assert';
 
 export type Contenders = Record<string, () => unknown>;
 
+export const median = (times: number[]) => times.toSorted((a, b) => a - b)[times.length >> 1] as number;
+
 /**
  * The median milliseconds of one run of each contender. They must all give the same result, and they
  * take turns in a shuffled order, so that noise and each other's garbage fall on all alike.
@@ -20,6 +22,6 @@ export async function race<C extends Contenders>(contenders: C, rounds: number, 
       times.push((performance.now() - start) / runsPerRound);
     }
   }
-  const medians = entries.map(({ name, times }) => [name, times.sort((a, b) => a - b)[rounds >> 1]]);
+  const medians = entries.map(({ name, times }) => [name, median(times)]);
   return Object.fromEntries(medians) as Record<keyof C, number>;
 }

@@ -1,3 +1,4 @@
+import { Effect, Stream as EffectStream } from 'effect';
 import { pipe, filter as piped, map as pipedMap } from 'iter-ops';
 import { from, toArray } from 'ix/iterable';
 import { filter, map } from 'ix/iterable/operators';
@@ -23,6 +24,14 @@ export function filterMapCollect<T, R>(input: T[], keep: (element: T) => boolean
     lodash: () => lodash(input).filter(keep).map(change).value(),
     'iter-ops': () => [...pipe(input, piped(keep), pipedMap(change))],
     IxJS: () => toArray(from(input).pipe(filter(keep), map(change))),
+    Effect: () =>
+      Effect.runSync(
+        EffectStream.fromIterable(input).pipe(
+          EffectStream.filter(keep),
+          EffectStream.map(change),
+          EffectStream.runCollect,
+        ),
+      ),
   };
 }
 
