@@ -264,7 +264,9 @@ export function filtering<T, A, R, B = unknown, P = never>(
   requireFunctions('filtering', predicate);
   requireCollector('filtering', downstream);
   return adapted(downstream, (container, element: T) => {
-    if (immediate('A predicate', predicate(element))) accumulate(downstream, container, element);
+    return immediate('A predicate', predicate(element))
+      ? downstream.accumulator(container, element)
+      : undefined;
   });
 }
 
@@ -318,7 +320,7 @@ export function groupingBy<T, K>(classifier: Mapper<T, K>, ...rest: unknown[]): 
         group = supply(downstream);
         groups.set(key, group);
       }
-      accumulate(downstream, group, element);
+      return downstream.accumulator(group, element);
     },
     (left, right) => {
       for (const [key, group] of right) {

@@ -1,8 +1,9 @@
+import { general } from '../engine/arrays.js';
 import type { Chain } from '../engine/chain.js';
-import { ignore } from '../engine/promises.js';
-import type { Plan, Sink, Traits } from '../engine/protocol.js';
+import { ignore, immediate } from '../engine/promises.js';
+import { ALL, EMPTY, type Plan, type Pull, type Sink, type Traits } from '../engine/protocol.js';
+import { Turn } from '../engine/turn.js';
 import { StreamStateError } from '../errors.js';
-import { filter } from '../stages/stages.js';
 import {
   accumulate,
   type Collector,
@@ -73,7 +74,7 @@ function inParts<T, A, R>(collector: Collector<T, A, R>, start: () => A, parts: 
   let length = traits.exact ? Math.ceil((traits.size as number) / parts) || 1 : 1;
   let room = length;
   const joined = () => (earlier ? combine(collector, earlier.container, current) : current);
-  const add = (element: T) => {
+  const accumulator = (_none: unknown, element: T) => {
     if (room === 0) {
       earlier = { container: joined() };
       current = spare.pop() ?? fresh();
@@ -82,20 +83,47 @@ function inParts<T, A, R>(collector: Collector<T, A, R>, start: () => A, parts: 
     }
     accumulate(collector, current, element);
     room--;
-    return false;
   };
-  return { add, container: joined };
+  return { accumulator, finisher: () => collector.finisher(joined()) };
 }
 
-function inOnePart<T, A, R>(collector: Collector<T, A, R>, container: A) {
-  const add = (element: T) => {
-    accumulate(collector, container, element);
-    return false;
+/** Accumulating is a stage that hands nothing on, so that it can end its turn part way through a chunk. */
+function accumulating<T, A, R>(
+  plan: Plan<T>,
+  collector: Pick<Collector<T, A, R>, 'accumulator' | 'finisher'>,
+  container: A,
+): Job<T, R> {
+  const { chain } = plan;
+  const open = (): Pull<T> => {
+    const upstream = plan.open(Infinity);
+    let held: readonly T[] = EMPTY;
+    let next = 0;
+    return () => {
+      if (next === held.length) {
+        const chunk = upstream(ALL);
+        if (!chunk) return chunk;
+        held = general(chunk, plan.fresh);
+        next = 0;
+      }
+      const elements = held;
+      const turn = new Turn(chain);
+      let at = next;
+      for (let calls = 1; calls > 0 && at < elements.length && !chain.halted; ) {
+        calls = turn.stride();
+        for (const stop = Math.min(elements.length, at + calls); at < stop && !chain.halted; at++) {
+          immediate('An accumulator', collector.accumulator(container, elements[at] as T));
+        }
+      }
+      next = at;
+      return EMPTY;
+    };
   };
-  return { add, container: () => container };
+  return [
+    { ...plan, open },
+    { accept: ignore, result: () => collector.finisher(container) },
+  ];
 }
 
-/** Accumulating is a filter that keeps nothing, so it is paced and stopped as every callback is. */
 export function collecting<T, A, R>(collector: Collector<T, A, R>, plan: Plan<T>, parts: number): Job<T, R> {
   if (collector instanceof ListCollector) return [plan, thenSink(listSink(plan), collector.finisher)];
   const start = () => {
@@ -103,7 +131,6 @@ export function collecting<T, A, R>(collector: Collector<T, A, R>, plan: Plan<T>
     refuseOrigin(plan.chain, container);
     return container;
   };
-  const { add, container } =
-    parts > 1 ? inParts(collector, start, parts, plan.traits()) : inOnePart(collector, start());
-  return [filter(plan, add, false), { accept: ignore, result: () => collector.finisher(container()) }];
+  if (parts === 1) return accumulating(plan, collector, start());
+  return accumulating(plan, inParts(collector, start, parts, plan.traits()), undefined);
 }

@@ -1,5 +1,6 @@
 import { SLICE_MS } from '../pace.js';
 import type { Chain } from './chain.js';
+import { CHUNK } from './protocol.js';
 
 /** The most calls between two looks at the clock, which costs as much as several quick calls. */
 const LONGEST_STRIDE = 64;
@@ -11,24 +12,27 @@ const LONGEST_STRIDE = 64;
 export class Turn {
   readonly #chain: Chain;
   #stride = 0;
-  #left: number;
+  #left = 0;
   #until = 0;
 
   constructor(chain: Chain) {
     this.#chain = chain;
-    this.#left = chain.paced ? 2 : -1;
   }
 
   /** Asked before each call. The first is always allowed on an open stream. */
   over(): boolean {
-    return this.#chain.halted || (--this.#left === 0 && this.#late());
+    this.#left ||= this.stride();
+    return this.#chain.halted || this.#left-- === 0;
   }
 
-  #late(): boolean {
-    const now = performance.now();
-    if (this.#stride === 0) this.#until = now + SLICE_MS;
-    this.#stride = Math.min(LONGEST_STRIDE, this.#stride * 2 || 1);
-    this.#left = this.#stride;
-    return now >= this.#until;
+  /** For a loop that counts and watches `halted` itself: how many calls it may make before asking again. */
+  stride(): number {
+    if (!this.#chain.paced) return CHUNK;
+    const stride = this.#stride;
+    // The clock starts after the first call, so that a chunk of one element never reads it.
+    if (stride === 1) this.#until = performance.now() + SLICE_MS;
+    else if (stride > 1 && performance.now() >= this.#until) return 0;
+    this.#stride = Math.min(LONGEST_STRIDE, stride * 2 || 1);
+    return this.#stride;
   }
 }

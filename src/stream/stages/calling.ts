@@ -76,10 +76,17 @@ export class Calling<T, R> {
     const chunk: unknown[] = this.#chunk;
     let at = this.#at;
     const end = chunk.length;
-    const turn = new Turn(this.#chain);
+    const chain = this.#chain;
+    const turn = new Turn(chain);
+    let stop = at;
     let kept = 0;
     try {
-      while (at < end && kept < want && !turn.over()) {
+      while (!chain.halted) {
+        if (at === stop) {
+          // A call keeps at most one element, so no stride can overshoot what is wanted.
+          if (at < end && kept < want) stop = Math.min(end, at + Math.min(want - kept, turn.stride()));
+          if (at === stop) break;
+        }
         const element = chunk[at++] as T;
         const answer = callback(element);
         if (filters && (answer === true || answer === false)) {
