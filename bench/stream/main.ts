@@ -56,7 +56,7 @@ function overObjects() {
 async function asynchronous() {
   const input = numbers(MILLION);
   async function* oneByOne() {
-    for (const n of input) yield n;
+    for (let i = 0; i < 100_000; i++) yield input[i] as number;
   }
   const ours = (source: Iterable<number> | AsyncIterable<number>) =>
     AsyncStream.from(source).filter(isEven).map(tripled).toArray();
@@ -76,7 +76,7 @@ async function asynchronous() {
   );
   row(`${what}: Effect / roomstream`, [quick.effect, quick.ours], ['above', 1]);
 
-  what = 'Asynchronous, from an async generator';
+  what = 'Asynchronous, 100,000 from a generator';
   const generator = await race(
     {
       ours: () => ours(oneByOne()),
