@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
+import { outcomeUnknown } from '../../src/model/problem.js';
 import { Collectors } from '../../src/stream/index.js';
 import { served } from './served.js';
 
@@ -124,7 +125,7 @@ it('imports bytes, streams and generators, and nothing from a source that fails'
     for (let id = 0; id < 10_000; id++) yield { id };
     if (failure) throw failure;
   }
-  const failure = new Error('the disk is gone');
+  const failure = outcomeUnknown('The disk is gone.');
   await expect(room.import(rows(failure))).rejects.toBe(failure);
   expect(await room.import(gzipSync('id,team\na,red\n'))).toMatchObject({ count: 1 });
   expect(await room.import(Readable.from(['badge\n', 'b\n']), { idColumn: 'badge' })).toMatchObject({
