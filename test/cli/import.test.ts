@@ -44,6 +44,32 @@ test('passes its flags on', async () => {
   expect((await run(['flags', '-', ...flags.split(' ')], file)).code).toBe(1);
 });
 
+test('a refusal names a flag, and with it the warnings are printed', async () => {
+  const file = 'id,role\nh1,host\n\nname,id\nAna,u1\nAna R.,u1\nGuest,\n';
+  expect((await run(['advised'], file)).stderr).toContain('Choose one with --table 2 or --table 1.');
+  const { stdout, stderr } = await run(
+    'advised --table 2 --duplicates last --skip-empty-ids'.split(' '),
+    file,
+  );
+  expect(JSON.parse(stdout)).toMatchObject({ imported: 1, skipped: 1 });
+  expect(stderr.match(/^roomstream: warning: /gm)).toHaveLength(3);
+  expect(await contents('advised')).toEqual({ u1: { name: 'Ana R.' } });
+});
+
+test.skipIf(noTerminal)('a dry run shows on a terminal what would happen', async () => {
+  const screen = await runOnTerminal([
+    'import',
+    'dry',
+    FILE,
+    '--dry-run',
+    '--no-header',
+    '--url',
+    server.url,
+  ]);
+  expect(screen).toMatch(/idColumn: "column_1".*"id":"007".*5 would enter.*Nothing was changed/s);
+  expect(await contents('dry')).toEqual({});
+});
+
 test.each([
   [['-'], 'name\nDana\n', /Line 1: There is no "id" column.* --id-column\. Nothing was changed\./],
   [['-', '--mode', 'replace'], '', /The file has no rows/],

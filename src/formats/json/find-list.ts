@@ -21,7 +21,7 @@ const SAMPLE = 20;
 const PEOPLE =
   /(?:users|members|people|persons|participants|attendees|registrants|guests|occupants|employees|contacts|students|ids)$/i;
 /** What an API sends in place of its list, or beside it. */
-const NEVER_ROWS = /^_?(?:errors?|warnings|links)$/i;
+export const NEVER_ROWS = /^_?(?:errors?|warnings|links)$/i;
 const SNAPSHOT_FIELDS = ['room', 'revision', 'count', 'next', 'occupants'];
 
 export function isSnapshot(document: Fields): boolean {
@@ -107,7 +107,12 @@ export function chooseList(document: Fields, lists: readonly List[], idIsChosen:
     ofKinds('nothing'),
   ].find((group) => group.length > 0);
   if (!strongest) return undefined;
-  if (strongest.length > 1) throw severalLists(strongest.map(({ path }) => path));
+  if (strongest.length > 1)
+    throw severalLists(
+      [...strongest.filter(isOfPeople), ...strongest.filter((list) => !isOfPeople(list))].map(
+        ({ path }) => path,
+      ),
+    );
   const [list] = strongest as [List];
   const isPlain = list.of === 'rows' || list.path.length === 0 || PEOPLE.test(list.path.at(-1) ?? '');
   if (!isPlain && couldBeRow(document)) throw rowsOrList(document, list.path);

@@ -94,9 +94,10 @@ export class ObjectRows {
 
   #lack(row: Fields): Problem {
     const { idColumn, options } = this.#rows;
-    const skip = `To leave out such rows, use ${advice('skipEmptyIds', true)}.`;
-    const first = `${options.skipEmptyIds ? '' : `If later rows have it, use ${advice('skipEmptyIds', true)}; if not, choose a field. `}${nameTheId(scalarPaths(row))}`;
-    const way = this.idColumn === undefined ? first : skip;
-    return new Problem(400, 'no-id-column', `${idColumn.absentFrom(this.#names, 'field')} ${way}`);
+    const skip = options.skipEmptyIds
+      ? ''
+      : ` To leave out the rows that lack it, use ${advice('skipEmptyIds', true)}.`;
+    const way = `${this.idColumn === undefined ? ` ${nameTheId(scalarPaths(row))}` : ''}${skip}`;
+    return new Problem(400, 'no-id-column', `${idColumn.absentFrom(this.#names, 'field')}${way}`);
   }
 }

@@ -2,7 +2,7 @@ import { isObject } from '../../model/json.js';
 import { Problem, quote } from '../../model/problem.js';
 import type { Rows } from '../rows/rows.js';
 import { advice, listed } from '../rows/wording.js';
-import { severalLists } from './find-list.js';
+import { NEVER_ROWS, severalLists } from './find-list.js';
 import type { ListReader } from './list-reader.js';
 import { type Path, pathText } from './path.js';
 
@@ -132,7 +132,8 @@ export class Wrapper {
       const path = pathText(level.path);
       // A long document may have a second list beyond the start from which the first was chosen.
       const isRival = isObject(value) && this.#hasId(value) && !this.#weighed.has(path);
-      if (this.isGuess && isRival) throw severalLists([this.path, level.path]);
+      if (this.isGuess && isRival && !level.path.some((step) => NEVER_ROWS.test(step)))
+        throw severalLists([this.path, level.path]);
       if (this.#otherLists.size < REMEMBERED) this.#otherLists.add(path);
       return;
     }

@@ -44,14 +44,16 @@ const LIKELY_IDS = [
 
 export function likelyId(names: readonly string[]): string | undefined {
   for (const pattern of LIKELY_IDS) {
-    const name = names.find((name) => name.length <= 80 && pattern.test(name));
+    const name = names.find((name) => name.length <= 80 && !name.includes('@') && pattern.test(name));
     if (name !== undefined) return name;
   }
   return undefined;
 }
 
 export function nameTheId(candidates: readonly string[]): string {
-  const likely = likelyId(candidates);
+  const byName =
+    candidates.length > 1 ? candidates.find((name) => /^(?:\S+ )?name\b/i.test(name)) : undefined;
+  const likely = likelyId(candidates) ?? byName;
   return `Name the one that holds the id with idColumn${likely ? `, as in ${advice('idColumn', likely)}` : ''}.`;
 }
 

@@ -36,17 +36,29 @@ export function opensNextTable(context: Context, table: Table): boolean {
     const placed = apart || (!table.hasId && (table.rows === 0 || line.cells.length === 1));
     return hasId && placed && (ahead[0]?.isLone ?? !table.hasId);
   }
+  if (hasLikeId(line, table)) {
+    const worded = !(line.allKinds & ~LABEL);
+    return worded && signsOfHeader(context, table, false, false) >= ENOUGH_SIGNS + (apart ? 0 : 1);
+  }
   const agrees =
     line.count((kind, index) => table.holdsValues(index) && kind & (table.kinds[index] ?? 0)) > 0;
   const worded = !(line.allKinds & (NUMBER | TIME)) && (hasId || !(line.allKinds & FILLER));
   if (hasId && !table.hasId && (line.filled.length > table.fullest || (apart && !agrees))) return true;
   // A register's columns may be named by their dates.
-  if (!worded) return hasId && apart && !agrees && line.filled.length > 2;
+  if (!worded) return hasId && apart && !agrees && line.count((kind) => kind & (NUMBER | TIME)) >= 2;
   if (agrees || (!hasId && isTotalLabel(line.first) && line.width <= table.top.width)) return false;
   const shared = line.filled.filter((cell) => table.hasName(cell)).length;
   if (shared >= 2) return true;
   if (line.width > table.top.width && (hasId || !table.hasId)) return true;
   return signsOfHeader(context, table, hasId, shared > 0) >= ENOUGH_SIGNS;
+}
+
+/** A line with an id like the others is a row, even if its state is `ID` and its team is `team`. */
+function hasLikeId({ cells, kinds, width }: Outline, table: Table): boolean {
+  const [id = '', kind = 0] = [cells[table.key], kinds[table.key]];
+  if (!table.hasId || width > table.top.width || table.hasName(id)) return false;
+  if (kind & VALUE & ~TIME) return true;
+  return (kind & (table.kinds[table.key] ?? kind)) !== 0 && !cells.includes(table.names[table.key] ?? '');
 }
 
 /**

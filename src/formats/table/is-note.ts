@@ -8,15 +8,15 @@ import type { Table } from './table.js';
 export function isNote(context: Context, table: Table): boolean {
   const { line } = context;
   if (line.isLone && isRowCount(line.first)) return true;
-
   const fits = idKinds(context, table) & (line.kinds[table.key] ?? 0);
   // An id like the others makes a row, whatever stands beside it. A total may count its rows there.
   if (fits & VALUE && !(fits & NUMBER && line.start < table.key)) return false;
   if (isTotal(context, table, fits)) return true;
+  if (isSubheader(context, table)) return true;
   const hasIdFurtherOn = line.start < table.key && line.cells[table.key];
   if (hasIdFurtherOn && (fits || !(context.apart || table.holdsValues(table.key)))) return false;
   if (line.isLone) return table.size === 1 ? endsList(context, table) : isLoneNote(context, table, fits);
-  return isLabelledValue(context, table, fits) || isSubheader(context, table);
+  return table.hasId && isLabelledValue(context, table, fits);
 }
 
 /** An export has no notes, but someone may have added one to it: that has no `data`, or stands apart. */
@@ -37,7 +37,7 @@ function idKinds({ ahead }: Context, table: Table): number {
 }
 
 function isTotal({ line, ahead }: Context, table: Table, fits: number): boolean {
-  if (!isTotalLabel(line.first) || table.rows === 0) return false;
+  if (!isTotalLabel(line.first) || table.rows === 0 || (!table.hasId && table.size === 2)) return false;
   const isFigure = (cell: string) => /^\P{L}*\d/u.test(cell) || isTotalLabel(cell);
   if (line.allKinds & EMAIL || !line.filled.slice(1).every(isFigure)) return false;
   const next = ahead[0];
@@ -61,7 +61,7 @@ function isLoneNote(context: Context, table: Table, fits: number): boolean {
   if (isWordedAsNote(line) || (!table.names[line.start] && !table.headless)) return true;
   if (fits & WORD || kind & (EMAIL | FILLER)) return false;
   if (headsTable(context, table)) return true;
-  const short = ragged && line.cells.length === 1;
+  const short = ragged && line.cells.length === 1 && !table.hasShortRows;
   const leads = table.rows === 0 && context.ahead[0]?.isLone === false;
   const placed = apart || leads || table.hasGroups;
   if (line.start !== table.key)
@@ -69,9 +69,11 @@ function isLoneNote(context: Context, table: Table, fits: number): boolean {
   const kinds = idKinds(context, table);
   if (!kinds) return short && kind === PHRASE && context.ahead.length === 0 && table.size > 2;
   if (fits) {
-    if (table.hasLoneRows) return false;
+    if (table.hasSparseRows || (leads && table.isSparse(context.ahead[0] as Outline))) return false;
     return table.size > 2 ? placed || short : kind === PHRASE && (apart || (short && placed));
   }
+  // Where the ids are already of all sorts, one more sort is no sign.
+  if (kinds & LABEL && kinds & VALUE) return kind === PHRASE && (placed || short);
   if (kind & (PHRASE | TIME)) return placed || short || !/^\p{Ll}\S* \S+$/u.test(line.first);
   if (kind === NAME) return placed || short || !(kinds & ~(EMAIL | NUMBER));
   // `guest` among `u1` and `u2` is more likely someone's id than a heading.
@@ -107,7 +109,8 @@ function isLabelledValue(
 
 /** A second line of header, with a question or a unit for each column. */
 function isSubheader({ line, ahead }: Context, table: Table): boolean {
-  if (table.rows > 0 || table.headless || line.allKinds & ~LABEL || ahead.length < 2) return false;
+  if (table.rows > 0 || table.headless || line.isLone || line.allKinds & ~LABEL || ahead.length < 2)
+    return false;
   const heads = (index: number) =>
     ahead.slice(0, 5).every((row) => (row.kinds[index] ?? 0) & VALUE) && line.kinds[index] !== WORD;
   return heads(table.key) && line.count((_, index) => heads(index)) >= 2;

@@ -162,6 +162,6 @@ export class TableReader implements TableSink {
     if (typeof wanted !== 'number') return refusals.noTableHasId(tables, total, idColumn);
     const found = tables.find(({ number }) => number === wanted);
     if (!found) return refusals.noSuchTable(wanted, tables, total);
-    return refusals.noIdColumn(found.table.top, found.sheet, idColumn);
+    return refusals.noIdColumn(found.table.top, found.sheet, idColumn, found.table);
   }
 }

@@ -21,8 +21,10 @@ export class Table {
   rows = 0;
   /** The most cells that any of its lines has filled. */
   fullest: number;
-  /** Whether a row has had nothing but an id. */
-  hasLoneRows = false;
+  /** Whether a row has filled half of its cells or fewer. */
+  hasSparseRows = false;
+  /** Whether a row has left off its last, empty cells. */
+  hasShortRows = false;
   /** Whether a heading has stood among its rows. */
   hasGroups = false;
   /** Whether every row has followed a blank line, which then sets nothing apart. */
@@ -54,7 +56,8 @@ export class Table {
 
   learn(row: Outline): void {
     this.doubleSpaced = row.afterBlank && (this.rows === 0 || this.doubleSpaced);
-    this.hasLoneRows ||= row.isLone;
+    this.hasSparseRows ||= this.isSparse(row);
+    this.hasShortRows ||= row.cells.length < this.top.width;
     this.fullest = Math.max(this.fullest, row.filled.length);
     row.kinds.forEach((kind, index) => {
       this.kinds[index] = (this.kinds[index] ?? 0) | (kind & ~FILLER);
@@ -62,6 +65,10 @@ export class Table {
     const tells = (_: unknown, index: number) =>
       this.holdsValues(index) && (this.headless || (this.top.kinds[index] ?? 0) & LABEL);
     this.#witness = tells(0, this.key) ? this.key : this.kinds.findIndex(tells);
+  }
+
+  isSparse(line: Outline): boolean {
+    return 2 * line.filled.length <= this.size;
   }
 
   holdsValues(index: number): boolean {
