@@ -36,10 +36,7 @@ export class Columns {
   readonly #table: Table;
   readonly #rows: Rows;
   readonly #sheet: string | undefined;
-  /** Each column's name in `data`. One that the header leaves empty has none until it holds something. */
-  readonly #names: string[] = [];
-  /** For each name in use, the number that its last repeat got. */
-  readonly #taken = new Map<string, number>();
+  readonly #names: readonly string[];
   readonly #idIndex: number;
   /** The named columns, but for the id's. */
   readonly #columns: Column[] = [];
@@ -51,12 +48,9 @@ export class Columns {
     this.#table = table;
     this.#rows = rows;
     this.#sheet = sheet;
-    const header = table.names.map((name) => name.trim());
-    for (const name of header) this.#taken.set(name, 0);
-    for (const [index, name] of header.entries()) {
-      const unnamed = table.headless && table.top.cells[index] ? `column_${index + 1}` : '';
-      this.#names.push(name ? this.#distinct(name) : unnamed);
-      if (name && this.#names[index] !== name)
+    this.#names = table.columnNames.names;
+    for (const [index, name] of table.names.entries()) {
+      if (name.trim() && this.#names[index] !== name.trim())
         this.#warn(table.top.line, `A second column is named ${quote(name)}`, index);
     }
     const { idColumn } = rows;
@@ -121,16 +115,8 @@ export class Columns {
     return parseJson(cell, this.#rows.account) as JsonObject;
   }
 
-  /** A second `name` becomes `name_2`. */
-  #distinct(name: string): string {
-    let count = (this.#taken.get(name) ?? 0) + 1;
-    while (count > 1 && this.#taken.has(`${name}_${count}`)) count++;
-    this.#taken.set(name, count);
-    return count === 1 ? name : `${name}_${count}`;
-  }
-
   #addUnnamed(line: Line, index: number): void {
-    const { headless, top } = this.#table;
+    const { headless, top, columnNames } = this.#table;
     const cell = quote(line.cells[index] ?? '');
     // In text, a cell past the header is usually half of the one before it, with the rest out of place.
     if (index >= top.width && !headless && this.#sheet === undefined) {
@@ -141,9 +127,7 @@ export class Columns {
       const detail = `Cell ${index + 1} holds ${cell}, but its column has no name. Name it in the header, or remove it.`;
       throw new Problem(400, 'malformed-csv', detail);
     }
-    const name = this.#distinct(`column_${index + 1}`);
-    this.#names[index] = name;
-    this.#columns.push({ index, name, kind: 'plain' });
+    this.#columns.push({ index, name: columnNames.give(index), kind: 'plain' });
     if (!headless) this.#warn(line, `Column ${index + 1} has no name but holds ${cell}`, index);
   }
 

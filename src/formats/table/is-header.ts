@@ -70,7 +70,11 @@ function signsOfHeader(context: Context, table: Table, hasId: boolean, sharesNam
   const next = ahead[0];
   const capitalised = line.filled.every(isCapitalised);
   if (!hasId && !sharesName && !capitalised && line.filled.some(isCapitalised)) return 0;
-  const wordsForValues = line.count((kind, index) => kind & LABEL && table.holdsValues(index));
+  const isOddId = (kind: number, index: number) =>
+    index === table.key && !(kind & (table.kinds[index] ?? kind));
+  const oddWords = line.count(
+    (kind, index) => kind & LABEL && (table.holdsValues(index) || isOddId(kind, index)),
+  );
   const nextDiffers = (kinds: number) =>
     next?.count((kind, index) => kind & kinds & ~(table.kinds[index] || kind));
   const signs = [
@@ -78,8 +82,8 @@ function signsOfHeader(context: Context, table: Table, hasId: boolean, sharesNam
     hasId,
     hasId || sharesName || line.filled.some((cell) => USUAL_NAME.test(cell)),
     hasId && (table.hasId ? line.cells.includes(table.names[table.key] ?? '') : table.rows === 0),
-    wordsForValues >= 1,
-    wordsForValues >= 2,
+    oddWords >= 1,
+    oddWords >= 2,
     line.count((kind, index) => kind & LABEL && (next?.kinds[index] ?? 0) & VALUE),
     nextDiffers(capitalised ? VALUE | LABEL : VALUE),
     line.width !== table.top.width && (next?.width ?? line.width) === line.width,

@@ -69,7 +69,21 @@ function isLoneNote(context: Context, table: Table, fits: number): boolean {
   const kinds = idKinds(context, table);
   if (!kinds) return short && kind === PHRASE && context.ahead.length === 0 && table.size > 2;
   if (fits) {
-    if (table.hasSparseRows || (leads && table.isSparse(context.ahead[0] as Outline))) return false;
+    const { ahead } = context;
+    if (
+      table.hasSparseRows ||
+      ahead.some(
+        (later) =>
+          !later.isLone &&
+          table.isSparse(later) &&
+          !later.afterBlank &&
+          later.cells[table.key] &&
+          !isTotalLabel(later.first),
+      )
+    )
+      return false;
+    // A first row with only a name is a heading if there are more like it.
+    if (leads && !apart && !short && !ahead.some((later) => later.isLone)) return false;
     return table.size > 2 ? placed || short : kind === PHRASE && (apart || (short && placed));
   }
   // Where the ids are already of all sorts, one more sort is no sign.

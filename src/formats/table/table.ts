@@ -1,5 +1,6 @@
 import { fold, type IdColumn } from '../rows/id-column.js';
 import { FILLER, kindOf, LABEL, VALUE } from '../rows/text-kind.js';
+import { ColumnNames } from './column-names.js';
 import { isExportHeader } from './columns.js';
 import type { Outline } from './line.js';
 import { mayOpenNote } from './note-wording.js';
@@ -11,6 +12,7 @@ const SAMPLE_ROWS = 50;
 export class Table {
   /** The header's cells. Without a header, empty ones as many as the first row has. */
   readonly names: readonly string[];
+  readonly columnNames: ColumnNames;
   readonly hasId: boolean;
   /** The id's column, or in a table without it the first. */
   readonly key: number;
@@ -41,10 +43,12 @@ export class Table {
     idColumn: IdColumn,
   ) {
     this.names = headless ? top.cells.map(() => '') : top.cells;
-    const idIndex = this.names.findIndex((name) => idColumn.matches(name));
+    this.columnNames = new ColumnNames(this.names);
+    if (headless) for (let index = top.start; index < top.width; index++) this.columnNames.give(index);
+    const idIndex = this.columnNames.names.findIndex((name) => idColumn.matches(name));
     this.hasId = headless || idIndex >= 0;
     this.key = idIndex >= 0 ? idIndex : top.start;
-    this.exported = idIndex >= 0 && isExportHeader(this.names, idIndex);
+    this.exported = !headless && idIndex >= 0 && isExportHeader(this.names, idIndex);
     this.fullest = top.filled.length;
     this.#folded = new Set(this.names.filter(Boolean).map(fold));
   }

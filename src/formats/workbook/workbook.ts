@@ -3,7 +3,7 @@ import type { Account } from '../../budget/budget.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { Problem } from '../../model/problem.js';
 import type { Pace } from '../../stream/pace.js';
-import type { Archive } from './archive.js';
+import { type Archive, damaged } from './archive.js';
 import { formatOf, stringText } from './cell-text.js';
 import { readXml, type XmlListener } from './xml.js';
 
@@ -114,8 +114,10 @@ export class Workbook {
     return this.read(main, {
       open: (tag, attribute) => {
         if (tag === 'workbookPr') this.from1904 ||= /^(?:1|true)$/.test(attribute('date1904') ?? '');
-        const target = tag === 'sheet' ? related.get(attribute('id') ?? '') : undefined;
-        if (target?.type !== 'worksheet') return;
+        if (tag !== 'sheet') return;
+        const target = related.get(attribute('id') ?? '');
+        if (!target) throw damaged('a sheet is missing');
+        if (target.type !== 'worksheet') return;
         const hidden = (attribute('state') ?? 'visible') !== 'visible';
         this.sheets.push({
           name: this.#keep(stringText(attribute('name') ?? '')),
