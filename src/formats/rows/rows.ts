@@ -13,6 +13,7 @@ import { advice, counted } from './wording.js';
 export const READ_ONLY_FIELDS: readonly string[] = ['enteredAt', 'revision', 'present'];
 
 const PREVIEW_ROWS = 5;
+const NOT_ASCII = /[^ -~]/;
 const INVISIBLE = /[\p{Cf}\u00a0\u2000-\u200a\u2028\u2029\u202f]/u;
 
 /** Where the rows of every format end up: counted, checked and added to the batch. */
@@ -52,7 +53,7 @@ export class Rows {
     // Each CSV row repeats the column names in its data, so a small file can also grow without gzip.
     this.#dataLength += dataText.length;
     if (this.#dataLength > limits.maxImportBytes) throw limitExceeded('maxImportBytes', limits);
-    if (INVISIBLE.test(name)) this.#warnOfInvisible(name, line);
+    if (NOT_ASCII.test(name) && INVISIBLE.test(name)) this.#warnOfInvisible(name, line);
     if (this.#added <= PREVIEW_ROWS) this.#preview.push({ id: name, data: JSON.parse(dataText) });
     this.#batch.add(name, dataText, line, this.options.duplicates);
   }

@@ -36,7 +36,7 @@ export function opensNextTable(context: Context, table: Table): boolean {
     const placed = apart || (!table.hasId && (table.rows === 0 || line.cells.length === 1));
     return hasId && placed && (ahead[0]?.isLone ?? !table.hasId);
   }
-  if (hasLikeId(line, table)) {
+  if (hasLikeId(context, table)) {
     const worded = !(line.allKinds & ~LABEL);
     return worded && signsOfHeader(context, table, false, false) >= ENOUGH_SIGNS + (apart ? 0 : 1);
   }
@@ -54,11 +54,13 @@ export function opensNextTable(context: Context, table: Table): boolean {
 }
 
 /** A line with an id like the others is a row, even if its state is `ID` and its team is `team`. */
-function hasLikeId({ cells, kinds, width }: Outline, table: Table): boolean {
+function hasLikeId({ line, apart }: Context, table: Table): boolean {
+  const { cells, kinds, width } = line;
   const [id = '', kind = 0] = [cells[table.key], kinds[table.key]];
   if (!table.hasId || width > table.top.width || table.hasName(id)) return false;
   if (kind & VALUE & ~TIME) return true;
-  return (kind & (table.kinds[table.key] ?? kind)) !== 0 && !cells.includes(table.names[table.key] ?? '');
+  const movesId = cells.includes(table.names[table.key] ?? '') && (apart || USUAL_NAME.test(id));
+  return (kind & (table.kinds[table.key] ?? kind)) !== 0 && !movesId;
 }
 
 /**

@@ -98,8 +98,13 @@ export class Table {
       if (mayOpenNote(cells.find(Boolean) ?? '')) return false;
     }
     if (witness >= 0) return (kindOf(cells[witness] ?? '') & (this.kinds[witness] ?? 0)) !== 0;
-    const filled = cells.filter(Boolean);
-    if (filled.length < Math.min(this.size, 2) || !(kindOf(key) & (this.kinds[this.key] ?? 0))) return false;
-    return cells.length === this.names.length && !filled.some((cell) => this.hasName(cell));
+    if (cells.length !== this.names.length || !(kindOf(key) & (this.kinds[this.key] ?? 0))) return false;
+    let filled = 0;
+    for (const cell of cells) if (cell) filled++;
+    return (
+      filled >= Math.min(this.size, 2) &&
+      !this.hasName(key) &&
+      (this.hasId || !cells.some((cell) => this.hasName(cell)))
+    );
   }
 }
