@@ -22,7 +22,9 @@ function checkValue(value: unknown, depth: number, limits: Limits): void {
   if (typeof value === 'object') {
     if (value === null) return;
     if (depth > limits.maxDataDepth) throw limitExceeded('maxDataDepth', limits);
-    for (const member of Object.values(value)) checkValue(member, depth + 1, limits);
+    if (Array.isArray(value)) for (const member of value) checkValue(member, depth + 1, limits);
+    // `Object.values` would make an array for each row of an import.
+    else for (const key in value) checkValue((value as Record<string, unknown>)[key], depth + 1, limits);
   } else if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) {
     const detail = `A double cannot hold the number ${String(value).slice(0, 40)}. Send it as a string.`;
     throw new Problem(422, 'unsafe-number', detail);
