@@ -66,6 +66,8 @@ function isLoneNote(context: Context, table: Table, fits: number): boolean {
   const placed = apart || leads || table.hasGroups;
   if (line.start !== table.key)
     return line.start === table.top.start && (short || (placed && table.size > 2) || afterNote);
+  // A heading stands at the left edge.
+  if (line.start > table.top.start) return false;
   const kinds = idKinds(context, table);
   if (!kinds) return short && kind === PHRASE && context.ahead.length === 0 && table.size > 2;
   if (fits) {
