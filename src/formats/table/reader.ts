@@ -98,9 +98,8 @@ export class TableReader implements TableSink {
   row(line: Line, outline?: Outline): void {
     const { limits } = this.#rows;
     if (!this.#columns) {
-      if (++this.#passedOver > limits.maxImportRows)
-        throw this.#refusal() ?? limitExceeded('maxImportRows', limits);
-      return;
+      if (++this.#passedOver <= limits.maxImportRows) return;
+      throw this.#ambiguous || this.#fault ? this.#refusal() : limitExceeded('maxImportRows', limits);
     }
     try {
       this.#columns.add(line);
