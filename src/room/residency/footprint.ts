@@ -22,7 +22,8 @@ export function pagedBytes(weight: number, count: number): number {
 }
 
 export function footprintOf({ tree, leaseSets }: RoomState): number {
-  const loose = Math.min(tree.count, NODE_SIZE) * OCCUPANT_OVERHEAD;
+  // A small room has no page. Its lines are strings, and one character beyond Latin-1 doubles a string's size.
+  const loose = Math.min(tree.count, NODE_SIZE) * OCCUPANT_OVERHEAD + Math.min(tree.weight, PAGE_BYTES / 2);
   return ROOM_BYTES + pagedBytes(tree.weight, tree.count) + loose + leaseSets.weight;
 }
 
@@ -35,7 +36,7 @@ export function changeBytes({ before, after }: Change): number {
 }
 
 export function leaseSetBytes({ id, leases }: LeaseSet): number {
-  let bytes = 150 + id.length;
+  let bytes = 250 + id.length;
   for (const { name } of leases) bytes += 100 + name.length;
   return bytes;
 }
