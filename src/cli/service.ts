@@ -53,7 +53,9 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
   let app: FastifyInstance;
   try {
     app = await buildApp({ ...options, rooms, access, logger });
-    await app.listen({ host, port });
+    // After a restart every client connects at once. Past Node's queue of 511 they wait for seconds, or
+    // are reset. The kernel cuts this number to its own limit.
+    await app.listen({ host, port, backlog: 65_535 });
   } catch (error) {
     await rooms.close();
     throw explainListenError(error as NodeJS.ErrnoException, host, port);

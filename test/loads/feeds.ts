@@ -1,6 +1,6 @@
+import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
-import type { Server } from './server.js';
 import { entering, inParallel, linesOf, person, seconds, times } from './traffic.js';
 import { type Load, MiB } from './trial.js';
 
@@ -23,14 +23,22 @@ export const resumingFeeds: Load<{ heapMiB: number; crowds: number[]; behind: nu
     for (const feeds of crowds) {
       await server.stop();
       server = await trial.serve(store);
-      let whole = 0;
+      let [whole, reconnected] = [0, 0];
       const resume = async (n: number) => {
-        if (await opensWith(server, n % POSITIONS, expected[n % POSITIONS])) whole++;
+        const connect = () => server.feed(`/r/changes?after=${n % POSITIONS}`);
+        // The kernel may reset connections beyond its queue before the server has seen them.
+        const body = await connect().catch((error) => {
+          if (error.code !== 'ECONNRESET') throw error;
+          reconnected++;
+          return connect();
+        });
+        if (await opensWith(body, expected[n % POSITIONS])) whole++;
       };
       trial.note(
         `seconds for ${feeds} feeds to catch up`,
         await seconds(() => Promise.all(times(feeds, resume))),
       );
+      trial.note('connections that were reset and made again', reconnected);
       trial.exactly('feeds that got every byte', whole, feeds);
       trial.between(
         'times that the log was read',
@@ -43,8 +51,7 @@ export const resumingFeeds: Load<{ heapMiB: number; crowds: number[]; behind: nu
 };
 
 /** Keeps a checksum only: thousands of feeds at once would fill the trial's own memory. */
-async function opensWith(server: Server, after: number, expected: Buffer) {
-  const body = await server.feed(`/r/changes?after=${after}`);
+async function opensWith(body: Readable, expected: Buffer) {
   let [missing, checksum] = [expected.length, 0];
   for await (const bytes of body.iterator({ destroyOnReturn: false })) {
     checksum = crc32(bytes.subarray(0, missing), checksum);
