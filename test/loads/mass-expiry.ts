@@ -64,11 +64,12 @@ async function awaitExpiry(
   { earliest, latest, allowedSeconds },
 ) {
   const graceEnd = latest + ttl * 1000;
-  let [expired, early, slowest] = [0, 0, 0];
+  let [expired, early, slowest, cpuMsInGrace] = [0, 0, 0, 0];
   for (let n = 0; expired < rooms * PEOPLE && Date.now() < graceEnd + GIVE_UP_MS; n++) {
     slowest = Math.max(slowest, await seconds(() => server.served('PUT', `/visited${n}/occupants/dana`)));
     expired = await server.metric('expired_occupants_total');
     if (Date.now() < earliest + ttl * 1000) early = expired;
+    if (expired === 0) cpuMsInGrace = (await server.probe('read')).cpuMs;
     await sleep(100);
   }
   trial.timeAtMost(
@@ -77,8 +78,10 @@ async function awaitExpiry(
     allowedSeconds,
   );
   trial.timeAtMost('seconds of the slowest write meanwhile', slowest, 2);
+  const { cpuMs, mostAtOnce } = await server.probe('read');
+  trial.note("seconds of the server's CPU from the first expiry to the last", (cpuMs - cpuMsInGrace) / 1000);
   trial.exactly('expired before the end of grace', early, 0);
-  trial.between('most calls of the store at once', (await server.probe('read')).mostAtOnce, 1, 300);
+  trial.between('most calls of the store at once', mostAtOnce, 1, 300);
 
   let [listed, present] = [0, 0];
   for (let after = 'r'; after; ) {

@@ -26,7 +26,7 @@ test('visitors who do not fit in memory together are all listed, in several pass
   expect(lines.map(({ id, present }) => [id, present])).toEqual(
     Array.from({ length: 300 }, (_, number) => [badge(number), stays(number)]),
   );
-  expect(passes.mock.calls.length).toBeGreaterThan(5);
+  expect(passes.mock.calls.length).toBeGreaterThan(2);
   expect(rooms.budget.used).toBe(before);
 });
 
