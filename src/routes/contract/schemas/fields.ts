@@ -30,6 +30,11 @@ export const Ttl = Type.Number({
   maximum: LONGEST_TTL,
   description: 'Seconds until the lease expires unless it is renewed.',
 });
+export const Linger = Type.Number({
+  minimum: 0,
+  maximum: LONGEST_TTL,
+  description: 'Seconds that the lease may still last. It then ends with `reason: "left"`.',
+});
 export const LeaseName = text('Names the lease, one for each tab or device.');
 
 export const epoch = { epoch: Optional(text('Answer 410 unless revisions still count in this epoch.')) };
