@@ -6,7 +6,7 @@ import { arrivals, idOf, lineOf } from '../crowd.js';
 import { enterBody, type InRoom, JSON_TYPE, OCCUPANT, type OfOccupant, ROOM, serve } from './peer.js';
 
 const PAGE = 10_000;
-const PIPELINES = 4;
+const PIPELINES = 16;
 const COMMA = 44;
 
 const redis = new Redis({ host: '127.0.0.1', port: Number(process.argv[2]), enableAutoPipelining: true });

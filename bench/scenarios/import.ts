@@ -5,7 +5,7 @@ import { timeList } from '../load/list.js';
 import { steadyWrites } from '../load/steady-writes.js';
 import { Figure, interleave, p99 } from '../samples.js';
 import { type Scenario, sizeName } from '../scenario.js';
-import { startRedis } from '../servers/peer.js';
+import { Peer, startRedis } from '../servers/peer.js';
 import { fileOf, importCrowd, Roomstream, TEAMS_PATH } from '../servers/roomstream.js';
 import { resident } from '../usage.js';
 
@@ -97,12 +97,14 @@ export const importing: Scenario = {
         await peer.stop();
         await redis.stop();
       },
-      // The peer is weighed at its smallest: filled, and never listed.
+      // The peer is weighed at its smallest: Redis filled, and a Fastify process that has served nothing.
       async () => {
-        const { redis, peer } = await startRedis(lab);
+        const { redis, peer, port } = await startRedis(lab);
         await peer.fill(size);
-        await weigh(redisMemory, redis.pid, peer.pid);
         await peer.stop();
+        const fresh = await Peer.start(lab, 'redis', port);
+        await weigh(redisMemory, redis.pid, fresh.pid);
+        await fresh.stop();
         await redis.stop();
       },
     ]);

@@ -42,5 +42,5 @@ export async function startRedis(lab: Lab, { durable = false } = {}) {
   };
   const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value]);
   const redis = await lab.start(installed('redis-server', 'redis-server'), args, /Ready to accept/);
-  return { redis, peer: await Peer.start(lab, 'redis', port) };
+  return { redis, port, peer: await Peer.start(lab, 'redis', port) };
 }

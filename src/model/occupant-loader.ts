@@ -80,13 +80,16 @@ function* withStrays(
   lines: LineSorter,
   layout: PagedLayout<Entry>,
 ): Generator<Leaf<Entry>[]> {
-  for (const _ of lines.sort()) yield [];
-  yield* merge(leaves, {
-    layout,
-    lines,
-    put: (packer, index) => packer.addBytes(lines.buffer(index), lines.start(index), lines.end(index)),
-  });
-  lines.clear();
+  try {
+    for (const _ of lines.sort()) yield [];
+    yield* merge(leaves, {
+      layout,
+      lines,
+      put: (packer, index) => packer.addBytes(lines.buffer(index), lines.start(index), lines.end(index)),
+    });
+  } finally {
+    lines.clear();
+  }
 }
 
 /** Parts the lines that come after all before them from the strays. */

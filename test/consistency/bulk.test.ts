@@ -37,6 +37,14 @@ test('a long sort is done in many steps', () => {
   expect(sortedLines(sorter).every(([key], index) => key === numbered(index))).toBe(true);
 });
 
+test('clearing a large sorter frees its memory without a collection', () => {
+  const sorter = new LineSorter();
+  for (let number = 0; number < 60; number++) sorter.add(numbered(number), 'x'.repeat(100_000));
+  const last = sorter.buffer(59);
+  sorter.clear();
+  expect([sorter.count, last.buffer.byteLength]).toEqual([0, 0]);
+});
+
 test('blocks of lines in any order load as the sorted room, and are stored sorted again', async () => {
   const blocks = fc.array(fc.tuple(fc.nat(IDS.length), fc.nat(60), fc.boolean()), { maxLength: 8 });
   const property = fc.asyncProperty(fc.constantFrom(2, 4, 26), blocks, async (size, ranges) => {

@@ -1,3 +1,5 @@
+import { Scratch } from './scratch.js';
+
 const CHUNK_BYTES = 256 * 1024;
 const FIRST_CHUNK_BYTES = 2048;
 /** A record is the length of its line, its tag, the length of its key, and then the key and the line. */
@@ -18,13 +20,13 @@ export class LineSorter {
   count = 0;
   readonly #chunks: Buffer[] = [];
   #used = 0;
-  #chunkBytes = 0;
+  readonly #scratch = new Scratch();
   /** A chunk's index in the upper half, and a quarter of the offset into it in the lower. */
   #addresses = new Uint32Array(16);
 
   /** The memory that it holds, with what sorting will take. */
   get bytes(): number {
-    return this.#chunkBytes + this.#addresses.byteLength + 6 * this.count;
+    return this.#scratch.bytes + this.#addresses.byteLength + 6 * this.count;
   }
 
   /** `tag` is a whole number of the caller's that stays with the line. */
@@ -127,25 +129,21 @@ export class LineSorter {
     return this.buffer(index).readUInt32LE(offsetOf(this.#addresses[index] as number) + TAG);
   }
 
-  /**
-   * Forgets every line. Buffers that have lived this long would wait for a full collection, which an
-   * idle process may not run for minutes. Transferred to new objects, they go with the next small one.
-   */
+  /** Forgets every line. */
   clear(): void {
-    const memory = [this.#addresses, ...this.#chunks.splice(0)].map(({ buffer }) => buffer as ArrayBuffer);
-    if (this.#chunkBytes > 4 * CHUNK_BYTES) structuredClone(memory, { transfer: memory });
+    this.#scratch.free();
+    this.#chunks.length = 0;
     this.#addresses = new Uint32Array(16);
-    this.count = this.#chunkBytes = 0;
+    this.count = 0;
   }
 
   #chunkWith(space: number): Buffer {
     const last = this.#chunks.at(-1);
     if (last && this.#used + space <= Math.min(last.length, CHUNK_BYTES)) return last;
     if (this.#chunks.length === 2 ** 16) throw new RangeError('There are too many lines to sort.');
-    const size = Math.max(space, Math.min(CHUNK_BYTES, FIRST_CHUNK_BYTES + this.#chunkBytes));
-    const chunk = Buffer.allocUnsafeSlow(size);
+    const size = Math.max(space, Math.min(CHUNK_BYTES, FIRST_CHUNK_BYTES + this.#scratch.bytes));
+    const chunk = this.#scratch.take(size);
     this.#chunks.push(chunk);
-    this.#chunkBytes += size;
     this.#used = 0;
     return chunk;
   }

@@ -201,3 +201,14 @@ test('a line that is loaded keeps no more than itself alive', async () => {
   expect(heap() - before).toBeLessThan(2_000_000);
   expect(few).toHaveLength(40);
 });
+
+test('a compacted room is stored in id order, whatever the order of its arrivals', async () => {
+  await room.write([crowd(5000, { n: 1 }, 'q'), crowd(5000, { n: 1 }, 'é'), crowd(5000)]);
+  await store.trim({ ...KEEP_ALL, changes: 0 });
+  await room.write([crowd(10, null, 'q1'), crowd(500, { n: 2 }), crowd(10, {}, 'a')]);
+  await store.trim({ ...KEEP_ALL, changes: 0 });
+  await reopen();
+  await room.expectStored();
+  const ids = [...(await ModelRoom.load(store, 'hall')).entries.keys()];
+  expect(ids).toEqual(ids.toSorted());
+});

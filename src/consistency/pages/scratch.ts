@@ -1,0 +1,41 @@
+import { MessageChannel } from 'node:worker_threads';
+
+/** Above the size from which glibc always maps memory, and so always returns it. Only touched pages count. */
+const SLAB_BYTES = 33 * 1024 * 1024;
+/** Less than this is left to the collector. */
+const LITTLE = 4 * 1024 * 1024;
+
+/**
+ * Memory for the length of one large job. Ordinary buffers would outlast it until a full collection, and
+ * would then be holes in the allocator's heap, below the pages that the job made. After an import of a
+ * million that was 100 MB.
+ */
+export class Scratch {
+  bytes = 0;
+  readonly #slabs: Buffer<ArrayBuffer>[] = [];
+  #used = 0;
+
+  take(length: number): Buffer {
+    this.bytes += length;
+    if (this.bytes < LITTLE) return Buffer.allocUnsafeSlow(length);
+    let slab = this.#slabs.at(-1);
+    if (!slab || this.#used + length > slab.length) {
+      slab = Buffer.allocUnsafeSlow(Math.max(SLAB_BYTES, length));
+      this.#slabs.push(slab);
+      this.#used = 0;
+    }
+    this.#used += length;
+    return slab.subarray(this.#used - length, this.#used);
+  }
+
+  /** Nothing that was taken may be used again. */
+  free(): void {
+    this.bytes = 0;
+    if (this.#slabs.length === 0) return;
+    // Memory that is transferred in a message is freed with it, when the port closes.
+    const { port1, port2 } = new MessageChannel();
+    const memory = this.#slabs.splice(0).map(({ buffer }) => buffer);
+    port1.postMessage(undefined, memory);
+    port2.close();
+  }
+}
