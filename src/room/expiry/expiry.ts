@@ -1,5 +1,6 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import type { Work } from '../../budget/work-queue.js';
+import { Problem } from '../../model/problem.js';
 import type { Context } from '../context.js';
 import type { Grace } from './grace.js';
 import type { EarliestDeadlines } from './sweep.js';
@@ -18,6 +19,8 @@ export class Expiry {
   readonly #sweeps: Work<string>;
   readonly #preloads: Work<string>;
   readonly #deadlines: EarliestDeadlines = new WeakMap();
+  /** Rooms that found no space, perhaps for our other sweeps. Each sweep that ends gives one another try. */
+  #crowdedOut: string[] = [];
   #lastLook = 0;
   /** Every renewal that had arrived by this time has joined its room's queue. */
   #cutoff = 0;
@@ -54,6 +57,7 @@ export class Expiry {
     await turn();
     await turn();
     this.#cutoff = now;
+    if (!onlyTheTime) this.#crowdedOut = [];
     for (const name of rooms) {
       // A sweep that is to wait behind an import must not take a place from the other rooms meanwhile.
       if (residency.peek(name)?.queue?.hasLongWrite) this.#sweeps.runNow(name);
@@ -75,11 +79,14 @@ export class Expiry {
     for (let more = true; more; ) {
       const result = await writer.write(name, sweep).catch((error) => {
         this.#grace.unreachable(name);
+        if (error instanceof Problem && error.members.limit) this.#crowdedOut.push(name);
         throw error;
       });
       observer.expired?.(result.expired);
       more = result.more;
     }
+    const next = this.#crowdedOut.pop();
+    if (next !== undefined) this.#sweeps.addAgain(next);
   }
 
   async #preload(name: string): Promise<void> {
