@@ -10,10 +10,13 @@ export type {
   Change,
   ChangesLine,
   CollectReply,
+  Contact,
   Followed,
+  OccupancyStep,
   ResultLine,
   Selected,
   Summary,
+  Visit,
   Visitor,
 } from './live/types.js';
 export type { Entry, Occupant } from './model/entry.js';

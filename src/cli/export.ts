@@ -1,11 +1,7 @@
-import { randomUUID } from 'node:crypto';
-import { createWriteStream, rmSync } from 'node:fs';
-import { realpath, rename, rm, stat } from 'node:fs/promises';
-import { pipeline } from 'node:stream/promises';
-import { createGzip } from 'node:zlib';
 import { Command, Option } from 'commander';
 import { type Connection, connect, withConnection } from './connection.js';
-import { fileError, print, repeated, wholeNumber } from './shell.js';
+import { formatOfFile, writeOutput } from './output.js';
+import { repeated, wholeNumber } from './shell.js';
 
 const FORMATS = ['ndjson', 'json', 'csv'] as const;
 
@@ -36,43 +32,11 @@ export const command = withConnection(
     .addOption(new Option('--weak', 'read the weak stream, which comes only as NDJSON').conflicts('at')),
 ).action(async (room: string, flags: Flags) => {
   const { output = '-', where, sort, select, limit, at } = flags;
-  const extension = /\.(\w+)(?:\.gz)?$/.exec(output.toLowerCase())?.[1];
-  const format = flags.format ?? FORMATS.find((name) => name === extension) ?? 'ndjson';
+  const format = flags.format ?? formatOfFile(output, FORMATS);
   const consistency = flags.weak ? 'weak' : 'snapshot';
-  const client = connect(flags);
-  try {
-    const bytes = client.room(room).export({ format, consistency, where, sort, select, limit, at });
-    if (output === '-') await print(bytes);
-    else await save(bytes, output);
-  } catch (error) {
-    throw fileError('write', output === '-' ? 'standard output' : output, error);
-  } finally {
-    await client.close();
-  }
+  await using client = connect(flags);
+  await writeOutput(
+    client.room(room).export({ format, consistency, where, sort, select, limit, at }),
+    output,
+  );
 });
-
-/** Writes beside the file and then renames, so that a failure leaves what was there and never half a room. */
-async function save(bytes: AsyncIterable<Uint8Array>, file: string): Promise<void> {
-  const existing = await stat(file).catch(() => undefined);
-  const write = (path: string) => {
-    const sink = createWriteStream(path, { mode: existing?.mode });
-    return /\.gz$/i.test(file) ? pipeline(bytes, createGzip(), sink) : pipeline(bytes, sink);
-  };
-  // A device or a named pipe must be written to, not replaced.
-  if (existing && !existing.isFile()) return write(file);
-
-  const target = existing ? await realpath(file) : file;
-  const partial = `${target}.${randomUUID().slice(0, 8)}.partial`;
-  for (const signal of ['SIGINT', 'SIGTERM'] as const) {
-    process.once(signal, () => {
-      rmSync(partial, { force: true });
-      process.kill(process.pid, signal);
-    });
-  }
-  try {
-    await write(partial);
-    await rename(partial, target);
-  } finally {
-    await rm(partial, { force: true });
-  }
-}

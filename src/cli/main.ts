@@ -9,6 +9,7 @@ const COMMANDS: Record<string, [summary: string, load: () => Promise<{ command: 
   verify: ['load a server and check its guarantees', () => import('./verify.js')],
   import: ['load a CSV, JSON or NDJSON file into a room', () => import('./import.js')],
   export: ['write a snapshot as NDJSON, JSON or CSV', () => import('./export.js')],
+  visits: ['write an attendance sheet', () => import('./visits.js')],
   watch: ['show who is in a room, then each change', () => import('./watch.js')],
   token: ['print a signed token for one user', () => import('./token.js')],
   backup: ['copy a data directory to one file', () => import('./backup.js')],

@@ -168,6 +168,10 @@ export class RoomClient<Data = T.AnyData> {
 
   /** Runs one of the package's `Collectors` here, over the list as it arrives. */
   collect<Result>(
+    collector: Collector<T.Visit<Data>, unknown, Result>,
+    options: T.CollectOptions & T.Whole & { over: 'visits' },
+  ): Promise<T.CollectReply<Result>>;
+  collect<Result>(
     collector: Collector<T.Occupant<Data>, unknown, Result>,
     options?: T.CollectOptions & T.Whole,
   ): Promise<T.CollectReply<Result>>;
@@ -178,7 +182,7 @@ export class RoomClient<Data = T.AnyData> {
   /** Runs a collector on the server, as in `groupingBy(data.team,counting())`. */
   collect<Result = unknown>(collector: string, options?: T.CollectOptions): Promise<T.CollectReply<Result>>;
   async collect<Result>(
-    collector: string | Collector<T.Occupant<Data>, unknown, Result>,
+    collector: string | Collector<never, unknown, Result>,
     options: T.CollectOptions = {},
   ): Promise<T.CollectReply<Result>> {
     if (typeof collector === 'string') {
@@ -197,6 +201,36 @@ export class RoomClient<Data = T.AnyData> {
   /** Everyone who was in the room at any point of a range. */
   visitors(options: T.VisitorsOptions = {}): AsyncStream<T.Visitor<Data>> {
     return list(this.#transport, `${this.#path}/visitors`, options);
+  }
+
+  /** Each stay of each person, in the order of their ends. */
+  visits(options?: T.VisitsOptions & T.Whole): AsyncStream<T.Visit<Data>>;
+  visits(options: T.VisitsOptions): AsyncStream<Partial<T.Visit<Partial<Data>>>>;
+  visits(options: T.VisitsOptions = {}): AsyncStream<Partial<T.Visit<Partial<Data>>>> {
+    return list(this.#transport, `${this.#path}/visits`, options);
+  }
+
+  /** The visits as the bytes of a file, CSV by default. */
+  exportVisits({
+    format = 'csv',
+    ...options
+  }: T.ExportVisitsOptions = {}): AsyncIterableIterator<Uint8Array> {
+    return interruptible<Uint8Array>(options.signal, (signal) =>
+      listBytes(this.#transport, `${this.#path}/visits`, format, { ...options, signal }),
+    );
+  }
+
+  /** Everyone who was in the room with this person, and for how long. */
+  contacts(id: string, options?: T.ContactsOptions & T.Whole): AsyncStream<T.Contact>;
+  contacts(id: string, options: T.ContactsOptions): AsyncStream<Partial<T.Contact>>;
+  contacts(id: string, options: T.ContactsOptions = {}): AsyncStream<Partial<T.Contact>> {
+    const asked = { ...options, id };
+    return list(this.#transport, `${this.#path}/contacts`, asked);
+  }
+
+  /** The head count in each `step` of that many seconds. */
+  occupancy(options: T.OccupancyOptions): AsyncStream<T.OccupancyStep> {
+    return list(this.#transport, `${this.#path}/occupancy`, options);
   }
 
   /** Whether, and when, these people were all in the room at once. */

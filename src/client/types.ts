@@ -7,6 +7,7 @@ import type {
   AnyData,
   ChangesLine,
   InEpoch,
+  Moment,
   Named,
   Occupant,
   OccupantReply,
@@ -21,9 +22,12 @@ export type {
   Change,
   ChangesLine,
   CollectReply,
+  Contact,
   Followed,
   InEpoch,
+  Moment,
   Named,
+  OccupancyStep,
   Occupant,
   OccupantReply,
   Patch,
@@ -31,6 +35,7 @@ export type {
   Selected,
   Selecting,
   Summary,
+  Visit,
   Visitor,
   Whole,
   WriteReply,
@@ -78,9 +83,6 @@ export interface CallOptions {
   onHead?: (head: Head) => void;
 }
 
-/** A revision, or a time as a `Date` or in ISO 8601. */
-export type Moment = number | string | Date;
-
 interface Conveniences {
   where: string | readonly string[];
   sort: string | readonly string[];
@@ -125,6 +127,10 @@ export type LiveCollectOptions = Omit<
   'collector' | 'follow' | 'consistency' | 'wait' | 'at'
 >;
 export type VisitorsOptions = Options<Static<typeof Schema.VisitorsQuery>> & ListOptions;
+export type VisitsOptions = Options<Static<typeof Schema.VisitsQuery>> & ListOptions;
+export type ExportVisitsOptions = Options<Static<typeof Schema.VisitsQuery>> & { format?: 'csv' | 'ndjson' };
+export type ContactsOptions = Omit<Options<Static<typeof Schema.ContactsQuery>>, 'id'> & ListOptions;
+export type OccupancyOptions = Options<Static<typeof Schema.OccupancyQuery>> & ListOptions;
 export type TogetherOptions = Omit<Options<Static<typeof Schema.TogetherQuery>>, 'id'>;
 export type FeedOptions = Omit<Options<Static<typeof Schema.ChangesQuery>>, 'select'>;
 export type RoomsOptions = Options<Static<typeof Schema.RoomsQuery>>;

@@ -6,10 +6,12 @@ interface Reading {
   readonly consistency?: 'snapshot' | 'weak' | undefined;
   readonly wait?: boolean | undefined;
   readonly at?: unknown;
+  readonly over?: 'occupants' | 'visits' | undefined;
 }
 
 interface Lists {
   stream(options: object): AsyncStream<unknown>;
+  visits(options: object): AsyncStream<unknown>;
   snapshotStream(options: object): AsyncStream<unknown>;
 }
 
@@ -18,7 +20,7 @@ export async function collectHere<Result>(
   door: Door,
   room: Lists,
   typed: Collector<never, unknown, Result>,
-  { consistency = 'snapshot', wait, at, ...criteria }: Reading,
+  { consistency = 'snapshot', wait, at, over, ...criteria }: Reading,
 ): Promise<Omit<CollectReply<Result>, 'epoch'>> {
   // The room's own signatures have matched it to the elements.
   const collector = typed as Collector<unknown, unknown, Result>;
@@ -29,6 +31,13 @@ export async function collectHere<Result>(
       seen = summary;
     },
   };
+  if (over === 'visits') {
+    if (consistency !== 'snapshot' || (wait ?? at) !== undefined)
+      throw door.failure('invalid-request', 'Visits take from and to, but no consistency, wait or at.');
+    const result = await room.visits(asked).collect(collector);
+    const { fromRevision, toRevision } = seen;
+    return { consistency, revision: toRevision, fromRevision, toRevision, result };
+  }
   if (consistency === 'snapshot') {
     const result = await room.snapshotStream({ ...asked, wait, at }).collect(collector);
     return { consistency, revision: seen.toRevision, result };

@@ -1,10 +1,12 @@
 import { backoff } from './backoff.js';
 import type { Door, Failure } from './door.js';
 import { pause } from './signals.js';
-import type { Change, ChangesLine, ResultLine } from './types.js';
+import type { Change, ChangesLine, Moment, ResultLine } from './types.js';
 
 interface Position {
   after?: number | undefined;
+  /** Counts only until `after` is known. */
+  from?: Moment | undefined;
   epoch?: string | undefined;
 }
 
@@ -40,7 +42,7 @@ export function resumingFeed<Data, Thrown extends Failure>(
   options: Resuming<Thrown>,
   connect: (position: Position, opened: Opened) => AsyncIterable<readonly ChangesLine<Data>[]>,
 ): AsyncGenerator<readonly ChangesLine<Data>[], void> {
-  const place = new Place<Data>(options.after, options.epoch);
+  const place = new Place<Data>(options.after, options.epoch, options.from);
   return reconnecting(door, options, place, (opened) => connect(place.resume(), opened));
 }
 
@@ -106,12 +108,15 @@ class Place<Data> {
   synced = false;
   /** Undefined until an opening list is complete. */
   #after: number | undefined;
+  #from: Moment | undefined;
   #partial: Change<Data>[] = [];
 
   constructor(
     after: number | undefined,
     public epoch: string | undefined,
+    from: Moment | undefined,
   ) {
+    this.#from = from;
     this.#after = after;
   }
 
@@ -119,11 +124,12 @@ class Place<Data> {
   resume(): Position {
     this.synced = false;
     this.#partial = [];
-    return { after: this.#after, epoch: this.epoch };
+    return { after: this.#after, from: this.#from, epoch: this.epoch };
   }
 
   forget(): void {
     this.#after = undefined;
+    this.#from = undefined;
     this.epoch = undefined;
   }
 
@@ -143,6 +149,7 @@ class Place<Data> {
           this.#after = line.revision;
           break;
         case 'reset':
+          this.#from = undefined;
           this.#after = undefined;
           this.#partial = [];
           this.synced = false;

@@ -77,3 +77,38 @@ export type ChangesLine<Data = AnyData, Shown = Occupant<Data>> =
 /** A line of `results()`. */
 export type ResultLine<Result = unknown> =
   { type: 'result'; revision: number; result: Result } | { type: 'heartbeat'; revision: number };
+
+/** A revision, or a time as a `Date` or in ISO 8601. */
+export type Moment = number | string | Date;
+
+/** One unbroken stay, cut to the range that was asked for. */
+export interface Visit<Data = AnyData> {
+  id: string;
+  /** As last seen in it. */
+  data: Data;
+  from: string;
+  /** Null if it was still going on at the end of the range, and then so is `reason`. */
+  to: string | null;
+  seconds: number;
+  fromRevision: number;
+  toRevision: number;
+  reason: 'left' | 'expired' | 'moved' | null;
+}
+
+export interface Contact {
+  id: string;
+  seconds: number;
+  first: string;
+  last: string;
+}
+
+export interface OccupancyStep {
+  from: string;
+  to: string;
+  min: number;
+  max: number;
+  /** Weighted by time. */
+  average: number;
+  entered: number;
+  left: number;
+}

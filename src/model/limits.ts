@@ -19,6 +19,7 @@ export const LIMITS = {
   maxGroups: [100_000, 422, 'groups that one collect makes'],
   maxCollectBytes: [256 * MiB, 422, 'bytes that one collect keeps, as estimated'],
   maxLiveResultLength: [1 * MiB, 422, 'characters of the result of a live collect'],
+  maxSteps: [100_000, 422, 'steps of one occupancy'],
   maxStreams: [2000, 429, 'lists being sent at a time'],
   maxFeeds: [10_000, 429, 'open feeds, of changes or of results'],
   maxLiveQueries: [256, 429, 'different filters and live collects that follow one room'],

@@ -137,14 +137,14 @@ export class Room<Data = JsonObject> {
   }
 
   /** A view of the room: a snapshot, the past, or with `consistency: 'weak'` the room as it goes on. */
-  async read(options: T.CollectOptions = {}): Promise<View> {
+  async read(options: T.ViewOptions = {}): Promise<View> {
     this.#door.admit('read', options);
     using _place = options.at === undefined ? undefined : this.#context.admission.take('maxPastReads');
     return await View.open(this.#context, this.name, withCriteria(options));
   }
 
   /** A view of a stretch of the room's history. */
-  async readHistory(span: T.TogetherOptions = {}): Promise<HistoryView> {
+  async readHistory(span: T.HistoryOptions = {}): Promise<HistoryView> {
     this.#door.admit('readHistory', span);
     return HistoryView.open(this.#context, this.name, span);
   }

@@ -119,6 +119,7 @@ describe('what one request may bring', () => {
     ['maxLeases', 'by one', 'PUT', 'occupants/u0', { lease: 'one more' }],
     ['maxExpressionLength', 'in a where', 'GET', `stream?where=id:eq:${'x'.repeat(2000)}`],
     ['maxExpressionDepth', 'in a collector', 'GET', `collect?collector=${collector}`],
+    ['maxSteps', 'of a second since 2000', 'GET', 'occupancy?step=1&from=2000-01-01'],
     ['maxGroups', 'by id', 'GET', 'collect?collector=groupingBy(id,counting())'],
     ['maxCollectBytes', 'of joined text', 'GET', 'collect?collector=mapping(data.note,joining())'],
   ]) {

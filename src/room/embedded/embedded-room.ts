@@ -8,18 +8,21 @@ import { type Reconnecting, type Resuming, resumingFeed, resumingResults } from 
 import type {
   ChangesLine,
   CollectReply,
+  Contact,
   Followed,
   InEpoch,
   Named,
+  OccupancyStep,
   ResultLine,
   Selected,
+  Visit,
   Visitor,
   Whole,
 } from '../../live/types.js';
 import type { Entry, Occupant } from '../../model/entry.js';
 import type { JsonObject } from '../../model/json.js';
 import type { LeaseInfo } from '../../model/leases.js';
-import type { Problem } from '../../model/problem.js';
+import { invalid, type Problem } from '../../model/problem.js';
 import type { AsyncStream, Collector } from '../../stream/index.js';
 import type { Context } from '../context.js';
 import { feedLines } from '../feed/lines.js';
@@ -28,6 +31,7 @@ import { View } from '../read/view.js';
 import { AS_IT_STANDS, Room } from '../room.js';
 import type { OperationResult, WriteResult } from '../write/write.js';
 import type { EmbeddedDoor } from './door.js';
+import { collectVisits, historyList, visitsQueryOf } from './history.js';
 import { bytesOf } from './importing.js';
 import { lazyList, shapeOf, watched, watchedChunks } from './lists.js';
 import { checkIds, listOf, withCriteria } from './options.js';
@@ -167,6 +171,10 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
 
   /** Runs one of the package's `Collectors`. */
   collect<Result>(
+    collector: Collector<Visit<Data>, unknown, Result>,
+    options: T.CollectOptions & Whole & { readonly over: 'visits' },
+  ): Promise<CollectReply<Result>>;
+  collect<Result>(
     collector: Collector<Occupant<Data>, unknown, Result>,
     options?: T.CollectOptions & Whole,
   ): Promise<CollectReply<Result>>;
@@ -177,13 +185,16 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
   /** Runs a collector that is given as text, as in `groupingBy(data.team,counting())`. The result is JSON. */
   collect<Result = unknown>(collector: string, options?: T.CollectOptions): Promise<CollectReply<Result>>;
   async collect<Result>(
-    collector: string | Collector<Occupant<Data>, unknown, Result>,
-    options: T.CollectOptions = {},
+    collector: string | Collector<never, unknown, Result>,
+    { over = 'occupants', ...options }: T.CollectOptions = {},
   ): Promise<CollectReply<Result>> {
-    this.#door.admit('collect', options);
+    if (over !== 'occupants' && over !== 'visits')
+      throw invalid('The option over must be occupants or visits.');
+    this.#door.admit(over === 'visits' ? 'collectVisits' : 'collect', options);
     const { epoch } = this.#door;
     if (typeof collector !== 'string')
-      return { ...(await collectHere(this.#door, this, collector, options)), epoch };
+      return { ...(await collectHere(this.#door, this, collector, { ...options, over })), epoch };
+    if (over === 'visits') return collectVisits(this.#door, this, collector, options);
     using view = await this.read(options);
     const pieces = await watched(this.#door, view, options.signal, view.collector(collector));
     const { consistency, revision, fromRevision, toRevision } = view;
@@ -198,13 +209,39 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     return lines.map(({ line }) => JSON.parse(line));
   }
 
+  /** Each stay of each person, in the order of their ends. */
+  visits(options?: T.VisitsOptions & Whole): AsyncStream<Visit<Data>>;
+  visits(options: T.VisitsOptions): AsyncStream<Partial<Visit<Partial<Data>>>>;
+  visits(options: T.VisitsOptions = {}): AsyncStream<Partial<Visit<Partial<Data>>>> {
+    return historyList(this.#door, this, 'visits', options, (history) =>
+      history.visits(visitsQueryOf(options)),
+    );
+  }
+
+  /** Everyone who was in the room with this person, and for how long. */
+  contacts(id: string, options?: T.ContactsOptions & Whole): AsyncStream<Contact>;
+  contacts(id: string, options: T.ContactsOptions): AsyncStream<Partial<Contact>>;
+  contacts(id: string, options: T.ContactsOptions = {}): AsyncStream<Partial<Contact>> {
+    return historyList(this.#door, this, 'contacts', options, (history) =>
+      history.contacts(id, { ...withCriteria(options), same: options.same }),
+    );
+  }
+
+  /** The head count in each `step` of that many seconds. */
+  occupancy(options: T.OccupancyOptions): AsyncStream<OccupancyStep> {
+    return historyList(this.#door, this, 'occupancy', options, (history) =>
+      history.occupancy({ ...options, where: listOf(options.where) }),
+    );
+  }
+
   /** Whether, and when, these people were all in the room at once. */
   async together(ids: readonly string[], options: T.TogetherOptions = {}): Promise<T.TogetherResult> {
     this.#door.admit('together', options);
     checkIds(ids);
-    using history = await this.readHistory(options);
+    const { same, ...span } = options;
+    using history = await this.readHistory(span);
     const intervals = await watched(this.#door, history, options.signal, () =>
-      history.together([ids].flat()),
+      history.together([ids].flat(), { same }),
     );
     return { together: intervals.length > 0, intervals, epoch: this.#door.epoch };
   }

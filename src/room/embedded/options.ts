@@ -67,7 +67,9 @@ const criteria: Kinds<T.CriteriaOptions> = {
 const version = { ...criteria, wait: FLAG, at: LATER, ...call };
 const snapshot: Kinds<T.SnapshotOptions> = { ...version, matched: FLAG };
 const listed: Kinds<T.ListOptions> = { onSummary: FUNCTION };
-const together: Kinds<T.TogetherOptions> = { from: LATER, to: LATER, ...call };
+const span: Kinds<T.HistoryOptions> = { from: LATER, to: LATER, ...call };
+const { after: _, ...shaping } = criteria;
+const ofVisits = { id: IDS, by: TEXT };
 const live: Kinds<T.LiveOptions & T.Selecting> = {
   id: IDS,
   where: TEXTS,
@@ -77,7 +79,7 @@ const live: Kinds<T.LiveOptions & T.Selecting> = {
 };
 const liveCollect: Kinds<T.LiveCollectOptions> = { ...criteria, every: SECONDS, retries: COUNT, ...call };
 
-const reading: Kinds<T.CollectOptions> = {
+const reading: Kinds<T.ViewOptions> = {
   consistency: oneOf('snapshot', 'weak'),
   pastSeconds: SECONDS,
   ...version,
@@ -102,9 +104,10 @@ const CALLS = {
   apply: update,
   importFile: { contentType: TEXT, contentEncoding: TEXT, ...importing } satisfies Kinds<T.ImportFileOptions>,
   read: reading,
-  readHistory: together,
+  readHistory: span,
   follow: {
     after: WHOLE,
+    from: LATER,
     follow: FLAG,
     id: IDS,
     where: TEXTS,
@@ -140,10 +143,21 @@ const CALLS = {
   snapshotStream: { ...version, ...listed },
   nextPage: call,
   collect: reading,
-  visitors: { ...together, ...listed } satisfies Kinds<T.VisitorsOptions>,
-  together,
+  collectVisits: { ...span, ...ofVisits, ...shaping },
+  visitors: { ...span, ...listed } satisfies Kinds<T.VisitorsOptions>,
+  visits: { ...span, ...ofVisits, ...shaping, ...listed } satisfies Kinds<T.VisitsOptions>,
+  contacts: { ...span, same: TEXT, ...shaping, ...listed } satisfies Kinds<T.ContactsOptions>,
+  occupancy: {
+    ...span,
+    step: SECONDS,
+    timeZone: TEXT,
+    where: TEXTS,
+    ...listed,
+  } satisfies Kinds<T.OccupancyOptions>,
+  together: { ...span, same: TEXT } satisfies Kinds<T.TogetherOptions>,
   changes: {
     after: WHOLE,
+    from: LATER,
     epoch: TEXT,
     follow: FLAG,
     previous: FLAG,

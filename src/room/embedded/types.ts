@@ -11,7 +11,7 @@ import type { Problem } from '../../model/problem.js';
 import type { CriteriaQuery } from '../../query/criteria.js';
 import type { FeedOptions } from '../feed/feed.js';
 import type { ResultFeedOptions } from '../feed/results/result-feed.js';
-import type { Span } from '../history/history-view.js';
+import type { ContactsQuery, OccupancyQuery, Span, VisitsQuery } from '../history/history-view.js';
 import type { Interval } from '../history/together.js';
 import type { ReadOptions } from '../read/view.js';
 import type { Conditions, OccupantConditions } from '../write/conditions.js';
@@ -75,9 +75,19 @@ export type SnapshotOptions = VersionOptions & {
   /** Also count those who meet `where`. */
   readonly matched?: boolean | undefined;
 };
-export type CollectOptions = VersionOptions & Omit<ReadOptions, keyof VersionOptions>;
-export type TogetherOptions = CallOptions & Span;
-export type VisitorsOptions = TogetherOptions & ListOptions;
+export type ViewOptions = VersionOptions & Omit<ReadOptions, keyof VersionOptions>;
+export type CollectOptions = ViewOptions &
+  Span &
+  OfVisits & { readonly over?: 'occupants' | 'visits' | undefined };
+export type HistoryOptions = CallOptions & Span;
+export type TogetherOptions = HistoryOptions & Pick<ContactsQuery, 'same'>;
+export type VisitorsOptions = HistoryOptions & ListOptions;
+type OfVisits = Pick<VisitsQuery, 'by'> & { readonly id?: Texts | undefined };
+export type VisitsOptions = VisitorsOptions & Omit<CriteriaOptions, 'after'> & OfVisits;
+export type ContactsOptions = VisitorsOptions & Omit<CriteriaOptions, 'after'> & Pick<ContactsQuery, 'same'>;
+export type OccupancyOptions = VisitorsOptions &
+  Omit<OccupancyQuery, 'where'> &
+  Pick<CriteriaOptions, 'where'>;
 
 export type FollowOptions = Pick<CallOptions, 'epoch'> &
   Omit<FeedOptions, 'where' | 'select'> &

@@ -1,11 +1,11 @@
 import { Resources } from '../../budget/resources.js';
 import type { Tree } from '../../consistency/tree/tree.js';
 import type { Entry } from '../../model/entry.js';
-import { checkRevisionNumber } from '../../model/moment.js';
+import { checkMoment, checkRevisionNumber, type Moment } from '../../model/moment.js';
 import { futureRevision, Problem } from '../../model/problem.js';
 import { AsyncStream } from '../../stream/index.js';
 import type { Context } from '../context.js';
-import { checkKept, checkRecent } from '../history/log.js';
+import { checkKept, checkRecent, revisionOf } from '../history/log.js';
 import { holdFresh, holdPresent, holdVersion } from '../read/versions.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import type { FeedEvent } from './events.js';
@@ -19,6 +19,8 @@ import { stopping } from './turns.js';
 export interface FeedOptions extends FilterOptions {
   /** Without it, the feed opens with the room as it is. */
   readonly after?: number | undefined;
+  /** Stands for `after`, if that is not given: the revision in force at this moment. */
+  readonly from?: Moment | string | undefined;
   /** False ends the feed once it has caught up. */
   readonly follow?: boolean | undefined;
   readonly heartbeatSeconds?: number | undefined;
@@ -52,19 +54,21 @@ export class Feed implements Consumer, Disposable {
   static open(context: Context, name: string, options: FeedOptions): Promise<Feed> {
     return Resources.build(async (resources) => {
       const asked = Filter.parse(options, context.limits);
-      const { after } = options;
+      const from = checkMoment('from', options.from);
+      let { after } = options;
       if (after !== undefined) checkRevisionNumber('after', after);
       admitFeed(context, resources);
       const filter =
         asked && context.feeds.queries.use(name, asked.key, resources, () => asked, asked.queries);
       const room = await holdFresh(context, name, resources);
       const { revision } = room.state;
+      if (from !== undefined) after ??= await revisionOf(context.store, name, revision, from);
       if (after !== undefined && after > revision) throw futureRevision(after, revision);
       if (after !== undefined && after < revision) {
         if (options.pastSeconds) await checkRecent(context.store, name, after, options.pastSeconds);
         await checkKept(context.store, name, after);
       }
-      return new Feed(context, room, resources, filter && new Narrowing(filter), options);
+      return new Feed(context, room, resources, filter && new Narrowing(filter), { ...options, after });
     });
   }
 

@@ -1,10 +1,5 @@
-import type { Account } from '../../budget/budget.js';
-import type { Versioned } from '../../consistency/weak-cursor.js';
-import type { Entry } from '../../model/entry.js';
 import { isoTime } from '../../model/iso-time.js';
-import { sortKey } from '../../model/names.js';
-import { type Store, subjectOf } from '../store.js';
-import { eachChange, type Range, timeOf } from './log.js';
+import { type Evidence, type Question, replayAll } from './stays.js';
 
 export interface Interval {
   readonly fromRevision: number;
@@ -13,44 +8,55 @@ export interface Interval {
   readonly to: string | null;
 }
 
-/** A step, and the half of an interval that it may become. */
-const STEP_BYTES = 250;
+/** Someone comes to a place or goes from it. */
+interface Move {
+  readonly revision: number;
+  readonly at: number;
+  readonly place: string;
+  readonly growth: 1 | -1;
+}
 
-/** The stretches of the range in which all of `ids` were present, judged only at whole revisions. */
+/** A move, and the half of an interval that it may become. */
+const MOVE_BYTES = 250;
+
+/** The stretches of the range in which all of `ids` were in one place, judged only at whole revisions. */
 export async function together(
-  store: Store,
-  room: string,
-  present: Versioned<Entry>,
+  evidence: Evidence,
   ids: ReadonlySet<string>,
-  range: Range,
-  account: Account,
+  placeOf: Question['placeOf'],
 ): Promise<Interval[]> {
-  const atStart = new Map<string, boolean>();
-  const steps: { revision: number; at: number; growth: number }[] = [];
-  await eachChange(store, room, { from: range.from, to: present.revision }, (change) => {
-    const { revision, at, before, after } = change;
-    const { id } = subjectOf(change);
-    if (!ids.has(id)) return;
-    if (!atStart.has(id)) atStart.set(id, before !== undefined);
-    if (revision > range.to || (before && after)) return;
-    if (steps.at(-1)?.revision !== revision) {
-      account.grow(STEP_BYTES);
-      steps.push({ revision, at, growth: 0 });
-    }
-    (steps.at(-1) as (typeof steps)[number]).growth += after ? 1 : -1;
+  const { period, account } = evidence;
+  const [atStart, later]: [Move[], Move[]] = [[], []];
+  const note = (moves: Move[], move: Move) => {
+    account.grow(MOVE_BYTES);
+    moves.push(move);
+  };
+  await replayAll(evidence, {
+    ids,
+    placeOf,
+    arrived: ({ fromRevision, from, place }) =>
+      note(later, { revision: fromRevision, at: from, place, growth: 1 }),
+    stayed({ fromRevision, from, toRevision, to, place, reason }) {
+      if (fromRevision === period.from) note(atStart, { revision: fromRevision, at: from, place, growth: 1 });
+      if (reason) note(later, { revision: toRevision + 1, at: to, place, growth: -1 });
+    },
   });
 
-  let count = [...ids].filter((id) => atStart.get(id) ?? present.tree.get(sortKey(id))).length;
-  let start =
-    count === ids.size ? { revision: range.from, at: await timeOf(store, room, range.from) } : undefined;
+  const moves = atStart.concat(later);
+  const counts = new Map<string, number>();
   const intervals: Interval[] = [];
+  let start: Move | undefined;
   const close = (toRevision: number, to: string | null) =>
     start && intervals.push({ fromRevision: start.revision, toRevision, from: isoTime(start.at), to });
-  for (const step of steps) {
-    count += step.growth;
-    if (count < ids.size) close(step.revision - 1, isoTime(step.at));
-    start = count === ids.size ? step : undefined;
+  for (const [index, move] of moves.entries()) {
+    const count = (counts.get(move.place) ?? 0) + move.growth;
+    if (count) counts.set(move.place, count);
+    else counts.delete(move.place);
+    if (moves[index + 1]?.revision === move.revision) continue;
+    const all = counts.size === 1 && counts.values().next().value === ids.size;
+    if (!all) close(move.revision - 1, isoTime(move.at));
+    start = all ? (start ?? move) : undefined;
   }
-  close(range.to, null);
+  close(period.to, null);
   return intervals;
 }

@@ -2,14 +2,10 @@ import type { Account, Budget } from '../../budget/budget.js';
 import { Draft } from '../../consistency/tree/draft.js';
 import { Tree } from '../../consistency/tree/tree.js';
 import type { Entry } from '../../model/entry.js';
+import type { Line } from '../../query/roots.js';
 import type { Foundation } from '../context.js';
 import { entryBytes } from '../residency/footprint.js';
 import { eachChange, type Range } from './log.js';
-
-/** An occupant's line as last seen in the range, with `present` added: whether it was there at the end. */
-export interface VisitorLine {
-  readonly line: string;
-}
 
 /** The part of the budget that a pass over the log may always fill with those who left. */
 const LEAST_SHARE = 1 / 6;
@@ -22,7 +18,7 @@ interface Leavers {
 }
 
 /**
- * Everyone who was there at the end of the range or left during it, in id order. Far more people can
+ * Everyone who was there at the end of the range or left during it, as last seen and in id order. Far more people can
  * have left than fit in memory, so a pass keeps the lowest ids that fit, and the next goes on from there.
  */
 export async function* visitorChunks(
@@ -31,7 +27,7 @@ export async function* visitorChunks(
   range: Range,
   atEnd: Tree<Entry>,
   account: Account,
-): AsyncGenerator<VisitorLine[]> {
+): AsyncGenerator<Line[]> {
   const stayers = entriesOf(atEnd);
   let stayer = stayers.next().value;
   let afterKey: string | undefined;
@@ -39,7 +35,7 @@ export async function* visitorChunks(
     const { tree, lastKey } = await findLeavers(foundation, room, range, atEnd, afterKey, account);
     const leavers = entriesOf(tree);
     let leaver = leavers.next().value;
-    let [chunk, length]: [VisitorLine[], number] = [[], 0];
+    let [chunk, length]: [Line[], number] = [[], 0];
     while (leaver || (stayer && lastKey === undefined)) {
       const present = stayer !== undefined && (!leaver || stayer.key < leaver.key);
       const { line } = (present ? stayer : leaver) as Entry;

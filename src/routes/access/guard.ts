@@ -74,12 +74,16 @@ function admitRequest(
   }
 }
 
-function checkAction({ action, ids, places }: Needs, request: FastifyRequest, reply: FastifyReply) {
+function checkAction({ action, stricter, ids, places }: Needs, request: FastifyRequest, reply: FastifyReply) {
   const caller = callerOf(request);
   const validated = request as unknown as Validated;
   const inOneRoom = action !== 'rooms' && action !== 'service' && action !== 'public';
   const permitted = inOneRoom
-    ? caller.permit({ action, room: validated.params.room, ids: ids?.(validated) })
+    ? caller.permit({
+        action: stricter?.(validated) ?? action,
+        room: validated.params.room,
+        ids: ids?.(validated),
+      })
     : undefined;
   if (!places || !caller.grant.user) return permitted;
   return Promise.resolve(permitted).then(() => hold(reply, caller, places(validated)));

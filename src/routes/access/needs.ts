@@ -15,6 +15,8 @@ export interface Needs {
    * that it touches, `service` takes a service token, and `public` none.
    */
   readonly action: Right | 'rooms' | 'service' | 'public';
+  /** The right that some requests need instead. */
+  readonly stricter?: (request: Validated) => Right | undefined;
   /** The people whom a request concerns, unless that is the whole room. */
   readonly ids?: (request: Validated) => readonly string[] | undefined;
   /** What it counts as in a user's quota until its reply has ended. */
@@ -43,6 +45,7 @@ export const READ_OCCUPANT: Needs = { action: 'read', ids: theOccupant };
 export const READ_LIST: Needs = { action: 'read', places: asList };
 export const READ_RESULT: Needs = {
   action: 'read',
+  stricter: ({ query }) => (query.over === 'visits' ? 'history' : undefined),
   places: ({ query }) => (query.follow ? ['feed'] : ['list', 'query']),
   tokenInQuery: true,
 };
@@ -57,6 +60,7 @@ export const READ_HISTORY: Needs = {
   ids: ({ query }) => query.id,
   places: () => ['query'],
 };
+export const READ_ALL_HISTORY: Needs = { action: 'history', places: () => ['query'] };
 export const LIST_ROOMS: Needs = { action: 'rooms', places: () => ['list'] };
 export const WRITE_OCCUPANT: Needs = { action: 'join', ids: theOccupant };
 export const WRITE_BATCH: Needs = {

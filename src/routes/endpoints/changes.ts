@@ -13,6 +13,8 @@ import { send } from '../reply/send.js';
 import { formatAsked } from '../request/negotiation.js';
 import { type App, ROOM, type Service } from '../service.js';
 
+type Start = { readonly epoch?: string; readonly after?: number; readonly from?: string };
+
 const UNUSABLE_POSITION = ['history-compacted', 'future-revision'];
 
 export function changesRoute(app: App, service: Service): void {
@@ -45,12 +47,17 @@ export function changesRoute(app: App, service: Service): void {
       const pastSeconds = callerOf(request).pastSecondsIn(room.name);
       const options = { follow, id, where, select, previous, heartbeatSeconds, pastSeconds };
       if (formatAsked(request, ['ndjson', 'sse']) === 'ndjson') {
-        using feed = await room.follow({ ...options, after: query.after, epoch: query.epoch });
+        using feed = await room.follow({
+          ...options,
+          after: query.after,
+          from: query.from,
+          epoch: query.epoch,
+        });
         return await send(service, reply, feed.events(), ndjson, feedHeaders(feed.revision, follow));
       }
       try {
-        const { epoch = rooms.epoch, after } = eventPosition(headers['last-event-id']) ?? query;
-        using feed = await followOrStartAfresh(room, options, epoch === rooms.epoch ? after : undefined);
+        const { epoch = rooms.epoch, after, from }: Start = eventPosition(headers['last-event-id']) ?? query;
+        using feed = await followOrStartAfresh(room, options, epoch === rooms.epoch ? { after, from } : {});
         await send(service, reply, feed.events(), sse, feedHeaders(feed.revision, follow));
       } catch (error) {
         return askToRetry(error, reply, sse);
@@ -60,13 +67,9 @@ export function changesRoute(app: App, service: Service): void {
 }
 
 /** A browser cannot read an error, and would give up for good. From an unusable position it starts afresh. */
-async function followOrStartAfresh(
-  room: Room,
-  options: FeedOptions,
-  after: number | undefined,
-): Promise<Feed> {
+async function followOrStartAfresh(room: Room, options: FeedOptions, start: Start): Promise<Feed> {
   try {
-    return await room.follow({ ...options, after });
+    return await room.follow({ ...options, ...start });
   } catch (error) {
     if (error instanceof Problem && UNUSABLE_POSITION.includes(error.code)) return room.follow(options);
     throw error;

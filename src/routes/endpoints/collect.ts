@@ -16,27 +16,47 @@ import { formatAsked } from '../request/negotiation.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 type Query = Static<typeof schemas.CollectQuery>;
+type Read = { readonly consistency: string };
 
 export function collectRoute(app: App, service: Service): void {
   const { rooms, heartbeatSeconds } = service;
   const formats = feedFormats(resultLines);
 
   async function collectOnce(room: Room, query: Query, reply: FastifyReply) {
-    const { collector, follow, every, format = 'json', ...asked } = query;
+    const { collector, over, follow, every, format = 'json', ...asked } = query;
     if (every !== undefined || format !== 'json')
       throw invalid('every=, format=ndjson and format=sse need follow=true.');
     using view = await room.read({ ...asked, pastSeconds: callerOf(reply.request).pastSecondsIn(room.name) });
-    const collect = view.collector(collector);
     closeWithClient(reply, view);
+    await sendResult(reply, view.collector(collector), () => readOf(view), view.revision);
+  }
+
+  async function collectVisits(room: Room, query: Query, reply: FastifyReply) {
+    const { collector, over, from, to, ...asked } = query;
+    refuse(query, ['after', 'at', 'wait', 'every'], 'cannot go with over=visits');
+    if (query.follow || query.consistency === 'weak' || (query.format ?? 'json') !== 'json')
+      throw invalid('over=visits gives one result of the past, as JSON.');
+    using history = await room.readHistory({ from, to });
+    const { fromRevision, toRevision } = history;
+    closeWithClient(reply, history);
+    const read = { consistency: 'snapshot', revision: toRevision, fromRevision, toRevision };
+    await sendResult(reply, history.collector(collector, asked), () => read, toRevision);
+  }
+
+  /** `read` is asked afterwards, because a weak read learns its last revision only by ending. */
+  async function sendResult(
+    reply: FastifyReply,
+    collect: () => Promise<Iterable<string>>,
+    read: () => Read,
+    revision: number,
+  ) {
     const pieces = reply.request.method === 'HEAD' ? [] : await collect();
-    await send(service, reply, oneByOne(pieces), resultOf(view), {
-      'room-consistency': view.consistency,
-      'room-revision': view.revision,
-    });
+    const headers = { 'room-consistency': read().consistency, 'room-revision': revision };
+    await send(service, reply, oneByOne(pieces), resultOf(read()), headers);
   }
 
   async function collectLive(room: Room, query: Query, reply: FastifyReply) {
-    const { collector, follow, format, at, consistency, wait, ...asked } = query;
+    const { collector, over, follow, format, at, consistency, wait, ...asked } = query;
     if (at !== undefined || consistency === 'weak' || format === 'json')
       throw invalid(
         'follow=true sends lines of the present, so it takes no at=, consistency=weak or format=json.',
@@ -68,13 +88,24 @@ export function collectRoute(app: App, service: Service): void {
         ...problems,
       },
     },
-    handler: ({ params, query }, reply) =>
-      (query.follow ? collectLive : collectOnce)(rooms.room(params.room), query, reply),
+    handler({ params, query }, reply) {
+      const room = rooms.room(params.room);
+      if (query.over === 'visits') return collectVisits(room, query, reply);
+      refuse(query, ['from', 'to', 'id', 'by'], 'needs over=visits');
+      return (query.follow ? collectLive : collectOnce)(room, query, reply);
+    },
   });
 }
 
-function resultOf({ consistency, revision, fromRevision, toRevision }: View): Format<string> {
-  const read = consistency === 'weak' ? { consistency, fromRevision, toRevision } : { consistency, revision };
+function refuse(query: Query, names: readonly (keyof Query)[], why: string): void {
+  for (const name of names) if (query[name] !== undefined) throw invalid(`${name}= ${why}.`);
+}
+
+function readOf({ consistency, revision, fromRevision, toRevision }: View) {
+  return consistency === 'weak' ? { consistency, fromRevision, toRevision } : { consistency, revision };
+}
+
+function resultOf(read: Read): Format<string> {
   return {
     contentType: JSON_TYPE,
     opening: `${JSON.stringify(read).slice(0, -1)},"result":`,

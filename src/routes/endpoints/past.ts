@@ -1,20 +1,46 @@
-import { Type } from 'typebox';
-import type { HistoryView } from '../../room/history/history-view.js';
-import { READ_HISTORY } from '../access/needs.js';
+import type { FastifyReply } from 'fastify';
+import { type TSchema, Type } from 'typebox';
+import type { HistoryList, HistoryView } from '../../room/history/history-view.js';
+import { READ_ALL_HISTORY, READ_HISTORY } from '../access/needs.js';
 import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
-import { NDJSON, ndjsonLines } from '../reply/list-formats.js';
+import { csvList, NDJSON, ndjsonList } from '../reply/list-formats.js';
 import { closeWithClient, send } from '../reply/send.js';
+import { formatAsked } from '../request/negotiation.js';
 import { askedOfRoom } from '../request/query.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 const common = { tags: ['History'], params: schemas.RoomPath };
 
+const linesOrCsv = (description: string, line: TSchema) => ({
+  200: described(description, {
+    [NDJSON]: Type.Union([line, schemas.SummaryLine]),
+    'text/csv': Type.String(),
+  }),
+  ...problems,
+});
+
+type ForReply = { readonly format?: 'ndjson' | 'csv'; readonly summary?: boolean; readonly footer?: boolean };
+
 export function pastRoutes(app: App, service: Service): void {
   const { rooms } = service;
 
+  function sendAnswer(
+    reply: FastifyReply,
+    query: ForReply,
+    history: HistoryView,
+    { criteria, lines }: HistoryList,
+  ) {
+    closeWithClient(reply, history);
+    const format =
+      formatAsked({ query, headers: reply.request.headers }, ['ndjson', 'csv']) === 'csv'
+        ? csvList(criteria.selection, query.footer ? history : undefined, criteria.roots)
+        : ndjsonList(criteria.selection, query.summary ? history : undefined);
+    return send(service, reply, lines, format, { ...headersOf(history), vary: 'accept' });
+  }
+
   app.get(`${ROOM}/visitors`, {
-    config: { needs: READ_HISTORY },
+    config: { needs: READ_ALL_HISTORY },
     schema: {
       ...common,
       operationId: 'visitors',
@@ -30,8 +56,55 @@ export function pastRoutes(app: App, service: Service): void {
     async handler({ params, query }, reply) {
       using history = await rooms.room(params.room).readHistory(askedOfRoom(query));
       closeWithClient(reply, history);
-      const format = ndjsonLines(query.summary ? history : undefined);
+      const format = ndjsonList(undefined, query.summary ? history : undefined);
       await send(service, reply, history.visitors(), format, headersOf(history));
+    },
+  });
+
+  app.get(`${ROOM}/visits`, {
+    config: { needs: READ_HISTORY },
+    schema: {
+      ...common,
+      operationId: 'visits',
+      summary: 'Each stay of each person, with its length',
+      querystring: schemas.VisitsQuery,
+      response: linesOrCsv('In the order of their ends, and then those that go on.', schemas.Visit),
+    },
+    async handler({ params, query }, reply) {
+      const { from, to, epoch, ...asked } = askedOfRoom(query);
+      using history = await rooms.room(params.room).readHistory({ from, to });
+      await sendAnswer(reply, query, history, history.visits(asked));
+    },
+  });
+
+  app.get(`${ROOM}/contacts`, {
+    config: { needs: READ_ALL_HISTORY },
+    schema: {
+      ...common,
+      operationId: 'contacts',
+      summary: 'Who was here with this person, and for how long',
+      querystring: schemas.ContactsQuery,
+      response: linesOrCsv('One a line, in id order.', schemas.Contact),
+    },
+    async handler({ params, query }, reply) {
+      const { from, to, epoch, id, ...asked } = askedOfRoom(query);
+      using history = await rooms.room(params.room).readHistory({ from, to });
+      await sendAnswer(reply, query, history, history.contacts(id, asked));
+    },
+  });
+
+  app.get(`${ROOM}/occupancy`, {
+    config: { needs: READ_ALL_HISTORY },
+    schema: {
+      ...common,
+      operationId: 'occupancy',
+      summary: 'The head count over time',
+      querystring: schemas.OccupancyQuery,
+      response: linesOrCsv('One line for each step.', schemas.OccupancyStep),
+    },
+    async handler({ params, query }, reply) {
+      using history = await rooms.room(params.room).readHistory({ from: query.from, to: query.to });
+      await sendAnswer(reply, query, history, history.occupancy(query));
     },
   });
 
@@ -48,9 +121,10 @@ export function pastRoutes(app: App, service: Service): void {
       },
     },
     async handler({ params, query }, reply) {
-      const { id, ...span } = askedOfRoom(query);
+      const { id, same, ...span } = askedOfRoom(query);
       using history = await rooms.room(params.room).readHistory(span);
-      const intervals = await history.together(id);
+      closeWithClient(reply, history);
+      const intervals = await history.together(id, { same });
       reply.headers(headersOf(history));
       return { together: intervals.length > 0, intervals };
     },

@@ -1,9 +1,8 @@
 import { csvHeader, csvRows } from '../../formats/csv-export.js';
-import type { Entry } from '../../model/entry.js';
 import { jsonText } from '../../model/json-text.js';
-import type { Line } from '../../query/roots.js';
+import type { Line, Roots } from '../../query/roots.js';
 import type { Selection } from '../../query/selection.js';
-import { type Format, JSON_TYPE } from './send.js';
+import { JSON_TYPE } from './send.js';
 import type { ListFormat } from './send-list.js';
 
 export const NDJSON = 'application/x-ndjson';
@@ -19,15 +18,6 @@ export function ndjsonList(selection: Selection | undefined, summary: Revisions 
     contentType: NDJSON,
     verbatim: selection ? undefined : 'lines',
     encode: (chunk) => asLines(textsOf(chunk, selection)),
-    closing: (count) => (summary ? summaryLine(count, summary) : ''),
-  };
-}
-
-/** NDJSON of any other lines than occupants'. */
-export function ndjsonLines(summary: Revisions | undefined): Format<Line> {
-  return {
-    contentType: NDJSON,
-    encode: (chunk) => asLines(chunk.map(({ line }) => line)),
     closing: (count) => (summary ? summaryLine(count, summary) : ''),
   };
 }
@@ -48,17 +38,21 @@ export function jsonList(selection: Selection | undefined, fields: object): List
 }
 
 /** No row can be mistaken for the summary line, since CSV doubles the quotes within a cell. */
-export function csvList(selection: Selection | undefined, summary: Revisions | undefined): ListFormat {
+export function csvList(
+  selection: Selection | undefined,
+  summary: Revisions | undefined,
+  roots?: Roots,
+): ListFormat {
   return {
     contentType: 'text/csv; charset=utf-8',
-    opening: csvHeader(selection),
-    encode: (chunk) => csvRows(chunk, selection),
+    opening: csvHeader(selection, roots),
+    encode: (chunk) => csvRows(chunk, selection, roots),
     closing: (count) => (summary ? summaryLine(count, summary) : ''),
   };
 }
 
 const asLines = (texts: string[]) => texts.concat('').join('\n');
 
-function textsOf(chunk: readonly Entry[], selection: Selection | undefined): string[] {
-  return chunk.map((entry) => (selection ? selection.text(entry) : entry.line));
+function textsOf(chunk: readonly Line[], selection: Selection | undefined): string[] {
+  return chunk.map((element) => (selection ? selection.text(element) : element.line));
 }

@@ -1,12 +1,12 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
-import type { Entry } from '../../model/entry.js';
+import type { Line } from '../../query/roots.js';
 import type { List, OccupantLeaf } from '../../room/read/paging.js';
 import type { Service } from '../service.js';
 import type { BufferPool } from './buffer-pool.js';
 import { type Format, send } from './send.js';
 
-export interface ListFormat extends Format<Entry> {
+export interface ListFormat extends Format<Line> {
   /** Set if occupants' lines are sent as they are: each with its newline, or with commas between them. */
   readonly verbatim?: 'lines' | 'elements' | undefined;
 }

@@ -38,6 +38,10 @@ const TABLE = [
   ['changes', 'GET changes?follow=false&id=dana', ['read', 'join']],
   ['changes', 'GET changes?follow=false&id=dana&id=brett', ['read']],
   ['visitors', 'GET visitors', ['read+history']],
+  ['visits', 'GET visits', ['read+history']],
+  ['collect', 'GET collect?collector=counting()&over=visits', ['read+history']],
+  ['contacts', 'GET contacts?id=dana', ['read+history']],
+  ['occupancy', 'GET occupancy?step=60', ['read+history']],
   ['together', 'GET together?id=dana', ['read+history']],
 ];
 /** Those that concern no one room, and have tests of their own. */
@@ -124,7 +128,12 @@ describe('a signed token', () => {
     const [reader, historian] = await Promise.all(
       [['read'], ['read', 'history']].map((r) => signedAs({ r })),
     );
-    for (const path of ['snapshot?at=', 'collect?collector=counting()&at=', 'changes?follow=false&after=']) {
+    for (const path of [
+      'snapshot?at=',
+      'collect?collector=counting()&at=',
+      'changes?follow=false&after=',
+      'changes?follow=false&from=',
+    ]) {
       expect((await get(`r/${path}1`, reader)).body).toMatchObject({ status: 410, oldestRevision: 2 });
       expect((await get(`r/${path}2`, reader)).status).toBe(200);
       expect((await get(`r/${path}1`, historian)).status).toBe(200);

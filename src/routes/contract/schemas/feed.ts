@@ -1,10 +1,23 @@
 import { type TProperties, Type } from 'typebox';
-import { epoch, flag, format, Optional, oneOf, Revision, strict, text, time, whole } from './fields.js';
+import {
+  epoch,
+  flag,
+  format,
+  moment,
+  Optional,
+  oneOf,
+  Revision,
+  strict,
+  text,
+  time,
+  whole,
+} from './fields.js';
 import { Occupant } from './occupants.js';
 import { Problem } from './problem.js';
 
 export const ChangesQuery = strict({
   after: Optional(whole('Send the changes after this revision, and no opening list.')),
+  from: Optional(moment('Without `after`: start after what was in force then')),
   follow: Optional(flag('False ends the feed once it has caught up.')),
   id: Optional(Type.Array(Type.String(), { description: 'Only these occupants.' })),
   where: Optional(Type.Array(Type.String(), { description: 'Follow only those who meet these conditions.' })),

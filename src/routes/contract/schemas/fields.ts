@@ -46,3 +46,27 @@ export const summary = { summary: Optional(flag('End NDJSON with a summary line.
 export const format = <const Name extends string>(...names: Name[]) => ({
   format: Optional(oneOf(names, "The reply's format, whatever `Accept` says.")),
 });
+
+/** The criteria that any list takes. */
+export const shaping = {
+  where: Optional(
+    Type.Array(Type.String(), {
+      description: 'PATH:OP:VALUE, or `or(…)`, `and(…)` or `not(…)` of those. All must hold.',
+    }),
+  ),
+  sort: Optional(text('Paths to sort by, separated by commas; `-` before one reverses it.')),
+  skip: Optional(whole('Drop this many lines.')),
+  limit: Optional(whole('Stop after this many lines.')),
+  select: Optional(text('Paths to keep, separated by commas.')),
+};
+
+export const range = {
+  from: Optional(moment('Start of the range')),
+  to: Optional(moment('End of the range')),
+  ...epoch,
+};
+
+export const ofVisits = {
+  id: Optional(Type.Array(Type.String(), { description: 'Only these people.' })),
+  by: Optional(text('A path, such as `data.zone`. A new visit starts whenever its value changes.')),
+};

@@ -1,17 +1,89 @@
 import { Type } from 'typebox';
-import { epoch, flag, format, moment, nullable, Optional, strict, summary, time, whole } from './fields.js';
+import { LONGEST_TTL } from '../../../room/write/operations.js';
+import {
+  flag,
+  format,
+  nullable,
+  Optional,
+  ofVisits,
+  oneOf,
+  range,
+  shaping,
+  strict,
+  summary,
+  text,
+  time,
+  whole,
+} from './fields.js';
 import { Occupant } from './occupants.js';
 
-const range = {
-  from: Optional(moment('Start of the range')),
-  to: Optional(moment('End of the range')),
-  ...epoch,
+const same = Optional(text('A path, such as `data.zone`. Only time in which its value was equal counts.'));
+const asLines = {
+  ...summary,
+  footer: Optional(flag('End CSV with a summary line.')),
+  ...format('ndjson', 'csv'),
 };
+
+export const VisitsQuery = strict({ ...range, ...ofVisits, ...shaping, ...asLines });
+
+export const ContactsQuery = strict({
+  id: text('The person in question.'),
+  same,
+  ...range,
+  ...shaping,
+  ...asLines,
+});
+
+export const OccupancyQuery = strict({
+  step: Type.Number({
+    minimum: 0.001,
+    maximum: LONGEST_TTL,
+    description: 'The length of a step, in seconds.',
+  }),
+  timeZone: Optional(text('A name such as `Europe/Berlin`. Steps then follow its clocks, from midnight.')),
+  where: shaping.where,
+  ...range,
+  ...asLines,
+});
+
+const seconds = (description: string) => Type.Number({ minimum: 0, description });
+
+export const Visit = strict(
+  {
+    id: Occupant.properties.id,
+    data: Occupant.properties.data,
+    from: time('When it began, or the start of the range.'),
+    to: nullable(time('When it ended; null if it had not by the end of the range.')),
+    seconds: seconds('Its length within the range.'),
+    fromRevision: whole('Its first revision within the range.'),
+    toRevision: whole('Its last revision within the range.'),
+    reason: Type.Union([oneOf(['left', 'expired', 'moved'], 'Why it ended.'), Type.Null()]),
+  },
+  'One unbroken stay, with the data as last seen in it. `select` keeps only some of the fields.',
+);
+
+export const Contact = strict({
+  id: Occupant.properties.id,
+  seconds: seconds('All the time spent together.'),
+  first: time('When they were first together.'),
+  last: time('When they were last together.'),
+});
+
+export const OccupancyStep = strict({
+  from: time('The start of the step.'),
+  to: time('Its end.'),
+  min: whole('The lowest head count.'),
+  max: whole('The highest head count.'),
+  average: Type.Number({ description: 'The head count, weighted by time.' }),
+  entered: whole('How many came.'),
+  left: whole('How many went.'),
+});
 
 export const VisitorsQuery = strict({ ...range, ...summary, ...format('ndjson') });
 
 export const TogetherQuery = strict({
   id: Type.Array(Type.String(), { minItems: 1, description: 'The people in question.' }),
+  same,
   ...range,
   ...format('json'),
 });

@@ -7,8 +7,11 @@ import {
   format,
   moment,
   Optional,
+  ofVisits,
   oneOf,
   Revision,
+  range,
+  shaping,
   strict,
   summary,
   text,
@@ -18,15 +21,7 @@ import { Occupant } from './occupants.js';
 
 const criteria = {
   after: Optional(text('Start after this id.')),
-  where: Optional(
-    Type.Array(Type.String(), {
-      description: 'PATH:OP:VALUE, or `or(…)`, `and(…)` or `not(…)` of those. All must hold.',
-    }),
-  ),
-  sort: Optional(text('Paths to sort by, separated by commas; `-` before one reverses it.')),
-  skip: Optional(whole('Drop this many occupants.')),
-  limit: Optional(whole('Stop after this many occupants.')),
-  select: Optional(text('Paths to keep, separated by commas.')),
+  ...shaping,
   ...epoch,
 };
 
@@ -49,6 +44,11 @@ export const SnapshotQuery = strict({
 export const CollectQuery = strict({
   collector: text('A collector, as in `groupingBy(data.team,counting())`.'),
   consistency: Optional(oneOf(['snapshot', 'weak'], 'Which read to collect; `snapshot` by default.')),
+  over: Optional(
+    oneOf(['occupants', 'visits'], 'What to collect. `visits` takes `from`, `to`, `id` and `by`.'),
+  ),
+  ...range,
+  ...ofVisits,
   ...criteria,
   ...version,
   follow: Optional(flag('Send the result now, and again whenever it differs.')),

@@ -1,0 +1,55 @@
+import { invalid, quote } from '../../model/problem.js';
+
+const DAY = 86_400_000;
+/** Every zone changes its clocks at a multiple of this, in UTC. */
+const QUARTER_HOUR = 900_000;
+
+/** Gives the end of the step that begins at a time. */
+export type Stepper = (time: number) => number;
+
+/** Without a zone, steps are all equally long. With one they follow its clocks, from the midnight before `start`. */
+export function stepperFor(seconds: number, timeZone: string | undefined, start: number): Stepper {
+  const step = Math.round(seconds * 1000);
+  if (!(step >= 1)) throw invalid('step must be a number of seconds, and at least 0.001.');
+  if (timeZone === undefined) return (time) => time + step;
+  const offsetAt = offsetsOf(timeZone);
+  const midnight = Math.floor((start + offsetAt(start)) / DAY) * DAY;
+
+  return function endOf(time): number {
+    const offset = offsetAt(time);
+    const onTheClock = midnight + (Math.floor((time + offset - midnight) / step) + 1) * step;
+    if (offsetAt(onTheClock - offset) === offset) return onTheClock - offset;
+    const change = firstWhere(time, onTheClock - offset, (later) => offsetAt(later) !== offset);
+    const shown = change + offsetAt(change);
+    const skipped = shown >= onTheClock;
+    // An hour that comes twice is two steps of an hour, but a midnight that comes twice starts one day.
+    const repeated = step <= offset - offsetAt(change) && (shown - midnight) % step === 0;
+    return skipped || repeated ? change : endOf(change);
+  };
+}
+
+/** How far the zone's clocks are ahead of UTC at a time. */
+function offsetsOf(timeZone: string): (time: number) => number {
+  let format: Intl.DateTimeFormat;
+  try {
+    format = new Intl.DateTimeFormat('en-US', { timeZone, timeZoneName: 'longOffset' });
+  } catch {
+    throw invalid(`timeZone=${quote(timeZone)} is not the name of a time zone, such as Europe/Berlin.`);
+  }
+  let [knownQuarter, known] = [Number.NaN, 0];
+  return (time) => {
+    const quarter = Math.floor(time / QUARTER_HOUR);
+    if (quarter === knownQuarter) return known;
+    const [, sign, hours = 0, minutes = 0] = /GMT([-+−])(\d\d):(\d\d)/.exec(format.format(time)) ?? [];
+    knownQuarter = quarter;
+    known = (sign === '+' ? 1 : -1) * (Number(hours) * 60 + Number(minutes)) * 60_000;
+    return known;
+  };
+}
+
+/** The first time after `low`, and `high` at the latest, from which `holds` is true. */
+function firstWhere(low: number, high: number, holds: (time: number) => boolean): number {
+  if (high - low <= 1) return high;
+  const middle = Math.floor((low + high) / 2);
+  return holds(middle) ? firstWhere(low, middle, holds) : firstWhere(middle, high, holds);
+}

@@ -1,0 +1,33 @@
+import { isoTime } from '../../model/iso-time.js';
+import { escapedText } from '../../model/json-text.js';
+import type { Line, Roots } from '../../query/roots.js';
+import { type Evidence, type Question, replay, type Stay } from './stays.js';
+
+export const VISIT_ROOTS: Roots = {
+  id: 'name',
+  data: 'json',
+  from: 'time',
+  to: 'time or null',
+  seconds: 'number',
+  fromRevision: 'number',
+  toRevision: 'number',
+  reason: 'text',
+};
+
+/** A line for each stay, as the pass finds it. */
+export async function* visitChunks(
+  evidence: Evidence,
+  question: Pick<Question, 'ids' | 'placeOf'>,
+): AsyncGenerator<Line[], undefined> {
+  const lines: Line[] = [];
+  for await (const _ of replay(evidence, { ...question, stayed: (stay) => lines.push(lineOf(stay)) }))
+    yield lines.splice(0);
+}
+
+function lineOf({ id, entry, from, to, fromRevision, toRevision, reason }: Stay): Line {
+  const times = `"from":"${isoTime(from)}","to":${reason ? `"${isoTime(to)}"` : null},"seconds":${(to - from) / 1000}`;
+  const revisions = `"fromRevision":${fromRevision},"toRevision":${toRevision}`;
+  return {
+    line: `{"id":"${escapedText(id)}","data":${entry.dataText},${times},${revisions},"reason":${reason && `"${reason}"`}}`,
+  };
+}
