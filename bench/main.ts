@@ -17,6 +17,7 @@ import { liveCollect } from './scenarios/live-collect.js';
 import { postgres } from './scenarios/postgres.js';
 import { smallList } from './scenarios/small-list.js';
 import { stalled } from './scenarios/stalled.js';
+import { time } from './scenarios/time.js';
 import { manyRooms, renewals, writes } from './scenarios/writes.js';
 
 const SCENARIOS: Record<string, Scenario> = {
@@ -32,6 +33,7 @@ const SCENARIOS: Record<string, Scenario> = {
   'live-collect': liveCollect,
   import: importing,
   feed,
+  time,
   postgres,
 };
 const NAMES = Object.keys(SCENARIOS);

@@ -93,6 +93,16 @@ it('real replies, errors included, are as the document says, and every success t
     await check(200, 'GET', `r/collect?collector=counting()&follow=true&format=${format}`);
     clearInterval(stop);
   }
+  for (const path of [
+    'visits?summary=true',
+    'visits?format=csv',
+    'contacts?id=dana',
+    'contacts?id=dana&format=csv',
+    'occupancy?step=60&format=csv',
+    'occupancy?step=60',
+    'collect?over=visits&collector=counting()',
+  ])
+    await check(200, 'GET', `r/${path}`);
   await check(304, 'GET', 'r/snapshot', undefined, { 'if-none-match': '*' });
   await check(304, 'GET', 'r/occupants/dana', undefined, { 'if-none-match': '*' });
   await check(308, 'GET', 'r/occupants');

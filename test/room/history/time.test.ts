@@ -4,12 +4,11 @@ import { Client } from '../../../src/client/index.js';
 import { stepperFor } from '../../../src/room/history/steps.js';
 import { Rooms } from '../../../src/room/rooms.js';
 import { MemoryStore } from '../../../src/store/memory/memory-store.js';
-import { openStore } from '../../../src/store/open-store.js';
 import { Collectors } from '../../../src/stream/index.js';
 import { runCommand } from '../../support/command.js';
 import { serve } from '../../support/http.js';
 import { openRooms } from '../../support/rooms.js';
-import { STORES } from '../../support/stores.js';
+import { stores } from '../../support/stores.js';
 
 afterEach(() => void vi.useRealTimers());
 
@@ -134,9 +133,9 @@ const operation = fc.oneof(
   { weight: 1, arbitrary: fc.record({ op: fc.constant('leave'), id: fc.constantFrom(...IDS) }) },
 );
 
-describe.each(STORES)('on the $name store', ({ location }) => {
+describe.each(stores)('on the $name store', ({ open }) => {
   test('each answer equals that of a plain model, over batches, expiries and trimming', async () => {
-    const rooms = new Rooms(await openStore(await location()), { nodeSize: 4, retention: { changes: 25 } });
+    const rooms = new Rooms(await open(), { nodeSize: 4, retention: { changes: 25 } });
     const histories = fc.sample(
       fc.array(fc.array(operation, { minLength: 1, maxLength: 4 }), { minLength: 8, maxLength: 24 }),
       { seed: 17, numRuns: 12 },
