@@ -52,7 +52,7 @@ type LeaseTerms = Omit<Static<typeof Schema.EnterBody>, 'data'>;
 export type Operation<Data = AnyData> =
   | ({ op: 'enter'; id: string; data?: Data } & LeaseTerms)
   | { op: 'update'; id: string; data: Patch<Data> }
-  | { op: 'leave'; id: string; lease?: string };
+  | { op: 'leave'; id: string; lease?: string; linger?: number };
 
 export type EnterReply<Data = AnyData> = OccupantReply<Data> & { entered: boolean };
 export type BatchReply = InEpoch<Static<typeof Schema.BatchReply>>;

@@ -4,6 +4,7 @@ import { type Limits, limitExceeded } from './limits.js';
 export interface LeaseInfo {
   /** Null for the unnamed lease. */
   readonly lease: string | null;
+  /** 0 for a lease that lingers. */
   readonly ttl: number | null;
   readonly expiresAt: string | null;
 }
@@ -34,6 +35,25 @@ export function withoutLeases(leases: readonly Lease[], ends: (lease: Lease) => 
   return leases.some(ends) ? normal(leases.filter((lease) => !ends(lease))) : leases;
 }
 
+/** Lets the leases that `ends` picks last until `until` at most. None lasts longer than it would have. */
+export function withLingering(
+  leases: readonly Lease[],
+  ends: (lease: Lease) => boolean,
+  until: number,
+  graceFrom: number,
+): readonly Lease[] {
+  if (!leases.some(ends)) return leases;
+  return leases.map((lease) =>
+    ends(lease)
+      ? { name: lease.name, ttl: 0, deadline: Math.min(until, lapseTime(lease, graceFrom)) }
+      : lease,
+  );
+}
+
+export function lingers({ ttl }: Lease): boolean {
+  return ttl === 0;
+}
+
 function normal(leases: readonly Lease[]): readonly Lease[] {
   return leases.length === 1 && leases[0]?.name === '' && leases[0].ttl === null ? PLAIN_LEASES : leases;
 }
@@ -44,9 +64,8 @@ export function onlyShortRenewals(before: readonly Lease[], after: readonly Leas
     before.length === after.length &&
     after.every((lease, index) => {
       const old = before[index] as Lease;
-      return (
-        lease === old || (lease.name === old.name && lease.ttl === old.ttl && (lease.ttl ?? 0) <= SHORT_TTL)
-      );
+      const short = !lingers(lease) && (lease.ttl ?? 0) <= SHORT_TTL;
+      return lease === old || (lease.name === old.name && lease.ttl === old.ttl && short);
     })
   );
 }

@@ -19,6 +19,7 @@ export type ProblemCode =
   // The state of a room
   | 'not-in-room'
   | 'room-full'
+  | 'removed'
   | 'revision-mismatch'
   | 'future-revision'
   | 'epoch-changed'

@@ -13,6 +13,7 @@ import type * as T from './embedded/types.js';
 import { Feed } from './feed/feed.js';
 import { ResultFeed } from './feed/results/result-feed.js';
 import { HistoryView } from './history/history-view.js';
+import { type Since, wasRemoved } from './history/removal.js';
 import { View } from './read/view.js';
 import type { RoomInfo } from './store.js';
 import {
@@ -24,7 +25,7 @@ import {
   type LeaseOptions,
   type UncheckedOperation,
 } from './write/operations.js';
-import type { BatchResult, ImportResult, OperationResult, WriteResult } from './write/write.js';
+import type { BatchResult, HeldLease, ImportResult, OperationResult, WriteResult } from './write/write.js';
 
 /** Reads what has been published, and so waits for no write. */
 export const AS_IT_STANDS = { consistency: 'weak' } as const;
@@ -82,6 +83,17 @@ export class Room<Data = JsonObject> {
       if (index > 1000 && pace.due) await pace.rest();
     }
     return this.#inEpoch(await writer.write(this.name, { kind: 'batch', operations, conditions }));
+  }
+
+  /** @internal Gives each of these leases its ttl again. It answers with those that have ended or linger. */
+  async renew(leases: readonly HeldLease[]): Promise<readonly HeldLease[]> {
+    this.#door.closing.throwIfAborted();
+    return this.#context.writer.write(this.name, { kind: 'renew', leases });
+  }
+
+  /** @internal Whether someone has removed an occupant who was present at `since`. */
+  wasRemoved(id: string, since: Since): Promise<boolean> {
+    return wasRemoved(this, id, since.epoch === this.#door.epoch ? since.revision : undefined);
   }
 
   /** Reads a file, and then applies all of it in one revision. `dryRun` only says what that would do. */

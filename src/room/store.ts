@@ -50,12 +50,14 @@ export interface Change {
   readonly after: Entry | undefined;
   /** Set when the leave was an expiry: the time of the last renewal. */
   readonly lastSeenAt: number | undefined;
+  /** Set when the leave was the end of lingering. Readers see an ordinary leave, but it is no removal. */
+  readonly lingered?: true | undefined;
 }
 
 export interface Lease {
   /** Empty for the unnamed lease. */
   readonly name: string;
-  /** Seconds. This and `deadline` are null for a lease that lasts until it is ended. */
+  /** Seconds. This and `deadline` are null for a lease that lasts until it is ended. 0 if it lingers. */
   readonly ttl: number | null;
   readonly deadline: number | null;
 }

@@ -10,10 +10,13 @@ import type { Change, Lease, LeaseSet } from '../room/store.js';
 
 const TAB = 9;
 const NEWLINE = 10;
+/** Stands in place of `lastSeenAt` in a leave that ended lingering. */
+const LINGERED = 'L';
 
 /** `revision`, `at`, `lastSeenAt`, `before` and `after`. A field that is absent is empty. */
-export function encodeChange({ revision, at, lastSeenAt, before, after }: Change): string {
-  return `${revision}\t${at}\t${lastSeenAt ?? ''}\t${before?.line ?? ''}\t${after?.line ?? ''}\n`;
+export function encodeChange({ revision, at, lastSeenAt, lingered, before, after }: Change): string {
+  const ending = lingered ? LINGERED : (lastSeenAt ?? '');
+  return `${revision}\t${at}\t${ending}\t${before?.line ?? ''}\t${after?.line ?? ''}\n`;
 }
 
 /** The same text as `encodeChange` gives for each, in parts. Whole pages are not taken apart. */
@@ -64,8 +67,10 @@ export function decodeChanges(block: string, after = -1, upTo = Infinity): Chang
       continue;
     }
     const at = Number(fields.text());
-    const lastSeenAt = fields.number() ?? undefined;
-    changes.push({ revision, at, before: fields.entry(), after: fields.entry(), lastSeenAt });
+    const ending = fields.text();
+    const lastSeenAt = ending && ending !== LINGERED ? Number(ending) : undefined;
+    const change = { revision, at, before: fields.entry(), after: fields.entry(), lastSeenAt };
+    changes.push(ending === LINGERED ? { ...change, lingered: true } : change);
   }
   return changes;
 }

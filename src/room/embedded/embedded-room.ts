@@ -79,8 +79,8 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
   /** Ends one lease, or without `lease` all of them. */
   async leave(id: string, options: T.LeaveOptions = {}): Promise<InEpoch<WriteResult>> {
     this.#door.admit('leave', options);
-    const { lease, ...conditions } = options;
-    const { revision, changed } = await this.apply({ op: 'leave', id, lease }, conditions);
+    const { lease, linger, ...conditions } = options;
+    const { revision, changed } = await this.apply({ op: 'leave', id, lease, linger }, conditions);
     return { revision, changed, epoch: this.#door.epoch };
   }
 

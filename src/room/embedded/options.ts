@@ -125,7 +125,7 @@ const CALLS = {
   } satisfies Kinds<T.FollowCollectOptions>,
   enter: { data: LATER, ...lease, ...update } satisfies Kinds<T.EnterOptions>,
   update,
-  leave: { lease: NAME, ...update } satisfies Kinds<T.LeaveOptions>,
+  leave: { lease: NAME, linger: LATER, ...update } satisfies Kinds<T.LeaveOptions>,
   batch: write,
   import: {
     format: oneOf('ndjson', 'json', 'csv'),
@@ -171,7 +171,7 @@ const CALLS = {
   list: { prefix: TEXT, after: TEXT, limit: COUNT, ...call } satisfies Kinds<T.RoomListOptions>,
 };
 
-const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'fixedData', 'ttl', 'lease']);
+const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'fixedData', 'ttl', 'lease', 'linger']);
 
 export type Call = keyof typeof CALLS;
 

@@ -15,7 +15,7 @@ import type { ContactsQuery, OccupancyQuery, Span, VisitsQuery } from '../histor
 import type { Interval } from '../history/together.js';
 import type { ReadOptions } from '../read/view.js';
 import type { Conditions, OccupantConditions } from '../write/conditions.js';
-import type { LeaseOptions } from '../write/operations.js';
+import type { LeaseOptions, LeaveTerms } from '../write/operations.js';
 import type { WriteResult } from '../write/write.js';
 
 export type { Selecting } from '../../live/types.js';
@@ -27,7 +27,7 @@ export type PatchInput<Data> = JsonObject extends Data ? object : Patch<Data>;
 export type Operation<Data = JsonObject> =
   | ({ readonly op: 'enter'; readonly id: string; readonly data?: Input<Data> } & LeaseOptions)
   | { readonly op: 'update'; readonly id: string; readonly data: PatchInput<Data> }
-  | { readonly op: 'leave'; readonly id: string; readonly lease?: string };
+  | ({ readonly op: 'leave'; readonly id: string } & LeaveTerms);
 
 export interface OccupantResult<Data = JsonObject> extends WriteResult {
   readonly occupant: Occupant<Data>;
@@ -61,7 +61,7 @@ export interface CriteriaTexts {
 export type WriteOptions = CallOptions & Conditions;
 export type UpdateOptions = CallOptions & OccupantConditions;
 export type EnterOptions<Data = JsonObject> = UpdateOptions & LeaseOptions & { readonly data?: Input<Data> };
-export type LeaveOptions = UpdateOptions & Pick<LeaseOptions, 'lease'>;
+export type LeaveOptions = UpdateOptions & LeaveTerms;
 export type ClearOptions = WriteOptions & { readonly purge?: boolean };
 export type JoinOptions<Data = JsonObject> = CallOptions & Joined.JoinTerms<Input<Data>>;
 export type ImportFileOptions = WriteOptions &

@@ -1,4 +1,4 @@
-import { lapseTime, lastRenewal, withoutLeases } from '../../model/leases.js';
+import { lapseTime, lastRenewal, lingers, withoutLeases } from '../../model/leases.js';
 import { Pace } from '../../stream/pace.js';
 import type { KeyedLeaseSet } from '../room-state.js';
 import type { WorkingState } from '../write/working-state.js';
@@ -29,10 +29,11 @@ export async function decideSweep(
   working: WorkingState,
   { cutoff, deadlines }: WriteOf<'sweep'>,
 ): Promise<Results['sweep']> {
-  const { count, graceFrom } = working;
+  const { graceFrom } = working;
   const pace = new Pace();
   let due = Number.POSITIVE_INFINITY;
   let swept = 0;
+  let expired = 0;
   for (const chunk of working.leaseSets.publish().chunks()) {
     const earliest = earliestDeadline(chunk, deadlines);
     if (earliest > cutoff) due = Math.min(due, earliest);
@@ -41,7 +42,13 @@ export async function decideSweep(
         const leases = withoutLeases(held, (lease) => lapseTime(lease, graceFrom) <= cutoff);
         for (const lease of leases) due = Math.min(due, lapseTime(lease, graceFrom));
         if (leases === held) continue;
-        working.put({ ...working.lookUp(id, key), leases }, Math.max(...held.map(lastRenewal)));
+        const last = held.reduce((a, b) => (lapseTime(a, graceFrom) > lapseTime(b, graceFrom) ? a : b));
+        const lingered = lingers(last);
+        const lastSeenAt = lingered
+          ? undefined
+          : Math.max(...held.filter((lease) => !lingers(lease)).map(lastRenewal));
+        working.put({ ...working.lookUp(id, key), leases, lingered }, lastSeenAt);
+        if (leases.length === 0 && !lingered) expired++;
         swept++;
       }
     }
@@ -51,5 +58,5 @@ export async function decideSweep(
   const more = swept >= MOST;
   if (!more) working.due = Number.isFinite(due) ? due : null;
   working.seal();
-  return { expired: count - working.count, more };
+  return { expired, more };
 }

@@ -5,7 +5,15 @@ import { decideSweep } from '../expiry/sweep.js';
 import { checkOccupantRevision, checkRevision } from './conditions.js';
 import { applyOperation, inOperation } from './operations.js';
 import type { Attendance, WorkingState } from './working-state.js';
-import type { BatchResult, ImportResult, OperationResult, Write, WriteOf, WriteResult } from './write.js';
+import type {
+  BatchResult,
+  HeldLease,
+  ImportResult,
+  OperationResult,
+  Write,
+  WriteOf,
+  WriteResult,
+} from './write.js';
 
 /** What a write does to the working state. It runs under the room's mutex, and throws to refuse. */
 export function decide(working: WorkingState, write: Write): unknown {
@@ -17,6 +25,8 @@ export function decide(working: WorkingState, write: Write): unknown {
       return decideBatch(working, write);
     case 'import':
       return decideImport(working, write);
+    case 'renew':
+      return decideRenewal(working, write);
     case 'clear':
       return decideClear(working, write);
     case 'capacity':
@@ -103,6 +113,22 @@ async function decideImport(working: WorkingState, plan: WriteOf<'import'>): Pro
   }
   await working.putAll(tree, entered + updated + left, left > 0);
   return seal(working);
+}
+
+/** It extends only what exists, so it can neither undo a leave nor touch data. */
+async function decideRenewal(working: WorkingState, { leases }: WriteOf<'renew'>): Promise<HeldLease[]> {
+  const pace = new Pace();
+  const missing: HeldLease[] = [];
+  for (const asked of leases) {
+    const attendance = working.lookUp(asked.id);
+    const ttl = attendance.held.find(({ name }) => name === asked.lease)?.ttl;
+    if (ttl) {
+      attendance.leases = withLease(attendance.held, asked.lease, ttl, working.now, working.limits);
+      working.putLeases(attendance);
+    } else if (ttl !== null) missing.push(asked);
+    if (pace.due) await pace.rest();
+  }
+  return missing;
 }
 
 async function decideClear(working: WorkingState, { purge }: WriteOf<'clear'>): Promise<WriteResult> {

@@ -1,8 +1,9 @@
 import { encodeData, mergePatch } from '../../model/data.js';
-import { withLease, withoutLeases } from '../../model/leases.js';
+import { withLease, withLingering, withoutLeases } from '../../model/leases.js';
 import type { Limits } from '../../model/limits.js';
 import { checkName } from '../../model/names.js';
 import { invalid, notInRoom, Problem } from '../../model/problem.js';
+import type { Lease } from '../store.js';
 import type { Attendance, WorkingState } from './working-state.js';
 
 export interface LeaseOptions {
@@ -10,6 +11,13 @@ export interface LeaseOptions {
   readonly lease?: string;
   /** Seconds until the lease expires unless it is renewed. */
   readonly ttl?: number | null;
+}
+
+export interface LeaveTerms {
+  /** End only this lease. */
+  readonly lease?: string;
+  /** Seconds that it may still last, in which a page that is being refreshed can take another. */
+  readonly linger?: number;
 }
 
 export interface FixedData {
@@ -20,10 +28,10 @@ export interface FixedData {
 export type Operation =
   | ({ readonly op: 'enter'; readonly id: string; readonly data?: object } & LeaseOptions & FixedData)
   | ({ readonly op: 'update'; readonly id: string; readonly data: object } & FixedData)
-  | { readonly op: 'leave'; readonly id: string; readonly lease?: string };
+  | ({ readonly op: 'leave'; readonly id: string } & LeaveTerms);
 
 /** An operation as it arrives, before anyone knows that its fields suit its `op`. */
-export interface UncheckedOperation extends LeaseOptions, FixedData {
+export interface UncheckedOperation extends LeaseOptions, LeaveTerms, FixedData {
   readonly op: string;
   readonly id: string;
   readonly data?: object;
@@ -37,12 +45,13 @@ export interface CheckedOperation {
   readonly fixedText: string | undefined;
   readonly lease: string | undefined;
   readonly ttl: number | null;
+  readonly linger: number | undefined;
 }
 
 export const LONGEST_TTL = 315_360_000;
 
 export function checkOperation(
-  { op, id, data, fixedData, lease, ttl }: UncheckedOperation,
+  { op, id, data, fixedData, lease, ttl, linger }: UncheckedOperation,
   limits: Limits,
 ): CheckedOperation {
   if (op !== 'enter' && op !== 'update' && op !== 'leave')
@@ -52,6 +61,7 @@ export function checkOperation(
   if (op === 'leave' && (data !== undefined || fixedData !== undefined))
     throw invalid('A leave takes no data.');
   if (op !== 'enter' && ttl !== undefined) throw invalid('Only an enter takes a ttl.');
+  if (op !== 'leave' && linger !== undefined) throw invalid('Only a leave takes linger.');
   return {
     op,
     id: ownCopy(checkName('id', id)),
@@ -59,6 +69,7 @@ export function checkOperation(
     fixedText: fixedData === undefined ? undefined : encodeData(fixedData, limits),
     lease: checkLease(lease),
     ttl: checkTtl(ttl),
+    linger: checkLinger(linger),
   };
 }
 
@@ -86,19 +97,29 @@ export function checkTtl(ttl: number | null | undefined): number | null {
   throw invalid(`ttl must be a number of seconds above 0 and at most ${LONGEST_TTL}.`);
 }
 
+function checkLinger(linger: number | undefined): number | undefined {
+  if (linger === undefined || (typeof linger === 'number' && linger >= 0 && linger <= LONGEST_TTL))
+    return linger;
+  throw invalid(`linger must be a number of seconds from 0 to ${LONGEST_TTL}.`);
+}
+
 /** Edits `attendance` and nothing else, so it may throw. */
 export function applyOperation(
   operation: CheckedOperation,
   attendance: Attendance,
-  { now, limits }: WorkingState,
+  { now, graceFrom, limits }: WorkingState,
 ): void {
-  const { op, dataText, fixedText, lease, ttl } = operation;
+  const { op, dataText, fixedText, lease, ttl, linger } = operation;
   const present = attendance.leases.length > 0;
   if (op === 'enter') {
     attendance.leases = withLease(attendance.leases, lease ?? '', ttl, now, limits);
     attendance.dataText = dataText ?? (present ? attendance.dataText : '{}');
   } else if (op === 'leave') {
-    attendance.leases = withoutLeases(attendance.leases, ({ name }) => lease === undefined || name === lease);
+    const ends = ({ name }: Lease) => lease === undefined || name === lease;
+    attendance.leases = linger
+      ? withLingering(attendance.leases, ends, now + Math.ceil(linger * 1000), graceFrom)
+      : withoutLeases(attendance.leases, ends);
+    if (present) attendance.lingered = linger === 0;
   } else {
     if (!present) throw notInRoom(attendance.id);
     attendance.dataText = encodeData(mergePatch(dataOf(attendance), JSON.parse(dataText as string)), limits);

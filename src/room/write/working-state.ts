@@ -27,6 +27,8 @@ export interface Attendance {
   leases: readonly Lease[];
   /** Undefined keeps the data that is there. */
   dataText: string | undefined;
+  /** If no lease is left: the last one lingered. */
+  lingered?: boolean;
 }
 
 /** What a group of writes is decided under. Times are by the store's clock. */
@@ -149,7 +151,8 @@ export class WorkingState {
       after = Entry.of(id, dataText ?? '{}', before?.enteredAt ?? this.timeText, revision);
       this.entries.set(after);
     }
-    this.#changes.push({ revision, at: this.#at, before, after, lastSeenAt: after ? undefined : lastSeenAt });
+    const change = { revision, at: this.#at, before, after, lastSeenAt: after ? undefined : lastSeenAt };
+    this.#changes.push(!after && attendance.lingered ? { ...change, lingered: true } : change);
     return after;
   }
 

@@ -27,10 +27,17 @@ export type Write =
       readonly dryRun: boolean;
       readonly conditions: Conditions;
     }
+  | { readonly kind: 'renew'; readonly leases: readonly HeldLease[] }
   | { readonly kind: 'clear'; readonly purge: boolean; readonly conditions: Conditions }
   | { readonly kind: 'capacity'; readonly capacity: number | null; readonly conditions: Conditions }
   | { readonly kind: 'sweep'; readonly cutoff: number; readonly deadlines: EarliestDeadlines }
   | { readonly kind: 'forget'; readonly keptRevision: number };
+
+/** One lease of one occupant, with both names in their normal form. */
+export interface HeldLease {
+  readonly id: string;
+  readonly lease: string;
+}
 
 export type WriteOf<Kind extends Write['kind']> = Extract<Write, { kind: Kind }>;
 
@@ -59,6 +66,8 @@ export interface Results {
   operation: OperationResult;
   batch: BatchResult;
   import: ImportResult;
+  /** The leases that are no longer held. */
+  renew: readonly HeldLease[];
   clear: WriteResult;
   capacity: Omit<RoomInfo, 'room'>;
   sweep: { readonly expired: number; readonly more: boolean };
@@ -72,6 +81,7 @@ export interface Results {
 export const PLACEMENTS = {
   operation: 'in-turn',
   batch: 'in-turn',
+  renew: 'in-turn',
   capacity: 'in-turn',
   import: 'alone',
   clear: 'alone',
@@ -90,6 +100,7 @@ export function mayRenew(
 ): boolean {
   const renews = ({ id, ttl }: CheckedOperation) => ttl !== null && mayHoldOne(id);
   if (write.kind === 'operation') return renews(write.operation);
+  if (write.kind === 'renew') return true;
   if (write.kind === 'batch') return write.operations.some(renews);
   return (
     write.kind === 'import' && !write.dryRun && typeof write.lease?.ttl === 'number' && mayHoldOne(undefined)

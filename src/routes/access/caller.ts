@@ -101,7 +101,12 @@ export class Caller {
     if (!this.grant.user || this.grant.has('write', room)) return;
     const lastEnter = operations.findLastIndex(({ op }) => op === 'enter');
     for (const operation of operations.slice(lastEnter + 1))
-      if (operation.op === 'leave') this.quota?.leave(room, operation.lease);
+      if (operation.op === 'leave') this.quota?.leave(room, operation.lease, operation.linger);
+  }
+
+  /** The server has extended a lease for this caller, so its room goes on counting. */
+  renewed(room: string, lease: string, ttl: number): void {
+    if (!this.grant.has('write', room)) this.quota?.extend(room, lease, ttl);
   }
 
   /** Calls `end` when the token expires, unless the result has been disposed of. */

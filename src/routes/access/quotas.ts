@@ -109,10 +109,16 @@ export class Quota {
 
   /** Counts a lease for the next `seconds`, or refuses it if it is in one room too many. */
   join(room: string, lease: string, seconds: number): void {
-    const { maxUserRooms, maxLeases } = this.#limits;
+    const { maxUserRooms } = this.#limits;
     const full = () => !this.#rooms.has(room) && this.#rooms.size >= maxUserRooms;
     if (full()) this.#dropLapsed();
     if (full()) throw limitExceeded('maxUserRooms', this.#limits);
+    this.extend(room, lease, seconds);
+  }
+
+  /** As `join`, for a lease that is held already and so cannot be refused. */
+  extend(room: string, lease: string, seconds: number): void {
+    const { maxLeases } = this.#limits;
     const leases = this.#rooms.get(room) ?? new Map<string, number>();
     // The room may yet refuse this write, so it shortens nothing, and made-up names share one record.
     const name = leases.has(lease) || leases.size < maxLeases ? lease : '\0';
@@ -120,11 +126,16 @@ export class Quota {
     this.#rooms.set(room, leases);
   }
 
-  /** A lease has ended, or without a name all of them. */
-  leave(room: string, lease: string | undefined): void {
+  /** A lease ends within `linger` seconds, or without a name all of them do. */
+  leave(room: string, lease: string | undefined, linger = 0): void {
     const leases = this.#rooms.get(room);
-    if (lease !== undefined) leases?.delete(lease);
-    if (lease === undefined || leases?.size === 0) this.#rooms.delete(room);
+    if (!leases) return;
+    for (const [name, until] of leases) {
+      if (lease !== undefined && name !== lease) continue;
+      if (linger) leases.set(name, Math.min(until, Date.now() + linger * 1000));
+      else leases.delete(name);
+    }
+    if (leases.size === 0) this.#rooms.delete(room);
   }
 
   #dropLapsed(): void {

@@ -11,7 +11,10 @@ import { isUnchanged, occupantTag, withOccupantConditions } from '../request/pre
 import { type App, ROOM, type Service } from '../service.js';
 
 type WriteRequest = Pick<
-  FastifyRequest<{ Params: { room: string }; Querystring: { lease?: string; epoch?: string } }>,
+  FastifyRequest<{
+    Params: { room: string };
+    Querystring: { lease?: string; linger?: number; epoch?: string };
+  }>,
   'headers' | 'params' | 'query'
 >;
 
@@ -21,8 +24,8 @@ const common = { tags: ['Occupants'], params: schemas.OccupantPath };
 export function occupantRoutes(app: App, { rooms }: Service): void {
   /** The busiest path. The reply is built round the entry's line, so nothing is serialised a second time. */
   function write(request: WriteRequest, reply: FastifyReply, operation: Operation): void {
-    // A leave's lease is part of its operation.
-    const { lease, ...conditions } = withOccupantConditions(request, rooms.epoch);
+    // A leave's lease and linger are part of its operation.
+    const { lease, linger, ...conditions } = withOccupantConditions(request, rooms.epoch);
     const [room, caller] = [rooms.room(request.params.room), callerOf(request)];
     room.apply(caller.confine(room.name, operation), conditions).then(
       ({ revision, changed, entered, entry }) => {
@@ -81,7 +84,8 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
       response: { 200: json('Done, also if the occupant was absent.', schemas.WriteReply), ...problems },
     },
     handler(request, reply) {
-      write(request, reply, { op: 'leave', id: request.params.id, lease: request.query.lease });
+      const { lease, linger } = request.query;
+      write(request, reply, { op: 'leave', id: request.params.id, lease, linger });
     },
   });
 

@@ -4,6 +4,7 @@ import {
   conditional,
   Data,
   LeaseName,
+  Linger,
   nullable,
   Optional,
   oneOf,
@@ -31,7 +32,11 @@ const occupantConditional = {
 
 export const OccupantWriteQuery = strict(occupantConditional);
 
-export const LeaveQuery = strict({ lease: Optional(text('End only this lease.')), ...occupantConditional });
+export const LeaveQuery = strict({
+  lease: Optional(text('End only this lease.')),
+  linger: Optional(Linger),
+  ...occupantConditional,
+});
 
 export const EnterBody = strict({
   data: Optional(Data),
@@ -47,7 +52,7 @@ export const LeasesReply = strict({
   leases: Type.Array(
     strict({
       lease: nullable(text('Null for the unnamed lease.')),
-      ttl: nullable(Ttl),
+      ttl: nullable(Type.Number({ minimum: 0, description: 'In seconds, and 0 for a lease that lingers.' })),
       expiresAt: nullable(time('Null for a lease without a ttl.')),
     }),
   ),
@@ -57,6 +62,7 @@ export const Operation = strict({
   op: oneOf(['enter', 'update', 'leave'], '`enter` is as PUT, `update` as PATCH and `leave` as DELETE.'),
   id: text("The occupant's id. An integer means its digits."),
   ...EnterBody.properties,
+  linger: Optional(Linger),
 });
 
 export const BatchBody = strict({ operations: Type.Array(Operation) });

@@ -1,0 +1,48 @@
+import { Problem } from '../../model/problem.js';
+import type { Room } from '../room.js';
+import type { Change } from '../store.js';
+
+/** A revision at which someone was in the room. */
+export interface Since {
+  readonly epoch: string;
+  readonly revision: number;
+}
+
+type Readable = Pick<Room, 'read' | 'follow'>;
+
+/** Whether a leave was someone's doing, and neither an expiry nor the end of lingering. */
+export function isRemoval({ lastSeenAt, lingered }: Change): boolean {
+  return lastSeenAt === undefined && !lingered;
+}
+
+/**
+ * The id's last leave after the revision `after` decides. Someone who is absent, with no such leave still
+ * kept, counts as removed. `after` is undefined if it was counted in another epoch.
+ */
+export async function wasRemoved(room: Readable, id: string, after: number | undefined): Promise<boolean> {
+  const { revision, entry } = await standingOf(room, id);
+  if (after === undefined || after > revision) return !entry;
+  if (entry && entry.revision <= after) return false;
+  const leave = await lastLeave(room, id, after);
+  return leave ? isRemoval(leave) : !entry;
+}
+
+async function standingOf(room: Readable, id: string) {
+  using view = await room.read({ wait: false });
+  return { revision: view.revision, entry: view.get(id) };
+}
+
+async function lastLeave(room: Readable, id: string, after: number): Promise<Change | undefined> {
+  try {
+    using feed = await room.follow({ id: [id], after, follow: false });
+    let leave: Change | undefined;
+    await feed.events().forEach((event) => {
+      if (event.type === 'change' && !event.change.after) leave = event.change;
+    });
+    return leave;
+  } catch (error) {
+    const oldest = error instanceof Problem ? error.members.oldestRevision : undefined;
+    if (typeof oldest !== 'number' || oldest <= after) throw error;
+    return lastLeave(room, id, oldest);
+  }
+}
