@@ -182,11 +182,11 @@ function groupingBy<E>({ path, downstream }: Call<'groupingBy'>, scope: Scope<E>
     ...Collectors.groupingBy((element: E) => keyText(read(element)), allowance.groupMap<Result>, group),
     // The stream core's combiner would adopt the groups that only the right side has.
     combiner(left: Map<string, unknown>, right: Map<string, unknown>) {
-      for (const [key, part] of right) {
+      right.forEach((part, key) => {
         const held = left.get(key);
         const combined = group.combiner(held ?? group.supplier(), part);
         if (combined !== held) left.set(key, combined);
-      }
+      });
       return left;
     },
   };

@@ -197,8 +197,8 @@ export class View implements List, Disposable {
   }
 
   #collect(collect: Collect, account: Account): Promise<Iterable<string>> {
-    const cursor = this.#walk(collect.criteria);
-    return collectRoom(this.#context, this.#room, cursor, collect, this.#resources, account);
+    const reading = { room: this.#room, cursor: this.#walk(collect.criteria), version: this.#version };
+    return collectRoom(this.#context, reading, collect, this.#resources, account);
   }
 
   #select(criteria: Criteria, account: Account): AsyncStream<Entry> {

@@ -128,7 +128,13 @@ export class LiveCollect implements Consumer, Disposable {
     const cursor = new WeakCursor(() => version, afterKeyOf(this.#collect.criteria));
     const account = resources.use(budget.open('reading'));
     let result = '';
-    for (const piece of await collectRoom(context, this.#room, cursor, this.#collect, resources, account)) {
+    for (const piece of await collectRoom(
+      context,
+      { room: this.#room, cursor, version },
+      this.#collect,
+      resources,
+      account,
+    )) {
       result += piece;
       if (result.length > limits.maxLiveResultLength) throw limitExceeded('maxLiveResultLength', limits);
     }
