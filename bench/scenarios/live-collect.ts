@@ -44,7 +44,7 @@ function oldestResult(consumer: Consumer, writes: readonly Write[], counts: read
     shown = revision - start;
   }
   if (shown === undefined || !isDeepStrictEqual(counts[shown], counts.at(-1)))
-    wrong('the last result never came');
+    wrong(`the last result is ${writes.length - (shown ?? 0)} writes behind`);
   return oldest;
 }
 

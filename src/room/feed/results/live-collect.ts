@@ -10,8 +10,9 @@ import type { ResidentRoom } from '../../residency/resident-room.js';
 import type { Consumer } from '../feeds.js';
 import { stopping } from '../turns.js';
 import { PublishedResult } from './published-result.js';
+import { WorkClock } from './work-clock.js';
 
-/** A costly collect rests this many times as long as it took, so that it leaves the room to its writers. */
+/** A costly collect rests this many times as long as it worked, so that it leaves the room to its writers. */
 const REST_PER_WORK = 2;
 /** The parsed query and its timers. */
 const QUERY_BYTES = 8 * 1024;
@@ -42,6 +43,7 @@ export class LiveCollect implements Consumer, Disposable {
   #offeredAt = Number.NEGATIVE_INFINITY;
   /** From the start of a round to the end of its rest. */
   #busy = false;
+  #workMs = 0;
   #rest: NodeJS.Timeout | undefined;
 
   /** Its subscribers keep the room in memory. */
@@ -104,19 +106,17 @@ export class LiveCollect implements Consumer, Disposable {
   }
 
   async #round(): Promise<void> {
-    const start = performance.now();
     await this.reach();
     if (this.#resources.closed) return;
-    const now = performance.now();
     this.#offered = this.latest.revision;
     // A timer may fire a little early.
-    this.#offeredAt = Math.max(now, this.#offeredAt + this.#everyMs);
+    this.#offeredAt = Math.max(performance.now(), this.#offeredAt + this.#everyMs);
     for (const subscriber of this.subscribers) subscriber.offer(this.#offeredAt);
     const rested = () => {
       this.#busy = false;
       this.wake();
     };
-    this.#rest = setTimeout(rested, Math.max(this.#everyMs, REST_PER_WORK * (now - start)));
+    this.#rest = setTimeout(rested, Math.max(this.#everyMs, REST_PER_WORK * this.#workMs));
   }
 
   async #collectNow(): Promise<void> {
@@ -124,6 +124,7 @@ export class LiveCollect implements Consumer, Disposable {
     const { budget, limits } = context;
     if (this.#resources.closed) throw stopping();
     using resources = new Resources();
+    const clock = resources.use(new WorkClock());
     const version = holdPresent(context, this.#room, resources);
     const cursor = new WeakCursor(() => version, afterKeyOf(this.#collect.criteria));
     const account = resources.use(budget.open('reading'));
@@ -139,6 +140,7 @@ export class LiveCollect implements Consumer, Disposable {
       if (result.length > limits.maxLiveResultLength) throw limitExceeded('maxLiveResultLength', limits);
     }
     if (this.#resources.closed) throw stopping();
+    this.#workMs = clock.ms;
     const former = this.#latest;
     // Groups stand in the order of their first members, which can change while the result does not.
     const edition = former ? former.edition + (sameData(former.result, result) ? 0 : 1) : 0;
