@@ -1,3 +1,18 @@
 export function isoTime(time: number): string {
   return new Date(time).toISOString();
 }
+
+const DAY = 86_400_000;
+const digits = (value: number) => (value < 10 ? `0${value}` : `${value}`);
+
+/** `isoTime` for a list of times. A `Date` costs as much as the rest of a line, so it makes one for each day. */
+export function isoTimes(): (time: number) => string {
+  let [day, date] = [Number.NaN, ''];
+  return (time) => {
+    if (Math.floor(time / DAY) !== day) [day, date] = [Math.floor(time / DAY), isoTime(time).slice(0, -13)];
+    const ms = time - day * DAY;
+    const seconds = Math.floor(ms / 1000);
+    const clock = `${digits(Math.floor(seconds / 3600))}:${digits(Math.floor(seconds / 60) % 60)}:${digits(seconds % 60)}`;
+    return `${date}${clock}.${ms % 1000 < 100 ? `0${digits(ms % 1000)}` : ms % 1000}Z`;
+  };
+}

@@ -1,4 +1,4 @@
-import { isoTime } from '../../model/iso-time.js';
+import { isoTimes } from '../../model/iso-time.js';
 import { escapedText } from '../../model/json-text.js';
 import type { Line, Roots } from '../../query/roots.js';
 import { type Evidence, type Question, replay, type Stay } from './stays.js';
@@ -20,11 +20,18 @@ export async function* visitChunks(
   question: Pick<Question, 'ids' | 'placeOf'>,
 ): AsyncGenerator<Line[], undefined> {
   const lines: Line[] = [];
-  for await (const _ of replay(evidence, { ...question, stayed: (stay) => lines.push(lineOf(stay)) }))
+  const isoTime = isoTimes();
+  for await (const _ of replay(evidence, {
+    ...question,
+    stayed: (stay) => lines.push(lineOf(stay, isoTime)),
+  }))
     yield lines.splice(0);
 }
 
-function lineOf({ id, entry, from, to, fromRevision, toRevision, reason }: Stay): Line {
+function lineOf(
+  { id, entry, from, to, fromRevision, toRevision, reason }: Stay,
+  isoTime: (time: number) => string,
+): Line {
   const times = `"from":"${isoTime(from)}","to":${reason ? `"${isoTime(to)}"` : null},"seconds":${(to - from) / 1000}`;
   const revisions = `"fromRevision":${fromRevision},"toRevision":${toRevision}`;
   return {
