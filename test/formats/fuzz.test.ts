@@ -3,7 +3,7 @@ import { stringify } from 'csv-stringify/sync';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { expect, test } from 'vitest';
-import { csvHeader, csvRows } from '../../src/formats/csv-export.js';
+import { csvHeader, csvRows } from '../../src/formats/csv/export.js';
 import { Entry } from '../../src/model/entry.js';
 import { Problem } from '../../src/model/problem.js';
 import { fixture, read } from './reading.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { csvHeader, csvRows } from '../../src/formats/csv-export.js';
+import { csvHeader, csvRows } from '../../src/formats/csv/export.js';
 import { DEFAULT_LIMITS } from '../../src/model/limits.js';
 import { parseCollect } from '../../src/query/collect.js';
 import { parseCriteria } from '../../src/query/criteria.js';

@@ -5,7 +5,7 @@ import { OCCUPANT_ROOTS, type Value } from '../../query/roots.js';
 import { fieldOf } from '../../query/run/reader.js';
 import { parsePath } from '../../query/syntax/path.js';
 import { Scanner } from '../../query/syntax/scanner.js';
-import { cellOf, unguardFormula } from '../csv-cell.js';
+import { cellOf, unguardFormula } from '../csv/cell.js';
 import { likelyId, nameTheId } from '../rows/id-column.js';
 import { READ_ONLY_FIELDS, type Rows, setField } from '../rows/rows.js';
 import { advice, besideData } from '../rows/wording.js';

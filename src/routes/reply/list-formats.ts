@@ -1,4 +1,4 @@
-import { csvHeader, csvRows } from '../../formats/csv-export.js';
+import { csvHeader, csvRows } from '../../formats/csv/export.js';
 import { jsonText } from '../../model/json-text.js';
 import type { Line, Roots } from '../../query/roots.js';
 import type { Selection } from '../../query/selection.js';

@@ -1,11 +1,11 @@
 import { parse } from 'csv-parse/sync';
 import { stringify } from 'csv-stringify/sync';
 import { expect, test } from 'vitest';
-import { csvHeader, csvRows } from '../../src/formats/csv-export.js';
-import { Entry } from '../../src/model/entry.js';
-import { DEFAULT_LIMITS } from '../../src/model/limits.js';
-import { parseCriteria } from '../../src/query/criteria.js';
-import { read } from './reading.js';
+import { csvHeader, csvRows } from '../../../src/formats/csv/export.js';
+import { Entry } from '../../../src/model/entry.js';
+import { DEFAULT_LIMITS } from '../../../src/model/limits.js';
+import { parseCriteria } from '../../../src/query/criteria.js';
+import { read } from '../reading.js';
 
 const AT = '2026-01-01T09:00:00.000Z';
 

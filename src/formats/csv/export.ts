@@ -1,8 +1,8 @@
 import { type Options, stringify } from 'csv-stringify/sync';
-import { type Line, OCCUPANT_ROOTS } from '../query/roots.js';
-import { Selection } from '../query/selection.js';
-import { rootPaths } from '../query/syntax/path.js';
-import { cellOf } from './csv-cell.js';
+import { type Line, OCCUPANT_ROOTS } from '../../query/roots.js';
+import { Selection } from '../../query/selection.js';
+import { rootPaths } from '../../query/syntax/path.js';
+import { cellOf } from './cell.js';
 
 const OPTIONS: Options = {
   record_delimiter: '\r\n',

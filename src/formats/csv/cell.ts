@@ -1,4 +1,4 @@
-import type { Json } from '../model/json.js';
+import type { Json } from '../../model/json.js';
 
 /**
  * Text that a spreadsheet would run, after any apostrophes of its own. Counting those is what makes
