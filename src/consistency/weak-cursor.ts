@@ -1,3 +1,4 @@
+import { Bookmark } from './tree/bookmark.js';
 import type { Keyed } from './tree/keyed.js';
 import type { Leaf } from './tree/leaf.js';
 import type { Tree } from './tree/tree.js';
@@ -12,7 +13,7 @@ export interface Versioned<T extends Keyed> {
  * Dana. While it digests that, Dana leaves and then Ashley enters, at the far end. The next chunk
  * comes from the room as it is by then, so the reader lists both, though they never met.
  *
- * That is the price of remembering nothing but the last key. In return the cursor takes no lock and
+ * That is the price of remembering nothing but the last leaf. In return the cursor takes no lock and
  * keeps no old version alive. Keys only rise, so none repeats (`unique`); the chunks' ranges leave no
  * gap, so nobody who stays is missed (`complete`); and each chunk was true when it was taken
  * (`no-phantom`).
@@ -23,7 +24,7 @@ export class WeakCursor<T extends Keyed> {
   /** The revision of the latest look. If it equals `fromRevision`, the walk saw one state. */
   toRevision: number;
   readonly #current: () => Versioned<T>;
-  #lastKey: string | undefined;
+  readonly #bookmark: Bookmark<T>;
 
   constructor(
     current: () => Versioned<T>,
@@ -31,7 +32,7 @@ export class WeakCursor<T extends Keyed> {
     readonly close?: () => void,
   ) {
     this.#current = current;
-    this.#lastKey = afterKey;
+    this.#bookmark = new Bookmark(afterKey);
     this.fromRevision = this.toRevision = current().revision;
   }
 
@@ -42,9 +43,8 @@ export class WeakCursor<T extends Keyed> {
   /** The same step, for a reader that does not need each item as an object. */
   nextLeaf(): Leaf<T> | undefined {
     const { revision, tree } = this.#current();
-    const leaf = tree.leafAfter(this.#lastKey);
+    const leaf = tree.leafAfter(this.#bookmark);
     this.toRevision = revision;
-    if (leaf) this.#lastKey = leaf.lastKey;
     return leaf;
   }
 }

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { PAGE_BYTES } from '../../src/consistency/pages/page.js';
+import { Bookmark } from '../../src/consistency/tree/bookmark.js';
 import { Draft } from '../../src/consistency/tree/draft.js';
 import { Leaf } from '../../src/consistency/tree/leaf.js';
 import { Entry } from '../../src/model/entry.js';
@@ -65,6 +66,33 @@ test('every published version equals a plain sorted map, whatever is done afterw
     }
   });
   fc.assert(property, { seed: 1, numRuns: 60 });
+});
+
+test('a bookmark gives the items after its last one, whatever is written between its steps', () => {
+  const edits = fc.array(fc.tuple(fc.nat(99), fc.nat(12), fc.boolean()), { maxLength: 2 });
+  const property = fc.property(
+    fc.constantFrom(2, 3),
+    fc.array(edits, { minLength: 40, maxLength: 60 }),
+    (size, steps) => {
+      const draft = filled(100, '', size);
+      const bookmark = new Bookmark();
+      let last = '';
+      for (const edits of steps) {
+        const tree = draft.publish();
+        const later = [...tree.leaves()].flatMap((leaf) => leaf.toArray()).filter(({ key }) => key > last);
+        const given = tree.leafAfter(bookmark)?.toArray() ?? [];
+        expect(linesOf(given)).toBe(linesOf(later.slice(0, Math.max(1, given.length))));
+        last = given.at(-1)?.key ?? last;
+        for (const [from, length, enters] of edits) {
+          for (let number = from; number <= from + length; number++) {
+            if (enters) draft.set(entryOf(numbered(number), 'again'));
+            else draft.delete(numbered(number));
+          }
+        }
+      }
+    },
+  );
+  fc.assert(property, { seed: 1, numRuns: 50 });
 });
 
 test('lines are found by their decoded id, however it was escaped', () => {

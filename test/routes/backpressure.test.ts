@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { afterEach, describe, expect, test, vi } from 'vitest';
+import { Bookmark } from '../../src/consistency/tree/bookmark.js';
 import { Tree } from '../../src/consistency/tree/tree.js';
 import { lineReader, serve } from '../support/http.js';
 import { badge, collected, crowd } from '../support/rooms.js';
@@ -92,12 +93,12 @@ test('a reader that never pushes back still lets a writer in', async () => {
   // This filter matches nobody, so the socket never makes the walk wait.
   const seek = Tree.prototype.leafAfter;
   let [started, done] = [false, false];
-  vi.spyOn(Tree.prototype, 'leafAfter').mockImplementation(function (key) {
-    if (this.count < COUNT) return seek.call(this, key);
+  vi.spyOn(Tree.prototype, 'leafAfter').mockImplementation(function (bookmark) {
+    if (this.count < COUNT) return seek.call(this, bookmark);
     if (!started) call('PUT', 'r/occupants/dana').then(() => (done = true));
     started = true;
     // The room has no end until the write is through.
-    return seek.call(this, done ? key : undefined);
+    return seek.call(this, done ? bookmark : new Bookmark());
   });
   const lines = await lineReader(await open('r/stream?where=id:eq:nobody&summary=true'))();
   expect(lines).toEqual([{ summary: { count: 0, fromRevision: 1, toRevision: 2 } }]);

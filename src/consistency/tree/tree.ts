@@ -1,3 +1,4 @@
+import { Bookmark } from './bookmark.js';
 import { Branch, find, type Node } from './branch.js';
 import { indexAfter, type Keyed } from './keyed.js';
 import { type Layout, LooseLayout, NODE_SIZE } from './layout.js';
@@ -47,9 +48,9 @@ export class Tree<T extends Keyed> {
     return node.slice(rest, rest + 1).toArray()[0] as T;
   }
 
-  /** The next items above `key`, to the end of their leaf. A whole leaf is the tree's own. */
-  leafAfter(key: string | undefined): Leaf<T> | undefined {
-    return seek(this.root, key, (node, after) => (node instanceof Leaf ? leafAfter(node, after) : DESCEND));
+  /** The next items past `bookmark`, to the end of their leaf, and moves it on. A whole leaf is the tree's own. */
+  leafAfter(bookmark: Bookmark<T>): Leaf<T> | undefined {
+    return bookmark.advance(this.root);
   }
 
   /**
@@ -58,13 +59,7 @@ export class Tree<T extends Keyed> {
    * array in every version that shares it, so work done on it can be remembered by identity.
    */
   chunkAfter(key: string | undefined): readonly T[] | undefined {
-    if (this.layout.format) return this.leafAfter(key)?.toArray();
-    return seek(this.root, key, (node, after) => {
-      if (node instanceof Leaf) return itemsAfter(node.loose, after);
-      if (node.child(0) instanceof Branch || node.weight > CHUNK_WEIGHT) return DESCEND;
-      node.chunk ??= ([] as T[]).concat(...node.children.map((leaf) => (leaf as Leaf<T>).loose));
-      return itemsAfter(node.chunk, after);
-    });
+    return this.layout.format ? this.leafAfter(new Bookmark(key))?.toArray() : looseAfter(this.root, key);
   }
 
   countAfter(key: string | undefined): number {
@@ -90,26 +85,17 @@ export class Tree<T extends Keyed> {
 }
 
 const EMPTY = new Tree<never>(EMPTY_LEAF, new LooseLayout(NODE_SIZE));
-const DESCEND = Symbol();
 const CHUNK_WEIGHT = 128 * 1024;
 
-/** The first thing that `look` finds above `key`. Only the first node at each level needs the key. */
-function seek<T extends Keyed, Found>(
-  node: Node<T>,
-  key: string | undefined,
-  look: (node: Node<T>, key: string | undefined) => Found | undefined | typeof DESCEND,
-): Found | undefined {
-  const seen = look(node, key);
-  if (seen !== DESCEND) return seen;
-  const branch = node as Branch<T>;
-  const index = key === undefined ? 0 : branch.indexOf(key);
-  const found = seek(branch.child(index), key, look);
-  return found || index + 1 === branch.width ? found : seek(branch.child(index + 1), undefined, look);
-}
-
-function leafAfter<T extends Keyed>(leaf: Leaf<T>, key: string | undefined): Leaf<T> | undefined {
-  if (key !== undefined) return leaf.after(key);
-  return leaf.count > 0 ? leaf : undefined;
+function looseAfter<T extends Keyed>(node: Node<T>, key: string | undefined): readonly T[] | undefined {
+  if (node instanceof Leaf) return itemsAfter(node.loose, key);
+  if (node.child(0) instanceof Leaf && node.weight <= CHUNK_WEIGHT) {
+    node.chunk ??= ([] as T[]).concat(...node.children.map((leaf) => (leaf as Leaf<T>).loose));
+    return itemsAfter(node.chunk, key);
+  }
+  const index = key === undefined ? 0 : node.indexOf(key);
+  const chunk = looseAfter(node.child(index), key);
+  return chunk || index + 1 === node.width ? chunk : looseAfter(node.child(index + 1), undefined);
 }
 
 function itemsAfter<T extends Keyed>(items: readonly T[], key: string | undefined): readonly T[] | undefined {
