@@ -74,6 +74,10 @@ export const liveCollect: Scenario = {
         await sleep(4 * ALLOWED_MS);
       });
       writes.sort((a, b) => a.revision - b.revision);
+      // An age includes the time that the write itself took.
+      console.error(
+        `    the slowest write took ${Math.max(...writes.map(({ latency }) => latency)).toFixed(0)} ms`,
+      );
       const counts = countsBy(writes, size);
       age.add(Math.max(...consumers.map((consumer) => oldestResult(consumer, writes, counts))));
     }

@@ -5,7 +5,7 @@ const PARTIAL_BYTES = 96;
 const QUERY_BYTES = 512;
 
 /** A collector's container for one leaf. Nothing may change it. */
-export interface Partial {
+export interface PartialResult {
   readonly container: unknown;
   readonly bytes: number;
 }
@@ -37,7 +37,7 @@ export class Partials {
   readonly #account: CacheAccount;
   readonly #ownBytes: number;
   readonly #listed: (partials: Partials | undefined) => void;
-  #byLeaf = new WeakMap<object, Partial>();
+  #byLeaf = new WeakMap<object, PartialResult>();
 
   /** `listed` is told when this starts to hold something, and when it no longer does. */
   constructor(budget: Budget, ownBytes: number, listed: (partials: Partials | undefined) => void) {
@@ -49,12 +49,12 @@ export class Partials {
     });
   }
 
-  get(leaf: object): Partial | undefined {
+  get(leaf: object): PartialResult | undefined {
     return this.#byLeaf.get(leaf);
   }
 
   /** Remembers the container if the budget has room for it. */
-  add(leaf: object, container: unknown, contentBytes: number): Partial {
+  add(leaf: object, container: unknown, contentBytes: number): PartialResult {
     const partial = { container, bytes: PARTIAL_BYTES + contentBytes };
     const first = this.#account.bytes === 0;
     if (!this.#account.tryGrow(partial.bytes + (first ? this.#ownBytes : 0))) return partial;

@@ -8,6 +8,8 @@ import { type Path, rootPaths } from '../../query/syntax/path.js';
 import { subjectOf } from '../store.js';
 import type { ChangeEvent } from './events.js';
 
+const LONG_LINE = 512;
+
 export interface FilterOptions {
   /** Only these people. */
   readonly id?: readonly string[] | undefined;
@@ -30,7 +32,8 @@ export class Filter {
   /** Whether it reads occupants' lines, which is what makes a filter cost something. */
   readonly queries: boolean;
   readonly #ids: ReadonlySet<string> | undefined;
-  readonly #criteria: Criteria;
+  #criteria: Criteria;
+  #readLongLine = false;
   readonly #previous: boolean;
   /** Consumers that keep up all ask within one turn of the event loop, and nothing is kept past it. */
   #shown: Map<readonly ChangeEvent[], readonly ChangeEvent[]> | undefined;
@@ -55,7 +58,9 @@ export class Filter {
   *present(tree: Tree<Entry>): Generator<readonly Entry[]> {
     const keys = this.#ids && [...this.#ids].map(sortKey).sort();
     for (const chunk of keys ? [keys.flatMap((key) => tree.get(key) ?? [])] : tree.chunks()) {
-      yield chunk.flatMap((entry) => this.#shape(entry) ?? []);
+      const shown = chunk.flatMap((entry) => this.#shape(entry) ?? []);
+      this.#letGo();
+      yield shown;
     }
   }
 
@@ -73,6 +78,7 @@ export class Filter {
         last: kept[i + 1]?.change.revision !== event.change.revision,
       }));
       this.#shown.set(events, shown);
+      this.#letGo();
     }
     return shown;
   }
@@ -88,8 +94,15 @@ export class Filter {
     return { ...event, change: { ...change, before, after }, filtered, previous: this.#previous };
   }
 
+  /** Criteria keep the last line that they read, and space for the longest. Thousands of idle filters must not. */
+  #letGo(): void {
+    if (this.#readLongLine) this.#criteria = new Criteria(this.#criteria.tree, this.#criteria.roots);
+    this.#readLongLine = false;
+  }
+
   #shape(entry: Entry): Entry | undefined {
     const { matches, selection } = this.#criteria;
+    this.#readLongLine ||= entry.line.length > LONG_LINE;
     if (!matches(entry)) return undefined;
     return selection ? new Entry(entry.id, selection.text(entry)) : entry;
   }

@@ -14,7 +14,7 @@ import { WorkClock } from './work-clock.js';
 
 /** A costly collect rests this many times as long as it worked, so that it leaves the room to its writers. */
 const REST_PER_WORK = 2;
-/** The parsed query and its timers. */
+/** The query and its timers. */
 const QUERY_BYTES = 8 * 1024;
 
 export interface Subscriber {
@@ -33,7 +33,8 @@ export class LiveCollect implements Consumer, Disposable {
   readonly subscribers = new Set<Subscriber>();
   readonly #context: Context;
   readonly #room: ResidentRoom;
-  readonly #collect: Collect;
+  /** A collect keeps the last lines that it read, so each round has one of its own. */
+  readonly #parse: () => Collect;
   readonly #everyMs: number;
   readonly #resources = new Resources();
   #latest: PublishedResult | undefined;
@@ -47,13 +48,13 @@ export class LiveCollect implements Consumer, Disposable {
   #rest: NodeJS.Timeout | undefined;
 
   /** Its subscribers keep the room in memory. */
-  constructor(context: Context, room: ResidentRoom, collect: Collect, everyMs: number) {
+  constructor(context: Context, room: ResidentRoom, parse: () => Collect, everyMs: number) {
     this.#context = context;
     this.#room = room;
-    this.#collect = collect;
+    this.#parse = parse;
     this.#everyMs = everyMs;
     this.#offered = room.state.revision;
-    this.#resources.use(context.budget.open('reading')).grow(QUERY_BYTES + collect.key.length);
+    this.#resources.use(context.budget.open('reading')).grow(QUERY_BYTES);
     context.feeds.add(this, room);
     this.#resources.defer(() => {
       clearTimeout(this.#rest);
@@ -125,14 +126,15 @@ export class LiveCollect implements Consumer, Disposable {
     if (this.#resources.closed) throw stopping();
     using resources = new Resources();
     const clock = resources.use(new WorkClock());
+    const collect = this.#parse();
     const version = holdPresent(context, this.#room, resources);
-    const cursor = new WeakCursor(() => version, afterKeyOf(this.#collect.criteria));
+    const cursor = new WeakCursor(() => version, afterKeyOf(collect.criteria));
     const account = resources.use(budget.open('reading'));
     let result = '';
     for (const piece of await collectRoom(
       context,
       { room: this.#room, cursor, version },
-      this.#collect,
+      collect,
       resources,
       account,
     )) {

@@ -53,11 +53,12 @@ export class ResultFeed implements Subscriber, Disposable {
       if (!(typeof every === 'number' && every >= EVERY.minimum && every <= EVERY.maximum)) {
         throw invalid(`every must be from ${EVERY.minimum} to ${EVERY.maximum} seconds.`);
       }
-      const collect = parseCollect(collector, parseCriteria(options, limits), limits);
+      const parse = () => parseCollect(collector, parseCriteria(options, limits), limits);
+      const { key } = parse();
       admitFeed(context, resources);
       const room = await holdFresh(context, name, resources);
-      const make = () => new LiveCollect(context, room, collect, every * 1000);
-      const live = feeds.queries.use(name, `${every} ${collect.key}`, resources, make);
+      const make = () => new LiveCollect(context, room, parse, every * 1000);
+      const live = feeds.queries.use(name, `${every} ${key}`, resources, make);
       // From the start, so that it hears of a stop that comes while the first result is made.
       const feed = new ResultFeed(live, every * 1000, heartbeatSeconds, resources);
       await live.reach();
