@@ -5,10 +5,12 @@ import type { JsonObject } from '../model/json.js';
 import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
 import { checkName } from '../model/names.js';
 import { PartialCache } from '../query/partials.js';
+import { Across } from './across/across.js';
 import { Background } from './background.js';
 import type { Context, Foundation, Observer } from './context.js';
 import { EmbeddedDoor } from './embedded/door.js';
 import { EmbeddedRoom } from './embedded/embedded-room.js';
+import { withCriteria } from './embedded/options.js';
 import type { RoomListOptions } from './embedded/types.js';
 import { Grace } from './expiry/grace.js';
 import { Feeds } from './feed/feeds.js';
@@ -44,6 +46,8 @@ export class Rooms {
   readonly budget: Budget;
   /** @internal */
   readonly admission: Admission;
+  /** @internal What every door's reads across rooms are made of. */
+  readonly across: Across;
   readonly #context: Context;
   readonly #background: Background;
   readonly #door: EmbeddedDoor;
@@ -80,6 +84,7 @@ export class Rooms {
     const idleMs = (options.idleSeconds ?? DEFAULT_IDLE_SECONDS) * 1000;
     this.#background = new Background(this.#context, grace, retention, idleMs);
     this.#door = new EmbeddedDoor(store.epoch);
+    this.across = new Across(this.#context, this.#door);
     this.epoch = store.epoch;
     this.limits = limits;
     this.budget = budget;
@@ -91,15 +96,10 @@ export class Rooms {
     return new EmbeddedRoom(checkName('room', name), this.#context, this.#door);
   }
 
-  /** The rooms that have an occupant, a capacity or kept history, in order of name. */
+  /** The rooms that have an occupant, a capacity or kept history, in order of name unless `sort` is given. */
   async list(options: RoomListOptions = {}): Promise<RoomInfo[]> {
     this.#door.admit('list', options);
-    const { prefix = '', after = '', limit = 1000 } = options;
-    return this.#context.store.list({
-      prefix: prefix.normalize('NFC'),
-      after: after.normalize('NFC'),
-      limit,
-    });
+    return this.across.list({ ...options, sort: withCriteria(options).sort });
   }
 
   /** Leaves whatever was joined, ends reads and feeds, lets the writes in flight finish, and closes the store. */

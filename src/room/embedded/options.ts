@@ -168,7 +168,15 @@ const CALLS = {
   live,
   results: { ...liveCollect, onDisconnect: FUNCTION } satisfies Kinds<T.ResultsOptions>,
   liveCollect,
-  list: { prefix: TEXT, after: TEXT, limit: COUNT, ...call } satisfies Kinds<T.RoomListOptions>,
+  list: {
+    prefix: TEXT,
+    after: TEXT,
+    occupied: FLAG,
+    sort: TEXTS,
+    skip: WHOLE,
+    limit: COUNT,
+    ...call,
+  } satisfies Kinds<T.RoomListOptions>,
 };
 
 const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'fixedData', 'ttl', 'lease', 'linger']);

@@ -9,6 +9,7 @@ import type { Occupant } from '../../model/entry.js';
 import type { JsonObject } from '../../model/json.js';
 import type { Problem } from '../../model/problem.js';
 import type { CriteriaQuery } from '../../query/criteria.js';
+import type { RoomListQuery } from '../across/room-list.js';
 import type { FeedOptions } from '../feed/feed.js';
 import type { ResultFeedOptions } from '../feed/results/result-feed.js';
 import type { ContactsQuery, OccupancyQuery, Span, VisitsQuery } from '../history/history-view.js';
@@ -117,8 +118,4 @@ export type LiveRoom<Data = JsonObject, Shown extends Named = Occupant<Data>> = 
 export type LiveResult<Result = unknown> = Collected.LiveResult<Result, Problem>;
 export type Presence<Data = JsonObject> = Joined.Presence<Data, UpdateOptions>;
 
-export interface RoomListOptions extends CallOptions {
-  readonly prefix?: string;
-  readonly after?: string;
-  readonly limit?: number;
-}
+export type RoomListOptions = CallOptions & Omit<RoomListQuery, 'sort'> & Pick<CriteriaTexts, 'sort'>;

@@ -51,6 +51,11 @@ export class Caller {
     return this.grant.user && this.#quotas.of(this.grant.user.subject);
   }
 
+  /** Every service token may read every room and its history, unless the host has a rule. */
+  get readsAll(): boolean {
+    return !this.grant.user && !this.#authorize;
+  }
+
   /** Throws a 403 unless the grant and then the host's rule allow it. Only that rule makes it wait. */
   permit(want: Want): Promise<void> | undefined {
     const room = checkName('room', want.room);

@@ -1,14 +1,9 @@
 import type { JsonObject } from '../../model/json.js';
 import { sortKey } from '../../model/names.js';
+import { covers, type Scope } from '../../room/across/scope.js';
 
 export const RIGHTS = ['read', 'history', 'join', 'write'] as const;
 export type Right = (typeof RIGHTS)[number];
-
-/** One room, or with `isPrefix` all whose names start so. */
-export interface Scope {
-  readonly name: string;
-  readonly isPrefix: boolean;
-}
 
 export interface Rule extends Scope {
   readonly rights: readonly Right[];
@@ -59,10 +54,6 @@ export class Grant {
     }
     return scopes;
   }
-}
-
-export function covers({ name, isPrefix }: Scope, room: string): boolean {
-  return isPrefix ? room.startsWith(name) : room === name;
 }
 
 function widestFirst(a: Scope, b: Scope): number {

@@ -61,7 +61,7 @@ export const READ_HISTORY: Needs = {
   places: () => ['query'],
 };
 export const READ_ALL_HISTORY: Needs = { action: 'history', places: () => ['query'] };
-export const LIST_ROOMS: Needs = { action: 'rooms', places: () => ['list'] };
+export const LIST_ROOMS: Needs = { action: 'rooms', places: asList };
 export const WRITE_OCCUPANT: Needs = { action: 'join', ids: theOccupant };
 export const WRITE_BATCH: Needs = {
   action: 'join',

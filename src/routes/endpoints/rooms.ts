@@ -4,7 +4,7 @@ import { idText } from '../../model/names.js';
 import type { Operation } from '../../room/write/operations.js';
 import { callerOf } from '../access/caller.js';
 import { LIST_ROOMS, READ_ROOM, WRITE_BATCH, WRITE_ROOM } from '../access/needs.js';
-import { readableRooms } from '../access/readable-rooms.js';
+import { permitOf } from '../access/permit.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { urlWith } from '../reply/paging.js';
@@ -30,15 +30,13 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
       },
     },
     async handler(request) {
-      const { limit = 1000 } = request.query;
-      const found = [];
-      for await (const info of readableRooms(rooms, callerOf(request), request.query, limit + 1))
-        if (found.push(info) > limit) break;
+      const { limit = 1000, skip = 0, sort } = request.query;
+      const asked = { ...request.query, limit: limit + 1 };
+      const found = await rooms.across.list(asked, permitOf(callerOf(request)));
       const page = found.slice(0, limit);
-      return {
-        rooms: page,
-        next: found.length > limit ? urlWith(request, { after: page.at(-1)?.room }) : null,
-      };
+      const rest =
+        sort === undefined ? { after: page.at(-1)?.room, skip: undefined } : { skip: skip + limit };
+      return { rooms: page, next: found.length > limit ? urlWith(request, rest) : null };
     },
   });
 

@@ -11,6 +11,7 @@ import {
   Revision,
   strict,
   text,
+  whole,
 } from './fields.js';
 
 export const RoomPath = strict({ room: text("The room's name.") });
@@ -24,6 +25,9 @@ export const ClearQuery = strict({ purge: Optional(flag('Drop the history too.')
 export const RoomsQuery = strict({
   prefix: Optional(text('Only rooms whose name starts with this.')),
   after: Optional(text('Start after this name.')),
+  occupied: Optional(flag('Leave out the empty rooms.')),
+  sort: Optional(text('`room`, `count`, `capacity` or `revision`; `-count` puts the fullest first.')),
+  skip: Optional(whole('Drop this many rooms.')),
   limit: Optional(
     Type.Integer({ minimum: 1, maximum: 10_000, description: 'Rooms a page; 1,000 by default.' }),
   ),

@@ -1,0 +1,21 @@
+import type { Context } from '../context.js';
+import type { EmbeddedDoor } from '../embedded/door.js';
+import type { RoomInfo } from '../store.js';
+import { listRooms, type RoomListQuery } from './room-list.js';
+import { EVERYWHERE } from './scope.js';
+
+/** The primitives of reading several rooms. Each leaves out what `permit` does not allow. */
+export class Across {
+  readonly #context: Context;
+  readonly #door: EmbeddedDoor;
+
+  constructor(context: Context, door: EmbeddedDoor) {
+    this.#context = context;
+    this.#door = door;
+  }
+
+  async list(query: RoomListQuery, permit = EVERYWHERE): Promise<RoomInfo[]> {
+    this.#door.closing.throwIfAborted();
+    return listRooms(this.#context, query, permit);
+  }
+}
