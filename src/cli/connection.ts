@@ -22,6 +22,10 @@ export function withConnection(command: Command, urlDescription?: string): Comma
   return command.addOption(urlOption(urlDescription)).addOption(tokenOption());
 }
 
-export function connect({ url, token }: Connection, options: ClientOptions = {}): Client {
-  return new Client(url || DEFAULT_URL, { token, ...options });
+export function urlOf({ url }: Connection): string {
+  return url || DEFAULT_URL;
+}
+
+export function connect(connection: Connection, options: ClientOptions = {}): Client {
+  return new Client(urlOf(connection), { token: connection.token, ...options });
 }

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { LIMITS, type LimitName, type Limits, settingOf } from '../model/limits.js';
 import { DEFAULT_IDLE_SECONDS, DEFAULT_RETENTION } from '../room/rooms.js';
@@ -110,14 +111,16 @@ const settings = [
 ];
 
 export const command = new Command('serve').description('run the service').action(async (flags: Flags) => {
-  const { url, rooms, logger, exposed, storeSummary, stop } = await startService({
+  const { url, rooms, logger, exposed, about, storeSummary, stop } = await startService({
     ...flags,
     limits: Object.fromEntries(Object.keys(LIMITS).map((name) => [name, flags[name as LimitName]])),
     retention: { seconds: flags.keepSeconds, changes: flags.keepChanges, bytes: flags.keepBytes },
   });
   // Before the first line, because whoever waits for that may send a signal at once.
-  const signal = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
-  logger.info({ epoch: rooms.epoch }, `listening on ${url}`);
+  const signal = new Promise((heard) => process.on('SIGTERM', heard).on('SIGINT', heard));
+  // A URL may hold a password, so only a directory is named.
+  const directory = about.store === 'sqlite' ? resolve(flags.store as string) : undefined;
+  logger.info({ ...about, directory, epoch: rooms.epoch }, `listening on ${url}`);
   if (storeSummary) logger.info(storeSummary);
   if (exposed) logger.warn('there is no token: anyone who can reach this address can read and write');
   logger.info(`stopping on ${await signal}`);

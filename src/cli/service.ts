@@ -7,7 +7,8 @@ import type { Store } from '../room/store.js';
 import { Access, type AccessOptions } from '../routes/access/access.js';
 import type { ApiOptions } from '../routes/api.js';
 import { buildApp } from '../routes/app.js';
-import { openStore, type StoreOptions } from '../store/open-store.js';
+import type { About } from '../routes/metrics/metrics.js';
+import { kindOfStore, openStore, type StoreOptions } from '../store/open-store.js';
 import { createLogger } from './logger.js';
 
 export interface ServiceOptions extends RoomsOptions, StoreOptions, AccessOptions, Omit<ApiOptions, 'rooms'> {
@@ -31,6 +32,7 @@ export interface RunningService {
   readonly logger: Logger;
   /** Beyond loopback, and without a token. */
   readonly exposed: boolean;
+  readonly about: About;
   readonly storeSummary: string | undefined;
   stop(): Promise<void>;
 }
@@ -50,9 +52,13 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
   const store = typeof options.store === 'string' ? await openStore(options.store, options) : options.store;
   const rooms = new Rooms(store, options);
   rooms.observe({ failed: (work, err) => logger.warn({ err }, `${work} failed, and will be tried again`) });
+  const about = {
+    store: typeof options.store === 'string' ? kindOfStore(options.store) : 'other',
+    access: access.mode,
+  };
   let app: FastifyInstance;
   try {
-    app = await buildApp({ ...options, rooms, access, logger });
+    app = await buildApp({ ...options, rooms, access, logger, about });
     // After a restart every client connects at once. Past Node's queue of 511 they wait for seconds, or
     // are reset. The kernel cuts this number to its own limit.
     await app.listen({ host, port, backlog: 65_535 });
@@ -74,7 +80,16 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
     await rooms.close();
   };
   let stopping: Promise<void> | undefined;
-  return { url, rooms, app, logger, exposed, storeSummary: store.summary, stop: () => (stopping ??= stop()) };
+  return {
+    url,
+    rooms,
+    app,
+    logger,
+    exposed,
+    about,
+    storeSummary: store.summary,
+    stop: () => (stopping ??= stop()),
+  };
 }
 
 /** By what the name resolves to, since that is what would be listened on. */

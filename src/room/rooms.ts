@@ -130,6 +130,11 @@ export class Rooms {
     return this.#context.store.ping();
   }
 
+  /** @internal */
+  storeBytes(): Promise<number> {
+    return this.#context.store.size();
+  }
+
   /** @internal Does now what is otherwise done every few seconds: trimming, forgetting and unloading. */
   tidy(): Promise<void> {
     return this.#background.tidy();

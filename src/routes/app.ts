@@ -10,12 +10,13 @@ import { PUBLIC } from './access/needs.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
 import { describeApi } from './contract/openapi.js';
 import { json, problems } from './contract/responses.js';
-import { measure } from './metrics/metrics.js';
+import { type About, measure } from './metrics/metrics.js';
 import { documentOf, PROBLEM_TYPE, sendNoRoute, sendProblem } from './reply/problems.js';
 
 export interface AppOptions extends ApiOptions {
   readonly access: Access;
   readonly logger: FastifyBaseLogger;
+  readonly about: About;
 }
 
 /** The whole HTTP service, apart from any process: `serve` and the tests both start here. */
@@ -39,7 +40,7 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
   const service = createService(options);
 
   await describeApi(app);
-  const serveMetrics = measure(app, service, logger.level === 'debug');
+  const serveMetrics = measure(app, service, options.about, logger.level === 'debug');
   guard(app, access, rooms);
   serveMetrics();
   mountApi(app, service);

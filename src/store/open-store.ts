@@ -6,10 +6,16 @@ export interface StoreOptions {
   readonly poolSize?: number;
 }
 
+export function kindOfStore(location: string): 'memory' | 'postgres' | 'sqlite' {
+  if (location === 'memory') return 'memory';
+  return /^postgres(ql)?:\/\//i.test(location) ? 'postgres' : 'sqlite';
+}
+
 /** `location` is `memory`, a `postgres://` URL, or a directory. Drivers load only when they are needed. */
 export async function openStore(location: string, options: StoreOptions = {}): Promise<Store> {
-  if (location === 'memory') return new MemoryStore();
-  if (/^postgres(ql)?:\/\//i.test(location)) {
+  const kind = kindOfStore(location);
+  if (kind === 'memory') return new MemoryStore();
+  if (kind === 'postgres') {
     return (await import('./postgres/postgres-store.js')).PostgresStore.open(location, options);
   }
   // A mistyped URL must not become a directory, least of all one named after its password.

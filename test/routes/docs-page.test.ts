@@ -37,6 +37,15 @@ it.skipIf(lacking('Chromium', chromiumPath, 'the page at /docs'))(
     const status = enter.locator('.live-responses-table tbody .response-col_status');
     expect(await status.textContent()).toBe('201');
     expect(await rooms.room('lobby').get('dana')).toMatchObject({ data: { team: 'red' } });
+
+    const feed = page.locator('#operations-History-changes');
+    await feed.locator('.opblock-summary-method').click();
+    await feed.getByRole('button', { name: 'Try it out' }).click();
+    await feed.getByRole('button', { name: 'Execute' }).click();
+    expect(await feed.locator('.live-responses-table tbody .response-col_status').textContent()).toBe('200');
+    const examples = await page.locator('.responses-table .example').allTextContents();
+    expect(examples.join()).toContain('"dana"');
+    expect(examples.join()).not.toMatch(/"string"|9007199254740991/);
     expect(faults).toEqual([]);
   },
 );

@@ -3,12 +3,14 @@ import swaggerUi from '@fastify/swagger-ui';
 import type { FastifyInstance } from 'fastify';
 import { VERSION } from '../../version.js';
 import { PUBLIC } from '../access/needs.js';
+import { DOCS_PAGE } from './docs-page.js';
+import { BODIES, exampleOf, type Schema, withExamples } from './examples.js';
 import * as schemas from './schemas.js';
 
 interface Operation {
   operationId: string;
   security?: object[];
-  parameters?: object[];
+  parameters?: { in: string; name: string; required?: boolean; schema: Schema; example?: unknown }[];
   requestBody?: { required: boolean; content: Record<string, { example?: unknown }> };
   responses: Record<string, { headers?: object }>;
 }
@@ -48,22 +50,6 @@ function requestHeaders(method: string, path: string, operationId: string): Reco
   return method !== 'get' || operationId === 'snapshot' ? ifTags("the room's snapshot") : {};
 }
 
-/** What "Try it out" offers to send. Left to itself, the page makes up bodies that would be refused. */
-const EXAMPLES: Record<string, Record<string, unknown>> = {
-  enter: { 'application/json': { data: { team: 'red' } } },
-  update: { 'application/json': { data: { team: 'blue' } } },
-  batch: {
-    'application/json': {
-      operations: [
-        { op: 'leave', id: 'dana' },
-        { op: 'enter', id: 'ashley' },
-      ],
-    },
-  },
-  setCapacity: { 'application/json': { capacity: 100 } },
-  importOccupants: { 'application/json': [{ id: 'brett', team: 'red' }, { id: 'chris' }] },
-};
-
 /** Serves `/openapi.json` and the page at `/docs`. It describes only the routes that are added after it. */
 export async function describeApi(app: FastifyInstance): Promise<void> {
   const named = Object.entries(schemas)
@@ -77,7 +63,8 @@ export async function describeApi(app: FastifyInstance): Promise<void> {
         version: VERSION,
         description:
           'Knows who is in a room, and tells it as a weak stream or a locked snapshot. ' +
-          'The schema of an NDJSON reply is that of one line.',
+          'The schema of an NDJSON reply is that of one line. ' +
+          'The page at /docs tries feeds and collects without following them, so that they end.',
         license: { name: 'MIT', identifier: 'MIT' },
       },
       servers: [{ url: '/' }],
@@ -99,7 +86,7 @@ export async function describeApi(app: FastifyInstance): Promise<void> {
             type: 'apiKey',
             in: 'query',
             name: 'access_token',
-            description: 'The same token, for `EventSource`. Only the change feed takes it.',
+            description: 'The same token, for `EventSource`. Only feeds and collects take it.',
           },
         },
       },
@@ -111,7 +98,7 @@ export async function describeApi(app: FastifyInstance): Promise<void> {
     pages.addHook('onRoute', (route) => {
       route.config = { ...route.config, needs: PUBLIC };
     });
-    await pages.register(swaggerUi, { routePrefix: '/docs', theme: { title: 'roomstream' } });
+    await pages.register(swaggerUi, DOCS_PAGE);
     pages.get('/openapi.json', { schema: { hide: true } }, async () => app.swagger());
     pages.get('/', { schema: { hide: true } }, (_, reply) => reply.redirect('/docs'));
   });
@@ -124,8 +111,12 @@ function complete(document: Document): Document {
       const { operationId, requestBody, responses } = operation;
       if (operationId === 'enter' && requestBody) requestBody.required = false;
       for (const [type, media] of Object.entries(requestBody?.content ?? {}))
-        media.example = EXAMPLES[operationId]?.[type];
-      if (operationId === 'changes') operation.security = [{ bearer: [] }, { accessToken: [] }, {}];
+        media.example = BODIES[operationId]?.[type];
+      // The page would send an optional parameter's example too.
+      for (const parameter of operation.parameters ?? [])
+        if (parameter.required) parameter.example = exampleOf(parameter.name, parameter.schema);
+      if (operationId === 'changes' || operationId === 'collect')
+        operation.security = [{ bearer: [] }, { accessToken: [] }, {}];
       for (const [name, description] of Object.entries(requestHeaders(method, path, operationId)))
         operation.parameters?.push({ in: 'header', name, ...header('string', description) });
       for (const [status, response] of Object.entries(responses)) {
@@ -136,7 +127,7 @@ function complete(document: Document): Document {
       }
     }
   }
-  return withReferences(document);
+  return JSON.parse(JSON.stringify(withReferences(document), withExamples));
 }
 
 function replyHeaders(status: string, readsRoom: boolean, operationId: string): HeaderName[] {

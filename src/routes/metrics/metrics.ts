@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { FastifyInstance } from 'fastify';
 import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
 import { Type } from 'typebox';
 import { LIMITS, type LimitName, settingOf } from '../../model/limits.js';
 import { Problem } from '../../model/problem.js';
+import { VERSION } from '../../version.js';
 import { SERVICE } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import { pathOf } from '../reply/problems.js';
@@ -20,6 +22,12 @@ interface RouteTally {
   readonly seconds: Histogram;
 }
 
+/** How the server was started. */
+export interface About {
+  readonly store: string;
+  readonly access: string;
+}
+
 /** Its monitors cannot be stopped, so every app in a process shares one. */
 let processRegistry: Registry | undefined;
 
@@ -27,7 +35,12 @@ let processRegistry: Registry | undefined;
  * Counts what happens on `app`, refusals of later hooks included. The result adds the route `/metrics`,
  * once the guard is in place. No label takes its value from a request.
  */
-export function measure(app: FastifyInstance, { rooms }: Service, logRequests: boolean): () => void {
+export function measure(
+  app: FastifyInstance,
+  { rooms }: Service,
+  about: About,
+  logRequests: boolean,
+): () => void {
   const { admission, budget } = rooms;
   const routes = tallyRequests(app, logRequests);
   const refusals = new Map(Object.keys(LIMITS).map((name) => [settingOf(name as LimitName), 0]));
@@ -59,10 +72,15 @@ export function measure(app: FastifyInstance, { rooms }: Service, logRequests: b
     collectDefaultMetrics({ register: processRegistry });
   }
   const registry = Registry.merge([processRegistry]);
-  const add = (type: string, suffix: string, help: string, read: (name: string) => Sample[] | number) => {
+  const add = (
+    type: string,
+    suffix: string,
+    help: string,
+    read: (name: string) => Sample[] | number | Promise<Sample[]>,
+  ) => {
     const name = `roomstream_${suffix}`;
-    const get = () => {
-      const found = read(name);
+    const get = async () => {
+      const found = await read(name);
       return { name, help, type, values: typeof found === 'number' ? [{ value: found }] : found };
     };
     registry.registerMetric({ name, get } as unknown as Metric);
@@ -95,6 +113,17 @@ export function measure(app: FastifyInstance, { rooms }: Service, logRequests: b
   add('gauge', 'memory_bytes', 'Bytes counted against the memory budget.', () => budget.used);
   add('gauge', 'memory_cache_bytes', 'The part of those that caches hold.', () => budget.cached);
   add('gauge', 'memory_limit_bytes', 'The memory budget.', () => budget.limit);
+  add('gauge', 'info', 'What is running.', () => [{ labels: { version: VERSION, ...about }, value: 1 }]);
+  // The other metrics matter most when the store does not answer, so they do not wait long for it.
+  add('gauge', 'store_bytes', "The store's size on disk.", () =>
+    Promise.race([
+      rooms.storeBytes().then(
+        (value) => [{ labels: {}, value }],
+        () => [],
+      ),
+      sleep(1000, [], { ref: false }),
+    ]),
+  );
   add('gauge', 'rooms', 'Rooms in memory.', () => rooms.stats.rooms);
   add('gauge', 'occupants', 'Occupants in memory.', () => rooms.stats.occupants);
 
