@@ -45,6 +45,15 @@ export function idAt(bytes: Buffer, start: number): string {
   return text.includes('\\') ? JSON.parse(`"${text}"`) : text;
 }
 
+/** A small integer that is equal for lines whose ids are written alike. */
+export function idHashAt(bytes: Buffer, start: number): number {
+  let hash = 0;
+  for (let at = start + ID_OFFSET; at < bytes.length && bytes[at] !== QUOTE; at++) {
+    hash = Math.imul(hash ^ (bytes[at] as number), 0x01000193);
+  }
+  return hash >> 1;
+}
+
 /** Whether the id of the line at `start` comes after that of the earlier line. */
 export function follows(earlier: Buffer, earlierStart: number, bytes: Buffer, start: number): boolean {
   for (let offset = ID_OFFSET; ; offset++) {

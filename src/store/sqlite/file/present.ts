@@ -1,4 +1,4 @@
-import { idAt } from '../../../model/occupant-tree.js';
+import { idAt, idHashAt } from '../../../model/occupant-tree.js';
 import { type BlockRef, type Blocks, type Kind, linesOf } from './blocks.js';
 import type { Unflushed } from './journal.js';
 import type { RoomRow } from './room-rows.js';
@@ -41,10 +41,14 @@ export function present(blocks: Blocks, row: RoomRow | undefined, unflushed?: Un
   // is out of date and the one from 3 is not. Those who only entered, as in an import, cost no memory.
   function* occupants(): Generator<Buffer> {
     const replacedAt = new Map<string, number>();
+    // Every line that is out of date is some change's `before`. This spares the others the decoding of their id.
+    const suspects = new Set<number>();
     for (const source of replacing) {
       const bytes = read(source);
       eachChange(bytes, (revision, before, after) => {
-        if (after > before + 1) replacedAt.set(idAt(bytes, before), revision);
+        if (after === before + 1) return;
+        replacedAt.set(idAt(bytes, before), revision);
+        suspects.add(idHashAt(bytes, before));
       });
       yield NOTHING;
     }
@@ -53,7 +57,8 @@ export function present(blocks: Blocks, row: RoomRow | undefined, unflushed?: Un
       let length = 0;
       eachLine(bytes, (revision, _, start, end) => {
         if (end === start + 1) return;
-        if (replacedAt.size > 0 && revision < (replacedAt.get(idAt(bytes, start)) ?? -1)) return;
+        const suspect = suspects.size > 0 && suspects.has(idHashAt(bytes, start));
+        if (suspect && revision < (replacedAt.get(idAt(bytes, start)) ?? -1)) return;
         if (length < start) bytes.copyWithin(length, start, end);
         length += end - start;
       });
