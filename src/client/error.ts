@@ -10,7 +10,7 @@ export type Outcome = 'refused' | 'not-applied' | 'unknown';
 
 /** The `code` of the server's problem, or one of the client's own. */
 export type ErrorCode =
-  Problem['code'] | 'unreachable' | 'disconnected' | 'timeout' | 'truncated' | 'bad-reply';
+  Problem['code'] | 'unreachable' | 'disconnected' | 'timeout' | 'truncated' | 'bad-reply' | 'no-token';
 
 interface Details {
   status?: number;

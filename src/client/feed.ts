@@ -1,8 +1,15 @@
-import { type Reconnecting, type Resuming, resumingFeed, resumingResults } from '../live/resuming-feed.js';
+import {
+  RECONNECT,
+  type Reconnecting,
+  type Resuming,
+  resumingFeed,
+  resumingResults,
+} from '../live/resuming-feed.js';
+import { onAbort } from '../live/signals.js';
 import type { ChangesLine, ResultLine } from '../live/types.js';
 import { fromProblem, type RoomstreamError } from './error.js';
 import { ACCEPT, linesOf } from './lines.js';
-import type { Transport } from './transport.js';
+import type { Call, Transport } from './transport.js';
 import type { CallOptions, FeedLine, FeedOptions, Head, LiveCollectOptions } from './types.js';
 
 export type ChangesOptions = FeedOptions & Pick<Resuming<RoomstreamError>, 'reset' | 'onDisconnect'>;
@@ -18,9 +25,16 @@ export async function* feedLines<Line extends object>(
   transport: Transport,
   path: string,
   options: CallOptions,
+  onToken?: Call['onToken'],
 ) {
   const asked = { ...options, timeout: options.timeout ?? SILENCE_MS };
-  const { body } = await transport.open({ method: 'GET', path, options: asked, headers: ACCEPT.ndjson });
+  const { body } = await transport.open({
+    method: 'GET',
+    path,
+    options: asked,
+    headers: ACCEPT.ndjson,
+    onToken,
+  });
   yield* linesOf<Line | ErrorLine>(body);
 }
 
@@ -50,20 +64,42 @@ export function resumingResultLines<Result>(
   );
 }
 
-/** One connection, which is not retried. An `error` line is thrown, as a refusal is. */
+/**
+ * One connection, which is not retried. An `error` line is thrown, as a refusal is. A request cannot
+ * change its token, so the connection gives way to another as soon as there is a fresh one.
+ */
 async function* attempt<Line extends { type: string }>(
   transport: Transport,
   path: string,
   request: CallOptions,
   opened: (epoch: string | undefined) => void,
 ) {
+  const stop = new AbortController();
+  const detach = onAbort([request.signal], (reason) => stop.abort(reason));
+  let token: string | undefined;
+  let unwatch: (() => void) | undefined;
+  const onToken = (sent: string | undefined) => {
+    token = sent;
+  };
   const onHead = (head: Head) => {
-    if (head.status === 200) opened(head.epoch);
+    if (head.status === 200) {
+      opened(head.epoch);
+      unwatch = transport.tokens.watch(() => stop.abort(RECONNECT));
+    }
     request.onHead?.(head);
   };
-  for await (const lines of feedLines<Line>(transport, path, { ...request, retries: 0, onHead })) {
-    const failure = lines.find((line): line is ErrorLine => line.type === 'error');
-    yield (failure ? lines.slice(0, lines.indexOf(failure)) : lines) as readonly Line[];
-    if (failure) throw fromProblem(failure.problem);
+  const once = { ...request, retries: 0, signal: stop.signal, onHead };
+  try {
+    for await (const lines of feedLines<Line>(transport, path, once, onToken)) {
+      const failure = lines.find((line): line is ErrorLine => line.type === 'error');
+      yield (failure ? lines.slice(0, lines.indexOf(failure)) : lines) as readonly Line[];
+      if (!failure) continue;
+      throw failure.problem.status === 401 && transport.tokens.refused(token)
+        ? RECONNECT
+        : fromProblem(failure.problem);
+    }
+  } finally {
+    detach();
+    unwatch?.();
   }
 }

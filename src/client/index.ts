@@ -1,8 +1,9 @@
 export type { ImportSource } from '../live/import-source.js';
 export type { Difference } from '../live/live-room.js';
-export { Client } from './client.js';
 export { type ErrorCode, type Outcome, RoomstreamError } from './error.js';
 export type { ChangesOptions, ResultsOptions } from './feed.js';
+export { Client, PresenceClient } from './node.js';
+export type { PresenceRoom } from './presence-room.js';
 export type { RoomClient } from './room-client.js';
 export type { ClientOptions } from './transport.js';
 export type {

@@ -1,6 +1,4 @@
-import type { Readable } from 'node:stream';
-import { MEDIA_TYPES } from '../live/import-source.js';
-import { AsyncStream, LineError } from '../stream/index.js';
+import { MEDIA_TYPES } from '../live/media-types.js';
 import { truncated } from './error.js';
 
 export const ACCEPT = {
@@ -9,11 +7,33 @@ export const ACCEPT = {
   csv: { accept: MEDIA_TYPES.csv },
 };
 
-/** The values of an NDJSON reply, in chunks as they arrive. */
-export async function* linesOf<Line extends object>(body: Readable): AsyncGenerator<readonly Line[], void> {
-  try {
-    yield* AsyncStream.ndjson<Line>(body).chunks();
-  } catch (error) {
-    throw error instanceof LineError ? truncated(error) : error;
+/**
+ * The values of an NDJSON reply, in chunks as they arrive. It does without `AsyncStream.ndjson`, which
+ * would bring the whole stream library into a page that only follows a room.
+ */
+export async function* linesOf<Line extends object>(
+  body: AsyncIterable<Uint8Array>,
+): AsyncGenerator<readonly Line[], void> {
+  const decoder = new TextDecoder();
+  let partial = '';
+  for await (const bytes of body) {
+    const texts = decoder.decode(bytes, { stream: true }).split('\n');
+    texts[0] = partial + texts[0];
+    partial = texts.pop() as string;
+    yield* parsed<Line>(texts);
   }
+  yield* parsed<Line>([partial + decoder.decode()]);
+}
+
+/** The lines before a broken one are still given. */
+function* parsed<Line>(texts: readonly string[]): Generator<Line[], void> {
+  const lines: Line[] = [];
+  let broken: unknown;
+  try {
+    for (const text of texts) if (text.trim()) lines.push(JSON.parse(text));
+  } catch (error) {
+    broken = error;
+  }
+  if (lines.length > 0) yield lines;
+  if (broken) throw truncated(broken);
 }

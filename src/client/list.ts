@@ -1,5 +1,6 @@
 import { streamOf } from '../live/interruptible.js';
 import type { AsyncStream } from '../stream/index.js';
+import { concat } from './bytes.js';
 import { RoomstreamError, truncated } from './error.js';
 import { ACCEPT, linesOf } from './lines.js';
 import type { Transport } from './transport.js';
@@ -46,13 +47,13 @@ export async function* listBytes(transport: Transport, path: string, format: For
 }
 
 /** The last line is held back, because it may be the summary. */
-async function* beforeSummary(body: AsyncIterable<Buffer>, format: 'ndjson' | 'csv') {
+async function* beforeSummary(body: AsyncIterable<Uint8Array>, format: 'ndjson' | 'csv') {
   const countRecords = format === 'csv' ? csvRecordCounter() : countLines;
   // The header is no occupant.
   let count = format === 'csv' ? -1 : 0;
-  let held: Buffer = Buffer.alloc(0);
+  let held: Uint8Array = new Uint8Array();
   for await (const chunk of body) {
-    const bytes = Buffer.concat([held, chunk]);
+    const bytes = concat([held, chunk]);
     const lastLine = bytes.subarray(0, -1).lastIndexOf(NEWLINE) + 1;
     held = bytes.subarray(lastLine);
     const lines = bytes.subarray(0, lastLine);
@@ -61,21 +62,21 @@ async function* beforeSummary(body: AsyncIterable<Buffer>, format: 'ndjson' | 'c
   }
   let summary: Summary | undefined;
   try {
-    summary = JSON.parse(held.toString()).summary;
+    summary = JSON.parse(new TextDecoder().decode(held)).summary;
   } catch (cause) {
     throw truncated(cause);
   }
   checkSummary(summary, count);
 }
 
-function countLines(bytes: Buffer): number {
+function countLines(bytes: Uint8Array): number {
   let count = 0;
   for (let at = bytes.indexOf(NEWLINE); at >= 0; at = bytes.indexOf(NEWLINE, at + 1)) count++;
   return count;
 }
 
 /** A newline within quotes ends no record. */
-function csvRecordCounter(): (bytes: Buffer) => number {
+function csvRecordCounter(): (bytes: Uint8Array) => number {
   let quoted = false;
   return (bytes) => {
     let count = 0;
@@ -88,7 +89,7 @@ function csvRecordCounter(): (bytes: Buffer) => number {
 }
 
 /** An object is whole when its first brace is closed. Its last bytes cannot tell: data may end in `]}` too. */
-async function* wholeJson(body: AsyncIterable<Buffer>) {
+async function* wholeJson(body: AsyncIterable<Uint8Array>) {
   const state = { depth: 0, quoted: false, escaped: false, whole: false };
   for await (const bytes of body) {
     followBraces(bytes, state);
@@ -98,7 +99,7 @@ async function* wholeJson(body: AsyncIterable<Buffer>) {
 }
 
 function followBraces(
-  bytes: Buffer,
+  bytes: Uint8Array,
   state: { depth: number; quoted: boolean; escaped: boolean; whole: boolean },
 ): void {
   for (let at = 0; at < bytes.length; at++) {

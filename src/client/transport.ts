@@ -1,29 +1,31 @@
-import type { Readable } from 'node:stream';
-import { type Dispatcher, Pool } from 'undici';
+import type { Dispatcher } from 'undici';
 import { backoff } from '../live/backoff.js';
 import type { Door } from '../live/door.js';
-import { pause, type Signals } from '../live/signals.js';
+import { LONGEST_TIMER_MS, pause, unlessAborted } from '../live/signals.js';
+import { concat } from './bytes.js';
 import { fromReply, RoomstreamError } from './error.js';
-import { type Body, Exchange, type Reply } from './exchange.js';
+import type { Body, Exchange, Network, OpenNetwork, Reply } from './network/network.js';
+import { type TokenSource, Tokens } from './tokens.js';
 import type { CallOptions, Head } from './types.js';
 import { parseBase, queryString } from './url.js';
 
 export interface ClientOptions {
-  token?: string;
+  /** A function is called again before its token expires, and after a 401. */
+  token?: TokenSource;
   /** Further attempts after a failure that is safe to retry. 3 by default. */
   retries?: number;
   /** Milliseconds that the server may stay silent. 75,000 by default, above its own wait for a busy room. */
   timeout?: number;
-  /** The most connections for calls with one reply; 256 by default. Streams and feeds each take their own. */
+  /** In Node, the most connections for calls with one reply; 256 by default. Streams and feeds each take their own. */
   connections?: number;
   /** Sent with every request. */
   headers?: Record<string, string>;
-  /** An undici dispatcher to use in place of the client's pools, for a proxy or a private CA. You close it. */
+  /** In Node, an undici dispatcher to use in place of the client's pools, for a proxy or a private CA. You close it. */
   dispatcher?: Dispatcher;
 }
 
 export interface Call {
-  method: Dispatcher.HttpMethod;
+  method: string;
   path: string;
   /** Whatever is not one of `CallOptions` goes in the query, where the server refuses what it does not know. */
   options: CallOptions;
@@ -31,26 +33,25 @@ export interface Call {
   body?: Body;
   /** Sending the body uses it up. */
   oneShot?: boolean;
+  /** Is told the token of each attempt. */
+  onToken?: (token: string | undefined) => void;
 }
 
 const OUTCOMES = { closed: 'not-applied', 'invalid-request': 'refused', truncated: 'unknown' } as const;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Connections, timeouts and retries. It resends a write only when that surely changed nothing. */
 export class Transport implements Door<RoomstreamError> {
   readonly retries: number;
   readonly farewells = new Set<() => Promise<unknown>>();
+  readonly tokens: Tokens;
   readonly #timeout: number;
   readonly #base: { origin: string; prefix: string };
   readonly #headers: Record<string, string>;
-  readonly #calls: Dispatcher;
-  /** Apart from `#calls`, or a loop that writes while it reads a stream could wait for itself. */
-  readonly #streams: Dispatcher;
-  readonly #ownPools: boolean;
+  readonly #network: Network;
   readonly #closing = new AbortController();
 
-  constructor(url: string | URL, options: ClientOptions) {
-    const { token, retries = 3, timeout = 75_000, connections = 256, headers, dispatcher } = options;
+  constructor(url: string | URL, options: ClientOptions, openNetwork: OpenNetwork) {
+    const { token, retries = 3, timeout = 75_000, connections = 256, headers } = options;
     if (!(retries >= 0)) throw new RangeError('retries must be 0 or more.');
     if (!(timeout > 0)) throw new RangeError('timeout must be above 0.');
     if (!(Number.isInteger(connections) && connections > 0)) {
@@ -59,10 +60,9 @@ export class Transport implements Door<RoomstreamError> {
     this.retries = retries;
     this.#timeout = timeout;
     this.#base = parseBase(url);
-    this.#headers = { ...headers, ...(token && { authorization: `Bearer ${token}` }) };
-    this.#ownPools = !dispatcher;
-    this.#calls = dispatcher ?? new Pool(this.#base.origin, { connections });
-    this.#streams = dispatcher ?? new Pool(this.#base.origin);
+    this.#headers = { ...headers };
+    this.tokens = new Tokens(token, Math.min(timeout, LONGEST_TIMER_MS));
+    this.#network = openNetwork(this.#base.origin, options);
   }
 
   get closing(): AbortSignal {
@@ -87,7 +87,7 @@ export class Transport implements Door<RoomstreamError> {
 
   /** A call whose reply is one JSON object. `body` is undefined for a 304. */
   json<Value>(call: Call): Promise<{ head: Head; body: Value }> {
-    return this.#attempt(this.#calls, [call.options.signal], call, async ({ head, body }) => {
+    return this.#attempt(false, call, async ({ head, body }) => {
       const text = await readText(body);
       return { head, body: (head.status === 304 ? undefined : parseObject(text, head.status)) as Value };
     });
@@ -95,7 +95,7 @@ export class Transport implements Door<RoomstreamError> {
 
   /** A call whose reply is read as it arrives. It is retried only until the reply begins. */
   open(call: Call): Promise<Reply> {
-    return this.#attempt(this.#streams, [call.options.signal, this.closing], call, (reply) => reply);
+    return this.#attempt(true, call, (reply) => reply);
   }
 
   /** Breaks off streams and feeds, and lets other calls finish. */
@@ -103,38 +103,48 @@ export class Transport implements Door<RoomstreamError> {
     // A leave that fails is no loss: its lease expires.
     await Promise.allSettled([...this.farewells].map((farewell) => farewell()));
     this.#closing.abort(this.failure('closed', 'The client is closed.'));
-    if (this.#ownPools) await Promise.all([this.#streams.destroy(), this.#calls.close()]);
+    await this.#network.close();
   }
 
   async #attempt<Result>(
-    dispatcher: Dispatcher,
-    breakers: Signals,
-    { method, path, options, headers, body, oneShot }: Call,
+    streamed: boolean,
+    { method, path, options, headers, body, oneShot, onToken }: Call,
     read: (reply: Reply) => Result | Promise<Result>,
   ): Promise<Result> {
     const { signal, timeout = this.#timeout, retries = this.retries, onHead, ...query } = options;
-    const outgoing = {
-      origin: this.#base.origin,
-      path: this.#base.prefix + path + queryString(query),
-      method,
-      headers: { ...this.#headers, ...headers },
-      body,
-    };
-    for (let failures = 1; ; failures++) {
+    const target = { origin: this.#base.origin, path: this.#base.prefix + path + queryString(query) };
+    const breakers = streamed ? [signal, this.closing] : [signal];
+    let failures = 0;
+    let tokenReplaced = false;
+    for (;;) {
       signal?.throwIfAborted();
       this.closing.throwIfAborted();
-      const exchange = new Exchange(dispatcher, outgoing, Math.min(timeout, LONGEST_TIMER_MS), breakers);
+      let token: string | undefined;
+      let exchange: Exchange | undefined;
       let reply: Reply | undefined;
       try {
+        const held = this.tokens.get();
+        token = held instanceof Promise ? await unlessAborted(held, [signal, this.closing]) : held;
+        signal?.throwIfAborted();
+        onToken?.(token);
+        const all = { ...this.#headers, ...(token && { authorization: `Bearer ${token}` }), ...headers };
+        const outgoing = { ...target, method, headers: all, body, streamed };
+        exchange = this.#network.exchange(outgoing, Math.min(timeout, LONGEST_TIMER_MS), breakers);
         reply = await exchange.reply;
         onHead?.(reply.head);
         if (reply.head.status >= 300 && reply.head.status !== 304) throw await refusal(reply);
         return await read(reply);
       } catch (error) {
         reply?.body.destroy();
-        if (!(this.isFailure(error) && this.isPassing(error)) || failures > retries) throw error;
+        if (!this.isFailure(error)) throw error;
+        const replaceable = error.status === 401 && this.tokens.refused(token);
+        if (exchange?.sent && oneShot) throw error;
+        if (replaceable && !tokenReplaced) {
+          tokenReplaced = true;
+          continue;
+        }
         const harmless = method === 'GET' || error.outcome === 'not-applied';
-        if (!harmless || (exchange.sent && oneShot)) throw error;
+        if (!harmless || !this.isPassing(error) || ++failures > retries) throw error;
         await pause(backoff(failures, error.retryAfter), [signal, this.closing]);
       }
     }
@@ -154,8 +164,11 @@ function parseObject(text: string, status: number): object {
   throw new RoomstreamError('bad-reply', 'unknown', message, { status });
 }
 
-async function readText(body: Readable): Promise<string> {
-  const chunks: Buffer[] = [];
+/** A decoder is slow to make, and one that is never left in mid-text can be shared. */
+const decoder = new TextDecoder();
+
+async function readText(body: Reply['body']): Promise<string> {
+  const chunks: Uint8Array[] = [];
   for await (const chunk of body) chunks.push(chunk);
-  return Buffer.concat(chunks).toString();
+  return decoder.decode(concat(chunks));
 }

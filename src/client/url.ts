@@ -4,7 +4,10 @@ import { RoomstreamError } from './error.js';
 const JOINED = new Set(['sort', 'select']);
 
 export function parseBase(url: string | URL): { origin: string; prefix: string } {
-  const base = URL.canParse(String(url)) ? new URL(url) : undefined;
+  // In a page, it may be a path alone.
+  const page = (globalThis as { location?: { origin: string } }).location?.origin;
+  const given = page && /^\/(?!\/)/.test(String(url)) ? page + url : String(url);
+  const base = URL.canParse(given) ? new URL(given) : undefined;
   if (base && (base.username || base.password || base.search)) {
     throw new TypeError("The server's URL cannot carry credentials or a query. Give a token separately.");
   }

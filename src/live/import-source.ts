@@ -1,4 +1,5 @@
 import { AsyncStream } from '../stream/index.js';
+import { type Format, MEDIA_TYPES } from './media-types.js';
 
 /** A file's text or bytes, whole or in pieces; or rows, each an object with an id. */
 export type ImportSource =
@@ -9,13 +10,7 @@ export type ImportSource =
   | Iterable<object>
   | AsyncIterable<object>;
 
-export const MEDIA_TYPES = {
-  ndjson: 'application/x-ndjson',
-  json: 'application/json',
-  csv: 'text/csv',
-} as const;
-
-export type Format = keyof typeof MEDIA_TYPES;
+export type { Format };
 
 export interface FileLabel {
   /** Without it, the format is told from the content. */

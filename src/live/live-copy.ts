@@ -29,6 +29,7 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
   #connected = false;
   readonly #door: Door;
   readonly #waiters = new Set<Waiter>();
+  readonly #subscribers = new Set<() => void>();
   readonly #stop = new AbortController();
   #following: Promise<void> | undefined;
 
@@ -50,6 +51,17 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
   get connected(): boolean {
     return this.#connected;
   }
+
+  /**
+   * Calls `listener` after each change of the copy or of `connected`, until the result is called.
+   * Like `getSnapshot`, it works unbound, as React's `useSyncExternalStore` needs.
+   */
+  readonly subscribe = (listener: () => void): (() => void) => {
+    // The wrapper lets one listener subscribe twice.
+    const subscriber = () => listener();
+    this.#subscribers.add(subscriber);
+    return () => void this.#subscribers.delete(subscriber);
+  };
 
   /** Resolves once the copy shows `revision` or a later one, such as that of a write's reply. */
   async reached(revision: number): Promise<void> {
@@ -85,7 +97,9 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
     this.#epoch = this.#feedEpoch;
     this.#connected = true;
     this.standAt(revision, first ? undefined : step);
-    if (reconnected) this.emit('reconnect');
+    if (!reconnected) return;
+    if (!step) this.#notify();
+    this.emit('reconnect');
   }
 
   /** @internal */
@@ -96,7 +110,13 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
       this.#waiters.delete(waiter);
       waiter.resolve();
     }
-    if (step) this.emit('change', step);
+    if (!step) return;
+    this.#notify();
+    this.emit('change', step);
+  }
+
+  #notify(): void {
+    for (const subscriber of this.#subscribers) subscriber();
   }
 
   async #follow<Line>(
@@ -114,6 +134,7 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
       onDisconnect: (error) => {
         if (!this.#connected) return;
         this.#connected = false;
+        this.#notify();
         this.emit('disconnect', error);
       },
     });
@@ -131,6 +152,7 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
     this.#connected = false;
     for (const { reject } of this.#waiters) reject(signal.reason);
     this.#waiters.clear();
+    this.#notify();
   }
 
   #closed(): Failure {

@@ -23,13 +23,16 @@ export class LiveResult<Result = unknown, Thrown extends Failure = Failure> exte
     return this.#result as Result;
   }
 
+  /** The result: the same value until it differs. */
+  readonly getSnapshot = (): Result => this.result;
+
   #take(line: ResultLine<Result>): void {
     const { revision } = line;
     if (line.type === 'heartbeat') this.standAt(revision);
     else if (line.type === 'result') {
       // A new connection opens with the result, whether or not it has changed.
       const changed = !sameJson(this.#result, line.result);
-      this.#result = line.result;
+      if (changed) this.#result = line.result;
       this.caughtUp(revision, changed ? { revision, result: line.result } : undefined);
     }
   }

@@ -21,6 +21,7 @@ export class LiveRoom<Data = AnyData, Thrown extends Failure = Failure, Shown ex
   /** An opening list that is still arriving. The old copy serves until it is whole. */
   #opening: Map<string, Shown> | undefined;
   #partial: Change<Data, Shown>[] = [];
+  #snapshot: readonly Shown[] | undefined;
 
   /** @internal Resolves once the copy holds the whole room. */
   static open<Data, Thrown extends Failure, Shown extends Named = Occupant<Data>>(
@@ -52,6 +53,12 @@ export class LiveRoom<Data = AnyData, Thrown extends Failure = Failure, Shown ex
     return this.#occupants.values();
   }
 
+  /** The occupants: the same array until they change. It is made only when it is asked for. */
+  readonly getSnapshot = (): readonly Shown[] => {
+    this.#snapshot ??= Object.freeze([...this]);
+    return this.#snapshot;
+  };
+
   #take(line: ChangesLine<Data, Shown>): void {
     if (line.type === 'reset') this.#opening = new Map();
     else if (line.type === 'present') this.#opening?.set(line.occupant.id, line.occupant);
@@ -77,6 +84,7 @@ export class LiveRoom<Data = AnyData, Thrown extends Failure = Failure, Shown ex
       difference[LISTS[type]].push(occupant);
     }
     this.#partial = [];
+    this.#snapshot = undefined;
     this.standAt(revision, difference);
   }
 
@@ -84,10 +92,9 @@ export class LiveRoom<Data = AnyData, Thrown extends Failure = Failure, Shown ex
     const [before, opening] = [this.#occupants, this.#opening];
     this.#occupants = opening ?? before;
     this.#opening = undefined;
-    this.caughtUp(
-      revision,
-      opening && this.revision >= 0 ? differenceOf(before, opening, revision) : undefined,
-    );
+    const step = opening && this.revision >= 0 ? differenceOf(before, opening, revision) : undefined;
+    if (step && step.entered.length + step.updated.length + step.left.length > 0) this.#snapshot = undefined;
+    this.caughtUp(revision, step);
   }
 }
 

@@ -41,6 +41,12 @@ const RENEWALS_PER_TTL = 3;
 const LONGEST_INTERVAL_MS = 3_600_000;
 const SHORTEST_TIMEOUT_MS = 1000;
 
+/** A page that is served over plain HTTP has no `crypto.randomUUID`. */
+function randomName(): string {
+  const bytes = crypto.getRandomValues(new Uint8Array(16));
+  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
+}
+
 /** Keeps one lease of one occupant alive until `leave()`. */
 export class Presence<Data = AnyData, Options = object> extends EventEmitter<Events<Data>> {
   readonly #room: JoinedRoom<Data, Options>;
@@ -60,7 +66,7 @@ export class Presence<Data = AnyData, Options = object> extends EventEmitter<Eve
     door: Door,
     room: JoinedRoom<Data, Options>,
     id: string,
-    { ttl = 30, lease = crypto.randomUUID(), ...options }: JoinTerms<Data>,
+    { ttl = 30, lease = randomName(), ...options }: JoinTerms<Data>,
   ): Promise<Presence<Data, Options>> {
     if (!(ttl > 0)) throw door.failure('invalid-request', 'A join needs a ttl above 0.');
     const joining = room

@@ -25,6 +25,9 @@ export interface Resuming<Thrown> extends Position, Reconnecting<Thrown> {
   reset?: boolean;
 }
 
+/** A connection throws this to be replaced at once, which is no failure: it has a fresh token to use. */
+export const RECONNECT = Symbol('reconnect');
+
 /** A connection calls this before its first line. */
 type Opened = (epoch: string | undefined) => void;
 
@@ -88,6 +91,7 @@ async function* reconnecting<Line extends { type: string }, Thrown extends Failu
     } catch (error) {
       signal?.throwIfAborted();
       if (door.closing.aborted) break;
+      if (error === RECONNECT) continue;
       if (!door.isFailure(error)) throw error;
       // A wrong address should fail soon, and a feed that is to end should not wait for ever.
       const patient = everOpened && follow !== false;

@@ -1,5 +1,8 @@
 export type Signals = readonly (AbortSignal | undefined)[];
 
+/** A timer that is set for longer fires at once. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
 /** Waits, and ends early once one of the signals aborts. The caller looks at them afterwards. */
 export async function pause(ms: number, signals: Signals): Promise<void> {
   let timer: ReturnType<typeof setTimeout> | undefined;
@@ -34,4 +37,12 @@ export function onAbort(signals: Signals, action: (reason: unknown) => void): ()
       if (listeners?.delete(listener) && listeners.size === 0) signal.removeEventListener('abort', tellAll);
     }
   };
+}
+
+/** Waits for `promise`, but throws the reason as soon as one of the signals aborts. */
+export function unlessAborted<Value>(promise: Promise<Value>, signals: Signals): Promise<Value> {
+  return new Promise((resolve, reject) => {
+    const detach = onAbort(signals, reject);
+    promise.then(resolve, reject).finally(detach);
+  });
 }

@@ -10,6 +10,7 @@ import { PUBLIC } from './access/needs.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
 import { describeApi } from './contract/openapi.js';
 import { json, problems } from './contract/responses.js';
+import { clientModuleRoute } from './endpoints/client-module.js';
 import { type About, measure } from './metrics/metrics.js';
 import { documentOf, PROBLEM_TYPE, sendNoRoute, sendProblem } from './reply/problems.js';
 
@@ -44,6 +45,7 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
   guard(app, access, rooms);
   serveMetrics();
   mountApi(app, service);
+  clientModuleRoute(app, '/client.js');
   app.setNotFoundHandler(sendNoRoute);
 
   const Status = Type.Object({ status: Type.Literal('ok') });

@@ -6,6 +6,7 @@ import { guard } from './access/guard.js';
 import { LIST_ROOMS } from './access/needs.js';
 import { answerPreflight } from './access/origins.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
+import { clientModuleRoute } from './endpoints/client-module.js';
 import { sendNoRoute } from './reply/problems.js';
 
 export interface PluginOptions extends ApiOptions, AccessOptions {}
@@ -50,6 +51,8 @@ export async function roomstreamPlugin(scope: FastifyInstance, options: PluginOp
   warnOfMissingTokens(scope, options, access);
   guard(scope, access, options.rooms);
   mountApi(scope, createService(options));
+  // As a pattern, it gives way to a host app's own `/client.js`, where a second plain route would not start.
+  clientModuleRoute(scope, '/:file(^client\\.js$)');
   scope.register(async (inner) => void inner.setNotFoundHandler(sendNoRoute), { prefix: '/v1/rooms' });
   // Without a route, a preflight would never enter this scope.
   if (options.cors)

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import fc from 'fast-check';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { served } from './served.js';
 
 const sorted = (occupants) => [...occupants].sort((a, b) => (a.id < b.id ? -1 : 1));
@@ -61,4 +61,41 @@ it('follows only the people that it was asked to', async () => {
   await room.enter('chris');
   await live.reached((await room.enter('ashley')).revision);
   expect(sorted(live).map(({ id }) => id)).toEqual(['ashley', 'dana']);
+});
+
+it('has a snapshot that stays the same until the room changes, and tells subscribers', async () => {
+  const { room, remote, relay } = await served();
+  await room.enter('a');
+  const [live, count] = [await remote.live(), await remote.liveCollect('mapping(id,toList())')];
+  const { subscribe, getSnapshot } = live;
+  const [first, firstResult] = [getSnapshot(), count.getSnapshot()];
+  const told = [];
+  const unsubscribe = subscribe(() => told.push([live.connected, getSnapshot() === first]));
+
+  relay.cut();
+  await Promise.all([once(live, 'disconnect'), once(count, 'disconnect')]);
+  relay.mend();
+  await Promise.all([once(live, 'reconnect'), once(count, 'reconnect')]);
+  expect(count.getSnapshot()).toBe(firstResult);
+  await live.reached((await room.enter('b')).revision);
+  unsubscribe();
+  await live.reached((await room.enter('c')).revision);
+
+  expect(told).toEqual([
+    [false, true],
+    [true, true],
+    [true, false],
+  ]);
+  expect([first, getSnapshot()].map((list) => list.map(({ id }) => id).join(''))).toEqual(['a', 'abc']);
+});
+
+it('copies nothing for a change until the snapshot is asked for', async () => {
+  const { room } = await served();
+  const live = await room.live();
+  const walks = vi.spyOn(live, Symbol.iterator);
+  live.subscribe(() => {});
+  for (const id of 'abc') await live.reached((await room.enter(id)).revision);
+  expect(walks).not.toHaveBeenCalled();
+  expect(live.getSnapshot()).toBe(live.getSnapshot());
+  expect(walks).toHaveBeenCalledOnce();
 });

@@ -75,6 +75,8 @@ process.on('exit', () => server.kill());
 const [line] = await once(server.stdout, 'data');
 image.env.ROOMSTREAM_PORT = /listening on http:\/\/0\.0\.0\.0:(\d+)/.exec(line)[1];
 assert.equal(run(image.health).status, 0);
+const bundle = await fetch(`http://127.0.0.1:${image.env.ROOMSTREAM_PORT}/client.js`);
+assert.match(await bundle.text(), /PresenceClient/);
 server.kill();
 assert.deepEqual(await once(server, 'exit'), [0, null]);
 assert.equal(run(image.health).status, 1);

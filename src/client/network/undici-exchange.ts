@@ -1,31 +1,25 @@
 import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { onAbort, type Signals } from '../live/signals.js';
-import { type ErrorCode, RoomstreamError } from './error.js';
-import type { Head } from './types.js';
-
-type Pieces = AsyncIterable<string | Uint8Array>;
-export type Body = string | Uint8Array | Pieces;
-
-export interface Outgoing {
-  origin: string;
-  path: string;
-  method: Dispatcher.HttpMethod;
-  headers: Record<string, string>;
-  body: Body | undefined;
-}
-
-export interface Reply {
-  head: Head;
-  /** Must be read to its end or destroyed. */
-  body: Readable;
-}
+import { onAbort, type Signals } from '../../live/signals.js';
+import type { RoomstreamError } from '../error.js';
+import type { Head } from '../types.js';
+import {
+  type Exchange,
+  headOf,
+  inPieces,
+  type Outgoing,
+  type Pieces,
+  type Reply,
+  silence,
+  unanswered,
+  unsendable,
+} from './network.js';
 
 /**
- * One attempt at one request. It drives undici's `dispatch`, because `request` cannot say whether
+ * Drives undici's `dispatch`, because `request` cannot say whether
  * a failed request was ever written, and does not notice an abort while it waits for a connection.
  */
-export class Exchange implements Dispatcher.DispatchHandler {
+export class UndiciExchange implements Exchange, Dispatcher.DispatchHandler {
   readonly reply: Promise<Reply>;
   readonly #origin: string;
   readonly #detach: () => void;
@@ -37,14 +31,13 @@ export class Exchange implements Dispatcher.DispatchHandler {
   #body: Readable | undefined;
   #over = false;
 
-  /** None of `signals` may have aborted yet. */
   constructor(dispatcher: Dispatcher, outgoing: Outgoing, timeout: number, signals: Signals) {
     this.reply = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
     this.#origin = outgoing.origin;
-    this.#timer = setTimeout(() => this.#fail(this.#silence()), timeout);
+    this.#timer = setTimeout(() => this.#fail(silence(this.#origin, this.sent)), timeout);
     this.#detach = onAbort(signals, (reason) => this.#fail(reason));
     const body = inPieces(outgoing.body)
       ? (this.#upload(outgoing.body) as unknown as Readable)
@@ -79,10 +72,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     });
     // The reader learns of a failure when it next reads, which may be later than the event.
     this.#body.on('error', () => {});
-    const number = (name: string) => (headers[name] === undefined ? undefined : Number(headers[name]));
-    const epoch = headers['room-epoch']?.toString();
-    const head = { status, epoch, revision: number('room-revision'), count: number('room-count'), headers };
-    this.#resolve({ head, body: this.#body });
+    this.#resolve({ head: headOf(status, headers), body: this.#body });
   }
 
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
@@ -126,31 +116,20 @@ export class Exchange implements Dispatcher.DispatchHandler {
     return true;
   }
 
-  #silence(): RoomstreamError {
-    return this.#error('timeout', `${this.#origin} was silent for too long.`);
-  }
-
   #explain(cause: Error & { code?: string }): RoomstreamError {
     const why = cause.message || cause.code;
     switch (cause.code) {
       case 'UND_ERR_BODY_TIMEOUT':
-        return this.#silence();
+        return silence(this.#origin, this.sent);
       case 'UND_ERR_CLOSED':
       case 'UND_ERR_DESTROYED':
-        return this.#error('closed', 'The client is closed.');
+        return unanswered('closed', this.sent, 'The client is closed.');
       case 'UND_ERR_INVALID_ARG':
-        return new RoomstreamError('invalid-request', 'refused', `Cannot send this: ${why}.`, { cause });
+        return unsendable(cause);
     }
-    if (!this.sent) return this.#error('unreachable', `Cannot reach ${this.#origin}: ${why}.`, cause);
+    if (!this.sent)
+      return unanswered('unreachable', this.sent, `Cannot reach ${this.#origin}: ${why}.`, cause);
     const code = this.#body ? 'truncated' : 'disconnected';
-    return this.#error(code, `Lost ${this.#origin} before its reply was complete: ${why}.`, cause);
+    return unanswered(code, this.sent, `Lost ${this.#origin} before its reply was complete: ${why}.`, cause);
   }
-
-  #error(code: ErrorCode, message: string, cause?: unknown): RoomstreamError {
-    return new RoomstreamError(code, this.sent ? 'unknown' : 'not-applied', message, { cause });
-  }
-}
-
-function inPieces(body: Body | undefined): body is Pieces {
-  return typeof body === 'object' && Symbol.asyncIterator in body;
 }

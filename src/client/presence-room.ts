@@ -1,0 +1,107 @@
+import { LiveResult } from '../live/live-result.js';
+import { LiveRoom } from '../live/live-room.js';
+import { Presence } from '../live/presence.js';
+import { hasCode, type RoomstreamError } from './error.js';
+import { resumingLines, resumingResultLines } from './feed.js';
+import { checkFinite, jsonBody } from './json-body.js';
+import type { Call, Transport } from './transport.js';
+import type * as T from './types.js';
+import { segment } from './url.js';
+
+/** The calls on one room that give no streams. It holds no state, so it costs nothing to make. */
+export class PresenceRoom<Data = T.AnyData> {
+  /** @internal */
+  protected readonly transport: Transport;
+  /** @internal */
+  protected readonly path: string;
+
+  /** @internal */
+  constructor(
+    transport: Transport,
+    readonly name: string,
+  ) {
+    this.transport = transport;
+    this.path = `/v1/rooms/${segment('room', name)}`;
+  }
+
+  /** Enters, or renews. Without `data`, it keeps the data that is there. */
+  async enter(
+    id: string,
+    { data, ttl, lease, ...options }: T.EnterOptions<Data> = {},
+  ): Promise<T.EnterReply<Data>> {
+    checkFinite('ttl', ttl);
+    const call = { method: 'PUT', path: this.pathOf(id), options, ...jsonBody({ data, ttl, lease }) };
+    const { head, body } = await this.transport.json<T.OccupantReply<Data>>(call);
+    return Object.assign(body, { epoch: head.epoch ?? '', entered: head.status === 201 });
+  }
+
+  /** Merges `patch` into the data of someone present. It touches no lease. */
+  async update(
+    id: string,
+    patch: T.Patch<Data>,
+    options: T.UpdateOptions = {},
+  ): Promise<T.OccupantReply<Data>> {
+    return this.ask({ method: 'PATCH', path: this.pathOf(id), options, ...jsonBody({ data: patch }) });
+  }
+
+  /** Ends one lease, or all of them. */
+  async leave(id: string, options: T.LeaveOptions = {}): Promise<T.WriteReply> {
+    return this.ask({ method: 'DELETE', path: this.pathOf(id), options });
+  }
+
+  /** All or nothing, in one revision. */
+  async batch(operations: readonly T.Operation<Data>[], options: T.WriteOptions = {}): Promise<T.BatchReply> {
+    for (const operation of operations) if (operation.op === 'enter') checkFinite('ttl', operation.ttl);
+    return this.ask({ method: 'POST', path: `${this.path}/batch`, options, ...jsonBody({ operations }) });
+  }
+
+  /** Undefined for someone who is not in the room. */
+  async get(id: string, options: T.ReadOptions = {}): Promise<T.Occupant<Data> | undefined> {
+    return this.ifPresent({ method: 'GET', path: this.pathOf(id), options });
+  }
+
+  /** Enters, and stays until `leave()`: it renews by itself, and enters again after an expiry. */
+  join(id: string, options: T.JoinOptions<Data> = {}): Promise<T.Presence<Data>> {
+    return Presence.join<Data, T.UpdateOptions>(this.transport, this, id, options);
+  }
+
+  /** A local copy that follows the room. Resolves once it holds the whole room. */
+  live(options: T.LiveOptions & T.Selecting): Promise<T.LiveRoom<Data, T.Followed<Data>>>;
+  live(options?: T.LiveOptions): Promise<T.LiveRoom<Data>>;
+  live({ signal, ...options }: T.LiveOptions = {}): Promise<T.LiveRoom<Data, T.Named>> {
+    return LiveRoom.open<Data, RoomstreamError, T.Named>(this.transport, signal, (asked) =>
+      resumingLines(this.transport, `${this.path}/changes`, { ...options, ...asked }),
+    );
+  }
+
+  /** A result that stays up to date. Resolves once it has the first. */
+  liveCollect<Result = unknown>(
+    collector: string,
+    { signal, ...options }: T.LiveCollectOptions = {},
+  ): Promise<T.LiveResult<Result>> {
+    return LiveResult.open<Result, RoomstreamError>(this.transport, signal, (asked) =>
+      resumingResultLines(this.transport, `${this.path}/collect`, collector, { ...options, ...asked }),
+    );
+  }
+
+  /** @internal */
+  protected async ask<Body extends object>(call: Call): Promise<T.InEpoch<Body>> {
+    const { head, body } = await this.transport.json<Body>(call);
+    return Object.assign(body, { epoch: head.epoch ?? '' });
+  }
+
+  /** @internal */
+  protected async ifPresent<Body>(call: Call): Promise<Body | undefined> {
+    try {
+      return (await this.transport.json<Body>(call)).body;
+    } catch (error) {
+      if (hasCode(error, 'not-in-room')) return undefined;
+      throw error;
+    }
+  }
+
+  /** @internal */
+  protected pathOf(id: string): string {
+    return `${this.path}/occupants/${segment('id', id)}`;
+  }
+}

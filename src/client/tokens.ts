@@ -1,0 +1,121 @@
+import { backoff } from '../live/backoff.js';
+import { LONGEST_TIMER_MS } from '../live/signals.js';
+import { RoomstreamError } from './error.js';
+
+/** A token, or a function that gives a fresh one. */
+export type TokenSource = string | (() => string | Promise<string>);
+
+const LONGEST_MARGIN_MS = 120_000;
+const SHORTEST_USE_MS = 200;
+
+/** The token in use. One from a function is replaced with a third of its life left, or two minutes. */
+export class Tokens {
+  readonly #source: Exclude<TokenSource, string> | undefined;
+  readonly #timeout: number;
+  readonly #watchers = new Set<(token: string) => void>();
+  #token: string | undefined;
+  #renewAt = 0;
+  #expiresAt = 0;
+  #failures = 0;
+  #asking: Promise<string> | undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(source: TokenSource | undefined, timeout: number) {
+    if (typeof source === 'function') this.#source = source;
+    else if (source && typeof source !== 'string')
+      throw new TypeError('token must be a string, or a function that gives one.');
+    else this.#token = source || undefined;
+    this.#timeout = timeout;
+  }
+
+  /** A promise only when there is none that still holds. */
+  get(): string | undefined | Promise<string> {
+    if (!this.#source) return this.#token;
+    const now = Date.now();
+    if (now >= this.#expiresAt) return this.#ask();
+    if (now >= this.#renewAt) this.#renew();
+    return this.#token;
+  }
+
+  /** The server has refused `token`. Returns whether another can be had. */
+  refused(token: string | undefined): boolean {
+    if (token === this.#token) this.#expiresAt = 0;
+    return this.#source !== undefined;
+  }
+
+  /** Takes the server's word for how long `token` lasts, since this clock may be wrong. */
+  lasts(token: string | undefined, ms: number): void {
+    if (token !== this.#token) return;
+    this.#expiresAt = Date.now() + ms;
+    this.#renewIn(Math.max(ms - Math.min(ms / 3, LONGEST_MARGIN_MS), SHORTEST_USE_MS));
+  }
+
+  /** Hands `watcher` each new token. While anyone watches, one is asked for in time without any call. */
+  watch(watcher: (token: string) => void): () => void {
+    this.#watchers.add(watcher);
+    this.#schedule();
+    return () => {
+      this.#watchers.delete(watcher);
+      this.#schedule();
+    };
+  }
+
+  #renewIn(ms: number): void {
+    this.#renewAt = Date.now() + ms;
+    this.#schedule();
+  }
+
+  #schedule(): void {
+    clearTimeout(this.#timer);
+    if (!this.#source || this.#watchers.size === 0) return;
+    const wait = Math.min(this.#renewAt - Date.now(), LONGEST_TIMER_MS);
+    this.#timer = setTimeout(() => this.#renew(), Math.max(wait, 0));
+  }
+
+  /** The old token serves meanwhile, so a failure only means another try. */
+  #renew(): void {
+    this.#ask().catch(() => {});
+  }
+
+  #ask(): Promise<string> {
+    this.#asking ??= this.#callSource().finally(() => {
+      this.#asking = undefined;
+    });
+    return this.#asking;
+  }
+
+  async #callSource(): Promise<string> {
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const late = new Promise<never>((_, reject) => {
+      timer = setTimeout(() => reject(new Error('it did not answer in time')), this.#timeout);
+    });
+    let token: unknown;
+    try {
+      token = await Promise.race([this.#source?.(), late]);
+      if (typeof token !== 'string' || !token.trim()) throw new TypeError('it gave no string');
+    } catch (cause) {
+      this.#renewIn(backoff(++this.#failures));
+      const message = `The token function failed: ${(cause as Error | undefined)?.message ?? cause}`;
+      throw new RoomstreamError('no-token', 'not-applied', message, { cause });
+    } finally {
+      clearTimeout(timer);
+    }
+    const [old, fresh] = [this.#token, token.trim()];
+    this.#token = fresh;
+    this.#failures = 0;
+    this.lasts(fresh, lifeOf(fresh));
+    if (fresh !== old) for (const watcher of [...this.#watchers]) watcher(fresh);
+    return fresh;
+  }
+}
+
+/** Milliseconds that a JWT has left. Where that cannot be told, it is used until it is refused. */
+function lifeOf(token: string): number {
+  try {
+    const { exp, iat } = JSON.parse(atob((token.split('.')[1] ?? '').replace(/-/g, '+').replace(/_/g, '/')));
+    // A clock that is behind would overrate the first, and one that is ahead makes it negative.
+    return Math.min(...[exp * 1000 - Date.now(), (exp - iat) * 1000].filter((ms) => ms > 0));
+  } catch {
+    return Infinity;
+  }
+}

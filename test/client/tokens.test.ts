@@ -1,0 +1,88 @@
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Client } from '../../src/client/index.js';
+import { signToken } from '../../src/routes/access/sign-token.js';
+import { SECRET } from '../routes/access/signed.js';
+import { startServer } from '../support/server.js';
+import { eventually } from './eventually.js';
+import { answer, problem, scripted } from './scripted-server.js';
+
+const written = answer({ revision: 1, changed: true });
+const sent = (requests) => requests.map(({ headers }) => headers.authorization.slice('Bearer '.length));
+const counting = () => {
+  let count = 0;
+  return vi.fn(async () => `t${++count}`);
+};
+
+describe('a token function', () => {
+  it('is called once for many calls, and again after a 401', async () => {
+    const steps = [written, written, problem(401, 'unauthorized'), written];
+    const { room, requests } = await scripted(steps, { token: counting(), retries: 0 });
+    await Promise.all([room.leave('a'), room.leave('b')]);
+    await room.leave('c');
+    expect(sent(requests)).toEqual(['t1', 't1', 't1', 't2']);
+  });
+
+  it('gets one more chance only, and a plain token none', async () => {
+    for (const [token, tried] of [
+      [counting(), ['t1', 't2']],
+      ['t', ['t']],
+    ]) {
+      const { room, requests } = await scripted([problem(401, 'unauthorized')], { token });
+      await expect(room.info()).rejects.toMatchObject({ status: 401, outcome: 'refused' });
+      expect(sent(requests)).toEqual(tried);
+    }
+  });
+
+  it.each([
+    ['throws', () => Promise.reject(new Error('signed out')), 'signed out'],
+    ['gives no string', () => ({ token: 't' }), 'no string'],
+    ['hangs', () => new Promise(() => {}), 'in time'],
+  ])('that %s fails the call, which is not sent', async (_, token, why) => {
+    const { room, requests } = await scripted([written], { token, retries: 0, timeout: 50 });
+    const message = expect.stringContaining(why);
+    await expect(room.leave('a')).rejects.toMatchObject({
+      code: 'no-token',
+      outcome: 'not-applied',
+      message,
+    });
+    expect(requests).toEqual([]);
+  });
+});
+
+describe.each([['HTTP', {}]])('over %s', (_, options) => {
+  async function signedIn(token) {
+    const server = await startServer({ jwtSecret: [SECRET] });
+    const client = new Client(server.url, { ...options, token });
+    onTestFinished(async () => {
+      await client.close();
+      await server.close();
+    });
+    return { room: client.room('r'), embedded: server.rooms.room('r') };
+  }
+  const brief = () => signToken({ sub: 'dana', rooms: { r: ['read', 'join'] }, expiresIn: 2 }, SECRET);
+
+  it('a feed and a join outlive their token, through a failure of the function, without a gap', async () => {
+    const token = vi.fn(brief);
+    const { room, embedded } = await signedIn(token);
+    await room.join('dana');
+    const live = await room.live();
+    token.mockRejectedValueOnce(new Error('offline'));
+    const seen = [];
+    live.on('change', ({ revision }) => seen.push(revision)).on('disconnect', () => seen.push('gap'));
+    const until = Date.now() + 2200;
+    let revision = 1;
+    while (Date.now() < until) {
+      ({ revision } = await embedded.enter('ashley', { data: { revision } }));
+      await live.reached(revision);
+    }
+    expect(seen).toEqual(Array.from({ length: revision - 1 }, (_, i) => i + 2));
+    expect(live.has('dana')).toBe(true);
+  });
+
+  it('a feed ends with a plain token', async () => {
+    const { room } = await signedIn(await brief());
+    const failed = vi.fn();
+    (await room.live()).on('error', failed);
+    await eventually(() => expect(failed).toHaveBeenCalledWith(expect.objectContaining({ status: 401 })));
+  });
+});
