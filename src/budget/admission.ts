@@ -1,12 +1,13 @@
 import { type Limits, limitExceeded } from '../model/limits.js';
 
-export type Counted = 'maxStreams' | 'maxFeeds' | 'maxSorts' | 'maxImports' | 'maxPastReads';
+export type Counted = 'maxStreams' | 'maxFeeds' | 'maxSockets' | 'maxSorts' | 'maxImports' | 'maxPastReads';
 
 /** Counts the costly work that is under way, and refuses more at once rather than queue it. */
 export class Admission {
   readonly open: Record<Counted, number> = {
     maxStreams: 0,
     maxFeeds: 0,
+    maxSockets: 0,
     maxSorts: 0,
     maxImports: 0,
     maxPastReads: 0,

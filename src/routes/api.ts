@@ -23,15 +23,18 @@ export interface ApiOptions {
   /** Gzip lists and feeds for clients that accept it. */
   readonly compress?: boolean;
   readonly heartbeatSeconds?: number;
+  /** @internal Tests shorten the leases of sockets. */
+  readonly socketTtl?: number;
 }
 
-export function createService({ rooms, compress, heartbeatSeconds }: ApiOptions): Service {
+export function createService({ rooms, compress, heartbeatSeconds, socketTtl }: ApiOptions): Service {
   return {
     rooms,
     limits: rooms.limits,
     buffers: new BufferPool(),
     compress: compress ?? false,
     heartbeatSeconds,
+    socketTtl,
   };
 }
 

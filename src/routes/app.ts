@@ -13,6 +13,7 @@ import { json, problems } from './contract/responses.js';
 import { clientModuleRoute } from './endpoints/client-module.js';
 import { type About, measure } from './metrics/metrics.js';
 import { documentOf, PROBLEM_TYPE, sendNoRoute, sendProblem } from './reply/problems.js';
+import { mountSocket } from './socket/route.js';
 
 export interface AppOptions extends ApiOptions {
   readonly access: Access;
@@ -46,6 +47,7 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
   serveMetrics();
   mountApi(app, service);
   clientModuleRoute(app, '/client.js');
+  mountSocket(app, service, access);
   app.setNotFoundHandler(sendNoRoute);
 
   const Status = Type.Object({ status: Type.Literal('ok') });

@@ -8,8 +8,9 @@ import { answerPreflight } from './access/origins.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
 import { clientModuleRoute } from './endpoints/client-module.js';
 import { sendNoRoute } from './reply/problems.js';
+import { mountSocket } from './socket/route.js';
 
-export interface PluginOptions extends ApiOptions, AccessOptions {}
+export interface PluginOptions extends Omit<ApiOptions, 'socketTtl'>, AccessOptions {}
 
 const OPTIONS: OptionNames<PluginOptions & RegisterOptions> = {
   rooms: true,
@@ -34,7 +35,7 @@ const LONGEST_PARAMETER = 768;
 
 /**
  * Serves `/v1` under the prefix that it is registered with. Its parsers, hooks and error handler stay
- * in its own scope. Closing the app ends the feeds, and leaves `rooms` open for its owner to close.
+ * in its own scope. Closing the app ends the feeds and sockets, and leaves `rooms` open for its owner to close.
  */
 export async function roomstreamPlugin(scope: FastifyInstance, options: PluginOptions): Promise<void> {
   checkOptions('roomstreamPlugin', options, OPTIONS);
@@ -50,7 +51,9 @@ export async function roomstreamPlugin(scope: FastifyInstance, options: PluginOp
   const access = new Access(options);
   warnOfMissingTokens(scope, options, access);
   guard(scope, access, options.rooms);
-  mountApi(scope, createService(options));
+  const service = createService(options);
+  mountApi(scope, service);
+  mountSocket(scope, service, access);
   // As a pattern, it gives way to a host app's own `/client.js`, where a second plain route would not start.
   clientModuleRoute(scope, '/:file(^client\\.js$)');
   scope.register(async (inner) => void inner.setNotFoundHandler(sendNoRoute), { prefix: '/v1/rooms' });

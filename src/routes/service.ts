@@ -7,6 +7,7 @@ import type {
   RawServerDefault,
 } from 'fastify';
 import type { Limits } from '../model/limits.js';
+import type { Problem } from '../model/problem.js';
 import type { Rooms } from '../room/rooms.js';
 import type { BufferPool } from './reply/buffer-pool.js';
 
@@ -25,6 +26,9 @@ export interface Service {
   readonly buffers: BufferPool;
   readonly compress: boolean;
   readonly heartbeatSeconds: number | undefined;
+  readonly socketTtl: number | undefined;
+  /** Hears of refusals that are no reply to a request, and so pass no hook. */
+  onRefusal?: (problem: Problem) => void;
 }
 
 export const ROOM = '/v1/rooms/:room';

@@ -9,6 +9,7 @@ import { LIMITS, settingOf } from '../../src/model/limits.js';
 import { eventually } from '../client/eventually.js';
 import { spawnServer } from '../support/command.js';
 import { scrape } from '../support/metrics.js';
+import { connect as openSocket } from '../support/socket.js';
 import { scratchDirectory } from '../support/stores.js';
 
 const MiB = 2 ** 20;
@@ -146,6 +147,7 @@ describe('what may be under way at a time', () => {
     const ones = { maxFeeds: 1, maxPinnedVersions: 1, maxSorts: 1, maxImports: 1, maxPastReads: 1 };
     server = await capped(scratchDirectory(), {
       ...ones,
+      maxSockets: 1,
       maxStreams: 2,
       maxWaiting: 5,
       maxBufferedBytes: MiB,
@@ -171,6 +173,11 @@ describe('what may be under way at a time', () => {
       await server.gauge('open_streams', 0);
     });
   }
+
+  it(`${about('maxSockets')} refuses one more`, async () => {
+    await openSocket(server.url);
+    await expect(openSocket(server.url)).rejects.toThrow('--max-sockets');
+  });
 
   it(`${about('maxImports')} refuses one more, and the first is applied whole`, async () => {
     const first = server.start('POST', 'imports/occupants');

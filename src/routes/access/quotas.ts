@@ -4,7 +4,7 @@ import { type LimitName, type Limits, limitExceeded } from '../../model/limits.j
 /** What a user can have under way: its own limit, and those that all share and it must not fill alone. */
 const PLACES = {
   request: ['maxUserRequests', 'maxWaiting'],
-  socket: ['maxUserSockets'],
+  socket: ['maxUserSockets', 'maxSockets'],
   feed: ['maxUserFeeds', 'maxFeeds'],
   list: ['maxUserLists', 'maxStreams', 'maxPinnedVersions'],
   query: ['maxUserQueries', 'maxSorts', 'maxPastReads'],

@@ -37,16 +37,19 @@ let processRegistry: Registry | undefined;
  */
 export function measure(
   app: FastifyInstance,
-  { rooms }: Service,
+  service: Service,
   about: About,
   logRequests: boolean,
 ): () => void {
+  const { rooms } = service;
   const { admission, budget } = rooms;
   const routes = tallyRequests(app, logRequests);
   const refusals = new Map(Object.keys(LIMITS).map((name) => [settingOf(name as LimitName), 0]));
-  app.addHook('onError', (_request, _reply, error, done) => {
-    const limit = error instanceof Problem ? error.members.limit : undefined;
+  service.onRefusal = ({ members: { limit } }) => {
     if (typeof limit === 'string') refusals.set(limit, (refusals.get(limit) ?? 0) + 1);
+  };
+  app.addHook('onError', (_request, _reply, error, done) => {
+    if (error instanceof Problem) service.onRefusal?.(error);
     done();
   });
 
@@ -107,6 +110,7 @@ export function measure(
   add('counter', 'expired_occupants_total', 'Occupants whose last lease expired.', () => expired);
   add('gauge', 'open_streams', 'Streams and snapshots being sent.', () => admission.open.maxStreams);
   add('gauge', 'open_feeds', 'Open change feeds.', () => admission.open.maxFeeds);
+  add('gauge', 'open_sockets', 'Open WebSockets.', () => admission.open.maxSockets);
   add('gauge', 'open_imports', 'Imports under way.', () => admission.open.maxImports);
   add('gauge', 'pinned_versions', 'Versions of rooms held by snapshots.', () => admission.pinnedVersions);
   add('gauge', 'feed_lag_revisions', 'How far the slowest feed is behind.', () => rooms.stats.feedLag);
@@ -159,7 +163,7 @@ function tallyRequests(app: FastifyInstance, logRequests: boolean): Map<object, 
     // Fastify's `onResponse` would miss a reader that leaves part way, which is how most feeds end.
     raw.on('close', () => {
       const ms = performance.now() - started;
-      const status = raw.headersSent ? raw.statusCode : CLIENT_LEFT;
+      const status = raw.headersSent || raw.statusCode === 101 ? raw.statusCode : CLIENT_LEFT;
       statuses.set(status, (statuses.get(status) ?? 0) + 1);
       seconds.observe(ms / 1000);
       if (!logRequests) return;

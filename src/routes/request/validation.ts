@@ -46,7 +46,7 @@ function convertQuery(query: Fields, properties: FieldSchemas): Fields {
   return converted;
 }
 
-function explain(validator: Validator, value: unknown, noun: string): Problem {
+export function explain(validator: Validator, value: unknown, noun: string): Problem {
   const errors = validator.Errors(value);
   const error = errors.find(({ keyword }) => keyword === 'additionalProperties') ?? errors[0];
   const path = error?.instancePath.split('/').slice(1) ?? [];

@@ -3,8 +3,10 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { roomstreamPlugin } from '../../../src/index.js';
 import { Access } from '../../../src/routes/access/access.js';
 import { guard } from '../../../src/routes/access/guard.js';
+import { CLIENT_MESSAGES } from '../../../src/routes/contract/socket.js';
 import { lineReader, serve } from '../../support/http.js';
 import { openRooms } from '../../support/rooms.js';
+import { connect } from '../../support/socket.js';
 import { bearer, SECRET, signedAs } from './signed.js';
 
 const SERVICE = bearer('service');
@@ -44,17 +46,35 @@ const TABLE = [
   ['occupancy', 'GET occupancy?step=60', ['read+history']],
   ['together', 'GET together?id=dana', ['read+history']],
 ];
+/** The same for each message of the socket. */
+const MESSAGES = [
+  ['join', { id: 'dana' }, ['join', 'write']],
+  ['join', { id: 'brett' }, ['write']],
+  ['join', { id: 'brett', resume: { lease: 'old', epoch: 'old', revision: 0 } }, ['write']],
+  ['update', { id: 'dana', data: {} }, ['join', 'write']],
+  ['update', { id: 'brett', data: {} }, ['write']],
+  ['leave', { id: 'dana', lease: 'tab' }, ['join', 'write']],
+  ['leave', { id: 'brett', lease: 'tab' }, ['write']],
+  ['follow', {}, ['read']],
+  ['follow', { id: ['dana'] }, ['read', 'join']],
+  ['follow', { id: ['dana', 'brett'] }, ['read']],
+  ['collect', { collector: 'counting()' }, ['read']],
+];
+const ROOMLESS_MESSAGES = ['auth', 'ping', 'unfollow'];
 /** Those that concern no one room, and have tests of their own. */
 const ELSEWHERE = ['listRooms', 'metrics', 'health', 'ready'];
 
 describe('a signed token', () => {
   it('may do with each set of rights what the table says, and nothing in another room', async () => {
-    const { call, get } = await signed({ limits: { maxUserRate: 100_000 } });
+    const { url, call, get } = await signed({ limits: { maxUserRate: 100_000 } });
     const { paths } = (await get('/openapi.json')).body;
     const operations = Object.values(paths).flatMap((path) =>
       Object.values(path).map((one) => one.operationId),
     );
     expect(new Set(operations)).toEqual(new Set([...TABLE.map(([name]) => name), ...ELSEWHERE]));
+    expect(new Set(Object.keys(CLIENT_MESSAGES))).toEqual(
+      new Set([...MESSAGES.map(([type]) => type), ...ROOMLESS_MESSAGES]),
+    );
 
     const all = ['read', 'history', 'join', 'write'];
     for (let set = 0; set < 16; set++) {
@@ -69,6 +89,13 @@ describe('a signed token', () => {
         // 404 is the answer about someone absent.
         expect(status < 400 || status === 404 ? 'allowed' : status, `${request} with ${rights}`).toBe(
           allowed ? 'allowed' : 403,
+        );
+      }
+      const { ask } = await connect(url, headers.authorization.split(' ')[1]);
+      for (const [type, fields, allowedBy] of MESSAGES) {
+        const { problem } = await ask(type, { room: 'r', ...fields });
+        expect(problem?.status, `${type} ${JSON.stringify(fields)} with ${rights}`).toBe(
+          allowedBy.some((right) => rights.includes(right)) ? undefined : 403,
         );
       }
       expect((await get('/metrics', headers)).status).toBe(403);

@@ -1,0 +1,100 @@
+import type { Socket } from 'node:net';
+import type { WebSocket } from 'ws';
+
+/** Unsent bytes at which feeds and answers wait for the client. */
+const CONGESTED_BYTES = 64 * 1024;
+/** How long a client has to answer a close. */
+const CLOSING_MS = 1000;
+const TEXT = { binary: false };
+const FIRST_FRAGMENT = { binary: false, fin: false };
+
+/** The flow of one WebSocket: sending no faster than it is read, and knowing whether anyone is there. */
+export class Wire {
+  readonly #socket: WebSocket;
+  /** Fastify's `injectWS` has none. */
+  readonly #tcp: Socket | undefined;
+  #draining: Promise<void> | undefined;
+  #congestedAt = 0;
+  #holds = 0;
+  #heard = true;
+
+  constructor(socket: WebSocket, tcp: Socket | undefined) {
+    this.#socket = socket;
+    this.#tcp = tcp;
+    socket.on('pong', () => {
+      this.#heard = true;
+    });
+    // `ws` answers each ping, and the answers would pile up for a client that reads nothing.
+    socket.on('ping', () => {
+      if (this.congested) void this.holdUntil(this.drained());
+    });
+  }
+
+  get open(): boolean {
+    return this.#socket.readyState === this.#socket.OPEN;
+  }
+
+  get congested(): boolean {
+    return this.#socket.bufferedAmount >= CONGESTED_BYTES && this.open;
+  }
+
+  /** How long the client has kept the sender waiting. */
+  get stalledSeconds(): number {
+    return this.#draining ? (performance.now() - this.#congestedAt) / 1000 : 0;
+  }
+
+  send(message: string | Buffer): void {
+    if (this.open) this.#socket.send(message, TEXT);
+  }
+
+  /** One message in two fragments, so that the second can be bytes that others are sent too. */
+  sendParts(opening: string, rest: Buffer): void {
+    if (!this.open) return;
+    this.#tcp?.cork();
+    this.#socket.send(opening, FIRST_FRAGMENT);
+    this.#socket.send(rest, TEXT);
+    this.#tcp?.uncork();
+  }
+
+  /** Resolves once all that has been sent so far is on its way, or the socket has closed. */
+  drained(): Promise<void> {
+    // `ws` has no drain event, but calls back when a frame is written, and frames go in order.
+    this.#draining ??= new Promise((resolve) => {
+      this.#congestedAt = performance.now();
+      this.#socket.ping(undefined, undefined, () => {
+        this.#draining = undefined;
+        this.#heard = true;
+        resolve();
+      });
+    });
+    return this.#draining;
+  }
+
+  /** Reads nothing until `done`. */
+  async holdUntil(done: Promise<void>): Promise<void> {
+    if (this.#holds++ === 0) this.#socket.pause();
+    await done;
+    this.#heard = true;
+    if (--this.#holds === 0) this.#socket.resume();
+  }
+
+  /** Pings, and says whether the client has given a sign of life since the last time. */
+  probe(): boolean {
+    // While we are the slow side, its pong waits unread.
+    const alive = this.#heard || (this.#holds > 0 && !this.#draining);
+    this.#heard = false;
+    if (this.open) this.#socket.ping();
+    return alive;
+  }
+
+  close(code: number): void {
+    if (this.#socket.readyState === this.#socket.CLOSED) return;
+    this.#socket.close(code);
+    const timer = setTimeout(() => this.terminate(), CLOSING_MS);
+    this.#socket.once('close', () => clearTimeout(timer));
+  }
+
+  terminate(): void {
+    this.#socket.terminate();
+  }
+}
