@@ -13,7 +13,6 @@ import { Problem, quote } from './problem.js';
 export interface Row {
   readonly id: string;
   readonly dataText: string;
-  readonly line: number;
 }
 
 /** Which row counts when an id repeats with different data. */
@@ -74,15 +73,10 @@ export class ImportBatch {
     return this.#finished;
   }
 
-  /** In order, after `finish`. */
-  *ids(): Generator<string> {
-    for (let index = 0; index < this.size; index++) yield this.#rows.key(index);
-  }
-
   /** In id order, after `finish`. */
   *rows(): Generator<Row> {
     for (let index = 0; index < this.size; index++) {
-      yield { id: this.#rows.key(index), dataText: this.#dataText(index), line: this.#rows.tag(index) };
+      yield { id: this.#rows.key(index), dataText: this.#dataText(index) };
     }
   }
 

@@ -94,7 +94,7 @@ async function decideImport(working: WorkingState, plan: WriteOf<'import'>): Pro
   working.admit(count, tree.count);
   if (lease) {
     const pace = new Pace();
-    for (const id of batch.ids()) {
+    for (const { id } of batch.rows()) {
       const attendance = working.lookUp(id);
       attendance.leases = withLease(attendance.leases, lease.name, lease.ttl, now, limits);
       working.reserve(attendance);
