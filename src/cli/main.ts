@@ -8,6 +8,7 @@ const COMMANDS: Record<string, [summary: string, load: () => Promise<{ command: 
   demo: ['show how a weak stream and a snapshot differ', () => import('./demo.js')],
   verify: ['load a server and check its guarantees', () => import('./verify.js')],
   status: ['say how a server is doing', () => import('./status.js')],
+  rooms: ['list the rooms', () => import('./rooms.js')],
   import: ['load a CSV, JSON or NDJSON file, or a workbook, into a room', () => import('./import.js')],
   export: ['write a snapshot as NDJSON, JSON or CSV', () => import('./export.js')],
   visits: ['write an attendance sheet', () => import('./visits.js')],
