@@ -65,6 +65,7 @@ const OPTIONS: OptionNames<Omit<OpenRoomsOptions, 'nodeSize'>> = {
   limits: true,
   retention: true,
   idleSeconds: true,
+  keepSeqSeconds: true,
   onError: true,
 };
 
@@ -73,7 +74,8 @@ export async function openRooms(options: OpenRoomsOptions = {}): Promise<Rooms> 
   checkOptions('openRooms', options, OPTIONS);
   checkOptions('retention', options.retention, { ...DEFAULT_RETENTION });
   checkLimits(options.limits);
-  for (const [name, value] of Object.entries({ ...options.retention, idleSeconds: options.idleSeconds }))
+  const { retention, idleSeconds, keepSeqSeconds } = options;
+  for (const [name, value] of Object.entries({ ...retention, idleSeconds, keepSeqSeconds }))
     if (value !== undefined && !(value >= 0)) throw invalid(`The option ${name} must be a number from 0.`);
   const rooms = new Rooms(await openStore(options.store ?? 'memory', options), options);
   rooms.observe({ failed: (work, error) => options.onError?.(error, work) });

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { LIMITS, type LimitName, type Limits, settingOf } from '../model/limits.js';
-import { DEFAULT_IDLE_SECONDS, DEFAULT_RETENTION } from '../room/rooms.js';
+import { DEFAULT_IDLE_SECONDS, DEFAULT_KEEP_SEQ_SECONDS, DEFAULT_RETENTION } from '../room/rooms.js';
 import { type ServiceOptions, startService } from './service.js';
 
 interface Flags extends Limits, ServiceOptions {
@@ -93,6 +93,11 @@ const settings = [
     number(
       'keep-bytes',
       'history kept for all rooms together; 2 GiB unless given, and at most 256 MiB in a memory store',
+    ),
+    number(
+      'keep-seq-seconds',
+      "how long a person's highest seq is kept after they have gone",
+      DEFAULT_KEEP_SEQ_SECONDS,
     ),
     number('idle-seconds', 'how long an unused room stays in memory', DEFAULT_IDLE_SECONDS),
     number('cache-bytes', 'has no effect').hideHelp(),

@@ -25,13 +25,16 @@ export class PresenceRoom<Data = T.AnyData> {
   }
 
   /** Enters, or renews. Without `data`, it keeps the data that is there. */
+  enter(id: string, options?: T.EnterOptions<Data> & { seq?: undefined }): Promise<T.EnterReply<Data>>;
+  enter(id: string, options: T.EnterOptions<Data> & T.Sequenced): Promise<T.SequencedEnterReply<Data>>;
   async enter(
     id: string,
-    { data, ttl, lease, ...options }: T.EnterOptions<Data> = {},
-  ): Promise<T.EnterReply<Data>> {
+    { data, ttl, lease, ...options }: T.EnterOptions<Data> & T.Sequenced = {},
+  ): Promise<T.SequencedEnterReply<Data>> {
     checkFinite('ttl', ttl);
     const call = { method: 'PUT', path: this.pathOf(id), options, ...jsonBody({ data, ttl, lease }) };
-    const { head, body } = await this.transport.json<T.OccupantReply<Data>>(call);
+    const idempotent = isIdempotent([options], options);
+    const { head, body } = await this.transport.json<T.OccupantReply<Data>>({ ...call, idempotent });
     return Object.assign(body, { epoch: head.epoch ?? '', entered: head.status === 201 });
   }
 
@@ -45,14 +48,16 @@ export class PresenceRoom<Data = T.AnyData> {
   }
 
   /** Ends one lease, or all of them. */
-  async leave(id: string, options: T.LeaveOptions = {}): Promise<T.WriteReply> {
-    return this.ask({ method: 'DELETE', path: this.pathOf(id), options });
+  async leave(id: string, options: T.LeaveOptions = {}): Promise<T.SequencedReply> {
+    const idempotent = isIdempotent([options], options);
+    return this.ask({ method: 'DELETE', path: this.pathOf(id), options, idempotent });
   }
 
   /** All or nothing, in one revision. */
   async batch(operations: readonly T.Operation<Data>[], options: T.WriteOptions = {}): Promise<T.BatchReply> {
     for (const operation of operations) if (operation.op === 'enter') checkFinite('ttl', operation.ttl);
-    return this.ask({ method: 'POST', path: `${this.path}/batch`, options, ...jsonBody({ operations }) });
+    const call = { method: 'POST', path: `${this.path}/batch`, options, ...jsonBody({ operations }) };
+    return this.ask({ ...call, idempotent: isIdempotent(operations, options) });
   }
 
   /** Undefined for someone who is not in the room. */
@@ -104,4 +109,13 @@ export class PresenceRoom<Data = T.AnyData> {
   protected pathOf(id: string): string {
     return `${this.path}/occupants/${segment('id', id)}`;
   }
+}
+
+/** Whether a second copy of a write would be skipped as stale. With a condition it would be refused instead. */
+function isIdempotent(
+  operations: readonly object[],
+  { ifRevision, ifOccupantRevision }: T.UpdateOptions,
+): boolean {
+  const sequenced = operations.every((operation) => 'seq' in operation && operation.seq !== undefined);
+  return sequenced && ifRevision === undefined && ifOccupantRevision === undefined;
 }

@@ -33,13 +33,15 @@ export interface Call {
   body?: Body;
   /** Sending the body uses it up. */
   oneShot?: boolean;
+  /** A write that does no harm if it arrives twice. */
+  idempotent?: boolean;
   /** Is told the token of each attempt. */
   onToken?: (token: string | undefined) => void;
 }
 
 const OUTCOMES = { closed: 'not-applied', 'invalid-request': 'refused', truncated: 'unknown' } as const;
 
-/** Connections, timeouts and retries. It resends a write only when that surely changed nothing. */
+/** Connections, timeouts and retries. It resends a write only when that cannot apply it twice. */
 export class Transport implements Door<RoomstreamError> {
   readonly retries: number;
   readonly farewells = new Set<() => Promise<unknown>>();
@@ -108,7 +110,7 @@ export class Transport implements Door<RoomstreamError> {
 
   async #attempt<Result>(
     streamed: boolean,
-    { method, path, options, headers, body, oneShot, onToken }: Call,
+    { method, path, options, headers, body, oneShot, idempotent, onToken }: Call,
     read: (reply: Reply) => Result | Promise<Result>,
   ): Promise<Result> {
     const { signal, timeout = this.#timeout, retries = this.retries, onHead, ...query } = options;
@@ -143,7 +145,7 @@ export class Transport implements Door<RoomstreamError> {
           tokenReplaced = true;
           continue;
         }
-        const harmless = method === 'GET' || error.outcome === 'not-applied';
+        const harmless = method === 'GET' || idempotent || error.outcome === 'not-applied';
         if (!harmless || !this.isPassing(error) || ++failures > retries) throw error;
         await pause(backoff(failures, error.retryAfter), [signal, this.closing]);
       }

@@ -49,12 +49,19 @@ export type FeedLine<Data = AnyData, Shown = Occupant<Data>> =
 export type { Format };
 
 type LeaseTerms = Omit<Static<typeof Schema.EnterBody>, 'data'>;
+export type Sequenced = Pick<Static<typeof Schema.EnterQuery>, 'seq'>;
 export type Operation<Data = AnyData> =
-  | ({ op: 'enter'; id: string; data?: Data } & LeaseTerms)
+  | ({ op: 'enter'; id: string; data?: Data } & LeaseTerms & Sequenced)
   | { op: 'update'; id: string; data: Patch<Data> }
-  | { op: 'leave'; id: string; lease?: string; linger?: number };
+  | { op: 'leave'; id: string; lease?: string; linger?: number; seq?: number };
 
 export type EnterReply<Data = AnyData> = OccupantReply<Data> & { entered: boolean };
+export type SequencedReply = InEpoch<Static<typeof Schema.SequencedReply>>;
+/** A stale enter of someone who is absent has no occupant. */
+export type SequencedEnterReply<Data = AnyData> = SequencedReply & {
+  entered: boolean;
+  occupant?: Occupant<Data>;
+};
 export type BatchReply = InEpoch<Static<typeof Schema.BatchReply>>;
 export type ImportReply = InEpoch<Static<typeof Schema.ImportReply>>;
 export type TogetherReply = InEpoch<Static<typeof Schema.TogetherReply>>;

@@ -1,4 +1,4 @@
-import type { Lease } from '../room/store.js';
+import type { Lease, LeaseSet } from '../room/store.js';
 import { type Limits, limitExceeded } from './limits.js';
 
 export interface LeaseInfo {
@@ -16,6 +16,11 @@ export const LONGEST_GRACE_MS = SHORT_TTL * 1000;
 export const NO_LEASES: readonly Lease[] = [];
 /** What most occupants hold. It is recognised by identity, and takes no record. */
 export const PLAIN_LEASES: readonly Lease[] = [{ name: '', ttl: null, deadline: null }];
+
+/** What an occupant holds, given its record if it has one. */
+export function leasesHeld(record: LeaseSet | undefined): readonly Lease[] {
+  return record?.leases.length ? record.leases : PLAIN_LEASES;
+}
 
 export function withLease(
   leases: readonly Lease[],

@@ -3,13 +3,20 @@ import { Draft } from '../consistency/tree/draft.js';
 import { Tree } from '../consistency/tree/tree.js';
 import type { Entry } from '../model/entry.js';
 import { isoTime } from '../model/iso-time.js';
-import { type LeaseInfo, PLAIN_LEASES } from '../model/leases.js';
+import { type LeaseInfo, leasesHeld } from '../model/leases.js';
 import { sortKey } from '../model/names.js';
 import { OccupantLoader } from '../model/occupant-loader.js';
 import { occupantTree } from '../model/occupant-tree.js';
 import { Pace } from '../stream/pace.js';
 import { leaseSetBytes, partBytes } from './residency/footprint.js';
-import { type Change, type LeaseSet, NEW_STORE_FLOOR, type RoomHead, type Update } from './store.js';
+import {
+  type Change,
+  isDropped,
+  type LeaseSet,
+  NEW_STORE_FLOOR,
+  type RoomHead,
+  type Update,
+} from './store.js';
 
 export interface KeyedLeaseSet extends LeaseSet {
   readonly key: string;
@@ -36,7 +43,7 @@ export class RoomState {
   /** Undefined for someone who is not in the room. */
   leasesOf(key: string): LeaseInfo[] | undefined {
     if (!this.tree.get(key)) return undefined;
-    return (this.leaseSets.get(key)?.leases ?? PLAIN_LEASES).map(({ name, ttl, deadline }) => ({
+    return leasesHeld(this.leaseSets.get(key)).map(({ name, ttl, deadline }) => ({
       lease: name || null,
       ttl,
       expiresAt: deadline === null ? null : isoTime(deadline),
@@ -75,7 +82,7 @@ export class RoomState {
 }
 
 export function putLeaseSet(leaseSets: Draft<KeyedLeaseSet>, key: string, leaseSet: LeaseSet): void {
-  const { id, leases } = leaseSet;
-  if (leases.length) leaseSets.set({ key, id, leases, weight: leaseSetBytes(leaseSet) });
-  else leaseSets.delete(key);
+  const { id, leases, seq } = leaseSet;
+  if (isDropped(leaseSet)) leaseSets.delete(key);
+  else leaseSets.set({ key, id, leases, seq, weight: leaseSetBytes(leaseSet) });
 }

@@ -20,6 +20,7 @@ import { Loader } from './residency/loader.js';
 import { Residency } from './residency/residency.js';
 import type { Health, Retention, RoomInfo, Store } from './store.js';
 import { Committer } from './write/committer.js';
+import { LONGEST_TTL } from './write/operations.js';
 import { Writer } from './write/writer.js';
 
 export interface RoomsOptions {
@@ -27,6 +28,8 @@ export interface RoomsOptions {
   readonly retention?: Partial<Retention>;
   /** A room that nobody has used for this long leaves memory. */
   readonly idleSeconds?: number;
+  /** How long a person's highest `seq` is remembered after they have gone. */
+  readonly keepSeqSeconds?: number;
   /** @internal Tests use tiny nodes, so that a few occupants make a deep tree. */
   readonly nodeSize?: number;
 }
@@ -34,6 +37,7 @@ export interface RoomsOptions {
 const MiB = 1024 * 1024;
 export const DEFAULT_RETENTION: Retention = { seconds: 7 * 24 * 3600, changes: 2_000_000, bytes: 2048 * MiB };
 export const DEFAULT_IDLE_SECONDS = 300;
+export const DEFAULT_KEEP_SEQ_SECONDS = 24 * 3600;
 /** Pieces of background work at a time, for a store that does not say. They share one flush. */
 const CONCURRENCY = 128;
 
@@ -61,7 +65,10 @@ export class Rooms {
     const workQueue = new WorkQueue(store.concurrency ?? CONCURRENCY, (work, error) =>
       observer.failed?.(work, error),
     );
-    const foundation: Foundation = { store, limits, budget, admission, workQueue, observer };
+    const keepSeqMs = Math.ceil(
+      Math.min(options.keepSeqSeconds ?? DEFAULT_KEEP_SEQ_SECONDS, LONGEST_TTL) * 1000,
+    );
+    const foundation: Foundation = { store, limits, keepSeqMs, budget, admission, workQueue, observer };
 
     const grace = new Grace();
     const residency = new Residency(foundation, options.nodeSize);
@@ -96,7 +103,7 @@ export class Rooms {
     return new EmbeddedRoom(checkName('room', name), this.#context, this.#door);
   }
 
-  /** The rooms that have an occupant, a capacity or kept history, in order of name unless `sort` is given. */
+  /** The rooms that have an occupant, a capacity, a remembered `seq` or kept history, by name unless `sort` is given. */
   async list(options: RoomListOptions = {}): Promise<RoomInfo[]> {
     this.#door.admit('list', options);
     return this.across.list({ ...options, sort: withCriteria(options).sort });

@@ -14,7 +14,7 @@ export interface RoomHead {
   readonly capacity: number | null;
   /** The time of `revision`. */
   readonly at: number;
-  /** No lease needs expiring before this time. Null when no lease has a ttl. */
+  /** No lease or remembered `seq` needs expiring before this time. Null when none ever will. */
   readonly due: number | null;
   /** False for an unused room, whose head is the floor for its name. See `Commit.purge`. */
   readonly stored: boolean;
@@ -62,13 +62,21 @@ export interface Lease {
   readonly deadline: number | null;
 }
 
+/** The highest `seq` that a person's writes have carried. */
+export interface HighestSeq {
+  readonly value: number;
+  /** When it is forgotten. Null while the person is in the room. */
+  readonly until: number | null;
+}
+
 /**
- * All of one occupant's leases. An occupant without such a record holds just the unnamed lease with
- * no ttl, so an empty list means "drop the record", which is also how a leave ends its leases.
+ * All of one person's leases, and their highest `seq`, which outlasts them. An occupant with no lease on
+ * record holds just the unnamed one with no ttl. A record with neither means "drop the record".
  */
 export interface LeaseSet {
   readonly id: string;
   readonly leases: readonly Lease[];
+  readonly seq?: HighestSeq | undefined;
 }
 
 /** One group of writes. It is stored whole or not at all. */
@@ -82,7 +90,7 @@ export interface Commit {
   /** A later record for an id replaces an earlier one. */
   readonly leaseSets: readonly LeaseSet[];
   /**
-   * The room ends up empty, and its history goes too, these changes included. Without a capacity the
+   * The room ends up empty, and its lease sets and history go too, these changes included. Without a capacity the
    * room is then forgotten: the floor for its name rises to at least this head.
    */
   readonly purge: boolean;
@@ -180,11 +188,11 @@ export interface Store {
   /** The last revision whose time is at most `time`. Throws `historyCompacted` before the kept time. */
   revisionAt(room: string, time: number): Promise<number>;
 
-  /** The rooms that have an occupant, a capacity or kept history, in code-point order. */
+  /** The rooms that have an occupant, a capacity, a `due` or kept history, in code-point order. */
   list(query: { prefix: string; after: string; limit: number }): Promise<RoomInfo[]>;
   /** The store's time, and the rooms whose `due` is at most `aheadMs` past it. */
   due(aheadMs: number): Promise<{ now: number; rooms: string[] }>;
-  /** Drops old history, and names rooms left with no occupant, capacity or history, to be purged. */
+  /** Drops old history, and names rooms left with nothing that `list` counts, to be purged. */
   trim(retention: Retention): Promise<string[]>;
   /** A shared store's hint that another process changed a room. Hints may be lost. */
   watch?(listener: (room: string) => void): void;
@@ -203,6 +211,15 @@ export interface Store {
 /** The occupant that a change is about: as it became, or as it left. */
 export function subjectOf({ before, after }: Pick<Change, 'before' | 'after'>): Entry {
   return after ?? (before as Entry);
+}
+
+export function isDropped({ leases, seq }: LeaseSet): boolean {
+  return leases.length === 0 && !seq;
+}
+
+/** Whether loading the room can find anything: an occupant, or the `seq` of someone who has gone. */
+export function hasRecords({ count, due }: Pick<RoomHead, 'count' | 'due'>): boolean {
+  return count > 0 || due !== null;
 }
 
 /** What a change counts for against `Retention.bytes`. */

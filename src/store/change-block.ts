@@ -2,7 +2,7 @@ import type { Leaf } from '../consistency/tree/leaf.js';
 import { type BulkChanges, changesOf } from '../model/bulk-changes.js';
 import { Entry } from '../model/entry.js';
 import { OCCUPANT_LINES } from '../model/occupant-tree.js';
-import type { Change, Lease, LeaseSet } from '../room/store.js';
+import type { Change, HighestSeq, Lease, LeaseSet } from '../room/store.js';
 
 // The text in which the SQL stores keep many records in one value. Each record is a line that ends
 // with a newline. No record holds any other control character than the tab between its fields.
@@ -12,6 +12,8 @@ const TAB = 9;
 const NEWLINE = 10;
 /** Stands in place of `lastSeenAt` in a leave that ended lingering. */
 const LINGERED = 'L';
+/** Stands in place of a lease's name, which it cannot be, before a highest `seq` and its `until`. */
+const SEQ = '.';
 
 /** `revision`, `at`, `lastSeenAt`, `before` and `after`. A field that is absent is empty. */
 export function encodeChange({ revision, at, lastSeenAt, lingered, before, after }: Change): string {
@@ -36,10 +38,11 @@ export function* encodeBulk(bulk: BulkChanges): Generator<string> {
   }
 }
 
-/** The id, then the name, ttl and deadline of each lease. */
-export function encodeLeaseSet({ id, leases }: LeaseSet): string {
+/** The id, then the name, ttl and deadline of each lease, and then any `seq`. */
+export function encodeLeaseSet({ id, leases, seq }: LeaseSet): string {
   let line = id;
   for (const { name, ttl, deadline } of leases) line += `\t${name}\t${ttl ?? ''}\t${deadline ?? ''}`;
+  if (seq) line += `\t${SEQ}\t${seq.value}\t${seq.until ?? ''}`;
   return `${line}\n`;
 }
 
@@ -87,10 +90,13 @@ export function decodeLeaseSets(block: string): LeaseSet[] {
   for (const fields = new Fields(block); fields.more; ) {
     const id = fields.text();
     const leases: Lease[] = [];
+    let seq: HighestSeq | undefined;
     while (!fields.endedLine) {
-      leases.push({ name: fields.text(), ttl: fields.number(), deadline: fields.number() });
+      const name = fields.text();
+      if (name === SEQ) seq = { value: Number(fields.text()), until: fields.number() };
+      else leases.push({ name, ttl: fields.number(), deadline: fields.number() });
     }
-    leaseSets.push({ id, leases });
+    leaseSets.push({ id, leases, seq });
   }
   return leaseSets;
 }

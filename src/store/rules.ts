@@ -4,6 +4,7 @@ import {
   type Commit,
   type Floor,
   type FloorTable,
+  hasRecords,
   NEW_STORE_FLOOR,
   type Retention,
   type RoomHead,
@@ -59,16 +60,13 @@ export function raisedFloor(floor: Floor, forgotten: Floor): Floor {
 }
 
 /** A dead room has nothing left to remember. It is not listed, and a purge forgets it. */
-export function isDead(
-  { count, capacity }: Pick<RoomHead, 'count' | 'capacity'>,
-  keptChanges: number,
-): boolean {
-  return count === 0 && capacity === null && keptChanges === 0;
+export function isDead(head: Pick<RoomHead, 'count' | 'capacity' | 'due'>, keptChanges: number): boolean {
+  return !hasRecords(head) && head.capacity === null && keptChanges === 0;
 }
 
 /** `isDead` in SQL, for a table that counts kept changes in the column `keptChanges`. */
 export function isDeadSql(keptChanges: string): string {
-  return `count = 0 AND capacity IS NULL AND ${keptChanges} = 0`;
+  return `count = 0 AND capacity IS NULL AND ${keptChanges} = 0 AND due IS NULL`;
 }
 
 /** How things stand while a revision is the oldest that is kept. A measure that is left out is not judged. */

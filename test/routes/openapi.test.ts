@@ -136,7 +136,7 @@ it('a client from a stock generator compiles, enters, snapshots and leaves', asy
     `import { Api, type Occupant } from './Api.js';
      const { v1 } = new Api({ baseUrl: '${url}', securityWorker: () => ({ headers: { authorization: 'Bearer secret' } }) });
      await v1.enter('lobby', 'brett');
-     const dana: Occupant = (await v1.enter('lobby', 'dana', {}, { data: { team: 'red' } })).data.occupant;
+     const dana: Occupant = (await v1.enter('lobby', 'dana', {}, { data: { team: 'red' } })).data.occupant!;
      const ids = async () => (await v1.snapshot('lobby')).data.occupants.map(({ id }) => id);
      const before = await ids();
      await v1.leave('lobby', 'dana', { ifOccupantRevision: dana.revision });

@@ -29,7 +29,7 @@ import { feedLines } from '../feed/lines.js';
 import { resultLines } from '../feed/results/published-result.js';
 import { View } from '../read/view.js';
 import { AS_IT_STANDS, Room } from '../room.js';
-import type { OperationResult, WriteResult } from '../write/write.js';
+import type { SequencedResult } from '../write/write.js';
 import type { EmbeddedDoor } from './door.js';
 import { collectVisits, historyList, visitsQueryOf } from './history.js';
 import { bytesOf } from './importing.js';
@@ -56,14 +56,20 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
   }
 
   /** Enters, or restates an occupant's data and lease. Without `data`, the data that is there stays. */
+  enter(
+    id: string,
+    options?: T.EnterOptions<Data> & { readonly seq?: undefined },
+  ): Promise<T.EnterResult<Data>>;
+  enter(id: string, options: T.EnterOptions<Data> & T.Sequenced): Promise<T.SequencedEnterResult<Data>>;
   async enter(
     id: string,
-    options: T.EnterOptions<Data> = {},
-  ): Promise<InEpoch<T.OccupantResult<Data>> & { readonly entered: boolean }> {
+    options: T.EnterOptions<Data> & T.Sequenced = {},
+  ): Promise<T.SequencedEnterResult<Data>> {
     this.#door.admit('enter', options);
-    const { data, ttl, lease, ...conditions } = options;
-    const result = await this.apply({ op: 'enter', id, data, ttl, lease }, conditions);
-    return { ...this.#withOccupant(result), entered: result.entered };
+    const { data, ttl, lease, seq, ...conditions } = options;
+    const { entry, ...result } = await this.apply({ op: 'enter', id, data, ttl, lease, seq }, conditions);
+    const occupant = entry?.toOccupant() as Occupant<Data> | undefined;
+    return { ...result, ...(occupant && { occupant }), epoch: this.#door.epoch };
   }
 
   /** Applies a JSON merge patch to an occupant's data. */
@@ -73,15 +79,20 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     options: T.UpdateOptions = {},
   ): Promise<InEpoch<T.OccupantResult<Data>>> {
     this.#door.admit('update', options);
-    return this.#withOccupant(await this.apply({ op: 'update', id, data: patch }, options));
+    const { revision, changed, entry } = await this.apply({ op: 'update', id, data: patch }, options);
+    const occupant = (entry as Entry).toOccupant() as Occupant<Data>;
+    return { revision, changed, occupant, epoch: this.#door.epoch };
   }
 
   /** Ends one lease, or without `lease` all of them. */
-  async leave(id: string, options: T.LeaveOptions = {}): Promise<InEpoch<WriteResult>> {
+  async leave(id: string, options: T.LeaveOptions = {}): Promise<InEpoch<SequencedResult>> {
     this.#door.admit('leave', options);
-    const { lease, linger, ...conditions } = options;
-    const { revision, changed } = await this.apply({ op: 'leave', id, lease, linger }, conditions);
-    return { revision, changed, epoch: this.#door.epoch };
+    const { lease, linger, seq, ...conditions } = options;
+    const { entered, entry, ...result } = await this.apply(
+      { op: 'leave', id, lease, linger, seq },
+      conditions,
+    );
+    return { ...result, epoch: this.#door.epoch };
   }
 
   /** Loads a file or rows, in one revision. */
@@ -339,10 +350,5 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
       for await (const events of watchedChunks(door, feed, options.signal, feed.events()))
         yield resultLines(events).map((line) => JSON.parse(line));
     });
-  }
-
-  #withOccupant({ revision, changed, entry }: OperationResult): InEpoch<T.OccupantResult<Data>> {
-    const occupant = (entry as Entry).toOccupant() as Occupant<Data>;
-    return { revision, changed, occupant, epoch: this.#door.epoch };
   }
 }

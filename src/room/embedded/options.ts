@@ -123,9 +123,9 @@ const CALLS = {
     heartbeatSeconds: SECONDS,
     epoch: TEXT,
   } satisfies Kinds<T.FollowCollectOptions>,
-  enter: { data: LATER, ...lease, ...update } satisfies Kinds<T.EnterOptions>,
+  enter: { data: LATER, seq: LATER, ...lease, ...update } satisfies Kinds<T.EnterOptions & T.Sequenced>,
   update,
-  leave: { lease: NAME, linger: LATER, ...update } satisfies Kinds<T.LeaveOptions>,
+  leave: { lease: NAME, linger: LATER, seq: LATER, ...update } satisfies Kinds<T.LeaveOptions>,
   batch: write,
   import: {
     format: oneOf('ndjson', 'json', 'csv'),
@@ -179,7 +179,7 @@ const CALLS = {
   } satisfies Kinds<T.RoomListOptions>,
 };
 
-const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'fixedData', 'ttl', 'lease', 'linger']);
+const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'fixedData', 'ttl', 'lease', 'linger', 'seq']);
 
 export type Call = keyof typeof CALLS;
 

@@ -16,23 +16,31 @@ import type { ContactsQuery, OccupancyQuery, Span, VisitsQuery } from '../histor
 import type { Interval } from '../history/together.js';
 import type { ReadOptions } from '../read/view.js';
 import type { Conditions, OccupantConditions } from '../write/conditions.js';
-import type { LeaseOptions, LeaveTerms } from '../write/operations.js';
-import type { WriteResult } from '../write/write.js';
+import type { LeaseOptions, LeaveTerms, Sequenced } from '../write/operations.js';
+import type { SequencedResult, WriteResult } from '../write/write.js';
 
 export type { Selecting } from '../../live/types.js';
+export type { Sequenced };
 
 /** What may be written as `Data`. A room that was given no type takes any object. */
 export type Input<Data> = JsonObject extends Data ? object : Data;
 export type PatchInput<Data> = JsonObject extends Data ? object : Patch<Data>;
 
 export type Operation<Data = JsonObject> =
-  | ({ readonly op: 'enter'; readonly id: string; readonly data?: Input<Data> } & LeaseOptions)
+  | ({ readonly op: 'enter'; readonly id: string; readonly data?: Input<Data> } & LeaseOptions & Sequenced)
   | { readonly op: 'update'; readonly id: string; readonly data: PatchInput<Data> }
   | ({ readonly op: 'leave'; readonly id: string } & LeaveTerms);
 
 export interface OccupantResult<Data = JsonObject> extends WriteResult {
   readonly occupant: Occupant<Data>;
 }
+
+export type EnterResult<Data = JsonObject> = InEpoch<OccupantResult<Data>> & { readonly entered: boolean };
+/** A stale enter of someone who is absent has no occupant. */
+export type SequencedEnterResult<Data = JsonObject> = InEpoch<SequencedResult> & {
+  readonly entered: boolean;
+  readonly occupant?: Occupant<Data>;
+};
 
 export type TogetherResult = InEpoch<{ together: boolean; intervals: Interval[] }>;
 

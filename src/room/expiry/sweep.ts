@@ -14,22 +14,26 @@ function earliestDeadline(chunk: readonly KeyedLeaseSet[], known: EarliestDeadli
   let earliest = known.get(chunk);
   if (earliest === undefined) {
     earliest = Number.POSITIVE_INFINITY;
-    for (const { leases } of chunk)
+    for (const { leases, seq } of chunk) {
+      earliest = Math.min(earliest, seq?.until ?? earliest);
       for (const { deadline } of leases) earliest = Math.min(earliest, deadline ?? earliest);
+    }
     known.set(chunk, earliest);
   }
   return earliest;
 }
 
 /**
- * Ends the leases that had lapsed at `cutoff`, and works out when the room is next due. It looks at
- * the leases as they are now, under the mutex, so it cannot remove someone who has since renewed.
+ * Ends the leases that had lapsed at `cutoff`, forgets old `seq` values, and works out when the room is next
+ * due. It looks at the leases as they are now, under the mutex, so it cannot remove someone who has renewed.
  */
 export async function decideSweep(
   working: WorkingState,
   { cutoff, deadlines }: WriteOf<'sweep'>,
 ): Promise<Results['sweep']> {
-  const { graceFrom } = working;
+  const { graceFrom, due: formerlyDue } = working;
+  // Whoever expires here lowers it again, for their `seq`.
+  working.due = null;
   const pace = new Pace();
   let due = Number.POSITIVE_INFINITY;
   let swept = 0;
@@ -38,7 +42,11 @@ export async function decideSweep(
     const earliest = earliestDeadline(chunk, deadlines);
     if (earliest > cutoff) due = Math.min(due, earliest);
     else {
-      for (const { id, key, leases: held } of chunk) {
+      for (const { id, key, leases: held, seq } of chunk) {
+        if (seq?.until && seq.until <= cutoff) {
+          working.putLeases({ ...working.lookUp(id, key), seq: undefined });
+          swept++;
+        } else due = Math.min(due, seq?.until ?? due);
         const leases = withoutLeases(held, (lease) => lapseTime(lease, graceFrom) <= cutoff);
         for (const lease of leases) due = Math.min(due, lapseTime(lease, graceFrom));
         if (leases === held) continue;
@@ -56,7 +64,8 @@ export async function decideSweep(
     if (pace.due) await pace.rest();
   }
   const more = swept >= MOST;
-  if (!more) working.due = Number.isFinite(due) ? due : null;
+  due = Math.min(more ? (formerlyDue ?? cutoff) : due, working.due ?? Number.POSITIVE_INFINITY);
+  working.due = Number.isFinite(due) ? due : null;
   working.seal();
   return { expired, more };
 }

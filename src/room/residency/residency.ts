@@ -3,6 +3,7 @@ import { limitExceeded } from '../../model/limits.js';
 import { notApplied } from '../../model/problem.js';
 import type { Foundation } from '../context.js';
 import { RoomState } from '../room-state.js';
+import { hasRecords } from '../store.js';
 import { footprintOf } from './footprint.js';
 import { type Linked, LruList } from './lru-list.js';
 import { ResidentRoom } from './resident-room.js';
@@ -165,11 +166,11 @@ export class Residency {
 
   /** Unloads a room if it can go. Either way it is no longer a candidate. */
   #evict(tenancy: Tenancy, now: number): void {
-    const { count, capacity } = tenancy.room.state.head;
+    const { head } = tenancy.room.state;
     this.#candidates.remove(tenancy);
     if (tenancy.holders > 0) return;
     // A store in this process shares the occupants, so nothing would be freed.
-    if (this.#foundation.store.inMemory && (count > 0 || capacity !== null)) return;
+    if (this.#foundation.store.inMemory && (hasRecords(head) || head.capacity !== null)) return;
     if (tenancy.unstoredUntil > now) this.#withUnstoredRenewals.add(tenancy);
     else this.#unload(tenancy);
   }

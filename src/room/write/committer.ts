@@ -33,7 +33,7 @@ export class Committer {
 
   /** Leaves each request's result or refusal on it. If this throws, the whole group has failed. */
   async commit(room: ResidentRoom, { requests, openedAt }: WriteGroup): Promise<void> {
-    const { store, limits, budget, observer } = this.#foundation;
+    const { store, limits, keepSeqMs, budget, observer } = this.#foundation;
     const { residency, loader, freshness, grace } = this.#parts;
     observer.waited?.((performance.now() - openedAt) / 1000, requests.length);
     const account = budget.open();
@@ -54,6 +54,7 @@ export class Committer {
           // A renewal that is only in memory keeps its room there.
           storeRenewals: !freshness.ownsLeases || residency.tight,
           limits,
+          keepSeqMs,
           account,
           residency,
         });

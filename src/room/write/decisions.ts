@@ -2,11 +2,13 @@ import { withLease } from '../../model/leases.js';
 import { occupantTree } from '../../model/occupant-tree.js';
 import { Pace } from '../../stream/pace.js';
 import { decideSweep } from '../expiry/sweep.js';
+import { hasRecords } from '../store.js';
 import { checkOccupantRevision, checkRevision } from './conditions.js';
 import { applyOperation, inOperation } from './operations.js';
 import type { Attendance, WorkingState } from './working-state.js';
 import type {
   BatchResult,
+  CountedResult,
   HeldLease,
   ImportResult,
   OperationResult,
@@ -35,8 +37,8 @@ export function decide(working: WorkingState, write: Write): unknown {
     case 'sweep':
       return decideSweep(working, write);
     case 'forget':
-      working.purge =
-        working.revision === write.keptRevision && working.count === 0 && working.capacity === null;
+      if (working.revision === write.keptRevision && !hasRecords(working) && working.capacity === null)
+        working.purge();
       return undefined;
   }
 }
@@ -47,23 +49,25 @@ function decideOperation(
 ): OperationResult {
   const attendance = working.lookUp(operation.id);
   checkOccupantRevision(working, attendance, conditions);
-  applyOperation(operation, attendance, working);
+  const applied = applyOperation(operation, attendance, working);
   const entered = growth(attendance) > 0;
   if (entered) working.admit(working.count, working.count + 1);
   working.reserve(attendance);
   const entry = working.put(attendance);
   const changed = working.seal();
-  return { revision: working.revision, changed, entered, entry };
+  const result = { revision: working.revision, changed, entered, entry };
+  return applied ? result : { ...result, stale: true };
 }
 
 /** Only the end state counts: a swap fits in a full room, and to enter and then leave is no change. */
 async function decideBatch(working: WorkingState, { operations }: WriteOf<'batch'>): Promise<BatchResult> {
   const pace = new Pace();
   const touched = new Map<string, Attendance>();
+  const stale: number[] = [];
   for (const [index, operation] of operations.entries()) {
     const attendance = touched.get(operation.id) ?? working.lookUp(operation.id);
     touched.set(operation.id, attendance);
-    inOperation(index, () => applyOperation(operation, attendance, working));
+    if (!inOperation(index, () => applyOperation(operation, attendance, working))) stale.push(index);
     if (pace.due) await pace.rest();
   }
   let count = working.count;
@@ -76,7 +80,7 @@ async function decideBatch(working: WorkingState, { operations }: WriteOf<'batch
     working.put(attendance);
     if (pace.due) await pace.rest();
   }
-  return seal(working);
+  return operations.some(({ seq }) => seq !== undefined) ? { ...seal(working), stale } : seal(working);
 }
 
 /** It can be refused half way. Being alone in its group, it then takes the whole working state with it. */
@@ -133,7 +137,7 @@ async function decideRenewal(working: WorkingState, { leases }: WriteOf<'renew'>
 
 async function decideClear(working: WorkingState, { purge }: WriteOf<'clear'>): Promise<WriteResult> {
   await working.putAll(occupantTree(working.entries.publish().nodeSize), working.count, true);
-  working.purge = purge;
+  if (purge) working.purge();
   const { revision, changed } = seal(working);
   return { revision, changed };
 }
@@ -142,7 +146,7 @@ function growth({ held, leases }: Attendance): number {
   return Math.sign(leases.length) - Math.sign(held.length);
 }
 
-function seal(working: WorkingState): BatchResult {
+function seal(working: WorkingState): CountedResult {
   const changed = working.seal();
   return { revision: working.revision, changed, count: working.count };
 }

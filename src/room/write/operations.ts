@@ -13,7 +13,12 @@ export interface LeaseOptions {
   readonly ttl?: number | null;
 }
 
-export interface LeaveTerms {
+export interface Sequenced {
+  /** The sender's own order for this id. The write is skipped unless it is above the highest seen. */
+  readonly seq?: number | undefined;
+}
+
+export interface LeaveTerms extends Sequenced {
   /** End only this lease. */
   readonly lease?: string;
   /** Seconds that it may still last, in which a page that is being refreshed can take another. */
@@ -26,7 +31,9 @@ export interface FixedData {
 }
 
 export type Operation =
-  | ({ readonly op: 'enter'; readonly id: string; readonly data?: object } & LeaseOptions & FixedData)
+  | ({ readonly op: 'enter'; readonly id: string; readonly data?: object } & LeaseOptions &
+      Sequenced &
+      FixedData)
   | ({ readonly op: 'update'; readonly id: string; readonly data: object } & FixedData)
   | ({ readonly op: 'leave'; readonly id: string } & LeaveTerms);
 
@@ -46,12 +53,13 @@ export interface CheckedOperation {
   readonly lease: string | undefined;
   readonly ttl: number | null;
   readonly linger: number | undefined;
+  readonly seq: number | undefined;
 }
 
 export const LONGEST_TTL = 315_360_000;
 
 export function checkOperation(
-  { op, id, data, fixedData, lease, ttl, linger }: UncheckedOperation,
+  { op, id, data, fixedData, lease, ttl, linger, seq }: UncheckedOperation,
   limits: Limits,
 ): CheckedOperation {
   if (op !== 'enter' && op !== 'update' && op !== 'leave')
@@ -62,6 +70,11 @@ export function checkOperation(
     throw invalid('A leave takes no data.');
   if (op !== 'enter' && ttl !== undefined) throw invalid('Only an enter takes a ttl.');
   if (op !== 'leave' && linger !== undefined) throw invalid('Only a leave takes linger.');
+  if (seq !== undefined) {
+    if (op === 'update') throw invalid('An update takes no seq. Send an enter with the whole data.');
+    if (lease !== undefined) throw invalid('seq cannot go with a named lease.');
+    if (!Number.isSafeInteger(seq)) throw invalid('seq must be an integer, less than 2^53 either side of 0.');
+  }
   return {
     op,
     id: ownCopy(checkName('id', id)),
@@ -70,6 +83,7 @@ export function checkOperation(
     lease: checkLease(lease),
     ttl: checkTtl(ttl),
     linger: checkLinger(linger),
+    seq,
   };
 }
 
@@ -103,13 +117,21 @@ function checkLinger(linger: number | undefined): number | undefined {
   throw invalid(`linger must be a number of seconds from 0 to ${LONGEST_TTL}.`);
 }
 
-/** Edits `attendance` and nothing else, so it may throw. */
+/** Edits `attendance` and nothing else, so it may throw. False if the operation is stale. */
 export function applyOperation(
   operation: CheckedOperation,
   attendance: Attendance,
   { now, graceFrom, limits }: WorkingState,
-): void {
-  const { op, dataText, fixedText, lease, ttl, linger } = operation;
+): boolean {
+  const { op, dataText, fixedText, lease, ttl, linger, seq } = operation;
+  if (seq !== undefined && attendance.seq !== undefined && seq <= attendance.seq) {
+    // A heartbeat repeats its enter. It extends the lease, and can neither bring one back nor change its ttl.
+    const own = attendance.leases.find(({ name }) => name === '');
+    if (op === 'enter' && seq === attendance.seq && own?.ttl)
+      attendance.leases = withLease(attendance.leases, '', own.ttl, now, limits);
+    return false;
+  }
+  attendance.seq = seq ?? attendance.seq;
   const present = attendance.leases.length > 0;
   if (op === 'enter') {
     attendance.leases = withLease(attendance.leases, lease ?? '', ttl, now, limits);
@@ -126,6 +148,7 @@ export function applyOperation(
   }
   if (fixedText)
     attendance.dataText = encodeData({ ...dataOf(attendance), ...JSON.parse(fixedText) }, limits);
+  return true;
 }
 
 function dataOf({ dataText, entry }: Attendance): object {

@@ -1,12 +1,12 @@
 import type { Account } from '../../budget/budget.js';
 import { Draft } from '../../consistency/tree/draft.js';
 import type { Leaf } from '../../consistency/tree/leaf.js';
-import type { Tree } from '../../consistency/tree/tree.js';
+import { Tree } from '../../consistency/tree/tree.js';
 import { BulkChanges, chunksOf } from '../../model/bulk-changes.js';
 import { sameData } from '../../model/data.js';
 import { Entry } from '../../model/entry.js';
 import { isoTime } from '../../model/iso-time.js';
-import { NO_LEASES, onlyShortRenewals, PLAIN_LEASES } from '../../model/leases.js';
+import { leasesHeld, NO_LEASES, onlyShortRenewals, PLAIN_LEASES } from '../../model/leases.js';
 import type { Limits } from '../../model/limits.js';
 import { sortKey } from '../../model/names.js';
 import { Problem } from '../../model/problem.js';
@@ -14,7 +14,7 @@ import { Pace } from '../../stream/pace.js';
 import { CHANGE_OVERHEAD, leaseSetBytes, OCCUPANT_OVERHEAD, pagedBytes } from '../residency/footprint.js';
 import type { Residency } from '../residency/residency.js';
 import { type KeyedLeaseSet, putLeaseSet, RoomState } from '../room-state.js';
-import { bytesOf, type Change, type Commit, type Lease, type LeaseSet } from '../store.js';
+import { bytesOf, type Change, type Commit, type HighestSeq, type Lease, type LeaseSet } from '../store.js';
 
 const MOST_LISTED_BYTES = 2 * 1024 * 1024;
 
@@ -25,11 +25,16 @@ export interface Attendance {
   readonly entry: Entry | undefined;
   readonly held: readonly Lease[];
   leases: readonly Lease[];
+  /** As it is on record, and the value that the request would leave there. */
+  readonly highest: HighestSeq | undefined;
+  seq: number | undefined;
   /** Undefined keeps the data that is there. */
   dataText: string | undefined;
   /** If no lease is left: the last one lingered. */
   lingered?: boolean;
 }
+
+type Standing = Omit<Attendance, 'entry' | 'dataText'>;
 
 /** What a group of writes is decided under. Times are by the store's clock. */
 export interface Circumstances {
@@ -39,6 +44,7 @@ export interface Circumstances {
   /** False lets the renewal of a short lease stay in memory. */
   readonly storeRenewals: boolean;
   readonly limits: Limits;
+  readonly keepSeqMs: number;
   /** Pays for what the group adds, until the room itself does. */
   readonly account: Account;
   readonly residency: Pick<Residency, 'makeRoomFor'>;
@@ -59,13 +65,12 @@ export class WorkingState {
   revision: number;
   capacity: number | null;
   due: number | null;
-  purge = false;
   graceFrom: number;
   readonly now: number;
   /** The latest deadline that was renewed in memory only. */
   unstoredUntil = 0;
   entries: Draft<Entry>;
-  readonly leaseSets: Draft<KeyedLeaseSet>;
+  leaseSets: Draft<KeyedLeaseSet>;
   readonly #base: RoomState;
   readonly #circumstances: Circumstances;
   readonly #changes: Change[] = [];
@@ -73,6 +78,7 @@ export class WorkingState {
   readonly #leaseSetsToStore: LeaseSet[] = [];
   readonly #at: number;
   #enteredAt: string | undefined;
+  #purge = false;
   #discarded = false;
 
   constructor(base: RoomState, circumstances: Circumstances) {
@@ -100,27 +106,33 @@ export class WorkingState {
 
   lookUp(id: string, key = sortKey(id)): Attendance {
     const entry = this.entries.get(key);
-    const held = entry ? (this.leaseSets.get(key)?.leases ?? PLAIN_LEASES) : NO_LEASES;
-    return { id, key, entry, held, leases: held, dataText: undefined };
+    const record = this.leaseSets.get(key);
+    const held = entry ? leasesHeld(record) : NO_LEASES;
+    const highest = record?.seq;
+    // Its time may be up before the sweep has come.
+    const seq = (highest?.until ?? Number.POSITIVE_INFINITY) > this.now ? highest?.value : undefined;
+    return { id, key, entry, held, leases: held, highest, seq, dataText: undefined };
   }
 
   /** Whether this person, or without an id anyone, had a lease on record before the group. */
   heldLeasesAtStart(id: string | undefined): boolean {
     const { leaseSets } = this.#base;
-    return id === undefined ? leaseSets.count > 0 : leaseSets.get(sortKey(id)) !== undefined;
+    return id === undefined ? leaseSets.count > 0 : Boolean(leaseSets.get(sortKey(id))?.leases.length);
   }
 
   /**
-   * Refuses an attendance that the budget cannot pay for: new data or a new lease, but never a renewal or
-   * a leave. Data that is as before is dropped from it, so that `put` need not compare again.
+   * Refuses an attendance that the budget cannot pay for: new data, a new lease or a first `seq`, but never a
+   * renewal or an occupant's leave. Data that is as before is dropped from it, so that `put` need not compare again.
    */
   reserve(attendance: Attendance): void {
-    const { entry, dataText, held, leases } = attendance;
-    if (leases.length === 0) return;
+    const { id, entry, dataText, held, leases } = attendance;
+    const firstSeq = attendance.seq !== undefined && !attendance.highest;
+    if (leases.length === 0 && (entry || !firstSeq)) return;
     if (entry && dataText !== undefined && sameData(entry.dataText, dataText))
       attendance.dataText = undefined;
     let bytes = attendance.dataText === undefined ? 0 : attendance.dataText.length + 2 * OCCUPANT_OVERHEAD;
-    if (leases.length > held.length && leases !== PLAIN_LEASES) bytes += leaseSetBytes(attendance);
+    if (firstSeq || (leases.length > held.length && leases !== PLAIN_LEASES))
+      bytes += leaseSetBytes({ id, leases, seq: this.#highestAfter(attendance) });
     if (bytes > 0) this.#circumstances.account.grow(bytes);
   }
 
@@ -168,8 +180,9 @@ export class WorkingState {
     if (length === 0) return;
     const pace = new Pace();
     for (const chunk of someLeave ? this.leaseSets.publish().chunks() : []) {
-      for (const { id, key, leases: held } of chunk) {
-        if (!tree.get(key)) this.putLeases({ id, key, held, leases: NO_LEASES });
+      for (const { id, key, leases: held, seq: highest } of chunk) {
+        if (tree.get(key) || (highest && highest.until !== null)) continue;
+        this.putLeases({ id, key, held, leases: NO_LEASES, highest, seq: highest?.value });
       }
       if (pace.due) await pace.rest();
     }
@@ -195,6 +208,12 @@ export class WorkingState {
     return changed;
   }
 
+  /** Drops all that an empty room remembers. The request must be alone in its group. */
+  purge(): void {
+    this.#purge = true;
+    this.leaseSets = new Draft(Tree.empty(this.#base.leaseSets.nodeSize));
+  }
+
   /** Lets nothing of the group take effect. */
   discard(): void {
     this.#discarded = true;
@@ -204,7 +223,8 @@ export class WorkingState {
   finish(): Outcome {
     if (this.#discarded) return { state: this.#base, commit: undefined };
     const { head: old } = this.#base;
-    const { revision, count, capacity, purge } = this;
+    const { revision, count, capacity } = this;
+    const purge = this.#purge;
     const { account } = this.#circumstances;
     account.set(account.bytes + this.#changes.length * CHANGE_OVERHEAD);
     const due = this.leaseSets.count === 0 ? null : this.due;
@@ -232,20 +252,35 @@ export class WorkingState {
     return this.#enteredAt;
   }
 
-  /** The part of `put` that concerns leases. */
-  putLeases({ id, key, held, leases }: Pick<Attendance, 'id' | 'key' | 'held' | 'leases'>): void {
-    if (leases === held) return;
+  /** The part of `put` that concerns leases and `seq`. */
+  putLeases(attendance: Standing): void {
+    const { id, key, held, leases, highest } = attendance;
     const record = leases === PLAIN_LEASES ? NO_LEASES : leases;
-    if (record.length === 0 && (held === PLAIN_LEASES || held.length === 0)) return;
-    const leaseSet = { id, leases: record };
+    const seq = this.#highestAfter(attendance);
+    const sameLeases =
+      leases === held || (record.length === 0 && (held === PLAIN_LEASES || held.length === 0));
+    if (sameLeases && seq === highest) return;
+    if (seq?.until) this.due = Math.min(this.due ?? seq.until, seq.until);
+    const leaseSet = { id, leases: record, seq };
     putLeaseSet(this.leaseSets, key, leaseSet);
     const inMemoryOnly =
-      !this.#circumstances.storeRenewals && onlyShortRenewals(held, leases) && record.length > 0;
+      !this.#circumstances.storeRenewals &&
+      seq === highest &&
+      onlyShortRenewals(held, leases) &&
+      record.length > 0;
     if (!inMemoryOnly) this.#leaseSetsToStore.push(leaseSet);
     for (const lease of record) {
       if (lease.deadline === null || held.includes(lease)) continue;
       this.due = Math.min(this.due ?? lease.deadline, lease.deadline);
       if (inMemoryOnly) this.unstoredUntil = Math.max(this.unstoredUntil, lease.deadline);
     }
+  }
+
+  /** The record itself if nothing changes. Its time starts to run when the person goes, or at a later leave. */
+  #highestAfter({ leases, highest, seq }: Standing): HighestSeq | undefined {
+    if (seq === undefined) return undefined;
+    const present = leases.length > 0;
+    if (highest?.value === seq && present === (highest.until === null)) return highest;
+    return { value: seq, until: present ? null : this.now + this.#circumstances.keepSeqMs };
   }
 }

@@ -47,16 +47,26 @@ export interface WriteResult {
   readonly changed: boolean;
 }
 
-export interface BatchResult extends WriteResult {
+export interface SequencedResult extends WriteResult {
+  /** The write was skipped, because its `seq` is not above the highest seen. */
+  readonly stale?: true;
+}
+
+export interface CountedResult extends WriteResult {
   readonly count: number;
 }
 
-export interface ImportResult extends BatchResult {
+export interface BatchResult extends CountedResult {
+  /** If any operation has a `seq`: the positions of those that were skipped, from 0. */
+  readonly stale?: number[];
+}
+
+export interface ImportResult extends CountedResult {
   /** After a dry run: how many would enter, have their data updated and leave, and the head count then. */
   readonly would?: Readonly<Record<'enter' | 'update' | 'leave' | 'count', number>>;
 }
 
-export interface OperationResult extends WriteResult {
+export interface OperationResult extends SequencedResult {
   readonly entered: boolean;
   /** The occupant after the write, unless it has left. */
   readonly entry: Entry | undefined;

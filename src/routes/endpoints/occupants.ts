@@ -13,7 +13,7 @@ import { type App, ROOM, type Service } from '../service.js';
 type WriteRequest = Pick<
   FastifyRequest<{
     Params: { room: string };
-    Querystring: { lease?: string; linger?: number; epoch?: string };
+    Querystring: { lease?: string; linger?: number; seq?: number; epoch?: string };
   }>,
   'headers' | 'params' | 'query'
 >;
@@ -24,16 +24,16 @@ const common = { tags: ['Occupants'], params: schemas.OccupantPath };
 export function occupantRoutes(app: App, { rooms }: Service): void {
   /** The busiest path. The reply is built round the entry's line, so nothing is serialised a second time. */
   function write(request: WriteRequest, reply: FastifyReply, operation: Operation): void {
-    // A leave's lease and linger are part of its operation.
-    const { lease, linger, ...conditions } = withOccupantConditions(request, rooms.epoch);
+    // The rest of the query is part of the operation.
+    const { lease, linger, seq, ...conditions } = withOccupantConditions(request, rooms.epoch);
     const [room, caller] = [rooms.room(request.params.room), callerOf(request)];
     room.apply(caller.confine(room.name, operation), conditions).then(
-      ({ revision, changed, entered, entry }) => {
+      ({ revision, changed, stale, entered, entry }) => {
         caller.applied(room.name, [operation]);
         const shown = operation.op === 'leave' ? undefined : entry;
         if (shown) reply.header('etag', occupantTag(rooms.epoch, shown.revision));
-        const occupant = shown ? `,"occupant":${shown.line}` : '';
-        sendJson(reply, entered ? 201 : 200, `{"revision":${revision},"changed":${changed}${occupant}}`);
+        const rest = (stale ? ',"stale":true' : '') + (shown ? `,"occupant":${shown.line}` : '');
+        sendJson(reply, entered ? 201 : 200, `{"revision":${revision},"changed":${changed}${rest}}`);
       },
       (error) => reply.send(error),
     );
@@ -45,17 +45,17 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
       ...common,
       operationId: 'enter',
       summary: 'Enter, replace the data, or renew a lease',
-      querystring: schemas.OccupantWriteQuery,
+      querystring: schemas.EnterQuery,
       body: schemas.EnterBody,
       response: {
-        200: json('Was already in the room.', schemas.OccupantReply),
+        200: json('Was already in the room, or the write is stale.', schemas.ReenterReply),
         201: json('Entered.', schemas.OccupantReply),
         ...problems,
       },
     },
     handler(request, reply) {
       const { data, lease, ttl } = request.body;
-      write(request, reply, { op: 'enter', id: request.params.id, data, lease, ttl });
+      write(request, reply, { op: 'enter', id: request.params.id, data, lease, ttl, seq: request.query.seq });
     },
   });
 
@@ -81,11 +81,11 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
       operationId: 'leave',
       summary: 'Leave, or end one lease',
       querystring: schemas.LeaveQuery,
-      response: { 200: json('Done, also if the occupant was absent.', schemas.WriteReply), ...problems },
+      response: { 200: json('Done, also if the occupant was absent.', schemas.SequencedReply), ...problems },
     },
     handler(request, reply) {
-      const { lease, linger } = request.query;
-      write(request, reply, { op: 'leave', id: request.params.id, lease, linger });
+      const { lease, linger, seq } = request.query;
+      write(request, reply, { op: 'leave', id: request.params.id, lease, linger, seq });
     },
   });
 

@@ -25,7 +25,10 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
       summary: 'List the rooms',
       querystring: schemas.RoomsQuery,
       response: {
-        200: json('Rooms with an occupant, a capacity or kept history, by name.', schemas.RoomsReply),
+        200: json(
+          'Rooms with an occupant, a capacity, a remembered `seq` or kept history, by name.',
+          schemas.RoomsReply,
+        ),
         ...problems,
       },
     },

@@ -20,6 +20,7 @@ import type {
   Transaction,
   Update,
 } from '../../room/store.js';
+import { isDropped } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
 import { checkFollows, Floors, isDead } from '../rules.js';
 import { FLOOR_BYTES, MAP_KEY_BYTES, ROOM_BYTES } from './footprint.js';
@@ -179,8 +180,8 @@ export class MemoryStore implements Store {
       }
     } else for (const change of changes) room.log.append(change);
     for (const leaseSet of leaseSets) {
-      if (leaseSet.leases.length) room.leaseSets.set(leaseSet.id, leaseSet);
-      else room.leaseSets.delete(leaseSet.id);
+      if (isDropped(leaseSet)) room.leaseSets.delete(leaseSet.id);
+      else room.leaseSets.set(leaseSet.id, leaseSet);
       if (++done % CHUNK === 0 && pace?.due) await pace.rest();
     }
     room.committing = false;

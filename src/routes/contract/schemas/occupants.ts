@@ -32,9 +32,19 @@ const occupantConditional = {
 
 export const OccupantWriteQuery = strict(occupantConditional);
 
+const Seq = Type.Integer({
+  minimum: Number.MIN_SAFE_INTEGER,
+  maximum: Number.MAX_SAFE_INTEGER,
+  description:
+    "The sender's own order for this id. The write is skipped unless it is above the highest seen.",
+});
+
+export const EnterQuery = strict({ seq: Optional(Seq), ...occupantConditional });
+
 export const LeaveQuery = strict({
   lease: Optional(text('End only this lease.')),
   linger: Optional(Linger),
+  seq: Optional(Seq),
   ...occupantConditional,
 });
 
@@ -47,6 +57,16 @@ export const EnterBody = strict({
 export const UpdateBody = strict({ data: Data }, '`data` is a JSON merge patch (RFC 7396).');
 
 export const OccupantReply = strict({ ...WriteReply.properties, occupant: Occupant });
+
+export const SequencedReply = strict({
+  ...WriteReply.properties,
+  stale: Optional(Type.Literal(true, { description: 'The write was skipped, because of its `seq`.' })),
+});
+
+export const ReenterReply = strict(
+  { ...SequencedReply.properties, occupant: Optional(Occupant) },
+  'Only a stale enter of someone absent has no `occupant`.',
+);
 
 export const LeasesReply = strict({
   leases: Type.Array(
@@ -63,8 +83,17 @@ export const Operation = strict({
   id: text("The occupant's id. An integer means its digits."),
   ...EnterBody.properties,
   linger: Optional(Linger),
+  seq: Optional(Seq),
 });
 
 export const BatchBody = strict({ operations: Type.Array(Operation) });
 
-export const BatchReply = strict({ ...WriteReply.properties, count: Count });
+export const BatchReply = strict({
+  ...WriteReply.properties,
+  count: Count,
+  stale: Optional(
+    Type.Array(Type.Integer(), {
+      description: 'If any operation has a `seq`: the positions of those skipped, from 0.',
+    }),
+  ),
+});

@@ -1,4 +1,4 @@
-import type { RoomHead } from '../../../room/store.js';
+import { hasRecords, type RoomHead } from '../../../room/store.js';
 import type { Connection } from '../pool/connection.js';
 import { type Identity, recordOf } from '../schema/schema.js';
 
@@ -61,7 +61,7 @@ export function listOf(copies: readonly Copy[]): string {
 
 /** The look does not hold all that the copy needs. */
 export function needsMore({ way, head, changes, occupants }: Look): boolean {
-  if (way === 'whole') return head.count > 0 && occupants === null;
+  if (way === 'whole') return hasRecords(head) && occupants === null;
   return way !== 'same' && changes === null;
 }
 

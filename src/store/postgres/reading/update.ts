@@ -1,5 +1,5 @@
 import { notApplied } from '../../../model/problem.js';
-import type { Part, RoomHead, Update } from '../../../room/store.js';
+import { isDropped, type Part, type RoomHead, type Update } from '../../../room/store.js';
 import { decodeLeaseSets } from '../../change-block.js';
 import { BULK_ANSWER_MS, type Connection } from '../pool/connection.js';
 import { damaged } from '../pool/failure.js';
@@ -58,7 +58,7 @@ async function* wholeRoom(connection: Connection, { room, head }: Look): AsyncGe
   }
   checkCount(room, head, count);
   for await (const leaseSets of leaseSetsSince(connection, room, 0)) {
-    yield { leaseSets: leaseSets.filter(({ leases }) => leases.length) };
+    yield { leaseSets: leaseSets.filter((leaseSet) => !isDropped(leaseSet)) };
   }
 }
 

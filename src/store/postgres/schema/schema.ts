@@ -1,9 +1,10 @@
 import { BULK_ANSWER_MS, type Connection } from '../pool/connection.js';
 import { FORMAT_1 } from './format-1.js';
 import { FORMAT_2 } from './format-2.js';
+import { FORMAT_3 } from './format-3.js';
 
 /** The nth of these takes a database from format n - 1 to n. Format 0 is an empty schema. */
-const MIGRATIONS = [FORMAT_1, FORMAT_2];
+const MIGRATIONS = [FORMAT_1, FORMAT_2, FORMAT_3];
 
 /** An upgrade stalls running nodes while it waits for them, so it gives way often, for this many tries. */
 const UPGRADE_TRIES = 100;

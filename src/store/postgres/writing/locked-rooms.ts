@@ -169,6 +169,7 @@ export class LockedRooms {
   }
 
   *#statements(): Generator<Statement> {
+    if (this.#decided.some(({ commit }) => needsFormat3(commit))) yield ['select roomstream_require(3)', []];
     if (this.#claimed.size > 0) {
       yield ['delete from roomstream_rooms where room = any ($1) and not stored', [[...this.#claimed]]];
     }
@@ -186,4 +187,8 @@ export class LockedRooms {
     }
     yield* writer.end();
   }
+}
+
+function needsFormat3({ leaseSets }: Commit): boolean {
+  return leaseSets.some(({ seq }) => seq);
 }

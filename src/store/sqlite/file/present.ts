@@ -1,4 +1,5 @@
 import { idAt, idHashAt } from '../../../model/occupant-tree.js';
+import { hasRecords } from '../../../room/store.js';
 import { type BlockRef, type Blocks, type Kind, linesOf } from './blocks.js';
 import type { Unflushed } from './journal.js';
 import type { RoomRow } from './room-rows.js';
@@ -26,7 +27,8 @@ const ZERO = 48;
  * compaction stores it. The blocks are chosen now and read later, so the caller pins the room.
  */
 export function present(blocks: Blocks, row: RoomRow | undefined, unflushed?: Unflushed): Present {
-  const occupied = (unflushed?.head ?? row)?.count;
+  const head = unflushed?.head ?? row;
+  const occupied = head && hasRecords(head);
   const refs = row && occupied ? blocks.since(row.key, row.folded_revision) : [];
   const stored = (wanted: Kind) => refs.filter(([kind]) => kind === wanted);
   const recent = (kind: 'changes' | 'holdings') =>
@@ -70,7 +72,7 @@ export function present(blocks: Blocks, row: RoomRow | undefined, unflushed?: Un
     for (const source of changes) yield current(read(source), eachChange);
   }
 
-  // Backwards, so the first record met for an id is the one that counts. One without leases has no tab.
+  // Backwards, so the first record met for an id is the one that counts. A dropped one has no tab.
   function* leaseSets(): Generator<string> {
     const met = new Set<string>();
     for (const source of records.toReversed()) {

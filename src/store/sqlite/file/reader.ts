@@ -10,7 +10,7 @@ import { type Piece, piecesOf, present } from './present.js';
 import { BLOCK_LENGTH } from './record.js';
 import { headOf, roomNamed } from './room-rows.js';
 
-/** As in the index `rooms_dead`, which serves only the queries that repeat its condition. */
+/** It must include the condition of the index `rooms_dead`, or that cannot be used. */
 const DEAD = isDeadSql('changes');
 
 /** Answers from the tables with the journal laid over them. It never writes, so it works on a full disk. */
@@ -100,7 +100,7 @@ export class Reader {
     return rooms.join('\n');
   }
 
-  /** Some of the rooms that have no occupant, capacity or history. */
+  /** Some of the rooms that have nothing left to remember. */
   dead(): string[] {
     const sql = `SELECT name FROM rooms INDEXED BY rooms_dead WHERE ${DEAD} LIMIT 10000`;
     return this.#database.list<string>('name', sql).filter((name) => !this.#journal.unflushed.has(name));
