@@ -9,6 +9,8 @@ import { onAbort } from '../live/signals.js';
 import type { ChangesLine, ResultLine } from '../live/types.js';
 import { fromProblem, type RoomstreamError } from './error.js';
 import { ACCEPT, linesOf } from './lines.js';
+import type { Message } from './socket/connection.js';
+import { socketLines } from './socket/socket-feed.js';
 import type { Call, Transport } from './transport.js';
 import type { CallOptions, FeedLine, FeedOptions, Head, LiveCollectOptions } from './types.js';
 
@@ -38,41 +40,60 @@ export async function* feedLines<Line extends object>(
   yield* linesOf<Line | ErrorLine>(body);
 }
 
+/** What to follow: a path over HTTP, or a message's own fields over the socket. */
+export interface Source {
+  path: string;
+  message: Message;
+}
+
 /** The feed over as many connections as it takes. */
 export function resumingLines<Data>(
   transport: Transport,
-  path: string,
+  source: Source,
   options: FeedOptions & Resuming<RoomstreamError>,
 ) {
   const { reset, onDisconnect, onOpen, ...request } = options;
   return resumingFeed(transport, options, (position, opened) =>
-    attempt<ChangesLine<Data>>(transport, path, { ...request, ...position }, opened),
+    connect<ChangesLine<Data>>(transport, source, { ...request, ...position }, opened),
   );
 }
 
 /** A live collect over as many connections as it takes. */
 export function resumingResultLines<Result>(
   transport: Transport,
-  path: string,
+  source: Source,
   collector: string,
   options: LiveCollectOptions & Reconnecting<RoomstreamError>,
 ) {
   const { onDisconnect, onOpen, ...rest } = options;
-  const request = { ...rest, collector, follow: true };
+  // The socket's `collect` always follows.
+  const request = { ...rest, collector, follow: transport.socket ? undefined : true };
   return resumingResults(transport, options, (opened) =>
-    attempt<ResultLine<Result>>(transport, path, request, opened),
+    connect<ResultLine<Result>>(transport, source, request, opened),
   );
 }
 
-/**
- * One connection, which is not retried. An `error` line is thrown, as a refusal is. A request cannot
- * change its token, so the connection gives way to another as soon as there is a fresh one.
- */
-async function* attempt<Line extends { type: string }>(
+/** One connection, which is not retried. A failure that the server reports within it is thrown, as a refusal is. */
+function connect<Line extends { type: string }>(
+  transport: Transport,
+  { path, message }: Source,
+  request: CallOptions,
+  opened: (epoch: string | undefined) => void,
+): AsyncIterable<readonly Line[]> {
+  const onHead = (head: Head) => {
+    if (head.status === 200) opened(head.epoch);
+    request.onHead?.(head);
+  };
+  const { socket } = transport;
+  const asked = { ...request, onHead };
+  return socket ? socketLines(transport, socket, message, asked) : httpLines(transport, path, asked);
+}
+
+/** A request cannot change its token, so it gives way to another as soon as there is a fresh one. */
+async function* httpLines<Line extends { type: string }>(
   transport: Transport,
   path: string,
   request: CallOptions,
-  opened: (epoch: string | undefined) => void,
 ) {
   const stop = new AbortController();
   const detach = onAbort([request.signal], (reason) => stop.abort(reason));
@@ -82,10 +103,7 @@ async function* attempt<Line extends { type: string }>(
     token = sent;
   };
   const onHead = (head: Head) => {
-    if (head.status === 200) {
-      opened(head.epoch);
-      unwatch = transport.tokens.watch(() => stop.abort(RECONNECT));
-    }
+    if (head.status === 200) unwatch = transport.tokens.watch(token, () => stop.abort(RECONNECT));
     request.onHead?.(head);
   };
   const once = { ...request, retries: 0, signal: stop.signal, onHead };

@@ -1,9 +1,10 @@
 import { LiveResult } from '../live/live-result.js';
 import { LiveRoom } from '../live/live-room.js';
-import { Presence } from '../live/presence.js';
-import { hasCode, type RoomstreamError } from './error.js';
-import { resumingLines, resumingResultLines } from './feed.js';
+import { RenewingPresence } from '../live/renewing-presence.js';
+import { hasCode, RoomstreamError } from './error.js';
+import { resumingLines, resumingResultLines, type Source } from './feed.js';
 import { checkFinite, jsonBody } from './json-body.js';
+import { SocketPresence } from './socket/socket-presence.js';
 import type { Call, Transport } from './transport.js';
 import type * as T from './types.js';
 import { segment } from './url.js';
@@ -66,8 +67,12 @@ export class PresenceRoom<Data = T.AnyData> {
   }
 
   /** Enters, and stays until `leave()`: it renews by itself, and enters again after an expiry. */
-  join(id: string, options: T.JoinOptions<Data> = {}): Promise<T.Presence<Data>> {
-    return Presence.join<Data, T.UpdateOptions>(this.transport, this, id, options);
+  async join(id: string, options: T.JoinOptions<Data> = {}): Promise<T.Presence<Data>> {
+    const { transport } = this;
+    const { socket } = transport;
+    if (!socket) return RenewingPresence.join<Data, T.UpdateOptions>(transport, this, id, options);
+    const person = { room: String(this.name), id: decodeURIComponent(segment('id', id)) };
+    return SocketPresence.join({ transport, socket, person }, options);
   }
 
   /** A local copy that follows the room. Resolves once it holds the whole room. */
@@ -75,7 +80,7 @@ export class PresenceRoom<Data = T.AnyData> {
   live(options?: T.LiveOptions): Promise<T.LiveRoom<Data>>;
   live({ signal, ...options }: T.LiveOptions = {}): Promise<T.LiveRoom<Data, T.Named>> {
     return LiveRoom.open<Data, RoomstreamError, T.Named>(this.transport, signal, (asked) =>
-      resumingLines(this.transport, `${this.path}/changes`, { ...options, ...asked }),
+      resumingLines(this.transport, this.source('changes'), { ...options, ...asked }),
     );
   }
 
@@ -85,8 +90,39 @@ export class PresenceRoom<Data = T.AnyData> {
     { signal, ...options }: T.LiveCollectOptions = {},
   ): Promise<T.LiveResult<Result>> {
     return LiveResult.open<Result, RoomstreamError>(this.transport, signal, (asked) =>
-      resumingResultLines(this.transport, `${this.path}/collect`, collector, { ...options, ...asked }),
+      resumingResultLines(this.transport, this.source('collect'), collector, { ...options, ...asked }),
     );
+  }
+
+  /** @internal The id's last leave since then decides. Someone absent, whose leave is no longer kept, was removed. */
+  async wasRemoved(
+    id: string,
+    since: { epoch: string; revision: number },
+    options: T.CallOptions,
+  ): Promise<boolean> {
+    // Asked first, so that a leave in between is in the feed.
+    const absent = !(await this.get(id, options));
+    let reason: string | undefined;
+    for (let after: number | undefined = since.revision; after !== undefined; ) {
+      const asked: T.FeedOptions = { ...options, id, after, epoch: since.epoch, follow: false };
+      try {
+        for await (const lines of resumingLines(this.transport, this.source('changes'), asked)) {
+          for (const line of lines) if (line.type === 'leave') reason = line.reason;
+        }
+        break;
+      } catch (error) {
+        if (!(error instanceof RoomstreamError && error.status === 410)) throw error;
+        const oldest = error.problem?.oldestRevision;
+        after = oldest !== undefined && oldest > after ? oldest : undefined;
+      }
+    }
+    return reason ? reason !== 'expired' : absent;
+  }
+
+  /** @internal */
+  protected source(route: 'changes' | 'collect'): Source {
+    const message = { type: route === 'changes' ? 'follow' : route, room: String(this.name) };
+    return { path: `${this.path}/${route}`, message };
   }
 
   /** @internal */

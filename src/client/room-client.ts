@@ -188,9 +188,8 @@ export class RoomClient<Data = T.AnyData> extends PresenceRoom<Data> {
   changes(options: ChangesOptions & T.Selecting): AsyncStream<T.ChangesLine<Data, T.Followed<Data>>>;
   changes(options?: ChangesOptions): AsyncStream<T.ChangesLine<Data>>;
   changes(options: ChangesOptions = {}): AsyncStream<T.ChangesLine<Data, T.Followed<Data>>> {
-    const path = `${this.path}/changes`;
     return streamOf(options.signal, (signal) =>
-      resumingLines<Data>(this.transport, path, { ...options, signal }),
+      resumingLines<Data>(this.transport, this.source('changes'), { ...options, signal }),
     );
   }
 
@@ -210,7 +209,7 @@ export class RoomClient<Data = T.AnyData> extends PresenceRoom<Data> {
     options: ResultsOptions = {},
   ): AsyncStream<T.ResultLine<Result>> {
     return streamOf(options.signal, (signal) =>
-      resumingResultLines<Result>(this.transport, `${this.path}/collect`, collector, {
+      resumingResultLines<Result>(this.transport, this.source('collect'), collector, {
         ...options,
         signal,
       }),

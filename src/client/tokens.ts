@@ -1,5 +1,5 @@
 import { backoff } from '../live/backoff.js';
-import { LONGEST_TIMER_MS } from '../live/signals.js';
+import { LONGEST_TIMER_MS, type Signals, unlessAborted } from '../live/signals.js';
 import { RoomstreamError } from './error.js';
 
 /** A token, or a function that gives a fresh one. */
@@ -7,6 +7,7 @@ export type TokenSource = string | (() => string | Promise<string>);
 
 const LONGEST_MARGIN_MS = 120_000;
 const SHORTEST_USE_MS = 200;
+const UNDELIVERED_MS = 2000;
 
 /** The token in use. One from a function is replaced with a third of its life left, or two minutes. */
 export class Tokens {
@@ -28,8 +29,26 @@ export class Tokens {
     this.#timeout = timeout;
   }
 
+  /** Runs `attempt` with a token, and after a 401 once more with a fresh one, if it is `repeatable`. */
+  async use<Result>(
+    signals: Signals,
+    attempt: (token: string | undefined) => Promise<Result>,
+    repeatable = () => true,
+  ): Promise<Result> {
+    for (let first = true; ; first = false) {
+      const held = this.#get();
+      const token = held instanceof Promise ? await unlessAborted(held, signals) : held;
+      try {
+        return await attempt(token);
+      } catch (error) {
+        const replaceable = error instanceof RoomstreamError && error.status === 401 && this.refused(token);
+        if (!(replaceable && first && repeatable())) throw error;
+      }
+    }
+  }
+
   /** A promise only when there is none that still holds. */
-  get(): string | undefined | Promise<string> {
+  #get(): string | undefined | Promise<string> {
     if (!this.#source) return this.#token;
     const now = Date.now();
     if (now >= this.#expiresAt) return this.#ask();
@@ -50,10 +69,16 @@ export class Tokens {
     this.#renewIn(Math.max(ms - Math.min(ms / 3, LONGEST_MARGIN_MS), SHORTEST_USE_MS));
   }
 
-  /** Hands `watcher` each new token. While anyone watches, one is asked for in time without any call. */
-  watch(watcher: (token: string) => void): () => void {
+  /** A watcher could not hand `token` on, so another is asked for soon. */
+  undelivered(token: string): void {
+    if (token === this.#token) this.#renewIn(UNDELIVERED_MS);
+  }
+
+  /** Hands `watcher` each token after `held`. While anyone watches, one is asked for in time without any call. */
+  watch(held: string | undefined, watcher: (token: string) => void): () => void {
     this.#watchers.add(watcher);
     this.#schedule();
+    if (this.#token && this.#token !== held) watcher(this.#token);
     return () => {
       this.#watchers.delete(watcher);
       this.#schedule();

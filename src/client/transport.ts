@@ -1,10 +1,11 @@
 import type { Dispatcher } from 'undici';
 import { backoff } from '../live/backoff.js';
 import type { Door } from '../live/door.js';
-import { LONGEST_TIMER_MS, pause, unlessAborted } from '../live/signals.js';
+import { LONGEST_TIMER_MS, pause } from '../live/signals.js';
 import { concat } from './bytes.js';
 import { fromReply, RoomstreamError } from './error.js';
 import type { Body, Exchange, Network, OpenNetwork, Reply } from './network/network.js';
+import { SharedSocket } from './socket/shared-socket.js';
 import { type TokenSource, Tokens } from './tokens.js';
 import type { CallOptions, Head } from './types.js';
 import { parseBase, queryString } from './url.js';
@@ -12,6 +13,8 @@ import { parseBase, queryString } from './url.js';
 export interface ClientOptions {
   /** A function is called again before its token expires, and after a 401. */
   token?: TokenSource;
+  /** Whether joins and feeds share one WebSocket. True by default in a browser, and false in Node. */
+  socket?: boolean;
   /** Further attempts after a failure that is safe to retry. 3 by default. */
   retries?: number;
   /** Milliseconds that the server may stay silent. 75,000 by default, above its own wait for a busy room. */
@@ -46,6 +49,8 @@ export class Transport implements Door<RoomstreamError> {
   readonly retries: number;
   readonly farewells = new Set<() => Promise<unknown>>();
   readonly tokens: Tokens;
+  /** Undefined where joins and feeds go over HTTP. */
+  readonly socket: SharedSocket | undefined;
   readonly #timeout: number;
   readonly #base: { origin: string; prefix: string };
   readonly #headers: Record<string, string>;
@@ -65,6 +70,19 @@ export class Transport implements Door<RoomstreamError> {
     this.#headers = { ...headers };
     this.tokens = new Tokens(token, Math.min(timeout, LONGEST_TIMER_MS));
     this.#network = openNetwork(this.#base.origin, options);
+    if (options.socket ?? this.#network.prefersSocket) {
+      const { origin, prefix } = this.#base;
+      this.socket = new SharedSocket(
+        this.#network,
+        `${origin}${prefix}/v1/socket`,
+        this.tokens,
+        this.closing,
+      );
+    }
+  }
+
+  get recovery(): AbortSignal | undefined {
+    return this.socket?.recovery;
   }
 
   get closing(): AbortSignal {
@@ -89,7 +107,7 @@ export class Transport implements Door<RoomstreamError> {
 
   /** A call whose reply is one JSON object. `body` is undefined for a 304. */
   json<Value>(call: Call): Promise<{ head: Head; body: Value }> {
-    return this.#attempt(false, call, async ({ head, body }) => {
+    return this.#request(false, call, async ({ head, body }) => {
       const text = await readText(body);
       return { head, body: (head.status === 304 ? undefined : parseObject(text, head.status)) as Value };
     });
@@ -97,7 +115,7 @@ export class Transport implements Door<RoomstreamError> {
 
   /** A call whose reply is read as it arrives. It is retried only until the reply begins. */
   open(call: Call): Promise<Reply> {
-    return this.#attempt(true, call, (reply) => reply);
+    return this.#request(true, call, (reply) => reply);
   }
 
   /** Breaks off streams and feeds, and lets other calls finish. */
@@ -108,48 +126,59 @@ export class Transport implements Door<RoomstreamError> {
     await this.#network.close();
   }
 
-  async #attempt<Result>(
-    streamed: boolean,
-    { method, path, options, headers, body, oneShot, idempotent, onToken }: Call,
-    read: (reply: Reply) => Result | Promise<Result>,
+  /** A call's own settings, apart from the options that go to the server. */
+  settingsOf({ signal, timeout = this.#timeout, retries: _, onHead, ...query }: CallOptions) {
+    return { signal, timeout: Math.min(timeout, LONGEST_TIMER_MS), onHead, query };
+  }
+
+  /** Repeats `attempt` after a passing failure that changed nothing, or that is `harmless` even if it did. */
+  async retrying<Result>(
+    { signal, retries = this.retries }: CallOptions,
+    harmless: (error: RoomstreamError) => boolean,
+    attempt: () => Promise<Result>,
+    repeatable = () => true,
   ): Promise<Result> {
-    const { signal, timeout = this.#timeout, retries = this.retries, onHead, ...query } = options;
-    const target = { origin: this.#base.origin, path: this.#base.prefix + path + queryString(query) };
-    const breakers = streamed ? [signal, this.closing] : [signal];
-    let failures = 0;
-    let tokenReplaced = false;
-    for (;;) {
+    for (let failures = 1; ; failures++) {
       signal?.throwIfAborted();
       this.closing.throwIfAborted();
-      let token: string | undefined;
-      let exchange: Exchange | undefined;
-      let reply: Reply | undefined;
       try {
-        const held = this.tokens.get();
-        token = held instanceof Promise ? await unlessAborted(held, [signal, this.closing]) : held;
-        signal?.throwIfAborted();
-        onToken?.(token);
-        const all = { ...this.#headers, ...(token && { authorization: `Bearer ${token}` }), ...headers };
-        const outgoing = { ...target, method, headers: all, body, streamed };
-        exchange = this.#network.exchange(outgoing, Math.min(timeout, LONGEST_TIMER_MS), breakers);
-        reply = await exchange.reply;
+        return await attempt();
+      } catch (error) {
+        if (!(this.isFailure(error) && this.isPassing(error)) || failures > retries) throw error;
+        if (!(repeatable() && (error.outcome === 'not-applied' || harmless(error)))) throw error;
+        await pause(backoff(failures, error.retryAfter), [signal, this.closing]);
+      }
+    }
+  }
+
+  async #request<Result>(
+    streamed: boolean,
+    { method, path, options, headers, body, oneShot, idempotent = method === 'GET', onToken }: Call,
+    read: (reply: Reply) => Result | Promise<Result>,
+  ): Promise<Result> {
+    const { signal, timeout, onHead, query } = this.settingsOf(options);
+    const target = { origin: this.#base.origin, path: this.#base.prefix + path + queryString(query) };
+    const signals = [signal, this.closing];
+    let exchange: Exchange | undefined;
+    const send = async (token: string | undefined) => {
+      for (const one of signals) one?.throwIfAborted();
+      onToken?.(token);
+      const all = { ...this.#headers, ...(token && { authorization: `Bearer ${token}` }), ...headers };
+      const outgoing = { ...target, method, headers: all, body, streamed };
+      exchange = this.#network.exchange(outgoing, timeout, streamed ? signals : [signal]);
+      const reply = await exchange.reply;
+      try {
         onHead?.(reply.head);
         if (reply.head.status >= 300 && reply.head.status !== 304) throw await refusal(reply);
         return await read(reply);
       } catch (error) {
-        reply?.body.destroy();
-        if (!this.isFailure(error)) throw error;
-        const replaceable = error.status === 401 && this.tokens.refused(token);
-        if (exchange?.sent && oneShot) throw error;
-        if (replaceable && !tokenReplaced) {
-          tokenReplaced = true;
-          continue;
-        }
-        const harmless = method === 'GET' || idempotent || error.outcome === 'not-applied';
-        if (!harmless || !this.isPassing(error) || ++failures > retries) throw error;
-        await pause(backoff(failures, error.retryAfter), [signal, this.closing]);
+        reply.body.destroy();
+        throw error;
       }
-    }
+    };
+    const repeatable = () => !(oneShot && exchange?.sent);
+    const attempt = () => this.tokens.use(signals, send, repeatable);
+    return this.retrying(options, () => idempotent, attempt, repeatable);
   }
 }
 

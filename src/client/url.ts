@@ -2,6 +2,8 @@ import { RoomstreamError } from './error.js';
 
 /** Parameters whose list is one comma-separated value. Any other list repeats its parameter. */
 const JOINED = new Set(['sort', 'select']);
+const LISTS = new Set(['id', 'where', 'room']);
+const TEXTS = new Set([...JOINED, 'from']);
 
 export function parseBase(url: string | URL): { origin: string; prefix: string } {
   // In a page, it may be a path alone.
@@ -48,6 +50,17 @@ export function queryString(parameters: object): string {
     }
   }
   return pairs.length > 0 ? `?${pairs.join('&')}` : '';
+}
+
+/** The same parameters as the fields of a socket's message, which are typed where a query has only text. */
+export function fieldsOf(parameters: object): Record<string, unknown> {
+  const query = new URLSearchParams(queryString(parameters));
+  const fields: Record<string, unknown> = { ...parameters };
+  for (const name of Object.keys(fields)) {
+    if (LISTS.has(name)) fields[name] = query.has(name) ? query.getAll(name) : undefined;
+    else if (TEXTS.has(name)) fields[name] = query.get(name) ?? undefined;
+  }
+  return fields;
 }
 
 /** The parameters of a page's `next`. Its path is ours already, and a proxy may have changed the prefix. */

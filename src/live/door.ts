@@ -13,6 +13,8 @@ export interface Failure extends Error {
 export interface Door<Thrown extends Failure = Failure> {
   /** Aborts when the door closes. */
   readonly closing: AbortSignal;
+  /** Aborts when whoever waits to try again should do so at once. */
+  readonly recovery?: AbortSignal | undefined;
   /** What must still be done before it closes: the leave of each joined occupant. */
   readonly farewells: Set<() => Promise<unknown>>;
   /** Further attempts for a feed that has not opened yet, or is not followed. */

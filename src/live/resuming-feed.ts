@@ -99,7 +99,7 @@ async function* reconnecting<Line extends { type: string }, Thrown extends Failu
       if (error.status === 410 && reset) place.forget();
       else if (!door.isPassing(error) || (!patient && failures > retries)) throw error;
       onDisconnect?.(error);
-      await pause(backoff(failures, error.retryAfter), [signal, door.closing]);
+      await pause(backoff(failures, error.retryAfter), [signal, door.closing, door.recovery]);
     }
   }
   // Only a followed feed has no end of its own, so any other must not pass for whole.

@@ -37,6 +37,10 @@ export async function startRelay(target: string) {
       relay.down = true;
       for (const socket of sockets) socket.destroy();
     },
+    /** Passes nothing more on the open connections, and tells neither end. */
+    stall() {
+      for (const socket of sockets) socket.unpipe().pause();
+    },
     mend() {
       Object.assign(relay, { down: false, sent: '', received: '' });
     },

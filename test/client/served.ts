@@ -4,7 +4,7 @@ import { startServer } from '../support/server.js';
 import { startRelay } from './relay.js';
 
 /** The real server. `room` reaches it directly, and `remote` is the same room through a network that can fail. */
-export async function served(options = {}, token = undefined) {
+export async function served(options = {}, token = undefined, remoteOptions = {}) {
   const server = await startServer(options);
   const client = new Client(server.url, { token });
   onTestFinished(async () => {
@@ -12,10 +12,11 @@ export async function served(options = {}, token = undefined) {
     await server.close();
   });
   const relay = await startRelay(server.url);
-  const remoteClient = new Client(relay.url, { token, retries: 0 });
+  const remoteClient = new Client(relay.url, { token, retries: 0, ...remoteOptions });
   onTestFinished(() => remoteClient.close());
   return {
     url: server.url,
+    server,
     client,
     room: client.room('r'),
     relay,

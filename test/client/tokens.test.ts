@@ -49,7 +49,10 @@ describe('a token function', () => {
   });
 });
 
-describe.each([['HTTP', {}]])('over %s', (_, options) => {
+describe.each([
+  ['HTTP', {}],
+  ['the socket', { socket: true }],
+])('over %s', (_, options) => {
   async function signedIn(token) {
     const server = await startServer({ jwtSecret: [SECRET] });
     const client = new Client(server.url, { ...options, token });

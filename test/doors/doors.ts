@@ -1,7 +1,18 @@
 import { onTestFinished } from 'vitest';
+import { Client as BrowserClient } from '../../src/client/browser.js';
 import { Client } from '../../src/client/index.js';
 import { openRooms } from '../../src/index.js';
 import { startServer } from '../support/server.js';
+
+const served = (Kind, settings) => async (options) => {
+  const server = await startServer(options);
+  const client = new Kind(server.url, settings);
+  onTestFinished(async () => {
+    await client.close();
+    await server.close();
+  });
+  return { door: client, rooms: server.rooms };
+};
 
 /** Each gives a door, and the `Rooms` behind it. */
 export const DOORS = {
@@ -10,13 +21,7 @@ export const DOORS = {
     onTestFinished(() => rooms.close());
     return { door: rooms, rooms };
   },
-  async client(options) {
-    const server = await startServer(options);
-    const client = new Client(server.url);
-    onTestFinished(async () => {
-      await client.close();
-      await server.close();
-    });
-    return { door: client, rooms: server.rooms };
-  },
+  client: served(Client, {}),
+  socket: served(Client, { socket: true }),
+  fetch: served(BrowserClient, { socket: false }),
 };

@@ -221,7 +221,8 @@ describe.each(Object.keys(DOORS))('through the %s door', (name) => {
     const dana = await room.join('dana', { data: { typing: false }, ttl: 1.5 });
     expect(dana).toBeInstanceOf(Presence);
     await Promise.all([dana.update({ typing: true }), dana.update({ typing: false, done: true })]);
-    await once(dana, 'renew');
+    // Over the socket, the server renews.
+    if (name !== 'socket') await once(dana, 'renew');
     const back = once(dana, 'reenter');
     await room.leave('dana');
     expect(await back).toMatchObject([{ data: { typing: false, done: true } }]);

@@ -7,7 +7,7 @@ export const chromiumPath =
   findProgram('chromium-browser') ??
   findProgram('google-chrome');
 
-export function launchBrowser() {
+export function launchBrowser(args: string[] = []) {
   return chromium.launch({
     executablePath: chromiumPath,
     args: [
@@ -15,6 +15,7 @@ export function launchBrowser() {
       '--disable-quic',
       '--disable-background-networking',
       '--disable-component-update',
+      ...args,
     ],
   });
 }

@@ -2,6 +2,7 @@ import type { Signals } from '../../live/signals.js';
 import { type ErrorCode, RoomstreamError } from '../error.js';
 import type { ClientOptions } from '../transport.js';
 import type { Head } from '../types.js';
+import type { Wire, WireListener } from './wire.js';
 
 export type Pieces = AsyncIterable<string | Uint8Array>;
 export type Body = string | Uint8Array | Pieces;
@@ -31,8 +32,13 @@ export interface Exchange {
 
 /** All that differs between Node and a browser. Each entry point brings its own. */
 export interface Network {
+  /** Whether joins and feeds use the socket unless told otherwise. */
+  readonly prefersSocket: boolean;
   /** None of `signals` may have aborted yet. */
   exchange(outgoing: Outgoing, timeout: number, signals: Signals): Exchange;
+  socket(url: string, listener: WireListener): Wire;
+  /** Calls `changed` when connections may have broken or become possible, until the result is called. */
+  watch?(changed: () => void): () => void;
   /** Lets calls with one reply finish. */
   close(): Promise<unknown>;
 }

@@ -3,7 +3,8 @@ import { contentTypeOf, type ImportSource, itemsOf } from '../../live/import-sou
 import { streamOf } from '../../live/interruptible.js';
 import { LiveResult } from '../../live/live-result.js';
 import { LiveRoom } from '../../live/live-room.js';
-import { type JoinedRoom, Presence } from '../../live/presence.js';
+import type { Presence } from '../../live/presence.js';
+import { type JoinedRoom, RenewingPresence } from '../../live/renewing-presence.js';
 import { type Reconnecting, type Resuming, resumingFeed, resumingResults } from '../../live/resuming-feed.js';
 import type {
   ChangesLine,
@@ -117,7 +118,7 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     this.#door.admit('join', options);
     // The compiler cannot tell that `Input<Data>` holds every `Data`.
     const room = this as unknown as JoinedRoom<Data, T.UpdateOptions>;
-    return Presence.join(this.#door, room, id, options as { data?: Data });
+    return RenewingPresence.join(this.#door, room, id, options as { data?: Data });
   }
 
   /** Undefined for someone who is not in the room. */

@@ -134,7 +134,7 @@ const CALLS = {
   } satisfies Kinds<T.ImportOptions>,
   clear: { purge: FLAG, ...write } satisfies Kinds<T.ClearOptions>,
   setCapacity: write,
-  join: { data: LATER, ...lease, ...call } satisfies Kinds<T.JoinOptions>,
+  join: { data: LATER, linger: LATER, reenter: FLAG, ...lease, ...call } satisfies Kinds<T.JoinOptions>,
   info: call,
   get: call,
   leases: call,
