@@ -1,4 +1,5 @@
 import { type Limits, limitExceeded } from '../model/limits.js';
+import { OnDispose } from './resources.js';
 
 export type Counted = 'maxStreams' | 'maxFeeds' | 'maxSockets' | 'maxSorts' | 'maxImports' | 'maxPastReads';
 
@@ -27,7 +28,7 @@ export class Admission {
   take(kind: Counted): Disposable {
     if (this.open[kind] >= this.#limits[kind]) throw limitExceeded(kind, this.#limits);
     this.open[kind]++;
-    return { [Symbol.dispose]: () => void this.open[kind]-- };
+    return new OnDispose(() => this.open[kind]--);
   }
 
   /** A place for a reader that keeps `version` from being freed. Readers of the same version count once. */
@@ -37,12 +38,10 @@ export class Admission {
       throw limitExceeded('maxPinnedVersions', this.#limits);
     }
     this.#readers.set(version, readers + 1);
-    return {
-      [Symbol.dispose]: () => {
-        const left = (this.#readers.get(version) as number) - 1;
-        if (left) this.#readers.set(version, left);
-        else this.#readers.delete(version);
-      },
-    };
+    return new OnDispose(() => {
+      const left = (this.#readers.get(version) as number) - 1;
+      if (left) this.#readers.set(version, left);
+      else this.#readers.delete(version);
+    });
   }
 }

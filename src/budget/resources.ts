@@ -1,3 +1,16 @@
+/** Calls a function when it is disposed of. A literal with `[Symbol.dispose]` is much slower to make. */
+export class OnDispose implements Disposable {
+  readonly #letGo: () => void;
+
+  constructor(letGo: () => void) {
+    this.#letGo = letGo;
+  }
+
+  [Symbol.dispose](): void {
+    this.#letGo();
+  }
+}
+
 /** What one read holds, to be let go together and once. Node 20 has no `DisposableStack`. */
 export class Resources implements Disposable {
   #held: Disposable[] | undefined = [];
@@ -25,7 +38,7 @@ export class Resources implements Disposable {
   }
 
   defer(letGo: () => void): void {
-    this.use({ [Symbol.dispose]: letGo });
+    this.use(new OnDispose(letGo));
   }
 
   [Symbol.dispose](): void {

@@ -212,5 +212,6 @@ export function listOf(texts: T.Texts | undefined): string[] | undefined {
 /** The options with their criteria as a query takes them, which is as a URL has them. */
 export function withCriteria<Options extends T.CriteriaTexts>({ where, sort, select, ...rest }: Options) {
   const joined = (paths: T.Texts | undefined) => (listOf(paths)?.length ? listOf(paths)?.join() : undefined);
-  return { ...rest, where: listOf(where), sort: joined(sort), select: joined(select) };
+  // The spread goes last: in Node 20, a field added after one gives each object a hidden class of its own.
+  return { where: listOf(where), sort: joined(sort), select: joined(select), ...rest };
 }

@@ -49,7 +49,7 @@ export function snapshotRoute(app: App, service: Service): void {
       const kind = formatAsked(request, ['json', 'ndjson', 'csv']);
       using _place = rooms.admission.take('maxStreams');
       const { matched: counts, ...asked } = askedOfRoom(query);
-      using view = await room.read({ ...asked, pastSeconds: callerOf(request).pastSecondsIn(room.name) });
+      using view = await room.read({ pastSeconds: callerOf(request).pastSecondsIn(room.name), ...asked });
       const { revision, count } = view;
 
       const etag = snapshotTag(rooms.epoch, revision, kind + queryTag(query));

@@ -26,7 +26,7 @@ export function streamRoute(app: App, service: Service): void {
     preHandler: afterArrivals,
     async handler({ params, query }, reply) {
       using _place = rooms.admission.take('maxStreams');
-      using view = await rooms.room(params.room).read({ ...askedOfRoom(query), consistency: 'weak' });
+      using view = await rooms.room(params.room).read({ consistency: 'weak', ...askedOfRoom(query) });
       const format = ndjsonList(view.criteria.selection, query.summary ? view : undefined);
       await sendList(service, reply, view, format, {
         'room-consistency': 'weak',
