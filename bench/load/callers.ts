@@ -56,6 +56,8 @@ export class Renewer implements Caller {
     readonly room: string,
     readonly size: number,
     readonly ttl: number,
+    /** A peer that keeps no leases takes each heartbeat for a change. */
+    readonly changes = false,
   ) {}
 
   next(): string {
@@ -66,6 +68,6 @@ export class Renewer implements Caller {
   }
 
   check(answer: Answer) {
-    checkWrite(answer, { status: 200, changed: false, occupant: this.#occupant });
+    checkWrite(answer, { status: 200, changed: this.changes, occupant: this.#occupant });
   }
 }

@@ -1,45 +1,66 @@
-import { execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { availableParallelism, cpus, totalmem, type } from 'node:os';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { postgresPrograms } from '../../test/support/postgres-cluster.js';
-import { installed } from '../lab.js';
-import type { Row } from '../scenario.js';
+import { type Headline, headlines } from './headlines.js';
 import { plot } from './plot.js';
-import { tables } from './table.js';
+import { type Result, record } from './results.js';
+import { cellsOf, markdown, PEER_COLUMNS, rounded, tables, tally, withUnit } from './table.js';
 
-const PAGE = new URL('../../docs/performance.md', import.meta.url);
-const PLOT = new URL('../../docs/images/performance.svg', import.meta.url);
-const [BEGIN, END] = ['<!-- results: written by npm run bench -->', '<!-- end of results -->'];
+const NOT_MEASURED = 'not measured';
 
-function machine(): string {
-  const program = (path: string) => /\d+(\.\d+)+/.exec(execFileSync(path, ['--version']).toString())?.[0];
-  const library = (name: string) => createRequire(import.meta.url)(`${name}/package.json`).version;
-  const versions = [
-    `Node ${process.versions.node}`,
-    `Fastify ${library('fastify')}`,
-    `Redis ${program(installed('redis-server', 'redis-server'))}`,
-    `ioredis ${library('ioredis')}`,
-    `etcd ${program(installed('etcd', 'etcd-server'))}`,
-    `PostgreSQL ${program(join(postgresPrograms as string, 'postgres'))}`,
-    `pg ${library('pg')}`,
-  ];
-  const hardware = `${availableParallelism()} cores (${cpus()[0]?.model}) and ${Math.round(totalmem() / 2 ** 30)} GiB`;
-  return `Measured on ${type()} with ${hardware}, shared by the servers and the load. ${versions.join(', ')}.`;
+/** Records a scenario's result in the project at `root`, and rewrites all that shows the results. */
+export function publish(root: string, result: Result, scenarios: readonly string[]): void {
+  const results = record(join(root, 'bench/results.ndjson'), result, scenarios);
+  const rowsOf = (name: string) => results.find(({ scenario }) => scenario === name)?.rows ?? [];
+  const rows = scenarios.flatMap(rowsOf);
+  const leading = headlines(rowsOf);
+  const unmeasured = scenarios.filter((name) => rowsOf(name).length === 0);
+
+  fill(join(root, 'README.md'), 'summary', [brief(leading)]);
+  const page = join(root, 'docs/performance.md');
+  fill(page, 'summary', [inFull(leading), ...machines(results)]);
+  fill(page, 'results', [
+    tally(rows) + (unmeasured.length > 0 ? ` Scenarios ${NOT_MEASURED}: ${listed(unmeasured)}.` : ''),
+    '![Each ratio against a peer, beside its target](images/performance.svg)',
+    tables(rows.filter((row) => !leading.some((headline) => headline.row === row))),
+  ]);
+  writeFileSync(join(root, 'docs/images/performance.svg'), plot(rows));
 }
 
-/** Puts `results` between the page's two marks, and leaves the rest of it alone. */
-export function withResults(page: string, results: string): string {
-  const [begin, end] = [page.indexOf(BEGIN), page.indexOf(END)];
-  if (begin < 0 || end < begin) throw new Error(`the page needs ${BEGIN} and then ${END}`);
-  return `${page.slice(0, begin)}${BEGIN}\n\n${results}\n\n${page.slice(end)}`;
+const listed = (names: readonly string[]) => names.map((name) => `\`${name}\``).join(', ');
+
+function inFull(leading: readonly Headline[]): string {
+  const cells = ({ label, row }: Headline) =>
+    row ? cellsOf({ ...row, work: label }) : [label, '', NOT_MEASURED];
+  return markdown(PEER_COLUMNS, leading.map(cells));
 }
 
-export function writePage(rows: Row[]) {
-  const picture = '![Each ratio beside its target](images/performance.svg)';
-  const results = [machine(), picture, tables(rows)].join('\n\n');
-  writeFileSync(PAGE, withResults(readFileSync(PAGE, 'utf8'), results));
-  mkdirSync(new URL('.', PLOT), { recursive: true });
-  writeFileSync(PLOT, plot(rows));
+function brief(leading: readonly Headline[]): string {
+  const cells = ({ label, row }: Headline) => {
+    if (!row?.peer) return [label, NOT_MEASURED];
+    const { ours, peer } = row;
+    const ratio = ours.over(peer);
+    const loss = ratio < 1 ? ', **worse**' : '';
+    return [label, withUnit(ours), `${peer.name}: ${withUnit(peer)}`, rounded(ratio) + loss];
+  };
+  return markdown(['', 'roomstream', 'peer', 'times better'], leading.map(cells));
+}
+
+function machines(results: readonly Result[]): string[] {
+  const distinct = [...new Set(results.map(({ machine }) => machine))];
+  return distinct.map((machine) => {
+    const names = results.filter((result) => result.machine === machine).map(({ scenario }) => scenario);
+    return `Measured on ${machine}${distinct.length > 1 ? ` (${listed(names)})` : ''}.`;
+  });
+}
+
+/** Puts the paragraphs between a page's two marks, and leaves the rest of it alone. */
+function fill(file: string, name: string, paragraphs: readonly string[]): void {
+  const [opening, closing] = [`<!-- ${name}: written by npm run bench -->`, `<!-- end of ${name} -->`];
+  const page = readFileSync(file, 'utf8');
+  const [start, end] = [page.indexOf(opening), page.indexOf(closing)];
+  if (start < 0 || end < start) throw new Error(`${file} needs ${opening} and then ${closing}`);
+  writeFileSync(
+    file,
+    page.slice(0, start) + [opening, ...paragraphs.filter(Boolean), page.slice(end)].join('\n\n'),
+  );
 }

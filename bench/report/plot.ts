@@ -1,16 +1,16 @@
 import type { Row } from '../scenario.js';
-import { isMet, ratioOf, rounded } from './table.js';
+import { hasPeer, ratioOf, reachesTarget, rounded } from './table.js';
 
 const [WIDTH, LEFT, RIGHT, TOP, LINE] = [1000, 510, 945, 62, 21];
 const [MET, MISSED, INK, FAINT] = ['#2b7bba', '#d9541e', '#1f2328', '#656d76'];
 
 const escaped = (text: string) => text.replaceAll('&', '&amp;').replaceAll('<', '&lt;');
 
-/** A bar for each row that has a target, from level with its peer to its ratio, on a log scale. */
-export function plot(all: Row[]): string {
+/** A bar for each row that has a peer and a target, from level to its ratio, on a log scale. */
+export function plot(all: readonly Row[]): string {
   const rows = all.flatMap((row) => {
     const ratio = ratioOf(row);
-    return row.target && ratio ? [{ ...row, ratio, target: row.target }] : [];
+    return hasPeer(row) && row.target && ratio ? [{ ...row, ratio, target: row.target }] : [];
   });
   const powers = rows.flatMap(({ ratio, target }) => [Math.log10(ratio), Math.log10(target)]);
   const [low, high] = [Math.min(-1, ...powers) - 0.1, Math.max(1, ...powers) + 0.1];
@@ -32,7 +32,7 @@ export function plot(all: Row[]): string {
   rows.forEach((row, n) => {
     const y = TOP + n * LINE;
     const [from, to] = [Math.min(x(1), x(row.ratio)), Math.max(x(1), x(row.ratio))];
-    const colour = isMet(row) ? MET : MISSED;
+    const colour = reachesTarget(row) ? MET : MISSED;
     parts.push(
       `<rect y="${y}" width="100%" height="${LINE}" opacity="${n % 2 ? 0 : 0.04}"/>`,
       `<text x="12" y="${y + 15}">${escaped(row.work)} <tspan fill="${FAINT}">vs ${escaped(row.peer?.name ?? '')}</tspan></text>`,

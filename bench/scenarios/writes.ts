@@ -45,14 +45,23 @@ export const manyRooms: Scenario = {
   },
 };
 
+/** Short renewals never reach our disk, so the peer's Redis keeps no log. */
 export const renewals: Scenario = {
   rounds: 7,
   async *run(lab, settings) {
     const [size, ttl] = [1000, 60];
     const server = await (await Roomstream.start(lab)).fill(size, HALL, `?ttl=${ttl}`);
+    const redis = await (await startRedis(lab)).peer.fill(size);
     const memory = await (await Roomstream.start(lab, 'memory', IN_MEMORY)).fill(size);
-    const renewing = { server, caller: () => new Renewer(HALL, size, ttl) };
-    const [ours, peer] = await race([renewing, memory.visited(size)], settings);
-    yield { work: 'renew a lease, against enter and leave', ours, peer, target: 1 };
+    const [ours, peer, visiting] = await race(
+      [
+        { server, caller: () => new Renewer(HALL, size, ttl) },
+        { server: redis, caller: () => new Renewer(HALL, size, ttl, true) },
+        memory.visited(size),
+      ],
+      settings,
+    );
+    yield { work: 'renew a lease', ours, peer, target: 1 };
+    yield { work: 'renew a lease, against enter and leave', ours, peer: visiting, target: 1 };
   },
 };
