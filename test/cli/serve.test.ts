@@ -130,8 +130,8 @@ describe('a start that cannot work gets one clear line', () => {
     [['--write-tokn=hunter2'], {}, "unknown option '--write-tokn'"],
     [[], { ROOMSTREAM_WRITE_TOKEN: '' }, 'not empty'],
     [['--host', ''], {}, '--host takes an address'],
-    [['--host', '0.0.0.0'], { ROOMSTREAM_OPEN: 'false' }, 'set --write-token, or --open'],
-    [['--host', '::'], { ROOMSTREAM_OPEN: '0' }, 'set --write-token, or --open'],
+    [['--host', '0.0.0.0'], { ROOMSTREAM_OPEN: 'false' }, 'set --write-token or --jwt-secret, or --open'],
+    [['--host', '::'], { ROOMSTREAM_OPEN: '0' }, 'set --write-token or --jwt-secret, or --open'],
     [['--store', 'postgress://me:hunter2@localhost/db'], {}, 'the store must be'],
   ])('%j %j', async (args, env, words) => {
     expect(await refusal(args, env)).toContain(words);

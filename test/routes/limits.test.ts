@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
@@ -346,9 +346,16 @@ describe('what is kept in memory', () => {
   );
 });
 
-it('every limit is tried here, and has its row in the manual', () => {
-  // Those on one user need signed tokens, and are tried with them.
-  expect(tried).toEqual(new Set(Object.keys(LIMITS).filter((name) => !name.startsWith('maxUser'))));
+it('every limit is tried, and has its row in the manual', () => {
+  // The rest need signed tokens or live queries, and are tried in the tests of those.
+  const elsewhere = readdirSync('test', { recursive: true })
+    .filter((path) => path.endsWith('.test.ts') && !path.endsWith('limits.test.ts'))
+    .map((path) => readFileSync(`test/${path}`, 'utf8'))
+    .join();
+  const untried = Object.keys(LIMITS).filter(
+    (name) => !tried.has(name) && !elsewhere.includes(`'${settingOf(name)}'`),
+  );
+  expect(untried).toEqual([]);
   const manual = readFileSync(new URL('../../docs/limits.md', import.meta.url), 'utf8');
   const UNITS = { '': 1, KiB: 2 ** 10, MiB, GiB: 2 ** 30 };
   const table = [
