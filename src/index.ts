@@ -4,6 +4,7 @@ import { invalid } from './model/problem.js';
 import { DEFAULT_RETENTION, Rooms, type RoomsOptions } from './room/rooms.js';
 import { openStore } from './store/open-store.js';
 
+export type { AcrossLine, InRoom } from './live/across.js';
 export type { ImportSource } from './live/import-source.js';
 export type { Difference } from './live/live-room.js';
 export type {

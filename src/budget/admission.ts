@@ -1,7 +1,8 @@
 import { type Limits, limitExceeded } from '../model/limits.js';
 import { OnDispose } from './resources.js';
 
-export type Counted = 'maxStreams' | 'maxFeeds' | 'maxSockets' | 'maxSorts' | 'maxImports' | 'maxPastReads';
+export type Counted =
+  'maxStreams' | 'maxFeeds' | 'maxSockets' | 'maxSorts' | 'maxImports' | 'maxPastReads' | 'maxRoomScans';
 
 /** Counts the costly work that is under way, and refuses more at once rather than queue it. */
 export class Admission {
@@ -12,6 +13,7 @@ export class Admission {
     maxSorts: 0,
     maxImports: 0,
     maxPastReads: 0,
+    maxRoomScans: 0,
   };
   readonly #readers = new Map<object, number>();
   readonly #limits: Limits;

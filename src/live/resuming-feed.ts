@@ -29,7 +29,7 @@ export interface Resuming<Thrown> extends Position, Reconnecting<Thrown> {
 export const RECONNECT = Symbol('reconnect');
 
 /** A connection calls this before its first line. */
-type Opened = (epoch: string | undefined) => void;
+export type Opened = (epoch: string | undefined) => void;
 
 /** What a consumer remembers from one connection to the next. */
 interface Progress<Line> {
@@ -65,7 +65,7 @@ export function resumingResults<Result, Thrown extends Failure>(
   );
 }
 
-async function* reconnecting<Line extends { type: string }, Thrown extends Failure>(
+export async function* reconnecting<Line extends { type: string }, Thrown extends Failure>(
   door: Door<Thrown>,
   { follow, signal, retries = door.retries, reset, onDisconnect, onOpen }: Resuming<Thrown>,
   place: Progress<Line>,

@@ -10,7 +10,7 @@ import { sorted } from './run/sort.js';
 import { Selection } from './selection.js';
 import { type Condition, IN_WHERE, parseCondition } from './syntax/condition.js';
 import { keyOfTree } from './syntax/key.js';
-import { type Path, parsePath, parseSort, type SortPath } from './syntax/path.js';
+import { type Path, parsePath, parseSort, rootPaths, type SortPath } from './syntax/path.js';
 import { Scanner } from './syntax/scanner.js';
 
 export interface CriteriaQuery {
@@ -79,6 +79,14 @@ export class Criteria {
   /** Equal for criteria that ask the same. */
   get key(): string {
     return keyOfTree(this.tree);
+  }
+
+  /** The same, but `select` starts with `root` whether or not it was asked for. */
+  keeping(root: string): Criteria {
+    const { tree, roots } = this;
+    const kept = rootPaths(roots).filter((path) => path.root === root);
+    const select = tree.select && [...kept, ...tree.select.filter((path) => path.root !== root)];
+    return new Criteria({ ...tree, select }, roots);
   }
 
   /** Adds only the stages that were asked for. `account` pays for what a sort keeps. */

@@ -1,4 +1,5 @@
 import type { Json } from '../model/json.js';
+import { escapedText } from '../model/json-text.js';
 
 /**
  * An element of any list that can be queried: one JSON object, as text, in which no field of the top
@@ -21,6 +22,13 @@ export type RootType = 'name' | 'text' | 'number' | 'number or null' | 'time' | 
 export type Roots = Readonly<Record<string, RootType>>;
 
 export const OCCUPANT_ROOTS: Roots = { id: 'name', data: 'json', enteredAt: 'time', revision: 'number' };
+
+/** Of an occupant in a read across rooms. */
+export const ROOTS_ACROSS: Roots = { room: 'name', ...OCCUPANT_ROOTS };
+
+export function inRoom(room: string, { line }: Line): Line {
+  return { line: `{"room":"${escapedText(room)}",${line.slice(1)}` };
+}
 
 /** Inside `mapping` and `flatMapping`, an element is a value that was taken from a line. */
 export const VALUE_ROOTS: Roots = { it: 'json' };

@@ -33,6 +33,7 @@ export class Background {
     );
     this.#every(EXPIRY_MS, 'expiry', () => this.#expiry.look());
     this.#every(POLL_MS, 'following', () => freshness.poll(feeds.followedRooms()));
+    this.#every(POLL_MS, 'following rooms', () => context.activity.poll());
     this.#every(POLL_MS, 'unloading', () => residency.reviewRenewals());
     this.#every(Math.min(TIDY_MS, Math.max(EXPIRY_MS, idleMs / 2)), 'tidying', () => this.tidy());
     if (context.store.inMemory) this.#every(EXPIRY_MS, 'trimming', () => this.#trimIfGrown());

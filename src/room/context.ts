@@ -3,6 +3,7 @@ import type { Budget } from '../budget/budget.js';
 import type { WorkQueue } from '../budget/work-queue.js';
 import type { Limits } from '../model/limits.js';
 import type { PartialCache } from '../query/partials.js';
+import type { Activity } from './across/activity.js';
 import type { Feeds } from './feed/feeds.js';
 import type { SortedOrders } from './read/sorted-orders.js';
 import type { Freshness } from './residency/freshness.js';
@@ -37,6 +38,7 @@ export interface Context extends Foundation {
   readonly freshness: Freshness;
   readonly writer: Writer;
   readonly feeds: Feeds;
+  readonly activity: Activity;
   readonly partials: PartialCache;
   readonly orders: SortedOrders;
 }

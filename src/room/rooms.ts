@@ -1,17 +1,22 @@
 import { Admission } from '../budget/admission.js';
 import { Budget } from '../budget/budget.js';
 import { WorkQueue } from '../budget/work-queue.js';
+import type { AcrossCollectReply, AcrossLine, InRoom } from '../live/across.js';
+import type { Followed, Occupant, Selected, Whole } from '../live/types.js';
 import type { JsonObject } from '../model/json.js';
 import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
 import { checkName } from '../model/names.js';
 import { PartialCache } from '../query/partials.js';
+import type { AsyncStream, Collector } from '../stream/index.js';
 import { Across } from './across/across.js';
+import { Activity } from './across/activity.js';
 import { Background } from './background.js';
 import type { Context, Foundation, Observer } from './context.js';
+import { EmbeddedAcross } from './embedded/across.js';
 import { EmbeddedDoor } from './embedded/door.js';
 import { EmbeddedRoom } from './embedded/embedded-room.js';
 import { withCriteria } from './embedded/options.js';
-import type { RoomListOptions } from './embedded/types.js';
+import type * as T from './embedded/types.js';
 import { Grace } from './expiry/grace.js';
 import { Feeds } from './feed/feeds.js';
 import { SortedOrders } from './read/sorted-orders.js';
@@ -55,6 +60,7 @@ export class Rooms {
   readonly #context: Context;
   readonly #background: Background;
   readonly #door: EmbeddedDoor;
+  readonly #embedded: EmbeddedAcross;
   #closing: Promise<void> | undefined;
 
   /** @internal */
@@ -74,14 +80,17 @@ export class Rooms {
     const residency = new Residency(foundation, options.nodeSize);
     const loader = new Loader(foundation, residency);
     const freshness = freshnessFor(foundation, residency, loader);
-    const committer = new Committer(foundation, { residency, loader, freshness, grace });
+    const feeds = new Feeds(foundation);
+    const activity = new Activity(foundation, feeds.backlogs);
+    const committer = new Committer(foundation, { residency, loader, freshness, grace, activity });
     const writer = new Writer(foundation, residency, committer, grace);
     this.#context = {
       ...foundation,
       residency,
       freshness,
       writer,
-      feeds: new Feeds(foundation),
+      feeds,
+      activity,
       partials: new PartialCache(budget),
       orders: new SortedOrders(budget),
     };
@@ -92,6 +101,7 @@ export class Rooms {
     this.#background = new Background(this.#context, grace, retention, idleMs);
     this.#door = new EmbeddedDoor(store.epoch);
     this.across = new Across(this.#context, this.#door);
+    this.#embedded = new EmbeddedAcross(this.across, this.#door);
     this.epoch = store.epoch;
     this.limits = limits;
     this.budget = budget;
@@ -104,9 +114,33 @@ export class Rooms {
   }
 
   /** The rooms that have an occupant, a capacity, a remembered `seq` or kept history, by name unless `sort` is given. */
-  async list(options: RoomListOptions = {}): Promise<RoomInfo[]> {
+  async list(options: T.RoomListOptions = {}): Promise<RoomInfo[]> {
     this.#door.admit('list', options);
     return this.across.list({ ...options, sort: withCriteria(options).sort });
+  }
+
+  /** Who is in several rooms, by room and then id. With `id`, where that person is. It is weakly consistent. */
+  stream<Data = JsonObject>(options?: T.AcrossOptions & Whole): AsyncStream<InRoom<Occupant<Data>>>;
+  stream<Data = JsonObject>(options: T.AcrossOptions): AsyncStream<InRoom<Selected<Data>>>;
+  stream<Data>(options: T.AcrossOptions = {}): AsyncStream<InRoom<Selected<Data>>> {
+    return this.#embedded.stream(options);
+  }
+
+  /** Runs a collector over that stream: one of the package's `Collectors`, or text such as `groupingBy(room,counting())`. */
+  collect<Result = unknown, Data = JsonObject>(
+    collector: string | Collector<InRoom<Occupant<Data>>, unknown, Result>,
+    options: T.AcrossOptions = {},
+  ): Promise<AcrossCollectReply<Result>> {
+    return this.#embedded.collect(collector, options);
+  }
+
+  /** The change feeds of several rooms as one, with rooms that appear later. Each resumes from its own revision. */
+  changes<Data = JsonObject>(
+    options: T.AcrossChangesOptions & T.Selecting,
+  ): AsyncStream<AcrossLine<Data, Followed<Data>>>;
+  changes<Data = JsonObject>(options?: T.AcrossChangesOptions): AsyncStream<AcrossLine<Data>>;
+  changes<Data>(options: T.AcrossChangesOptions = {}): AsyncStream<AcrossLine<Data, Followed<Data>>> {
+    return this.#embedded.changes(options);
   }
 
   /** Leaves whatever was joined, ends reads and feeds, lets the writes in flight finish, and closes the store. */
@@ -114,6 +148,7 @@ export class Rooms {
     this.#closing ??= (async () => {
       const { feeds, residency, writer, store } = this.#context;
       await this.#door.close();
+      this.endFeeds();
       feeds.close();
       const stopped = this.#background.stop();
       residency.close();
@@ -130,6 +165,7 @@ export class Rooms {
   /** @internal */
   endFeeds(): void {
     this.#context.feeds.endAll();
+    this.#context.activity.endAll();
   }
 
   /** @internal */
@@ -154,8 +190,13 @@ export class Rooms {
 
   /** @internal What is in memory now, and how many revisions the slowest feed is behind. */
   get stats(): { rooms: number; occupants: number; feeds: number; feedLag: number } {
-    const { residency, feeds } = this.#context;
-    return { rooms: residency.size, occupants: residency.occupants, feeds: feeds.size, feedLag: feeds.lag };
+    const { residency, feeds, activity } = this.#context;
+    return {
+      rooms: residency.size,
+      occupants: residency.occupants,
+      feeds: feeds.size + activity.size,
+      feedLag: feeds.lag,
+    };
   }
 }
 

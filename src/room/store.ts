@@ -147,6 +147,15 @@ export interface Kept {
   readonly at: number;
 }
 
+/** What a shared store has had written since a mark. It may tell of more than that. */
+export interface News {
+  /** For the next question. */
+  readonly mark: string;
+  readonly rooms: readonly (readonly [room: string, revision: number])[];
+  /** Undefined if no room has been forgotten. */
+  readonly mayBeForgotten: ((room: string) => boolean) | undefined;
+}
+
 /** Whether a store that can be read can also be written, and if not, why. */
 export interface Health {
   readonly writable: boolean;
@@ -198,6 +207,8 @@ export interface Store {
   watch?(listener: (room: string) => void): void;
   /** For a shared store: those of these rooms for which `fetch` has news. It takes few queries, however many. */
   changed?(known: ReadonlyMap<string, RoomHead>): Promise<string[]>;
+  /** For a shared store: the rooms in use that were written since `mark`, in one query. Without a mark, none. */
+  activity?(mark: string | undefined): Promise<News>;
   /** For copying it into another store. */
   floors?(): Promise<FloorTable>;
 

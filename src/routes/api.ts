@@ -2,6 +2,7 @@ import type { FastifyInstance } from 'fastify';
 import { checkEpoch } from '../model/epoch.js';
 import { jsonText } from '../model/json-text.js';
 import type { Rooms } from '../room/rooms.js';
+import { acrossRoutes } from './endpoints/across.js';
 import { changesRoute } from './endpoints/changes.js';
 import { collectRoute } from './endpoints/collect.js';
 import { importRoute } from './endpoints/import.js';
@@ -70,6 +71,7 @@ export function mountApi(scope: FastifyInstance, service: Service): void {
     collectRoute,
     changesRoute,
     pastRoutes,
+    acrossRoutes,
   ])
     routes(app, service);
   app.register(async (inner) => importRoute(inner as App, service));

@@ -6,6 +6,7 @@ import { guard } from './access/guard.js';
 import { LIST_ROOMS } from './access/needs.js';
 import { answerPreflight } from './access/origins.js';
 import { type ApiOptions, createService, mountApi } from './api.js';
+import { ACROSS } from './endpoints/across.js';
 import { clientModuleRoute } from './endpoints/client-module.js';
 import { sendNoRoute } from './reply/problems.js';
 import { mountSocket } from './socket/route.js';
@@ -56,10 +57,13 @@ export async function roomstreamPlugin(scope: FastifyInstance, options: PluginOp
   mountSocket(scope, service, access);
   // As a pattern, it gives way to a host app's own `/client.js`, where a second plain route would not start.
   clientModuleRoute(scope, '/:file(^client\\.js$)');
-  scope.register(async (inner) => void inner.setNotFoundHandler(sendNoRoute), { prefix: '/v1/rooms' });
-  // Without a route, a preflight would never enter this scope.
-  if (options.cors)
-    scope.options('/v1/rooms*', { config: { needs: LIST_ROOMS }, schema: { hide: true } }, answerPreflight);
+  const preflight = { config: { needs: LIST_ROOMS }, schema: { hide: true } };
+  for (const prefix of ['/v1/rooms', ...Object.values(ACROSS)]) {
+    scope.register(async (inner) => void inner.setNotFoundHandler(sendNoRoute), { prefix });
+    // Without a route, a preflight would never enter this scope.
+    if (options.cors)
+      scope.options(prefix === '/v1/rooms' ? `${prefix}*` : prefix, preflight, answerPreflight);
+  }
 }
 
 /** `writeToken: process.env.TOKEN`, with the variable unset, would otherwise leave the routes open unnoticed. */

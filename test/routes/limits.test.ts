@@ -346,6 +346,34 @@ describe('what is kept in memory', () => {
   );
 });
 
+describe('what a read across rooms may cover', () => {
+  // The helpers' paths are under /v1/rooms.
+  const across = (path) => `../${path}`;
+  let server: Awaited<ReturnType<typeof capped>>;
+  beforeAll(async () => {
+    server = await capped('memory', { maxNamedRooms: 1, maxFollowedRooms: 1, maxRoomScans: 1 });
+    await server.call('POST', 'r/occupants', HEAVY);
+  });
+  afterAll(() => server.stop());
+
+  it(`${about('maxNamedRooms')} and ${about('maxFollowedRooms')}, by one`, async () => {
+    expectRefusal(await server.call('GET', across('stream?room=a&room=b')), 'maxNamedRooms');
+    expectRefusal(
+      await server.call('POST', across('changes'), { after: { a: 0, b: 0 } }),
+      'maxFollowedRooms',
+    );
+  });
+
+  it(`${about('maxRoomScans')} refuses one more, and admits again once a reader has gone`, async () => {
+    const reader = request(`${server.url}/v1/stream`, { agent: false }).on('error', () => {});
+    const [response] = await once(reader.end(), 'response');
+    const count = () => server.call('GET', across('collect?collector=counting()'));
+    expectRefusal(await count(), 'maxRoomScans');
+    response.on('error', () => {}).destroy();
+    await eventually(async () => expect((await count()).status).toBe(200));
+  });
+});
+
 it('every limit is tried, and has its row in the manual', () => {
   // The rest need signed tokens or live queries, and are tried in the tests of those.
   const elsewhere = readdirSync('test', { recursive: true })

@@ -84,6 +84,12 @@ it('real replies, errors included, are as the document says, and every success t
     'r/changes?follow=false&after=0&where=data.floor:exists:false&select=data&previous=true',
   ])
     await check(200, 'GET', path);
+  await check(200, 'GET', '/v1/stream?summary=true');
+  await check(200, 'GET', '/v1/collect?collector=counting()');
+  for (const format of ['ndjson', 'sse']) {
+    await check(200, 'GET', `/v1/changes?follow=false&format=${format}`);
+    await check(200, 'POST', `/v1/changes?follow=false&format=${format}`, { after: { r: 1, unused: 0 } });
+  }
   for (const accept of ['application/x-ndjson', 'text/csv'])
     await check(200, 'GET', 'r/snapshot', undefined, { accept });
   await check(200, 'GET', 'r/changes?follow=false', undefined, { accept: 'text/event-stream' });

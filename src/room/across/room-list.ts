@@ -31,7 +31,7 @@ export async function listRooms(
   using resources = new Resources();
   if (criteria.sorts) resources.use(admission.take('maxSorts'));
   const listing = { after: criteria.after, occupied, wanted: criteria.sorts ? undefined : skip + limit };
-  const pages = roomsIn(store, new Reach({ prefix }, permit), listing);
+  const pages = roomsIn(store, new Reach({ prefix }, limits, permit), listing);
   const lines = AsyncStream.fromChunks({ next: async () => (await pages.next()).value ?? undefined }).map(
     (info) => ({ info, line: JSON.stringify(info) }),
   );

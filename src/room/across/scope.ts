@@ -1,3 +1,4 @@
+import { type Limits, limitExceeded } from '../../model/limits.js';
 import { checkName, sortKey } from '../../model/names.js';
 import { invalid } from '../../model/problem.js';
 
@@ -48,9 +49,11 @@ export class Reach {
 
   constructor(
     { prefix, room, id }: ReachOptions,
+    limits: Limits,
     readonly permit: Permit,
   ) {
     if (prefix !== undefined && room) throw invalid('Give prefix= or room=, not both.');
+    if (room && room.length > limits.maxNamedRooms) throw limitExceeded('maxNamedRooms', limits);
     const names = room && inOrder('room', room);
     this.#prefix = prefix?.normalize('NFC') ?? '';
     this.#named = names && new Set(names);

@@ -100,6 +100,11 @@ const importing = {
   ...write,
 };
 
+const reach = { prefix: TEXT, room: TEXTS, id: IDS };
+const { after: _afterId, ...criteriaAcross } = criteria;
+const across: Kinds<T.AcrossOptions> = { ...reach, ...criteriaAcross, ...call };
+const resuming = { epoch: TEXT, follow: FLAG, previous: FLAG, reset: FLAG, onDisconnect: FUNCTION, ...live };
+
 const CALLS = {
   apply: update,
   importFile: { contentType: TEXT, contentEncoding: TEXT, ...importing } satisfies Kinds<T.ImportFileOptions>,
@@ -155,19 +160,18 @@ const CALLS = {
     ...listed,
   } satisfies Kinds<T.OccupancyOptions>,
   together: { ...span, same: TEXT } satisfies Kinds<T.TogetherOptions>,
-  changes: {
-    after: WHOLE,
-    from: LATER,
-    epoch: TEXT,
-    follow: FLAG,
-    previous: FLAG,
-    reset: FLAG,
-    onDisconnect: FUNCTION,
-    ...live,
-  } satisfies Kinds<T.ChangesOptions & T.Selecting>,
+  changes: { after: WHOLE, from: LATER, ...resuming } satisfies Kinds<T.ChangesOptions & T.Selecting>,
   live,
   results: { ...liveCollect, onDisconnect: FUNCTION } satisfies Kinds<T.ResultsOptions>,
   liveCollect,
+  streamRooms: across,
+  collectRooms: across,
+  followRooms: {
+    after: [(value) => isObject(value) && !(value instanceof Map), 'an object of revisions by room'],
+    replay: FLAG,
+    ...reach,
+    ...resuming,
+  } satisfies Kinds<T.AcrossChangesOptions & T.Selecting>,
   list: {
     prefix: TEXT,
     after: TEXT,

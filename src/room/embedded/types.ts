@@ -1,4 +1,5 @@
 import type { ImportOptions as FileOptions } from '../../formats/options.js';
+import type { AcrossResuming, Reaching } from '../../live/across.js';
 import type { FileLabel } from '../../live/import-source.js';
 import type * as Collected from '../../live/live-result.js';
 import type * as Live from '../../live/live-room.js';
@@ -127,3 +128,8 @@ export type LiveResult<Result = unknown> = Collected.LiveResult<Result, Problem>
 export type Presence<Data = JsonObject> = Joined.Presence<Data, UpdateOptions>;
 
 export type RoomListOptions = CallOptions & Omit<RoomListQuery, 'sort'> & Pick<CriteriaTexts, 'sort'>;
+
+export type AcrossOptions = CallOptions & Reaching & Omit<CriteriaOptions, 'after'>;
+export type AcrossChangesOptions = Reaching &
+  Pick<ChangesOptions, 'where' | 'previous'> &
+  Omit<AcrossResuming<Problem>, 'onOpen'>;

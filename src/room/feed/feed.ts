@@ -225,7 +225,7 @@ export class Feed implements Consumer, Disposable {
   }
 }
 
-function* openingList(revision: number, chunks: Iterable<readonly Entry[]>): Generator<FeedEvent[]> {
+export function* openingList(revision: number, chunks: Iterable<readonly Entry[]>): Generator<FeedEvent[]> {
   yield [{ type: 'reset', revision }];
   for (const chunk of chunks) yield chunk.map((entry) => ({ type: 'present', entry }));
 }

@@ -4,7 +4,7 @@ import { Entry } from '../../model/entry.js';
 import type { Limits } from '../../model/limits.js';
 import { checkName, sortKey } from '../../model/names.js';
 import { Criteria, parseCriteria } from '../../query/criteria.js';
-import { type Path, rootPaths } from '../../query/syntax/path.js';
+import { inRoom, type Roots } from '../../query/roots.js';
 import { subjectOf } from '../store.js';
 import type { ChangeEvent } from './events.js';
 
@@ -39,8 +39,13 @@ export class Filter {
   #shown: Map<readonly ChangeEvent[], readonly ChangeEvent[]> | undefined;
 
   /** Undefined for the plain feed. */
-  static parse({ id, where, select, previous = false }: FilterOptions, limits: Limits): Filter | undefined {
-    const criteria = withId(parseCriteria({ where, select }, limits));
+  static parse(
+    { id, where, select, previous = false }: FilterOptions,
+    limits: Limits,
+    roots?: Roots,
+  ): Filter | undefined {
+    // A copy of a room is kept by id, so `select` cannot leave that out.
+    const criteria = parseCriteria({ where, select }, limits, roots).keeping('id');
     const ids = id?.map((each) => checkName('id', each));
     const filter = new Filter(ids, criteria, previous);
     return ids || previous || filter.queries ? filter : undefined;
@@ -55,24 +60,24 @@ export class Filter {
   }
 
   /** A chunk may be empty, so that a long search for a few still shares the event loop. */
-  *present(tree: Tree<Entry>): Generator<readonly Entry[]> {
+  *present(tree: Tree<Entry>, room?: string): Generator<readonly Entry[]> {
     const keys = this.#ids && [...this.#ids].map(sortKey).sort();
     for (const chunk of keys ? [keys.flatMap((key) => tree.get(key) ?? [])] : tree.chunks()) {
-      const shown = chunk.flatMap((entry) => this.#shape(entry) ?? []);
+      const shown = chunk.flatMap((entry) => this.#shape(entry, room) ?? []);
       this.#letGo();
       yield shown;
     }
   }
 
   /** Each revision's `last` is the last that is shown here, even if the revision goes on past `events`. */
-  changes(events: readonly ChangeEvent[]): readonly ChangeEvent[] {
+  changes(events: readonly ChangeEvent[], room?: string): readonly ChangeEvent[] {
     if (!this.#shown) {
       this.#shown = new Map();
       setImmediate(() => (this.#shown = undefined));
     }
     let shown = this.#shown.get(events);
     if (!shown) {
-      const kept = events.flatMap((event) => this.#show(event) ?? []);
+      const kept = events.flatMap((event) => this.#show(event, room) ?? []);
       shown = kept.map((event, i) => ({
         ...event,
         last: kept[i + 1]?.change.revision !== event.change.revision,
@@ -83,11 +88,11 @@ export class Filter {
     return shown;
   }
 
-  #show(event: ChangeEvent): ChangeEvent | undefined {
+  #show(event: ChangeEvent, room: string | undefined): ChangeEvent | undefined {
     const { change } = event;
     if (this.#ids && !this.#ids.has(subjectOf(change).id)) return undefined;
-    const before = change.before && this.#shape(change.before);
-    const after = change.after && this.#shape(change.after);
+    const before = change.before && this.#shape(change.before, room);
+    const after = change.after && this.#shape(change.after, room);
     if (!before && !after) return undefined;
     if (before && after && this.#criteria.selection && sameData(before.line, after.line)) return undefined;
     const filtered = change.after !== undefined && after === undefined;
@@ -100,19 +105,11 @@ export class Filter {
     this.#readLongLine = false;
   }
 
-  #shape(entry: Entry): Entry | undefined {
+  /** In a feed across rooms, `room` is a path of `where` too. */
+  #shape(entry: Entry, room: string | undefined): Entry | undefined {
     const { matches, selection } = this.#criteria;
     this.#readLongLine ||= entry.line.length > LONG_LINE;
-    if (!matches(entry)) return undefined;
+    if (!matches(room === undefined ? entry : inRoom(room, entry))) return undefined;
     return selection ? new Entry(entry.id, selection.text(entry)) : entry;
   }
-}
-
-/** A copy of a room is kept by id, so `select` cannot leave that out. */
-function withId({ tree, roots }: Criteria): Criteria {
-  const id = rootPaths(roots).find(({ root }) => root === 'id') as Path;
-  return new Criteria(
-    { ...tree, select: tree.select && [id, ...tree.select.filter(({ root }) => root !== 'id')] },
-    roots,
-  );
 }

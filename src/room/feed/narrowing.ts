@@ -8,13 +8,17 @@ import type { Filter } from './filter.js';
 export class Narrowing {
   #held: ChangeEvent | undefined;
 
-  constructor(readonly filter: Filter) {}
+  constructor(
+    readonly filter: Filter,
+    /** In a feed across rooms. */
+    readonly room?: string,
+  ) {}
 
   /** Unless a revision is split, this is the array that all of the filter's feeds are given. */
   changes(events: readonly ChangeEvent[]): readonly ChangeEvent[] {
     const final = events.at(-1);
     if (!final) return events;
-    let shown = this.filter.changes(events);
+    let shown = this.filter.changes(events, this.room);
     const held = this.#held;
     if (held) shown = [{ ...held, last: shown[0]?.change.revision !== held.change.revision }, ...shown];
     const goesOn = !final.last && shown.at(-1)?.change.revision === final.change.revision;

@@ -21,12 +21,16 @@ export async function checkRecent(
   revision: number,
   seconds: number,
 ): Promise<void> {
-  const oldest = await store.revisionAt(room, Math.max(0, Date.now() - seconds * 1000)).catch((error) => {
-    // All that is kept is recent.
+  const oldest = await oldestRecent(store, room, seconds);
+  if (revision < oldest) throw historyCompacted(oldest);
+}
+
+/** The revision that was current `seconds` ago, or 0 if all that is kept is more recent. */
+export function oldestRecent(store: Store, room: string, seconds: number): Promise<number> {
+  return store.revisionAt(room, Math.max(0, Date.now() - seconds * 1000)).catch((error) => {
     if (error instanceof Problem && error.code === 'history-compacted') return 0;
     throw error;
   });
-  if (revision < oldest) throw historyCompacted(oldest);
 }
 
 /** The revision in force at `moment`, in a room that is now at `current`. */

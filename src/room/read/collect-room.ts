@@ -5,7 +5,7 @@ import type { Entry } from '../../model/entry.js';
 import { sortKey } from '../../model/names.js';
 import type { Collect } from '../../query/collect.js';
 import type { Criteria } from '../../query/criteria.js';
-import { AsyncStream, type ChunkSource } from '../../stream/index.js';
+import { type AsyncChunkSource, AsyncStream } from '../../stream/index.js';
 import type { Context } from '../context.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import type { OccupantLeaf } from './paging.js';
@@ -45,7 +45,7 @@ export function collectRoom(
 }
 
 /** A stream that is closed with `resources`, which stops whatever work it is doing. */
-export function streamWithin<T>(resources: Resources, source: ChunkSource<T>): AsyncStream<T> {
+export function streamWithin<T>(resources: Resources, source: AsyncChunkSource<T>): AsyncStream<T> {
   const stream = AsyncStream.fromChunks(source);
   resources.defer(() => void stream.close().catch(() => {}));
   return stream;

@@ -1,5 +1,6 @@
 import { Problem } from '../../model/problem.js';
 import { Pace } from '../../stream/pace.js';
+import type { Activity } from '../across/activity.js';
 import type { Foundation } from '../context.js';
 import type { Grace } from '../expiry/grace.js';
 import type { Freshness } from '../residency/freshness.js';
@@ -19,6 +20,7 @@ interface Parts {
   readonly loader: Loader;
   readonly freshness: Freshness;
   readonly grace: Grace;
+  readonly activity: Activity;
 }
 
 /** The one path by which a room changes, under its mutex: decide, store, publish. */
@@ -34,7 +36,7 @@ export class Committer {
   /** Leaves each request's result or refusal on it. If this throws, the whole group has failed. */
   async commit(room: ResidentRoom, { requests, openedAt }: WriteGroup): Promise<void> {
     const { store, limits, keepSeqMs, budget, observer } = this.#foundation;
-    const { residency, loader, freshness, grace } = this.#parts;
+    const { residency, loader, freshness, grace, activity } = this.#parts;
     observer.waited?.((performance.now() - openedAt) / 1000, requests.length);
     const account = budget.open();
     let working: WorkingState | undefined;
@@ -74,6 +76,7 @@ export class Committer {
       grace.reached(room.name);
       if (working.unstoredUntil) residency.keepUntil(room, working.unstoredUntil);
       residency.publish(room, base, state, commit?.changes ?? []);
+      if (commit) activity.committed(room.name, base.head, commit);
     } catch (error) {
       if (keepsRenewalsOut(error, requests, working)) grace.interrupted(room.name);
       throw error;

@@ -62,6 +62,8 @@ export const READ_HISTORY: Needs = {
 };
 export const READ_ALL_HISTORY: Needs = { action: 'history', places: () => ['query'] };
 export const LIST_ROOMS: Needs = { action: 'rooms', places: asList };
+export const SCAN_ROOMS: Needs = { action: 'rooms', places: () => ['list', 'query'] };
+export const FOLLOW_ROOMS: Needs = { action: 'rooms', places: () => ['feed'], tokenInQuery: true };
 export const WRITE_OCCUPANT: Needs = { action: 'join', ids: theOccupant };
 export const WRITE_BATCH: Needs = {
   action: 'join',

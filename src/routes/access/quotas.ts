@@ -7,7 +7,7 @@ const PLACES = {
   socket: ['maxUserSockets', 'maxSockets'],
   feed: ['maxUserFeeds', 'maxFeeds'],
   list: ['maxUserLists', 'maxStreams', 'maxPinnedVersions'],
-  query: ['maxUserQueries', 'maxSorts', 'maxPastReads'],
+  query: ['maxUserQueries', 'maxSorts', 'maxPastReads', 'maxRoomScans'],
   import: ['maxUserImports', 'maxImports'],
 } as const satisfies Record<string, readonly [own: LimitName, ...shared: LimitName[]]>;
 

@@ -12,6 +12,7 @@ export const BODIES: Record<string, Record<string, unknown>> = {
       ],
     },
   },
+  resumeRooms: { 'application/json': { after: { lobby: 0 }, follow: false } },
   setCapacity: { 'application/json': { capacity: 100 } },
   importOccupants: { 'application/json': [{ id: 'brett', team: 'red' }, { id: 'chris' }] },
 };

@@ -42,12 +42,15 @@ const ifTags = (what: string) => ({
 
 /** The operations whose successes carry an occupant's `ETag`. */
 const TAGGED = ['enter', 'update', 'getOccupant'];
+const TOKEN_IN_QUERY = ['changes', 'collect', 'followRooms', 'resumeRooms'];
+const WEAK_ACROSS = ['streamRooms', 'collectRooms'];
 
 function requestHeaders(method: string, path: string, operationId: string): Record<string, string> {
   if (operationId === 'changes')
     return { 'Last-Event-ID': 'With server-sent events: resume after this event, whatever `after` says.' };
   if (path.endsWith('{id}')) return ifTags('the occupant');
-  return method !== 'get' || operationId === 'snapshot' ? ifTags("the room's snapshot") : {};
+  const writes = method !== 'get' && path.includes('{room}');
+  return writes || operationId === 'snapshot' ? ifTags("the room's snapshot") : {};
 }
 
 /** Serves `/openapi.json` and the page at `/docs`. It describes only the routes that are added after it. */
@@ -73,6 +76,7 @@ export async function describeApi(app: FastifyInstance): Promise<void> {
         { name: 'Reading', description: 'Who is in a room.' },
         { name: 'Rooms', description: 'Whole rooms, batches and imports.' },
         { name: 'History', description: 'The change feed, and questions about the past.' },
+        { name: 'Across rooms', description: 'Streams, collects and feeds of many rooms at once.' },
         { name: 'Operating', description: 'For probes and monitors.' },
       ],
       // The empty alternative is a server that has no tokens.
@@ -115,7 +119,7 @@ function complete(document: Document): Document {
       // The page would send an optional parameter's example too.
       for (const parameter of operation.parameters ?? [])
         if (parameter.required) parameter.example = exampleOf(parameter.name, parameter.schema);
-      if (operationId === 'changes' || operationId === 'collect')
+      if (TOKEN_IN_QUERY.includes(operationId))
         operation.security = [{ bearer: [] }, { accessToken: [] }, {}];
       for (const [name, description] of Object.entries(requestHeaders(method, path, operationId)))
         operation.parameters?.push({ in: 'header', name, ...header('string', description) });
@@ -134,6 +138,7 @@ function replyHeaders(status: string, readsRoom: boolean, operationId: string): 
   if (status.endsWith('XX')) return ['Room-Epoch', 'Retry-After'];
   if (status === '308') return ['Room-Epoch', 'Location'];
   const tag: HeaderName[] = TAGGED.includes(operationId) ? ['ETag'] : [];
+  if (WEAK_ACROSS.includes(operationId)) return ['Room-Epoch', 'Room-Consistency'];
   if (!readsRoom) return ['Room-Epoch', ...tag];
   const more: HeaderName[] =
     operationId === 'snapshot' ? ['Room-Count', 'Room-Matched', 'ETag', 'Link'] : tag;

@@ -1,4 +1,5 @@
 // Every export, except a path or a query, becomes a named schema of the OpenAPI document.
+export * from './schemas/across.js';
 export * from './schemas/feed.js';
 export * from './schemas/history.js';
 export * from './schemas/imports.js';

@@ -1,5 +1,6 @@
 // The messages of /v1/socket. docs/socket.md says what each does.
 import { type Static, type TProperties, Type } from 'typebox';
+import { ResumeBody } from './schemas/across.js';
 import { ChangesQuery } from './schemas/feed.js';
 import { Data, flag, LeaseName, Linger, Optional, Revision, strict, text, whole } from './schemas/fields.js';
 import { CollectQuery } from './schemas/lists.js';
@@ -41,6 +42,7 @@ export const CLIENT_MESSAGES = {
   leave: message('leave', { ...person, lease: LeaseName, linger: Optional(Linger) }),
   follow: message('follow', { room, ...feed }),
   collect: message('collect', { room, ...collect }),
+  followRooms: message('followRooms', ResumeBody.properties),
   unfollow: message('unfollow', { feed: whole('The `ref` that opened it.') }),
 };
 
@@ -61,6 +63,7 @@ export interface Replies {
   leave: Written;
   follow: { revision: number };
   collect: { revision: number };
+  followRooms: object;
   unfollow: object;
 }
 

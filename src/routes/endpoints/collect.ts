@@ -4,19 +4,18 @@ import { invalid } from '../../model/problem.js';
 import { resultLines } from '../../room/feed/results/published-result.js';
 import type { View } from '../../room/read/view.js';
 import type { Room } from '../../room/room.js';
-import { AsyncStream } from '../../stream/index.js';
 import { callerOf } from '../access/caller.js';
 import { READ_RESULT } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { askToRetry, EVENTS, feedFormats, feedHeaders } from '../reply/feed-formats.js';
 import { NDJSON } from '../reply/list-formats.js';
-import { closeWithClient, type Format, JSON_TYPE, send } from '../reply/send.js';
+import { closeWithClient, send } from '../reply/send.js';
+import { sendResult } from '../reply/send-result.js';
 import { formatAsked } from '../request/negotiation.js';
 import { type App, ROOM, type Service } from '../service.js';
 
 type Query = Static<typeof schemas.CollectQuery>;
-type Read = { readonly consistency: string };
 
 export function collectRoute(app: App, service: Service): void {
   const { rooms, heartbeatSeconds } = service;
@@ -28,7 +27,7 @@ export function collectRoute(app: App, service: Service): void {
       throw invalid('every=, format=ndjson and format=sse need follow=true.');
     using view = await room.read({ ...asked, pastSeconds: callerOf(reply.request).pastSecondsIn(room.name) });
     closeWithClient(reply, view);
-    await sendResult(reply, view.collector(collector), () => readOf(view), view.revision);
+    await sendResult(service, reply, view.collector(collector), () => readOf(view), headersOf(view));
   }
 
   async function collectVisits(room: Room, query: Query, reply: FastifyReply) {
@@ -40,19 +39,7 @@ export function collectRoute(app: App, service: Service): void {
     const { fromRevision, toRevision } = history;
     closeWithClient(reply, history);
     const read = { consistency: 'snapshot', revision: toRevision, fromRevision, toRevision };
-    await sendResult(reply, history.collector(collector, asked), () => read, toRevision);
-  }
-
-  /** `read` is asked afterwards, because a weak read learns its last revision only by ending. */
-  async function sendResult(
-    reply: FastifyReply,
-    collect: () => Promise<Iterable<string>>,
-    read: () => Read,
-    revision: number,
-  ) {
-    const pieces = reply.request.method === 'HEAD' ? [] : await collect();
-    const headers = { 'room-consistency': read().consistency, 'room-revision': revision };
-    await send(service, reply, oneByOne(pieces), resultOf(read()), headers);
+    await sendResult(service, reply, history.collector(collector, asked), () => read, headersOf(read));
   }
 
   async function collectLive(room: Room, query: Query, reply: FastifyReply) {
@@ -101,26 +88,10 @@ function refuse(query: Query, names: readonly (keyof Query)[], why: string): voi
   for (const name of names) if (query[name] !== undefined) throw invalid(`${name}= ${why}.`);
 }
 
+function headersOf({ consistency, revision }: { readonly consistency: string; readonly revision: number }) {
+  return { 'room-consistency': consistency, 'room-revision': revision };
+}
+
 function readOf({ consistency, revision, fromRevision, toRevision }: View) {
   return consistency === 'weak' ? { consistency, fromRevision, toRevision } : { consistency, revision };
-}
-
-function resultOf(read: Read): Format<string> {
-  return {
-    contentType: JSON_TYPE,
-    opening: `${JSON.stringify(read).slice(0, -1)},"result":`,
-    encode: (chunk) => chunk.join(''),
-    closing: () => '}',
-  };
-}
-
-/** Each piece is large and made on demand, so it is a chunk by itself. */
-function oneByOne(pieces: Iterable<string>): AsyncStream<string> {
-  const iterator = pieces[Symbol.iterator]();
-  return AsyncStream.fromChunks({
-    next() {
-      const { done, value } = iterator.next();
-      return done ? undefined : [value];
-    },
-  });
 }

@@ -40,10 +40,10 @@ export function feedFormats<Event>(
   };
 }
 
-export function feedHeaders(revision: number, follow: boolean): OutgoingHttpHeaders {
+/** A feed across rooms has no one revision. */
+export function feedHeaders(revision: number | undefined, follow: boolean): OutgoingHttpHeaders {
   return {
-    'room-consistency': 'snapshot',
-    'room-revision': revision,
+    ...(revision !== undefined && { 'room-consistency': 'snapshot', 'room-revision': revision }),
     'cache-control': 'no-store, no-transform',
     'x-accel-buffering': 'no',
     vary: 'accept',

@@ -7,9 +7,10 @@ import type { ListFormat } from './send-list.js';
 
 export const NDJSON = 'application/x-ndjson';
 
+/** A list across rooms has none. */
 export interface Revisions {
-  readonly fromRevision: number;
-  readonly toRevision: number;
+  readonly fromRevision?: number;
+  readonly toRevision?: number;
 }
 
 /** With `summary`, it ends with a line that tells a whole list from one that was cut off. */

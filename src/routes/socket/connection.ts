@@ -9,7 +9,7 @@ import { type Authenticated, CALLER, type Caller, forbidden } from '../access/ca
 import { tokenExpired, unauthorized } from '../access/signed-tokens.js';
 import type { ClientMessage } from '../contract/socket.js';
 import { documentOf, logProblem, problemOf } from '../reply/problems.js';
-import { collectFeed, roomFeed } from './feed-kinds.js';
+import { acrossFeed, collectFeed, roomFeed } from './feed-kinds.js';
 import { Joins } from './joins.js';
 import { checkMessage, envelopeOf, messageText } from './messages.js';
 import type { Peer } from './peer.js';
@@ -147,6 +147,8 @@ export class Connection implements Peer {
         return this.#subscriptions.open(message.ref, roomFeed(service, message));
       case 'collect':
         return this.#subscriptions.open(message.ref, collectFeed(service, message));
+      case 'followRooms':
+        return this.#subscriptions.open(message.ref, acrossFeed(service, message));
       case 'unfollow':
         this.#subscriptions.close(message.feed);
         return '';

@@ -1,10 +1,15 @@
+import type { AcrossFeed } from '../../room/across/across-feed.js';
+import { acrossLines } from '../../room/across/events.js';
 import { feedLines } from '../../room/feed/lines.js';
 import { resultLines } from '../../room/feed/results/published-result.js';
+import type { Caller } from '../access/caller.js';
+import { permitOf } from '../access/permit.js';
 import type { ClientMessage } from '../contract/socket.js';
 import type { Service } from '../service.js';
 import { type FeedKind, linesSender } from './subscriptions.js';
 
 const sendChanges = linesSender(feedLines);
+const sendAcross = linesSender(acrossLines);
 const sendResults = linesSender(resultLines);
 
 export function roomFeed({ rooms, heartbeatSeconds }: Service, message: ClientMessage<'follow'>) {
@@ -27,6 +32,26 @@ export function collectFeed({ rooms, heartbeatSeconds }: Service, message: Clien
     open: () => room.followCollect(collector, { ...options, heartbeatSeconds }),
     send: sendResults,
     ends: false,
+  });
+}
+
+/** No token is refused it. Each new one decides again which rooms it shows. */
+export function acrossFeed({ rooms, heartbeatSeconds }: Service, message: ClientMessage<'followRooms'>) {
+  const { type, ref, ...options } = message;
+  let latest: Caller;
+  let feed: AcrossFeed | undefined;
+  return feedKind({
+    permit(caller) {
+      latest = caller;
+      return void feed?.replacePermit(permitOf(caller));
+    },
+    async open(caller) {
+      feed = await rooms.across.follow({ ...options, heartbeatSeconds }, permitOf(caller));
+      if (latest !== caller) feed.replacePermit(permitOf(latest));
+      return feed;
+    },
+    send: sendAcross,
+    ends: options.follow === false,
   });
 }
 

@@ -3,6 +3,7 @@ import type {
   Change,
   Health,
   Kept,
+  News,
   Retention,
   RoomHead,
   RoomInfo,
@@ -15,6 +16,7 @@ import { Hints } from './hints.js';
 import { Batcher } from './pool/batcher.js';
 import { Database, type Use } from './pool/database.js';
 import { causeOf } from './pool/failure.js';
+import { ACTIVITY, type ActivityRow, newsOf } from './reading/activity.js';
 import { lacking, readLog } from './reading/log.js';
 import { type Copy, isLarge, type Look, listOf, look, needsMore } from './reading/look.js';
 import { includedUpdate, readUpdate } from './reading/update.js';
@@ -111,6 +113,10 @@ export class PostgresStore implements Store {
       for (const n of numbers) changed.push((copies[n - 1] as Copy).room);
     }
     return changed;
+  }
+
+  async activity(mark: string | undefined): Promise<News> {
+    return newsOf(await this.#row<ActivityRow>(ACTIVITY, [mark ?? null]));
   }
 
   async *changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]> {

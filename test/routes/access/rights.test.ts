@@ -63,9 +63,18 @@ const MESSAGES = [
   ['follow', { id: ['dana', 'brett'] }, ['read']],
   ['collect', { collector: 'counting()' }, ['read']],
 ];
-const ROOMLESS_MESSAGES = ['auth', 'ping', 'unfollow'];
+const ROOMLESS_MESSAGES = ['auth', 'ping', 'unfollow', 'followRooms'];
 /** Those that concern no one room, and have tests of their own. */
-const ELSEWHERE = ['listRooms', 'metrics', 'health', 'ready'];
+const ELSEWHERE = [
+  'listRooms',
+  'streamRooms',
+  'collectRooms',
+  'followRooms',
+  'resumeRooms',
+  'metrics',
+  'health',
+  'ready',
+];
 
 describe('a signed token', () => {
   it('may do with each set of rights what the table says, and nothing in another room', async () => {
