@@ -1,9 +1,23 @@
+import type { AcrossCollectReply, AcrossLine, InRoom } from '../live/across.js';
 import { streamOf } from '../live/interruptible.js';
-import type { AsyncStream } from '../stream/index.js';
+import type { AsyncStream, Collector } from '../stream/index.js';
+import { collectAcross, linesAcross, streamAcross } from './across.js';
 import { RoomstreamError } from './error.js';
 import { BasePresenceClient } from './presence-client.js';
 import { RoomClient } from './room-client.js';
-import type { AnyData, CallOptions, RoomInfo, RoomsOptions } from './types.js';
+import type {
+  AcrossChangesOptions,
+  AcrossOptions,
+  AnyData,
+  CallOptions,
+  Followed,
+  Occupant,
+  RoomInfo,
+  RoomsOptions,
+  Selected,
+  Selecting,
+  Whole,
+} from './types.js';
 import { parametersOf } from './url.js';
 
 /** Every call, over whichever network the entry point gives it. */
@@ -12,11 +26,19 @@ export class BaseClient extends BasePresenceClient {
     return new RoomClient(this.transport, name);
   }
 
-  /** The rooms in use, by name. Pages of `limit` rooms are fetched as they are needed. */
-  rooms({ prefix, after, limit, ...options }: RoomsOptions = {}): AsyncStream<RoomInfo> {
+  /** The rooms in use, by name unless `sort` is given. Pages of `limit` rooms are fetched as they are needed. */
+  rooms({
+    prefix,
+    after,
+    occupied,
+    sort,
+    skip,
+    limit,
+    ...options
+  }: RoomsOptions = {}): AsyncStream<RoomInfo> {
     const transport = this.transport;
     async function* pages(signal: AbortSignal) {
-      let query: object | undefined = { prefix, after, limit };
+      let query: object | undefined = { prefix, after, occupied, sort, skip, limit };
       while (query) {
         const call = { method: 'GET', path: '/v1/rooms', options: { ...query, ...options, signal } };
         const page: Page = (await transport.json<Page>(call)).body;
@@ -25,6 +47,30 @@ export class BaseClient extends BasePresenceClient {
       }
     }
     return streamOf(options.signal, pages);
+  }
+
+  /** Who is in several rooms, by room and then id. With `id`, where that person is. It is weakly consistent. */
+  stream<Data = AnyData>(options?: AcrossOptions & Whole): AsyncStream<InRoom<Occupant<Data>>>;
+  stream<Data = AnyData>(options: AcrossOptions): AsyncStream<InRoom<Selected<Data>>>;
+  stream<Data>(options: AcrossOptions = {}): AsyncStream<InRoom<Selected<Data>>> {
+    return streamAcross(this.transport, options);
+  }
+
+  /** Runs a collector over that stream: text on the server, or one of the package's `Collectors` here. */
+  collect<Result = unknown, Data = AnyData>(
+    collector: string | Collector<InRoom<Occupant<Data>>, unknown, Result>,
+    options: AcrossOptions = {},
+  ): Promise<AcrossCollectReply<Result>> {
+    return collectAcross(this.transport, collector, options);
+  }
+
+  /** The change feeds of several rooms as one, with rooms that appear later. Each resumes from its own revision. */
+  changes<Data = AnyData>(
+    options: AcrossChangesOptions & Selecting,
+  ): AsyncStream<AcrossLine<Data, Followed<Data>>>;
+  changes<Data = AnyData>(options?: AcrossChangesOptions): AsyncStream<AcrossLine<Data>>;
+  changes<Data>(options: AcrossChangesOptions = {}): AsyncStream<AcrossLine<Data, Followed<Data>>> {
+    return streamOf(options.signal, (signal) => linesAcross<Data>(this.transport, { ...options, signal }));
   }
 
   /** Whether the server answers at all. */

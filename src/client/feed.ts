@@ -27,14 +27,15 @@ export async function* feedLines<Line extends object>(
   transport: Transport,
   path: string,
   options: CallOptions,
-  onToken?: Call['onToken'],
+  { onToken, body: posted, headers }: Pick<Call, 'onToken' | 'body' | 'headers'> = {},
 ) {
   const asked = { ...options, timeout: options.timeout ?? SILENCE_MS };
   const { body } = await transport.open({
-    method: 'GET',
+    method: posted === undefined ? 'GET' : 'POST',
     path,
     options: asked,
-    headers: ACCEPT.ndjson,
+    headers: { ...ACCEPT.ndjson, ...headers },
+    body: posted,
     onToken,
   });
   yield* linesOf<Line | ErrorLine>(body);
@@ -43,7 +44,10 @@ export async function* feedLines<Line extends object>(
 /** What to follow: a path over HTTP, or a message's own fields over the socket. */
 export interface Source {
   path: string;
-  message: Message;
+  /** Over HTTP, a body that makes the request a POST. */
+  post?: Pick<Call, 'body' | 'headers'>;
+  /** Without one, it goes by HTTP even where there is a socket. */
+  message: Message | undefined;
 }
 
 /** The feed over as many connections as it takes. */
@@ -74,9 +78,9 @@ export function resumingResultLines<Result>(
 }
 
 /** One connection, which is not retried. A failure that the server reports within it is thrown, as a refusal is. */
-function connect<Line extends { type: string }>(
+export function connect<Line extends { type: string }>(
   transport: Transport,
-  { path, message }: Source,
+  source: Source,
   request: CallOptions,
   opened: (epoch: string | undefined) => void,
 ): AsyncIterable<readonly Line[]> {
@@ -86,13 +90,16 @@ function connect<Line extends { type: string }>(
   };
   const { socket } = transport;
   const asked = { ...request, onHead };
-  return socket ? socketLines(transport, socket, message, asked) : httpLines(transport, path, asked);
+  const { message } = source;
+  return socket && message
+    ? socketLines(transport, socket, message, asked)
+    : httpLines(transport, source, asked);
 }
 
 /** A request cannot change its token, so it gives way to another as soon as there is a fresh one. */
 async function* httpLines<Line extends { type: string }>(
   transport: Transport,
-  path: string,
+  { path, post }: Source,
   request: CallOptions,
 ) {
   const stop = new AbortController();
@@ -108,7 +115,7 @@ async function* httpLines<Line extends { type: string }>(
   };
   const once = { ...request, retries: 0, signal: stop.signal, onHead };
   try {
-    for await (const lines of feedLines<Line>(transport, path, once, onToken)) {
+    for await (const lines of feedLines<Line>(transport, path, once, { ...post, onToken })) {
       const failure = lines.find((line): line is ErrorLine => line.type === 'error');
       yield (failure ? lines.slice(0, lines.indexOf(failure)) : lines) as readonly Line[];
       if (!failure) continue;

@@ -1,3 +1,4 @@
+export type { AcrossLine, InRoom } from '../live/across.js';
 export type { ImportSource } from '../live/import-source.js';
 export type { Difference } from '../live/live-room.js';
 export { type ErrorCode, type Outcome, RoomstreamError } from './error.js';
@@ -7,6 +8,8 @@ export type { PresenceRoom } from './presence-room.js';
 export type { RoomClient } from './room-client.js';
 export type { ClientOptions } from './transport.js';
 export type {
+  AcrossChangesOptions,
+  AcrossOptions,
   BatchReply,
   CallOptions,
   Change,

@@ -1,4 +1,5 @@
 import type { Static } from 'typebox';
+import type { AcrossResuming, Reaching } from '../live/across.js';
 import type { FileLabel, Format } from '../live/import-source.js';
 import type * as Collected from '../live/live-result.js';
 import type * as Live from '../live/live-room.js';
@@ -140,6 +141,11 @@ export type ContactsOptions = Omit<Options<Static<typeof Schema.ContactsQuery>>,
 export type OccupancyOptions = Options<Static<typeof Schema.OccupancyQuery>> & ListOptions;
 export type TogetherOptions = Omit<Options<Static<typeof Schema.TogetherQuery>>, 'id'>;
 export type FeedOptions = Omit<Options<Static<typeof Schema.ChangesQuery>>, 'select'>;
+export type AcrossOptions = Reaching & Omit<Options<Static<typeof Schema.AcrossStreamQuery>>, keyof Reaching>;
+export type AcrossChangesOptions = Reaching &
+  CallOptions &
+  Pick<FeedOptions, 'where' | 'previous'> &
+  Omit<AcrossResuming<RoomstreamError>, 'onOpen' | keyof CallOptions>;
 export type RoomsOptions = Options<Static<typeof Schema.RoomsQuery>>;
 export type LiveOptions = Pick<FeedOptions, 'id' | 'where' | 'signal' | 'timeout' | 'retries'>;
 export interface JoinOptions<Data = AnyData> extends CallOptions, Joined.JoinTerms<Data> {}

@@ -41,9 +41,9 @@ export function queryString(parameters: object): string {
       throw new RoomstreamError('invalid-request', 'refused', `The option "${name}" cannot be null.`);
     }
     const values: unknown[] = Array.isArray(given) ? given : [given];
-    if (values.length === 0 && name === 'id') {
+    if (values.length === 0 && (name === 'id' || name === 'room')) {
       // Left out, the parameter would mean everybody.
-      throw new RoomstreamError('invalid-request', 'refused', 'The list of ids is empty.');
+      throw new RoomstreamError('invalid-request', 'refused', `The list of ${name}s is empty.`);
     }
     for (const value of JOINED.has(name) && values.length > 1 ? [values.join(',')] : values) {
       pairs.push(`${encodeURIComponent(name)}=${encode(name, value)}`);

@@ -108,3 +108,21 @@ test.skipIf(noTerminal)('is readable on a terminal, where data cannot send it co
     /Z {2}#2 {2}entered {2}brett\n.*#3 {2}left +brett\n/,
   );
 });
+
+test('watches several rooms, by name or by prefix', async () => {
+  for (const name of ['doc/1', 'doc/2', 'docs']) await client.room(name).enter('dana');
+  await client.room('doc/2').leave('dana');
+  const run = (...args) => runCommand(['watch', ...args, '--no-follow', '--url', server.url]);
+  const [named, replayed, mixed] = await Promise.all([
+    run('doc/1', 'docs'),
+    run('--prefix', 'doc/', '--replay'),
+    run('--prefix', 'doc/', '--after', '1'),
+  ]);
+  expect(named.stdout).toContain('{"type":"present","room":"docs","occupant":{"id":"dana"');
+  expect(events(replayed.stdout).filter((event) => event.includes('dana'))).toEqual([
+    'enter dana',
+    'enter dana',
+    'leave dana',
+  ]);
+  expect(mixed.stderr).toContain('--after is for one room');
+});
