@@ -12,6 +12,7 @@ import type { Row, Scenario } from './scenario.js';
 import { collect } from './scenarios/collect.js';
 import { contended } from './scenarios/contended.js';
 import { feed } from './scenarios/feed.js';
+import { find } from './scenarios/find.js';
 import { firstByte } from './scenarios/first-byte.js';
 import { importing } from './scenarios/import.js';
 import { list } from './scenarios/list.js';
@@ -33,6 +34,7 @@ const SCENARIOS: Record<string, Scenario> = {
   contended,
   collect,
   'live-collect': liveCollect,
+  find,
   import: importing,
   feed,
   time,
