@@ -11,7 +11,7 @@ export type OccupantLeaf = Leaf<Entry>;
 /** Occupants that meet some criteria. Take one of its two streams. */
 export interface List {
   entries(): AsyncStream<Entry>;
-  /** @internal The same occupants, a leaf to a chunk. Undefined if the criteria have to look at each. */
+  /** @internal The same occupants, by leaves. Undefined if the criteria have to look at each. */
   leaves(): AsyncStream<OccupantLeaf> | undefined;
 }
 
@@ -20,19 +20,29 @@ export interface ListPage extends List {
   readonly next: { readonly after?: string; readonly skip: number | undefined } | undefined;
 }
 
-/** The leaves that `next` gives, cut to what `skip` and `limit` leave of their occupants. */
+/** A chunk ends with the leaf that takes it to this. Each costs a write, which a few pages can share. */
+const CHUNK_BYTES = 64 * 1024;
+
+/** The leaves that `next` gives, in chunks, and cut to what `skip` and `limit` leave of their occupants. */
 export function within(
   next: () => OccupantLeaf | undefined,
   { skip = 0, limit = Infinity }: CriteriaTree,
+  nodeSize: number,
 ): () => OccupantLeaf[] | undefined {
   let passed = 0;
   return () => {
-    const leaf = passed < skip + limit ? next() : undefined;
-    if (!leaf) return undefined;
-    const from = Math.max(0, skip - passed);
-    const to = Math.min(leaf.count, skip + limit - passed);
-    passed += leaf.count;
-    return from < to ? [leaf.slice(from, to)] : [];
+    const chunk: OccupantLeaf[] = [];
+    // Small nodes make for short chunks, as they do in a list of entries.
+    for (let bytes = 0, until = passed + nodeSize ** 2 * 0.75; bytes < CHUNK_BYTES && passed < until; ) {
+      const leaf = passed < skip + limit ? next() : undefined;
+      if (!leaf) return chunk.length > 0 ? chunk : undefined;
+      const from = Math.max(0, skip - passed);
+      const to = Math.min(leaf.count, skip + limit - passed);
+      if (from < to) chunk.push(leaf.slice(from, to));
+      passed += leaf.count;
+      bytes += leaf.weight;
+    }
+    return chunk;
   };
 }
 

@@ -208,7 +208,8 @@ export class View implements List, Disposable {
   /** It applies `after`, `skip` and `limit`, and no other criteria. */
   #leaves(): AsyncStream<OccupantLeaf> {
     const cursor = this.#walk(this.criteria);
-    return streamWithin(this.#resources, { next: within(() => cursor.nextLeaf(), this.criteria.tree) });
+    const next = within(() => cursor.nextLeaf(), this.criteria.tree, this.#seen.tree.nodeSize);
+    return streamWithin(this.#resources, { next });
   }
 
   /** A weak cursor on a version that never changes sees exactly that version. */

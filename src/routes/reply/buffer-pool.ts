@@ -1,10 +1,10 @@
-/** A full page fits. A longer one, of a single large occupant, gets a buffer of its own. */
-const BUFFER_BYTES = 33 * 1024;
+/** A chunk of pages fits. A longer one, with a large occupant, gets a buffer of its own. */
+const BUFFER_BYTES = 96 * 1024;
 /** Enough for the bursts of some twenty lists at once. */
-const MOST_IDLE = 128;
+const MOST_IDLE = 64;
 
 /**
- * The buffers that lists are copied into. A fresh one for each page would cost more than the copy, in
+ * The buffers that lists are copied into. A fresh one for each chunk would cost more than the copy, in
  * page faults and in the collections that so much allocation provokes.
  */
 export class BufferPool {
@@ -12,7 +12,7 @@ export class BufferPool {
 
   take(length: number): Buffer {
     if (length > BUFFER_BYTES) return Buffer.allocUnsafeSlow(length);
-    return Buffer.from(this.#idle.pop() ?? new ArrayBuffer(BUFFER_BYTES), 0, length);
+    return Buffer.from(this.#idle.pop() ?? Buffer.allocUnsafeSlow(BUFFER_BYTES).buffer, 0, length);
   }
 
   /** For a part of what `take` gave, once nothing will read it again. */

@@ -28,43 +28,49 @@ export function sendList(
     : send(service, reply, list.entries(), format, headers);
 }
 
-/** The same format, for a stream whose chunks are each one leaf. */
+/** The same format, for a stream of leaves. */
 function copying(format: ListFormat, buffers: BufferPool): Format<OccupantLeaf> {
   let listed = 0;
   return {
     contentType: format.contentType,
     opening: format.opening,
     encode(chunk) {
-      const leaf = chunk[0] as OccupantLeaf;
       const earlier = listed;
-      listed += leaf.count;
-      if (!leaf.page) return format.encode(leaf.loose, earlier);
+      let weight = 0;
+      for (const leaf of chunk) {
+        listed += leaf.count;
+        weight += leaf.weight;
+      }
+      const first = chunk[0] as OccupantLeaf;
+      if (chunk.length === 1 && !first.page) return format.encode(first.loose, earlier);
       // Each line's end becomes the comma of the next element, so the copy starts one byte in.
-      const bytes = buffers.take(leaf.weight + 1);
-      if (format.verbatim === 'lines') return copy(leaf, bytes, NEWLINE).subarray(1);
-      return copy(leaf, bytes, COMMA).subarray(earlier > 0 ? 0 : 1, -1);
+      const bytes = buffers.take(weight + 1);
+      if (format.verbatim === 'lines') return copy(chunk, bytes, NEWLINE).subarray(1);
+      return copy(chunk, bytes, COMMA).subarray(earlier > 0 ? 0 : 1, -1);
     },
     written: (bytes) => buffers.giveBack(bytes),
     closing: () => format.closing?.(listed) ?? '',
   };
 }
 
-/** Fills `target` with the leaf's lines, with `separator` before, between and after them. */
-function copy(leaf: OccupantLeaf, target: Buffer, separator: number): Buffer {
+/** Fills `target` with the leaves' lines, with `separator` before, between and after them. */
+function copy(leaves: readonly OccupantLeaf[], target: Buffer, separator: number): Buffer {
   let at = 0;
   target[at++] = separator;
-  leaf.visit(
-    ({ bytes, starts }, from, to) => {
-      const start = starts[from] as number;
-      const shift = at - start - 1;
-      at += bytes.copy(target, at, start, starts[to]);
-      if (separator === NEWLINE) return;
-      for (let line = from + 1; line <= to; line++) target[(starts[line] as number) + shift] = separator;
-    },
-    ({ line }) => {
-      at += target.write(line, at);
-      target[at++] = separator;
-    },
-  );
+  for (const leaf of leaves) {
+    leaf.visit(
+      ({ bytes, starts }, from, to) => {
+        const start = starts[from] as number;
+        const shift = at - start - 1;
+        at += bytes.copy(target, at, start, starts[to]);
+        if (separator === NEWLINE) return;
+        for (let line = from + 1; line <= to; line++) target[(starts[line] as number) + shift] = separator;
+      },
+      ({ line }) => {
+        at += target.write(line, at);
+        target[at++] = separator;
+      },
+    );
+  }
   return target;
 }
