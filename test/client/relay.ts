@@ -2,12 +2,14 @@ import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { onTestFinished } from 'vitest';
 
-/** A network between a client and a server, which a test can cut and mend. */
+/** A network between a client and a server, which a test can cut and mend. `target` is a URL or a socket's path. */
 export async function startRelay(target: string) {
   const sockets = new Set<Socket>();
   const server = createServer((near) => {
     if (relay.down) return near.destroy();
-    const far = connect(Number(new URL(relay.target).port), '127.0.0.1');
+    const far = relay.target.startsWith('/')
+      ? connect(relay.target)
+      : connect(Number(new URL(relay.target).port), '127.0.0.1');
     for (const [from, to] of [
       [near, far],
       [far, near],

@@ -7,7 +7,7 @@ import { Client, type ClientOptions } from '../../src/client/index.js';
 export type Step = (reply: ServerResponse, request: IncomingMessage) => unknown;
 
 /** Answers each request with the next step, and repeats the last. For failures that the real server cannot be made to show. */
-export async function scripted(steps: Step[], options: ClientOptions = {}) {
+export async function scripted(steps: Step[], options: ClientOptions = {}, Kind = Client) {
   const requests = [];
   const server = createServer(async (request, reply) => {
     const seen = {
@@ -29,7 +29,7 @@ export async function scripted(steps: Step[], options: ClientOptions = {}) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const { port } = server.address() as AddressInfo;
   const url = `http://127.0.0.1:${port}`;
-  const client = new Client(url, options);
+  const client = new Kind(url, options);
   const stop = () => new Promise((stopped) => server.close(stopped).closeAllConnections());
   onTestFinished(async () => {
     await stop();

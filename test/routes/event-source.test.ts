@@ -1,10 +1,14 @@
-import { readFile } from 'node:fs/promises';
+import { mkdtemp, readFile, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { eventually } from '../client/eventually.js';
 import { answer, scripted } from '../client/scripted-server.js';
 import { served } from '../client/served.js';
 import { chromiumPath, launchBrowser } from '../support/browser.js';
+import { nginx, startNginx } from '../support/nginx.js';
 import { lacking } from '../support/programs.js';
+import { startServer } from '../support/server.js';
 
 describe.skipIf(lacking('Chromium', chromiumPath, "a browser's EventSource"))(
   'EventSource in Chromium',
@@ -16,15 +20,14 @@ describe.skipIf(lacking('Chromium', chromiumPath, "a browser's EventSource"))(
     afterAll(() => browser?.close());
 
     /** Opens the example page from another origin than the server's, which needs a token. */
-    async function watch(options = {}) {
+    async function watch(options = {}, startProxy = undefined) {
       const html = await readFile(new URL('../../examples/event-source.html', import.meta.url), 'utf8');
       const site = await scripted([
         (reply, request) => answer(html)(reply.setHeader('content-type', 'text/html'), request),
       ]);
-      const { room, relay } = await served(
-        { cors: [site.url], writeToken: 'write', readToken: 'read', ...options },
-        'write',
-      );
+      const settings = { cors: [site.url], writeToken: 'write', readToken: 'read', ...options };
+      const { server, room, relay } = await served(settings, 'write');
+      if (startProxy) relay.target = await startProxy(server.url);
       await room.import([{ id: 'brett' }, { id: 'dana' }]);
       const page = await browser.newPage();
       onTestFinished(() => page.close());
@@ -41,7 +44,7 @@ describe.skipIf(lacking('Chromium', chromiumPath, "a browser's EventSource"))(
         relay.cut();
         await shows('Reconnecting…', ids);
       };
-      return { room, relay, shows, cut };
+      return { server, settings, room, relay, shows, cut };
     }
 
     it('follows the feed, and resumes after a cut with just what it missed', async () => {
@@ -62,19 +65,23 @@ describe.skipIf(lacking('Chromium', chromiumPath, "a browser's EventSource"))(
       expect(changes.map(([, revision]) => Number(revision))).toEqual([3, 3, 4]);
     });
 
-    it("comes back after a proxy's 502", async () => {
-      const { room, relay, shows, cut } = await watch();
-      const [gateway, { target }] = [await scripted([answer('Bad Gateway', 502)]), relay];
-      await cut(['brett', 'dana']);
-      relay.target = gateway.url;
-      relay.mend();
-      await eventually(() => expect(gateway.requests.map(({ method }) => method)).toContain('HEAD'));
-      await room.leave('dana');
-      relay.target = target;
-      relay.cut();
-      relay.mend();
-      await shows('1 at revision 2', ['brett']);
-    });
+    it.skipIf(lacking('nginx', nginx, 'EventSource behind a proxy'))(
+      "comes back from a restart behind nginx, and so from nginx's 502",
+      async () => {
+        const store = await mkdtemp(join(tmpdir(), 'roomstream-event-source-'));
+        onTestFinished(() => rm(store, { recursive: true }));
+        const { server, settings, room, relay, shows } = await watch({ store }, (url) =>
+          startNginx(`location / { proxy_pass ${url}; }`),
+        );
+        await server.close();
+        await eventually(() => expect(relay.received).toContain('502 Bad Gateway'));
+        await shows('Reconnecting…', ['brett', 'dana']);
+        const next = await startServer({ ...settings, port: Number(new URL(server.url).port) });
+        onTestFinished(next.close);
+        await room.leave('dana');
+        await shows('1 at revision 2', ['brett']);
+      },
+    );
 
     it('resumes by itself after a refusal that passes', async () => {
       const { room, relay, shows, cut } = await watch({ limits: { maxFeeds: 1 } });

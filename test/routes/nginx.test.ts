@@ -1,53 +1,24 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { chmod, mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { readFile } from 'node:fs/promises';
 import { Agent, request } from 'undici';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Client } from '../../src/client/index.js';
 import { play } from '../../src/demo/scene.js';
 import { AsyncStream } from '../../src/stream/index.js';
-import { eventually } from '../client/eventually.js';
 import { served } from '../client/served.js';
-import { findProgram, lacking } from '../support/programs.js';
+import { nginx, startNginx } from '../support/nginx.js';
+import { lacking } from '../support/programs.js';
 
-const nginx = findProgram('nginx');
-
-/** A bare `proxy_pass`. The other directives only keep nginx's files in one folder. */
-const configuration = (folder, upstream) => `
-  daemon off;
-  pid ${folder}/pid;
-  events {}
-  http {
-    access_log off;
-    ${['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${folder}/${kind};`).join(' ')}
-    server {
-      listen unix:${folder}/socket;
-      location / { proxy_pass ${upstream}; }
-      location /presence/ { proxy_pass ${upstream}/; }
-    }
-  }`;
-
-async function proxied() {
+/** A bare `proxy_pass`, and what `more` adds for an upstream. */
+async function proxied(more = (_upstream) => '') {
   const { room, relay } = await served();
-  const folder = await mkdtemp(join(tmpdir(), 'roomstream-nginx-'));
-  // Started by root, its workers run as another user.
-  await chmod(folder, 0o755);
-  await writeFile(join(folder, 'conf'), configuration(folder, relay.url));
-  const child = spawn(nginx, ['-c', join(folder, 'conf'), '-e', join(folder, 'log')], {
-    stdio: ['ignore', 'ignore', 'inherit'],
-  });
-  const ended = once(child, 'close');
-  const dispatcher = new Agent({ connect: { socketPath: join(folder, 'socket') } });
-  onTestFinished(async () => {
-    await dispatcher.destroy();
-    child.kill();
-    await ended;
-    await rm(folder, { recursive: true });
-  });
-  const through = (prefix = '') => new Client(`http://localhost${prefix}`, { dispatcher });
-  await eventually(async () => expect(await through().alive()).toBe(true));
+  const socketPath = await startNginx(`
+    location / { proxy_pass ${relay.url}; }
+    location /presence/ { proxy_pass ${relay.url}/; }
+    ${more(relay.url)}`);
+  const dispatcher = new Agent({ connect: { socketPath } });
+  onTestFinished(() => dispatcher.destroy());
+  const through = (prefix = '', options = {}) =>
+    new Client(`http://localhost${prefix}`, { dispatcher, ...options });
   return { room, relay, dispatcher, through };
 }
 
@@ -88,6 +59,15 @@ describe.skipIf(lacking('nginx', nginx, 'the service behind a proxy'))('behind a
     await room.import([{ id: 'a' }, { id: 'b' }]);
     const far = through('/presence').room('r');
     expect(await far.nextPage(await far.snapshot({ limit: 1 }))).toMatchObject({ occupants: [{ id: 'b' }] });
+  });
+
+  it("the socket passes with the manual's lines, and without them the client says why not", async () => {
+    const [, lines] = /```nginx\n(.*?)```/s.exec(await readFile('docs/browser.md', 'utf8'));
+    const { through } = await proxied((upstream) => lines.replace('http://127.0.0.1:3000', upstream));
+    await using client = through('', { socket: true });
+    expect((await client.room('r').join('dana')).occupant.id).toBe('dana');
+    await using bare = through('/presence', { socket: true, retries: 0 });
+    await expect(bare.room('r').join('dana')).rejects.toThrow(/HTTP 426.*proxy/);
   });
 
   it('a slow reader still pauses the weak stream, so the demo plays', async () => {

@@ -83,20 +83,21 @@ export class Connection {
   }
 
   /** Asks whether the server is still there, and closes unless something arrives soon. */
-  probe(): void {
+  probe(again = false): void {
     if (!this.#ready || this.#end || this.#pinging) return;
     this.#pinging = true;
-    const heardAt = this.#heardAt;
+    const [heardAt, askedAt] = [this.#heardAt, performance.now()];
+    const wait = Math.min(Math.max(this.#heartbeatMs, SHORTEST_PING_MS), LONGEST_PING_MS);
     this.tell({ type: 'ping' });
     clearTimeout(this.#silenceTimer);
-    this.#silenceTimer = setTimeout(
-      () => {
-        this.#pinging = false;
-        if (this.#heardAt === heardAt) this.close(silence(this.#origin, true));
-        else this.#watchSilence();
-      },
-      Math.min(Math.max(this.#heartbeatMs, SHORTEST_PING_MS), LONGEST_PING_MS),
-    );
+    this.#silenceTimer = setTimeout(() => {
+      this.#pinging = false;
+      // After a freeze, this timer may run before the answer is read.
+      const overslept = performance.now() - askedAt > 2 * wait && !again;
+      if (this.#heardAt !== heardAt) this.#watchSilence();
+      else if (overslept) this.probe(true);
+      else this.close(silence(this.#origin, true));
+    }, wait);
   }
 
   close(reason: unknown): void {
