@@ -70,6 +70,7 @@ const settings = [
     'error',
     'silent',
   ]),
+  toggle('console', 'serve the console at /console').default(true),
   toggle('compress', 'gzip lists and feeds for clients that accept it'),
   number('heartbeat-seconds', 'time between heartbeats on a feed', 15, 0.01, LONGEST_WAIT),
   number('stop-seconds', 'how long a stop waits for replies that are being sent', 5),
@@ -125,7 +126,8 @@ export const command = new Command('serve').description('run the service').actio
   const signal = new Promise((heard) => process.on('SIGTERM', heard).on('SIGINT', heard));
   // A URL may hold a password, so only a directory is named.
   const directory = about.store === 'sqlite' ? resolve(flags.store as string) : undefined;
-  logger.info({ ...about, directory, epoch: rooms.epoch }, `listening on ${url}`);
+  const console = flags.console ? `${url}/console` : undefined;
+  logger.info({ ...about, directory, console, epoch: rooms.epoch }, `listening on ${url}`);
   if (storeSummary) logger.info(storeSummary);
   if (exposed) logger.warn('there is no token: anyone who can reach this address can read and write');
   logger.info(`stopping on ${await signal}`);
@@ -148,5 +150,5 @@ Then:
   curl localhost:3000/v1/rooms/lobby/snapshot
 
 A flag wins over its variable. Commas separate the values of a repeatable one.
-The running server describes every route at /docs.`,
+The running server shows its rooms at /console, and describes every route at /docs.`,
 );

@@ -21,6 +21,8 @@ export interface ServiceOptions extends RoomsOptions, StoreOptions, AccessOption
   /** Names, besides `localhost` and `host`, that a server without tokens answers to. */
   readonly allowHost?: readonly string[];
   readonly logLevel: string;
+  /** Serve the console. True by default. */
+  readonly console?: boolean;
   /** How long a stop waits for replies that are still being sent. */
   readonly stopSeconds?: number;
 }

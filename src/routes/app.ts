@@ -11,6 +11,7 @@ import { type ApiOptions, createService, mountApi } from './api.js';
 import { describeApi } from './contract/openapi.js';
 import { json, problems } from './contract/responses.js';
 import { clientModuleRoute } from './endpoints/client-module.js';
+import { consoleRoutes } from './endpoints/console.js';
 import { type About, measure } from './metrics/metrics.js';
 import { documentOf, PROBLEM_TYPE, sendNoRoute, sendProblem } from './reply/problems.js';
 import { mountSocket } from './socket/route.js';
@@ -19,6 +20,8 @@ export interface AppOptions extends ApiOptions {
   readonly access: Access;
   readonly logger: FastifyBaseLogger;
   readonly about: About;
+  /** Serve the console. True by default. */
+  readonly console?: boolean;
 }
 
 /** The whole HTTP service, apart from any process: `serve` and the tests both start here. */
@@ -47,6 +50,7 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
   serveMetrics();
   mountApi(app, service);
   clientModuleRoute(app, '/client.js');
+  consoleRoutes(app, options.console ?? true);
   mountSocket(app, service, access);
   app.setNotFoundHandler(sendNoRoute);
 

@@ -77,6 +77,7 @@ image.env.ROOMSTREAM_PORT = /listening on http:\/\/0\.0\.0\.0:(\d+)/.exec(line)[
 assert.equal(run(image.health).status, 0);
 const bundle = await fetch(`http://127.0.0.1:${image.env.ROOMSTREAM_PORT}/client.js`);
 assert.match(await bundle.text(), /PresenceClient/);
+assert.equal((await fetch(new URL('/console', bundle.url))).status, 200);
 server.kill();
 assert.deepEqual(await once(server, 'exit'), [0, null]);
 assert.equal(run(image.health).status, 1);

@@ -4,9 +4,9 @@ import { serve } from '../support/http.js';
 import { lacking } from '../support/programs.js';
 
 it.skipIf(lacking('Chromium', chromiumPath, 'the page at /docs'))(
-  '/ leads to a page that needs no network, and that can enter a room with a token',
+  'without the console, / leads to a page that needs no network, and that can enter a room with a token',
   async () => {
-    const { url, rooms } = await serve({ writeToken: 'secret' });
+    const { url, rooms } = await serve({ writeToken: 'secret', console: false });
     const browser = await launchBrowser();
     onTestFinished(() => browser.close());
     const page = await browser.newPage();

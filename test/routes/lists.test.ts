@@ -102,6 +102,6 @@ test('the list of occupants is the snapshot, and the root leads to the docs', as
     status: 308,
     headers: { location: '/v1/rooms/occupants/snapshot?after=a/b' },
   });
-  expect((await get('/')).headers.location).toBe('/docs');
+  expect((await get('/')).headers.location).toBe('/console');
   expect((await get('/healthz')).body).toEqual({ status: 'ok' });
 });

@@ -104,7 +104,6 @@ export async function describeApi(app: FastifyInstance): Promise<void> {
     });
     await pages.register(swaggerUi, DOCS_PAGE);
     pages.get('/openapi.json', { schema: { hide: true } }, async () => app.swagger());
-    pages.get('/', { schema: { hide: true } }, (_, reply) => reply.redirect('/docs'));
   });
 }
 

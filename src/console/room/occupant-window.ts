@@ -1,0 +1,98 @@
+import type { Occupant, RoomClient } from 'roomstream/client';
+import type { Notice } from '../notice.js';
+import { persist, sleep } from '../tasks.js';
+import type { Question } from './question.js';
+
+const SIZE = 100;
+/** A new window is fetched when the view comes this near to an edge. */
+const MARGIN = 15;
+/** Keeps a dragged scroll bar far below a user's rate limit. */
+const GAP_MS = 50;
+/** Its result differs after any enter, update or leave, so it tells of a change without sending it. */
+const PULSE = 'teeing(counting(),reducing(revision,max))';
+
+/** The hundred or so occupants around those in view, and how many there are in all. */
+export class OccupantWindow {
+  /** Undefined until the server has said. */
+  count: number | undefined;
+  readonly #room: RoomClient;
+  readonly #question: Question;
+  readonly #signal: AbortSignal;
+  readonly #notice: Notice;
+  readonly #onChange: () => void;
+  #held = { skip: 0, occupants: [] as readonly Occupant[] };
+  #wantedSkip = 0;
+  #stale = false;
+  #loading = false;
+
+  constructor(
+    room: RoomClient,
+    question: Question,
+    signal: AbortSignal,
+    notice: Notice,
+    onChange: () => void,
+  ) {
+    this.#room = room;
+    this.#question = question;
+    this.#signal = signal;
+    this.#notice = notice;
+    this.#onChange = onChange;
+    this.#reload();
+    persist(signal, notice.showUnlessOffline, () => this.#followCount());
+  }
+
+  get occupants(): readonly Occupant[] {
+    return this.#held.occupants;
+  }
+
+  at(index: number): Occupant | undefined {
+    return this.#held.occupants[index - this.#held.skip];
+  }
+
+  /** These rows are in view. */
+  cover(first: number, end: number): void {
+    const skip = this.#wantedSkip;
+    if (Math.max(0, first - MARGIN) >= skip && end + MARGIN <= skip + SIZE) return;
+    this.#wantedSkip = Math.max(0, Math.round((first + end - SIZE) / 2));
+    this.#reload();
+  }
+
+  async #followCount(): Promise<void> {
+    const options = { ...this.#question, signal: this.#signal };
+    if (options.at === undefined) {
+      for await (const line of this.#room.results<[number, unknown]>(PULSE, options)) {
+        if (line.type !== 'result') continue;
+        if (options.where) this.count = line.result[0];
+        this.#reload();
+      }
+    } else if (options.where) {
+      this.count = (await this.#room.collect<number>('counting()', options)).result;
+      this.#onChange();
+    }
+  }
+
+  /** One request at a time, however often it is called. */
+  async #reload(): Promise<void> {
+    this.#stale = true;
+    if (this.#loading) return;
+    this.#loading = true;
+    while (this.#stale) {
+      await persist(this.#signal, this.#notice.showUnlessOffline, () => this.#load());
+      if (this.#signal.aborted) return;
+      await sleep(GAP_MS);
+    }
+    this.#loading = false;
+  }
+
+  async #load(): Promise<void> {
+    this.#stale = false;
+    const skip = this.#wantedSkip;
+    const options = { ...this.#question, skip, limit: SIZE, signal: this.#signal };
+    const { occupants, count } = await this.#room.snapshot(options);
+    this.#signal.throwIfAborted();
+    this.#held = { skip, occupants };
+    if (!options.where) this.count = count;
+    this.#notice.clear();
+    this.#onChange();
+  }
+}
