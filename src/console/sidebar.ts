@@ -14,7 +14,7 @@ const REST_MS = 1000;
  * That also makes it the page's pulse, so `onAnswer` is told of each failure and each success.
  */
 export function sidebar({ client }: Session, signal: AbortSignal, onAnswer: (error?: unknown) => void) {
-  const twoReads = h('a', { href: TWO_READS, class: 'place idea' }, 'The two reads');
+  const twoReads = h('a', { href: TWO_READS, class: 'place' }, 'The two reads');
   const search = textInput({
     type: 'search',
     placeholder: 'Find or open a room',

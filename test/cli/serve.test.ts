@@ -44,7 +44,7 @@ describe('logs', () => {
     expect(stdout + stderr).not.toContain('secret');
     expect(parseLines(stdout)).toEqual(
       expect.arrayContaining([
-        expect.objectContaining({ level: 30, msg: `listening on ${url}` }),
+        expect.objectContaining({ level: 30, msg: `listening on ${url}`, console: `${url}/console` }),
         expect.objectContaining({ level: 30, reqId: requestId, status: 401, code: 'unauthorized' }),
         expect.objectContaining({ level: 20, msg: 'request', path: '/v1/rooms/r/changes', status: 200 }),
       ]),

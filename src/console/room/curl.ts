@@ -18,5 +18,5 @@ export function curlLine(
     at === undefined ? '-d follow=true' : `-d at=${at}`,
   ]
     .filter(Boolean)
-    .join(' \\\n  ');
+    .join(' ');
 }

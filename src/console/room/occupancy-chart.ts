@@ -52,10 +52,10 @@ export function occupancyChart(room: RoomClient, signal: AbortSignal, onPick: (m
     const highest = Math.max(0, ...steps.map(({ max }) => max));
     const x = (time: string) => ((Date.parse(time) - start) / stepMs).toFixed(2);
     const y = (count: number) => (99 - (count / Math.max(1, highest)) * 90).toFixed(2);
-    const points = steps.map(({ from, max }) => `${x(from)},${y(max)}`);
+    const points = steps.map(({ to, max }) => `${x(to)},${y(max)}`);
     const outline = `M${points.join('L')}H${STEPS}`;
     line.setAttribute('d', steps[0] ? outline : '');
-    area.setAttribute('d', steps[0] ? `${outline}V100H${x(steps[0].from)}Z` : '');
+    area.setAttribute('d', steps[0] ? `${outline}V100H${x(steps[0].to)}Z` : '');
     setText(peak, `peak ${numberText(highest)}`);
     setText(since, timeText(start));
     mark(picked);

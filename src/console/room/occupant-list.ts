@@ -16,36 +16,36 @@ export function occupantList(
   onLoad: (count: number, sample: readonly Occupant[]) => void,
 ) {
   const scroller = new Scroller('Occupants', draw);
-  const position = h('span', { class: 'quiet position' });
+  const position = h('span', { class: 'quiet' });
   const empty = h('p', { class: 'quiet empty' });
   const [reading, writing] = [new Notice(), new Notice()];
   const dialog = h('dialog', { 'aria-label': 'Occupant' });
-  let window: OccupantWindow | undefined;
+  let held: OccupantWindow | undefined;
   let question: Question = {};
   let rows = new Map<string, HTMLElement>();
 
   function follow(asked: Question, signal: AbortSignal): void {
     const keepsPlace = asked.where === question.where;
     question = asked;
-    window = undefined;
+    held = undefined;
     rows.clear();
     if (!keepsPlace) scroller.moveTo(0);
     scroller.element.ariaBusy = 'true';
-    window = new OccupantWindow(room, asked, signal, reading, () => {
-      if (window?.count === undefined) return;
+    held = new OccupantWindow(room, asked, signal, reading, () => {
+      if (held?.count === undefined) return;
       scroller.element.ariaBusy = 'false';
-      scroller.resize(window.count);
-      onLoad(window.count, window.occupants);
+      scroller.resize(held.count);
+      onLoad(held.count, held.occupants);
     });
   }
 
   function draw(): void {
-    if (window?.count === undefined) return;
+    if (held?.count === undefined) return;
     const { first, end } = scroller;
     const hadFocus = scroller.element.contains(document.activeElement);
     const drawn = new Map<string, HTMLElement>();
     for (let index = first; index < end; index++) {
-      const occupant = window.at(index);
+      const occupant = held.at(index);
       const key = occupant ? `${occupant.revision} ${occupant.id}` : String(index);
       const row = rows.get(key) ?? (occupant ? rowOf(occupant) : h('div', { class: 'row', role: 'row' }));
       row.ariaRowIndex = String(index + 1);
@@ -55,14 +55,14 @@ export function occupantList(
     arrange(scroller.rows, [...rows.values()]);
     if (hadFocus && !scroller.element.contains(document.activeElement))
       scroller.element.focus({ preventScroll: true });
-    window.cover(first, end);
+    held.cover(first, end);
     const nobody = question.where
       ? 'Nobody matches.'
       : `Nobody ${question.at === undefined ? 'is' : 'was'} here.`;
     setText(empty, end > 0 ? '' : nobody);
     setText(
       position,
-      end > 0 ? `${numberText(first + 1)}–${numberText(end)} of ${numberText(window.count)}` : '',
+      end > 0 ? `${numberText(first + 1)}–${numberText(end)} of ${numberText(held.count)}` : '',
     );
   }
 

@@ -29,7 +29,11 @@ function readableRoom(
 ): HTMLElement {
   const [count, caption] = [h('strong'), h('span')];
   const backToNow = h('button', { hidden: true, onclick: () => travel(undefined) }, 'Back to now');
-  const filter = textInput({ class: 'code', 'aria-label': 'Filter', placeholder: 'data.team:eq:red' });
+  const filter = textInput({
+    class: 'code',
+    'aria-label': 'Filter',
+    placeholder: 'such as data.team:eq:red',
+  });
   const time = h('input', { type: 'datetime-local', step: 1, required: true });
   const [filterNotice, timeNotice] = [new Notice(), new Notice()];
   const collector = collectorCard(room, hasToken);

@@ -33,7 +33,12 @@ export function timeline(scene: Scene | undefined): HTMLElement {
       text,
     );
   const row = (name: Name) =>
-    h('tr', {}, h('th', { scope: 'row' }, name), ...COLUMNS.map((_, column) => cell(name, column)));
+    h(
+      'tr',
+      {},
+      h('th', { scope: 'row' }, h('span', { class: 'quiet' }, IDS[name]), ` ${name}`),
+      ...COLUMNS.map((_, column) => cell(name, column)),
+    );
 
   return h(
     'table',

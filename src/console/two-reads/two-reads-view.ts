@@ -32,11 +32,13 @@ const READS = {
 const METHOD =
   'Every step is a real request, in a scratch room that is purged afterwards. A browser reads far ahead, so each ' +
   'reader here takes its list in two requests. “roomstream demo” shows the same within one slow reply.';
+const LEGEND =
+  'Lists run in id order, 1 to 4. A bar is a stay in the room, and a mark is the moment in which a reader found that person.';
 const NO_RIGHT = 'Playing this takes a token that may read and write a new room. This one may not.';
 
 export function twoReadsView({ client, rights }: Session, signal: AbortSignal): HTMLElement {
   const narration = h('p', { class: 'narration', role: 'status' });
-  const button = h('button', { class: 'primary', onclick: advance });
+  const button = h('button', { class: 'primary', hidden: !rights.scratchRoom(), onclick: advance });
   const [chart, readers] = [h('div'), h('div', { class: 'readers' })];
   const notice = new Notice();
   let scene: Scene | undefined;
@@ -63,14 +65,15 @@ export function twoReadsView({ client, rights }: Session, signal: AbortSignal): 
   function abandon(): void {
     if (scene && !scene.over) scene.purge().catch(() => {});
     scene = undefined;
+    draw();
   }
 
   function draw(): void {
     const [told, next] = SCRIPT[scene?.presence.length ?? 0] ?? [verdictOf(scene as Scene), 'Play again'];
     const shown = scene?.over && scene.showsDifference;
-    setText(narration, told);
+    setText(narration, button.hidden ? NO_RIGHT : told);
     setText(button, next);
-    chart.replaceChildren(timeline(scene));
+    chart.replaceChildren(timeline(scene), h('p', { class: 'quiet legend' }, LEGEND));
     readers.replaceChildren(
       reader('stream', scene?.stream, shown),
       reader('snapshot', scene?.snapshot, shown),
@@ -80,17 +83,13 @@ export function twoReadsView({ client, rights }: Session, signal: AbortSignal): 
   signal.addEventListener('abort', abandon);
   addEventListener('pagehide', abandon, { signal });
   draw();
-  if (rights.scratchRoom() === undefined) {
-    button.hidden = true;
-    setText(narration, NO_RIGHT);
-  }
   return h(
     'div',
     { class: 'view two-reads' },
     h('header', { class: 'heading' }, h('h1', {}, 'Who is in the room? There are two answers.')),
     h('section', { class: 'card' }, h('div', { class: 'prompt' }, narration, button), notice.element, chart),
     readers,
-    h('p', { class: 'quiet method' }, METHOD),
+    h('p', { class: 'quiet' }, METHOD),
   );
 }
 
