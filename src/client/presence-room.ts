@@ -101,13 +101,13 @@ export class PresenceRoom<Data = T.AnyData> {
     options: T.CallOptions,
   ): Promise<boolean> {
     // Asked first, so that a leave in between is in the feed.
-    const absent = !(await this.get(id, options));
-    let reason: string | undefined;
+    let removed = !(await this.get(id, options));
     for (let after: number | undefined = since.revision; after !== undefined; ) {
       const asked: T.FeedOptions = { ...options, id, after, epoch: since.epoch, follow: false };
       try {
         for await (const lines of resumingLines(this.transport, this.source('changes'), asked)) {
-          for (const line of lines) if (line.type === 'leave') reason = line.reason;
+          for (const line of lines)
+            if (line.type === 'leave') removed = line.reason !== 'expired' && !line.lingered;
         }
         break;
       } catch (error) {
@@ -116,7 +116,7 @@ export class PresenceRoom<Data = T.AnyData> {
         after = oldest !== undefined && oldest > after ? oldest : undefined;
       }
     }
-    return reason ? reason !== 'expired' : absent;
+    return removed;
   }
 
   /** @internal */

@@ -64,7 +64,12 @@ type Committed<Shown> = {
 export type Change<Data = AnyData, Shown = Occupant<Data>> =
   | ({ type: 'enter' } & Committed<Shown>)
   | ({ type: 'update'; previous?: Shown } & Committed<Shown>)
-  | ({ type: 'leave'; reason: 'left' | 'expired' | 'filtered'; lastSeenAt?: string } & Committed<Shown>);
+  | ({
+      type: 'leave';
+      reason: 'left' | 'expired' | 'filtered';
+      lastSeenAt?: string;
+      lingered?: boolean;
+    } & Committed<Shown>);
 
 /** A line of `changes()`. */
 export type ChangesLine<Data = AnyData, Shown = Occupant<Data>> =

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Client } from '../../src/client/index.js';
 import { signToken } from '../../src/routes/access/sign-token.js';
@@ -80,6 +81,16 @@ describe.each([
     }
     expect(seen).toEqual(Array.from({ length: revision - 1 }, (_, i) => i + 2));
     expect(live.has('dana')).toBe(true);
+  });
+
+  it('a join with the join right alone can tell an expiry from a removal', async () => {
+    const { room, embedded } = await signedIn(
+      await signToken({ sub: 'dana', rooms: { r: ['join'] } }, SECRET),
+    );
+    const dana = await room.join('dana', { ttl: 3, reenter: false });
+    await Promise.all([once(dana, 'reenter'), embedded.enter('dana', { lease: dana.lease, ttl: 0.01 })]);
+    await Promise.all([once(dana, 'removed'), embedded.leave('dana')]);
+    expect(await embedded.get('dana')).toBeUndefined();
   });
 
   it('a feed ends with a plain token', async () => {

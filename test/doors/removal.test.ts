@@ -38,10 +38,13 @@ describe.each(Object.keys(DOORS))('a join through the %s door', (name) => {
     expect(await room.get('dana')).toBeUndefined();
   });
 
-  it('takes an expiry for no removal', async () => {
-    const { dana, room } = await joined({ reenter: false, data: { team: 'red' } });
+  it.each([
+    ['an expiry', (room, lease) => room.enter('dana', { lease, ttl: 0.01 })],
+    ['the end of its lingering', (room, lease) => room.leave('dana', { lease, linger: 0.01 })],
+  ])('takes %s for no removal', async (_, end) => {
+    const { dana, room } = await joined({ reenter: false, data: { team: 'red' }, ttl: 3 });
     const back = once(dana, 'reenter');
-    await room.enter('dana', { lease: dana.lease, ttl: 0.01 });
+    await end(room, dana.lease);
     expect(await back).toMatchObject([{ data: { team: 'red' } }]);
   });
 

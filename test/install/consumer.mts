@@ -14,6 +14,9 @@ const app = Fastify();
 await app.register(roomstreamPlugin, { prefix: '/presence', rooms });
 const client = new Client(`${await app.listen({ host: '127.0.0.1', port: 0 })}/presence`);
 await client.room('lobby').enter('ashley');
+const live = await client.room('lobby').live();
+assert.equal(live.getSnapshot().length, 2);
+(await client.room('hall').join('erin', { reenter: false })).on('removed', assert.fail);
 
 const occupants: readonly Occupant[] = (await lobby.snapshot()).toList();
 const names: string = Stream.from(occupants)

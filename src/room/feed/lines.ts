@@ -9,11 +9,12 @@ export function feedLines(events: readonly FeedEvent[]): string[] {
   return events.map((event) => {
     if (event.type === 'present') return `{"type":"present","occupant":${event.entry.line}}`;
     if (event.type !== 'change') return `{"type":"${event.type}","revision":${event.revision}}`;
-    const { revision, at, before, after, lastSeenAt } = event.change;
+    const { revision, at, before, after, lastSeenAt, lingered } = event.change;
     if (at !== time) [time, timeText] = [at, isoTime(at)];
     const type = after ? (before ? 'update' : 'enter') : 'leave';
     let text = `{"type":"${type}","revision":${revision},"at":"${timeText}","occupant":${subjectOf(event.change).line}`;
     if (lastSeenAt !== undefined) text += `,"reason":"expired","lastSeenAt":"${isoTime(lastSeenAt)}"`;
+    else if (lingered) text += ',"reason":"left","lingered":true';
     else if (!after) text += event.filtered ? ',"reason":"filtered"' : ',"reason":"left"';
     else if (before && event.previous) text += `,"previous":${before.line}`;
     return `${text},"last":${event.last}}`;

@@ -50,6 +50,7 @@ export const FeedLine = Type.Union([
     ...change,
     reason: oneOf(['left', 'expired', 'filtered'], 'Why the occupant is gone.'),
     lastSeenAt: Optional(time('The last renewal of an expired occupant.')),
+    lingered: Optional(flag('True if the last lease ended by lingering.')),
   }),
   line('heartbeat', { revision: Revision }),
   line('error', { problem: Problem }),
