@@ -37,7 +37,7 @@ const browser = await launchBrowser();
 const page = await browser.newPage({ viewport: { width: 1280, height: 745 }, deviceScaleFactor: 1.5 });
 await page.goto(server.url);
 await page.locator('.bar').first().waitFor();
-await page.getByText('peak').waitFor();
+await page.getByText(/^peak/).waitFor();
 const path = fileURLToPath(new URL('../../docs/images/console.png', import.meta.url));
 await page.screenshot({ path, animations: 'disabled' });
 await browser.close();
