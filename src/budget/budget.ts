@@ -1,5 +1,6 @@
 import { type Limits, limitExceeded } from '../model/limits.js';
 import { heapShare } from '../model/machine.js';
+import type { Payer } from '../model/payer.js';
 import { notApplied } from '../model/problem.js';
 
 /**
@@ -111,7 +112,7 @@ export class Budget {
 }
 
 /** One holder's part of the budget. */
-export class Account {
+export class Account implements Payer {
   readonly #budget: Budget;
   readonly #purpose: Purpose;
   #bytes = 0;
@@ -191,7 +192,7 @@ export class CacheAccount {
     this.#add(0);
   }
 
-  /** Has the cache let go of everything. */
+  /** Makes the cache let go of everything. */
   drop(): void {
     this.#letGo();
     this.close();

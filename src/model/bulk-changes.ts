@@ -1,6 +1,6 @@
 import { type Difference, diff, pairs } from '../consistency/tree/diff.js';
 import type { Tree } from '../consistency/tree/tree.js';
-import type { Change } from '../room/store.js';
+import type { Change } from './change.js';
 import type { Entry } from './entry.js';
 import { OCCUPANT_LINES } from './occupant-tree.js';
 
@@ -17,7 +17,7 @@ export class BulkChanges {
     readonly after: Tree<Entry>,
   ) {}
 
-  /** For those who can handle a page at a time. A step may hold no change. */
+  /** The changes a page at a time, with no object for each. A step may hold no change. */
   differences(): Generator<Difference<Entry>> {
     return diff(this.before, this.after, OCCUPANT_LINES);
   }
@@ -26,7 +26,7 @@ export class BulkChanges {
 /** What a commit changed, in order of revision. */
 export type Changes = readonly Change[] | BulkChanges;
 
-/** In chunks that are not empty. */
+/** Goes through either form of changes, in chunks that are never empty. */
 export function* chunksOf(changes: Changes): Generator<readonly Change[]> {
   if (changes instanceof BulkChanges) {
     for (const difference of changes.differences()) {

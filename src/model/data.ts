@@ -1,21 +1,23 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isObject } from './json.js';
-import { escapeLineBreaks, wellFormed } from './json-text.js';
+import { escapeLineBreaks, exceedsBytes, wellFormed } from './json-text.js';
 import { type Limits, limitExceeded } from './limits.js';
 import { Problem } from './problem.js';
 
 /** Checks an occupant's data and gives its JSON text, which is the form that a room keeps. */
 export function encodeData(data: unknown, limits: Limits): string {
-  if (!isObject(data)) throw new Problem(400, 'invalid-data', 'data must be a JSON object.');
+  if (!isObject(data)) throw notAnObject();
   checkValue(data, 1, limits);
   const text = wellFormed(JSON.stringify(data));
-  if (text[0] !== '{') throw new Problem(400, 'invalid-data', 'data must be a JSON object.');
-  // A UTF-16 unit takes at most three bytes, so most texts need no counting.
-  if (text.length * 3 > limits.maxDataBytes && Buffer.byteLength(text) > limits.maxDataBytes) {
-    throw limitExceeded('maxDataBytes', limits);
-  }
+  // A `toJSON` method, as a `Date` has, may have made something else of it.
+  if (text[0] !== '{') throw notAnObject();
+  if (exceedsBytes(text, limits.maxDataBytes)) throw limitExceeded('maxDataBytes', limits);
   // After the count, so that the limit does not depend on our own escaping.
   return escapeLineBreaks(text);
+}
+
+function notAnObject(): Problem {
+  return new Problem(400, 'invalid-data', 'data must be a JSON object.');
 }
 
 function checkValue(value: unknown, depth: number, limits: Limits): void {
@@ -43,7 +45,7 @@ export function sameData(one: string, other: string): boolean {
   );
 }
 
-/** Reordering keys keeps this sum, so it spares nearly every real change the parsing. */
+/** Reordering keys keeps this sum and nearly every real change alters it, so few texts need parsing. */
 function unitSum(text: string): number {
   let sum = 0;
   for (let i = 0; i < text.length; i++) sum += text.charCodeAt(i);

@@ -1,4 +1,3 @@
-import type { Account } from '../budget/budget.js';
 import { LineSorter } from '../consistency/pages/line-sorter.js';
 import { merge } from '../consistency/pages/merge.js';
 import { Draft } from '../consistency/tree/draft.js';
@@ -8,6 +7,7 @@ import { Pace } from '../stream/pace.js';
 import { sameData } from './data.js';
 import { dataOfHead, Entry, headOf, tailOf } from './entry.js';
 import { layoutOf } from './occupant-tree.js';
+import type { Payer } from './payer.js';
 import { Problem, quote } from './problem.js';
 
 export interface Row {
@@ -18,7 +18,7 @@ export interface Row {
 /** Which row counts when an id repeats with different data. */
 export type Duplicates = 'first' | 'last';
 
-/** So that most rows need not ask the budget. */
+/** Bytes drawn beyond what is needed, so that most rows need not ask the budget. */
 const PAYMENT_AHEAD = 1024;
 
 export interface ImportTerms {
@@ -43,12 +43,12 @@ export interface Imported {
  */
 export class ImportBatch {
   readonly #rows = new LineSorter();
-  readonly #account: Account | undefined;
+  readonly #account: Payer | undefined;
   #paid = 0;
   #duplicates: Duplicates | undefined;
   #finished: Promise<void> | undefined;
 
-  constructor(account?: Account) {
+  constructor(account?: Payer) {
     this.#account = account;
   }
 

@@ -16,3 +16,14 @@ export function isoTimes(): (time: number) => string {
     return `${date}${clock}.${ms % 1000 < 100 ? `0${digits(ms % 1000)}` : ms % 1000}Z`;
   };
 }
+
+/**
+ * The instant that the parts of an ISO 8601 time name, or undefined if there is none. `Date` alone would
+ * take 30 February for a day in March.
+ */
+export function instantOf(date: string | undefined, clock: string, zone: string): Date | undefined {
+  if (!date) return undefined;
+  const instant = new Date(`${date}T${clock}${zone}`);
+  const exists = !Number.isNaN(instant.getTime()) && new Date(`${date}T00:00Z`).toJSON().startsWith(date);
+  return exists ? instant : undefined;
+}

@@ -32,3 +32,8 @@ export function wellFormed(json: string): string {
   // Two keys may have become one.
   return mended.length === json.length ? json : JSON.stringify(JSON.parse(mended));
 }
+
+/** A UTF-16 unit takes at most three bytes of UTF-8, so most texts need no counting. */
+export function exceedsBytes(text: string, most: number): boolean {
+  return text.length * 3 > most && Buffer.byteLength(text) > most;
+}

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Account } from '../budget/budget.js';
+import type { Payer } from './payer.js';
 import { Problem } from './problem.js';
 
 export type Json = null | boolean | number | string | readonly Json[] | JsonObject;
@@ -18,7 +18,7 @@ const MARK = `${randomUUID()}:`;
  * `JSON.parse`, except that an integer which a double would change arrives as a bigint. As an id
  * that means its digits; anywhere in data, `encodeData` refuses it.
  */
-export function parseJson(text: string, account?: Pick<Account, 'require'>): unknown {
+export function parseJson(text: string, account?: Pick<Payer, 'require'>): unknown {
   account?.require(parsedBytes(text));
   let value: unknown;
   try {
@@ -29,14 +29,17 @@ export function parseJson(text: string, account?: Pick<Account, 'require'>): unk
   if (!LONG_NUMBER.test(text)) return value;
   const marked = text.replace(STRING_OR_NUMBER, (token) => {
     const digits = LONG_INTEGER.exec(token)?.[1];
-    return digits && !survives(digits) ? `"${MARK}${digits}"` : token;
+    return digits && !fitsDouble(digits) ? `"${MARK}${digits}"` : token;
   });
   if (marked.length === text.length) return value;
   account?.require(parsedBytes(marked));
   return unmark(JSON.parse(marked));
 }
 
-/** Parsing cannot be stopped part way, and `{},` is three bytes as text but twenty times that as a value. */
+/**
+ * Estimates the memory that parsing a long text will take. Parsing cannot be stopped part way, and `{},`
+ * is three bytes as text but twenty times that as a value.
+ */
 export function parsedBytes(text: string): number {
   if (text.length <= 64 * 1024) return 0;
   let bytes = 2 * text.length;
@@ -48,7 +51,7 @@ export function parsedBytes(text: string): number {
   return bytes;
 }
 
-function survives(digits: string): boolean {
+function fitsDouble(digits: string): boolean {
   return Number(digits).toLocaleString('en-US', { useGrouping: false }) === digits;
 }
 

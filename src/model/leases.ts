@@ -1,5 +1,29 @@
-import type { Lease, LeaseSet } from '../room/store.js';
 import { type Limits, limitExceeded } from './limits.js';
+
+export interface Lease {
+  /** Empty for the unnamed lease. */
+  readonly name: string;
+  /** Seconds. This and `deadline` are null for a lease that lasts until it is ended. 0 if it lingers. */
+  readonly ttl: number | null;
+  readonly deadline: number | null;
+}
+
+/** The highest `seq` that a person's writes have carried. */
+export interface HighestSeq {
+  readonly value: number;
+  /** When it is forgotten. Null while the person is in the room. */
+  readonly until: number | null;
+}
+
+/**
+ * All of one person's leases, and their highest `seq`, which outlasts them. An occupant with no lease on
+ * record holds just the unnamed one with no ttl. A record with neither means "drop the record".
+ */
+export interface LeaseSet {
+  readonly id: string;
+  readonly leases: readonly Lease[];
+  readonly seq?: HighestSeq | undefined;
+}
 
 export interface LeaseInfo {
   /** Null for the unnamed lease. */
@@ -14,10 +38,10 @@ const SHORT_TTL = 60;
 export const LONGEST_GRACE_MS = SHORT_TTL * 1000;
 
 export const NO_LEASES: readonly Lease[] = [];
-/** What most occupants hold. It is recognised by identity, and takes no record. */
+/** The one unnamed, endless lease that most occupants hold. It is recognised by identity, and not stored. */
 export const PLAIN_LEASES: readonly Lease[] = [{ name: '', ttl: null, deadline: null }];
 
-/** What an occupant holds, given its record if it has one. */
+/** An occupant's leases, given their lease set if they have one. */
 export function leasesHeld(record: LeaseSet | undefined): readonly Lease[] {
   return record?.leases.length ? record.leases : PLAIN_LEASES;
 }
@@ -59,6 +83,7 @@ export function lingers({ ttl }: Lease): boolean {
   return ttl === 0;
 }
 
+/** Gives `PLAIN_LEASES` itself for leases that are equal to it. */
 function normal(leases: readonly Lease[]): readonly Lease[] {
   return leases.length === 1 && leases[0]?.name === '' && leases[0].ttl === null ? PLAIN_LEASES : leases;
 }

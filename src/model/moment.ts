@@ -1,4 +1,5 @@
-import { invalid, Problem, quote } from './problem.js';
+import { instantOf } from './iso-time.js';
+import { invalid, quote } from './problem.js';
 
 /** A point in a room's history: a revision, or a time. */
 export type Moment = number | Date;
@@ -25,9 +26,8 @@ function parseMoment(name: string, text: string): Moment {
   const offset = /^z$/i.test(zone)
     ? 'Z'
     : `${zone[0] === '-' ? '-' : '+'}${zone.slice(1, 3)}:${zone.slice(3).replace(':', '') || '00'}`;
-  const time = new Date(`${day}T${clock}${offset}`);
-  // Date rolls 30 February over into March instead of refusing it.
-  if (day && !Number.isNaN(time.getTime()) && new Date(day).toISOString().startsWith(day)) return time;
+  const time = instantOf(day, clock, offset);
+  if (time) return time;
   const detail = `${name}=${quote(text)} is neither a revision nor an ISO time with a zone, such as 2026-01-01T09:00:00Z.`;
-  throw new Problem(400, 'invalid-request', detail);
+  throw invalid(detail);
 }

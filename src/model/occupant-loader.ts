@@ -92,7 +92,7 @@ function* withStrays(
   }
 }
 
-/** Parts the lines that come after all before them from the strays. */
+/** Separates the lines that are in id order from the strays, whose id is below an earlier one. */
 class Sieve {
   readonly #inOrder: Packer<Entry> | undefined;
   readonly #strays: LineSorter | undefined;

@@ -1,7 +1,7 @@
 import { isObject } from './json.js';
 import { invalid, Problem, quote } from './problem.js';
 
-/** The names of an options type. As a record, so that the compiler notices one that is left out. */
+/** The names of an options type. It is a record, so that the compiler notices one that is left out. */
 export type OptionNames<Options> = Readonly<Record<keyof Options, true>>;
 
 /**

@@ -7,7 +7,7 @@ import type { Partials } from './partials.js';
 import type { Line } from './roots.js';
 import { Allowance } from './run/allowance.js';
 import { foldOfLines } from './run/collectors.js';
-import { type Folder, foldLeaves, type LineLeaf } from './run/leaves.js';
+import { foldLeaves, type LineLeaf, type MeteredFold } from './run/leaves.js';
 import { Meter } from './run/meter.js';
 import { encodeResult, type Result } from './run/result.js';
 import { parseCall } from './syntax/collector.js';
@@ -37,25 +37,25 @@ export function parseCollect(text: string, criteria: Criteria, limits: Limits): 
   const { roots, selection, tree } = criteria;
   const call = new Scanner('collector', text, limits).whole((scanner) => parseCall(scanner, roots));
 
-  const folder = (account?: Account): Folder => {
+  const metered = (account?: Account): MeteredFold => {
     const allowance = new Allowance(limits, new Meter(account));
     return { fold: foldOfLines(call, selection, allowance), allowance };
   };
-  const filteringFolder = (account?: Account): Folder => {
-    const { fold, allowance } = folder(account);
+  const filtered = (account?: Account): MeteredFold => {
+    const { fold, allowance } = metered(account);
     return { fold: criteria.filters ? Collectors.filtering(criteria.matches, fold) : fold, allowance };
   };
   const encoded = async (result: Promise<Result>) => encodeResult(await result.catch(explain), selection);
 
   const overLines = <L extends Line>(lines: AsyncStream<L>, account?: Account) =>
-    encoded(lines.collect(folder(account).fold));
+    encoded(lines.collect(metered(account).fold));
   const overLeaves: Collect['overLeaves'] = (leaves, partials, account) =>
-    encoded(foldLeaves(leaves, partials, filteringFolder(account), filteringFolder(account)));
+    encoded(foldLeaves(leaves, partials, filtered(account), filtered(account)));
   const readsAll = [tree.after, tree.sort, tree.skip, tree.limit].every((part) => part === undefined);
   return Object.assign(overLines, {
     criteria,
     key: keyOfTree([tree, call]),
-    overLeaves: readsAll && !folder().allowance.keepsAll ? overLeaves : undefined,
+    overLeaves: readsAll && !metered().allowance.keepsAll ? overLeaves : undefined,
   });
 }
 

@@ -53,7 +53,7 @@ export class Partials {
     return this.#byLeaf.get(leaf);
   }
 
-  /** Remembers the container if the budget has room for it. */
+  /** Remembers the container if the budget has space for it. */
   add(leaf: object, container: unknown, contentBytes: number): PartialResult {
     const partial = { container, bytes: PARTIAL_BYTES + contentBytes };
     const first = this.#account.bytes === 0;

@@ -23,7 +23,7 @@ export type Roots = Readonly<Record<string, RootType>>;
 
 export const OCCUPANT_ROOTS: Roots = { id: 'name', data: 'json', enteredAt: 'time', revision: 'number' };
 
-/** Of an occupant in a read across rooms. */
+/** The fields of an occupant in a read across rooms. */
 export const ROOTS_ACROSS: Roots = { room: 'name', ...OCCUPANT_ROOTS };
 
 export function inRoom(room: string, { line }: Line): Line {

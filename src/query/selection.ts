@@ -37,7 +37,7 @@ export class Selection {
     return text.includes('\\ud') ? jsonText(JSON.parse(text)) : escapeLineBreaks(text);
   }
 
-  /** The same as a new object. */
+  /** What `text` gives, parsed into a new object. */
   project(element: Line): JsonObject {
     return JSON.parse(this.text(element));
   }

@@ -1,6 +1,10 @@
 import type { Tree } from '../consistency/tree/tree.js';
 import type { Changes } from '../model/bulk-changes.js';
+import type { Change } from '../model/change.js';
 import type { Entry } from '../model/entry.js';
+import type { HighestSeq, Lease, LeaseSet } from '../model/leases.js';
+
+export type { Change, HighestSeq, Lease, LeaseSet };
 
 /** Where a room stands. Times here are milliseconds since 1970, by the store's clock. */
 export interface RoomHead {
@@ -39,46 +43,6 @@ export interface FloorTable {
   readonly slots: ReadonlyMap<number, Floor>;
 }
 
-/**
- * What one revision did to one id: enter (no `before`), update, or leave (no `after`).
- * A revision has at least one change, and at most one for each id.
- */
-export interface Change {
-  readonly revision: number;
-  readonly at: number;
-  readonly before: Entry | undefined;
-  readonly after: Entry | undefined;
-  /** Set when the leave was an expiry: the time of the last renewal. */
-  readonly lastSeenAt: number | undefined;
-  /** Set when the leave was the end of lingering. Readers see an ordinary leave, but it is no removal. */
-  readonly lingered?: true | undefined;
-}
-
-export interface Lease {
-  /** Empty for the unnamed lease. */
-  readonly name: string;
-  /** Seconds. This and `deadline` are null for a lease that lasts until it is ended. 0 if it lingers. */
-  readonly ttl: number | null;
-  readonly deadline: number | null;
-}
-
-/** The highest `seq` that a person's writes have carried. */
-export interface HighestSeq {
-  readonly value: number;
-  /** When it is forgotten. Null while the person is in the room. */
-  readonly until: number | null;
-}
-
-/**
- * All of one person's leases, and their highest `seq`, which outlasts them. An occupant with no lease on
- * record holds just the unnamed one with no ttl. A record with neither means "drop the record".
- */
-export interface LeaseSet {
-  readonly id: string;
-  readonly leases: readonly Lease[];
-  readonly seq?: HighestSeq | undefined;
-}
-
 /** One group of writes. It is stored whole or not at all. */
 export interface Commit {
   /** The head after it. */
@@ -107,7 +71,7 @@ export interface Part {
 /** What brings a copy of a room to `head`. The caller reads `parts` at once, to the end or with `return`. */
 export interface Update {
   readonly head: RoomHead;
-  /** The parts start from an empty room. Otherwise they are every change and holding since the known head. */
+  /** The parts start from an empty room. Otherwise they are every change and lease set since the known head. */
   readonly whole: boolean;
   readonly parts: AsyncIterable<Part> | Iterable<Part>;
 }

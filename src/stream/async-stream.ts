@@ -1,5 +1,5 @@
 import { identity } from './collect/collector.js';
-import type { Job } from './collect/sinks.js';
+import type { Terminal } from './collect/sinks.js';
 import { AsyncReader, closeAfterFailure, woken } from './engine/async-reader.js';
 import { ALL, type AsyncChunkSource, CLAIM, END, type Plan, WAIT } from './engine/protocol.js';
 import { describe } from './errors.js';
@@ -116,7 +116,7 @@ export class AsyncStream<T> extends Pipeline<T, 'async'> implements AsyncIterabl
   }
 
   /** @internal */
-  protected async run<U, R>(prepare: (plan: Plan<T>) => Job<U, R>): Promise<R> {
+  protected async run<U, R>(prepare: (plan: Plan<T>) => Terminal<U, R>): Promise<R> {
     const claimed = this[CLAIM]();
     const { chain } = claimed;
     try {

@@ -14,7 +14,7 @@ import {
 } from './collect/containers.js';
 import { listSink } from './collect/list-sink.js';
 import { makerLike, type SameKind } from './collect/same-kind.js';
-import { collecting, countSink, type Job, refuseOrigin, thenSink } from './collect/sinks.js';
+import { collecting, countSink, refuseOrigin, type Terminal, thenSink } from './collect/sinks.js';
 import type { Sum, Tally } from './collect/statistics.js';
 import * as Collectors from './collectors.js';
 import type { Chain } from './engine/chain.js';
@@ -22,7 +22,7 @@ import { type Immediate, ignore, immediate, reduced } from './engine/promises.js
 import { CLAIM, type Plan, type Traits } from './engine/protocol.js';
 import { describe, requireCount, requireFunctions, StreamStateError } from './errors.js';
 import { type Comparator, naturalOrder } from './order.js';
-import { behind, type Input } from './sources/input.js';
+import { chainBehind, type Input } from './sources/input.js';
 import { flatMap } from './stages/flatten.js';
 import { gather, indexed, mapMulti } from './stages/gather.js';
 import type { AsyncGatherer, ComposedGatherer, Gatherer } from './stages/gatherer.js';
@@ -45,7 +45,7 @@ type Gathers<F extends Form, T, A, R> = {
 }[F];
 type Truthy<T> = Exclude<T, false | 0 | 0n | '' | null | undefined>;
 
-/** The stages and terminals of both forms. A form says only how to make a stream and how to run a job. */
+/** The stages and terminals of both forms. A form says only how to make a stream and how to run a terminal. */
 export abstract class Pipeline<T, F extends Form> {
   readonly #plan: Plan<T>;
   readonly #waits: boolean;
@@ -61,7 +61,7 @@ export abstract class Pipeline<T, F extends Form> {
   protected abstract follow<R>(plan: Plan<R>): Next<F, R>;
 
   /** @internal Claims the plan, and closes it on every way out, a failure of `prepare` included. */
-  protected abstract run<U, R>(prepare: (plan: Plan<T>) => Job<U, R>): Result<F, R>;
+  protected abstract run<U, R>(prepare: (plan: Plan<T>) => Terminal<U, R>): Result<F, R>;
 
   /** @internal */
   get chain(): Chain {
@@ -192,7 +192,7 @@ export abstract class Pipeline<T, F extends Form> {
     const link = <V>(result: V): V => {
       if (result instanceof Pipeline) {
         if (result.chain !== chain) result.chain.onClose(() => chain.close());
-      } else if (isObject(result) && 'next' in result) behind.set(result, chain);
+      } else if (isObject(result) && 'next' in result) chainBehind.set(result, chain);
       return result;
     };
     const fail = async (error: unknown) => {
@@ -259,7 +259,7 @@ export abstract class Pipeline<T, F extends Form> {
 
   /** Where the size is exact this reads nothing, so `map` and `peek` are not called. */
   count(): Result<F, number> {
-    return this.run((plan): Job<T, number> => {
+    return this.run((plan): Terminal<T, number> => {
       const { size, exact } = plan.traits();
       if (exact) return [stages.limit(plan, 0), { accept: ignore, result: () => size as number }];
       return [plan, countSink()];
@@ -374,7 +374,7 @@ export abstract class Pipeline<T, F extends Form> {
     this: Pipeline<A[number], F>,
     kind: new (size: number) => A,
   ): Result<F, A>;
-  /** Reuses `array` if it is long enough, with null after the last element if there is room. */
+  /** Reuses `array` if it is long enough, with null after the last element if there is space. */
   toArray<A extends unknown[]>(array: A): Result<F, A[number][] extends A ? (A[number] | T | null)[] : A>;
   toArray<A extends Slots<unknown>>(this: Pipeline<A[number], F>, array: A): Result<F, A>;
   toArray(target?: Slots<unknown> | ((size: number) => unknown) | (new (size: number) => unknown)): unknown {

@@ -1,7 +1,7 @@
 import { AsyncStream } from './async-stream.js';
 import { Builder } from './builder.js';
 import { identity } from './collect/collector.js';
-import type { Job } from './collect/sinks.js';
+import type { Terminal } from './collect/sinks.js';
 import { ALL, type ChunkSource, CLAIM, type Plan } from './engine/protocol.js';
 import { Reader } from './engine/reader.js';
 import { LazyList } from './lazy-list.js';
@@ -126,7 +126,7 @@ export class Stream<T> extends Pipeline<T, 'sync'> implements Iterable<T>, Dispo
   }
 
   /** @internal */
-  protected run<U, R>(prepare: (plan: Plan<T>) => Job<U, R>): R {
+  protected run<U, R>(prepare: (plan: Plan<T>) => Terminal<U, R>): R {
     const claimed = this[CLAIM]();
     const { chain } = claimed;
     try {

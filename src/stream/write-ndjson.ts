@@ -56,11 +56,11 @@ function toNode(stream: NodeWritable, lost: Done): Output {
   const standard = [1, 2].includes((stream as { fd?: number }).fd as number);
   return {
     write(text) {
-      let room = true;
+      let takesMore = true;
       written = calling((done) => {
-        room = stream.write(text, done);
+        takesMore = stream.write(text, done);
       });
-      return room ? undefined : written;
+      return takesMore ? undefined : written;
     },
     finish(end) {
       ending = end && !standard;

@@ -6,7 +6,7 @@ const FIRST_CHUNK_BYTES = 2048;
 const TAG = 4;
 const KEY_LENGTH = 8;
 const KEY = 10;
-/** So few records are sorted by insertion. */
+/** A range of at most this many records is sorted by insertion. */
 const FEW = 24;
 /** Records handled between two chances to rest. */
 const STEP = 8192;

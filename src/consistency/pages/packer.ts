@@ -47,7 +47,7 @@ export class Packer<T extends Keyed> {
     return this.#ready.splice(0);
   }
 
-  /** Those, and the rest. */
+  /** Ends the last page, and gives every leaf that has not been taken. */
   flush(): Leaf<T>[] {
     this.#endPage();
     return this.take();

@@ -16,7 +16,7 @@ export const NEWLINE = 10;
 /** Lines in the order of their keys, as the bytes that readers are sent. A page never changes. */
 export class Page<T> {
   readonly count: number;
-  /** Its bytes. This and `count` are kept here because reading them through the arrays misses the cache. */
+  /** Its size in bytes. This and `count` are copies, because reading the arrays misses the CPU cache. */
   readonly weight: number;
 
   constructor(

@@ -2,7 +2,7 @@ import { MessageChannel } from 'node:worker_threads';
 
 /** Above the size from which glibc always maps memory, and so always returns it. Only touched pages count. */
 const SLAB_BYTES = 33 * 1024 * 1024;
-/** Less than this is left to the collector. */
+/** A job of fewer bytes than this uses ordinary buffers, which the garbage collector frees. */
 const LITTLE = 4 * 1024 * 1024;
 
 /**

@@ -14,7 +14,10 @@ const SPARSE_FILL = 1 / 4;
 export class Draft<T extends Keyed> {
   #base: Tree<T>;
   #root: Node<T>;
-  /** Above that of every branch of `#base`. Other drafts of it have the same, but never meet our branches. */
+  /**
+   * Marks the branches that this draft made. It is above the generation of every branch of `#base`. Other
+   * drafts of the same tree use the same number, but can never reach these branches.
+   */
   #generation: number;
 
   constructor(base: Tree<T>) {

@@ -1,6 +1,6 @@
 export interface Keyed {
   readonly key: string;
-  /** Its bytes. In a tree with pages, exactly those of its line and the newline. */
+  /** Its size in bytes. In a tree with pages, exactly that of its line and the newline. */
   readonly weight?: number;
 }
 

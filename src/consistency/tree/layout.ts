@@ -72,7 +72,7 @@ export class PagedLayout<T extends Keyed> implements Layout<T> {
 
   settle(leaf: Leaf<T>): Leaf<T> {
     const { page, count, weight } = leaf;
-    // Half of the size at which it got a page, so that a room on the border does not go to and fro.
+    // Half of the size at which it got a page, so that a room on the border does not keep switching.
     if (page && count <= this.nodeSize / 2 && weight <= PAGE_BYTES / 8) return Leaf.of(leaf.toArray());
     const crowded = leaf.edits > this.nodeSize || leaf.editWeight > PAGE_BYTES / 2;
     return crowded ? Leaf.ofPage(leaf.toPage(this.format)) : leaf;

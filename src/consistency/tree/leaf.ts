@@ -38,7 +38,7 @@ export class Leaf<T extends Keyed> {
     return (this.page?.count ?? 0) - this.hidden.length + this.loose.length;
   }
 
-  /** Of the items that it shows. */
+  /** The bytes of its items. Hidden lines do not count. */
   get weight(): number {
     return (this.page?.weight ?? 0) - this.hiddenWeight + this.looseWeight;
   }
@@ -168,7 +168,7 @@ export class Leaf<T extends Keyed> {
     return line < 0 ? ~line : line + 1;
   }
 
-  /** Takes a result of `Page.search`. */
+  /** Whether a result of `Page.search` is a line that is there and not hidden. */
   #shows(line: number): boolean {
     return line >= 0 && !this.hidden.includes(line);
   }

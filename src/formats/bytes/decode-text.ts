@@ -1,6 +1,7 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
 import { Problem } from '../../model/problem.js';
+import { wholeUtf8Length } from '../../stream/sources/utf8.js';
 
 interface Encoding {
   readonly name: string;
@@ -112,17 +113,6 @@ function markedEncoding(head: Buffer): { encoding: Encoding; markLength: number 
   if (head[0] && head[1] === 0) return { encoding: utf16('LE'), markLength: 0 };
   if (head[0] === 0 && head[1]) return { encoding: utf16('BE'), markLength: 0 };
   return undefined;
-}
-
-function wholeUtf8Length(bytes: Buffer): number {
-  for (let back = 1; back <= 3; back++) {
-    const byte = bytes[bytes.length - back] ?? 0;
-    if (byte < 0x80) break;
-    if (byte < 0xc0) continue;
-    const needed = byte >= 0xf0 ? 4 : byte >= 0xe0 ? 3 : 2;
-    return back < needed ? bytes.length - back : bytes.length;
-  }
-  return bytes.length;
 }
 
 const UTF_8: Encoding = {

@@ -33,7 +33,7 @@ export function dialect(delimiter: string, { quotes }: ReadOptions): Options {
   };
 }
 
-/** Where they serve equally well, the one that is rarest in text comes first. */
+/** In the order in which they win a tie: the rarest in ordinary text comes first. */
 const DELIMITERS = ['\t', ';', '|', ','];
 const SEP_LINE = /^\s*?"?sep=([^\n"])"?[,;\t ]*\n/i;
 /** How many lines, blank ones aside, are tried under each delimiter. */

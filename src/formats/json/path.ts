@@ -1,5 +1,5 @@
 import { isObject } from '../../model/json.js';
-import { fold } from '../rows/id-column.js';
+import { foldCase } from '../rows/id-column.js';
 
 /** Field names and array indexes, from the top of a document or a row. */
 export type Path = readonly string[];
@@ -20,7 +20,7 @@ export function pathText(path: Path): string {
 function keyIn(holder: unknown, step: string): string | undefined {
   if (typeof holder !== 'object' || holder === null) return undefined;
   if (Object.hasOwn(holder, step)) return Array.isArray(holder) && step === 'length' ? undefined : step;
-  return isObject(holder) ? Object.keys(holder).find((key) => fold(key) === fold(step)) : undefined;
+  return isObject(holder) ? Object.keys(holder).find((key) => foldCase(key) === foldCase(step)) : undefined;
 }
 
 /** The value at a path, in which case does not count. `undefined` where there is nothing. */

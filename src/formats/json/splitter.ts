@@ -1,5 +1,6 @@
 import type { Account } from '../../budget/budget.js';
 import { isObject, parseJson } from '../../model/json.js';
+import { exceedsBytes } from '../../model/json-text.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { Problem, quote } from '../../model/problem.js';
 import { atLine } from '../rows/wording.js';
@@ -131,7 +132,7 @@ export class JsonSplitter {
     this.#open.push({ isArray, key: -1, expected: 'first' });
   }
 
-  /** In NDJSON the next line break ends the row, which spares the scan. Gives where to go on from. */
+  /** In NDJSON the next line break ends the row, which spares the scan. Gives the next position to read. */
   #tryLine(text: string, start: number): number {
     const end = text.indexOf('\n', start);
     if (end < 0 || (end - start) * 3 > this.#limits.maxLineBytes) return start;
@@ -198,9 +199,7 @@ export class JsonSplitter {
 
   #finishPiece(rest: string): void {
     const text = this.#held + rest;
-    const limits = this.#limits;
-    if (text.length * 3 > limits.maxLineBytes && Buffer.byteLength(text) > limits.maxLineBytes)
-      this.#overflow(text);
+    if (exceedsBytes(text, this.#limits.maxLineBytes)) this.#overflow(text);
     // `parseJson` keeps the digits of a long integer only inside an array or an object.
     else if (/^-?\d{16,}\s*$/.test(text)) this.#give((parseJson(`[${text}]`) as unknown[])[0], text);
     else this.#give(parseJson(text, this.#account), text);

@@ -11,11 +11,11 @@ export class IdColumn {
   constructor(chosen: string | undefined) {
     this.name = chosen ?? 'id';
     this.chosen = chosen !== undefined;
-    this.#folded = fold(this.name);
+    this.#folded = foldCase(this.name);
   }
 
   matches(name: string): boolean {
-    return name === this.name || fold(name) === this.#folded;
+    return name === this.name || foldCase(name) === this.#folded;
   }
 
   /** Its index in `names`, or -1. */
@@ -59,8 +59,8 @@ export function nameTheId(candidates: readonly string[]): string {
 
 const ASCII = /^[ -~]*$/;
 
-/** A name without what people do not see or do not mean as a difference. */
-export function fold(name: string): string {
+/** A name for comparing: without case, padding or invisible characters. */
+export function foldCase(name: string): string {
   const visible = ASCII.test(name)
     ? name
     : name

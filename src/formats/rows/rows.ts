@@ -47,7 +47,8 @@ export class Rows {
       return;
     }
     const { limits } = this;
-    if (++this.#added + this.#skipped > limits.maxImportRows) throw limitExceeded('maxImportRows', limits);
+    this.#added++;
+    this.#checkCount();
     const name = checkName('id', id);
     const dataText = encodeData(data, limits);
     // Each CSV row repeats the column names in its data, so a small file can also grow without gzip.
@@ -63,8 +64,8 @@ export class Rows {
       const detail = `${cause} To leave out such rows, use ${advice('skipEmptyIds', true)}.`;
       throw new Problem(400, 'invalid-id', detail);
     }
-    if (this.#added + ++this.#skipped > this.limits.maxImportRows)
-      throw limitExceeded('maxImportRows', this.limits);
+    this.#skipped++;
+    this.#checkCount();
     this.#firstSkipped ||= line;
   }
 
@@ -80,6 +81,11 @@ export class Rows {
       warnings.push(`Left out ${repeats} whose id repeats: the ${duplicates} row of each id counts.`);
     }
     return { imported, skipped, warnings, preview: this.#preview };
+  }
+
+  #checkCount(): void {
+    const { limits } = this;
+    if (this.#added + this.#skipped > limits.maxImportRows) throw limitExceeded('maxImportRows', limits);
   }
 
   #warnOfInvisible(id: string, line: number): void {

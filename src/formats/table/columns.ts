@@ -41,7 +41,6 @@ export class Columns {
   /** The named columns, but for the id's. */
   readonly #columns: Column[] = [];
   readonly #json: Column | undefined;
-  readonly #exported: boolean;
   readonly #hasPaths: boolean;
 
   constructor(table: Table, rows: Rows, sheet: string | undefined) {
@@ -63,7 +62,6 @@ export class Columns {
       if (name && index !== this.#idIndex) this.#columns.push({ index, name, ...meaningOf(name) });
     }
     this.#json = this.#columns.find(({ kind }) => kind === 'json');
-    this.#exported = table.exported;
     this.#hasPaths = this.#columns.some(({ kind }) => kind === 'path');
   }
 
@@ -73,7 +71,7 @@ export class Columns {
 
   add(line: Line): void {
     const { cells, number } = line;
-    const isOurs = this.#exported && this.#json !== undefined;
+    const isOurs = this.#table.exported && this.#json !== undefined;
     if (line.fault && !isOurs) throw line.fault;
     for (let index = 0; index < cells.length; index++) {
       if (cells[index] && !this.#names[index]) this.#addUnnamed(line, index);
@@ -86,7 +84,7 @@ export class Columns {
         return;
       }
     }
-    this.#rows.add(this.#exported ? unguardFormula(cell) : cell, this.#dataOf(cells), number);
+    this.#rows.add(this.#table.exported ? unguardFormula(cell) : cell, this.#dataOf(cells), number);
   }
 
   #dataOf(cells: readonly string[]): Record<string, unknown> {
@@ -100,7 +98,7 @@ export class Columns {
       return data;
     }
     const fields = {};
-    if (this.#exported && (this.#hasPaths || (this.#json && !cells[this.#json.index]))) {
+    if (this.#table.exported && (this.#hasPaths || (this.#json && !cells[this.#json.index]))) {
       for (const { index, fields: path } of this.#columns) {
         const cell = cells[index];
         if (path && cell) setPath(fields, path, unguardFormula(cell));
@@ -111,7 +109,7 @@ export class Columns {
 
   #parseData(cell: string): JsonObject | undefined {
     // Among other people's columns, `data` may hold any text. In an export, broken JSON is a mistake.
-    if (!(this.#exported ? /^\s*\{/ : /^\s*\{\s*["}]/).test(cell)) return undefined;
+    if (!(this.#table.exported ? /^\s*\{/ : /^\s*\{\s*["}]/).test(cell)) return undefined;
     return parseJson(cell, this.#rows.account) as JsonObject;
   }
 
@@ -123,7 +121,7 @@ export class Columns {
       const detail = `Too many cells: the header has ${top.width}, and cell ${index + 1} holds ${cell}. Put quotes round a cell that contains the delimiter, or name its column in the header.`;
       throw new Problem(400, 'malformed-csv', detail);
     }
-    if (this.#exported && this.#columns.length > 0) {
+    if (this.#table.exported && this.#columns.length > 0) {
       const detail = `Cell ${index + 1} holds ${cell}, but its column has no name. Name it in the header, or remove it.`;
       throw new Problem(400, 'malformed-csv', detail);
     }

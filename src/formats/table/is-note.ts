@@ -72,18 +72,7 @@ function isLoneNote(context: Context, table: Table, fits: number): boolean {
   if (!kinds) return short && kind === PHRASE && context.ahead.length === 0 && table.size > 2;
   if (fits) {
     const { ahead } = context;
-    if (
-      table.hasSparseRows ||
-      ahead.some(
-        (later) =>
-          !later.isLone &&
-          table.isSparse(later) &&
-          !later.afterBlank &&
-          later.cells[table.key] &&
-          !isTotalLabel(later.first),
-      )
-    )
-      return false;
+    if (table.hasSparseRows || ahead.some((later) => isSparseRow(later, table))) return false;
     // A first row with only a name is a heading if there are more like it.
     if (leads && !apart && !short && !ahead.some((later) => later.isLone)) return false;
     return table.size > 2 ? placed || short : kind === PHRASE && (apart || (short && placed));
@@ -97,6 +86,11 @@ function isLoneNote(context: Context, table: Table, fits: number): boolean {
     !(kinds & LABEL) &&
     (afterNote || table.hasGroups || (kind === WORD && (leads || kinds === EMAIL) && short))
   );
+}
+
+function isSparseRow(line: Outline, table: Table): boolean {
+  if (line.isLone || line.afterBlank || !line.cells[table.key]) return false;
+  return table.isSparse(line) && !isTotalLabel(line.first);
 }
 
 function headsTable(context: Context, table: Table): boolean {

@@ -1,5 +1,5 @@
 import { Problem, quote } from '../../model/problem.js';
-import { fold, type IdColumn, likelyId, nameTheId } from '../rows/id-column.js';
+import { foldCase, type IdColumn, likelyId, nameTheId } from '../rows/id-column.js';
 import { CODE, EMAIL, LABEL, NUMBER, TIME } from '../rows/text-kind.js';
 import { advice, counted, listed } from '../rows/wording.js';
 import type { Outline } from './line.js';
@@ -39,7 +39,7 @@ export function severalTables(tables: readonly Found[], total: number, idColumn:
     .filter(({ table }) => table.hasId)
     .sort((a, b) => Number(a.table.rows <= 1) - Number(b.table.rows <= 1));
   const columnSets = new Set(
-    candidates.map(({ table }) => table.names.filter(Boolean).map(fold).sort().join()),
+    candidates.map(({ table }) => table.names.filter(Boolean).map(foldCase).sort().join()),
   );
   const all = columnSets.size === 1 ? `, or read them all with ${advice('table', 'all')}` : '';
   const choices = candidates.map(({ number, sheet }) => {

@@ -1,4 +1,4 @@
-import { fold, type IdColumn } from '../rows/id-column.js';
+import { foldCase, type IdColumn } from '../rows/id-column.js';
 import { FILLER, kindOf, LABEL, VALUE } from '../rows/text-kind.js';
 import { ColumnNames } from './column-names.js';
 import { isExportHeader } from './columns.js';
@@ -50,7 +50,7 @@ export class Table {
     this.key = idIndex >= 0 ? idIndex : top.start;
     this.exported = !headless && idIndex >= 0 && isExportHeader(this.names, idIndex);
     this.fullest = top.filled.length;
-    this.#folded = new Set(this.names.filter(Boolean).map(fold));
+    this.#folded = new Set(this.names.filter(Boolean).map(foldCase));
   }
 
   /** How many columns it has. */
@@ -81,12 +81,12 @@ export class Table {
   }
 
   hasName(cell: string): boolean {
-    return this.#folded.has(fold(cell));
+    return this.#folded.has(foldCase(cell));
   }
 
   isHeaderAgain({ cells, width }: Outline): boolean {
     if (this.headless || width !== this.top.width) return false;
-    return cells.every((cell, index) => fold(cell) === fold(this.names[index] ?? ''));
+    return cells.every((cell, index) => foldCase(cell) === foldCase(this.names[index] ?? ''));
   }
 
   /** The quick test that nearly every row of a long table passes. One that fails is looked at closely. */

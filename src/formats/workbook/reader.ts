@@ -1,7 +1,7 @@
 import { Problem, quote } from '../../model/problem.js';
 import type { Pace } from '../../stream/pace.js';
 import { checkOptionsFit, type Ending } from '../options.js';
-import { fold } from '../rows/id-column.js';
+import { foldCase } from '../rows/id-column.js';
 import type { Rows } from '../rows/rows.js';
 import { advice } from '../rows/wording.js';
 import { TableReader } from '../table/reader.js';
@@ -21,9 +21,8 @@ export async function readWorkbook(
   await workbook.load();
   checkOptionsFit('xlsx', options);
   const tables = new TableReader(rows);
-  for (const { name, part, hidden } of options.sheet === undefined
-    ? workbook.sheets
-    : [named(options.sheet, workbook.sheets)]) {
+  const sheets = options.sheet === undefined ? workbook.sheets : [named(options.sheet, workbook.sheets)];
+  for (const { name, part, hidden } of sheets) {
     if (hidden && options.sheet === undefined) {
       warnings.add(
         'hidden sheets',
@@ -38,7 +37,7 @@ export async function readWorkbook(
 }
 
 function named(wanted: string, sheets: readonly Sheet[]): Sheet {
-  const sheet = sheets.find(({ name }) => fold(name) === fold(wanted)) ?? sheets[Number(wanted) - 1];
+  const sheet = sheets.find(({ name }) => foldCase(name) === foldCase(wanted)) ?? sheets[Number(wanted) - 1];
   if (sheet) return sheet;
   const choices = sheets.slice(0, 20).map(({ name }) => advice('sheet', name));
   throw new Problem(400, 'no-such-table', `There is no sheet ${quote(wanted)}. Use ${choices.join(' or ')}.`);

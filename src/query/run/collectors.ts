@@ -3,7 +3,7 @@ import { Problem } from '../../model/problem.js';
 import { type Collector, Collectors, type Statistics } from '../../stream/index.js';
 import type { Line, Value } from '../roots.js';
 import type { Selection } from '../selection.js';
-import type { Call, CollectorName } from '../syntax/collector.js';
+import type { CollectorCall, CollectorName } from '../syntax/collector.js';
 import type { Path } from '../syntax/path.js';
 import type { Allowance } from './allowance.js';
 import { MERGES, summarizing } from './arithmetic.js';
@@ -34,7 +34,11 @@ interface Scope<Element> {
   text(element: Element): string;
 }
 
-export function foldOfLines(call: Call, selection: Selection | undefined, allowance: Allowance): Fold<Line> {
+export function foldOfLines(
+  call: CollectorCall,
+  selection: Selection | undefined,
+  allowance: Allowance,
+): Fold<Line> {
   return foldOf<Line>(call, {
     allowance,
     reader: new LineReader(),
@@ -44,7 +48,7 @@ export function foldOfLines(call: Call, selection: Selection | undefined, allowa
   });
 }
 
-function foldOfValues(call: Call, allowance: Allowance): Fold<Json> {
+function foldOfValues(call: CollectorCall, allowance: Allowance): Fold<Json> {
   const kept = (value: Json) => value;
   return foldOf<Json>(call, {
     allowance,
@@ -55,12 +59,14 @@ function foldOfValues(call: Call, allowance: Allowance): Fold<Json> {
   });
 }
 
-function foldOf<E>(call: Call, scope: Scope<E>): Fold<E> {
-  const build = FOLDS[call.name] as (call: Call, scope: Scope<E>) => Fold<E>;
+function foldOf<E>(call: CollectorCall, scope: Scope<E>): Fold<E> {
+  const build = FOLDS[call.name] as (call: CollectorCall, scope: Scope<E>) => Fold<E>;
   return scope.allowance.containers(build(call, scope));
 }
 
-const FOLDS: { readonly [Name in CollectorName]: <E>(call: Call<Name>, scope: Scope<E>) => Fold<E> } = {
+const FOLDS: {
+  readonly [Name in CollectorName]: <E>(call: CollectorCall<Name>, scope: Scope<E>) => Fold<E>;
+} = {
   toList: (_, scope) => toList(scope),
   toSet: (_, scope) => toSet(scope),
   toMap: (call, scope) => toMap(call, scope),
@@ -105,7 +111,7 @@ function toSet<E>(scope: Scope<E>): Fold<E> {
 }
 
 function toMap<E>(
-  { key, value, merge }: Call<'toMap' | 'toUnmodifiableMap'>,
+  { key, value, merge }: CollectorCall<'toMap' | 'toUnmodifiableMap'>,
   { allowance, reader, kept }: Scope<E>,
   check = <T>(value: T) => value,
 ): Fold<E> {
@@ -147,7 +153,10 @@ function firstInOrder<E>(path: Path, { allowance, reader, kept }: Scope<E>, dire
   );
 }
 
-function joining<E>({ separator, prefix, suffix }: Call<'joining'>, { allowance, text }: Scope<E>): Fold<E> {
+function joining<E>(
+  { separator, prefix, suffix }: CollectorCall<'joining'>,
+  { allowance, text }: Scope<E>,
+): Fold<E> {
   const paidText = (element: E) => {
     const part = text(element);
     allowance.spend(separator.length + part.length);
@@ -159,7 +168,7 @@ function joining<E>({ separator, prefix, suffix }: Call<'joining'>, { allowance,
 
 const NO_VALUE = Symbol('no value');
 
-function reducing<E>({ path, merge }: Call<'reducing'>, { allowance, reader }: Scope<E>): Fold<E> {
+function reducing<E>({ path, merge }: CollectorCall<'reducing'>, { allowance, reader }: Scope<E>): Fold<E> {
   type Held = Value | typeof NO_VALUE;
   const merged = (left: Held, right: Held) => {
     if (right === NO_VALUE) return left;
@@ -174,7 +183,7 @@ function itemsOf(value: Value): readonly Json[] {
   return Array.isArray(value) ? value : [value];
 }
 
-function groupingBy<E>({ path, downstream }: Call<'groupingBy'>, scope: Scope<E>): Fold<E> {
+function groupingBy<E>({ path, downstream }: CollectorCall<'groupingBy'>, scope: Scope<E>): Fold<E> {
   const { allowance, reader } = scope;
   const read = reader.of(path);
   const group = allowance.groups(foldOf(downstream, scope));
@@ -192,7 +201,7 @@ function groupingBy<E>({ path, downstream }: Call<'groupingBy'>, scope: Scope<E>
   };
 }
 
-function teeing<E>({ branches }: Call<'teeing'>, scope: Scope<E>): Fold<E> {
+function teeing<E>({ branches }: CollectorCall<'teeing'>, scope: Scope<E>): Fold<E> {
   const [first, ...rest] = branches.map((branch) => foldOf(branch, scope));
   return rest.reduce<Collector<E, unknown, Result[]>>(
     (all, branch) => Collectors.teeing(all, branch, (earlier, next) => [...earlier, next]),
@@ -200,7 +209,10 @@ function teeing<E>({ branches }: Call<'teeing'>, scope: Scope<E>): Fold<E> {
   );
 }
 
-function collectingAndThen<E>({ downstream, finisher }: Call<'collectingAndThen'>, scope: Scope<E>): Fold<E> {
+function collectingAndThen<E>(
+  { downstream, finisher }: CollectorCall<'collectingAndThen'>,
+  scope: Scope<E>,
+): Fold<E> {
   const fold = foldOf(downstream, scope);
   if (finisher === 'size') return andThen(fold, sizeOf);
   const read = new LineReader().of(finisher);

@@ -4,7 +4,7 @@ const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 const ZERO = 0x30;
 const SHORT_TEXT = 32;
-/** More digits than this may not add up exactly. */
+/** An integer with more digits than this may not fit a double exactly. */
 const SHORT_INTEGER = 15;
 const SLOTS = 256;
 

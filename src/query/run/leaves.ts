@@ -16,7 +16,7 @@ export type LineLeaf = Leaf<Line & Keyed>;
 const MAX_PARTIAL_BYTES = PAGE_BYTES / 2;
 
 /** One collector, and the allowance that it draws on. */
-export interface Folder {
+export interface MeteredFold {
   readonly fold: Fold<Line>;
   readonly allowance: Allowance;
 }
@@ -28,8 +28,8 @@ export interface Folder {
 export async function foldLeaves(
   leaves: AsyncStream<LineLeaf>,
   partials: Partials,
-  whole: Folder,
-  part: Folder,
+  whole: MeteredFold,
+  part: MeteredFold,
 ): Promise<Result> {
   let total = whole.fold.supplier();
   let remembering = true;

@@ -12,7 +12,7 @@ export class Meter {
     this.#account = account;
   }
 
-  /** Throws a 503 when the budget has no more. A negative amount is used again, not given back. */
+  /** Throws a 503 when the budget has no more. Bytes taken off stay drawn, for later amounts to use. */
   add(bytes: number): void {
     this.bytes += bytes;
     const owed = this.bytes - this.#drawn;

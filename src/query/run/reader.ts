@@ -50,7 +50,7 @@ export class LineReader implements Reader<Line> {
     return fields.reduce((outer, name) => outer.want(name), this.top.want(root));
   }
 
-  /** Makes every field say where it is in this line. */
+  /** Finds every wanted field in this line, and sets its `start` and `end`. */
   scan(element: Line): void {
     if (element === this.#scanned) return;
     this.#scanned = element;

@@ -10,7 +10,7 @@ const CLOSE_BRACKET = 0x5d;
 /** A field that a query reads, and where the last scan found its value. */
 export class Field {
   readonly inner: Field[] = [];
-  /** The name as a key without escapes spells it. Half an emoji has no such spelling. */
+  /** The name in UTF-8, to compare with keys that have no escapes. Undefined if it has a lone surrogate. */
   readonly spelling: Uint8Array | undefined;
   /** -1 if it is missing. */
   start = -1;

@@ -9,8 +9,8 @@ export type MergeName = (typeof MERGE_NAMES)[number];
 type Nothing = Record<never, never>;
 type OfPath = { path: Path };
 type OfMap = { key: Path; value: Path | 'it'; merge: MergeName | undefined };
-type ByPath = { path: Path; downstream: Call };
-type ByCondition = { condition: Condition; downstream: Call };
+type ByPath = { path: Path; downstream: CollectorCall };
+type ByCondition = { condition: Condition; downstream: CollectorCall };
 
 /** The arguments of each collector, with those that were left out filled in. */
 export interface Signatures {
@@ -33,14 +33,14 @@ export interface Signatures {
   filtering: ByCondition;
   groupingBy: ByPath;
   partitioningBy: ByCondition;
-  teeing: { branches: Call[] };
-  collectingAndThen: { downstream: Call; finisher: Path | 'size' };
+  teeing: { branches: CollectorCall[] };
+  collectingAndThen: { downstream: CollectorCall; finisher: Path | 'size' };
 }
 
 export type CollectorName = keyof Signatures;
 
 /** The syntax tree of `name(arguments)`. */
-export type Call<Name extends CollectorName = CollectorName> = {
+export type CollectorCall<Name extends CollectorName = CollectorName> = {
   [N in Name]: Readonly<{ name: N } & Signatures[N]>;
 }[Name];
 
@@ -52,7 +52,7 @@ const ofMap = (next: Arguments): OfMap => ({
   merge: next.more ? next.merge() : undefined,
 });
 const ofValues = (next: Arguments) => ({ path: next.path(), downstream: next.call(VALUE_ROOTS) });
-const orList = (next: Arguments): Call => (next.more ? next.call() : { name: 'toList' });
+const orList = (next: Arguments): CollectorCall => (next.more ? next.call() : { name: 'toList' });
 
 export const GRAMMAR: { readonly [Name in CollectorName]: (next: Arguments) => Signatures[Name] } = {
   toList: nothing,
@@ -90,9 +90,12 @@ export const GRAMMAR: { readonly [Name in CollectorName]: (next: Arguments) => S
 };
 
 /** `roots` are where paths start for the elements that this call is given, which may no longer be lines. */
-export function parseCall(scanner: Scanner, lineRoots: Roots, roots = lineRoots): Call {
+export function parseCall(scanner: Scanner, lineRoots: Roots, roots = lineRoots): CollectorCall {
   const name = scanner.keyOf(GRAMMAR, 'a collector');
-  return { name, ...scanner.nested(() => GRAMMAR[name](new Arguments(scanner, lineRoots, roots))) } as Call;
+  return {
+    name,
+    ...scanner.nested(() => GRAMMAR[name](new Arguments(scanner, lineRoots, roots))),
+  } as CollectorCall;
 }
 
 /** The arguments of one collector. Each method reads the next one, with the comma before it. */
@@ -140,7 +143,7 @@ class Arguments {
     return this.#next().oneOf(MERGE_NAMES, 'a way to merge');
   }
 
-  call(roots = this.#roots): Call {
+  call(roots = this.#roots): CollectorCall {
     return parseCall(this.#next(), this.lineRoots, roots);
   }
 

@@ -1,3 +1,4 @@
+import { instantOf } from '../../model/iso-time.js';
 import type { RootType } from '../roots.js';
 import type { Scanner } from './scanner.js';
 
@@ -14,7 +15,7 @@ const WORDS = new Map([
   ['false', false],
   ['null', null],
 ]);
-const TIME = /^(\d{4}(?:-\d\d){0,2})(?:(T\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:\d\d)?)?$/;
+const TIME = /^(\d{4}(?:-\d\d){0,2})(?:T(\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:\d\d)?)?$/;
 
 /** `bare` matches the operand if it is not quoted. */
 export function parseOperand(scanner: Scanner, bare: RegExp): Operand {
@@ -30,11 +31,8 @@ export function fitOperand(operand: Operand, type: RootType, scanner: Scanner, p
   if (literal === null && type.endsWith('or null')) return operand;
   if (type.startsWith('number') && typeof literal !== 'number') throw scanner.expected('a number', position);
   if (!type.startsWith('time')) return operand;
-  const [, date, time = 'T00:00', zone = 'Z'] = TIME.exec(text) ?? [];
-  const instant = new Date(date ? `${date}${time}${zone}` : Number.NaN).toJSON();
-  // `Date` would take 30 February for a day in March.
-  if (!instant || !new Date(`${date}T00:00Z`).toJSON().startsWith(date as string)) {
-    throw scanner.expected('an ISO 8601 time', position);
-  }
-  return { text: instant, literal: undefined };
+  const [, date, clock = '00:00', zone = 'Z'] = TIME.exec(text) ?? [];
+  const instant = instantOf(date, clock, zone);
+  if (!instant) throw scanner.expected('an ISO 8601 time', position);
+  return { text: instant.toJSON(), literal: undefined };
 }

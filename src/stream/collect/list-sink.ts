@@ -1,7 +1,7 @@
 import { blank, general, joined } from '../engine/arrays.js';
 import type { Plan, Sink } from '../engine/protocol.js';
 
-/** Joining chunks is the quicker way to a shorter list than this, and its extra memory is slight. */
+/** A shorter list than this is made quicker by joining chunks, which takes little extra memory. */
 const LEAST_PRESIZED = 2 ** 19;
 /** A size may be wrong, so a larger one than this is not taken at its word. */
 const MOST_PRESIZED = 2 ** 22;

@@ -16,7 +16,7 @@ import {
 import { listSink } from './list-sink.js';
 
 /** A terminal's work: the plan to run, which may have gained stages, and where its elements go. */
-export type Job<T, R> = readonly [Plan<T>, Sink<T, R>];
+export type Terminal<T, R> = readonly [Plan<T>, Sink<T, R>];
 
 export function thenSink<T, R, S>(sink: Sink<T, R>, then: (result: R) => S): Sink<T, S> {
   return { accept: sink.accept, result: () => then(sink.result()) };
@@ -72,17 +72,17 @@ function inParts<T, A, R>(collector: Collector<T, A, R>, start: () => A, parts: 
   const spare = [fresh()];
   let earlier: { container: A } | undefined;
   let length = traits.exact ? Math.ceil((traits.size as number) / parts) || 1 : 1;
-  let room = length;
+  let space = length;
   const joined = () => (earlier ? combine(collector, earlier.container, current) : current);
   const accumulator = (_none: unknown, element: T) => {
-    if (room === 0) {
+    if (space === 0) {
       earlier = { container: joined() };
       current = spare.pop() ?? fresh();
       if (!traits.exact) length *= 2;
-      room = length;
+      space = length;
     }
     accumulate(collector, current, element);
-    room--;
+    space--;
   };
   return { accumulator, finisher: () => collector.finisher(joined()) };
 }
@@ -92,7 +92,7 @@ function accumulating<T, A, R>(
   plan: Plan<T>,
   collector: Pick<Collector<T, A, R>, 'accumulator' | 'finisher'>,
   container: A,
-): Job<T, R> {
+): Terminal<T, R> {
   const { chain } = plan;
   const open = (): Pull<T> => {
     const upstream = plan.open(Infinity);
@@ -124,7 +124,11 @@ function accumulating<T, A, R>(
   ];
 }
 
-export function collecting<T, A, R>(collector: Collector<T, A, R>, plan: Plan<T>, parts: number): Job<T, R> {
+export function collecting<T, A, R>(
+  collector: Collector<T, A, R>,
+  plan: Plan<T>,
+  parts: number,
+): Terminal<T, R> {
   if (collector instanceof ListCollector) return [plan, thenSink(listSink(plan), collector.finisher)];
   const start = () => {
     const container = supply(collector);

@@ -12,7 +12,7 @@ export function woken(chain: Chain): Promise<void> {
   });
 }
 
-/** Closes after a failure. If closing was the failure, whoever closed does the waiting. */
+/** Closes after a failure. If the failure is that someone closed it, they wait for the closing instead. */
 export function closeAfterFailure(chain: Chain): void | Promise<void> {
   if (!chain.closed) return chain.abandon();
 }

@@ -18,7 +18,7 @@ export function isIterable(input: unknown): input is Iterable<unknown> {
 }
 
 /** For an iterable that `through` gave, the chain that it reads, to be closed with any stream over it. */
-export const behind = new WeakMap<object, Chain>();
+export const chainBehind = new WeakMap<object, Chain>();
 
 function ownPlan<T>(caller: string, input: unknown, waits: boolean): Plan<T> {
   const iterable = isIterable(input);
@@ -36,7 +36,7 @@ function ownPlan<T>(caller: string, input: unknown, waits: boolean): Plan<T> {
 /** The plan for whatever holds elements. Another stream is taken over, with its stages and traits. */
 export function planOf<T>(caller: string, input: unknown, waits: boolean): Plan<T> {
   const plan = ownPlan<T>(caller, input, waits);
-  const read = behind.get(input as object);
+  const read = chainBehind.get(input as object);
   if (read) plan.chain.onClose(() => read.close());
   return plan;
 }

@@ -70,25 +70,25 @@ export function zip<T extends unknown[]>(inputs: readonly unknown[], waits: bool
     fresh: true,
     traits: () => traits(parts.length > 0 ? Math.min : sum),
     open(most) {
-      const lanes = parts.map((part) => ({
+      const readers = parts.map((part) => ({
         pull: open(part, most),
         chunk: EMPTY as readonly unknown[],
         at: 0,
       }));
       return () => {
         let ready = CHUNK;
-        for (const lane of lanes) {
-          if (lane.at === lane.chunk.length) {
-            const chunk = lane.pull(1);
+        for (const reader of readers) {
+          if (reader.at === reader.chunk.length) {
+            const chunk = reader.pull(1);
             if (!chunk?.length) return chunk && EMPTY;
-            lane.chunk = chunk;
-            lane.at = 0;
+            reader.chunk = chunk;
+            reader.at = 0;
           }
-          ready = Math.min(ready, lane.chunk.length - lane.at);
+          ready = Math.min(ready, reader.chunk.length - reader.at);
         }
-        if (lanes.length === 0) return END;
+        if (readers.length === 0) return END;
         const tuples: T[] = [];
-        while (tuples.length < ready) tuples.push(lanes.map((lane) => lane.chunk[lane.at++]) as T);
+        while (tuples.length < ready) tuples.push(readers.map((reader) => reader.chunk[reader.at++]) as T);
         return tuples;
       };
     },

@@ -2,7 +2,7 @@ const strict = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 const NOTHING = new Uint8Array(0);
 
 /** Where the last character begins if `bytes` ends before it does, and otherwise the length. */
-function wholeLength(bytes: Uint8Array): number {
+export function wholeUtf8Length(bytes: Uint8Array): number {
   for (let back = 1; back <= 3 && back <= bytes.length; back++) {
     const byte = bytes[bytes.length - back] as number;
     if (byte < 0x80) break;
@@ -60,7 +60,7 @@ export class Utf8Decoder {
       bytes.set(this.#carried);
       bytes.set(piece, this.#carried.length);
     }
-    const length = wholeLength(bytes);
+    const length = wholeUtf8Length(bytes);
     // A copy, because the caller may fill its buffer again.
     this.#carried = length === bytes.length ? NOTHING : Uint8Array.from(bytes.subarray(length));
     const whole = bytes.subarray(0, length);

@@ -10,7 +10,7 @@ export const PEEK = 1;
 export const FILTER = 2;
 export const WHILE = 3;
 
-export interface Call<T> {
+export interface CallOptions<T> {
   readonly use: typeof MAP | typeof PEEK | typeof FILTER | typeof WHILE;
   readonly callback: (element: T) => unknown;
   /** Whether a promise from the callback is awaited. */
@@ -35,7 +35,7 @@ interface Slot<T> {
 export class Calling<T, R> {
   readonly #upstream: Pull<T>;
   readonly #fresh: boolean | undefined;
-  readonly #call: Call<T>;
+  readonly #call: CallOptions<T>;
   readonly #chain: Chain;
   readonly #anyOrder: boolean;
   #most: number;
@@ -47,7 +47,7 @@ export class Calling<T, R> {
   #running = 0;
   #failed = false;
 
-  constructor(plan: Plan<T>, call: Call<T>, most: number, anyOrder = false) {
+  constructor(plan: Plan<T>, call: CallOptions<T>, most: number, anyOrder = false) {
     this.#anyOrder = anyOrder && !call.serial && call.use !== WHILE;
     this.#upstream = plan.open(call.use === FILTER ? Infinity : most, this.#anyOrder);
     this.#fresh = plan.fresh;
@@ -171,15 +171,15 @@ export class Calling<T, R> {
     const width = serial ? 1 : this.#chain.parallelism;
     // A filter cannot tell how many calls its last wanted element will take.
     const most = use === FILTER ? Math.max(width, this.#most) : this.#most;
-    const room = use === WHILE ? 1 : Math.min(most, Math.max(width, Math.min(want, CHUNK)));
+    const space = use === WHILE ? 1 : Math.min(most, Math.max(width, Math.min(want, CHUNK)));
     const turn = new Turn(this.#chain);
-    while (this.#running < width && queue.length < room && !this.#failed) {
+    while (this.#running < width && queue.length < space && !this.#failed) {
       if (turn.over()) return EMPTY;
       try {
         if (this.#at === this.#chunk.length) {
           // What is answered goes on before more of the source is read.
           if (queue[0]?.state === 'answered') return EMPTY;
-          const chunk = this.#upstream(Math.min(CHUNK, room - queue.length));
+          const chunk = this.#upstream(Math.min(CHUNK, space - queue.length));
           if (!chunk && queue.length === 0) return chunk;
           if (!chunk) break;
           if (chunk.length === 0) return EMPTY;

@@ -1,6 +1,6 @@
 import type { Downstream } from './gatherer.js';
 
-interface Call {
+interface StartedCall {
   readonly controller: AbortController;
   /** Set once the call has ended: hands on its result or its failure. */
   deliver?: () => void;
@@ -10,7 +10,7 @@ interface Call {
 export class ConcurrentCalls<R> {
   readonly #most: number;
   readonly #ordered: boolean;
-  readonly #calls = new Set<Call>();
+  readonly #calls = new Set<StartedCall>();
   #listening = false;
   #failed = false;
   #changed: (() => void) | undefined;
@@ -29,7 +29,7 @@ export class ConcurrentCalls<R> {
     if (this.#failed) return this.finish();
     if (!this.#listening) downstream.signal.addEventListener('abort', () => this.#abort());
     this.#listening = true;
-    const call: Call = { controller: new AbortController() };
+    const call: StartedCall = { controller: new AbortController() };
     this.#calls.add(call);
     new Promise<R>((resolve) => resolve(run(call.controller.signal))).then(
       (result) => this.#end(call, () => downstream.push(result)),
@@ -45,7 +45,7 @@ export class ConcurrentCalls<R> {
     return this.#fewerThan(1);
   }
 
-  #end(call: Call, deliver: () => void): void {
+  #end(call: StartedCall, deliver: () => void): void {
     call.deliver = deliver;
     for (const next of this.#ordered ? this.#calls : [call]) {
       if (!next.deliver) break;

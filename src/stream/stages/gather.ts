@@ -6,7 +6,7 @@ import { describe, requireFunctions } from '../errors.js';
 import type { AsyncGatherer, ComposedGatherer, Downstream } from './gatherer.js';
 import { stage } from './stages.js';
 
-/** Later stages run only between calls, so a call that pushes until it is refused may never be. */
+/** Later stages run only between calls, so a call that pushes until it is refused might never end. */
 const MOST_PUSHED = 2 ** 25;
 
 /** Runs one gatherer, and is its downstream. */

@@ -1,7 +1,7 @@
 import { isThenable } from '../engine/promises.js';
 import { EMPTY, END, type Plan, type Traits } from '../engine/protocol.js';
 import { requireCount } from '../errors.js';
-import { type Call, Calling, FILTER, MAP, PEEK, WHILE } from './calling.js';
+import { Calling, type CallOptions, FILTER, MAP, PEEK, WHILE } from './calling.js';
 
 type Callback<T> = (element: T) => unknown;
 
@@ -18,7 +18,7 @@ export function stage<T, R>(
   return { chain: plan.chain, traits, open };
 }
 
-function calling<T, R>(plan: Plan<T>, changes: Partial<Traits>, call: Call<T>): Plan<R> {
+function calling<T, R>(plan: Plan<T>, changes: Partial<Traits>, call: CallOptions<T>): Plan<R> {
   const open = (most: number, anyOrder?: boolean) => new Calling<T, R>(plan, call, most, anyOrder).pull;
   const { chain, traits } = stage(plan, () => changes, open);
   return { chain, traits, open, fresh: true };
@@ -36,7 +36,12 @@ export function not<T>(predicate: Callback<T>): Callback<T> {
   return after(predicate, (answer) => !answer);
 }
 
-export function map<T, R>(plan: Plan<T>, callback: Callback<T>, waits: boolean, more?: Partial<Call<T>>) {
+export function map<T, R>(
+  plan: Plan<T>,
+  callback: Callback<T>,
+  waits: boolean,
+  more?: Partial<CallOptions<T>>,
+) {
   return calling<T, R>(plan, { distinct: false, sorted: false }, { use: MAP, callback, waits, ...more });
 }
 
