@@ -134,3 +134,10 @@ it('replaces a token that the socket refuses, and names a server that has no soc
   };
   await expect(client.room('r').join('dana')).rejects.toMatchObject(refusal);
 });
+
+it('names the limit when data is too large for a message, and goes on', async () => {
+  const { remote } = await overSocket();
+  const dana = await remote.join('dana');
+  await expect(dana.update({ text: 'x'.repeat(600_000) })).rejects.toThrow('--max-user-message-bytes');
+  expect(await dana.update({ text: 'x' })).toMatchObject({ revision: 2 });
+});

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Client } from '../../src/client/index.js';
+import { Tokens } from '../../src/client/tokens.js';
 import { signToken } from '../../src/routes/access/sign-token.js';
 import { SECRET } from '../routes/access/signed.js';
 import { startServer } from '../support/server.js';
@@ -21,6 +22,28 @@ describe('a token function', () => {
     await Promise.all([room.leave('a'), room.leave('b')]);
     await room.leave('c');
     expect(sent(requests)).toEqual(['t1', 't1', 't1', 't2']);
+  });
+
+  it.each([
+    ['right', 0],
+    ['an hour behind', -3600],
+    ['an hour ahead', 3600],
+  ])('is called again in good time while a feed is open, by a clock that is %s', async (_, skew) => {
+    vi.useFakeTimers();
+    onTestFinished(() => void vi.useRealTimers());
+    const source = vi.fn(() => {
+      const iat = Date.now() / 1000 - skew;
+      return `x.${Buffer.from(JSON.stringify({ iat, exp: iat + 600 })).toString('base64url')}.x`;
+    });
+    const tokens = new Tokens(source, 1000);
+    const watcher = vi.fn();
+    const unwatch = await tokens.use([], async (token) => tokens.watch(token, watcher));
+    await vi.advanceTimersByTimeAsync(479_000);
+    expect(watcher).not.toHaveBeenCalled();
+    await vi.advanceTimersByTimeAsync(2000);
+    expect(watcher.mock.calls).toEqual([[source.mock.results[1].value]]);
+    unwatch();
+    expect(vi.getTimerCount()).toBe(0);
   });
 
   it('gets one more chance only, and a plain token none', async () => {
@@ -63,7 +86,8 @@ describe.each([
     });
     return { room: client.room('r'), embedded: server.rooms.room('r') };
   }
-  const brief = () => signToken({ sub: 'dana', rooms: { r: ['read', 'join'] }, expiresIn: 2 }, SECRET);
+  const brief = (expiresIn = 4) =>
+    signToken({ sub: 'dana', rooms: { r: ['read', 'join'] }, expiresIn }, SECRET);
 
   it('a feed and a join outlive their token, through a failure of the function, without a gap', async () => {
     const token = vi.fn(brief);
@@ -73,7 +97,7 @@ describe.each([
     token.mockRejectedValueOnce(new Error('offline'));
     const seen = [];
     live.on('change', ({ revision }) => seen.push(revision)).on('disconnect', () => seen.push('gap'));
-    const until = Date.now() + 2200;
+    const until = Date.now() + 4200;
     let revision = 1;
     while (Date.now() < until) {
       ({ revision } = await embedded.enter('ashley', { data: { revision } }));
@@ -94,7 +118,7 @@ describe.each([
   });
 
   it('a feed ends with a plain token', async () => {
-    const { room } = await signedIn(await brief());
+    const { room } = await signedIn(await brief(2));
     const failed = vi.fn();
     (await room.live()).on('error', failed);
     await eventually(() => expect(failed).toHaveBeenCalledWith(expect.objectContaining({ status: 401 })));

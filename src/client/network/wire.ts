@@ -25,8 +25,10 @@ export function wireOf(socket: StandardSocket, listener: WireListener, whyRefuse
     listener.opened();
   });
   socket.addEventListener('message', ({ data }) => listener.received(String(data)));
-  socket.addEventListener('close', ({ code }) =>
-    listener.closed(opened ? `it closed with code ${code}` : whyRefused()),
-  );
+  socket.addEventListener('close', ({ code }) => listener.closed(opened ? whyClosed(code) : whyRefused()));
   return socket;
+}
+
+function whyClosed(code: number | undefined): string {
+  return code === 1009 ? 'a message was far over --max-user-message-bytes' : `it closed with code ${code}`;
 }
