@@ -8,6 +8,7 @@ const SIZE = 100;
 const MARGIN = 15;
 /** Keeps a dragged scroll bar far below a user's rate limit. */
 const GAP_MS = 50;
+const LONGEST_GAP_MS = 1000;
 /** Its result differs after any enter, update or leave, so it tells of a change without sending it. */
 const PULSE = 'teeing(counting(),reducing(revision,max))';
 
@@ -77,9 +78,11 @@ export class OccupantWindow {
     if (this.#loading) return;
     this.#loading = true;
     while (this.#stale) {
+      const start = performance.now();
       await persist(this.#signal, this.#notice.showUnlessOffline, () => this.#load());
       if (this.#signal.aborted) return;
-      await sleep(GAP_MS);
+      // A window far down a filtered list costs a scan, which a busy room would have repeated without a pause.
+      await sleep(Math.min(Math.max(GAP_MS, performance.now() - start), LONGEST_GAP_MS));
     }
     this.#loading = false;
   }
