@@ -119,7 +119,14 @@ function describe(line: Shown): string {
     line.type === 'update' && line.previous ? `  (was ${JSON.stringify(line.previous.data ?? {})})` : '';
   const who = printable(`${id} ${JSON.stringify(data)}`.replace(/ \{\}$/, '') + was);
   if (line.type === 'present') return `  ${who}`;
-  const what = line.type === 'leave' ? line.reason : line.type === 'enter' ? 'entered' : 'updated';
+  const what =
+    line.type === 'leave'
+      ? line.erased
+        ? 'erased'
+        : line.reason
+      : line.type === 'enter'
+        ? 'entered'
+        : 'updated';
   return `${line.at}  #${line.revision}  ${what.padEnd(7)}  ${who}`;
 }
 

@@ -48,7 +48,7 @@ export class PresenceRoom<Data = T.AnyData> {
     return this.ask({ method: 'PATCH', path: this.pathOf(id), options, ...jsonBody({ data: patch }) });
   }
 
-  /** Ends one lease, or all of them. */
+  /** Ends one lease, or all of them. `purge` erases the person from the history too. */
   async leave(id: string, options: T.LeaveOptions = {}): Promise<T.SequencedReply> {
     const idempotent = isIdempotent([options], options);
     return this.ask({ method: 'DELETE', path: this.pathOf(id), options, idempotent });

@@ -78,7 +78,12 @@ export class LiveRoom<Data = AnyData, Thrown extends Failure = Failure, Shown ex
       updated: [],
       left: [],
     };
-    for (const { type, occupant } of this.#partial) {
+    for (const change of this.#partial) {
+      const { type } = change;
+      // An erasure gives only an id, and comes whether or not the copy has that person.
+      const occupant =
+        type === 'leave' && change.erased ? this.#occupants.get(change.occupant.id) : change.occupant;
+      if (!occupant) continue;
       if (type === 'leave') this.#occupants.delete(occupant.id);
       else this.#occupants.set(occupant.id, occupant);
       difference[LISTS[type]].push(occupant);

@@ -69,6 +69,8 @@ export type Change<Data = AnyData, Shown = Occupant<Data>> =
       reason: 'left' | 'expired' | 'filtered';
       lastSeenAt?: string;
       lingered?: boolean;
+      /** The person was erased, and may not have been present. `occupant` then has only its `id`. */
+      erased?: true;
     } & Committed<Shown>);
 
 /** A line of `changes()`. */

@@ -45,10 +45,12 @@ export function idAt(bytes: Buffer, start: number): string {
   return text.includes('\\') ? JSON.parse(`"${text}"`) : text;
 }
 
-/** A small integer that is equal for lines whose ids are written alike. */
+/** A small integer that is equal for lines with equal ids. It stops at anything that may have been escaped. */
 export function idHashAt(bytes: Buffer, start: number): number {
   let hash = 0;
   for (let at = start + ID_OFFSET; at < bytes.length && bytes[at] !== QUOTE; at++) {
+    // U+2028 and U+2029 start with this byte, and format 1 has them unescaped.
+    if (bytes[at] === BACKSLASH || bytes[at] === 0xe2) break;
     hash = Math.imul(hash ^ (bytes[at] as number), 0x01000193);
   }
   return hash >> 1;

@@ -17,6 +17,7 @@ export interface Observer {
   waited?(seconds: number, requests: number): void;
   committed?(requests: number, changes: number): void;
   expired?(occupants: number): void;
+  purged?(room: string, revision: number, what: 'room' | 'person'): void;
   /** Background work failed, and will be tried again. */
   failed?(work: string, error: unknown): void;
 }

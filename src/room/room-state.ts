@@ -11,6 +11,7 @@ import { Pace } from '../stream/pace.js';
 import { leaseSetBytes, partBytes } from './residency/footprint.js';
 import {
   type Change,
+  isBlank,
   isDropped,
   type LeaseSet,
   NEW_STORE_FLOOR,
@@ -69,6 +70,8 @@ export class RoomState {
         loader.add(part.lines);
       }
       for (const change of part.changes ?? []) {
+        // Its erasure follows in this same update.
+        if (isBlank(change)) continue;
         if (change.after) entries.set(change.after);
         else entries.delete((change.before as Entry).key);
         if (changes && changes.push(change) > most) changes = undefined;

@@ -49,15 +49,13 @@ export class Room<Data = JsonObject> {
   }
 
   /** An enter, an update or a leave. The occupant comes as an entry, whose line can be sent unparsed. */
-  apply(operation: T.Operation<Data>, conditions: T.UpdateOptions = {}): Promise<OperationResult> {
+  apply(given: T.Operation<Data>, conditions: T.UpdateOptions = {}): Promise<OperationResult> {
     const { writer, limits } = this.#context;
     try {
       this.#door.admit('apply', conditions);
-      return writer.write(this.name, {
-        kind: 'operation',
-        operation: checked(operation, limits),
-        conditions,
-      });
+      const operation = checked(given, limits);
+      if (operation.purge) return this.#erase(operation.id, conditions);
+      return writer.write(this.name, { kind: 'operation', operation, conditions });
     } catch (refusal) {
       return Promise.reject(refusal);
     }
@@ -77,7 +75,7 @@ export class Room<Data = JsonObject> {
     const pace = new Pace();
     const operations: CheckedOperation[] = [];
     for (const [index, operation] of given.entries()) {
-      operations.push(inOperation(index, () => checked(operation, limits)));
+      operations.push(inOperation(index, () => checkedForBatch(operation, limits)));
       account.grow(operations[index]?.dataText?.length ?? 0);
       // A small batch joins the queue at once, so that it keeps its place among its caller's other writes.
       if (index > 1000 && pace.due) await pace.rest();
@@ -93,7 +91,12 @@ export class Room<Data = JsonObject> {
 
   /** @internal Whether someone has removed an occupant who was present at `since`. */
   wasRemoved(id: string, since: Since): Promise<boolean> {
-    return wasRemoved(this, id, since.epoch === this.#door.epoch ? since.revision : undefined);
+    return wasRemoved(
+      this,
+      this.#context.store,
+      id,
+      since.epoch === this.#door.epoch ? since.revision : undefined,
+    );
   }
 
   /** Reads a file, and then applies all of it in one revision. `dryRun` only says what that would do. */
@@ -135,7 +138,9 @@ export class Room<Data = JsonObject> {
   async clear(options: T.ClearOptions = {}): Promise<InEpoch<WriteResult>> {
     this.#door.admit('clear', options);
     const write = { kind: 'clear', purge: options.purge ?? false, conditions: options } as const;
-    return this.#inEpoch(await this.#context.writer.write(this.name, write));
+    const result = await this.#context.writer.write(this.name, write);
+    if (write.purge) this.#context.observer.purged?.(this.name, result.revision, 'room');
+    return this.#inEpoch(result);
   }
 
   /** Takes no revision and evicts nobody. Null lifts the limit. */
@@ -184,6 +189,12 @@ export class Room<Data = JsonObject> {
     });
   }
 
+  async #erase(id: string, conditions: T.UpdateOptions): Promise<OperationResult> {
+    const result = await this.#context.writer.write(this.name, { kind: 'erase', id, conditions });
+    this.#context.observer.purged?.(this.name, result.revision, 'person');
+    return result;
+  }
+
   #inEpoch<Result>(result: Result): InEpoch<Result> {
     return { ...result, epoch: this.#door.epoch };
   }
@@ -192,6 +203,12 @@ export class Room<Data = JsonObject> {
 function checked(operation: unknown, limits: Limits): CheckedOperation {
   checkFields(operation);
   return checkOperation(operation as UncheckedOperation, limits);
+}
+
+function checkedForBatch(given: unknown, limits: Limits): CheckedOperation {
+  const operation = checked(given, limits);
+  if (operation.purge) throw invalid('A purge takes a revision of its own, so it cannot be in a batch.');
+  return operation;
 }
 
 function leaseOf(options: LeaseOptions) {

@@ -22,6 +22,8 @@ export interface RoomHead {
   readonly due: number | null;
   /** False for an unused room, whose head is the floor for its name. See `Commit.purge`. */
   readonly stored: boolean;
+  /** The revision of the last erasure, unless the room has been purged since. */
+  readonly erased?: number;
 }
 
 export const NEW_STORE_FLOOR: RoomHead = {
@@ -155,6 +157,7 @@ export interface Store {
   /**
    * The changes of the revisions above `after` up to `upTo`, which is committed, in order and in
    * chunks of bounded size. Holds nothing between chunks. Throws `historyCompacted` rather than skip one.
+   * The erasures that were committed before the call show as blanks, and later ones may.
    */
   changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]>;
   kept(room: string): Promise<Kept>;
@@ -165,7 +168,10 @@ export interface Store {
   list(query: { prefix: string; after: string; limit: number }): Promise<RoomInfo[]>;
   /** The store's time, and the rooms whose `due` is at most `aheadMs` past it. */
   due(aheadMs: number): Promise<{ now: number; rooms: string[] }>;
-  /** Drops old history, and names rooms left with nothing that `list` counts, to be purged. */
+  /**
+   * Drops old history and what it still holds of erased people. Names the rooms left with nothing that
+   * `list` counts, to be purged.
+   */
   trim(retention: Retention): Promise<string[]>;
   /** A shared store's hint that another process changed a room. Hints may be lost. */
   watch?(listener: (room: string) => void): void;
@@ -186,6 +192,16 @@ export interface Store {
 /** The occupant that a change is about: as it became, or as it left. */
 export function subjectOf({ before, after }: Pick<Change, 'before' | 'after'>): Entry {
   return after ?? (before as Entry);
+}
+
+export function isBlank({ before, after }: Change): boolean {
+  return !before && !after;
+}
+
+/** The id that a commit erases. An erasure is alone in its commit. */
+export function erasedBy({ changes }: Pick<Commit, 'changes'>): string | undefined {
+  const first: Change | undefined = Array.isArray(changes) ? changes[0] : undefined;
+  return first?.erasedAt ? first.before?.id : undefined;
 }
 
 export function isDropped({ leases, seq }: LeaseSet): boolean {

@@ -60,6 +60,11 @@ export function mountApi(scope: FastifyInstance, service: Service): void {
       checkEpoch(epoch, rooms.epoch);
     done();
   });
+  rooms.observe({
+    // The line names nobody, or the log would keep what the store has let go.
+    purged: (room, revision, what) =>
+      app.log.info({ room, revision }, what === 'room' ? 'purged a room' : 'erased a person'),
+  });
   // An open feed would keep the server from ever closing.
   app.addHook('preClose', async () => rooms.endFeeds());
 

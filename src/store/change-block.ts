@@ -12,12 +12,22 @@ const TAB = 9;
 const NEWLINE = 10;
 /** Stands in place of `lastSeenAt` in a leave that ended lingering. */
 const LINGERED = 'L';
+/** Stands there too, before the revision of an erasure. */
+const ERASED = 'E';
 /** Stands in place of a lease's name, which it cannot be, before a highest `seq` and its `until`. */
 const SEQ = '.';
 
 /** `revision`, `at`, `lastSeenAt`, `before` and `after`. A field that is absent is empty. */
-export function encodeChange({ revision, at, lastSeenAt, lingered, before, after }: Change): string {
-  const ending = lingered ? LINGERED : (lastSeenAt ?? '');
+export function encodeChange({
+  revision,
+  at,
+  lastSeenAt,
+  lingered,
+  erasedAt,
+  before,
+  after,
+}: Change): string {
+  const ending = erasedAt ? ERASED + erasedAt : lingered ? LINGERED : (lastSeenAt ?? '');
   return `${revision}\t${at}\t${ending}\t${before?.line ?? ''}\t${after?.line ?? ''}\n`;
 }
 
@@ -71,9 +81,10 @@ export function decodeChanges(block: string, after = -1, upTo = Infinity): Chang
     }
     const at = Number(fields.text());
     const ending = fields.text();
-    const lastSeenAt = ending && ending !== LINGERED ? Number(ending) : undefined;
+    const lastSeenAt = ending && ending !== LINGERED && ending[0] !== ERASED ? Number(ending) : undefined;
     const change = { revision, at, before: fields.entry(), after: fields.entry(), lastSeenAt };
-    changes.push(ending === LINGERED ? { ...change, lingered: true } : change);
+    if (ending[0] === ERASED) changes.push({ ...change, erasedAt: Number(ending.slice(1)) });
+    else changes.push(ending === LINGERED ? { ...change, lingered: true } : change);
   }
   return changes;
 }

@@ -85,12 +85,12 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     return { revision, changed, occupant, epoch: this.#door.epoch };
   }
 
-  /** Ends one lease, or without `lease` all of them. */
+  /** Ends one lease, or without `lease` all of them. `purge` erases the person from the history too. */
   async leave(id: string, options: T.LeaveOptions = {}): Promise<InEpoch<SequencedResult>> {
     this.#door.admit('leave', options);
-    const { lease, linger, seq, ...conditions } = options;
+    const { lease, linger, seq, purge, ...conditions } = options;
     const { entered, entry, ...result } = await this.apply(
-      { op: 'leave', id, lease, linger, seq },
+      { op: 'leave', id, lease, linger, seq, purge },
       conditions,
     );
     return { ...result, epoch: this.#door.epoch };

@@ -130,7 +130,7 @@ const CALLS = {
   } satisfies Kinds<T.FollowCollectOptions>,
   enter: { data: LATER, seq: LATER, ...lease, ...update } satisfies Kinds<T.EnterOptions & T.Sequenced>,
   update,
-  leave: { lease: NAME, linger: LATER, seq: LATER, ...update } satisfies Kinds<T.LeaveOptions>,
+  leave: { lease: NAME, linger: LATER, seq: LATER, purge: FLAG, ...update } satisfies Kinds<T.LeaveOptions>,
   batch: write,
   import: {
     format: oneOf('ndjson', 'json', 'csv'),
@@ -183,7 +183,7 @@ const CALLS = {
   } satisfies Kinds<T.RoomListOptions>,
 };
 
-const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'fixedData', 'ttl', 'lease', 'linger', 'seq']);
+const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'fixedData', 'ttl', 'lease', 'linger', 'seq', 'purge']);
 
 export type Call = keyof typeof CALLS;
 

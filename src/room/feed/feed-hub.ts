@@ -1,7 +1,7 @@
 import type { CacheAccount } from '../../budget/budget.js';
 import { BulkChanges, type Changes } from '../../model/bulk-changes.js';
 import type { Foundation } from '../context.js';
-import type { Change, RoomHead } from '../store.js';
+import { type Change, type RoomHead, subjectOf } from '../store.js';
 import type { Backlogs } from './backlogs.js';
 import { LogReader } from './log-reader.js';
 import { type Position, type Segment, segmentsOf } from './segment.js';
@@ -12,6 +12,8 @@ const MOST_BYTES = 16 * 1024 * 1024;
 const MOST_SEGMENTS = 1000;
 /** Feeds that resume after the same break arrive over a few seconds. */
 const LOG_KEPT_MS = 10_000;
+
+type Standing = Pick<RoomHead, 'revision' | 'erased'>;
 
 export interface Follower {
   /** The last revision that it has been given whole. */
@@ -27,6 +29,8 @@ export class FeedHub {
   readonly followers = new Set<Follower>();
   /** Everything up to here is in the tail or in the log. */
   revision: number;
+  /** The revision of the last erasure, or 0. No feed may read the log from before it. */
+  erased: number;
   /** Revisions at which the room stood empty and from which it moved on without a change: see `Commit.purge`. */
   readonly renumbered = new Set<number>();
   readonly #name: string;
@@ -42,8 +46,9 @@ export class FeedHub {
   #pending: Change[] = [];
   #flushing = false;
 
-  constructor(name: string, revision: number, foundation: Foundation, backlogs: Backlogs) {
+  constructor(name: string, { revision, erased = 0 }: Standing, foundation: Foundation, backlogs: Backlogs) {
     this.revision = revision;
+    this.erased = erased;
     this.#name = name;
     this.#foundation = foundation;
     this.#backlogs = backlogs;
@@ -54,20 +59,26 @@ export class FeedHub {
     });
   }
 
-  /** The room has moved from `old` to `revision`, by `changes` if they are known. */
-  publish(old: RoomHead, revision: number, changes: Changes | undefined): void {
+  /** The room has moved on from `old`, by `changes` if they are known. */
+  publish(old: RoomHead, { revision, erased = 0 }: Standing, changes: Changes | undefined): void {
     if (revision === old.revision) return;
     if (
       changes &&
       !(changes instanceof BulkChanges) &&
       this.#pending.length + changes.length <= TAIL_CHANGES
     ) {
-      for (const change of changes) if (change.revision > old.revision) this.#pending.push(change);
+      for (const change of changes) {
+        if (change.revision <= old.revision) continue;
+        if (change.erasedAt) this.#dropChanges((earlier) => subjectOf(earlier).id === subjectOf(change).id);
+        this.#pending.push(change);
+      }
     } else {
       this.extendTail();
+      if (erased > this.erased) this.#dropChanges(() => true);
       if (!changes && old.count === 0) this.renumbered.add(old.revision);
       this.revision = revision;
     }
+    this.erased = Math.max(this.erased, erased);
     if (this.#flushing) return;
     // One segment and one wake-up for a turn of the event loop, however many commits it held.
     this.#flushing = true;
@@ -115,9 +126,22 @@ export class FeedHub {
       new LogReader(this.#foundation.store, this.#name, position.revision, this.revision);
     const segments = await this.#reader.readFrom(position);
     this.#lastLogRead = performance.now();
+    if (position.revision < this.erased) return segments;
     for (const segment of segments) if (this.#pay(segment)) this.#fromLog.push(segment);
     this.#dropWhile(this.#fromLog, () => this.#account.bytes > MOST_BYTES);
     return segments;
+  }
+
+  /** For an erasure. A feed that has yet to be given one of these segments starts again from the list. */
+  #dropChanges(drops: (change: Change) => boolean): void {
+    this.#pending = this.#pending.filter((change) => !drops(change));
+    this.#tail = this.#tail.filter(({ events, bytes }) => {
+      const stays = !events.some(({ change }) => drops(change));
+      if (!stays) this.#account.shrink(bytes);
+      return stays;
+    });
+    this.#dropWhile(this.#fromLog, () => true);
+    this.#reader = undefined;
   }
 
   #pay({ bytes }: Segment): boolean {

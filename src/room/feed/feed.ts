@@ -12,6 +12,7 @@ import type { FeedEvent } from './events.js';
 import type { FeedHub } from './feed-hub.js';
 import { admitFeed, type Consumer, HEARTBEAT_SECONDS } from './feeds.js';
 import { Filter, type FilterOptions } from './filter.js';
+import { CrossesErasure } from './log-reader.js';
 import { Narrowing } from './narrowing.js';
 import type { Position, Segment } from './segment.js';
 import { stopping } from './turns.js';
@@ -44,6 +45,10 @@ export class Feed implements Consumer, Disposable {
   #position: Position;
   /** The revision at which it has caught up. Undefined once it has said so. */
   #syncAt: number | undefined;
+  /** Where it must still catch up to, after the list from which it has started again. */
+  #thenSyncAt: number | undefined;
+  /** It was opened from before an erasure, whose id the hub may still have for feeds that were open. */
+  #openedTooEarly: boolean;
   #opening: { readonly chunks: Iterator<FeedEvent[]>; readonly version: Disposable } | undefined;
   #borrowed: Segment | undefined;
   #resume: (() => void) | undefined;
@@ -92,6 +97,7 @@ export class Feed implements Consumer, Disposable {
       this.#openWith(holdPresent(context, room, version).tree, version);
     }
     this.#hub = context.feeds.add(this, room);
+    this.#openedTooEarly = this.revision < this.#hub.erased;
     const heart = setInterval(() => {
       this.#beatDue = true;
       this.wake();
@@ -145,8 +151,10 @@ export class Feed implements Consumer, Disposable {
       const listed = this.#opening?.chunks.next().value;
       if (listed) return listed;
       this.#closeOpening();
+      if (this.#openedTooEarly) return this.#restartAt();
       if (revision >= this.#syncAt) {
-        this.#syncAt = undefined;
+        this.#syncAt = this.#thenSyncAt;
+        this.#thenSyncAt = undefined;
         return [{ type: 'synced', revision }];
       }
     } else if (offset === 0) {
@@ -176,33 +184,40 @@ export class Feed implements Consumer, Disposable {
     // Feeds that wait for memory must hold none, or they could wait for each other.
     this.#borrow(undefined);
     try {
-      const segment = await this.#hub.readLog(this.#position, reader);
-      return this.#resources.closed ? undefined : this.#take(segment);
+      const crosses = () => this.revision < this.#hub.erased;
+      const segment = crosses() ? undefined : await this.#hub.readLog(this.#position, reader);
+      if (this.#resources.closed) return undefined;
+      return segment && !crosses() ? this.#take(segment) : this.#restartAt();
     } catch (error) {
       if (this.#resources.closed) return undefined;
+      if (error instanceof CrossesErasure) return this.#restartAt();
       const oldest = error instanceof Problem ? error.members.oldestRevision : undefined;
       if (typeof oldest !== 'number' || !this.#hub.renumbered.has(this.revision)) throw error;
-      await this.#restartAt(oldest);
-      return this.#next();
+      return this.#restartAt(oldest);
     }
   }
 
-  /** It was not slow: its empty room moved up to the store's floor. It starts again from there. */
-  async #restartAt(oldest: number): Promise<void> {
+  /** Starts again with the list at the last erasure, or at the `floor` to which its empty room has moved up. */
+  async #restartAt(floor = 0): Promise<Next> {
     await Resources.build(async (version) => {
       const room = await holdFresh(this.#context, this.#room.name, version);
       this.#hub.extendTail();
       const { revision, tree } = await holdVersion(
         this.#context,
         room,
-        Math.min(oldest, room.state.revision),
+        Math.min(Math.max(floor, this.#hub.erased), room.state.revision),
         version,
       );
       this.#position = { revision, offset: 0 };
+      const goal = this.#thenSyncAt ?? this.#syncAt ?? revision;
+      this.#thenSyncAt = goal > revision ? goal : undefined;
       this.#syncAt = revision;
+      this.#openedTooEarly = false;
+      this.#narrowing?.restart();
       this.#openWith(tree, version);
     });
     if (this.#resources.closed) this.#closeOpening();
+    return this.#next();
   }
 
   #openWith(tree: Tree<Entry>, version: Disposable): void {

@@ -54,7 +54,7 @@ export class Feeds {
 
   add(feed: Consumer, room: ResidentRoom): FeedHub {
     this.#rooms.set(feed, room);
-    room.hub ??= new FeedHub(room.name, room.state.revision, this.#foundation, this.backlogs);
+    room.hub ??= new FeedHub(room.name, room.state.head, this.#foundation, this.backlogs);
     room.hub.followers.add(feed);
     room.hub.extendTail();
     return room.hub;

@@ -91,6 +91,8 @@ export class Filter {
   #show(event: ChangeEvent, room: string | undefined): ChangeEvent | undefined {
     const { change } = event;
     if (this.#ids && !this.#ids.has(subjectOf(change).id)) return undefined;
+    // Nothing is left to tell whether an erased person ever matched.
+    if (change.erasedAt) return event;
     const before = change.before && this.#shape(change.before, room);
     const after = change.after && this.#shape(change.after, room);
     if (!before && !after) return undefined;

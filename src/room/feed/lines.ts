@@ -1,4 +1,5 @@
 import { isoTime } from '../../model/iso-time.js';
+import { escapedText } from '../../model/json-text.js';
 import { subjectOf } from '../store.js';
 import type { FeedEvent } from './events.js';
 
@@ -9,10 +10,12 @@ export function feedLines(events: readonly FeedEvent[]): string[] {
   return events.map((event) => {
     if (event.type === 'present') return `{"type":"present","occupant":${event.entry.line}}`;
     if (event.type !== 'change') return `{"type":"${event.type}","revision":${event.revision}}`;
-    const { revision, at, before, after, lastSeenAt, lingered } = event.change;
+    const { revision, at, before, after, lastSeenAt, lingered, erasedAt } = event.change;
     if (at !== time) [time, timeText] = [at, isoTime(at)];
     const type = after ? (before ? 'update' : 'enter') : 'leave';
-    let text = `{"type":"${type}","revision":${revision},"at":"${timeText}","occupant":${subjectOf(event.change).line}`;
+    const { id, line } = subjectOf(event.change);
+    const occupant = erasedAt ? `{"id":"${escapedText(id)}"},"erased":true` : line;
+    let text = `{"type":"${type}","revision":${revision},"at":"${timeText}","occupant":${occupant}`;
     if (lastSeenAt !== undefined) text += `,"reason":"expired","lastSeenAt":"${isoTime(lastSeenAt)}"`;
     else if (lingered) text += ',"reason":"left","lingered":true';
     else if (!after) text += event.filtered ? ',"reason":"filtered"' : ',"reason":"left"';

@@ -1,5 +1,8 @@
-import type { Change, Store } from '../store.js';
+import { type Change, isBlank, type Store } from '../store.js';
 import { isBefore, type Position, type Segment, segmentsOf } from './segment.js';
+
+/** The log has blanks where a feed stands, so it cannot tell what the consumer has to forget. */
+export class CrossesErasure extends Error {}
 
 /**
  * Reads a stretch of a room's log as segments. A store can start only at a whole revision, so within a
@@ -31,6 +34,7 @@ export class LogReader {
       for (;;) {
         const { done, value } = await this.#chunks.next();
         const changes = this.#held.concat(done ? [] : value);
+        if (changes.some(isBlank)) throw new CrossesErasure();
         this.#ended = done === true;
         this.#held = done ? [] : changes.splice(-1);
         const segments = segmentsOf(this.#position, changes, this.#held[0]);

@@ -14,6 +14,11 @@ export class Narrowing {
     readonly room?: string,
   ) {}
 
+  /** The feed starts again from a list, and the rest of that revision will not come. */
+  restart(): void {
+    this.#held = undefined;
+  }
+
   /** Unless a revision is split, this is the array that all of the filter's feeds are given. */
   changes(events: readonly ChangeEvent[]): readonly ChangeEvent[] {
     const final = events.at(-1);

@@ -83,7 +83,7 @@ export class HistoryView implements Disposable {
       if (from > to || (start instanceof Date && end instanceof Date && start > end))
         throw invalid('from is later than to.');
       if (from < current) await checkKept(store, name, from);
-      return new HistoryView(context, room, { from, to }, { start, end, now }, resources);
+      return new HistoryView(context, room, { from, to, asOf: current }, { start, end, now }, resources);
     });
   }
 
@@ -188,7 +188,7 @@ export class HistoryView implements Disposable {
     // Revision 0 has no time, so a room's history starts with its first change.
     const endTime = (end !== undefined && (await timeAt(end))) || now;
     const startTime = (await timeAt(start ?? from)) || (from < to ? await timeAt(from + 1) : endTime);
-    const period = { from, to, startTime, endTime: Math.max(startTime, endTime) };
+    const period = { ...this.#range, startTime, endTime: Math.max(startTime, endTime) };
     return { store, room: name, period, atEnd, account: this.#account() };
   }
 }

@@ -1,12 +1,14 @@
 import type { Moment } from '../../model/moment.js';
-import { futureRevision, historyCompacted, Problem } from '../../model/problem.js';
+import { futureRevision, historyCompacted, notApplied, Problem } from '../../model/problem.js';
 import { Pace } from '../../stream/pace.js';
-import type { Change, Store } from '../store.js';
+import { type Change, isBlank, type Store } from '../store.js';
 
 /** Two revisions of one room. */
 export interface Range {
   readonly from: number;
   readonly to: number;
+  /** The room's revision when the read began. */
+  readonly asOf: number;
 }
 
 export async function checkKept(store: Store, room: string, revision: number): Promise<void> {
@@ -53,15 +55,32 @@ export async function timeOf(store: Store, room: string, revision: number): Prom
   throw historyCompacted(kept.revision);
 }
 
+/**
+ * The changes of a range, without those of erased people. A later erasure may take some that the reader
+ * counts on: say it has Dana at the end of the range, and now finds no enter. It then fails, to be tried again.
+ */
+export async function* changesIn(
+  store: Store,
+  room: string,
+  { from, to, asOf }: Range,
+): AsyncGenerator<readonly Change[]> {
+  for await (const chunk of store.changes(room, from, to)) {
+    if (!chunk.some(isBlank)) yield chunk;
+    else if (chunk.every(({ erasedAt = 0 }) => erasedAt <= asOf))
+      yield chunk.filter((change) => !isBlank(change));
+    else throw notApplied('Someone was erased from this history while it was being read.');
+  }
+}
+
 /** Visits the changes that lead from one end of the range to the other, and shares the event loop. */
 export async function eachChange(
   store: Store,
   room: string,
-  { from, to }: Range,
+  range: Range,
   visit: (change: Change) => void,
 ): Promise<void> {
   const pace = new Pace();
-  for await (const chunk of store.changes(room, from, to)) {
+  for await (const chunk of changesIn(store, room, range)) {
     for (const change of chunk) visit(change);
     if (pace.due) await pace.rest();
   }

@@ -78,7 +78,8 @@ export class PastVersions {
     const { name, state } = this.#room;
     const draft = new Draft(state.tree);
     account.grow(CHANGE_OVERHEAD);
-    await eachChange(this.#foundation.store, name, { from: revision, to: state.revision }, (change) => {
+    const range = { from: revision, to: state.revision, asOf: state.revision };
+    await eachChange(this.#foundation.store, name, range, (change) => {
       // Of an id's changes, only the first has a `before` that is old enough, and only that one counts.
       const { key } = subjectOf(change);
       if (change.before && change.before.revision <= revision) {

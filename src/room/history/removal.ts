@@ -1,6 +1,7 @@
 import { Problem } from '../../model/problem.js';
 import type { Room } from '../room.js';
-import type { Change } from '../store.js';
+import { type Change, type Store, subjectOf } from '../store.js';
+import { eachChange } from './log.js';
 
 /** A revision at which someone was in the room. */
 export interface Since {
@@ -8,7 +9,7 @@ export interface Since {
   readonly revision: number;
 }
 
-type Readable = Pick<Room, 'read' | 'follow'>;
+type Readable = Pick<Room, 'name' | 'read' | 'follow'>;
 
 /** Whether a leave was someone's doing, and neither an expiry nor the end of lingering. */
 export function isRemoval({ lastSeenAt, lingered }: Change): boolean {
@@ -19,11 +20,16 @@ export function isRemoval({ lastSeenAt, lingered }: Change): boolean {
  * The id's last leave after the revision `after` decides. Someone who is absent, with no such leave still
  * kept, counts as removed. `after` is undefined if it was counted in another epoch.
  */
-export async function wasRemoved(room: Readable, id: string, after: number | undefined): Promise<boolean> {
+export async function wasRemoved(
+  room: Readable,
+  store: Store,
+  id: string,
+  after: number | undefined,
+): Promise<boolean> {
   const { revision, entry } = await standingOf(room, id);
   if (after === undefined || after > revision) return !entry;
   if (entry && entry.revision <= after) return false;
-  const leave = await lastLeave(room, id, after);
+  const leave = await lastLeave(room, store, id, after);
   return leave ? isRemoval(leave) : !entry;
 }
 
@@ -32,17 +38,33 @@ async function standingOf(room: Readable, id: string) {
   return { revision: view.revision, entry: view.get(id) };
 }
 
-async function lastLeave(room: Readable, id: string, after: number): Promise<Change | undefined> {
+async function lastLeave(
+  room: Readable,
+  store: Store,
+  id: string,
+  after: number,
+): Promise<Change | undefined> {
   try {
     using feed = await room.follow({ id: [id], after, follow: false });
     let leave: Change | undefined;
-    await feed.events().forEach((event) => {
-      if (event.type === 'change' && !event.change.after) leave = event.change;
-    });
+    const note = (change: Change) => {
+      if (!change.after && subjectOf(change).id === id) leave = change;
+    };
+    for await (const event of feed.events()) {
+      if (event.type === 'change') note(event.change);
+      if (event.type !== 'reset') continue;
+      // The feed passes over all that came before an erasure, which may have been someone else's.
+      await eachChange(
+        store,
+        room.name,
+        { from: after, to: event.revision, asOf: Number.POSITIVE_INFINITY },
+        note,
+      );
+    }
     return leave;
   } catch (error) {
     const oldest = error instanceof Problem ? error.members.oldestRevision : undefined;
     if (typeof oldest !== 'number' || oldest <= after) throw error;
-    return lastLeave(room, id, oldest);
+    return lastLeave(room, store, id, oldest);
   }
 }

@@ -4,7 +4,7 @@ import type { Entry } from '../../model/entry.js';
 import { sortKey } from '../../model/names.js';
 import { Pace } from '../../stream/pace.js';
 import { type Change, type Store, subjectOf } from '../store.js';
-import type { Range } from './log.js';
+import { changesIn, type Range } from './log.js';
 
 /** A range, with the times that stays are cut to. */
 export interface Period extends Range {
@@ -103,7 +103,7 @@ export async function* replay(
   };
 
   const pace = new Pace();
-  for await (const changes of store.changes(room, period.from, period.to)) {
+  for await (const changes of changesIn(store, room, period)) {
     for (const change of changes) if (!ids || ids.has(subjectOf(change).id)) take(change);
     yield;
     await keepPace(pace, account);

@@ -41,6 +41,8 @@ export class View implements List, Disposable {
   readonly revision: number;
   /** Of the whole room, at `revision`. */
   readonly count: number;
+  /** @internal The revision of the last erasure that it is sure to show. */
+  readonly erased: number | undefined;
   /** What `entries`, `page` and `collect` apply. */
   readonly criteria: Criteria;
   readonly #context: Context;
@@ -62,6 +64,7 @@ export class View implements List, Disposable {
         throw invalid('at= reads a snapshot, so it cannot go with consistency=weak.');
 
       const room = await holdFresh(context, name, resources);
+      const { erased } = room.state.head;
       let version: Versioned<Entry> | undefined;
       if (at !== undefined) {
         const revision = await revisionOf(context.store, name, room.state.revision, at);
@@ -71,7 +74,7 @@ export class View implements List, Disposable {
         const present = () => holdPresent(context, room, resources);
         version = wait ? await context.writer.underMutex(room, present) : present();
       }
-      return new View(context, room, version, criteria, resources);
+      return new View(context, room, version, erased, criteria, resources);
     });
   }
 
@@ -79,6 +82,7 @@ export class View implements List, Disposable {
     context: Context,
     room: ResidentRoom,
     version: Versioned<Entry> | undefined,
+    erased: number | undefined,
     criteria: Criteria,
     resources: Resources,
   ) {
@@ -86,6 +90,7 @@ export class View implements List, Disposable {
     this.consistency = version ? 'snapshot' : 'weak';
     this.revision = revision;
     this.count = tree.count;
+    this.erased = version instanceof RoomState ? version.head.erased : erased;
     this.criteria = criteria;
     this.#context = context;
     this.#room = room;

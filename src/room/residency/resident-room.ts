@@ -51,6 +51,7 @@ export class ResidentRoom {
     this.#loaded = true;
     const listed = changes instanceof BulkChanges ? undefined : changes;
     if (state.tree !== old.tree) this.#pins?.retire(listed ? retiredBytes(listed) : footprintOf(old));
-    this.hub?.publish(old.head, state.revision, changes);
+    if (state.head.erased !== old.head.erased) this.past?.clear();
+    this.hub?.publish(old.head, state.head, changes);
   }
 }

@@ -25,6 +25,8 @@ export function decide(working: WorkingState, write: Write): unknown {
       return decideOperation(working, write);
     case 'batch':
       return decideBatch(working, write);
+    case 'erase':
+      return decideErasure(working, write);
     case 'import':
       return decideImport(working, write);
     case 'renew':
@@ -57,6 +59,14 @@ function decideOperation(
   const changed = working.seal();
   const result = { revision: working.revision, changed, entered, entry };
   return applied ? result : { ...result, stale: true };
+}
+
+function decideErasure(working: WorkingState, { id, conditions }: WriteOf<'erase'>): OperationResult {
+  const attendance = working.lookUp(id);
+  checkOccupantRevision(working, attendance, conditions);
+  working.erase(attendance);
+  const changed = working.seal();
+  return { revision: working.revision, changed, entered: false, entry: undefined };
 }
 
 /** Only the end state counts: a swap fits in a full room, and to enter and then leave is no change. */

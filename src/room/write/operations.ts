@@ -23,6 +23,8 @@ export interface LeaveTerms extends Sequenced {
   readonly lease?: string;
   /** Seconds that it may still last, in which a page that is being refreshed can take another. */
   readonly linger?: number;
+  /** Erase the person from the room and from its history. Not in a batch. */
+  readonly purge?: boolean | undefined;
 }
 
 export interface FixedData {
@@ -54,12 +56,13 @@ export interface CheckedOperation {
   readonly ttl: number | null;
   readonly linger: number | undefined;
   readonly seq: number | undefined;
+  readonly purge: boolean;
 }
 
 export const LONGEST_TTL = 315_360_000;
 
 export function checkOperation(
-  { op, id, data, fixedData, lease, ttl, linger, seq }: UncheckedOperation,
+  { op, id, data, fixedData, lease, ttl, linger, seq, purge = false }: UncheckedOperation,
   limits: Limits,
 ): CheckedOperation {
   if (op !== 'enter' && op !== 'update' && op !== 'leave')
@@ -75,6 +78,9 @@ export function checkOperation(
     if (lease !== undefined) throw invalid('seq cannot go with a named lease.');
     if (!Number.isSafeInteger(seq)) throw invalid('seq must be an integer, less than 2^53 either side of 0.');
   }
+  if (typeof purge !== 'boolean') throw invalid('purge must be true or false.');
+  if (purge && (op !== 'leave' || (lease ?? linger ?? seq) !== undefined))
+    throw invalid('Only a leave without lease, linger or seq takes purge.');
   return {
     op,
     id: ownCopy(checkName('id', id)),
@@ -84,6 +90,7 @@ export function checkOperation(
     ttl: checkTtl(ttl),
     linger: checkLinger(linger),
     seq,
+    purge,
   };
 }
 

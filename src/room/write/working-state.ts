@@ -78,6 +78,7 @@ export class WorkingState {
   readonly #leaseSetsToStore: LeaseSet[] = [];
   readonly #at: number;
   #enteredAt: string | undefined;
+  #erased: number | undefined;
   #purge = false;
   #discarded = false;
 
@@ -90,6 +91,7 @@ export class WorkingState {
     this.revision = base.head.revision;
     this.capacity = base.head.capacity;
     this.due = base.head.due;
+    this.#erased = base.head.erased;
     this.entries = new Draft(base.tree);
     this.leaseSets = new Draft(base.leaseSets);
     // Commit times never go back, even if the clock does.
@@ -168,6 +170,23 @@ export class WorkingState {
     return after;
   }
 
+  /** Takes a revision whether or not the person is here, and leaves no record of them. */
+  erase(attendance: Attendance): void {
+    this.putLeases({ ...attendance, leases: NO_LEASES, seq: undefined });
+    this.entries.delete(attendance.key);
+    const revision = this.revision + 1;
+    const before = Entry.of(attendance.id, '{}', this.timeText, revision);
+    this.#changes.push({
+      revision,
+      at: this.#at,
+      before,
+      after: undefined,
+      lastSeenAt: undefined,
+      erasedAt: revision,
+    });
+    this.#erased = revision;
+  }
+
   reserveLeaf({ weight, count }: Leaf<Entry>): void {
     this.#circumstances.account.grow(pagedBytes(weight, count));
   }
@@ -211,6 +230,7 @@ export class WorkingState {
   /** Drops all that an empty room remembers. The request must be alone in its group. */
   purge(): void {
     this.#purge = true;
+    this.#erased = undefined;
     this.leaseSets = new Draft(Tree.empty(this.#base.leaseSets.nodeSize));
   }
 
@@ -237,7 +257,8 @@ export class WorkingState {
       (purge && old.stored);
     const stored = !purge || capacity !== null;
     const at = changed ? this.#at : old.at;
-    const head = mustStore ? { revision, version: old.version + 1, count, capacity, at, due, stored } : old;
+    const next = { revision, version: old.version + 1, count, capacity, at, due, stored };
+    const head = !mustStore ? old : this.#erased ? { ...next, erased: this.#erased } : next;
     const occupants = this.entries.publish();
     const changes = this.#bulk ?? this.#changes;
     return {

@@ -27,6 +27,7 @@ export type Write =
       readonly dryRun: boolean;
       readonly conditions: Conditions;
     }
+  | { readonly kind: 'erase'; readonly id: string; readonly conditions: OccupantConditions }
   | { readonly kind: 'renew'; readonly leases: readonly HeldLease[] }
   | { readonly kind: 'clear'; readonly purge: boolean; readonly conditions: Conditions }
   | { readonly kind: 'capacity'; readonly capacity: number | null; readonly conditions: Conditions }
@@ -74,6 +75,7 @@ export interface OperationResult extends SequencedResult {
 
 export interface Results {
   operation: OperationResult;
+  erase: OperationResult;
   batch: BatchResult;
   import: ImportResult;
   /** The leases that are no longer held. */
@@ -85,8 +87,8 @@ export interface Results {
 }
 
 /**
- * Where a write stands in its group. An import can be refused half way and a purge drops the whole
- * commit's changes, so those go `alone`. A sweep goes `last`, after every renewal that waited with it.
+ * Where a write stands in its group. An import can be refused half way, and a purge or an erasure ends
+ * a stretch of the log, so those go `alone`. A sweep goes `last`, after every renewal that waited with it.
  */
 export const PLACEMENTS = {
   operation: 'in-turn',
@@ -95,6 +97,7 @@ export const PLACEMENTS = {
   capacity: 'in-turn',
   import: 'alone',
   clear: 'alone',
+  erase: 'alone',
   forget: 'alone',
   sweep: 'last',
 } as const satisfies Record<Write['kind'], string>;

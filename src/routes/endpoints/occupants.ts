@@ -13,7 +13,7 @@ import { type App, ROOM, type Service } from '../service.js';
 type WriteRequest = Pick<
   FastifyRequest<{
     Params: { room: string };
-    Querystring: { lease?: string; linger?: number; seq?: number; epoch?: string };
+    Querystring: { lease?: string; linger?: number; seq?: number; purge?: boolean; epoch?: string };
   }>,
   'headers' | 'params' | 'query'
 >;
@@ -25,7 +25,7 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
   /** The busiest path. The reply is built round the entry's line, so nothing is serialised a second time. */
   function write(request: WriteRequest, reply: FastifyReply, operation: Operation): void {
     // The rest of the query is part of the operation.
-    const { lease, linger, seq, ...conditions } = withOccupantConditions(request, rooms.epoch);
+    const { lease, linger, seq, purge, ...conditions } = withOccupantConditions(request, rooms.epoch);
     const [room, caller] = [rooms.room(request.params.room), callerOf(request)];
     room.apply(caller.confine(room.name, operation), conditions).then(
       ({ revision, changed, stale, entered, entry }) => {
@@ -79,13 +79,13 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
     schema: {
       ...common,
       operationId: 'leave',
-      summary: 'Leave, or end one lease',
+      summary: 'Leave, end one lease, or erase a person',
       querystring: schemas.LeaveQuery,
       response: { 200: json('Done, also if the occupant was absent.', schemas.SequencedReply), ...problems },
     },
     handler(request, reply) {
-      const { lease, linger, seq } = request.query;
-      write(request, reply, { op: 'leave', id: request.params.id, lease, linger, seq });
+      const { lease, linger, seq, purge } = request.query;
+      write(request, reply, { op: 'leave', id: request.params.id, lease, linger, seq, purge });
     },
   });
 

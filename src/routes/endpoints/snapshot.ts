@@ -52,7 +52,9 @@ export function snapshotRoute(app: App, service: Service): void {
       using view = await room.read({ pastSeconds: callerOf(request).pastSecondsIn(room.name), ...asked });
       const { revision, count } = view;
 
-      const etag = snapshotTag(rooms.epoch, revision, kind + queryTag(query));
+      // An erasure changes what earlier revisions hold.
+      const erasure = view.erased ? `-e${view.erased}` : '';
+      const etag = snapshotTag(rooms.epoch, revision, kind + queryTag(query) + erasure);
       const headers = headersOf(revision, count, etag);
       if (isUnchanged(request, etag, revision)) return sendUnchanged(service, reply, headers);
 

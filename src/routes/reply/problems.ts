@@ -73,9 +73,10 @@ export function sendNoRoute(request: FastifyRequest, reply: FastifyReply): void 
   sendProblem(problem, request, reply);
 }
 
-/** Without the query, where a token may have been put. */
+/** Without the query, where a token may have been put, and without the id of someone who is being erased. */
 export function pathOf({ url }: FastifyRequest): string {
-  return url.split(/[?#]/, 1)[0] as string;
+  const path = url.split(/[?#]/, 1)[0] as string;
+  return /[?&]purge=/.test(url) ? path.replace(/(?<=\/occupants\/)[^/]+$/, '-') : path;
 }
 
 function levelOf({ status, members }: Problem): 'debug' | 'info' | 'warn' | 'error' {

@@ -20,7 +20,7 @@ import type {
   Transaction,
   Update,
 } from '../../room/store.js';
-import { isDropped } from '../../room/store.js';
+import { erasedBy, isDropped } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
 import { checkFollows, Floors, isDead } from '../rules.js';
 import { FLOOR_BYTES, MAP_KEY_BYTES, ROOM_BYTES } from './footprint.js';
@@ -124,7 +124,9 @@ export class MemoryStore implements Store {
   }
 
   async trim(retention: Retention): Promise<string[]> {
-    const rooms = [...this.#rooms.publish().chunks()].flat().filter(({ committing }) => !committing);
+    const all = () => [...this.#rooms.publish().chunks()].flat();
+    for (const { log } of all()) if (log.erasing) await log.finishErasures();
+    const rooms = all().filter(({ committing }) => !committing);
     const logs = rooms.map(({ log }) => log);
     const now = Date.now();
     for (const log of logs) log.trim(retention, now);
@@ -179,6 +181,8 @@ export class MemoryStore implements Store {
         if (pace?.due) await pace.rest();
       }
     } else for (const change of changes) room.log.append(change);
+    const erased = erasedBy(commit);
+    if (erased) room.log.erase(erased, head.revision);
     for (const leaseSet of leaseSets) {
       if (isDropped(leaseSet)) room.leaseSets.delete(leaseSet.id);
       else room.leaseSets.set(leaseSet.id, leaseSet);

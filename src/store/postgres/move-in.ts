@@ -131,9 +131,9 @@ async function* statementsOf(source: Store, room: string, moved: Moved): AsyncGe
   }
   yield* writer.log(room, previous);
   yield [
-    `insert into roomstream_rooms (room, stored, revision, version, at, kept_version, kept_revision, kept_at)
-     values ($1, false, $2, $3::bigint - 1, $4, $3, $2, $4)`,
-    [room, kept.revision, head.version, kept.at],
+    `insert into roomstream_rooms (room, stored, revision, version, at, kept_version, kept_revision, kept_at, erased)
+     values ($1, false, $2, $3::bigint - 1, $4, $3, $2, $4, $5)`,
+    [room, kept.revision, head.version, kept.at, head.erased ?? null],
   ];
   writer.advance(room, head);
   yield* writer.end();

@@ -12,6 +12,7 @@ import type {
   Update,
 } from '../../room/store.js';
 import { isDeadSql } from '../rules.js';
+import { erasuresIn } from './erasing.js';
 import { Hints } from './hints.js';
 import { Batcher } from './pool/batcher.js';
 import { Database, type Use } from './pool/database.js';
@@ -120,7 +121,9 @@ export class PostgresStore implements Store {
   }
 
   async *changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]> {
-    const missing = yield* readLog(this.#database, room, after, upTo);
+    // First, because trimming forgets an erasure once the log has its blanks.
+    const erasures = await erasuresIn(this.#database, room);
+    const missing = yield* readLog(this.#database, room, after, upTo, erasures);
     if (missing === undefined) return;
     const { revision } = await this.kept(room);
     throw missing <= revision ? historyCompacted(revision) : lacking(room, missing);

@@ -1,4 +1,5 @@
 import type { Retention } from '../../room/store.js';
+import { eraseSome } from './erasing.js';
 import { BULK_ANSWER_MS } from './pool/connection.js';
 import type { Database } from './pool/database.js';
 import type { Identity } from './schema/schema.js';
@@ -22,6 +23,7 @@ export async function trim(database: Database, identity: Identity, retention: Re
     ['roomstream_trim_holdings($3)', Math.min(DROPPED_HOLDING_MS, retention.seconds * 1000)],
     ['roomstream_trim_claims()'],
   ];
+  await finishErasures(database, identity);
   for (const [call, ...values] of steps) {
     const text = `select case when ${TURN} then ${call} end from roomstream_check($1, $2)`;
     const deadline = performance.now() + STEP_MS;
@@ -37,5 +39,22 @@ export async function trim(database: Database, identity: Identity, retention: Re
       );
       if (more === null) return;
     }
+  }
+}
+
+async function finishErasures(database: Database, identity: Identity): Promise<void> {
+  const deadline = performance.now() + STEP_MS;
+  for (let more = true; more && performance.now() < deadline; ) {
+    more = await database.use(async (connection) => {
+      const [, [turn]] = await connection.together(() =>
+        Promise.all([
+          connection.begin(),
+          connection.row<[boolean]>(`select ${TURN} from roomstream_check($1, $2)`, [...identity]),
+        ]),
+      );
+      const found = turn && (await eraseSome(connection));
+      await connection.query('commit', [], BULK_ANSWER_MS);
+      return found;
+    });
   }
 }

@@ -10,6 +10,7 @@ import type {
   Transaction,
   Update,
 } from '../../room/store.js';
+import { erasedBy } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
 import {
   blocksOf,
@@ -200,6 +201,7 @@ export class SqliteStore implements Store {
         origin: start && { revision: start.revision, at: start.at },
         unused: !before.stored,
         purge,
+        erases: erasedBy(commit),
         stage,
         changes: changes.length,
         leaseSets: leaseSets.length,

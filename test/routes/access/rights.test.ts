@@ -23,6 +23,8 @@ const TABLE = [
   ['update', 'PATCH occupants/brett', ['write'], { data: {} }],
   ['leave', 'DELETE occupants/dana', ['join', 'write']],
   ['leave', 'DELETE occupants/brett', ['write']],
+  ['leave', 'DELETE occupants/dana?purge=true', ['write']],
+  ['leave', 'DELETE occupants/dana?purge=false', ['join', 'write']],
   ['leave', 'DELETE occupants/dana?seq=0', ['write']],
   ['batch', 'POST batch', ['write'], { operations: [{ op: 'leave', id: 'dana', seq: 0 }] }],
   ['batch', 'POST batch', ['join', 'write'], batchOf('dana', 'dana')],

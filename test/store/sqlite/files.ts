@@ -16,6 +16,11 @@ export function fingerprint(directory: string) {
   return Object.fromEntries(names.map((name) => [name, hash(name)]));
 }
 
+export function filesHolding(directory: string, text: string | RegExp) {
+  const holds = (name: string) => readFileSync(join(directory, name), 'latin1').search(text) >= 0;
+  return readdirSync(directory).filter(holds);
+}
+
 export function execute(file: string, sql: string) {
   const database = new Database(file);
   database.exec(sql);

@@ -49,6 +49,11 @@ export const FeedLine = Type.Union([
   line('leave', {
     ...change,
     reason: oneOf(['left', 'expired', 'filtered'], 'Why the occupant is gone.'),
+    erased: Optional(
+      Type.Literal(true, {
+        description: 'The person was erased, and `occupant` has only `id`. They may not have been present.',
+      }),
+    ),
     lastSeenAt: Optional(time('The last renewal of an expired occupant.')),
     lingered: Optional(flag('True if the last lease ended by lingering.')),
   }),

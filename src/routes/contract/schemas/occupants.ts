@@ -3,6 +3,7 @@ import {
   Count,
   conditional,
   Data,
+  flag,
   LeaseName,
   Linger,
   nullable,
@@ -45,6 +46,7 @@ export const LeaveQuery = strict({
   lease: Optional(text('End only this lease.')),
   linger: Optional(Linger),
   seq: Optional(Seq),
+  purge: Optional(flag('Erase the person from the room and from its history. It always takes a revision.')),
   ...occupantConditional,
 });
 

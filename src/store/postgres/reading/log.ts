@@ -1,5 +1,6 @@
 import type { Change } from '../../../room/store.js';
 import { decodeChanges } from '../../change-block.js';
+import type { Erasures } from '../../erasures.js';
 import type { Connection } from '../pool/connection.js';
 import { damaged } from '../pool/failure.js';
 
@@ -14,6 +15,7 @@ export async function* readLog(
   room: string,
   after: number,
   upTo: number,
+  erasures?: Erasures,
 ): AsyncGenerator<Change[], number | undefined> {
   for (let revision = after + 1, piece = 0; revision <= upTo; ) {
     const values = [room, revision, piece, upTo];
@@ -27,7 +29,7 @@ export async function* readLog(
       [revision, piece] = row[2] ? [revision + 1, 0] : [revision, piece + 1];
     }
     if (changes.length === 0) return revision;
-    yield changes;
+    yield erasures ? changes.map((change) => erasures.blanked(change)) : changes;
   }
   return undefined;
 }

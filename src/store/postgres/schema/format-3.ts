@@ -67,6 +67,17 @@ create function roomstream_changes_holding(
   ) c where holds or final order by revision, piece
 $$;
 
+-- Row by row and in order, which is how a purge locks them.
+create function roomstream_rewrite(p_room text, p_edits json) returns void language plpgsql ${BY_INDEX} as $$
+declare
+  edit record;
+begin
+  for edit in select * from json_to_recordset(p_edits) e (revision bigint, piece integer, block text) loop
+    update roomstream_changes set block = edit.block
+    where room = p_room and revision = edit.revision and piece = edit.piece;
+  end loop;
+end $$;
+
 -- Once their ids are gone, a copy from before these erasures can no longer catch up.
 create function roomstream_end_erasures(p_room text, p_revisions bigint[]) returns void
 language plpgsql ${BY_INDEX} as $$

@@ -1,4 +1,4 @@
-import type { Commit, Transaction } from '../../../room/store.js';
+import { type Commit, erasedBy, type Transaction } from '../../../room/store.js';
 import { checkFollows } from '../../rules.js';
 import { ANSWER_MS, BULK_ANSWER_MS, type Connection, FROZEN_MS, type Statement } from '../pool/connection.js';
 import type { Database } from '../pool/database.js';
@@ -186,9 +186,13 @@ export class LockedRooms {
       writer.advance(room, head);
     }
     yield* writer.end();
+    for (const { room, commit } of this.#decided) {
+      const id = erasedBy(commit);
+      if (id) yield ['select roomstream_erase($1, $2)', [room, id]];
+    }
   }
 }
 
-function needsFormat3({ leaseSets }: Commit): boolean {
-  return leaseSets.some(({ seq }) => seq);
+function needsFormat3(commit: Commit): boolean {
+  return erasedBy(commit) !== undefined || commit.leaseSets.some(({ seq }) => seq);
 }

@@ -32,8 +32,8 @@ export interface Cursor {
 const REPLACING = /\}\t[{\n]/;
 
 /**
- * Blocks never change, only their owner does. A room's blocks are its content. A staging owns blocks
- * that no room shows: those written for a commit or a compaction, and those on their way out. Sweeping
+ * Only an erasure changes a block. Otherwise its owner does, and a room's blocks are its content. A staging
+ * owns blocks that no room shows: those written for a commit or a compaction, and those on their way out. Sweeping
  * deletes every staging whose room is not pinned. Pins end with the thread, so after a crash the
  * staged blocks are just more rubbish.
  */
@@ -63,6 +63,39 @@ export class Blocks {
     };
     change(1);
     return () => change(-1);
+  }
+
+  isPinned(room: string): boolean {
+    return this.#pins.has(room);
+  }
+
+  /** For a room that is not pinned now: lets the stagings that it has be swept, whatever pins come later. */
+  abandonStagings(room: string): void {
+    this.#database.run(`UPDATE piles SET room = '' WHERE room = ?`, room);
+  }
+
+  /** Puts each block of changes up to a revision through `edit`. Nobody may be reading them for a load. */
+  *rewrite({ key, name }: Owner, upTo: number, edit: (text: string) => string): Generator<void> {
+    const after = (position: number, id: number) =>
+      this.#database.get<Record<'position' | 'id' | 'stamp', number>>(
+        `SELECT position, id, stamp FROM blocks WHERE owner = ? AND kind = 'changes'
+         AND (position, id) > (?, ?) AND position <= ? ORDER BY position, id LIMIT 1`,
+        ...[key, position, id, upTo],
+      );
+    for (let block = after(0, 0); block; block = after(block.position, block.id)) {
+      const { position, id, stamp } = block;
+      const text = this.bytes(name, ['changes', id, stamp]).toString();
+      const edited = edit(text);
+      if (edited !== text) {
+        const [content, checksum] = seal(edited);
+        this.#database.run('UPDATE texts SET content = ?, checksum = ? WHERE id = ?', content, checksum, id);
+        this.#database.run(
+          `UPDATE blocks SET stamp = ? WHERE owner = ? AND kind = 'changes' AND position = ? AND id = ?`,
+          ...[stampOf(name, 'changes', checksum), key, position, id],
+        );
+      }
+      yield;
+    }
   }
 
   add({ key, name }: Owner, { kind, position, text, continued }: Block): void {

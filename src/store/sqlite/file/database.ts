@@ -19,6 +19,8 @@ export class Database {
   constructor(path: string, busyMs = BUSY_MS) {
     this.#connection = classifying(() => new DatabaseSync(path, { timeout: busyMs }));
     this.#connection.function('stamp_of', stampOf);
+    // For erasures. A connection that makes a copy needs it too, since pages are reused as the copy grows.
+    this.exec('PRAGMA secure_delete = ON');
   }
 
   exec(sql: string): void {
@@ -65,13 +67,15 @@ export class Database {
     return this.#between('BEGIN', work);
   }
 
-  /** Moves the write-ahead log into the file and empties it, as far as the disk and a backup allow. */
-  checkpoint(): void {
+  /** Moves the write-ahead log into the file and empties it, if the disk and a backup allow. Says whether they did. */
+  checkpoint(): boolean {
     try {
-      this.exec('PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint(TRUNCATE)');
+      this.exec('PRAGMA busy_timeout = 0');
+      return this.value('PRAGMA wal_checkpoint(TRUNCATE)') === 0;
     } catch (error) {
       // The log stays as it is, and is still read.
       if (!(error instanceof StorageError)) throw error;
+      return false;
     } finally {
       this.exec(`PRAGMA busy_timeout = ${BUSY_MS}`);
     }

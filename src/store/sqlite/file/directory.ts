@@ -71,8 +71,9 @@ function openFile(file: string, { epoch, cachePages = 500 }: DirectoryOptions): 
     if (epoch && epoch !== database.value<string>('SELECT epoch FROM store')) {
       throw new Error(`${file} has been replaced; restart the server`);
     }
-    migrate(database, database.value('PRAGMA user_version'));
-    allowShrinking(database);
+    const format = database.value('PRAGMA user_version');
+    migrate(database, format);
+    rewriteIfOld(database, format);
     // A killed process may have written a commit and not synced it. Do that before a reader sees it.
     database.checkpoint();
     return database;
@@ -82,9 +83,9 @@ function openFile(file: string, { epoch, cachePages = 500 }: DirectoryOptions): 
   }
 }
 
-/** A file that began in format 1 must be rewritten once before it can give pages back. */
-function allowShrinking(database: Database): void {
-  if (database.value('PRAGMA auto_vacuum') !== 0) return;
+/** A file that began in format 1 cannot give pages back, and before format 3 freed space was not zeroed. */
+function rewriteIfOld(database: Database, format: number): void {
+  if (format >= 3 && database.value('PRAGMA auto_vacuum') !== 0) return;
   try {
     database.exec('PRAGMA auto_vacuum = INCREMENTAL; VACUUM');
   } catch (error) {

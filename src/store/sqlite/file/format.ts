@@ -86,6 +86,14 @@ const MIGRATIONS: readonly string[] = [
   DROP INDEX rooms_due;
   CREATE INDEX rooms_due ON rooms (due, name) WHERE due IS NOT NULL;
   `,
+  `
+  -- From this format on, a lease set may hold a seq, and a block of changes may hold blanks.
+  ALTER TABLE rooms ADD COLUMN erased INTEGER; -- the revision of its last erasure
+
+  -- Erasures whose person may still be in the file. The id goes once no row holds it.
+  CREATE TABLE erasures (room TEXT NOT NULL, revision INTEGER NOT NULL, id TEXT);
+  CREATE INDEX erasures_room ON erasures (room, revision);
+  `,
 ];
 
 export const FORMAT = MIGRATIONS.length;

@@ -2,6 +2,7 @@ import type { Floor, Kept, RoomHead } from '../../../room/store.js';
 import { isDead } from '../../rules.js';
 import type { Block, Blocks, Owner } from './blocks.js';
 import type { Database } from './database.js';
+import { addErasure } from './erasure-rows.js';
 import { raiseFloor } from './floor-rows.js';
 import { BLOCK_LENGTH, type CommitRecord, decodeRecords } from './record.js';
 import { roomNamed } from './room-rows.js';
@@ -88,20 +89,21 @@ export class Journal {
   }
 
   /**
-   * For a group with a purge or a staged commit in it. Those move blocks, so they cannot be put off.
+   * For a group with a purge, an erasure or a staged commit in it. Those move or end blocks, so they cannot be put off.
    * Gives the floors that have risen.
    */
   commitFlushed(records: readonly CommitRecord[], stagingOf: (stage: number) => Owner): [number, Floor][] {
     const raised: [number, Floor][] = [];
     this.#flushAlongWith('transaction', () => {
       for (const record of records) {
-        const { room, head, purge, stage } = record;
+        const { room, head, purge, erases, stage } = record;
         if (purge) this.#remove(room);
         if (purge && isDead(head, 0)) {
           raised.push(raiseFloor(this.#database, room, head));
           continue;
         }
         const owner = this.#flushRoom(room, new Unflushed(record));
+        if (erases) addErasure(this.#database, room, head.revision, erases);
         if (stage) this.#blocks.adopt(stagingOf(stage), owner);
       }
     });
@@ -153,13 +155,14 @@ export class Journal {
 
   #flushRoom(name: string, { head, origin, firstAt, changes, bytes, leaseSets, blocks }: Unflushed): Owner {
     const key = this.#database.value(
-      `INSERT INTO rooms VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?9, ?14)
+      `INSERT INTO rooms VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?9, ?14, ?15)
        ON CONFLICT (name) DO UPDATE SET revision = ?3, version = ?4, count = ?5, capacity = ?6, at = ?7,
          due = ?8, oldest_at = coalesce(oldest_at, ?11), changes = changes + ?12, bytes = bytes + ?13,
-         unfolded = unfolded + ?14
+         unfolded = unfolded + ?14, erased = ?15
        RETURNING key`,
       ...[this.#blocks.newKey(), name, head.revision, head.version, head.count, head.capacity, head.at],
       ...[head.due, origin?.revision ?? 0, origin?.at ?? 0, firstAt, changes, bytes, changes + leaseSets],
+      head.erased ?? null,
     );
     for (const block of [...blocks.changes, ...blocks.holdings]) this.#blocks.add({ key, name }, block);
     return { key, name };

@@ -4,6 +4,7 @@ import type { Kept, RoomHead, RoomInfo } from '../../../room/store.js';
 import { isDead, isDeadSql } from '../../rules.js';
 import { type Blocks, type Cursor, changeLines } from './blocks.js';
 import type { Database } from './database.js';
+import { erasuresIn } from './erasure-rows.js';
 import { floorOf } from './floor-rows.js';
 import type { Journal } from './journal.js';
 import { type Piece, piecesOf, present } from './present.js';
@@ -51,7 +52,7 @@ export class Reader {
       text += block.text;
       cursor = block.cursor;
     }
-    return { text, cursor };
+    return { text: erasuresIn(this.#database, name)?.blankedBlock(text) ?? text, cursor };
   }
 
   revisionAt(name: string, time: number): number {

@@ -21,6 +21,8 @@ export interface CommitRecord extends Totals {
   /** The room was not stored when the commit's transaction began. */
   readonly unused: boolean;
   readonly purge: boolean;
+  /** The id that it erases. Like a purge, that is never left in the journal. */
+  readonly erases: string | undefined;
   /** The handle of a large commit's blocks, or 0 for a commit that has them here. */
   readonly stage: number;
   readonly changeText: string;
@@ -42,13 +44,13 @@ type Header = [
   bytes: number,
   leaseSets: number,
   firstAt: number | null,
-  rare?: Pick<CommitRecord, 'origin' | 'unused' | 'purge' | 'stage'>,
+  rare?: Pick<CommitRecord, 'origin' | 'unused' | 'purge' | 'erases' | 'stage'> & Pick<RoomHead, 'erased'>,
 ];
 
 /** Records are simply put end to end, so that a group of commits is one string. */
 export function encodeRecord(record: CommitRecord): string {
-  const { room, changes, bytes, leaseSets, firstAt, origin, unused, purge, stage } = record;
-  const { revision, version, count, capacity, at, due } = record.head;
+  const { room, changes, bytes, leaseSets, firstAt, origin, unused, purge, erases, stage } = record;
+  const { revision, version, count, capacity, at, due, erased } = record.head;
   const header: Header = [
     room,
     revision,
@@ -62,7 +64,7 @@ export function encodeRecord(record: CommitRecord): string {
     leaseSets,
     firstAt,
   ];
-  if (origin || purge || stage) header.push({ origin, unused, purge, stage });
+  if (origin || purge || stage || erased) header.push({ origin, unused, purge, erases, stage, erased });
   return JSON.stringify(header) + SEPARATOR + record.changeText + SEPARATOR + record.leaseSetText + SEPARATOR;
 }
 
@@ -72,9 +74,10 @@ export function* decodeRecords(text: string): Generator<CommitRecord> {
     const header: Header = JSON.parse(fields[i] as string);
     const [room, revision, version, count, capacity, at, due, changes, bytes, leaseSets, firstAt, rare] =
       header;
+    const head = { revision, version, count, capacity, at, due, stored: true };
     yield {
       room,
-      head: { revision, version, count, capacity, at, due, stored: true },
+      head: rare?.erased ? { ...head, erased: rare.erased } : head,
       changes,
       bytes,
       leaseSets,
@@ -82,6 +85,7 @@ export function* decodeRecords(text: string): Generator<CommitRecord> {
       origin: rare?.origin,
       unused: rare?.unused ?? false,
       purge: rare?.purge ?? false,
+      erases: rare?.erases,
       stage: rare?.stage ?? 0,
       changeText: fields[i + 1] as string,
       leaseSetText: fields[i + 2] as string,

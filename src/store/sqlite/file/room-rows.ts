@@ -3,7 +3,8 @@ import type { Database } from './database.js';
 import { corrupt } from './storage-error.js';
 
 /** A row of `rooms`. format.ts says what the columns mean. */
-export interface RoomRow extends Omit<RoomHead, 'stored'> {
+export interface RoomRow extends Omit<RoomHead, 'stored' | 'erased'> {
+  readonly erased: number | null;
   readonly key: number;
   readonly name: string;
   readonly kept_revision: number;
@@ -26,6 +27,6 @@ export function roomNamed(database: Database, name: string): RoomRow | undefined
   return row;
 }
 
-export function headOf({ revision, version, count, capacity, at, due }: RoomRow): RoomHead {
-  return { revision, version, count, capacity, at, due, stored: true };
+export function headOf({ revision, version, count, capacity, at, due, erased }: RoomRow): RoomHead {
+  return { revision, version, count, capacity, at, due, stored: true, ...(erased && { erased }) };
 }

@@ -44,6 +44,10 @@ export function corrupt(why: string): StorageError {
   return new StorageError(why, CODES.CORRUPT);
 }
 
+export function ioError(cause: unknown): StorageError {
+  return new StorageError((cause as Error).message, CODES.IOERR);
+}
+
 /** A quota or a limit on the size of files shows as a failed write. */
 export function isOutOfSpace(error: unknown): boolean {
   return error instanceof StorageError && error.is('FULL', 'IOERR_WRITE', 'IOERR_SHMSIZE');

@@ -4,10 +4,12 @@ import type { Retention } from '../../../room/store.js';
 import { isRetained } from '../../rules.js';
 import { type Blocks, type Cursor, changeLines } from './blocks.js';
 import type { Database } from './database.js';
+import { Eraser } from './eraser.js';
 import { NEEDS_COMPACTING } from './format.js';
 import { present } from './present.js';
 import { BLOCK_LENGTH } from './record.js';
 import { findRoom, type RoomRow } from './room-rows.js';
+import type { Wiper } from './wiper.js';
 
 const STEP_MS = 2;
 const DISCARD_AT_ONCE = 200;
@@ -21,15 +23,20 @@ type Job = Generator<void>;
 /** Whether a change goes, given its time and what has been dropped ahead of it. */
 type Goes = (at: number, dropped: { changes: number; bytes: number }) => boolean;
 
-/** Keeps the file bounded: drops old history, compacts changes into entries, and frees what is left over. */
+/** Keeps the file bounded: finishes erasures, drops old history, compacts changes, and frees the rest. */
 export class Trimmer {
   readonly #database: Database;
   readonly #blocks: Blocks;
+  readonly #eraser: Eraser;
   #stopped = false;
 
-  constructor(database: Database, blocks: Blocks) {
+  constructor(database: Database, blocks: Blocks, wiper: Wiper) {
     this.#database = database;
     this.#blocks = blocks;
+    this.#eraser = new Eraser(database, blocks, wiper, {
+      inSteps: (job) => this.#inSteps(job),
+      compact: (key) => this.#compact(key),
+    });
   }
 
   /** On a disk that is `full`, every free page is given back. */
@@ -37,6 +44,7 @@ export class Trimmer {
     // A job that fails, on a room that is damaged or too large for the disk, must not hold up the rest.
     const failures: unknown[] = [];
     const attempt = (job: Job) => this.#inSteps(job).catch((error) => failures.push(error));
+    await this.#eraser.run().catch((error) => failures.push(error));
     await attempt(this.#trim(retention));
     // What this frees is room for the compactions.
     await attempt(this.#blocks.sweep());
@@ -56,6 +64,12 @@ export class Trimmer {
 
   stop(): void {
     this.#stopped = true;
+  }
+
+  /** Once a stopped run has ended. An erased person must not stay in the file until the next start. */
+  finishErasures(): Promise<void> {
+    this.#stopped = false;
+    return this.#eraser.run();
   }
 
   async #inSteps(job: Job): Promise<void> {

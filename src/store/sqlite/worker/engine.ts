@@ -12,6 +12,7 @@ import { bytesOfStore, type Reserve } from '../file/reserve.js';
 import { isOutOfSpace, StorageError } from '../file/storage-error.js';
 import { explain } from '../file/store-file.js';
 import { Trimmer } from '../file/trimmer.js';
+import { Wiper } from '../file/wiper.js';
 import { NameFilter } from '../name-filter.js';
 import { type Failure, failureOf } from './protocol.js';
 
@@ -52,6 +53,7 @@ export class Engine {
   readonly #journal: Journal;
   readonly #reader: Reader;
   readonly #trimmer: Trimmer;
+  readonly #wiper: Wiper;
   readonly #handles = new Map<number, Handle>();
   #trimming: Promise<unknown> = Promise.resolve();
   /** Why the last write was not stored. */
@@ -73,7 +75,8 @@ export class Engine {
       throw explain(this.#file, error);
     }
     this.#reader = new Reader(this.#database, this.#blocks, this.#journal);
-    this.#trimmer = new Trimmer(this.#database, this.#blocks);
+    this.#wiper = new Wiper(this.#database, this.#file);
+    this.#trimmer = new Trimmer(this.#database, this.#blocks, this.#wiper);
   }
 
   describe(): Description {
@@ -213,8 +216,11 @@ export class Engine {
     this.#trimmer.stop();
     await this.#trimming;
     this.#journal.flush();
+    // If the disk fails this, the next start goes on with it.
+    await this.#trimmer.finishErasures().catch(() => {});
     this.#database.checkpoint();
     this.#database.close();
+    this.#wiper.close();
     this.#unlock();
   }
 
@@ -229,7 +235,7 @@ export class Engine {
 
   /** `text` is the records' encoding, if that is at hand. */
   #store(records: CommitRecord[], text: string): Outcome['raised'] {
-    if (!records.some(({ purge, stage }) => purge || stage)) {
+    if (!records.some(({ purge, erases, stage }) => purge || erases || stage)) {
       this.#journal.append(text || records.map(encodeRecord).join(''), records);
       return [];
     }

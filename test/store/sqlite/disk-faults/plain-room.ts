@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
 import { Entry } from '../../../../src/model/entry.js';
-import type { Change, RoomHead, Store } from '../../../../src/room/store.js';
+import { type Change, type RoomHead, type Store, subjectOf } from '../../../../src/room/store.js';
 import { decodeEntries } from '../../../../src/store/change-block.js';
 
 const AT = Date.parse('2026-01-01T09:00:00.000Z');
@@ -9,7 +9,8 @@ const AT = Date.parse('2026-01-01T09:00:00.000Z');
 interface State {
   head: RoomHead;
   entries: Map<string, Entry>;
-  deadlines: Map<string, number>;
+  /** For each lease set, its deadline and its `seq`. */
+  deadlines: Map<string, string>;
   log: Change[];
   /** Trimming may have dropped the history up to here, and no further. */
   droppable: number;
@@ -30,7 +31,7 @@ export class PlainRoom {
     return copy;
   }
 
-  /** One revision, which gives each id a text and a lease, or with null makes it leave. */
+  /** One revision, which gives each id a text, a lease and a `seq`, or with null makes it leave. */
   write(store: Store, texts: Record<string, string | null>): Promise<void> {
     return this.#commit(store, () => texts, false);
   }
@@ -41,6 +42,10 @@ export class PlainRoom {
       ({ entries }) => Object.fromEntries([...entries.keys()].map((id) => [id, null])),
       true,
     );
+  }
+
+  erase(store: Store, id: string): Promise<void> {
+    return this.#commit(store, () => ({}), false, id);
   }
 
   allowTrimming(keptChanges: number): void {
@@ -72,7 +77,12 @@ export class PlainRoom {
     return state;
   }
 
-  async #commit(store: Store, decide: (state: State) => Record<string, string | null>, purge: boolean) {
+  async #commit(
+    store: Store,
+    decide: (state: State) => Record<string, string | null>,
+    purge: boolean,
+    erased?: string,
+  ) {
     const state = this.#states.length > 1 ? await this.check(store) : this.#states[0];
     const transaction = await store.begin(this.name, state.head);
     const before = transaction.update?.head ?? state.head;
@@ -89,25 +99,37 @@ export class PlainRoom {
         : undefined;
       if (!after && !entries.has(id)) continue;
       changes.push({ revision, at, before: entries.get(id), after, lastSeenAt: undefined });
-      if (after) entries.set(id, after) && deadlines.set(id, at);
-      else entries.delete(id) && deadlines.delete(id);
+      if (after) entries.set(id, after);
+      else entries.delete(id);
+    }
+    if (erased) {
+      const before = Entry.of(erased, '{}', new Date(at).toISOString(), revision);
+      changes.push({ revision, at, before, after: undefined, lastSeenAt: undefined, erasedAt: revision });
+      entries.delete(erased);
     }
     const leaseSets = changes.map(({ before, after }) => ({
       id: (after ?? before).id,
       leases: after ? [{ name: '', ttl: 1, deadline: at }] : [],
+      seq: erased ? undefined : { value: revision, until: after ? null : at },
     }));
+    for (const leaseSet of leaseSets) {
+      if (erased) deadlines.delete(erased);
+      else deadlines.set(leaseSet.id, termsOf(leaseSet));
+    }
+    const log = [...state.log, ...changes].map((change) =>
+      erased && subjectOf(change)?.id === erased ? { revision: change.revision, at: change.at } : change,
+    );
     const head = {
       ...before,
       ...(changes.length && { revision, at }),
       version: before.version + 1,
       count: entries.size,
-      due: entries.size ? AT : null,
+      due: deadlines.size && !purge ? AT : null,
+      ...(erased && { erased: revision }),
       stored: true,
     };
     const droppable = before.stored ? state.droppable : before.revision;
-    const next = purge
-      ? forgotten(head)
-      : { head, entries, deadlines, log: [...state.log, ...changes], droppable };
+    const next = purge ? forgotten(head) : { head, entries, deadlines, log, droppable };
     try {
       await transaction.commit({ head, changes, leaseSets, purge });
       this.#states = [next];
@@ -124,11 +146,15 @@ export async function pictureOf(store: Store, name: string) {
   const [lines, deadlines, history] = [[], [], []];
   for await (const { lines: block = '', leaseSets = [] } of parts) {
     lines.push(...decodeEntries(block).map(({ line }) => line));
-    deadlines.push(...leaseSets.map(({ id, leases }) => [id, leases.at(-1).deadline]));
+    deadlines.push(...leaseSets.map((leaseSet) => [leaseSet.id, termsOf(leaseSet)]));
   }
   const { revision: kept } = await store.kept(name);
   for await (const changes of store.changes(name, kept, head.revision)) history.push(...changes.map(textOf));
   return { head, kept, lines: lines.sort(), deadlines: deadlines.sort(), history };
+}
+
+function termsOf({ leases, seq }): string {
+  return `${leases.at(-1)?.deadline} ${seq?.value} ${seq?.until}`;
 }
 
 function forgotten({ revision, version }): State {

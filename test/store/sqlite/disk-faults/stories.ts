@@ -3,12 +3,13 @@ import { copyFileSync, cpSync, existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Store } from '../../../../src/room/store.js';
 import { backUp } from '../../../../src/store/sqlite/file/backup.js';
+import { filesHolding } from '../files.js';
 import { PlainRoom, pictureOf } from './plain-room.js';
 import type { Run } from './run.js';
 
 const KEEP_ALL = { seconds: 1e10, changes: 1e9, bytes: 1e12 };
 
-/** Commits, an import, trimming, compaction, purges, loads and a backup, with a kill and a stop between. */
+/** Commits, an import, trimming, compaction, purges, erasures, loads and a backup, with a kill and a stop. */
 async function everyday(run: Run) {
   // Long names, so that the rooms and their index take several pages.
   const rooms = Array.from({ length: 8 }, (_, i) => new PlainRoom(`room-${i}-`.padEnd(250, 'x')));
@@ -32,7 +33,8 @@ async function everyday(run: Run) {
       listed.filter(({ count }) => count).map(({ room }) => room),
       occupied,
     );
-    assert.deepEqual((await store.due(0)).rooms.sort(), occupied);
+    const due = states.filter(({ due }) => due).map(({ room }) => room);
+    assert.deepEqual((await store.due(0)).rooms.sort(), due.sort());
   };
   const crowd = Object.fromEntries(Array.from({ length: 34 }, (_, i) => [`p${i}`, `${i}`.padEnd(4000, '.')]));
 
@@ -41,6 +43,9 @@ async function everyday(run: Run) {
   await trim(100);
   await run.call((store) => hall.write(store, crowd));
   await inEach((room, store) => room.write(store, { brett: null, chris: room.name }), rooms.slice(0, 4));
+  await run.call((store) => rooms[5].write(store, { erin: 'to be erased' }));
+  await run.call((store) => rooms[5].erase(store, 'erin'));
+  await run.call((store) => hall.erase(store, 'p7'));
   await run.crash();
   await inEach((room, store) => room.check(store));
   await run.call((store) => lab.purge(store));
@@ -63,6 +68,8 @@ async function everyday(run: Run) {
   await inEach((room, store) => room.write(store, { last: room.name }));
   await trim(1);
   await checkAll(run.store, rooms, true);
+  if ((await rooms[5].check(run.store)).head.erased)
+    assert.deepEqual(filesHolding(run.directory, /erin\b|to be erased/), []);
   assert.deepEqual(readdirSync(backups), backedUp || existsSync(backup) ? ['backup.db'] : []);
   if (!existsSync(backup)) return;
   const restored = run.newDirectory();

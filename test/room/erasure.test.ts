@@ -1,0 +1,284 @@
+import fc from 'fast-check';
+import Fastify, { LogController } from 'fastify';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { Client } from '../../src/client/index.js';
+import { roomstreamPlugin } from '../../src/index.js';
+import { feedLines } from '../../src/room/feed/lines.js';
+import { serve } from '../support/http.js';
+import { places } from '../support/places.js';
+import { crowd, openRooms } from '../support/rooms.js';
+
+const IDS = ['dana', 'dan', 'é\u2028"\\'];
+const id = fc.constantFrom(...IDS);
+const operation = fc.record({ id, zone: fc.option(fc.nat(2)) });
+const step = fc.oneof(
+  { weight: 6, arbitrary: fc.uniqueArray(operation, { minLength: 1, selector: ({ id }) => id }) },
+  { weight: 2, arbitrary: fc.record({ erase: id }) },
+  { weight: 3, arbitrary: fc.constantFrom('trim', 'another', 'check') },
+);
+
+const zonesOf = (occupants) => Object.fromEntries(occupants.map(({ id, data }) => [id, data.zone]));
+const erase = (room, id) => room.leave(id, { purge: true });
+
+/** Reads a feed on request, up to and including the first line that `ends` accepts. */
+function linesFrom(feed) {
+  onTestFinished(() => feed.close());
+  const events = feed.events()[Symbol.asyncIterator]();
+  return async (ends = ({ type }) => type === 'synced') => {
+    const lines = [];
+    do lines.push(JSON.parse(feedLines([(await events.next()).value])[0]));
+    while (!ends(lines.at(-1)));
+    return lines;
+  };
+}
+
+/** `versions` has, for each revision, who was in which zone. */
+async function expectHistory(room, versions, erasedAt) {
+  const present = versions.length - 1;
+  const from =
+    (
+      await room.together(IDS, { from: 0 }).then(
+        () => ({}),
+        ({ members }) => members,
+      )
+    ).oldestRevision ?? 0;
+  for (let at = from; at <= present; at++)
+    expect(zonesOf((await room.snapshot({ at })).toList())).toEqual(versions[at]);
+  const kept = versions.slice(from);
+  const visitors = await room
+    .visitors()
+    .map(({ id }) => id)
+    .toList();
+  expect(new Set(visitors)).toEqual(new Set(kept.flatMap(Object.keys)));
+  const arrivals = kept.flatMap((zones, i) =>
+    Object.keys(zones).flatMap((id) => (id in (kept[i - 1] ?? {}) ? [] : `${id} ${from + i}`)),
+  );
+  const visits = await room
+    .visits({ from, to: present })
+    .map(({ id, fromRevision }) => `${id} ${fromRevision}`)
+    .toList();
+  expect(visits.toSorted()).toEqual(arrivals.sort());
+
+  let copy = { ...versions[from] };
+  const lines = await room.changes({ after: from, follow: false }).toList();
+  for (const { type, occupant } of lines) {
+    if (type === 'reset') copy = {};
+    else if (type === 'leave') delete copy[occupant.id];
+    else if (occupant) copy[occupant.id] = occupant.data.zone;
+  }
+  expect([copy, lines.at(-1)]).toEqual([versions[present], { type: 'synced', revision: present }]);
+  expect(lines.flatMap(({ type, revision }) => (type === 'reset' ? revision : []))).toEqual(
+    from < erasedAt ? [erasedAt] : [],
+  );
+}
+
+describe.each(places)('an erasure on $name', ({ name: kind, open }) => {
+  test('leaves every revision as a plain model without that person has it', async () => {
+    const place = await open();
+    let runs = 0;
+    const property = fc.asyncProperty(fc.array(step, { minLength: 20, maxLength: 30 }), async (steps) => {
+      const name = `room-${runs++}`;
+      const versions = [{}];
+      let erasedAt = 0;
+      for (const step of [...steps, 'check', 'trim', 'another', 'check']) {
+        const room = place.rooms.room(name);
+        const zones = { ...versions.at(-1) };
+        if (step === 'check') await expectHistory(room, versions, erasedAt);
+        else if (typeof step === 'string') await place[step](14);
+        else if (step.erase) {
+          erasedAt = versions.push(zones) - 1;
+          for (const version of versions) delete version[step.erase];
+          expect(await erase(room, step.erase)).toMatchObject({ revision: erasedAt, changed: true });
+        } else {
+          for (const { id, zone } of step) {
+            if (zone === null) delete zones[id];
+            else zones[id] = zone;
+          }
+          const operations = step.map(({ id, zone }) =>
+            zone === null ? { op: 'leave', id } : { op: 'enter', id, data: { zone }, ttl: 600 },
+          );
+          if ((await room.batch(operations)).changed) versions.push(zones);
+        }
+      }
+    });
+    await fc.assert(property, { seed: 2, numRuns: 6, endOnFailure: true });
+  });
+
+  test('reaches into a large import, and spares the one who comes back', async () => {
+    const place = await open({ nodeSize: 32 });
+    const people = crowd(800, { note: 'x'.repeat(3000) });
+    const { id } = people[400];
+    await place.rooms.room('r').import(people);
+    await place.rooms
+      .room('r')
+      .import(people.map(({ id, data }, i) => ({ id, data: i % 8 ? { ...data, more: 1 } : data })));
+    await place.rooms.room('r').clear();
+    await erase(place.rooms.room('r'), id);
+    await place.rooms.room('r').enter(id);
+    for (const step of ['another', 'trim', 'another']) {
+      await place[step](1e6);
+      const room = place.rooms.room('r');
+      for (const at of [1, 2]) expect((await room.collect('counting()', { at })).result).toBe(799);
+      expect(await room.visits({ id }).toList()).toMatchObject([{ fromRevision: 5 }]);
+    }
+  });
+
+  test('gives feeds that are caught up the id alone, and the others the list', async () => {
+    const place = await open();
+    const watched = place.rooms.room('r');
+    await watched.batch(['dana', 'brett'].map((id) => ({ op: 'enter', id, data: { zone: 1 } })));
+    const filters = [
+      {},
+      { where: 'data.zone:eq:1', previous: true },
+      { select: 'data.zone' },
+      { id: ['dana'] },
+    ];
+    const feeds = [];
+    for (const filter of [...filters, { id: ['brett'] }, {}])
+      feeds.push(linesFrom(await watched.follow(filter)));
+    for (const take of feeds) await take();
+    const [slow, other] = [feeds.pop(), feeds.pop()];
+    await watched.update('dana', { zone: 2 });
+    for (const take of feeds) await take(() => true);
+    await watched.snapshot({ at: 1 });
+
+    if (kind === 'postgres') await place.another();
+    await erase(place.rooms.room('r'), 'dana');
+    expect(zonesOf((await watched.snapshot({ at: 1 })).toList())).toEqual({ brett: 1 });
+    const late = linesFrom(await watched.follow({ after: 2 }));
+    const leave = {
+      type: 'leave',
+      revision: 3,
+      at: expect.any(String),
+      occupant: { id: 'dana' },
+      erased: true,
+    };
+    for (const take of feeds)
+      expect(await take(() => true)).toEqual([{ ...leave, reason: 'left', last: true }]);
+    const list = [
+      { type: 'reset', revision: 3 },
+      { occupant: { id: 'brett' } },
+      { type: 'synced', revision: 3 },
+    ];
+    for (const take of [slow, other, late]) expect(await take()).toMatchObject(list);
+    await watched.leave('brett');
+    for (const take of [slow, other, late]) expect(await take(() => true)).toMatchObject([{ revision: 4 }]);
+  });
+
+  test('keeps the times of emptied revisions, and fails a read that it overtakes', async () => {
+    const place = await open();
+    const room = place.rooms.room('r');
+    const { enteredAt } = (await room.enter('dana', { seq: 9 })).occupant;
+    await expect.poll(() => Date.now() - Date.parse(enteredAt)).toBeGreaterThan(2);
+    await room.enter('brett');
+    using overtaken = await room.readHistory();
+    await erase(room, 'dana');
+    await expect(overtaken.visits().lines.toList()).rejects.toMatchObject({ code: 'not-applied' });
+    for (const step of ['another', 'trim']) {
+      await place[step](1e6);
+      const room = place.rooms.room('r');
+      expect(await room.snapshot({ at: enteredAt })).toMatchObject({ revision: 1, count: 0 });
+      expect(await room.occupancy({ from: 1, step: 3600 }).toList()).toMatchObject([
+        { from: enteredAt, max: 1, entered: 1 },
+      ]);
+    }
+    expect(await place.rooms.room('r').enter('dana', { seq: 1 })).toMatchObject({ entered: true });
+  });
+});
+
+describe('an erasure', () => {
+  test('ends up in collects, sorted pages, live results and live copies', async () => {
+    const room = openRooms(undefined, { nodeSize: 32 }).room('r');
+    await room.import([...crowd(1100), { id: 'dana', data: { team: 'secret' } }]);
+    const teams = 'groupingBy(data.team,counting())';
+    const answers = async (at?: number) =>
+      JSON.stringify([
+        await room.collect(teams, { at }),
+        (await room.snapshot({ at, sort: '-id', skip: 1099, limit: 5 })).toList(),
+      ]);
+    await using result = await room.liveCollect(teams, { every: 0.01 });
+    await using copy = await room.live();
+    const left = [];
+    copy.on('change', (difference) => left.push(...difference.left));
+    expect(await answers()).toMatch(/secret.*dana/);
+    await erase(room, 'nobody');
+    await erase(room, 'dana');
+    await Promise.all([result.reached(3), copy.reached(3)]);
+    expect((await answers()) + (await answers(1)) + JSON.stringify([result.result, [...copy]])).not.toMatch(
+      /secret|dana/,
+    );
+    expect(left).toMatchObject([{ id: 'dana', data: {} }]);
+  });
+
+  test("is a removal, and does not make one of someone else's lingering", async () => {
+    const rooms = openRooms();
+    const room = rooms.room('r');
+    await room.batch(['dana', 'brett'].map((id) => ({ op: 'enter', id })));
+    await room.batch(['dana', 'brett'].map((id) => ({ op: 'leave', id, linger: 0 })));
+    await erase(room, 'dana');
+    const since = { epoch: rooms.epoch, revision: 1 };
+    expect([await room.wasRemoved('dana', since), await room.wasRemoved('brett', since)]).toEqual([
+      true,
+      false,
+    ]);
+  });
+
+  test('goes alone, and only if its conditions hold', async () => {
+    const room = openRooms().room('r');
+    await room.enter('dana');
+    for (const terms of [{ lease: 'tab' }, { linger: 0 }, { seq: 0 }])
+      await expect(room.leave('dana', { purge: true, ...terms })).rejects.toThrow('takes purge');
+    await expect(room.apply({ op: 'enter', id: 'dana', purge: true })).rejects.toThrow('takes purge');
+    await expect(room.batch([{ op: 'leave', id: 'dana', purge: true }])).rejects.toThrow(
+      'cannot be in a batch',
+    );
+    await expect(room.leave('dana', { purge: true, ifOccupantRevision: 0 })).rejects.toMatchObject({
+      status: 412,
+    });
+    const together = await Promise.all([room.enter('a'), erase(room, 'dana'), room.enter('dana')]);
+    expect(together.map(({ revision }) => revision)).toEqual([2, 3, 4]);
+    expect((await room.snapshot({ at: 1 })).count).toBe(0);
+  });
+
+  test('changes the ETag of every revision', async () => {
+    const { get, url } = await serve();
+    const client = new Client(url);
+    onTestFinished(() => client.close());
+    const room = client.room('r');
+    await room.batch(['dana', 'brett'].map((id) => ({ op: 'enter', id })));
+    for (const id of ['dana', 'brett']) {
+      const { etag } = (await get('r/snapshot?at=1')).headers;
+      expect((await get('r/snapshot?at=1', { 'if-none-match': etag })).status).toBe(304);
+      await erase(room, id);
+      const { status, text } = await get('r/snapshot?at=1', { 'if-none-match': etag });
+      expect([status, text.includes(id)]).toEqual([200, false]);
+    }
+    const { etag } = (await get('r/snapshot')).headers;
+    expect(
+      (await fetch(`${url}/v1/rooms/r`, { method: 'DELETE', headers: { 'if-match': etag } })).status,
+    ).toBe(200);
+  });
+
+  test('and a purge are logged, without the id', async () => {
+    const lines = [];
+    const app = Fastify({
+      logController: new LogController({ disableRequestLogging: true }),
+      logger: { level: 'debug', stream: { write: (line) => lines.push(line) } },
+    });
+    onTestFinished(() => app.close());
+    await app.register(roomstreamPlugin, { rooms: openRooms() });
+    for (const path of [
+      '/occupants/dana?purge=true&ifRevision=9',
+      '/occupants/dana?purge=true',
+      '?purge=true',
+      '',
+    ])
+      await app.inject({ method: 'DELETE', url: `/v1/rooms/r${path}` });
+    expect(lines.map((line) => JSON.parse(line)).filter(({ room }) => room)).toMatchObject([
+      { msg: 'erased a person', room: 'r', revision: 1 },
+      { msg: 'purged a room', room: 'r', revision: 1 },
+    ]);
+    expect(lines.join()).toContain('revision-mismatch');
+    expect(lines.join()).not.toContain('dana');
+  });
+});
