@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { freshDatabaseUrl, postgresAvailable, sql } from '../../support/postgres.js';
+import { expectSite } from '../sqlite/story.js';
 import { eventually, openNode, roomOn } from './nodes.js';
 
 const START = Date.parse('2026-01-01T09:00:00.000Z');
@@ -18,7 +19,7 @@ async function openFixture(format: number) {
   return { url, store: await openNode(url) };
 }
 
-describe.skipIf(!postgresAvailable).each([1, 2])('a store of format %i', (format) => {
+describe.skipIf(!postgresAvailable).each([1, 2, 3])('a store of format %i', (format) => {
   test('opens with all that it held, and takes writes', async () => {
     const { store } = await openFixture(format);
     const hall = await roomOn({ store }, 'hall');
@@ -38,6 +39,11 @@ describe.skipIf(!postgresAvailable).each([1, 2])('a store of format %i', (format
     await hall.write([{ ashley: {} }]);
     await hall.expectStored();
   });
+
+  if (format >= 3)
+    test('has its seq values and its erasure', async () => {
+      await expectSite((await openFixture(format)).store);
+    });
 
   test("ends up with a new store's definitions, so none has changed without a migration", async () => {
     const definitions = `

@@ -6,7 +6,7 @@ import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
 import { startServer } from '../../support/server.js';
 import { scratchDirectory } from '../../support/stores.js';
 import { KEEP_ALL } from '../model-room.js';
-import { writeStory } from './story.js';
+import { expectSite, writeStory } from './story.js';
 
 describe.each(Array.from({ length: FORMAT }, (_, i) => i + 1))('a directory of format %i', (format) => {
   function copy() {
@@ -26,6 +26,11 @@ describe.each(Array.from({ length: FORMAT }, (_, i) => i + 1))('a directory of f
     for (const room of rooms) await room.expectStored();
     await store.close();
   });
+
+  if (format >= 3)
+    test('has its seq values and its erasure', async () => {
+      await expectSite(await SqliteStore.open(copy()));
+    });
 
   test('is served with its past, leases and capacity', async () => {
     const server = await startServer({ store: copy(), retention: KEEP_ALL });

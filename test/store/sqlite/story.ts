@@ -1,4 +1,6 @@
+import { expect } from 'vitest';
 import type { Store } from '../../../src/room/store.js';
+import { openRooms } from '../../support/rooms.js';
 import { crowd, KEEP_ALL, ModelRoom } from '../model-room.js';
 
 const START = Date.parse('2026-01-01T09:00:00.000Z');
@@ -36,4 +38,18 @@ export async function writeStory(store: Store) {
     due: START,
   });
   return { hall, compacted, wide, gone };
+}
+
+/** The fixtures of format 3, PostgreSQL's too, also hold `seq` values and an erasure that is not finished. */
+export async function expectSite(store: Store) {
+  const rooms = openRooms(store, { retention: KEEP_ALL });
+  const site = rooms.room('site');
+  const { stale, revision } = await site.batch([
+    { op: 'leave', id: 'frank', seq: 5 },
+    { op: 'enter', id: 'grace', seq: 6 },
+  ]);
+  expect(stale).toEqual([0, 1]);
+  expect(await site.visitors().toList()).toMatchObject([{ id: 'frank' }]);
+  const [first] = await site.changes({ after: revision - 3, follow: false }).toList();
+  expect(first).toEqual({ type: 'reset', revision });
 }
