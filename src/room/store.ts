@@ -160,7 +160,8 @@ export interface Store {
    * The erasures that were committed before the call show as blanks, and later ones may.
    */
   changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]>;
-  kept(room: string): Promise<Kept>;
+  /** With the last erasure, for a feed that does not load the room. */
+  kept(room: string): Promise<Kept & Pick<RoomHead, 'erased'>>;
   /** The last revision whose time is at most `time`. Throws `historyCompacted` before the kept time. */
   revisionAt(room: string, time: number): Promise<number>;
 

@@ -7,6 +7,7 @@ import { feedLines } from '../../src/room/feed/lines.js';
 import { serve } from '../support/http.js';
 import { places } from '../support/places.js';
 import { crowd, openRooms } from '../support/rooms.js';
+import { isCaughtUp, reading } from './across/model.js';
 
 const IDS = ['dana', 'dan', 'é\u2028"\\'];
 const id = fc.constantFrom(...IDS);
@@ -163,6 +164,34 @@ describe.each(places)('an erasure on $name', ({ name: kind, open }) => {
     for (const take of [slow, other, late]) expect(await take()).toMatchObject(list);
     await watched.leave('brett');
     for (const take of [slow, other, late]) expect(await take(() => true)).toMatchObject([{ revision: 4 }]);
+  });
+
+  test('leaves no ghost in a feed across rooms', async () => {
+    const place = await open();
+    const { rooms } = place;
+    const follow = (options) => {
+      const stream = rooms.changes({ prefix: 'r', ...options });
+      onTestFinished(() => stream.close());
+      return reading(stream);
+    };
+    for (const id of ['dana', 'brett']) await rooms.room('r').enter(id);
+    // The second lags, and so keeps the erasure in the hub.
+    const [live, lagging] = [follow({}), follow({})];
+    for (const until of [live, lagging]) await until(isCaughtUp);
+    await erase(rooms.room('r'), 'dana');
+    expect(await live(() => true)).toMatchObject([
+      { room: 'r', type: 'leave', erased: true, occupant: { id: 'dana' } },
+    ]);
+    const listAt = (revision, id) => [{ type: 'reset', revision }, { occupant: { id } }, { type: 'synced' }];
+    const isSynced = ({ type }) => type === 'synced';
+    for (const after of [{ r: 2 }, {}])
+      expect(await follow({ after })(isSynced)).toMatchObject(listAt(3, 'brett'));
+    if (kind !== 'postgres') return;
+    await rooms.room('r').enter('chris');
+    await live(() => true);
+    await place.another();
+    await erase(place.rooms.room('r'), 'brett');
+    expect(await live(isSynced)).toMatchObject(listAt(5, 'chris'));
   });
 
   test('keeps the times of emptied revisions, and fails a read that it overtakes', async () => {

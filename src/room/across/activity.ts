@@ -88,7 +88,8 @@ export class Activity {
 
   committed(room: string, before: RoomHead, { head, changes, purge }: Commit): void {
     if (this.#watchers.size === 0) return;
-    if (head.revision > before.revision) this.#moved(room, head.revision, before.revision, changes);
+    if (head.revision > before.revision)
+      this.#moved(room, head.revision, before.revision, changes, head.erased);
     if (purge) this.#doubt(room);
   }
 
@@ -117,7 +118,7 @@ export class Activity {
   follow(room: string, revision: number, follower: Follower): FeedHub {
     let followed = this.#followed.get(room);
     if (!followed) {
-      followed = { hub: new FeedHub(room, revision, this.#foundation, this.#backlogs), revision };
+      followed = { hub: new FeedHub(room, { revision }, this.#foundation, this.#backlogs), revision };
       this.#followed.set(room, followed);
     }
     followed.hub.followers.add(follower);
@@ -137,12 +138,12 @@ export class Activity {
     for (const watcher of this.#watchers.keys()) watcher.end();
   }
 
-  #moved(room: string, revision: number, since = revision, changes?: Changes): void {
+  #moved(room: string, revision: number, since = revision, changes?: Changes, erased?: number): void {
     for (const watcher of this.#index.covering(room)) watcher.moved(room, revision, since);
     const followed = this.#followed.get(room);
     if (!followed) return;
     advance(followed, since, undefined);
-    advance(followed, revision, changes);
+    advance(followed, revision, changes, erased);
   }
 
   #doubt(room: string): void {
@@ -150,8 +151,8 @@ export class Activity {
   }
 }
 
-function advance(followed: Followed, revision: number, changes: Changes | undefined): void {
+function advance(followed: Followed, revision: number, changes: Changes | undefined, erased?: number): void {
   if (revision <= followed.revision) return;
-  followed.hub.publish({ ...NEW_STORE_FLOOR, revision: followed.revision }, revision, changes);
+  followed.hub.publish({ ...NEW_STORE_FLOOR, revision: followed.revision }, { revision, erased }, changes);
   followed.revision = revision;
 }

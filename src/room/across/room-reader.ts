@@ -6,7 +6,7 @@ import type { Context } from '../context.js';
 import { openingList } from '../feed/feed.js';
 import type { FeedHub } from '../feed/feed-hub.js';
 import type { Filter } from '../feed/filter.js';
-import type { LogReader } from '../feed/log-reader.js';
+import { CrossesErasure, type LogReader } from '../feed/log-reader.js';
 import { Narrowing } from '../feed/narrowing.js';
 import type { Position } from '../feed/segment.js';
 import { oldestRecent } from '../history/log.js';
@@ -37,12 +37,13 @@ export class RoomReader {
     yield [{ type: 'synced', revision, room }];
   }
 
-  /** Starts the room again from the oldest revision that is kept, and that the reader may see. */
+  /** Starts the room again from the oldest revision that is kept, that the reader may see, and that no erasure follows. */
   async *restart(room: string, pastSeconds: number | undefined): Chunks {
     const context = this.#context;
     const recent = pastSeconds ? await oldestRecent(context.store, room, pastSeconds) : 0;
     for (;;) {
-      const oldest = Math.max(recent, (await context.store.kept(room)).revision);
+      const { revision, erased = 0 } = await context.store.kept(room);
+      const oldest = Math.max(recent, revision, erased);
       if (oldest === 0) return yield* this.list(room, 0);
       using held = new Resources();
       const resident = await holdFresh(context, room, held, 'passing');
@@ -74,7 +75,7 @@ export class RoomReader {
       if (hub && revision !== undefined && revision < hub.revision)
         yield* this.#changes(room, hub, revision, upTo);
     } catch (error) {
-      unlessCompacted(error);
+      if (!(error instanceof CrossesErasure)) unlessCompacted(error);
       yield* this.restart(room, pastSeconds);
     }
     this.#positions.endTurn(room);

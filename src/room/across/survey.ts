@@ -120,6 +120,8 @@ export class Survey {
     const position = this.#positions.of(room);
     if (position === undefined || !this.#occasion.opening) return position !== undefined;
     if (position >= revision) return position === revision;
+    // A hub may still have an erased id, for the feeds that were open.
+    if (position < ((await this.#context.store.kept(room)).erased ?? 0)) return false;
     return !pastSeconds || position >= (await oldestRecent(this.#context.store, room, pastSeconds));
   }
 }

@@ -10,7 +10,6 @@ import type {
   Change,
   Commit,
   Health,
-  Kept,
   LeaseSet,
   Part,
   Retention,
@@ -86,9 +85,10 @@ export class MemoryStore implements Store {
     }
   }
 
-  async kept(name: string): Promise<Kept> {
-    const { revision, at } = this.#room(name)?.log.kept ?? this.#floors.of(name);
-    return { revision, at };
+  async kept(name: string): ReturnType<Store['kept']> {
+    const room = this.#room(name);
+    const { revision, at } = room?.log.kept ?? this.#floors.of(name);
+    return { revision, at, erased: room?.head.erased };
   }
 
   async revisionAt(name: string, time: number): Promise<number> {

@@ -2,7 +2,6 @@ import { historyCompacted, notApplied } from '../../model/problem.js';
 import type {
   Change,
   Health,
-  Kept,
   News,
   Retention,
   RoomHead,
@@ -129,9 +128,12 @@ export class PostgresStore implements Store {
     throw missing <= revision ? historyCompacted(revision) : lacking(room, missing);
   }
 
-  async kept(room: string): Promise<Kept> {
-    const [revision, at] = await this.#row<[string, number]>('select * from roomstream_kept($3)', [room]);
-    return { revision: Number(revision), at };
+  async kept(room: string): ReturnType<Store['kept']> {
+    const [revision, at, erased] = await this.#row<[string, number, number | null]>(
+      'select *, (select erased::float8 from roomstream_rooms where room = $3) from roomstream_kept($3)',
+      [room],
+    );
+    return { revision: Number(revision), at, erased: erased ?? undefined };
   }
 
   async revisionAt(room: string, time: number): Promise<number> {

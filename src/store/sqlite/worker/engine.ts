@@ -163,7 +163,8 @@ export class Engine {
   }
 
   kept(room: string) {
-    return this.#reader.room(room).kept;
+    const { kept, head } = this.#reader.room(room);
+    return { ...kept, erased: head.erased };
   }
 
   revisionAt(room: string, time: number) {
