@@ -50,7 +50,7 @@ export function parseCollect(text: string, criteria: Criteria, limits: Limits): 
   const overLines = <L extends Line>(lines: AsyncStream<L>, account?: Account) =>
     encoded(lines.collect(metered(account).fold));
   const overLeaves: Collect['overLeaves'] = (leaves, partials, account) =>
-    encoded(foldLeaves(leaves, partials, filtered(account), filtered(account)));
+    encoded(foldLeaves(leaves, partials, filtered(account), filtered(account), account));
   const readsAll = [tree.after, tree.sort, tree.skip, tree.limit].every((part) => part === undefined);
   return Object.assign(overLines, {
     criteria,

@@ -1,3 +1,4 @@
+import type { Account } from '../../budget/budget.js';
 import { PAGE_BYTES } from '../../consistency/pages/page.js';
 import type { Keyed } from '../../consistency/tree/keyed.js';
 import type { Leaf } from '../../consistency/tree/leaf.js';
@@ -30,6 +31,7 @@ export async function foldLeaves(
   partials: Partials,
   whole: MeteredFold,
   part: MeteredFold,
+  account: Account | undefined,
 ): Promise<Result> {
   let total = whole.fold.supplier();
   let remembering = true;
@@ -50,7 +52,10 @@ export async function foldLeaves(
       if (partial) total = whole.fold.combiner(total, partial.container);
       else accumulate(leaf, whole.fold, total);
       bytes += partial?.bytes ?? 0;
-      if (pace.due) await pace.rest();
+      if (!pace.due) continue;
+      await pace.rest();
+      // A chunk is many leaves, too long to go on with once the reader has gone.
+      account?.require(0);
     }
   }
   partials.settle(bytes);
