@@ -20,6 +20,7 @@ interface Options {
   duration: number;
   timeout: number;
   seed?: number;
+  kill?: boolean;
   report?: string;
   save?: string;
   check?: string;
@@ -36,6 +37,9 @@ export const command = new Command('verify')
   .option('--duration <seconds>', 'how long to keep up the load', seconds, 10)
   .option('--timeout <seconds>', 'how long a node may stay silent', seconds, 10)
   .option('--seed <number>', "fixes each worker's choices (default: random)", seed)
+  .addOption(
+    new Option('--kill', 'test durable: kill a server of its own twice, and start it again').conflicts('url'),
+  )
   .option('--report <file>', 'write the result as one HTML page')
   .option('--save <file>', 'write the history, for --check')
   .addOption(
@@ -45,6 +49,7 @@ export const command = new Command('verify')
       'timeout',
       'seed',
       'save',
+      'kill',
     ]),
   )
   .option('--json', 'print the result as JSON')
@@ -64,11 +69,20 @@ export const command = new Command('verify')
     process.exitCode = EXIT_CODES[verdict.result] || process.exitCode;
   });
 
-async function record({ url, token, duration, timeout, seed = randomInt(1e6) }: Options): Promise<History> {
+async function record({
+  url,
+  token,
+  duration,
+  timeout,
+  kill = false,
+  seed = randomInt(1e6),
+}: Options): Promise<History> {
   const stop = new AbortController();
   const onSignal = () => (stop.signal.aborted ? process.exit(EXIT_CODES.inconclusive) : stop.abort());
   for (const signal of STOP_SIGNALS) process.on(signal, onSignal);
-  const server = url ? undefined : await startOwnServer(fileURLToPath(new URL('main.js', import.meta.url)));
+  const server = url
+    ? undefined
+    : await startOwnServer(fileURLToPath(new URL('main.js', import.meta.url)), kill);
   const bar = new SingleBar({
     format: 'verifying [{bar}] {value} of {total} s, {operations} operations',
     barsize: 24,
@@ -85,6 +99,7 @@ async function record({ url, token, duration, timeout, seed = randomInt(1e6) }: 
       seed,
       duration: duration * 1000,
       timeout: timeout * 1000,
+      restart: kill ? server?.restart : undefined,
       signal: stop.signal,
       onProgress: ({ elapsed, operations }) => {
         if (bar.isActive) bar.update(Math.round(elapsed / 1000), { operations });

@@ -29,13 +29,36 @@ export function findAnomalies(timeline: Timeline): Anomaly[] {
       .filter((other) => one.spans.length && other.spans.length && !overlap(one.spans, other.spans))
       .map((other) => [one.id, other.id].sort() as Anomaly['ids']),
   );
-  return [...timeline.lists('stream'), ...timeline.lists('snapshot')].flatMap((list) => {
+  return [...timeline.all('stream'), ...timeline.all('snapshot')].flatMap((list) => {
     const listed = new Set(list.occupants.map(([id]) => id));
     const ids = strangers.find(([one, other]) => listed.has(one) && listed.has(other));
     // A stream that owes the pair to a phantom is not the permitted kind.
     if (!ids || (list.kind === 'stream' && invented(timeline, list, spanOfStream(timeline, list)))) return [];
     return [{ list, ids }];
   });
+}
+
+export interface Example extends Anomaly {
+  /** The snapshot that was read most nearly as the stream was. */
+  snapshot: List | undefined;
+}
+
+/** The one stream that the terminal and the page both show. */
+export function exampleOf(streams: Anomaly[], timelines: Timeline[]): Example | undefined {
+  const staged = streams.filter(({ list }) => list.slow);
+  const choice = staged.length ? staged : streams;
+  // The middle one has reads on both sides of it.
+  const anomaly = choice[choice.length >> 1];
+  if (!anomaly) return;
+  const { room, slow, start } = anomaly.list;
+  const [snapshot] = (timelines[room]?.all('snapshot') ?? [])
+    .filter(({ outcome }) => outcome === 'ok')
+    .sort(
+      (a, b) =>
+        Number(a.slow !== slow) - Number(b.slow !== slow) ||
+        Math.abs(a.start - start) - Math.abs(b.start - start),
+    );
+  return { ...anomaly, snapshot };
 }
 
 function overlap(these: Span[], those: Span[]): boolean {

@@ -6,7 +6,7 @@ import { Header, type History, Operation } from './history.js';
 
 const FORMAT = 'roomstream-history';
 /** Raise this with any change to history.ts that an older release would misread, and keep reading the old. */
-const VERSION = 1;
+const VERSION = 2;
 
 /** NDJSON: a header that counts the operations, then one a line. */
 export async function saveHistory(path: string, { operations, ...header }: History): Promise<void> {
@@ -41,9 +41,10 @@ export async function loadHistory(path: string): Promise<History> {
       }
       const { format, version, operations: count, ...header } = (value ?? {}) as Record<string, unknown>;
       if (format !== FORMAT) break;
-      if (version !== VERSION)
+      // Version 2 only adds to version 1.
+      if (version !== 1 && version !== VERSION)
         throw new Error(
-          `${path} is a version ${version} history, and this release reads version ${VERSION}.`,
+          `${path} is a version ${version} history, and this release reads versions 1 to ${VERSION}.`,
         );
       if (!headers.Check(header)) throw new Error(`The header of ${path} is damaged.`);
       history = { ...header, operations: [] };

@@ -22,10 +22,13 @@ const attempt = {
   /**
    * `refused` is an answer about the room, such as `room-full`, and is checked like any other.
    * A `failed` write certainly changed nothing. An `unknown` one may yet take effect after its `end`.
+   * `unsupported` means that the server does not offer what was asked for, as an older release may not.
    */
-  outcome: Type.Enum(['ok', 'refused', 'failed', 'unknown']),
+  outcome: Type.Enum(['ok', 'refused', 'failed', 'unknown', 'unsupported']),
   status: Optional(Whole),
   code: Optional(Type.String()),
+  /** The first occupant in the reply that is not as it was written, or as other replies showed it. */
+  altered: Optional(strict({ id: Id, found: Type.String(), expected: Type.String() })),
 };
 
 const Write = strict({
@@ -72,10 +75,87 @@ const Feed = strict({
     strict({ revision: Whole, sets: Type.Array(Type.Tuple([Id, Whole])), removes: Type.Array(Id) }),
   ),
   synced: Optional(Whole),
+  socket: Optional(Type.Literal(true)),
 });
 
+/** `write` and `previous` are the writes behind the occupants that the line shows, or 0. */
+const FilteredChange = Type.Tuple([Type.String(), Id, Whole, Whole]);
+export type FilteredChange = [typeOrReason: string, id: string, write: number, previous: number];
+
+/** One connection to the feed of the red team. */
+const FilteredFeed = strict({
+  ...attempt,
+  kind: Type.Literal('filtered-feed'),
+  /** Whether it selected only the team, so that an update within the team sends nothing. */
+  selected: Type.Boolean(),
+  after: Whole,
+  opening: Optional(Listing),
+  commits: Type.Array(strict({ revision: Whole, changes: Type.Array(FilteredChange) })),
+  synced: Optional(Whole),
+});
+
+/** One connection to a live collect, which sums the numbers of the writes by team. */
+const Results = strict({
+  ...attempt,
+  kind: Type.Literal('live-collect'),
+  results: Type.Array(strict({ time: Whole, revision: Whole, result: Type.Unknown() })),
+});
+
+/** A question about the revisions `from` to `to`, which are equal for a snapshot. */
+const Past = strict({
+  ...attempt,
+  kind: Type.Enum(['snapshot-at', 'visitors', 'together']),
+  from: Whole,
+  to: Whole,
+  listed: Optional(Listing),
+  /** The visitors who were said to have gone by the end, or the people asked about in `together`. */
+  ids: Type.Array(Id),
+  together: Optional(Type.Boolean()),
+});
+
+// The rest are steps of short scripts, each about one person whom no other script names.
+
+/** Takes or renews a lease for `ttl` microseconds, or ends it. */
+const Lease = strict({
+  ...attempt,
+  kind: Type.Enum(['renew', 'release']),
+  id: Id,
+  lease: Type.String(),
+  ttl: Whole,
+  entered: Optional(Type.Boolean()),
+});
+
+/** A socket from its opening to its closing, with one join. It is `ok` if the server saw the close. */
+const Join = strict({
+  ...attempt,
+  kind: Type.Literal('join'),
+  id: Id,
+  linger: Whole,
+  /** When the join was answered, and when the last message that got an answer was sent. */
+  joinedAt: Optional(Whole),
+  openAt: Optional(Whole),
+});
+
+const Sequenced = strict({
+  ...attempt,
+  kind: Type.Enum(['seq-enter', 'seq-leave']),
+  id: Id,
+  seq: Whole,
+  stale: Optional(Type.Boolean()),
+});
+
+/** A point read. `found` is the write behind the occupant. */
+const Look = strict({ ...attempt, kind: Type.Literal('look'), id: Id, found: Optional(Whole) });
+
 /** A room as it stood before the first operation: at `revision`, holding only a crowd that never changes. */
-const Room = strict({ name: Type.String(), revision: Whole, crowd: Whole, capacity: Optional(Whole) });
+const Room = strict({
+  name: Type.String(),
+  revision: Whole,
+  crowd: Whole,
+  capacity: Optional(Whole),
+  /** The room of the scripts. Expiries take revisions in it, so those are not followed. */
+  scripted: Optional(Type.Literal(true)),
+});
 
 export const Header = strict({
   seed: Whole,
@@ -84,23 +164,56 @@ export const Header = strict({
   duration: Whole,
   nodes: Type.Array(Type.String()),
   rooms: Type.Array(Room),
+  /** Microseconds by which an expiry or a result may be late while the server answers promptly. */
+  slack: Optional(Whole),
+  /** How often verify killed the server. */
+  kills: Optional(Whole),
 });
-export const Operation = Type.Union([Write, Get, List, Feed]);
+export const Operation = Type.Union([
+  Write,
+  Get,
+  List,
+  Feed,
+  FilteredFeed,
+  Results,
+  Past,
+  Lease,
+  Join,
+  Sequenced,
+  Look,
+]);
 
 export type Write = Static<typeof Write>;
 export type Get = Static<typeof Get>;
 export type Listing = Static<typeof Listing>;
 export type List = Static<typeof List>;
 export type Feed = Static<typeof Feed>;
+export type FilteredFeed = Static<typeof FilteredFeed>;
+export type Results = Static<typeof Results>;
+export type Past = Static<typeof Past>;
+export type Lease = Static<typeof Lease>;
+export type Join = Static<typeof Join>;
+export type Sequenced = Static<typeof Sequenced>;
+export type Look = Static<typeof Look>;
 export type Room = Static<typeof Room>;
 export type Operation = Static<typeof Operation>;
 export type History = Static<typeof Header> & { operations: Operation[] };
 
 export const isWrite = (operation: Operation): operation is Write => 'sets' in operation;
 
+export const isList = (operation: Operation): operation is List => 'slow' in operation;
+
+/** A connection that was held open on purpose, so that its length says nothing about the server. */
+export const isLasting = ({ kind }: Operation) =>
+  kind === 'feed' || kind === 'filtered-feed' || kind === 'live-collect' || kind === 'join';
+
+export const hasFailed = ({ outcome }: Operation) => outcome === 'failed' || outcome === 'unknown';
+
 /** No answer, or a 5xx: all that a client sees of a server that is killed. */
-export const isOutage = ({ outcome, status = 500 }: Operation) =>
-  (outcome === 'failed' || outcome === 'unknown') && status >= 500;
+export const isOutage = (operation: Operation) => hasFailed(operation) && (operation.status ?? 500) >= 500;
+
+/** The team that a write puts its occupants in. The crowd is in none. */
+export const teamOf = (write: number) => (write % 2 ? 'red' : 'blue');
 
 /** The id at a place in the crowd. Ids in play start with `a` or `z`, so the crowd stands between them. */
 export const crowdId = (place: number) => `m${String(place).padStart(7, '0')}`;

@@ -1,16 +1,24 @@
-import { type Anomaly, findAnomalies } from './anomaly.js';
+import { type Anomaly, type Example, exampleOf, findAnomalies } from './anomaly.js';
+import { Calm } from './calm.js';
 import { atomic } from './checks/atomic.js';
 import type { Checker, Fault } from './checks/checker.js';
 import { durable } from './checks/durable.js';
+import { exactPast } from './checks/exact-past.js';
+import { filteredFeed } from './checks/filtered-feed.js';
 import { fresh } from './checks/fresh.js';
 import { gapless } from './checks/gapless.js';
+import { neverEarly, noGhost } from './checks/leases.js';
 import { linearizable } from './checks/linearizable.js';
+import { liveResult } from './checks/live-result.js';
+import { seqOrder } from './checks/seq-order.js';
+import { socket } from './checks/socket.js';
 import { complete, noPhantom, unique } from './checks/weak-stream.js';
 import { withinCapacity } from './checks/within-capacity.js';
-import { type History, isOutage, isWrite, type Operation } from './history.js';
+import { type History, isLasting, isOutage, isWrite, type Operation } from './history.js';
 import { Timeline } from './timeline.js';
 
-const CHECKERS = {
+/** Every release offers what these judge, and every history has it. */
+const CORE = {
   linearizable,
   atomic,
   fresh,
@@ -22,11 +30,24 @@ const CHECKERS = {
   'within-capacity': withinCapacity,
 } satisfies Record<string, Checker>;
 
-export type Guarantee = keyof typeof CHECKERS;
-export const GUARANTEES = Object.keys(CHECKERS) as Guarantee[];
+/** Each with the operations that ask for its feature, which a server may lack. */
+const FEATURES = {
+  'never-early': [neverEarly, 'renew'],
+  'no-ghost': [noGhost, 'renew'],
+  'filtered-feed': [filteredFeed, 'filtered-feed'],
+  'live-result': [liveResult, 'live-collect'],
+  'exact-past': [exactPast, 'snapshot-at', 'visitors', 'together'],
+  'seq-order': [seqOrder, 'seq-enter', 'seq-leave'],
+  socket: [socket, 'join'],
+} satisfies Record<string, [Checker, ...Operation['kind'][]]>;
+
+export type Guarantee = keyof typeof CORE | keyof typeof FEATURES;
+export const GUARANTEES = Object.keys({ ...CORE, ...FEATURES }) as Guarantee[];
+const isFeature = (name: Guarantee): name is keyof typeof FEATURES => name in FEATURES;
 
 /** One bug breaks a guarantee thousands of times. All are counted, and this many are kept. */
 const EXAMPLES = 3;
+const NO_EXCUSE = 'nothing to judge';
 
 export interface Violation {
   guarantee: Guarantee;
@@ -41,8 +62,11 @@ export interface Verdict {
   /** Why a run without a violation still proves nothing. */
   doubts: string[];
   guarantees: Record<Guarantee, { checked: number; violations: number }>;
+  /** Why each guarantee with no case to judge had none. */
+  untested: Partial<Record<Guarantee, string>>;
   violations: Violation[];
   anomalies: Record<'stream' | 'snapshot', Anomaly[]>;
+  example: Example | undefined;
   /** Whole lists during which a write was in flight. */
   overlapping: Record<'stream' | 'snapshot', number>;
   timelines: Timeline[];
@@ -55,7 +79,7 @@ export function judge(history: History): Verdict {
   const violations: Violation[] = [];
   const run = (guarantee: Guarantee, timeline: Timeline): Fault | undefined => {
     const tally = guarantees[guarantee];
-    const faults = CHECKERS[guarantee](timeline);
+    const faults = (isFeature(guarantee) ? FEATURES[guarantee][0] : CORE[guarantee])(timeline);
     let first: Fault | undefined;
     let step = faults.next();
     for (; !step.done; step = faults.next()) {
@@ -69,11 +93,15 @@ export function judge(history: History): Verdict {
   };
 
   const outages = history.operations.filter(isOutage).sort((a, b) => a.start - b.start);
-  const timelines = history.rooms.map((room, index) => {
+  const calm = new Calm(history);
+  const wholes = history.rooms.map((room, index) => {
     const operations = history.operations.filter((operation) => operation.room === index);
-    const whole = new Timeline(room, operations, outages);
-    const loss = run('durable', whole);
-    const timeline = loss ? beforeLoss(whole, loss) : whole;
+    return new Timeline(room, operations, outages, calm);
+  });
+  const losses = wholes.map((whole) => timeOfLoss(outages, run('durable', whole)));
+  const timelines = wholes.map((whole, index) => {
+    // The scripts' room cannot tell a loss from an early expiry, so it goes by the other rooms.
+    const timeline = before(whole.room.scripted ? Math.min(...losses) : (losses[index] as number), whole);
     for (const guarantee of GUARANTEES) if (guarantee !== 'durable') run(guarantee, timeline);
     return timeline;
   });
@@ -85,50 +113,65 @@ export function judge(history: History): Verdict {
     snapshot: of('snapshot'),
   });
   const anomalies = byKind((kind) => found.filter(({ list }) => list.kind === kind));
+  const example = exampleOf(anomalies.stream, timelines);
   const overlapping = byKind((kind) =>
     timelines.reduce((sum, timeline) => sum + overlaps(timeline, kind), 0),
   );
+  const idle = GUARANTEES.filter((name) => !guarantees[name].checked && !guarantees[name].violations);
+  const untested = Object.fromEntries(idle.map((name) => [name, excuseFor(name, history) ?? NO_EXCUSE]));
+  const unexcused = idle.filter((name) => untested[name] === NO_EXCUSE);
   const doubts = violations.length
     ? []
-    : [...doubtsOf(guarantees, overlapping, timelines), ...silentNodes(history)];
+    : [...doubtsOf(unexcused, overlapping, timelines), ...silentNodes(history)];
   const result = violations.length ? 'violated' : doubts.length ? 'inconclusive' : 'held';
-  return { result, doubts, guarantees, violations, anomalies, overlapping, timelines };
+  return { result, doubts, guarantees, untested, violations, anomalies, example, overlapping, timelines };
+}
+
+function timeOfLoss(outages: Operation[], loss: Fault | undefined): number {
+  if (!loss) return Infinity;
+  const [shown, lost] = loss.operations;
+  const since = lost?.start ?? 0;
+  return outages.reduce((first, { end }) => (end >= since ? Math.min(first, end) : first), shown.start);
 }
 
 /** The room up to the outage that lost something, so that one loss is not reported under every name. */
-function beforeLoss({ room, operations, outages }: Timeline, loss: Fault): Timeline {
-  const [shown, lost] = loss.operations;
-  const since = lost?.start ?? 0;
-  const cut = outages.reduce((first, { end }) => (end >= since ? Math.min(first, end) : first), shown.start);
-  const kept = operations.flatMap((operation): Operation[] => {
+function before(cut: number, whole: Timeline): Timeline {
+  if (cut === Infinity) return whole;
+  const kept = whole.operations.flatMap((operation): Operation[] => {
     if (operation.end < cut) return [operation];
-    return operation.start < cut && isWrite(operation) ? [{ ...operation, outcome: 'unknown' }] : [];
+    const writes = isWrite(operation) || 'seq' in operation;
+    return operation.start < cut && writes ? [{ ...operation, outcome: 'unknown' }] : [];
   });
-  return new Timeline(room, kept, outages);
+  return new Timeline(whole.room, kept, whole.outages, whole.calm);
 }
 
 function overlaps(timeline: Timeline, kind: 'stream' | 'snapshot'): number {
-  return timeline.lists(kind).filter((list) => {
+  return timeline.all(kind).filter((list) => {
     const [from, to] = timeline.window(list);
     return list.outcome === 'ok' && from < Math.min(to, timeline.revisions.at(-1) ?? 0);
   }).length;
 }
 
-function doubtsOf(
-  guarantees: Verdict['guarantees'],
-  overlapping: Verdict['overlapping'],
-  timelines: Timeline[],
-) {
+/** Why a run may pass without having tested a guarantee. */
+function excuseFor(name: Guarantee, { operations, kills }: History): string | undefined {
+  if (name === 'durable') return kills ? undefined : 'no outage to outlive';
+  if (!isFeature(name)) return;
+  const [, ...kinds] = FEATURES[name];
+  const asked = operations.filter(({ kind }) => (kinds as string[]).includes(kind));
+  if (!asked.length) return 'this history does not ask for it';
+  const refusal = asked.find(({ outcome }) => outcome === 'unsupported');
+  return refusal && `the server does not offer it (HTTP ${refusal.status})`;
+}
+
+function doubtsOf(idle: Guarantee[], overlapping: Verdict['overlapping'], timelines: Timeline[]) {
   const doubts: string[] = [];
   for (const [kind, count] of Object.entries(overlapping)) {
     if (!count) doubts.push(`No ${kind} overlapped a write.`);
   }
-  // Only an outage tests `durable`, and verify causes none.
-  const idle = GUARANTEES.filter((name) => name !== 'durable' && !guarantees[name].checked);
   if (idle.length) doubts.push(`Nothing tested ${idle.join(', ')}.`);
-  for (const timeline of timelines) {
+  for (const timeline of timelines.filter(({ room }) => !room.scripted)) {
     const last = timeline.acknowledged.before(Infinity).time;
-    if (!timeline.lists('snapshot').some(({ outcome, start }) => outcome === 'ok' && start >= last))
+    if (!timeline.all('snapshot').some(({ outcome, start }) => outcome === 'ok' && start >= last))
       doubts.push(`${timeline.room.name} could not be read after its last write.`);
   }
   return doubts;
@@ -137,7 +180,7 @@ function doubtsOf(
 function silentNodes({ nodes, operations }: History): string[] {
   const heard = (node: number) =>
     operations.some(
-      (operation) => operation.node === node && operation.outcome === 'ok' && operation.kind !== 'feed',
+      (operation) => operation.node === node && operation.outcome === 'ok' && !isLasting(operation),
     );
   return nodes.filter((_, node) => !heard(node)).map((url) => `${url} never answered.`);
 }

@@ -1,5 +1,6 @@
+import type { Calm } from './calm.js';
 import { placeCommits } from './commits.js';
-import { isWrite, type List, type Operation, type Room, type Sighting, type Write } from './history.js';
+import { isWrite, type Operation, type Room, type Sighting, type Write } from './history.js';
 import { bisect, Watermark } from './watermark.js';
 
 /** What a commit made of one id. */
@@ -11,6 +12,12 @@ export interface Version {
 
 /** Revisions, both ends included. */
 export type Span = [from: number, to: number];
+
+type OfKind<Kind, Each = Operation> = Each extends Operation
+  ? Kind extends Each['kind']
+    ? Each
+    : never
+  : never;
 
 /**
  * One room at every revision, rebuilt from the writes that were sent.
@@ -41,6 +48,7 @@ export class Timeline {
     operations: Operation[],
     /** Those of every room, by start: a quiet room may sleep through a short restart. */
     readonly outages: Operation[],
+    readonly calm: Calm,
   ) {
     this.operations = operations.toSorted((a, b) => a.end - b.end);
     const { commits, floating } = placeCommits(this.operations, room.revision);
@@ -74,8 +82,8 @@ export class Timeline {
     this.floors.reverse();
   }
 
-  lists(kind: List['kind']): List[] {
-    return this.operations.filter((operation): operation is List => operation.kind === kind);
+  all<Kind extends Operation['kind']>(...kinds: Kind[]): OfKind<Kind>[] {
+    return this.operations.filter(({ kind }) => kinds.includes(kind as Kind)) as OfKind<Kind>[];
   }
 
   /** The highest revision that the writes sent by `time` can have made. */
@@ -94,6 +102,18 @@ export class Timeline {
   versionAt(id: string, revision: number): Version | undefined {
     const versions = this.versions.get(id) ?? [];
     return versions[bisect(versions, (version) => version.revision <= revision) - 1];
+  }
+
+  /** Who was in play at a revision, by id. Nothing if a hole leaves that in doubt. */
+  roomAt(revision: number): Map<string, Sighting> | undefined {
+    if (revision !== this.room.revision && !this.commits.has(revision)) return;
+    const room = new Map<string, Sighting>();
+    for (const id of this.versions.keys()) {
+      const version = this.versionAt(id, revision);
+      if (this.#holeAfter(version?.revision ?? this.room.revision) <= revision) return;
+      if (version?.present) room.set(id, [id, version.revision, version.write.number]);
+    }
+    return room;
   }
 
   /** When a sighting was true. Nothing if no commit put that data there at that revision. */

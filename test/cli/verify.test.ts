@@ -1,6 +1,6 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtemp, readFile, rm } from 'node:fs/promises';
+import { mkdtemp, readdir, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
@@ -8,7 +8,8 @@ import { Client } from '../../src/client/index.js';
 import { runCommand, startCommand } from '../support/command.js';
 import { findProgram, lacking } from '../support/programs.js';
 import { startServer } from '../support/server.js';
-import { PlainRoom, startPlainServer } from '../verify/plain-server.js';
+import { PlainRoom } from '../verify/plain-room.js';
+import { startPlainServer } from '../verify/plain-server.js';
 
 const directory = await mkdtemp(join(tmpdir(), 'roomstream-verify-'));
 afterAll(() => rm(directory, { recursive: true }));
@@ -19,6 +20,7 @@ test('a short seeded run holds, provokes the anomaly, and is judged the same fro
   const run = await runCommand(args, { env: { ROOMSTREAM_WRITE_TOKEN: 'meant-for-another-server' } });
   const result = JSON.parse(run.stdout);
   expect(result).toMatchObject({ ok: true, seed: 7, violations: [], anomalies: { snapshot: 0 }, errors: {} });
+  expect(result.untested).toEqual({ durable: 'no outage to outlive' });
   expect(result.anomalies.stream).toBeGreaterThan(0);
   expect(result.latency.enter.p99).toBeGreaterThanOrEqual(result.latency.enter.p50);
   expect(run).toMatchObject({ code: 0, stderr: expect.stringMatching(/^verifying .* operations/) });
@@ -30,10 +32,23 @@ test('a short seeded run holds, provokes the anomaly, and is judged the same fro
   });
 });
 
+test('--kill tests durable on a server of its own, and leaves no files', async () => {
+  const TMPDIR = await mkdtemp(join(directory, 'tmp-'));
+  const { code, stdout } = await runCommand(['verify', '--kill', '--duration', '3', '--json'], {
+    env: { TMPDIR },
+  });
+  const result = JSON.parse(stdout);
+  expect(result).toMatchObject({ ok: true, kills: 2, violations: [] });
+  expect(result.guarantees.durable.checked).toBeGreaterThan(0);
+  expect(code).toBe(0);
+  expect(await readdir(TMPDIR)).toEqual([]);
+});
+
 const noProcps = lacking('pgrep', findProgram('pgrep'), "the end of verify's own server");
 
-test.skipIf(noProcps)('the server that it started does not outlive a SIGKILL', async () => {
-  const { child, ended } = startCommand(['verify', '--duration', '600']);
+test.skipIf(noProcps)('neither its server nor its files outlive a SIGKILL', async () => {
+  const TMPDIR = await mkdtemp(join(directory, 'tmp-'));
+  const { child, ended } = startCommand(['verify', '--kill', '--duration', '600'], { env: { TMPDIR } });
   await once(child.stderr, 'data');
   const server = execFileSync('pgrep', ['-P', String(child.pid)], { encoding: 'utf8' }).trim();
   child.kill('SIGKILL');
@@ -41,6 +56,7 @@ test.skipIf(noProcps)('the server that it started does not outlive a SIGKILL', a
   // Without an init to reap it, a process that has ended stays listed as a zombie.
   const state = () => spawnSync('ps', ['-o', 'stat=', '-p', server], { encoding: 'utf8' }).stdout.trim();
   await expect.poll(state, { timeout: 60_000 }).toMatch(/^(Z.*)?$/);
+  expect(await readdir(TMPDIR)).toEqual([]);
 });
 
 test('a violation is named, and the exit code is 1', async () => {
@@ -106,6 +122,7 @@ test.each([
   [['--url', 'nowhere'], /nowhere/],
   [['--check', join(directory, 'absent')], /absent/],
   [['--check', 'a', '--seed', '1'], /cannot be used with/],
+  [['--kill', '--url', 'http://127.0.0.1:1'], /cannot be used with/],
   [['--report', join(directory, 'absent', 'report.html')], /Cannot write/],
 ])('%j is 2, with the cause', async (args, message) => {
   expect(await runCommand(['verify', ...args])).toMatchObject({

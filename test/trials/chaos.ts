@@ -17,5 +17,8 @@ console.table(faults);
 console.table(report.guarantees);
 console.log('Failed requests:', report.errors);
 for (const finding of [...report.violations, ...report.doubts]) console.dir(finding, { depth: 4 });
+// These nodes offer everything, so a guarantee that was excused is a hole in the trial.
+const untested = Object.entries(report.untested);
+for (const [name, why] of untested) console.log(`${name} was not tested: ${why}`);
 console.log(`${report.operations} operations: ${report.result}`);
-process.exitCode = report.ok ? 0 : 1;
+process.exitCode = report.ok && !untested.length ? 0 : 1;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { PlainRoom } from './plain-server.js';
+import { PlainRoom } from './plain-room.js';
 
 /** The crowd is let in honestly, so that it is the load that meets the fault. */
 const inPlay = ({ id }) => !id.startsWith('m');
@@ -134,4 +134,129 @@ export const AMNESIAS = {
   },
   everything: (room) => Object.assign(room, { revision: 0, occupants: new Map(), log: [] }),
   'its occupants but not its revision': (room) => room.occupants.clear(),
+};
+
+const withField = (occupant) => ({ ...occupant, data: { ...occupant.data, via: 'proxy' } });
+
+/** Faults that can be laid over any room, so that several share one run. */
+export const FAULTS = {
+  'a field added in snapshots': (Room) =>
+    class extends Room {
+      snapshot() {
+        const { revision, occupants } = super.snapshot();
+        return { revision, occupants: occupants.map(withField) };
+      }
+    },
+  'a changed crowd in streams': (Room) =>
+    class extends Room {
+      async *stream() {
+        for await (const occupants of super.stream())
+          yield occupants.map((one) => (inPlay(one) ? one : { ...one, data: { ballast: '?' } }));
+      }
+    },
+  'no enteredAt in point reads': (Room) =>
+    class extends Room {
+      get(id) {
+        const occupant = super.get(id);
+        return occupant && { ...occupant, enteredAt: undefined };
+      }
+    },
+  'a field added in the feed': (Room) =>
+    class extends Room {
+      feedLines(changes) {
+        return super
+          .feedLines(changes)
+          .map((line) => ({ ...line, occupant: { ...line.occupant, via: 'proxy' } }));
+      }
+    },
+  'one tab that takes the other with it': (Room) =>
+    class extends Room {
+      release(id, lease) {
+        super.release(id, lease);
+        return false;
+      }
+    },
+  'leases that last a tenth of their ttl': (Room) =>
+    class extends Room {
+      hold(id, lease, seconds) {
+        super.hold(id, lease, lease === 'socket' ? seconds : seconds / 10);
+      }
+    },
+  'leases that never lapse': (Room) =>
+    class extends Room {
+      hold(id, lease, seconds) {
+        super.hold(id, lease, lease === 'socket' ? seconds : 1000);
+      }
+    },
+  'a filter that misses who is updated out of it': (Room) =>
+    class extends Room {
+      filter(change, selected) {
+        return super.filter(change, selected).filter(({ reason }) => reason !== 'filtered');
+      }
+    },
+  'a filter that sends what select leaves equal': (Room) =>
+    class extends Room {
+      filter(change, selected) {
+        const lines = super.filter(change, false);
+        return selected
+          ? lines.map(({ previous, ...line }) => ({
+              ...line,
+              occupant: { id: line.occupant.id, data: { team: 'red' } },
+            }))
+          : lines;
+      }
+    },
+  'a result that lags its revision': (Room) =>
+    class extends Room {
+      commit(changes) {
+        this.stale = super.result().result;
+        super.commit(changes);
+      }
+
+      result() {
+        return { revision: this.revision, result: this.stale ?? super.result().result };
+      }
+    },
+  'results that stop after the first': (Room) =>
+    class extends Room {
+      result() {
+        this.first ??= super.result();
+        return this.first;
+      }
+    },
+  'a past that is one revision late': (Room) =>
+    class extends Room {
+      at(revision) {
+        return super.at(revision + 1);
+      }
+    },
+  'a together that takes any two visitors for a meeting': (Room) =>
+    class extends Room {
+      together(ids, from, to) {
+        return ids.every((id) => super.together([id], Math.max(0, from - 20), to));
+      }
+    },
+  'a seq that a leave does not record': (Room) =>
+    class extends Room {
+      isStale({ op, id, seq }) {
+        return op === 'leave' ? seq <= (this.highest.get(id) ?? 0) : super.isStale({ id, seq });
+      }
+    },
+  'a join that is dropped while its socket is open': (Room) =>
+    class extends Room {
+      async join(id, data) {
+        await super.join(id, data);
+        this.linger(id, 0.1);
+      }
+    },
+  'a join that outlives its socket': (Room) =>
+    class extends Room {
+      linger() {}
+    },
+  'a gap in the feed over the socket': (Room) =>
+    class extends Room {
+      socketLines(changes) {
+        return changes[0].revision % 5 === 0 ? [] : super.socketLines(changes);
+      }
+    },
 };

@@ -1,11 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { jsonReport } from '../../src/verify/report/json.js';
 import * as rooms from './broken-rooms.js';
 import { verifyThrough } from './load.js';
-import { PlainRoom, startPlainServer } from './plain-server.js';
+import { PlainRoom } from './plain-room.js';
+import { startPlainServer } from './plain-server.js';
 
-async function serve(Room) {
-  const server = await startPlainServer(Room);
+async function serve(Room, faults = [], firstRelease = false) {
+  const server = await startPlainServer(Room, {
+    faults: faults.map((name) => rooms.FAULTS[name]),
+    firstRelease,
+  });
   onTestFinished(server.stop);
   return server;
 }
@@ -21,28 +26,74 @@ test('the server that the broken ones are made from passes, a crash included, an
   const server = await serve(PlainRoom);
   const { verdict } = await verifyThrough(server.url, [1000, crashOf(server, () => {}), 1000]);
   expect(verdict).toMatchObject({ result: 'held', violations: [], doubts: [] });
-  expect(verdict.guarantees.durable.checked).toBeGreaterThan(0);
+  expect(verdict.untested).toEqual({});
   expect(server.rooms.size).toBe(0);
 });
 
+test('the first release passes, and what it lacks is named and is no error', async () => {
+  const { history, verdict } = await verifyThrough((await serve(PlainRoom, [], true)).url, [500]);
+  const { ok, errors, untested } = jsonReport(history, verdict);
+  const lacking = expect.stringMatching(/^the server does not offer it \(HTTP 40[04]/);
+  expect({ ok, errors, untested }).toEqual({
+    ok: true,
+    errors: {},
+    untested: {
+      durable: 'no outage to outlive',
+      'filtered-feed': lacking,
+      'live-result': lacking,
+      'seq-order': lacking,
+      socket: lacking,
+    },
+  });
+});
+
+// Faults that break different guarantees share a run.
 describe('a fault in one read or rule is caught under its name and no other', () => {
   test.each([
-    ['TornSnapshot', ['atomic']],
-    ['StaleSnapshot', ['fresh']],
-    ['StaleGet', ['linearizable', 'fresh']],
-    ['SkippingStream', ['complete']],
-    ['RepeatingStream', ['unique']],
-    ['HauntedStream', ['no-phantom']],
-    ['FeedWithGap', ['gapless']],
-    ['LateSubscription', ['gapless']],
-    ['RepeatingFeed', ['gapless']],
-    ['FeedWithHalfABatch', ['atomic']],
-    ['Overfull', ['within-capacity']],
-    ['NeverQuiteFull', ['linearizable']],
-  ])('%s: %j', async (name, guarantees) => {
-    const server = await serve(new Map(Object.entries(rooms)).get(name));
+    [
+      'TornSnapshot',
+      ['a changed crowd in streams', 'one tab that takes the other with it'],
+      ['atomic', 'no-phantom', 'never-early'],
+    ],
+    [
+      'StaleSnapshot',
+      ['no enteredAt in point reads', 'leases that last a tenth of their ttl'],
+      ['linearizable', 'fresh', 'never-early'],
+    ],
+    ['StaleGet', ['a field added in snapshots'], ['linearizable', 'atomic', 'fresh']],
+    [
+      'SkippingStream',
+      ['a field added in the feed', 'a seq that a leave does not record'],
+      ['complete', 'gapless', 'seq-order'],
+    ],
+    ['RepeatingStream', ['a filter that misses who is updated out of it'], ['unique', 'filtered-feed']],
+    ['HauntedStream', ['a filter that sends what select leaves equal'], ['no-phantom', 'filtered-feed']],
+    ['FeedWithGap', ['a past that is one revision late'], ['gapless', 'exact-past']],
+    ['LateSubscription', ['a together that takes any two visitors for a meeting'], ['gapless', 'exact-past']],
+    ['RepeatingFeed', ['a join that is dropped while its socket is open'], ['gapless', 'socket']],
+    ['FeedWithHalfABatch', [], ['atomic']],
+    ['Overfull', ['a gap in the feed over the socket'], ['within-capacity', 'socket']],
+    ['NeverQuiteFull', ['a result that lags its revision'], ['linearizable', 'live-result']],
+  ])('%s with %j: %j', async (name, faults, guarantees) => {
+    const server = await serve(new Map(Object.entries(rooms)).get(name), faults);
     expect((await verifyThrough(server.url, [1500])).broken).toEqual(guarantees);
   });
+});
+
+// Nothing is called late unless every request was prompt meanwhile, which a busy machine may not allow at first.
+test('ghosts and a result that has stalled are caught', { retry: 3 }, async () => {
+  const faults = [
+    'leases that never lapse',
+    'a join that outlives its socket',
+    'results that stop after the first',
+  ];
+  const { verdict } = await verifyThrough((await serve(PlainRoom, faults)).url, [300, () => sleep(1500)], {
+    slack: 300,
+  });
+  const messages = verdict.violations.map(({ guarantee, message }) => `${guarantee}: ${message}`).join('\n');
+  expect(messages).toMatch(/^no-ghost: .* after the last renewal/m);
+  expect(messages).toMatch(/^live-result: No result came/m);
+  expect(messages).toMatch(/^socket: .* after the socket closed/m);
 });
 
 describe('a fault in the state, which every kind of read may show, is caught under its name first', () => {

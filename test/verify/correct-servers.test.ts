@@ -1,19 +1,16 @@
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { spawnServer } from '../support/command.js';
 import { verifyThrough } from './load.js';
 import { startRoughProxy } from './rough-proxy.js';
 
-async function serve(store) {
-  let server = await spawnServer(['--store', store]);
+async function serve() {
+  let server = await spawnServer(['--store', 'memory']);
   const { url } = server;
   onTestFinished(() => server.stop('SIGKILL'));
   const restart = async () => {
     await server.stop('SIGKILL');
-    server = await spawnServer(['--store', store, '--port', new URL(url).port]);
+    server = await spawnServer(['--store', 'memory', '--port', new URL(url).port]);
   };
   return { url, restart };
 }
@@ -28,7 +25,7 @@ const unanswered = ({ operations }) =>
   operations.filter(({ sets, outcome }) => sets && outcome === 'unknown');
 
 test('delays and dropped connections raise no alarm', async () => {
-  const proxy = await proxyTo((await serve('memory')).url);
+  const proxy = await proxyTo((await serve()).url);
   const rough = (rough) => () => Object.assign(proxy, { rough });
   const { history, verdict } = await verifyThrough(proxy.url, [200, rough(true), 2000, rough(false), 200]);
   expect(verdict).toMatchObject({ result: 'held', violations: [], anomalies: { snapshot: [] } });
@@ -36,7 +33,7 @@ test('delays and dropped connections raise no alarm', async () => {
 });
 
 test('a frozen node holds up no other, and the writes that it lets out late raise no alarm', async () => {
-  const { url } = await serve('memory');
+  const { url } = await serve();
   const proxy = await proxyTo(url);
   const timeout = 3000;
   let thaw: () => void;
@@ -49,16 +46,7 @@ test('a frozen node holds up no other, and the writes that it lets out late rais
   expect(unanswered(history)).toContainEqual(expect.objectContaining({ node: 1, code: 'timeout' }));
 });
 
-test('a server that is killed and comes back with its data is durable', async () => {
-  const directory = await mkdtemp(join(tmpdir(), 'roomstream-verify-'));
-  onTestFinished(() => rm(directory, { recursive: true }));
-  const { url, restart } = await serve(directory);
-  const { verdict } = await verifyThrough(url, [500, restart, 500, restart, 500]);
-  expect(verdict).toMatchObject({ result: 'held', violations: [] });
-  expect(verdict.guarantees.durable.checked).toBeGreaterThan(100);
-});
-
-test('the memory store is not, and nothing else is held against it', async () => {
-  const { url, restart } = await serve('memory');
+test('the memory store is not durable, and nothing else is held against it', async () => {
+  const { url, restart } = await serve();
   expect((await verifyThrough(url, [500, restart, 500])).broken).toEqual(['durable']);
 });

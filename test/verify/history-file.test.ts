@@ -34,8 +34,8 @@ test.each([
   ['another kind of file', () => 'id,team\ndana,red\n', /is not a history/],
   [
     'a later version',
-    (text) => text.replace('"version":1', '"version":2'),
-    /version 2 history.*reads version 1/,
+    (text) => text.replace('"version":2', '"version":3'),
+    /version 3 history.*reads versions 1 to 2/,
   ],
   ['a damaged header', (text) => text.replace('"rooms"', '"moors"'), /header of .* is damaged/],
   ['a missing line', (text) => text.replace(/[^\n]+\n$/, ''), /holds 2499 of its 2500 operations/],

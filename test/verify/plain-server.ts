@@ -1,88 +1,26 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { setImmediate as turn } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { WebSocketServer } from 'ws';
+import { isRed, linesOf, PlainRoom, problem } from './plain-room.js';
 
-const problem = (status, code) => ({ status, title: code, detail: code, code });
-const byId = (a, b) => (a.id < b.id ? -1 : 1);
+/** What the first release refuses as an unknown parameter. */
+const LATER = { changes: ['where', 'select', 'previous'], collect: ['follow', 'every'], occupants: ['seq'] };
 
-/** The simplest room that keeps every guarantee. Each broken room overrides one method of it. */
-export class PlainRoom {
-  revision = 0;
-  capacity = null;
-  occupants = new Map();
-  log = [];
-
-  async write(operations, ifRevision) {
-    if (ifRevision !== undefined && ifRevision !== this.revision) throw problem(412, 'revision-mismatch');
-    const revision = this.revision + 1;
-    const changes = operations.flatMap(({ op, id, data }) => {
-      const before = this.occupants.get(id);
-      if (op === 'leave') return before ? [{ type: 'leave', revision, occupant: before }] : [];
-      if (op === 'update' && !before) throw problem(404, 'not-in-room');
-      if (JSON.stringify(before?.data) === JSON.stringify(data)) return [];
-      return [{ type: before ? 'update' : 'enter', revision, occupant: { id, data, revision } }];
-    });
-    const total = (type) => changes.filter((change) => change.type === type).length;
-    const count = this.occupants.size + total('enter') - total('leave');
-    if (count > this.occupants.size && !this.admits(count)) throw problem(409, 'room-full');
-    const reply = { revision: changes.length ? revision : this.revision, changed: changes.length > 0 };
-    if (changes.length) await this.commit(changes);
-    return { ...reply, count, entered: total('enter') > 0 };
-  }
-
-  admits(count) {
-    return count <= (this.capacity ?? Infinity);
-  }
-
-  commit(changes) {
-    for (const change of changes) this.apply(change);
-    this.publish(changes);
-  }
-
-  apply({ type, occupant }) {
-    if (type === 'leave') this.occupants.delete(occupant.id);
-    else this.occupants.set(occupant.id, occupant);
-  }
-
-  publish(changes) {
-    this.revision = changes[0].revision;
-    this.log.push(changes);
-  }
-
-  get(id) {
-    return this.occupants.get(id);
-  }
-
-  list() {
-    return [...this.occupants.values()].sort(byId);
-  }
-
-  snapshot() {
-    return { revision: this.revision, occupants: this.list() };
-  }
-
-  /** Weak: other requests run between its two halves. */
-  async *stream() {
-    yield this.list().filter(({ id }) => id < 'n');
-    await turn();
-    yield this.list().filter(({ id }) => id >= 'n');
-  }
-
-  /** What a feed starts with. */
-  opening() {
-    return { revision: this.revision, occupants: this.list() };
-  }
-
-  /** What the feed says of one commit. */
-  feedLines(changes) {
-    return changes.map((change, index) => ({ ...change, last: index === changes.length - 1 }));
-  }
-}
-
-/** As much of the HTTP API as verify uses, sharing no code with the real server. */
-export async function startPlainServer(Room = PlainRoom) {
+/**
+ * As much of the API as verify uses, sharing no code with the real server. The scripts' room is spared the
+ * fault of `Room`, and `faults` are laid over every room. With `firstRelease` it lacks what that lacks.
+ */
+export async function startPlainServer(Room = PlainRoom, { faults = [], firstRelease = false } = {}) {
   const rooms = new Map();
+  const roomOf = (name) => {
+    if (!rooms.has(name)) {
+      const base = name.endsWith('scripted') ? PlainRoom : Room;
+      rooms.set(name, new (faults.reduce((faulty, fault) => fault(faulty), base))());
+    }
+    return rooms.get(name);
+  };
   let down = false;
   const server = createServer(async (request, response) => {
     try {
@@ -90,16 +28,28 @@ export async function startPlainServer(Room = PlainRoom) {
       if (down) return response.destroy();
       const url = new URL(request.url, 'http://localhost');
       const [name, route = '', id] = url.pathname.split('/').slice(3);
-      if (!rooms.has(name)) rooms.set(name, new Room());
       const call = { request, response, query: url.searchParams, id, body: body && JSON.parse(body) };
+      if (firstRelease) refuseLater(route, call);
+      const room = roomOf(name);
       if (request.method === 'DELETE' && !route) rooms.delete(name);
-      const reply = await ROUTES[`${request.method} ${route}`](rooms.get(name), call);
+      const reply = await ROUTES[`${request.method} ${route}`](room, call);
       response.end(reply && JSON.stringify(reply));
     } catch (error) {
       if (error.status) response.writeHead(error.status).end(JSON.stringify(error));
       else response.destroy();
     }
   });
+  const sockets = new WebSocketServer({ noServer: true });
+  server.on('upgrade', (request, socket, head) => {
+    if (down) socket.destroy();
+    else if (firstRelease)
+      socket.on('error', () => {}).end('HTTP/1.1 404 Not Found\r\ncontent-length: 0\r\n\r\n');
+    else sockets.handleUpgrade(request, socket, head, (opened) => serveSocket(opened, roomOf));
+  });
+  const dropAll = () => {
+    server.closeAllConnections();
+    for (const socket of sockets.clients) socket.terminate();
+  };
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return {
     url: `http://127.0.0.1:${server.address().port}`,
@@ -107,13 +57,13 @@ export async function startPlainServer(Room = PlainRoom) {
     /** Drops every connection, and every request until `resume`. */
     crash() {
       down = true;
-      server.closeAllConnections();
+      dropAll();
     },
     resume() {
       down = false;
     },
     stop() {
-      server.closeAllConnections();
+      dropAll();
       return new Promise((resolve) => server.close(resolve));
     },
   };
@@ -121,24 +71,52 @@ export async function startPlainServer(Room = PlainRoom) {
 
 const send = (response, lines) => response.write(lines.map((line) => `${JSON.stringify(line)}\n`).join(''));
 
-function write(room, operations, query) {
-  const ifRevision = query.has('ifRevision') ? Number(query.get('ifRevision')) : undefined;
-  const result = (room.queue ?? Promise.resolve()).then(() => room.write(operations, ifRevision));
-  room.queue = result.catch(() => {});
-  return result;
+const numberIn = (query, name) => (query.has(name) ? Number(query.get(name)) : undefined);
+const rangeOf = (query) => [numberIn(query, 'from'), numberIn(query, 'to')];
+
+function refuseLater(route, { query, body }) {
+  if (LATER[route]?.some((name) => query.has(name))) throw problem(400, 'unknown-parameter');
+  if (body.operations?.some((operation) => 'seq' in operation)) throw problem(400, 'unknown-field');
+}
+
+function serveSocket(socket, roomOf) {
+  const tell = (message) => socket.send(JSON.stringify(message));
+  socket.on('error', () => {});
+  socket.on('message', async (bytes) => {
+    const { type, ref, room: name, id, data, linger, after } = JSON.parse(String(bytes));
+    const room = name && roomOf(name);
+    if (type === 'join') {
+      socket.on('close', () => room.linger(id, linger));
+      await room.join(id, data);
+    }
+    tell({ type: 'ok', ref });
+    if (type !== 'follow') return;
+    const commits = room.log.filter(([{ revision }]) => revision > after);
+    tell({ type: 'lines', ref, lines: commits.flatMap((changes) => room.socketLines(changes)) });
+  });
 }
 
 const writeOne =
   (op) =>
   async (room, { id, body, query, response }) => {
-    const { revision, changed, entered } = await write(room, [{ op, id, data: body.data }], query);
+    const operation = {
+      op,
+      id,
+      lease: query.get('lease') ?? undefined,
+      seq: numberIn(query, 'seq'),
+      ...body,
+    };
+    const { revision, changed, entered, stale } = await room.submit(
+      [operation],
+      numberIn(query, 'ifRevision'),
+    );
     response.statusCode = entered ? 201 : 200;
-    return { revision, changed };
+    return { revision, changed, stale };
   };
 
 async function writeMany(room, operations, query) {
-  const { revision, changed, count } = await write(room, operations, query);
-  return { revision, changed, count };
+  const { revision, changed, count, stale } = await room.submit(operations, numberIn(query, 'ifRevision'));
+  return { revision, changed, count, stale: stale && [0] };
 }
 
 const ROUTES = {
@@ -153,7 +131,29 @@ const ROUTES = {
   'POST occupants': (room, { body, query }) => writeMany(room, body, query),
   'POST batch': (room, { body, query }) => writeMany(room, body.operations, query),
   'GET occupants': (room, { id }) => room.get(id) ?? Promise.reject(problem(404, 'not-in-room')),
+  'GET visitors': (room, { query, response }) => {
+    const [fromRevision, toRevision] = rangeOf(query);
+    const rooms = room.during(fromRevision, toRevision);
+    const visitors = [...new Map(rooms.flatMap((one) => [...one])).values()];
+    const lines = visitors.map((visitor) => ({ ...visitor, present: rooms.at(-1).has(visitor.id) }));
+    send(response, [...lines, { summary: { count: lines.length, fromRevision, toRevision } }]);
+  },
+  'GET together': (room, { query }) => ({ together: room.together(query.getAll('id'), ...rangeOf(query)) }),
+  'GET collect': async (room, { response }) => {
+    let last = { result: undefined };
+    const offer = () => {
+      const next = room.result();
+      if (isDeepStrictEqual(next.result, last.result)) return;
+      last = next;
+      send(response, [{ type: 'result', ...next }]);
+    };
+    offer();
+    const timer = setInterval(offer, 50);
+    await once(response, 'close');
+    clearInterval(timer);
+  },
   'GET snapshot': async (room, { query, response }) => {
+    if (query.has('at')) return { occupants: [...room.at(Number(query.get('at'))).values()] };
     const { revision, occupants } = await room.snapshot();
     const count = occupants.length;
     if (!query.has('summary')) return { revision, count, occupants };
@@ -169,15 +169,26 @@ const ROUTES = {
   },
   // It ends once it has caught up, which a consumer takes as any other broken connection.
   'GET changes': (room, { query, response }) => {
-    const opening = query.has('after') ? undefined : room.opening();
+    const filtered = query.has('where');
+    const opening = query.has('after')
+      ? undefined
+      : filtered
+        ? PlainRoom.prototype.snapshot.call(room)
+        : room.opening();
+    const tell = (changes) =>
+      filtered
+        ? linesOf(changes.flatMap((change) => room.filter(change, query.has('select'))))
+        : room.feedLines(changes);
     const after = opening?.revision ?? Number(query.get('after'));
     if (opening) {
-      const present = opening.occupants.map((occupant) => ({ type: 'present', occupant }));
+      const present = opening.occupants
+        .filter((one) => !filtered || isRed(one))
+        .map((occupant) => ({ type: 'present', occupant }));
       send(response, [{ type: 'reset', revision: after }, ...present]);
     }
     if (after > room.revision) throw problem(400, 'future-revision');
     const commits = room.log.filter(([{ revision }]) => revision > after);
     const synced = { type: 'synced', revision: room.revision };
-    send(response, [...commits.flatMap((changes) => room.feedLines(changes)), synced]);
+    send(response, [...commits.flatMap(tell), synced]);
   },
 };

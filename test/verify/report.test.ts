@@ -26,6 +26,15 @@ test('the terminal gets the guarantee and its operations, and no escape sequence
   expect(text).not.toContain('\x1b');
 });
 
+const saved = () => loadHistory(fileURLToPath(new URL('history-v1.ndjson', import.meta.url)));
+
+test('the terminal and the page cite the same stream and the same snapshot', async () => {
+  const history = await saved();
+  const cited = (report) => report(history, judge(history)).match(/(Stream|Snapshot) #\d+[^.]+\./g);
+  expect(cited(textReport)).toHaveLength(2);
+  expect(cited(htmlReport)).toEqual(cited(textReport));
+});
+
 describe.skipIf(lacking('Chromium', chromiumPath, 'the verify report in a browser'))('the page', () => {
   let browser: Awaited<ReturnType<typeof launchBrowser>>;
   beforeAll(async () => {
@@ -44,11 +53,18 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the verify report in a browse
   }
 
   test('lays the anomalous stream over two stays that do not meet, and plots latency', async () => {
-    const { page, trouble } = await open(
-      await loadHistory(fileURLToPath(new URL('history-v1.ndjson', import.meta.url))),
-    );
+    const { page, trouble } = await open(await saved());
     expect(await page.textContent('h1')).toBe('Every guarantee that was tested held.');
     expect(await page.textContent('#anomaly')).toMatch(/lists both a-dana and z-ashley/);
+    expect(await page.locator('.saw.stream text.anomaly').allTextContents()).toEqual([
+      'stream saw',
+      'a-dana',
+      'z-ashley',
+    ]);
+    expect(await page.locator('.saw.snapshot text.held').allTextContents()).toEqual([
+      'snapshot saw',
+      'a-dana',
+    ]);
     const extent = async (locator) => {
       const { x, width } = await locator.evaluate((element) => ({
         x: element.x.baseVal.value,

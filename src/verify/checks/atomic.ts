@@ -1,16 +1,17 @@
 import type { Feed, List } from '../history.js';
 import type { Span, Timeline } from '../timeline.js';
-import { type Checker, type Fault, fault } from './checker.js';
+import { altered, type Checker, type Fault, fault } from './checker.js';
 import { invented, omitted, repeated } from './listing.js';
 
 /** A snapshot equals the room at its revision, and no feed shows part of a commit. */
 export const atomic: Checker = function* (timeline) {
-  const snapshots = timeline.lists('snapshot').filter(({ outcome }) => outcome === 'ok');
+  const snapshots = timeline.all('snapshot').filter(({ outcome }) => outcome === 'ok');
   for (const snapshot of snapshots) {
-    const found = difference(timeline, snapshot) ?? repeated(snapshot) ?? miscounted(snapshot);
+    const found =
+      difference(timeline, snapshot) ?? repeated(snapshot) ?? miscounted(snapshot) ?? altered(snapshot);
     if (found) yield found;
   }
-  for (const feed of timeline.operations) if (feed.kind === 'feed') yield* partialCommits(timeline, feed);
+  for (const feed of timeline.all('feed')) yield* partialCommits(timeline, feed);
   return snapshots.length;
 };
 

@@ -56,6 +56,6 @@ export const durable: Checker = function* (timeline) {
 
 function highestShown(operation: Operation): number {
   if (operation.kind === 'feed') return operation.commits.at(-1)?.revision ?? 0;
-  const claimed = operation.kind === 'get' ? 0 : (operation.revision ?? 0);
+  const claimed = 'revision' in operation ? (operation.revision ?? 0) : 0;
   return sightingsOf(operation).reduce((highest, [, revision]) => Math.max(highest, revision), claimed);
 }

@@ -1,4 +1,4 @@
-import { isWrite, type Operation } from '../history.js';
+import { isList, type Operation } from '../history.js';
 import type { Timeline } from '../timeline.js';
 import { type Checker, fault } from './checker.js';
 
@@ -19,9 +19,10 @@ export const fresh: Checker = function* (timeline) {
 
 /** A list's own word is enough here, because the other checkers hold its content to that word. */
 function latestReflected(timeline: Timeline, read: Operation): number | undefined {
-  if (isWrite(read)) return;
-  if (read.kind === 'feed') return read.synced;
-  if (read.kind !== 'get') return read.revision;
+  if (isList(read)) return read.revision;
+  if (read.kind === 'feed' || read.kind === 'filtered-feed') return read.synced;
+  if (read.kind === 'live-collect') return read.results[0]?.revision;
+  if (read.kind !== 'get') return;
   if (read.found) return timeline.spanOf(read.found)?.[1];
   if (read.outcome !== 'ok') return;
   const span = timeline.window(read);

@@ -1,14 +1,20 @@
 import type { Feed } from '../history.js';
 import type { Span, Timeline } from '../timeline.js';
-import { type Checker, type Fault, fault } from './checker.js';
+import { altered, type Checker, type Fault, fault } from './checker.js';
 import { invented, omitted, repeated } from './listing.js';
 
 /** The feed gives every revision once and in order, from wherever a connection resumes. */
-export const gapless: Checker = function* (timeline) {
+export const gapless: Checker = (timeline) =>
+  gapsIn(
+    timeline,
+    timeline.all('feed').filter(({ socket }) => !socket),
+  );
+
+/** Returns how many revisions it judged. */
+export function* gapsIn(timeline: Timeline, feeds: Feed[]): Generator<Fault, number> {
   let judged = 0;
-  for (const feed of timeline.operations) {
-    if (feed.kind !== 'feed') continue;
-    const wrong = misopened(timeline, feed);
+  for (const feed of feeds) {
+    const wrong = misopened(timeline, feed) ?? altered(feed);
     if (wrong) yield wrong;
     let position = feed.after;
     for (const commit of feed.commits) {
@@ -27,7 +33,7 @@ export const gapless: Checker = function* (timeline) {
     }
   }
   return judged;
-};
+}
 
 /** An opening list of any other revision than the one that the changes follow is a gap or a repeat. */
 function misopened(timeline: Timeline, feed: Feed): Fault | undefined {

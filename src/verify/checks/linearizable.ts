@@ -1,7 +1,7 @@
 import { type Get, isWrite, type Write } from '../history.js';
 import type { Span, Timeline } from '../timeline.js';
 import { bisect, type Mark, Watermark } from '../watermark.js';
-import { type Checker, type Fault, fault } from './checker.js';
+import { altered, type Checker, type Fault, fault } from './checker.js';
 import { untrue } from './listing.js';
 
 /**
@@ -25,7 +25,8 @@ export const linearizable: Checker = function* (timeline) {
     else if (operation.outcome === 'ok') place = placeWrite(timeline, operation, span, floor);
     else place = placeRefusal(timeline, operation, span);
     if (typeof place === 'number') settled.raise(operation.end, place, operation);
-    else yield place;
+    const found = typeof place === 'number' ? altered(operation) : place;
+    if (found) yield found;
   }
   yield* unexplainedRevisions(timeline, settled);
   return judged;

@@ -17,6 +17,28 @@ export function spanOfStream(timeline: Timeline, stream: List): Span {
 const during = ([from, to]: Span) => (from === to ? `at revision ${from}` : `in revisions ${from} to ${to}`);
 const crowdRuns = (list: Listed) => list.crowd.toSorted((a, b) => a[0] - b[0]);
 
+/** How a listing differs from exactly these people in play and a crowd of that size. */
+export function unlike(
+  read: Operation,
+  { occupants, crowd }: Listing,
+  expected: Sighting[],
+  crowdSize: number,
+): Fault | undefined {
+  const describe = (sightings: Sighting[], others: number[]) =>
+    [
+      ...sightings.map(([id, revision, write]) => `${id}@${revision} (#${write})`).sort(),
+      `${others.length} more`,
+    ].join(', ');
+  const places = crowd.flatMap(([first, last]) =>
+    Array.from({ length: last - first + 1 }, (_, index) => first + index),
+  );
+  const everyone = Array.from({ length: crowdSize }, (_, place) => place);
+  const [found, truth] = [describe(occupants, places), describe(expected, everyone)];
+  if (found !== truth) return fault(`The ${read.kind} lists ${found}, and should list ${truth}.`, [read]);
+  const missing = everyone.find((place) => !places.includes(place));
+  if (missing !== undefined) return fault(`The ${read.kind} leaves out ${crowdId(missing)}.`, [read]);
+}
+
 export function repeated(list: Listed): Fault | undefined {
   const twice = (id: string) => fault(`The ${list.kind} lists ${id} twice.`, [list], id);
   const ids = new Set<string>();

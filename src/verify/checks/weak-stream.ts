@@ -1,12 +1,12 @@
 import type { List } from '../history.js';
 import type { Timeline } from '../timeline.js';
-import type { Checker, Fault } from './checker.js';
+import { altered, type Checker, type Fault } from './checker.js';
 import { invented, omitted, repeated, spanOfStream } from './listing.js';
 
 /** A stream that broke can show a fault, but only a whole one counts as judged. */
 const ofEachStream = (find: (stream: List, timeline: Timeline) => Fault | undefined): Checker =>
   function* (timeline) {
-    const streams = timeline.lists('stream');
+    const streams = timeline.all('stream');
     for (const stream of streams) {
       const found = find(stream, timeline);
       if (found) yield found;
@@ -23,6 +23,6 @@ export const complete = ofEachStream((stream, timeline) =>
 export const unique = ofEachStream(repeated);
 
 /** Each line was true at some instant during the read. */
-export const noPhantom = ofEachStream((stream, timeline) =>
-  invented(timeline, stream, spanOfStream(timeline, stream)),
+export const noPhantom = ofEachStream(
+  (stream, timeline) => invented(timeline, stream, spanOfStream(timeline, stream)) ?? altered(stream),
 );

@@ -1,4 +1,4 @@
-import type { History, Operation } from '../history.js';
+import { type History, hasFailed, isList, type Operation } from '../history.js';
 
 export interface Latency {
   count: number;
@@ -18,10 +18,9 @@ export const isAnswered = ({ outcome }: Operation) => outcome === 'ok' || outcom
 export function groupRequests({ operations, rooms }: History): [string, Operation[]][] {
   const groups = new Map<string, Operation[]>(ORDER.map((kind) => [kind, []]));
   for (const operation of operations) {
-    if (operation.kind === 'feed' || ('slow' in operation && operation.slow)) continue;
+    if (!ORDER.includes(operation.kind) || (isList(operation) && operation.slow)) continue;
     const crowd = rooms[operation.room]?.crowd ?? 0;
-    const name =
-      'slow' in operation && crowd >= 1000 ? `${operation.kind} of ${count(crowd)}` : operation.kind;
+    const name = isList(operation) && crowd >= 1000 ? `${operation.kind} of ${count(crowd)}` : operation.kind;
     if (!groups.has(name)) groups.set(name, []);
     groups.get(name)?.push(operation);
   }
@@ -51,7 +50,7 @@ export function errorsOf({ operations }: History): Record<string, number> {
   const errors = new Map<string, number>();
   for (const operation of operations) {
     const { code = 'unknown' } = operation;
-    if (!isAnswered(operation)) errors.set(code, (errors.get(code) ?? 0) + 1);
+    if (hasFailed(operation)) errors.set(code, (errors.get(code) ?? 0) + 1);
   }
   return Object.fromEntries(errors);
 }

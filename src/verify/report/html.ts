@@ -5,20 +5,24 @@ import { latencyCharts } from './latency-chart.js';
 import { html } from './markup.js';
 import { type Focus, presenceChart } from './presence-chart.js';
 import { STYLE } from './style.js';
-import { describeAnomaly, describeOperation, describeRun, headline, PROMISES, standing } from './wording.js';
+import { describeExample, describeOperation, describeRun, headline, PROMISES, standing } from './wording.js';
 
-const LEGEND = html`<p class="legend">Above, stays in the room. Below, requests. A dot is one line of the marked read, at a time when it was true.</p>`;
+const LEGEND = html`<p class="legend">Above, stays in the room. Below, requests. A dot is one line of the marked read, at a time when it was true. A diamond is one line of the snapshot beside it.</p>`;
 
 /** One page that runs no script and fetches nothing. */
 export function htmlReport(history: History, verdict: Verdict): string {
-  const { result, doubts, violations, anomalies, overlapping, timelines } = verdict;
+  const { result, doubts, violations, anomalies, example, overlapping, timelines } = verdict;
   const chart = (focus: Focus) => {
     const timeline = timelines[focus.operations[0].room];
-    return timeline && html`<div class="scroll">${presenceChart(history, timeline, focus)}</div>${LEGEND}`;
+    return (
+      timeline &&
+      !timeline.room.scripted &&
+      html`<div class="scroll">${presenceChart(history, timeline, focus)}</div>${LEGEND}`
+    );
   };
   const guarantees = GUARANTEES.map((name) => {
     const { state, detail } = standing(name, verdict);
-    return html`<li class="${state}"><b>${name}</b> <span>${state}: ${detail}</span><p>${PROMISES[name][0]}</p></li>`;
+    return html`<li class="${state}"><b>${name}</b> <span>${state}${state !== 'untested' && `: ${detail}`}</span><p>${PROMISES[name][0]}${state === 'untested' && html` <i>Untested: ${detail}.</i>`}</p></li>`;
   });
   const evidence = violations.map(
     ({ guarantee, message, operations, id }, index) => html`<details ${index === 0 && 'open'}>
@@ -26,9 +30,7 @@ export function htmlReport(history: History, verdict: Verdict): string {
 <pre>${operations.map((operation) => describeOperation(operation, history)).join('\n')}</pre>
 ${chart({ operations, ids: id ? [id] : [], tone: 'violation' })}</details>`,
   );
-  // The middle one has reads on both sides of it.
-  const anomaly = anomalies.stream[anomalies.stream.length >> 1];
-  const shown = anomaly?.list ?? timelines.flatMap((timeline) => timeline.lists('stream').slice(-1)).at(-1);
+  const shown = example?.list ?? timelines.flatMap((timeline) => timeline.all('stream').slice(-1)).at(-1);
   const errors = Object.entries(errorsOf(history)).map(([code, times]) => `${count(times)} ${code}`);
 
   return html`<!doctype html>
@@ -45,8 +47,8 @@ ${violations.length > 0 && html`<section id="violations"><h2>Violations</h2>${ev
 <section id="anomaly"><h2>People who were never together</h2>
 <p>Of the reads that overlapped a write, <b class="anomaly">${count(anomalies.stream.length)} of ${count(overlapping.stream)} streams</b> listed such people, as a stream may, and
 <b class="${anomalies.snapshot.length ? 'violation' : 'held'}">${count(anomalies.snapshot.length)} of ${count(overlapping.snapshot)} snapshots</b>, which must not.</p>
-${anomaly && html`<p><b>${describeAnomaly(anomaly)}</b></p>`}
-${shown && chart({ operations: [shown], ids: anomaly?.ids ?? [], tone: anomaly ? 'anomaly' : 'plain' })}</section>
+${example && html`<p><b>${describeExample(example).join(' ')}</b></p>`}
+${shown && chart({ operations: [shown], beside: example?.snapshot, ids: example?.ids ?? [], tone: example ? 'anomaly' : 'plain' })}</section>
 <section id="latency"><h2>Latency</h2>
 <p><b class="p50">p50</b> and <b class="p99">p99</b> in milliseconds over the run, as the verifier saw them under its own load.
 ${errors.length > 0 && html`<b class="violation">Errors</b>: ${errors.join(', ')}.`}</p>

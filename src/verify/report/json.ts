@@ -3,7 +3,7 @@ import type { Verdict } from '../judge.js';
 import { errorsOf, groupRequests, latencyOf, perSecond } from './figures.js';
 
 export function jsonReport(history: History, verdict: Verdict) {
-  const { result, doubts, guarantees, violations, anomalies, overlapping } = verdict;
+  const { result, doubts, guarantees, untested, violations, anomalies, overlapping } = verdict;
   return {
     ok: result === 'held',
     result,
@@ -16,9 +16,11 @@ export function jsonReport(history: History, verdict: Verdict) {
     anomalies: { stream: anomalies.stream.length, snapshot: anomalies.snapshot.length },
     overlapping,
     guarantees,
+    untested,
     doubts,
     seed: history.seed,
     nodes: history.nodes,
+    kills: history.kills ?? 0,
     seconds: history.duration / 1e6,
     perSecond: perSecond(history.operations.length, history),
     latency: Object.fromEntries(

@@ -1,19 +1,23 @@
 import { staysOf } from '../anomaly.js';
 import { sightingsOf } from '../commits.js';
-import { crowdId, type History, type List, type Operation } from '../history.js';
+import { crowdId, type History, isList, type List, type Operation } from '../history.js';
 import type { Timeline } from '../timeline.js';
 import { bisect } from '../watermark.js';
 import { count } from './figures.js';
 import { html, type Markup, ticks } from './markup.js';
 import { describeOperation } from './wording.js';
 
-const [WIDTH, LEFT, RIGHT, ROW, TOP] = [1080, 104, 1070, 19, 24];
+const [WIDTH, LEFT, ROW, TOP] = [1080, 104, 19, 24];
+/** The width of each column at the right that says what one list saw. */
+const COLUMN = 96;
 /** Keeps the page small whatever the history holds. */
 const [MOST_ROWS, MOST_BARS] = [40, 300];
 
 export interface Focus {
   /** The first is laid over the room, and the rest are drawn as its witnesses. */
   operations: [Operation, ...Operation[]];
+  /** A snapshot to compare the first with. */
+  beside?: List | undefined;
   ids: string[];
   tone: 'anomaly' | 'violation' | 'plain';
 }
@@ -22,13 +26,15 @@ export interface Focus {
 export function presenceChart(
   history: History,
   timeline: Timeline,
-  { operations, ids, tone }: Focus,
+  { operations, beside, ids, tone }: Focus,
 ): Markup {
   const [marked] = operations;
-  const margin = Math.max((marked.end - marked.start) * (tone === 'violation' ? 1 : 2.2), 5000);
+  const compared = beside ? [marked, beside] : [];
+  const right = WIDTH - 10 - compared.length * COLUMN;
+  const margin = Math.max((marked.end - marked.start) * (tone === 'violation' ? 1 : 1.2), 5000);
   const [from, to] = [Math.max(0, marked.start - margin), marked.end + margin];
   const x = (time: number) =>
-    LEFT + ((Math.min(Math.max(time, from), to) - from) / (to - from)) * (RIGHT - LEFT);
+    LEFT + ((Math.min(Math.max(time, from), to) - from) / (to - from)) * (right - LEFT);
   const bar = (row: number, start: number, end: number, kind: string, title: string) =>
     end >= from &&
     start <= to &&
@@ -59,19 +65,19 @@ export function presenceChart(
   });
 
   const near = (kind: List['kind'], slow: boolean) =>
-    timeline.lists(kind).filter((list) => list.slow === slow && list.end >= from && list.start <= to);
+    timeline.all(kind).filter((list) => list.slow === slow && list.end >= from && list.start <= to);
   const lanes = Object.entries({
     'slow stream': near('stream', true),
     'slow snapshot': near('snapshot', true),
     stream: near('stream', false),
     snapshot: near('snapshot', false),
     ...Object.fromEntries(
-      operations.filter((one) => !('slow' in one)).map((one) => [`${one.kind} #${one.number}`, [one]]),
+      operations.filter((one) => !isList(one)).map((one) => [`${one.kind} #${one.number}`, [one]]),
     ),
   } as Record<string, Operation[]>).filter(([, members]) => members.length);
   const reads = lanes.map(([name, members], lane) => {
     const row = rows.length + 0.5 + lane;
-    const kindOf = (one: Operation) => (operations.includes(one) ? tone : 'read');
+    const kindOf = (one: Operation) => (operations.includes(one) ? tone : one === beside ? 'held' : 'read');
     return [
       label(row, name),
       members
@@ -80,17 +86,37 @@ export function presenceChart(
     ];
   });
 
+  /** When a snapshot's revision was the room's, as near as that is to its start. */
+  const instantOf = ({ start, revision = 0 }: List) =>
+    Math.min(Math.max(start, timeOf(revision)), timeOf(revision + 1));
+  const middle = (id: string) => TOP + (rows.indexOf(id) + 0.5) * ROW;
+
   // Each dot is where its line was true, as near as that is to the end of the read that the id sorts at.
   const dots = sightingsOf(marked).map(([id, revision, number]) => {
     const [first, last] = timeline.spanOf([id, revision, number]) ?? [revision, revision];
-    const wanted =
-      marked.kind === 'snapshot' ? timeOf(marked.revision ?? 0) : id < crowd ? marked.start : marked.end;
+    const wanted = marked.kind === 'snapshot' ? instantOf(marked) : id < crowd ? marked.start : marked.end;
     const within = Math.min(Math.max(wanted, marked.start), marked.end);
     const time = Math.min(Math.max(within, timeOf(first)), timeOf(last + 1));
     return (
       rows.includes(id) &&
-      html`<circle cx="${x(time)}" cy="${TOP + (rows.indexOf(id) + 0.5) * ROW}" r="4"><title>${id} as of revision ${revision}</title></circle>`
+      html`<circle cx="${x(time)}" cy="${middle(id)}" r="4"><title>${id} as of revision ${revision}</title></circle>`
     );
+  });
+
+  const diamonds = beside?.occupants.map(
+    ([id, revision]) =>
+      rows.includes(id) &&
+      html`<path class="held" d="M${x(instantOf(beside))} ${middle(id) - 8}l8 8l-8 8l-8 -8z"><title>${id} as of revision ${revision}</title></path>`,
+  );
+  const columns = compared.map((list, index) => {
+    const [kind, centre] = [index ? 'held' : tone, right + 10 + (index + 0.5) * COLUMN];
+    const cells = [crowd, ...sightingsOf(list).map(([id]) => id)].map(
+      (id) =>
+        rows.includes(id) &&
+        html`<text class="${ids.includes(id) && kind}" x="${centre}" y="${middle(id) + 4}" text-anchor="middle">${id === crowd ? 'the crowd' : id}</text>`,
+    );
+    return html`<g class="saw ${list.kind}"><rect class="${kind}" x="${centre - COLUMN / 2 + 3}" y="${TOP - 4}" width="${COLUMN - 6}" height="${rows.length * ROW + 8}" rx="4"/>
+<text class="${kind}" x="${centre}" y="${TOP - 10}" text-anchor="middle">${list.kind} saw</text>${cells}</g>`;
   });
 
   const bottom = TOP + (rows.length + 0.5 + lanes.length) * ROW + 4;
@@ -102,7 +128,7 @@ export function presenceChart(
 ${axis}
 <rect class="band ${tone}" x="${x(marked.start)}" y="${TOP - 4}" width="${Math.max(x(marked.end) - x(marked.start), 2)}" height="${bottom - TOP + 4}"/>
 <text class="${tone}" x="${(x(marked.start) + x(marked.end)) / 2}" y="${TOP - 10}" text-anchor="middle">${marked.kind} #${marked.number}</text>
-${people}${reads}${dots}</svg>`;
+${people}${reads}${diamonds}${dots}${columns}</svg>`;
 }
 
 /** A commit happened after every earlier one was sent and before any later one was answered: take the middle. */

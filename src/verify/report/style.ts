@@ -24,7 +24,7 @@ figcaption b { color: var(--ink); font-size: 13px; }
 .untested { --tone: var(--soft); }
 h1, p b[class] { color: var(--tone); }
 .guarantees, .plots { display: grid; gap: 8px; margin: 12px 0 0; padding: 0; }
-.guarantees { grid-template-columns: repeat(auto-fill, minmax(min(340px, 100%), 1fr)); list-style: none; }
+.guarantees { grid-template-columns: repeat(auto-fill, minmax(min(250px, 100%), 1fr)); list-style: none; }
 .guarantees li { padding: 7px 12px; border-radius: 6px; background: var(--card); }
 .guarantees span { float: right; color: var(--tone); font-size: 13px; }
 .guarantees p { margin: 0; font-size: 12px; }
@@ -35,12 +35,14 @@ svg { display: block; width: 100%; font-size: 11px; }
 svg.presence { min-width: 720px; }
 svg.latency { font-size: 9px; }
 text { fill: var(--soft); }
-text.anomaly, text.violation, text.plain { fill: var(--tone); font-weight: 600; }
+text.anomaly, text.held, text.violation, text.plain { fill: var(--tone); font-weight: 600; }
 line { stroke: var(--rule); }
 rect { fill: var(--tone, var(--stay)); }
 rect.crowd { fill: var(--rule); }
 rect.read { opacity: .7; }
 rect.band { fill-opacity: .1; stroke: var(--tone); stroke-dasharray: 3 3; }
+.saw rect { fill-opacity: .1; }
+path { fill: var(--tone); stroke: var(--page); }
 circle { fill: var(--ink); stroke: var(--page); stroke-width: 1.5; }
 polyline { fill: none; stroke: var(--tone); stroke-width: 1.4; stroke-linejoin: round; stroke-linecap: round; }
 `);

@@ -1,10 +1,10 @@
 import type { History } from '../history.js';
 import { GUARANTEES, type Verdict } from '../judge.js';
 import { count, errorsOf, groupRequests, latencyOf, milliseconds } from './figures.js';
-import { describeAnomaly, describeOperation, describeRun, headline, standing } from './wording.js';
+import { describeExample, describeOperation, describeRun, headline, standing } from './wording.js';
 
 export function textReport(history: History, verdict: Verdict): string {
-  const { anomalies, overlapping, violations, doubts } = verdict;
+  const { anomalies, example, overlapping, violations, doubts } = verdict;
   const latencies = groupRequests(history).map(([name, operations]) => {
     const { count: requests, errors, perSecond, p50, p99 } = latencyOf(operations, history);
     return [name, count(requests), count(errors), perSecond.toFixed(1), milliseconds(p50), milliseconds(p99)];
@@ -22,7 +22,7 @@ export function textReport(history: History, verdict: Verdict): string {
       'Lists of people who were never together, among those that overlapped a write:',
       `  streams    ${count(anomalies.stream.length)} of ${count(overlapping.stream)} (permitted)`,
       `  snapshots  ${count(anomalies.snapshot.length)} of ${count(overlapping.snapshot)} (must be 0)`,
-      ...anomalies.stream.slice(0, 1).map((anomaly) => `  ${describeAnomaly(anomaly)}`),
+      ...(example ? describeExample(example) : []).map((sentence) => `  ${sentence}`),
     ],
     ...violations.map(({ guarantee, message, operations }) => [
       `${guarantee}, in ${history.rooms[operations[0].room]?.name}: ${message}`,

@@ -1,5 +1,5 @@
-import type { Anomaly } from '../anomaly.js';
-import { type History, isWrite, type Operation } from '../history.js';
+import type { Example } from '../anomaly.js';
+import { type History, isList, isWrite, type Operation, type Sighting } from '../history.js';
 import type { Guarantee, Verdict } from '../judge.js';
 import { count, perSecond } from './figures.js';
 
@@ -16,14 +16,21 @@ export const PROMISES: Record<Guarantee, [promise: string, cases: string]> = {
   gapless: ['The feed gives every revision once, in order.', 'revisions'],
   durable: ['What was acknowledged or seen outlives an outage.', 'writes'],
   'within-capacity': ['No commit overfills a room.', 'commits'],
+  'never-early': ['A lease lasts for its whole ttl.', 'people'],
+  'no-ghost': ['Nobody stays on without a lease.', 'people'],
+  'filtered-feed': ['A filtered feed is the feed of those who match.', 'revisions'],
+  'live-result': ['A live result is right at its revision, and keeps up.', 'results'],
+  'exact-past': ['A read of the past shows the room as it was.', 'reads'],
+  'seq-order': ['The highest seq decides, whatever arrives last.', 'people'],
+  socket: ['A join lasts as its socket does. Feeds have no gap.', 'cases'],
 };
 
-export function standing(name: Guarantee, { guarantees }: Verdict) {
+export function standing(name: Guarantee, { guarantees, untested }: Verdict) {
   const { checked, violations } = guarantees[name];
   if (violations)
     return { state: 'violated', detail: `${count(violations)} time${violations > 1 ? 's' : ''}` };
   if (checked) return { state: 'held', detail: `${count(checked)} ${PROMISES[name][1]}` };
-  return { state: 'untested', detail: name === 'durable' ? 'no outage to outlive' : 'nothing to judge' };
+  return { state: 'untested', detail: untested[name] ?? '' };
 }
 
 export function headline({ result, violations }: Verdict): string {
@@ -33,14 +40,20 @@ export function headline({ result, violations }: Verdict): string {
 }
 
 export function describeRun(history: History): string {
-  const { operations, duration, nodes, seed } = history;
+  const { operations, duration, nodes, seed, kills } = history;
   const pace = `${(duration / 1e6).toFixed(1)} s (${count(perSecond(operations.length, history))} a second)`;
-  return `${count(operations.length)} operations in ${pace} on ${nodes.join(', ')}, seed ${seed}`;
+  return `${count(operations.length)} operations in ${pace} on ${nodes.join(', ')}${kills ? `, killed ${kills} time${kills > 1 ? 's' : ''}` : ''}, seed ${seed}`;
 }
 
-export function describeAnomaly({ list, ids }: Anomaly): string {
-  const title = list.kind === 'stream' ? 'Stream' : 'Snapshot';
-  return `${title} #${list.number} lists both ${ids[0]} and ${ids[1]}, who were never in the room together.`;
+export function describeExample({ list, ids, snapshot }: Example): string[] {
+  const stream = `Stream #${list.number} lists both ${ids[0]} and ${ids[1]}, who were never in the room together.`;
+  if (!snapshot) return [stream];
+  const listed = ids.filter((id) => snapshot.occupants.some(([shown]) => shown === id));
+  const when = snapshot.start < list.end && list.start < snapshot.end ? 'at the same time' : 'nearest to it';
+  return [
+    stream,
+    `Snapshot #${snapshot.number}, read ${when}, lists ${['neither', `only ${listed[0]}`, 'both too'][listed.length]}.`,
+  ];
 }
 
 /** As in `#12  0.481 to 0.483 s  leave a-1 -> revision 9`. */
@@ -53,23 +66,54 @@ export function describeOperation(operation: Operation, { nodes }: History): str
 }
 
 function requestOf(operation: Operation): string {
-  if (operation.kind === 'get') return `get ${operation.id}`;
-  if (operation.kind === 'feed') return `feed after ${operation.after}`;
-  if (!isWrite(operation)) return `${operation.slow ? 'slow ' : ''}${operation.kind}`;
-  const { kind, sets, removes, ifRevision } = operation;
-  const ids =
-    kind === 'batch'
-      ? [...sets.map((id) => `+${id}`), ...removes.map((id) => `-${id}`)]
-      : [...sets, ...removes];
-  return [kind, ...ids, ...(ifRevision === undefined ? [] : [`if at ${ifRevision}`])].join(' ');
+  const { kind } = operation;
+  if (isList(operation)) return `${operation.slow ? 'slow ' : ''}${kind}`;
+  if (isWrite(operation)) {
+    const { sets, removes, ifRevision } = operation;
+    const ids =
+      kind === 'batch'
+        ? [...sets.map((id) => `+${id}`), ...removes.map((id) => `-${id}`)]
+        : [...sets, ...removes];
+    return [kind, ...ids, ...(ifRevision === undefined ? [] : [`if at ${ifRevision}`])].join(' ');
+  }
+  if ('after' in operation)
+    return `${'socket' in operation ? 'socket ' : ''}${kind} after ${operation.after}`;
+  if ('from' in operation) return `${kind} ${[...new Set([operation.from, operation.to])].join(' to ')}`;
+  if ('lease' in operation) return `${kind} ${operation.id}, lease ${operation.lease}`;
+  if ('seq' in operation) return `${kind} ${operation.id}, seq ${operation.seq}`;
+  return 'id' in operation ? `${kind} ${operation.id}` : kind;
 }
 
 function replyOf(operation: Operation): string {
-  if (operation.kind === 'get') return operation.found ? `as of revision ${operation.found[1]}` : 'absent';
-  if (operation.kind === 'feed') return `${operation.commits.length} revisions`;
   if (isWrite(operation)) return `revision ${operation.revision}${operation.changed ? '' : ', no change'}`;
-  const { revision, toRevision, occupants } = operation;
-  const revisions =
-    toRevision === undefined ? `revision ${revision}` : `revisions ${revision} to ${toRevision}`;
-  return `${revisions}: ${occupants.map(([id, since]) => `${id}@${since}`).join(' ') || 'nobody in play'}`;
+  const names = (occupants: Sighting[] = []) =>
+    occupants.map(([id, since]) => `${id}@${since}`).join(' ') || 'nobody in play';
+  switch (operation.kind) {
+    case 'get':
+      return operation.found ? `as of revision ${operation.found[1]}` : 'absent';
+    case 'snapshot':
+      return `revision ${operation.revision}: ${names(operation.occupants)}`;
+    case 'stream':
+      return `revisions ${operation.revision} to ${operation.toRevision}: ${names(operation.occupants)}`;
+    case 'feed':
+    case 'filtered-feed':
+      return `${operation.commits.length} revisions`;
+    case 'live-collect':
+      return `results at ${operation.results.map(({ revision }) => revision).join(', ')}`;
+    case 'snapshot-at':
+    case 'visitors':
+      return names(operation.listed?.occupants);
+    case 'together':
+      return String(operation.together);
+    case 'renew':
+      return operation.entered ? 'entered' : 'renewed';
+    case 'release':
+    case 'join':
+      return 'ended';
+    case 'seq-enter':
+    case 'seq-leave':
+      return operation.stale ? 'skipped' : 'applied';
+    case 'look':
+      return operation.found === undefined ? 'absent' : 'present';
+  }
 }

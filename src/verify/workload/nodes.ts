@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Client, type ClientOptions, RoomstreamError } from '../../client/index.js';
+import { Client, RoomstreamError } from '../../client/index.js';
+import { Socket } from './socket.js';
 
 const RETRY_MS = 100;
 /** Until a node has answered, failures most likely mean a wrong address, which should be said soon. */
@@ -9,7 +10,7 @@ const FIRST_ATTEMPTS = 10;
 export class Nodes {
   readonly clients: Client[];
   readonly #urls: string[];
-  readonly #options: ClientOptions & { timeout: number };
+  readonly #options: { token?: string; timeout: number; retries: 0 };
   #answered = false;
   #turn = 0;
 
@@ -22,6 +23,10 @@ export class Nodes {
   /** A client with connections of its own, for the caller to close. */
   connect(node: number): Client {
     return new Client(this.#urls[node] as string, this.#options);
+  }
+
+  dial(node: number, signal: AbortSignal): Socket {
+    return new Socket(this.#urls[node] as string, this.#options, signal);
   }
 
   /** For what is safe to repeat: tries one node after another until one does it or time runs out. */

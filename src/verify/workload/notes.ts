@@ -1,18 +1,18 @@
-import type { FeedLine, Occupant } from '../../client/index.js';
-import { crowdPlace, type Feed, type Listing, type Sighting } from '../history.js';
+import type { FeedLine, Occupant, Problem } from '../../client/index.js';
+import { crowdPlace, type Feed, type Listing, type Operation, type Sighting } from '../history.js';
+import type { Data } from './originals.js';
 
 // What the history keeps of a reply.
 
-export interface Data {
-  write?: number;
-  ballast?: string;
-}
+/** Compares an occupant with its original, and notes on the operation how it differs. */
+export type Inspect = (occupant: Occupant<Data>) => void;
 
 /** Takes one connection's lines. A revision or an opening list that the connection's end cut short is dropped. */
-export function feedNotes(feed: Feed, expectsOpening: boolean): (line: FeedLine<Data>) => void {
+export function feedNotes(feed: Feed, expectsOpening: boolean, inspect: Inspect) {
   let opening: Listing | undefined;
   let open: Feed['commits'][number] | undefined;
-  return (line) => {
+  return (line: FeedLine<Data>) => {
+    if ('occupant' in line) inspect(line.occupant);
     switch (line.type) {
       case 'reset':
         if (!expectsOpening) return;
@@ -26,8 +26,7 @@ export function feedNotes(feed: Feed, expectsOpening: boolean): (line: FeedLine<
         feed.opening = opening;
         return;
       case 'error':
-        Object.assign(feed, { outcome: 'failed', status: line.problem.status, code: line.problem.code });
-        return;
+        return noteFailure(feed, line.problem);
       case 'enter':
       case 'update':
       case 'leave': {
@@ -45,6 +44,10 @@ export function feedNotes(feed: Feed, expectsOpening: boolean): (line: FeedLine<
   };
 }
 
+export function noteFailure(operation: Operation, { status, code }: Problem): void {
+  Object.assign(operation, { outcome: 'failed', status, code });
+}
+
 export function addTo(list: Listing, occupant: Occupant<Data>): void {
   const place = crowdPlace(occupant.id);
   const run = list.crowd.at(-1);
@@ -55,7 +58,7 @@ export function addTo(list: Listing, occupant: Occupant<Data>): void {
 
 /** Data that we never wrote counts as write 0, which no checker will find. */
 export function sightingOf({ id, revision, data }: Occupant<Data>): Sighting {
-  return [String(id), whole(revision), isWhole(data.write) ? data.write : 0];
+  return [String(id), whole(revision), isWhole(data?.write) ? data.write : 0];
 }
 
 const isWhole = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;

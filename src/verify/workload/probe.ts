@@ -1,68 +1,91 @@
-import type { RoomClient, Summary } from '../../client/index.js';
-import type { Feed, Get, List, Write } from '../history.js';
-import { addTo, type Data, feedNotes, sightingOf, whole } from './notes.js';
-import type { Recorder } from './recorder.js';
+import type { FeedLine, FeedOptions, Occupant, RoomClient, Summary } from '../../client/index.js';
+import type { Feed, Get, List, Operation, Write } from '../history.js';
+import { addTo, feedNotes, type Inspect, sightingOf, whole } from './notes.js';
+import { type Data, dataOf, type Originals } from './originals.js';
+import type { Recorder, Request } from './recorder.js';
+import type { Socket } from './socket.js';
 
 export type Plan = Pick<Write, 'kind' | 'sets' | 'removes' | 'ifRevision'>;
 
-/** One room through one node. Each method is one request, and one operation in the history. */
+interface Equipment {
+  recorder: Recorder;
+  originals: Originals;
+  where: { room: number; node: number };
+  /** Ends requests that outlive the load. */
+  signal: AbortSignal;
+  dial(): Socket;
+}
+
+type Send<Kind> = (operation: Kind, inspect: Inspect) => Promise<void>;
+type Asked<Kind extends Operation> = Omit<Request<Kind>, 'room' | 'node'>;
+
+/** One room through one node. Each request is one operation in the history. */
 export class Probe {
-  readonly #client: RoomClient<Data>;
-  readonly #recorder: Recorder;
-  readonly #where: { room: number; node: number };
-  readonly #signal: AbortSignal;
+  readonly #equipment: Equipment;
+  readonly signal: AbortSignal;
+  readonly dial: () => Socket;
 
   constructor(
-    client: RoomClient<Data>,
-    recorder: Recorder,
-    where: { room: number; node: number },
-    signal: AbortSignal,
+    readonly client: RoomClient<Data>,
+    equipment: Equipment,
   ) {
-    this.#client = client;
-    this.#recorder = recorder;
-    this.#where = where;
-    this.#signal = signal;
+    this.#equipment = equipment;
+    this.signal = equipment.signal;
+    this.dial = equipment.dial;
+  }
+
+  /** The history's clock. */
+  get now(): number {
+    return this.#equipment.recorder.now;
+  }
+
+  /** Records a request for a feature that the server may lack. */
+  attempt<Kind extends Operation>(request: Asked<Kind>, send: Send<Kind>): Promise<Kind> {
+    return this.#record(request, send, true);
   }
 
   write(plan: Plan): Promise<Write> {
-    return this.#recorder.record<Write>({ ...plan, ...this.#where }, async (write) => {
-      const reply = await this.#send(plan, { write: write.number });
+    return this.#record<Write>(plan, async (write, inspect) => {
+      const reply = await this.#send(plan, dataOf(write.number));
       write.revision = whole(reply.revision);
       write.changed = reply.changed === true;
       if ('entered' in reply) write.entered = reply.entered === true;
       if ('count' in reply) write.count = whole(reply.count);
+      if ('occupant' in reply) inspect(reply.occupant as Occupant<Data>);
     });
   }
 
   get(id: string): Promise<Get> {
-    return this.#recorder.record<Get>({ kind: 'get', id, ...this.#where }, async (get) => {
-      const occupant = await this.#client.get(id, { signal: this.#signal });
-      if (occupant) get.found = sightingOf(occupant);
+    return this.#record<Get>({ kind: 'get', id }, async (get, inspect) => {
+      const occupant = await this.client.get(id, { signal: this.signal });
+      if (!occupant) return;
+      inspect(occupant);
+      get.found = sightingOf(occupant);
     });
   }
 
   /** A snapshot in one JSON reply. */
   snapshot(): Promise<List> {
-    return this.#recordList('snapshot', false, async (list) => {
-      const { revision, count, occupants } = await this.#client.snapshot({ signal: this.#signal });
-      for (const occupant of occupants) addTo(list, occupant);
+    return this.#recordList('snapshot', false, async (list, take) => {
+      const { revision, count, occupants } = await this.client.snapshot({ signal: this.signal });
+      for (const occupant of occupants) take(occupant);
       Object.assign(list, { revision: whole(revision), count: whole(count) });
     });
   }
 
   /** Either read as NDJSON. A slow reader stops after the first lines until `pause` is over. */
   lines(kind: List['kind'], pause?: () => Promise<void>): Promise<List> {
-    return this.#recordList(kind, pause !== undefined, async (list) => {
+    return this.#recordList(kind, pause !== undefined, async (list, take) => {
       const onSummary = ({ fromRevision, toRevision, count }: Summary) => {
         list.revision = whole(fromRevision);
         if (kind === 'stream') list.toRevision = whole(toRevision);
         else list.count = whole(count);
       };
-      const options = { signal: this.#signal, onSummary };
-      const lines = kind === 'stream' ? this.#client.stream(options) : this.#client.snapshotStream(options);
+      const options = { signal: this.signal, onSummary };
+      const lines = kind === 'stream' ? this.client.stream(options) : this.client.snapshotStream(options);
       let paused: Promise<void> | undefined;
       for await (const chunk of lines.chunks()) {
-        for (const occupant of chunk) addTo(list, occupant);
+        for (const occupant of chunk) take(occupant);
         paused ??= pause?.();
         await paused;
       }
@@ -71,39 +94,46 @@ export class Probe {
 
   /** One connection to the feed: for `milliseconds`, or without them until it has caught up. */
   feed(after: number | undefined, milliseconds?: number): Promise<Feed> {
-    const request = { kind: 'feed' as const, after: after ?? 0, commits: [], ...this.#where };
-    return this.#recorder.record<Feed>(request, async (feed) => {
-      const follow = milliseconds !== undefined;
-      const signal = follow ? AbortSignal.timeout(milliseconds) : this.#signal;
-      const take = feedNotes(feed, after === undefined);
-      try {
-        // Raw, because the resuming feed would drop a repeated revision before we saw it.
-        await this.#client.rawChanges({ after, follow, signal }).forEach(take);
-      } catch (error) {
-        if (!(follow && signal.aborted)) throw error;
-      }
-    });
+    return this.#record<Feed>({ kind: 'feed', after: after ?? 0, commits: [] }, (feed, inspect) =>
+      this.changes({ after }, milliseconds, feedNotes(feed, after === undefined, inspect)),
+    );
+  }
+
+  /** As `feed`, for a caller who does the recording. */
+  async changes(
+    query: FeedOptions,
+    milliseconds: number | undefined,
+    take: (line: FeedLine<Data>) => void,
+  ): Promise<void> {
+    const follow = milliseconds !== undefined;
+    const signal = follow ? AbortSignal.timeout(milliseconds) : this.signal;
+    try {
+      // Raw, because the resuming feed would drop a repeated revision before we saw it.
+      await this.client.rawChanges({ ...query, follow, signal }).forEach(take);
+    } catch (error) {
+      if (!(follow && signal.aborted)) throw error;
+    }
   }
 
   #send({ kind, sets, removes, ifRevision }: Plan, data: Data) {
-    const options = { ifRevision, signal: this.#signal };
+    const options = { ifRevision, signal: this.signal };
     const id = (sets[0] ?? removes[0]) as string;
     switch (kind) {
       case 'enter':
-        return this.#client.enter(id, { data, ...options });
+        return this.client.enter(id, { data, ...options });
       case 'update':
-        return this.#client.update(id, data, options);
+        return this.client.update(id, data, options);
       case 'leave':
-        return this.#client.leave(id, options);
+        return this.client.leave(id, options);
       case 'import':
-        return this.#client.import(JSON.stringify(sets.map((id) => ({ id, data }))), {
+        return this.client.import(JSON.stringify(sets.map((id) => ({ id, data }))), {
           format: 'json',
           ...options,
         });
       case 'batch': {
         // Enters first: a server that shows part of a swap then shows both, and overfills a full room.
         const enters = sets.map((id) => ({ op: 'enter' as const, id, data }));
-        return this.#client.batch(
+        return this.client.batch(
           [...enters, ...removes.map((id) => ({ op: 'leave' as const, id }))],
           options,
         );
@@ -111,7 +141,21 @@ export class Probe {
     }
   }
 
-  #recordList(kind: List['kind'], slow: boolean, read: (list: List) => Promise<void>) {
-    return this.#recorder.record<List>({ kind, slow, occupants: [], crowd: [], ...this.#where }, read);
+  #recordList(kind: List['kind'], slow: boolean, read: (list: List, take: Inspect) => Promise<void>) {
+    return this.#record<List>({ kind, slow, occupants: [], crowd: [] }, (list, inspect) =>
+      read(list, (occupant) => {
+        inspect(occupant);
+        addTo(list, occupant);
+      }),
+    );
+  }
+
+  #record<Kind extends Operation>(request: Asked<Kind>, send: Send<Kind>, optional = false): Promise<Kind> {
+    const { recorder, originals, where } = this.#equipment;
+    return recorder.record<Kind>(
+      { ...request, ...where } as Request<Kind>,
+      (operation) => send(operation, (occupant) => originals.compare(operation, occupant)),
+      optional,
+    );
   }
 }

@@ -1,14 +1,19 @@
 import { crowdId, type Room } from '../history.js';
 import type { Nodes } from './nodes.js';
+import { crowdData } from './originals.js';
 import type { Scene } from './scenes.js';
 
 /** Keeps a body under the 1 MB that nginx allows by default. */
 const BATCH = 500;
 
 /** Every step may be repeated, and a copy that arrives late changes nothing. */
-export async function setUp(nodes: Nodes, name: string, { crowd, ballast, capacity }: Scene): Promise<Room> {
+export async function setUp(
+  nodes: Nodes,
+  name: string,
+  { crowd, ballast, capacity, scripted }: Scene,
+): Promise<Room> {
   if (capacity) await nodes.insist((client) => client.room(name).setCapacity(capacity));
-  const data = { ballast: 'x'.repeat(ballast) };
+  const data = crowdData(ballast);
   let revision = 0;
   for (let first = 0; first < crowd; first += BATCH) {
     const enters = Array.from({ length: Math.min(BATCH, crowd - first) }, (_, index) => ({
@@ -20,7 +25,7 @@ export async function setUp(nodes: Nodes, name: string, { crowd, ballast, capaci
   }
   if (!Number.isSafeInteger(revision))
     throw new Error('The reply to a batch has no revision. Is this roomstream?');
-  return { name, revision, crowd, capacity };
+  return { name, revision, crowd, capacity, scripted };
 }
 
 export async function takeDown(nodes: Nodes, name: string, { capacity }: Scene): Promise<void> {

@@ -3,16 +3,34 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '../../client/index.js';
 import type { History, Room } from '../history.js';
+import { followFilter, followResults, followSocket } from './followers.js';
 import { Nodes } from './nodes.js';
+import { Originals } from './originals.js';
+import { askAboutThePast } from './past.js';
 import { Probe } from './probe.js';
 import { Random } from './random.js';
 import { Recorder } from './recorder.js';
 import { setUp, takeDown } from './rooms.js';
-import { SCENES, type Scene } from './scenes.js';
-import { follow, read, readSlowly, write } from './workers.js';
+import { type Extra, SCENES, type Scene } from './scenes.js';
+import { holdJoins, holdLeases, sendOutOfOrder } from './scripts.js';
+import { follow, read, readSlowly, type Worker, write } from './workers.js';
 
 /** The history is held in memory, so a run ends here whatever its duration. */
 const MOST_OPERATIONS = 2_000_000;
+/** The server promises a second. The rest is for a machine that is busy. */
+const SLACK_MS = 5000;
+const KILLS = 2;
+
+const EXTRAS: Record<Extra, (worker: Worker, probes: Probe[]) => Promise<void>> = {
+  slow: readSlowly,
+  filter: followFilter,
+  results: followResults,
+  past: askAboutThePast,
+  socket: followSocket,
+  leases: holdLeases,
+  seq: sendOutOfOrder,
+  joins: holdJoins,
+};
 
 export interface RunOptions {
   urls: string[];
@@ -22,6 +40,10 @@ export interface RunOptions {
   duration: number;
   /** Milliseconds that a node may stay silent. */
   timeout: number;
+  /** Milliseconds by which an expiry or a result may be late while the server answers promptly. */
+  slack?: number;
+  /** Kills the server and starts it again. The time that it takes is added to the duration. */
+  restart?: () => Promise<void>;
   /** Ends the load early. The rooms are still read once more and emptied. */
   signal?: AbortSignal;
   /** Called when the load begins and then several times a second. */
@@ -59,6 +81,9 @@ class Load {
   /** Ends requests that outlive the load without ever falling silent. */
   readonly #giveUp = new AbortController();
   #duration = 0;
+  #kills = 0;
+  /** Microseconds spent on restarts. */
+  #downtime = 0;
 
   constructor(nodes: Nodes, options: RunOptions) {
     this.#nodes = nodes;
@@ -67,52 +92,96 @@ class Load {
   }
 
   async run(rooms: Room[]): Promise<History> {
-    const { seed, urls, timeout, onProgress } = this.#options;
+    const { seed, urls, timeout, slack = SLACK_MS, onProgress } = this.#options;
     const { operations } = this.#recorder;
     const startedAt = new Date().toISOString();
     const playing = Promise.all(rooms.map((room, index) => this.#play(room, index)));
     do {
-      onProgress?.({ elapsed: this.#recorder.now / 1000, operations: operations.length });
+      onProgress?.({ elapsed: this.#elapsed, operations: operations.length });
       await sleep(100);
+      await this.#killIfDue().catch(async (error) => {
+        this.#duration = this.#recorder.now;
+        this.#giveUp.abort();
+        await playing;
+        throw error;
+      });
     } while (this.#running());
-    const timer = setTimeout(() => this.#giveUp.abort(), timeout * (urls.length + 2));
+    const timer = setTimeout(() => this.#giveUp.abort(), timeout * (urls.length + 2) + 2 * slack);
     await playing.finally(() => clearTimeout(timer));
-    return { seed, startedAt, duration: this.#duration, nodes: urls, rooms, operations };
+    return {
+      seed,
+      startedAt,
+      duration: this.#duration,
+      nodes: urls,
+      rooms,
+      slack: slack * 1000,
+      kills: this.#kills,
+      operations,
+    };
+  }
+
+  /** Milliseconds of load so far. */
+  get #elapsed(): number {
+    return (this.#recorder.now - this.#downtime) / 1000;
+  }
+
+  get #killsLeft(): number {
+    return this.#options.restart ? KILLS - this.#kills : 0;
+  }
+
+  /** The kills divide the load into equal parts, however long a restart takes. */
+  async #killIfDue(): Promise<void> {
+    const { restart, duration } = this.#options;
+    const due = (duration * (this.#kills + 1)) / (KILLS + 1);
+    if (!this.#killsLeft || this.#elapsed < due || !this.#running()) return;
+    await restart?.();
+    this.#downtime = this.#recorder.now - due * 1000;
+    this.#kills++;
   }
 
   readonly #running = (): boolean => {
     const { now, operations } = this.#recorder;
     const { duration, signal } = this.#options;
-    if (now > duration * 1000 || signal?.aborted || operations.length >= MOST_OPERATIONS)
-      this.#duration ||= now;
+    const over = this.#elapsed > duration && !this.#killsLeft;
+    if (over || signal?.aborted || operations.length >= MOST_OPERATIONS) this.#duration ||= now;
     return !this.#duration;
   };
 
   async #play({ name, revision }: Room, room: number): Promise<void> {
     const scene = SCENES[room] as Scene;
+    const { seed, timeout, slack = SLACK_MS } = this.#options;
+    const { signal } = this.#giveUp;
+    const shared = { recorder: this.#recorder, originals: new Originals(scene), signal };
     const probeOf = (client: Client, node: number) =>
-      new Probe(client.room(name), this.#recorder, { room, node }, this.#giveUp.signal);
+      new Probe(client.room(name), {
+        ...shared,
+        where: { room, node },
+        dial: () => this.#nodes.dial(node, signal),
+      });
     const probes = this.#nodes.clients.map(probeOf);
-    const worker = (role: string) => ({
-      scene,
-      random: new Random(this.#options.seed, `${scene.name} ${role}`),
-      running: this.#running,
-    });
+    const revisions = { first: revision, latest: revision };
+    const worker = (role: string): Worker => {
+      const random = new Random(seed, `${scene.name} ${role}`);
+      // A connection that has carried a long list has grown a buffer to hold the next.
+      const withProbe: Worker['withProbe'] = async (use) => {
+        const node = random.below(probes.length);
+        const client = this.#nodes.connect(node);
+        await use(probeOf(client, node)).finally(() => client.close());
+      };
+      return { scene, name: role, random, running: this.#running, slack, timeout, revisions, withProbe };
+    };
     // Each keeps to one node, so that a frozen node holds up only its own.
     const team = (work: typeof write, size: number) =>
       Array.from({ length: Math.max(size, probes.length) }, (_, index) =>
         work(worker(`${work.name} ${index}`), probes[index % probes.length] as Probe),
       );
-    const slow = worker('slow');
-    // On a new connection each time: one that has carried a long list has grown a buffer to hold the next.
-    const withProbe = async (use: (probe: Probe) => Promise<void>) => {
-      const node = slow.random.below(probes.length);
-      const client = this.#nodes.connect(node);
-      await use(probeOf(client, node)).finally(() => client.close());
-    };
+    const extras = Promise.all(
+      scene.extras.map((extra, index) => EXTRAS[extra](worker(`${extra}-${index}`), probes)),
+    );
+    if (scene.scripted) return void (await extras);
     const [position] = await Promise.all([
-      follow(worker('feed'), probes, revision),
-      scene.slowReader && readSlowly(slow, withProbe),
+      follow(worker('feed'), probes),
+      extras,
       ...team(write, scene.writers),
       ...team(read, scene.readers),
     ]);

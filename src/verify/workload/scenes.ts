@@ -1,3 +1,5 @@
+export type Extra = 'slow' | 'filter' | 'results' | 'past' | 'socket' | 'leases' | 'seq' | 'joins';
+
 /** A room of the run, and who works in it. */
 export interface Scene {
   name: string;
@@ -11,7 +13,9 @@ export interface Scene {
   readers: number;
   /** Milliseconds between one worker's requests. */
   rest: { writer: number; reader: number };
-  slowReader: boolean;
+  /** Who else works in it, besides those who write, read and follow the feed. */
+  extras: Extra[];
+  scripted?: true;
 }
 
 /** Only ever swapped for each other, in one batch, so the two never meet. */
@@ -19,11 +23,28 @@ export const PAIR = ['a-dana', 'z-ashley'] as const;
 
 const ids = (count: number) =>
   Array.from({ length: count }, (_, index) => `${index % 2 ? 'z' : 'a'}-${(index >> 1) + 1}`);
-const flatOut = { ballast: 0, rest: { writer: 0, reader: 0 }, slowReader: false };
+const flatOut = { ballast: 0, rest: { writer: 0, reader: 0 } };
 
 export const SCENES: Scene[] = [
-  { name: 'busy', crowd: 8, ids: ids(8), writers: 6, readers: 4, ...flatOut },
-  { name: 'full', crowd: 1, capacity: 6, ids: ids(12), writers: 4, readers: 1, ...flatOut },
+  {
+    name: 'busy',
+    crowd: 8,
+    ids: ids(8),
+    writers: 6,
+    readers: 4,
+    extras: ['filter', 'results', 'past', 'socket'],
+    ...flatOut,
+  },
+  {
+    name: 'full',
+    crowd: 1,
+    capacity: 6,
+    ids: ids(12),
+    writers: 4,
+    readers: 1,
+    extras: ['filter', 'past'],
+    ...flatOut,
+  },
   {
     name: 'crowded',
     // 10 MB on the wire, where Linux lets a sender buffer 4 MiB: a reader that stops, stops the walk.
@@ -33,6 +54,16 @@ export const SCENES: Scene[] = [
     writers: 2,
     readers: 1,
     rest: { writer: 25, reader: 400 },
-    slowReader: true,
+    extras: ['slow', 'results'],
+  },
+  {
+    name: 'scripted',
+    crowd: 0,
+    ids: [],
+    writers: 0,
+    readers: 0,
+    extras: ['leases', 'leases', 'seq', 'joins'],
+    scripted: true,
+    ...flatOut,
   },
 ];

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isOutage, type Operation } from '../history.js';
+import { hasFailed, isOutage, type Operation } from '../history.js';
 import type { Plan, Probe } from './probe.js';
 import type { Random } from './random.js';
 import { PAIR, type Scene } from './scenes.js';
@@ -7,26 +7,38 @@ import { PAIR, type Scene } from './scenes.js';
 const AFTER_FAILURE_MS = 50;
 const SLOW_PAUSE_MS = 100;
 
+/** Between attempts at a feature that the server has refused. */
+const UNSUPPORTED_MS = 500;
+
 export interface Worker {
   scene: Scene;
+  /** Unique in its room. */
+  name: string;
   random: Random;
   running(): boolean;
+  /** Milliseconds, as in the options of a run. */
+  slack: number;
+  timeout: number;
+  /** The room's revision before the load, and the highest that a write has been answered with. */
+  revisions: { first: number; latest: number };
+  /** Lends a probe with connections of its own, to any node. */
+  withProbe(use: (probe: Probe) => Promise<void>): Promise<void>;
 }
 
-const failed = ({ outcome }: Operation) => outcome === 'failed' || outcome === 'unknown';
 const swap = (enters: string, leaves: string): Plan => ({ kind: 'batch', sets: [enters], removes: [leaves] });
 
-async function rest(after: Operation, milliseconds: number): Promise<void> {
-  if (failed(after) || milliseconds)
-    await sleep(Math.max(milliseconds, AFTER_FAILURE_MS * Number(failed(after))));
+export async function rest(after: Operation, milliseconds: number): Promise<void> {
+  const least = after.outcome === 'unsupported' ? UNSUPPORTED_MS : hasFailed(after) ? AFTER_FAILURE_MS : 0;
+  if (least || milliseconds) await sleep(Math.max(milliseconds, least));
 }
 
-export async function write({ scene, random, running }: Worker, probe: Probe): Promise<void> {
+export async function write({ scene, random, running, revisions }: Worker, probe: Probe): Promise<void> {
   let latest: number | undefined;
   while (running()) {
     const conditional = random.below(20) === 0;
     const write = await probe.write({ ...plan(scene, random), ifRevision: conditional ? latest : undefined });
     latest = write.revision ?? latest;
+    revisions.latest = Math.max(revisions.latest, latest ?? 0);
     await rest(write, scene.rest.writer);
     // If that was a restart, look at what survived before writing over it.
     if (isOutage(write) && !scene.ballast)
@@ -57,35 +69,42 @@ export async function read({ scene, random, running }: Worker, probe: Probe): Pr
 }
 
 /**
- * Dana is in. The reader takes the first lines, hers among them, and stops. She swaps with Ashley, who
- * sorts after the crowd, and the reader goes on. Streams and snapshots get the same treatment.
+ * Dana is in. A stream and a snapshot each take their first lines, hers among them, and stop. She swaps
+ * with Ashley, who sorts after the crowd, and both readers go on.
  */
-export async function readSlowly(
-  { running }: Worker,
-  withProbe: (use: (probe: Probe) => Promise<void>) => Promise<void>,
-): Promise<void> {
+export async function readSlowly({ running, withProbe }: Worker): Promise<void> {
   const [first, last] = PAIR;
   while (running()) {
-    for (const kind of ['stream', 'snapshot'] as const) {
-      await withProbe(async (probe) => {
-        await probe.write(swap(first, last));
-        await probe.lines(kind, async () => {
-          await sleep(SLOW_PAUSE_MS / 2);
-          await probe.write(swap(last, first));
-          await sleep(SLOW_PAUSE_MS / 2);
-        });
-        await sleep(SLOW_PAUSE_MS);
+    await withProbe(async (probe) => {
+      await probe.write(swap(first, last));
+      const stopped: Promise<unknown>[] = [];
+      let swapped: Promise<void> | undefined;
+      const reads = (['stream', 'snapshot'] as const).map((kind) => {
+        let stop = () => {};
+        stopped.push(new Promise<void>((resolve) => (stop = resolve)));
+        const pause = async () => {
+          stop();
+          await swapped;
+        };
+        return probe.lines(kind, pause).finally(stop);
       });
-    }
+      swapped = Promise.all(stopped).then(async () => {
+        await sleep(SLOW_PAUSE_MS / 2);
+        await probe.write(swap(last, first));
+        await sleep(SLOW_PAUSE_MS / 2);
+      });
+      await Promise.all([...reads, swapped]);
+      await sleep(SLOW_PAUSE_MS * 3);
+    });
   }
 }
 
 /** Follows the feed over many short connections, each to any node, and returns how far it got. */
 export async function follow(
-  { scene, random, running }: Worker,
+  { scene, random, running, revisions }: Worker,
   probes: Probe[],
-  after: number,
 ): Promise<number> {
+  let after = revisions.first;
   while (running()) {
     const probe = random.pick(probes);
     const feed = await probe.feed(after, 100 + random.below(400));

@@ -9,7 +9,7 @@ test.skipIf(lacking('The PostgreSQL server', postgresPrograms, 'verify under fau
     const { report, faults } = await runChaos({ seconds: 1, seed: 1 });
     expect(report).toMatchObject({ result: 'held', violations: [], doubts: [] });
     expect(Object.values(faults)).not.toContain(0);
-    expect(report.guarantees.durable.checked).toBeGreaterThan(0);
+    expect(report.untested).toEqual({});
   },
   240_000,
 );
