@@ -43,9 +43,8 @@ export class CommitQueue {
   }
 
   async #sendAll(): Promise<void> {
-    // Rooms decide their writes together, in one run of promise jobs, and a tick comes after the last.
-    // Waiting for the next turn of the event loop would leave the disk idle while more requests are read.
-    await new Promise((resolve) => process.nextTick(resolve));
+    // The requests that arrived together are all read before this turn of the event loop ends.
+    await new Promise(setImmediate);
     for (let group = this.#groups.shift(); group; group = this.#groups.shift()) {
       const outcome = this.#send(group.records);
       group.settle(outcome);
