@@ -19,6 +19,7 @@ import { list } from './scenarios/list.js';
 import { liveCollect } from './scenarios/live-collect.js';
 import { postgres } from './scenarios/postgres.js';
 import { smallList } from './scenarios/small-list.js';
+import { socketHall, sockets, socketsOnPostgres } from './scenarios/sockets.js';
 import { stalled } from './scenarios/stalled.js';
 import { time } from './scenarios/time.js';
 import { manyRooms, renewals, writes } from './scenarios/writes.js';
@@ -39,6 +40,9 @@ const SCENARIOS: Record<string, Scenario> = {
   feed,
   time,
   postgres,
+  sockets,
+  'socket-hall': socketHall,
+  'sockets-postgres': socketsOnPostgres,
 };
 const PROJECT = fileURLToPath(new URL('..', import.meta.url));
 const NAMES = Object.keys(SCENARIOS);

@@ -1,4 +1,4 @@
-export type Unit = 'ms' | '/s' | 'MB';
+export type Unit = 'ms' | 'µs' | '/s' | 'MB' | 'KB' | '%';
 
 /** The samples of one measurement, one a round. */
 export class Figure {

@@ -13,7 +13,7 @@ export interface Settings {
 export interface Row {
   readonly work: string;
   readonly ours: Figure;
-  readonly peer?: Figure;
+  readonly peer?: Figure | undefined;
   /** The least that `ours.over(peer)` should be. */
   readonly target?: number | undefined;
 }

@@ -10,6 +10,7 @@ const NAMES = {
   static: 'static buffer',
   redis: 'Fastify + Redis',
   postgres: 'Fastify + PostgreSQL',
+  'socket-io': 'Socket.IO',
 };
 
 export const REDIS_READS = ['HVALS', 'HSCAN'] as const;
