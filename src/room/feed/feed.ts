@@ -31,6 +31,13 @@ export interface FeedOptions extends FilterOptions {
 
 type Next = readonly FeedEvent[] | undefined;
 
+/** What `poll` gives while a feed has nothing to send. */
+export const IDLE = Symbol('idle');
+
+export interface Waiter {
+  wake(): void;
+}
+
 /**
  * One consumer's place in a room's changes. Nothing is queued for it: when it asks for more, it gets the
  * hub's next segment, which the hub reads from the log if it no longer has it.
@@ -51,7 +58,7 @@ export class Feed implements Consumer, Disposable {
   #openedTooEarly: boolean;
   #opening: { readonly chunks: Iterator<FeedEvent[]>; readonly version: Disposable } | undefined;
   #borrowed: Segment | undefined;
-  #resume: (() => void) | undefined;
+  #waiter: Waiter | undefined;
   #beatDue = false;
   #ending = false;
 
@@ -117,7 +124,7 @@ export class Feed implements Consumer, Disposable {
 
   /** Closing the stream closes the feed. */
   events(): AsyncStream<FeedEvent> {
-    return AsyncStream.fromChunks({ next: this.#next, close: () => this.close() });
+    return AsyncStream.fromChunks({ next: () => this.#next(), close: () => this.close() });
   }
 
   /** Ends the feed at its next whole revision. One that has not caught up fails at once, with a 503. */
@@ -137,11 +144,25 @@ export class Feed implements Consumer, Disposable {
 
   /** @internal */
   wake(): void {
-    this.#resume?.();
-    this.#resume = undefined;
+    const waiter = this.#waiter;
+    this.#waiter = undefined;
+    waiter?.wake();
   }
 
-  readonly #next = (): Next | Promise<Next> => {
+  /** @internal The next chunk of `events()`, or else `waiter` is woken when it is worth asking again. */
+  poll(waiter: Waiter): Next | Promise<Next> | typeof IDLE {
+    const next = this.#step();
+    if (next === IDLE) this.#waiter = waiter;
+    return next;
+  }
+
+  #next(): Next | Promise<Next> {
+    const next = this.#step();
+    if (next !== IDLE) return next;
+    return new Promise<void>((wake) => (this.#waiter = { wake })).then(() => this.#next());
+  }
+
+  #step(): Next | Promise<Next> | typeof IDLE {
     const { revision, offset } = this.#position;
     if (this.#resources.closed) return undefined;
     // Within a revision the segment is kept, for the reader that has the rest.
@@ -163,12 +184,11 @@ export class Feed implements Consumer, Disposable {
         this.#beatDue = false;
         return [{ type: 'heartbeat', revision }];
       }
-      if (revision >= this.#hub.revision)
-        return new Promise<void>((resume) => (this.#resume = resume)).then(this.#next);
+      if (revision >= this.#hub.revision) return IDLE;
     }
     const segment = this.#hub.segmentAt(this.#position);
     return segment ? this.#take(segment) : this.#readLog();
-  };
+  }
 
   #take(segment: Segment): Next {
     const upTo = this.#syncAt ?? Number.POSITIVE_INFINITY;

@@ -53,7 +53,11 @@ export class Access {
 
   /** Whether anything depends on the room or the ids. A service token is good for all of them. */
   get narrows(): boolean {
-    return this.#signed.any || this.#authorize !== undefined;
+    return this.#signed.any || this.asksHost;
+  }
+
+  get asksHost(): boolean {
+    return this.#authorize !== undefined;
   }
 
   /** For the log. */

@@ -10,6 +10,7 @@ import { tokenExpired, unauthorized } from '../access/signed-tokens.js';
 import type { ClientMessage } from '../contract/socket.js';
 import { documentOf, logProblem, problemOf } from '../reply/problems.js';
 import { acrossFeed, collectFeed, roomFeed } from './feed-kinds.js';
+import { keptOf } from './handshake.js';
 import { Joins } from './joins.js';
 import { checkMessage, envelopeOf, messageText } from './messages.js';
 import type { Peer } from './peer.js';
@@ -18,8 +19,8 @@ import { Subscriptions } from './subscriptions.js';
 import { Wire } from './wire.js';
 
 const AUTH_SECONDS = 10;
-/** An idle socket with its request, as measured. */
-const SOCKET_BYTES = 10 * 1024;
+/** An idle socket, apart from its joins and feeds. */
+const SOCKET_BYTES = 8 * 1024;
 /** With this much waiting for its turn, no more is read. */
 const BACKLOG_BYTES = 64 * 1024;
 const MESSAGE_OVERHEAD = 256;
@@ -53,13 +54,14 @@ export class Connection implements Peer {
   constructor(sockets: Sockets, socket: WebSocket, request: FastifyRequest) {
     this.sockets = sockets;
     this.wire = new Wire(socket, request.raw.socket);
-    this.#request = request;
+    this.#request = keptOf(request, sockets.access);
     this.#account = sockets.service.rooms.budget.open('reading');
     this.#account.set(SOCKET_BYTES);
     this.#deadline = this.#awaitAuth();
     this.#heart = setInterval(() => this.#beat(), sockets.heartbeatSeconds * 1000);
     socket.on('message', (bytes) => this.#receive(bytes as Buffer));
-    socket.on('error', (error) => this.#log(this.#faultOf(error)));
+    // The plugin's own listener would log the error again, and keeps the whole request in memory.
+    socket.removeAllListeners('error').on('error', (error) => this.#log(this.#faultOf(error)));
     socket.on('close', () => void this.#end());
   }
 
@@ -194,7 +196,6 @@ export class Connection implements Peer {
     const stalled = this.wire.stalledSeconds > limits.maxReaderStallSeconds;
     if (stalled) this.#log(limitExceeded('maxReaderStallSeconds', limits));
     if (stalled || !this.wire.probe()) this.wire.terminate();
-    else if (!this.wire.congested) this.wire.send('{"type":"heartbeat"}');
   }
 
   #faultOf(error: Error & { code?: string }): Problem {

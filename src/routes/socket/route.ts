@@ -7,6 +7,7 @@ import type { Access } from '../access/access.js';
 import { PUBLIC } from '../access/needs.js';
 import type { Service } from '../service.js';
 import { Connection } from './connection.js';
+import { endReply } from './handshake.js';
 import { Sockets } from './sockets.js';
 import { SOCKET, socketUpgrades } from './upgrades.js';
 
@@ -25,8 +26,6 @@ export function mountSocket(parent: FastifyInstance, service: Service, access: A
           maxPayload: READ_TIMES_THE_LIMIT * service.limits.maxUserMessageBytes,
           clientTracking: false,
         },
-        // `ws` has already closed with the right code, and the connection logs the cause.
-        errorHandler() {},
       });
     }
     scope.route({
@@ -39,8 +38,6 @@ export function mountSocket(parent: FastifyInstance, service: Service, access: A
       onRequest(request, reply, done) {
         access.origins.check(request, reply);
         if (sockets.stopped) throw stopping();
-        // For the metrics, since `ws` writes the reply itself.
-        if (request.ws) reply.raw.statusCode = 101;
         done();
       },
       handler(_request, reply) {
@@ -51,7 +48,10 @@ export function mountSocket(parent: FastifyInstance, service: Service, access: A
           'This is a WebSocket. A proxy must pass on the Upgrade header.',
         );
       },
-      wsHandler: (socket, request) => sockets.add(new Connection(sockets, socket, request)),
+      wsHandler(socket, request) {
+        endReply(request);
+        sockets.add(new Connection(sockets, socket, request));
+      },
     });
   });
 }

@@ -1,31 +1,29 @@
 import { Resources } from '../../budget/resources.js';
 import { invalid } from '../../model/problem.js';
 import { stopping } from '../../room/feed/turns.js';
-import type { AsyncStream } from '../../stream/index.js';
 import type { Caller } from '../access/caller.js';
 import { messageText } from './messages.js';
 import type { Peer } from './peer.js';
+import { Pump, type Source } from './pump.js';
+import { SharedMessage } from './shared-message.js';
 import type { Wire } from './wire.js';
 
 /** What a message asks to follow. */
 export interface FeedKind<Event> {
   /** Throws unless the caller may. It is asked again with each new token. */
   permit(caller: Caller): Promise<void> | undefined;
-  open(caller: Caller): Promise<Disposable & { readonly revision?: number; events(): AsyncStream<Event> }>;
+  open(caller: Caller): Promise<Source<Event>>;
   send(wire: Wire, ref: number, events: readonly Event[]): void;
   /** Whether it has an end of its own. Any other ends only because the server stops. */
   readonly ends: boolean;
 }
 
-interface Subscription {
-  readonly kind: Pick<FeedKind<unknown>, 'permit'>;
-  readonly resources: Resources;
-}
+type OpenFeeds = Map<unknown, Pick<Subscription<unknown>, 'checkAgain' | 'close'>>;
 
 /** One connection's feeds, by the `ref` that opened each. */
 export class Subscriptions {
   readonly #peer: Peer;
-  readonly #open = new Map<unknown, Subscription>();
+  readonly #open: OpenFeeds = new Map();
 
   constructor(peer: Peer) {
     this.#peer = peer;
@@ -37,77 +35,91 @@ export class Subscriptions {
 
   /** Later messages wait for the right to be checked, but not for the feed to open. */
   async open<Event>(ref: number, kind: FeedKind<Event>): Promise<undefined> {
-    const { caller, wire } = this.#peer;
     if (this.has(ref)) throw invalid(`The ref ${ref} is that of an open feed.`);
-    await kind.permit(caller);
-    if (!wire.open) return;
-    const resources = new Resources();
-    const { quota } = caller;
-    if (quota) resources.use(quota.take('feed'));
-    this.#open.set(ref, { kind, resources });
-    void this.#pump(ref, kind, resources);
+    await kind.permit(this.#peer.caller);
+    if (this.#peer.wire.open) void new Subscription(this.#peer, ref, kind, this.#open).open();
   }
 
   close(ref: unknown): void {
-    this.#open.get(ref)?.resources[Symbol.dispose]();
-    this.#open.delete(ref);
+    this.#open.get(ref)?.close();
   }
 
   closeAll(): void {
-    for (const ref of this.#open.keys()) this.close(ref);
+    for (const subscription of this.#open.values()) subscription.close();
   }
 
   /** Ends the feeds that the caller's new token does not allow. */
   async checkAgain(): Promise<void> {
-    for (const [ref, { kind, resources }] of this.#open) {
-      try {
-        await kind.permit(this.#peer.caller);
-      } catch (error) {
-        this.#fail(ref as number, resources, error);
-      }
-    }
-  }
-
-  /** Pulls a chunk only when the socket has taken the last ones, so nothing is queued for a slow client. */
-  async #pump<Event>(ref: number, kind: FeedKind<Event>, resources: Resources): Promise<void> {
-    const { caller, wire } = this.#peer;
-    try {
-      const feed = resources.use(await kind.open(caller));
-      if (resources.closed) return;
-      const { revision } = feed;
-      wire.send(messageText('ok', ref, revision === undefined ? '' : `,"revision":${revision}`));
-      for await (const events of feed.events().chunks()) {
-        if (resources.closed) return;
-        kind.send(wire, ref, events);
-        if (wire.congested) await wire.drained();
-      }
-      if (resources.closed) return;
-      if (!kind.ends) throw stopping();
-      this.close(ref);
-      wire.send(messageText('end', ref));
-    } catch (error) {
-      this.#fail(ref, resources, error);
-    }
-  }
-
-  #fail(ref: number, resources: Resources, error: unknown): void {
-    if (resources.closed) return;
-    this.close(ref);
-    this.#peer.refuse(ref, error);
+    for (const subscription of this.#open.values()) await subscription.checkAgain();
   }
 }
 
-/** Consumers that keep up are all given the same chunk, so it is encoded once, whatever their `ref`. */
-export function linesSender<Event>(linesOf: (events: readonly Event[]) => string[]): FeedKind<Event>['send'] {
-  const encoded = new WeakMap<readonly Event[], { readonly ref: number; readonly message: Buffer }>();
-  const openingOf = (ref: number) => `{"type":"lines","ref":${ref},"lines":[`;
-  return (wire, ref, events) => {
-    let first = encoded.get(events);
-    if (!first) {
-      first = { ref, message: Buffer.from(`${openingOf(ref)}${linesOf(events).join()}]}`) };
-      encoded.set(events, first);
+class Subscription<Event> extends Pump<Event> {
+  constructor(
+    private readonly peer: Peer,
+    private readonly ref: number,
+    private readonly kind: FeedKind<Event>,
+    private readonly all: OpenFeeds,
+  ) {
+    super(peer.wire, new Resources());
+  }
+
+  async open(): Promise<void> {
+    const { peer, ref, resources } = this;
+    this.all.set(ref, this);
+    try {
+      const { quota } = peer.caller;
+      if (quota) resources.use(quota.take('feed'));
+      const feed = resources.use(await this.kind.open(peer.caller));
+      if (resources.closed) return;
+      this.wire.send(
+        messageText('ok', ref, feed.revision === undefined ? '' : `,"revision":${feed.revision}`),
+      );
+      this.start(feed);
+    } catch (error) {
+      this.fail(error);
     }
-    if (first.ref === ref) wire.send(first.message);
-    else wire.sendParts(openingOf(ref), first.message.subarray(openingOf(first.ref).length));
+  }
+
+  async checkAgain(): Promise<void> {
+    try {
+      await this.kind.permit(this.peer.caller);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  close(): void {
+    this.all.delete(this.ref);
+    this.resources[Symbol.dispose]();
+  }
+
+  fail(error: unknown): void {
+    if (this.resources.closed) return;
+    this.close();
+    this.peer.refuse(this.ref, error);
+  }
+
+  protected send(events: readonly Event[]): void {
+    this.kind.send(this.wire, this.ref, events);
+  }
+
+  protected finish(): void {
+    if (!this.kind.ends) throw stopping();
+    this.close();
+    this.wire.send(messageText('end', this.ref));
+  }
+}
+
+/** Consumers that keep up are all given the same chunk, so it is encoded once. */
+export function linesSender<Event>(linesOf: (events: readonly Event[]) => string[]): FeedKind<Event>['send'] {
+  const encoded = new WeakMap<readonly Event[], SharedMessage>();
+  return (wire, ref, events) => {
+    let message = encoded.get(events);
+    if (!message) {
+      message = new SharedMessage(ref, linesOf(events));
+      encoded.set(events, message);
+    }
+    wire.sendShared(message, ref);
   };
 }

@@ -1,17 +1,16 @@
 import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
+import type { SharedMessage } from './shared-message.js';
 
 /** Unsent bytes at which feeds and answers wait for the client. */
 const CONGESTED_BYTES = 64 * 1024;
 /** How long a client has to answer a close. */
 const CLOSING_MS = 1000;
-const TEXT = { binary: false };
-const FIRST_FRAGMENT = { binary: false, fin: false };
 
 /** The flow of one WebSocket: sending no faster than it is read, and knowing whether anyone is there. */
 export class Wire {
   readonly #socket: WebSocket;
-  /** Fastify's `injectWS` has none. */
+  /** For frames that are ready made. `injectWS` has none, and a host app's compression would queue its own behind them. */
   readonly #tcp: Socket | undefined;
   #draining: Promise<void> | undefined;
   #congestedAt = 0;
@@ -20,7 +19,7 @@ export class Wire {
 
   constructor(socket: WebSocket, tcp: Socket | undefined) {
     this.#socket = socket;
-    this.#tcp = tcp;
+    this.#tcp = socket.extensions ? undefined : tcp;
     socket.on('pong', () => {
       this.#heard = true;
     });
@@ -43,17 +42,23 @@ export class Wire {
     return this.#draining ? (performance.now() - this.#congestedAt) / 1000 : 0;
   }
 
-  send(message: string | Buffer): void {
-    if (this.open) this.#socket.send(message, TEXT);
+  send(text: string): void {
+    if (this.open) this.#socket.send(text);
   }
 
-  /** One message in two fragments, so that the second can be bytes that others are sent too. */
-  sendParts(opening: string, rest: Buffer): void {
+  sendShared(message: SharedMessage, ref: number): void {
+    const tcp = this.#tcp;
     if (!this.open) return;
-    this.#tcp?.cork();
-    this.#socket.send(opening, FIRST_FRAGMENT);
-    this.#socket.send(rest, TEXT);
-    this.#tcp?.uncork();
+    if (!tcp) {
+      this.#socket.send(message.textFor(ref));
+      return;
+    }
+    const frame = message.frameFor(ref);
+    if (Array.isArray(frame)) {
+      tcp.cork();
+      for (const piece of frame) tcp.write(piece);
+      tcp.uncork();
+    } else tcp.write(frame);
   }
 
   /** Resolves once all that has been sent so far is on its way, or the socket has closed. */
@@ -78,12 +83,17 @@ export class Wire {
     if (--this.#holds === 0) this.#socket.resume();
   }
 
-  /** Pings, and says whether the client has given a sign of life since the last time. */
+  /** Sends a ping, and a heartbeat for script, which sees no pings. It says whether the client has given a sign of life since the last time. */
   probe(): boolean {
     // While we are the slow side, its pong waits unread.
     const alive = this.#heard || (this.#holds > 0 && !this.#draining);
     this.#heard = false;
-    if (this.open) this.#socket.ping();
+    if (this.open && !this.#draining) {
+      this.#tcp?.cork();
+      this.#socket.ping();
+      this.send('{"type":"heartbeat"}');
+      this.#tcp?.uncork();
+    }
     return alive;
   }
 

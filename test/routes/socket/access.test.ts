@@ -120,7 +120,7 @@ test('one user cannot take all the sockets, and a closed one is given back', asy
   const { url } = await signed({ limits: { maxSockets: 2 } });
   const as = async (sub) => connect(url, await tokenOf(ALL, { sub }));
   const first = await as('dana');
-  await expect(as('dana')).rejects.toThrow('--max-user-sockets');
+  await expect(as('dana')).rejects.toThrow('max-user-sockets');
   await as('brett');
   await expect(as('ashley')).rejects.toThrow('--max-sockets');
   first.socket.send('x'.repeat(600_000));

@@ -15,7 +15,8 @@ test('a feed has the lines that HTTP sends, whatever its ref', async () => {
     expect(opening.map(({ type }) => type)).toEqual(['reset', 'present', 'synced']);
     followers.push(() => client.linesUntil({ ref }, 'leave'));
   }
-  await room.update('dana', { n: 'é' });
+  // With the opening lines, a frame's length is written in each of its three ways.
+  await room.update('dana', { n: 'é'.repeat(32_700) });
   await room.update('dana', { team: 'blue' });
   const { body } = await get(
     'r/changes?after=1&follow=false&where=data.team:eq:red&select=data&previous=true',

@@ -14,7 +14,7 @@ test.each(['never', 'before', 'after'])('in an app that registers the WebSocket 
   const [app, rooms] = [Fastify({ routerOptions: { maxParamLength: 768 } }), openRooms()];
   onTestFinished(() => app.close());
   const authorize = ({ room, request }) => room === request.headers.cookie;
-  if (when === 'before') await app.register(websocket);
+  if (when === 'before') await app.register(websocket, { options: { perMessageDeflate: { threshold: 0 } } });
   for (const prefix of ['/a', '/b']) await app.register(roomstreamPlugin, { rooms, prefix, authorize });
   if (when === 'after') await app.register(websocket);
   if (when !== 'never') app.get('/own', { websocket: true }, (socket) => socket.send('own'));
@@ -22,8 +22,10 @@ test.each(['never', 'before', 'after'])('in an app that registers the WebSocket 
 
   if (when !== 'never') expect(String(await once(new WebSocket(`${url}/own`), 'message'))).toMatch('own');
   for (const prefix of ['/a', '/b']) {
-    const { ask } = await connect(url + prefix, undefined, { headers: { cookie: 'mine' } });
+    const { ask, linesUntil } = await connect(url + prefix, undefined, { headers: { cookie: 'mine' } });
     expect((await ask('join', { room: 'mine', id: 'dana', linger: 0 })).type).toBe('ok');
+    const lines = await linesUntil(await ask('follow', { room: 'mine' }), 'synced');
+    expect(lines.map(({ type }) => type)).toEqual(['reset', 'present', 'synced']);
     expect((await ask('follow', { room: 'theirs' })).problem.status).toBe(403);
   }
   await app.close();

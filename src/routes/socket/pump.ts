@@ -1,0 +1,74 @@
+import type { Resources } from '../../budget/resources.js';
+import { IDLE, type Waiter } from '../../room/feed/feed.js';
+import type { AsyncStream } from '../../stream/index.js';
+import { Pace } from '../../stream/pace.js';
+import type { Wire } from './wire.js';
+
+type Chunk<Event> = readonly Event[] | undefined;
+
+interface Pollable<Event> {
+  poll(waiter: Waiter): Chunk<Event> | Promise<Chunk<Event>> | typeof IDLE;
+}
+
+/** A feed of any kind. */
+export interface Source<Event> extends Disposable, Partial<Pollable<Event>> {
+  readonly revision?: number;
+  events(): AsyncStream<Event>;
+}
+
+/**
+ * Sends a feed, taking a chunk only when the socket has taken the last ones, so that nothing is queued for
+ * a slow client. It is no async loop: thousands wait at a time, and their promises would cost more memory
+ * than their sockets do.
+ */
+export abstract class Pump<Event> implements Waiter {
+  #source: Pollable<Event> | undefined;
+  #pace: Pace | undefined;
+
+  constructor(
+    protected readonly wire: Wire,
+    protected readonly resources: Resources,
+  ) {}
+
+  protected abstract send(events: readonly Event[]): void;
+  protected abstract finish(): void;
+  abstract fail(error: unknown): void;
+
+  protected start(source: Source<Event>): void {
+    this.#source = source.poll ? (source as Pollable<Event>) : polling(source.events());
+    this.wake();
+  }
+
+  wake(): void {
+    try {
+      for (let first = true; !this.resources.closed; first = false) {
+        const next = this.#source?.poll(this);
+        if (next === IDLE) {
+          this.#pace = undefined;
+          return;
+        }
+        // One that keeps up has a single chunk, and need not look at the clock.
+        if (!first || next instanceof Promise) this.#pace ??= new Pace();
+        const waiting = next instanceof Promise ? next.then((chunk) => this.#take(chunk)) : this.#take(next);
+        if (!waiting) continue;
+        waiting.then(this.wake.bind(this), this.fail.bind(this));
+        return;
+      }
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  #take(events: Chunk<Event>): Promise<void> | undefined {
+    if (this.resources.closed) return undefined;
+    if (!events) this.finish();
+    else if (events.length > 0) this.send(events);
+    if (this.wire.congested) return this.wire.drained();
+    return this.#pace?.due ? this.#pace.rest() : undefined;
+  }
+}
+
+function polling<Event>(events: AsyncStream<Event>): Pollable<Event> {
+  const chunks = events.chunks();
+  return { poll: async () => (await chunks.next()).value };
+}
