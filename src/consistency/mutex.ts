@@ -1,3 +1,5 @@
+import { LONGEST_TIMER_MS } from '../stream/timers.js';
+
 /** How long a task may wait for its turn, and the error that it gets after that. */
 export interface Timeout {
   readonly ms: number;
@@ -44,7 +46,7 @@ export class Mutex {
         this.#waiters?.delete(waiter);
         reject(timeout?.error());
       };
-      const timer = timeout && setTimeout(giveUp, Math.min(timeout.ms, 2 ** 31 - 1));
+      const timer = timeout && setTimeout(giveUp, Math.min(timeout.ms, LONGEST_TIMER_MS));
       this.#waiters ??= new Set();
       this.#waiters.add(waiter);
     });

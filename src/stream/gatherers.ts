@@ -3,12 +3,10 @@ import { describe, requireCount, requireFunctions } from './errors.js';
 import { ConcurrentCalls } from './stages/concurrent.js';
 import { stepsOf } from './stages/gather.js';
 import type { AsyncGatherer, ComposedGatherer, Downstream, Gatherer, Verdict } from './stages/gatherer.js';
+import { LONGEST_TIMER_MS } from './timers.js';
 
 type Integrator<T, A, R, V = Verdict> = (state: A, element: T, downstream: Downstream<R>) => V;
 type Finisher<A, R> = (state: A, downstream: Downstream<R>) => unknown;
-
-/** A timer with a longer delay fires at once. */
-const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
 function composed<T, R, W extends boolean>(
   steps: ComposedGatherer<T, R>['steps'],
@@ -105,8 +103,8 @@ export function windowSliding<T>(size: number): ComposedGatherer<T, T[]> {
 /** Arrays that go on when they hold `size` elements, or `ms` after their first, whichever is sooner. */
 export function windowTimed<T>(size: number, ms: number): ComposedGatherer<T, T[], true> {
   requireCount('windowTimed', size, 1);
-  if (typeof ms !== 'number' || !(ms >= 0 && ms <= LONGEST_DELAY_MS)) {
-    throw new RangeError(`windowTimed needs 0 to ${LONGEST_DELAY_MS} milliseconds, not ${describe(ms)}`);
+  if (typeof ms !== 'number' || !(ms >= 0 && ms <= LONGEST_TIMER_MS)) {
+    throw new RangeError(`windowTimed needs 0 to ${LONGEST_TIMER_MS} milliseconds, not ${describe(ms)}`);
   }
   type State = { window: T[]; timer?: ReturnType<typeof setTimeout> };
   return waiting<T, State, T[]>({

@@ -4,7 +4,7 @@ import { encodeData, mergePatch } from '../../src/model/data.js';
 import { Entry } from '../../src/model/entry.js';
 import { parseJson } from '../../src/model/json.js';
 import { DEFAULT_LIMITS } from '../../src/model/limits.js';
-import { parseMoment } from '../../src/model/moment.js';
+import { checkMoment } from '../../src/model/moment.js';
 import { sortKey } from '../../src/model/names.js';
 
 const text = fc.oneof(
@@ -74,9 +74,9 @@ test.each([
   '2026-03-01T10:00+01:00',
   '2026-03-01T10:00:00 01:00',
   '2026-03-01 04:00:00.0-0500',
-])('%s is a time', (time) => expect(parseMoment('at', time)).toEqual(new Date('2026-03-01T09:00:00Z')));
+])('%s is a time', (time) => expect(checkMoment('at', time)).toEqual(new Date('2026-03-01T09:00:00Z')));
 
 test.each(['2026-02-30T00:00:00Z', '2026-03-01T09:00:00', '2026-13-01', 'yesterday', '-1', '1.5', ''])(
   '"%s" is no moment',
-  (time) => expect(() => parseMoment('at', time)).toThrow('neither a revision nor an ISO time'),
+  (time) => expect(() => checkMoment('at', time)).toThrow('neither a revision nor an ISO time'),
 );

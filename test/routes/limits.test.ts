@@ -3,8 +3,10 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { startService } from '../../src/cli/service.js';
 import { LIMITS, settingOf } from '../../src/model/limits.js';
 import { eventually } from '../client/eventually.js';
 import { spawnServer } from '../support/command.js';
@@ -254,6 +256,28 @@ describe('waiting', () => {
     expect((await imported).status).toBe(200);
     expect(await server.info('busy')).toMatchObject({ count: 60_000 + replies.length - refused.length });
   });
+});
+
+it('a wait that is longer than a timer can count does not end at once', async () => {
+  const limits = { maxUploadStallSeconds: Infinity, maxReaderStallSeconds: 3e6 };
+  const { url, rooms, stop } = await startService({ store: 'memory', port: 0, logLevel: 'silent', limits });
+  onTestFinished(stop);
+  for (const [method, path, start, end] of [
+    ['PUT', 'occupants/dana', '{"data"', ':{}}'],
+    ['POST', 'occupants', '{"id"', ':"brett"}'],
+  ]) {
+    const sent = request(`${url}/v1/rooms/r/${path}`, { method });
+    const replied = once(sent, 'response');
+    sent.write(start);
+    await sleep(100);
+    sent.end(end);
+    expect(JSON.parse(await text((await replied)[0]))).toMatchObject({ changed: true });
+  }
+
+  await rooms.room('r').import(Buffer.from(HEAVY));
+  const [reader] = await once(request(`${url}/v1/rooms/r/stream`).end(), 'response');
+  await sleep(100);
+  expect((await text(reader)).trimEnd().split('\n')).toHaveLength(402);
 });
 
 describe('what is kept in memory', () => {

@@ -17,7 +17,7 @@ interface Level {
 
 const REMEMBERED = 20;
 const MORE_PAGES =
-  /^(?:.*[._])?(?:next|next[_-]?(?:page|cursor|link|token|records|offset|url).*|has_?(?:more|next_?page))$/i;
+  /^(?:.*[._])?(?:next|next[_-]?(?:page|cursor|link|token|records|offset|url).*|has_?(?:more|next_?page))$/is;
 
 /**
  * Walks documents to the list at `path`, and accounts for what else they hold. An array on the way is

@@ -14,7 +14,7 @@ const REMARK = new RegExp(
 const ANY = new RegExp(`${TOTAL.source}|${ROW_COUNT.source}|${REMARK.source}`, 'i');
 
 /** A line under the header of a table from Markdown, psql or sqlcmd. */
-const RULE = /^[:+]?[-=]{2,}[-=+]*:?$/;
+const RULE = /^[:+]?[-=]{2}[-=+]*:?$/;
 
 export const isTotalLabel = (cell: string): boolean => TOTAL.test(cell);
 export const isRowCount = (cell: string): boolean => ROW_COUNT.test(cell);

@@ -2,6 +2,7 @@ import type { FastifyRequest } from 'fastify';
 import { checkName } from '../../model/names.js';
 import { Problem, quote } from '../../model/problem.js';
 import type { Operation } from '../../room/write/operations.js';
+import { LONGEST_TIMER_MS } from '../../stream/timers.js';
 import type { Grant, Right } from './grant.js';
 import type { Quota, Quotas } from './quotas.js';
 
@@ -30,7 +31,6 @@ const LONGEST_JOIN_TTL = 300;
 const JOIN_FIELDS = new Set(['op', 'id', 'data', 'lease', 'ttl', 'linger']);
 /** How far back `read` alone goes: enough to resume a feed or finish paging. */
 const RECENT_SECONDS = 300;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Whoever sent a request or opened a socket. Every door checks each action here. */
 export class Caller {

@@ -4,6 +4,7 @@ import { constants, createGzip } from 'node:zlib';
 import type { FastifyReply } from 'fastify';
 import { limitExceeded } from '../../model/limits.js';
 import type { AsyncStream } from '../../stream/index.js';
+import { delayOf } from '../../stream/timers.js';
 import { knownCaller } from '../access/caller.js';
 import { tokenExpired } from '../access/signed-tokens.js';
 import { acceptsGzip } from '../request/negotiation.js';
@@ -170,7 +171,7 @@ function flushed(
     };
     const gone = () => settle(new Error('the client has gone'));
     const stalled = () => settle(limitExceeded('maxReaderStallSeconds', limits));
-    const timer = setTimeout(stalled, limits.maxReaderStallSeconds * 1000);
+    const timer = setTimeout(stalled, delayOf(limits.maxReaderStallSeconds));
     body.on(event, settle);
     raw.on('close', gone);
     if (raw.destroyed) gone();

@@ -5,6 +5,7 @@ import type { Account, Budget } from '../../budget/budget.js';
 import { isObject, parsedBytes, parseJson } from '../../model/json.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { invalid, Problem, quote } from '../../model/problem.js';
+import { delayOf } from '../../stream/timers.js';
 import { knownCaller } from '../access/caller.js';
 import type { Quota } from '../access/quotas.js';
 import { whenClosed } from '../reply/closing.js';
@@ -96,7 +97,7 @@ export class JsonBodies {
     };
     const onError = () => finish(brokenOff());
     const stalled = () => finish(limitExceeded('maxUploadStallSeconds', limits));
-    const timer = setTimeout(stalled, limits.maxUploadStallSeconds * 1000);
+    const timer = setTimeout(stalled, delayOf(limits.maxUploadStallSeconds));
     payload.on('data', onData).on('end', onEnd).on('error', onError);
   };
 }
@@ -144,7 +145,7 @@ export async function* upload(payload: Readable, limits: Limits): AsyncIterable<
         yield piece;
         continue;
       }
-      const timer = setTimeout(() => wake(true), limits.maxUploadStallSeconds * 1000);
+      const timer = setTimeout(() => wake(true), delayOf(limits.maxUploadStallSeconds));
       const stalled = await new Promise<boolean>((resolve) => {
         wake = resolve;
       });

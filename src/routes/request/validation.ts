@@ -41,7 +41,7 @@ function convertQuery(query: Fields, properties: FieldSchemas): Fields {
     else if (typeof given !== 'string') throw invalid(`The query parameter ${name} is given more than once.`);
     else if (type === 'boolean')
       converted[name] = given === 'true' ? true : given === 'false' ? false : given;
-    else converted[name] = type !== 'string' && /^-?\d*\.?\d+$/.test(given) ? Number(given) : given;
+    else converted[name] = type !== 'string' && /^-?(?:\d*\.)?\d+$/.test(given) ? Number(given) : given;
   }
   return converted;
 }

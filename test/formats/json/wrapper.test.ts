@@ -104,3 +104,8 @@ test('a fault in a wrapped row has its own line', async () => {
   const file = JSON.stringify({ users: [{ id: 'a' }, { id: 1.5 }] }, null, 1);
   expect(await refusal(file)).toMatchObject({ line: 6, detail: expect.stringContaining('row 2') });
 });
+
+test('a huge key that starts like a link to the next page is passed over', async () => {
+  const document = { users: [{ id: 'dana' }], [`${'_nextpage'.repeat(100_000)}\n`]: 1 };
+  expect(await read(JSON.stringify(document))).toEqual({ dana: {} });
+});

@@ -119,3 +119,11 @@ test('a file whose every id is empty cannot replace a room', async () => {
 test.each([{ sheet: 'Guests' }, { rows: 'users' }])('%j is refused for CSV', async (options) => {
   expect(await refusal('id\na\n', options)).toMatchObject({ code: 'invalid-request' });
 });
+
+test('a huge cell that starts like a rule is judged like any other', async () => {
+  const { status, detail } = await refusal(`id\n${'-'.repeat(900_000)}x\n`);
+  expect({ status, detail }).toEqual({
+    status: 400,
+    detail: expect.stringContaining('longer than 256 bytes'),
+  });
+});
