@@ -17,7 +17,7 @@ async function demo({ url, token }: Connection): Promise<void> {
   process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
   try {
     const scene = await play(client, interrupted.signal);
-    // Unlike a bare write, `console` takes a closed pipe in its stride.
+    // Unlike a bare write, `console` ignores a closed pipe.
     console.log(timeline(scene).trimEnd());
     const fault = faultIn(scene);
     if (fault) throw new Error(`This server is at fault: ${fault}.`);

@@ -14,7 +14,7 @@ interface Flags extends Connection, ImportOptions {
 }
 
 /** The server is silent while it stores an import, and a large one may also queue behind others. */
-const PATIENCE_MS = 10 * 60_000;
+const TIMEOUT_MS = 10 * 60_000;
 
 export const command = withConnection(
   new Command('import')
@@ -49,7 +49,7 @@ export const command = withConnection(
 ).action(async (room: string, file: string | undefined, flags: Flags) => {
   const { url: _url, token: _token, json, progress, ...options } = flags;
   const name = file === undefined || file === '-' ? 'standard input' : file;
-  const client = connect(flags, { timeout: PATIENCE_MS });
+  const client = connect(flags, { timeout: TIMEOUT_MS });
   const { input, size } = await openInput(file).catch((error) => {
     throw fileError('read', name, error);
   });

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { Command } from 'commander';
-import { openStore } from '../store/open-store.js';
+import { kindOfStore, openStore } from '../store/open-store.js';
 
 export const command = new Command('migrate')
   .description('copy an embedded store into an unused PostgreSQL database, with its revisions and history')
@@ -9,7 +9,7 @@ export const command = new Command('migrate')
   .action(async ({ from, to }: { from: string; to: string }) => {
     // Neither message repeats a URL, which may hold a password.
     if (from.includes('://')) throw new Error('--from must be a directory');
-    if (!/^postgres(ql)?:\/\//i.test(to)) throw new Error('--to must be a postgres:// URL');
+    if (kindOfStore(to) !== 'postgres') throw new Error('--to must be a postgres:// URL');
     const { hasStore, storeFile } = await import('../store/sqlite/file/directory.js');
     // Opening would make an empty store, and a mistyped path would then seem to have worked.
     if (!hasStore(storeFile(from))) throw new Error(`there is no store in ${from}`);

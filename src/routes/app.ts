@@ -71,7 +71,7 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
   });
   app.get('/healthz', probe('health', 'Is the process alive', Status), async () => ({ status: 'ok' }));
   app.get('/readyz', probe('ready', 'Can the store be read', Readiness), async () => {
-    // Still 200, since a balancer would otherwise cut off the reads that work, and the purge that makes room.
+    // Still 200, since a balancer would otherwise cut off the reads that work, and the purge that frees space.
     const { writable, reason } = await rooms.ping();
     return writable ? { status: 'ok' } : { status: 'read-only', reason };
   });

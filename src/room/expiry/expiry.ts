@@ -19,7 +19,7 @@ export class Expiry {
   readonly #sweeps: Work<string>;
   readonly #preloads: Work<string>;
   readonly #deadlines: EarliestDeadlines = new WeakMap();
-  /** Rooms that found no space, perhaps for our other sweeps. Each sweep that ends gives one another try. */
+  /** Rooms that could not be loaded, perhaps because other sweeps took the memory. Each finished sweep retries one. */
   #crowdedOut: string[] = [];
   #lastLook = 0;
   /** Every renewal that had arrived by this time has joined its room's queue. */

@@ -4,7 +4,7 @@ import type { KeyedLeaseSet } from '../room-state.js';
 import type { WorkingState } from '../write/working-state.js';
 import type { Results, WriteOf } from '../write/write.js';
 
-/** The most holders that one sweep deals with, so that the room's other writers get a turn between. */
+/** The most lease sets that one sweep deals with, so that the room's other writers get a turn between. */
 const MOST = 5000;
 
 /** Chunks never change, so each one's earliest deadline is worked out once. That is the whole index. */

@@ -27,7 +27,7 @@ export class Segment {
   constructor(
     readonly start: Position,
     readonly events: readonly ChangeEvent[],
-    /** With what a door makes of it. */
+    /** Its memory, including the text that a door encodes it to. */
     readonly bytes: number,
   ) {
     const ending = events.findLastIndex(({ last }) => last);

@@ -42,7 +42,7 @@ export async function* occupancyChunks(
   let [index, step] = [0, steps[0] as Step];
   let [count, atStart, revision, time] = [0, 0, period.from, period.startTime];
 
-  /** The revision so far is whole. Its count lasts until `next`. */
+  /** Records that the count, after a whole revision, lasted until `next`. */
   const holdUntil = (next: number) => {
     step.min = Math.min(step.min, count);
     step.max = Math.max(step.max, count);

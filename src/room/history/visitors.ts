@@ -11,7 +11,7 @@ import { eachChange, type Range } from './log.js';
 const LEAST_SHARE = 1 / 6;
 const CHUNK_LENGTH = 64 * 1024;
 
-/** Those who left, of the ids above one key and up to `lastKey`. Without that, of all the rest. */
+/** Those who left, among the ids of one pass. It ends at `lastKey`, or without one is the last pass. */
 interface Leavers {
   readonly tree: Tree<Entry>;
   readonly lastKey: string | undefined;
@@ -76,7 +76,7 @@ async function findLeavers(
   return { tree: draft.publish(), lastKey };
 }
 
-/** Every pass reads the whole range again, so each takes as much memory as it leaves free. */
+/** Every pass reads the whole range again, so each may take half of the free memory. */
 function isFull({ bytes }: Account, { limit, used }: Budget): boolean {
   return bytes > Math.max(limit * LEAST_SHARE, limit - used);
 }

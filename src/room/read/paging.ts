@@ -20,7 +20,7 @@ export interface ListPage extends List {
   readonly next: { readonly after?: string; readonly skip: number | undefined } | undefined;
 }
 
-/** A chunk ends with the leaf that takes it to this. Each costs a write, which a few pages can share. */
+/** A chunk ends once it has this many bytes, so that a few pages share one write to the socket. */
 const CHUNK_BYTES = 64 * 1024;
 
 /** The leaves that `next` gives, in chunks, and cut to what `skip` and `limit` leave of their occupants. */

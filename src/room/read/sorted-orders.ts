@@ -65,7 +65,7 @@ export class SortedOrders {
   }
 }
 
-/** Apart from the class, so that the timer and the account cannot keep the tree alive. */
+/** It stands outside the class, so that the timer and the account cannot keep the tree alive. */
 function keep(
   orders: Map<string, Order>,
   key: string,

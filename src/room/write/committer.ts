@@ -94,7 +94,7 @@ export class Committer {
         const result = decide(working, request.write);
         request.result = result instanceof Promise ? await result : result;
       } catch (error) {
-        // With no neighbours to spare, the group fails and takes whatever was half done with it.
+        // A request that is alone fails its whole group, which discards whatever it had half done.
         if (!(error instanceof Problem) || alone) throw error;
         request.refusal = error;
         if (keepsRenewalsOut(error, [request], working)) {
@@ -112,8 +112,8 @@ function isBrief({ write }: Request): boolean {
 }
 
 /**
- * Any failure of the store may. A refusal for load does only if it refused a renewal: were newcomers
- * enough, a full server would expire nobody and so stay full.
+ * Any failure of the store may keep renewals out. A refusal for load counts only if it refused a renewal.
+ * If refusing a newcomer counted too, a full server would expire nobody and so stay full.
  */
 function keepsRenewalsOut(error: unknown, requests: Request[], working: WorkingState | undefined): boolean {
   if (!(error instanceof Problem)) return true;

@@ -27,7 +27,7 @@ export class WriteGroup {
 /** A group stops taking requests at this age, so that its latecomers wait nearly as long as the limit allows. */
 const OPEN_MS = 500;
 
-/** The line for one room's mutex. It exists only while someone is in it. */
+/** The queue for one room's mutex. It exists only while someone is in it. */
 export class WriteQueue {
   /** Guards the room from the start of a transaction until its state is published. */
   readonly mutex = new Mutex();

@@ -29,7 +29,7 @@ export class Writer {
     return new Promise((resolve, reject) => {
       let room: ResidentRoom;
       try {
-        room = this.#joinLine(name, isBackground(write) ? 'passing' : 'active');
+        room = this.#joinQueue(name, isBackground(write) ? 'passing' : 'active');
       } catch (error) {
         if (mayRenew(write)) this.turnedAway(name);
         throw error;
@@ -43,11 +43,11 @@ export class Writer {
   /** Reads a held room under its mutex, so after every write that has already arrived. */
   async underMutex<Result>(room: ResidentRoom, read: () => Result): Promise<Result> {
     if (!room.queue) return read();
-    this.#joinLine(room.name, 'passing');
+    this.#joinQueue(room.name, 'passing');
     try {
       return await room.queue.mutex.run(read, this.#timeout(room));
     } finally {
-      this.#leaveLine(room, 1);
+      this.#leaveQueue(room, 1);
     }
   }
 
@@ -56,7 +56,7 @@ export class Writer {
     this.#grace.interrupted(name);
   }
 
-  /** Resolves once no write is left in any line. */
+  /** Resolves once no write is left in any queue. */
   async drained(): Promise<void> {
     if (this.#queues > 0) await new Promise<void>((resolve) => (this.#onDrained = resolve));
   }
@@ -79,15 +79,15 @@ export class Writer {
       failure = error;
     }
     queue.finish(group);
-    this.#leaveLine(room, group.requests.length);
+    this.#leaveQueue(room, group.requests.length);
     for (const { resolve, reject, result, refusal } of group.requests) {
       if (failure ?? refusal) reject(failure ?? refusal);
       else resolve(result as never);
     }
   }
 
-  /** The line as a whole holds the room, once. */
-  #joinLine(name: string, use: Use): ResidentRoom {
+  /** A queue holds its room in memory once, for all who are in it. */
+  #joinQueue(name: string, use: Use): ResidentRoom {
     const { limits } = this.#foundation;
     const room = this.#residency.hold(name, use);
     if (room.queue) this.#residency.release(room);
@@ -100,7 +100,7 @@ export class Writer {
     return room;
   }
 
-  #leaveLine(room: ResidentRoom, count: number): void {
+  #leaveQueue(room: ResidentRoom, count: number): void {
     const queue = room.queue as WriteQueue;
     queue.waiting -= count;
     if (queue.waiting > 0) return;

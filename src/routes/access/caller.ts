@@ -46,7 +46,7 @@ export class Caller {
     this.#authorize = authorize;
   }
 
-  /** A service token has none. */
+  /** Undefined for a service token. */
   get quota(): Quota | undefined {
     return this.grant.user && this.#quotas.of(this.grant.user.subject);
   }

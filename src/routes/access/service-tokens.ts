@@ -1,13 +1,13 @@
 import { timingSafeEqual } from 'node:crypto';
 
-export type Right = 'read' | 'write';
+type TokenKind = 'read' | 'write';
 
 /** The secrets that the service accepts. No message of this class quotes one. */
 export class Tokens {
-  readonly #known: { readonly padded: Buffer; readonly length: number; readonly right: Right }[];
+  readonly #known: { readonly padded: Buffer; readonly length: number; readonly right: TokenKind }[];
   readonly #offered: Buffer;
 
-  constructor(given: Record<Right, readonly string[]>) {
+  constructor(given: Record<TokenKind, readonly string[]>) {
     const width = Math.max(0, ...[...given.read, ...given.write].map(({ length }) => length));
     this.#offered = Buffer.alloc(width);
     // Write tokens come last, so that one given as both may write.
@@ -25,9 +25,9 @@ export class Tokens {
   }
 
   /** Every token is compared, at one width, so the time taken tells nothing of how near a guess was. */
-  rightOf(token: string): Right | undefined {
+  rightOf(token: string): TokenKind | undefined {
     this.#offered.fill(0).write(token);
-    let found: Right | undefined;
+    let found: TokenKind | undefined;
     for (const { padded, length, right } of this.#known)
       if (timingSafeEqual(padded, this.#offered) && length === token.length) found = right;
     return found;

@@ -6,9 +6,10 @@ import { FOLLOW_ROOMS, SCAN_ROOMS } from '../access/needs.js';
 import { permitOf } from '../access/permit.js';
 import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
-import { askToRetry, EVENTS, feedFormats, feedHeaders } from '../reply/feed-formats.js';
+import { EVENTS, feedFormats } from '../reply/feed-formats.js';
 import { NDJSON, ndjsonList } from '../reply/list-formats.js';
 import { closeWithClient, send } from '../reply/send.js';
+import { sendFeed } from '../reply/send-feed.js';
 import { sendResult } from '../reply/send-result.js';
 import { formatAsked } from '../request/negotiation.js';
 import { askedOfRoom } from '../request/query.js';
@@ -66,13 +67,9 @@ export function acrossRoutes(app: App, service: Service): void {
     const kind = formatAsked({ query: { format }, headers: reply.request.headers }, ['ndjson', 'sse']);
     // A browser cannot read an error, and has no position that a new epoch could spoil.
     const epoch = kind === 'sse' && !asked.after ? undefined : asked.epoch;
-    try {
-      using feed = await rooms.across.follow({ ...asked, epoch, heartbeatSeconds }, permitFor(reply));
-      await send(service, reply, feed.events(), formats[kind], feedHeaders(undefined, asked.follow ?? true));
-    } catch (error) {
-      if (kind !== 'sse') throw error;
-      await askToRetry(error, reply, formats.sse);
-    }
+    await sendFeed(service, reply, formats[kind], asked.follow ?? true, () =>
+      rooms.across.follow({ ...asked, epoch, heartbeatSeconds }, permitFor(reply)),
+    );
   }
 
   const config = { needs: FOLLOW_ROOMS, checksEpoch: true };

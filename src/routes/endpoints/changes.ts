@@ -7,9 +7,10 @@ import { callerOf } from '../access/caller.js';
 import { READ_FEED } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
-import { askToRetry, EVENTS, feedFormats, feedHeaders } from '../reply/feed-formats.js';
+import { EVENTS, feedFormats } from '../reply/feed-formats.js';
 import { NDJSON } from '../reply/list-formats.js';
-import { send } from '../reply/send.js';
+import { sendFeed } from '../reply/send-feed.js';
+
 import { formatAsked } from '../request/negotiation.js';
 import { type App, ROOM, type Service } from '../service.js';
 
@@ -46,22 +47,16 @@ export function changesRoute(app: App, service: Service): void {
       const { follow = true, id, where, select, previous } = query;
       const pastSeconds = callerOf(request).pastSecondsIn(room.name);
       const options = { follow, id, where, select, previous, heartbeatSeconds, pastSeconds };
+
       if (formatAsked(request, ['ndjson', 'sse']) === 'ndjson') {
-        using feed = await room.follow({
-          ...options,
-          after: query.after,
-          from: query.from,
-          epoch: query.epoch,
-        });
-        return await send(service, reply, feed.events(), ndjson, feedHeaders(feed.revision, follow));
+        const { after, from, epoch } = query;
+        return sendFeed(service, reply, ndjson, follow, () =>
+          room.follow({ ...options, after, from, epoch }),
+        );
       }
-      try {
-        const { epoch = rooms.epoch, after, from }: Start = eventPosition(headers['last-event-id']) ?? query;
-        using feed = await followOrStartAfresh(room, options, epoch === rooms.epoch ? { after, from } : {});
-        await send(service, reply, feed.events(), sse, feedHeaders(feed.revision, follow));
-      } catch (error) {
-        return askToRetry(error, reply, sse);
-      }
+      const { epoch = rooms.epoch, after, from }: Start = eventPosition(headers['last-event-id']) ?? query;
+      const start = epoch === rooms.epoch ? { after, from } : {};
+      return sendFeed(service, reply, sse, follow, () => followOrStartAfresh(room, options, start));
     },
   });
 }

@@ -8,9 +8,11 @@ import { callerOf } from '../access/caller.js';
 import { READ_RESULT } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
-import { askToRetry, EVENTS, feedFormats, feedHeaders } from '../reply/feed-formats.js';
+import { EVENTS, feedFormats } from '../reply/feed-formats.js';
 import { NDJSON } from '../reply/list-formats.js';
-import { closeWithClient, send } from '../reply/send.js';
+import { readHeaders } from '../reply/read-headers.js';
+import { closeWithClient } from '../reply/send.js';
+import { sendFeed } from '../reply/send-feed.js';
 import { sendResult } from '../reply/send-result.js';
 import { formatAsked } from '../request/negotiation.js';
 import { type App, ROOM, type Service } from '../service.js';
@@ -27,7 +29,13 @@ export function collectRoute(app: App, service: Service): void {
       throw invalid('every=, format=ndjson and format=sse need follow=true.');
     using view = await room.read({ ...asked, pastSeconds: callerOf(reply.request).pastSecondsIn(room.name) });
     closeWithClient(reply, view);
-    await sendResult(service, reply, view.collector(collector), () => readOf(view), headersOf(view));
+    await sendResult(
+      service,
+      reply,
+      view.collector(collector),
+      () => readOf(view),
+      readHeaders(view.consistency, view.revision),
+    );
   }
 
   async function collectVisits(room: Room, query: Query, reply: FastifyReply) {
@@ -39,7 +47,13 @@ export function collectRoute(app: App, service: Service): void {
     const { fromRevision, toRevision } = history;
     closeWithClient(reply, history);
     const read = { consistency: 'snapshot', revision: toRevision, fromRevision, toRevision };
-    await sendResult(service, reply, history.collector(collector, asked), () => read, headersOf(read));
+    await sendResult(
+      service,
+      reply,
+      history.collector(collector, asked),
+      () => read,
+      readHeaders('snapshot', toRevision),
+    );
   }
 
   async function collectLive(room: Room, query: Query, reply: FastifyReply) {
@@ -49,13 +63,9 @@ export function collectRoute(app: App, service: Service): void {
         'follow=true sends lines of the present, so it takes no at=, consistency=weak or format=json.',
       );
     const kind = formatAsked({ query: { format }, headers: reply.request.headers }, ['ndjson', 'sse']);
-    try {
-      using feed = await room.followCollect(collector, { ...asked, heartbeatSeconds });
-      await send(service, reply, feed.events(), formats[kind], feedHeaders(feed.revision, true));
-    } catch (error) {
-      if (kind !== 'sse') throw error;
-      await askToRetry(error, reply, formats.sse);
-    }
+    await sendFeed(service, reply, formats[kind], true, () =>
+      room.followCollect(collector, { ...asked, heartbeatSeconds }),
+    );
   }
 
   app.get(`${ROOM}/collect`, {
@@ -86,10 +96,6 @@ export function collectRoute(app: App, service: Service): void {
 
 function refuse(query: Query, names: readonly (keyof Query)[], why: string): void {
   for (const name of names) if (query[name] !== undefined) throw invalid(`${name}= ${why}.`);
-}
-
-function headersOf({ consistency, revision }: { readonly consistency: string; readonly revision: number }) {
-  return { 'room-consistency': consistency, 'room-revision': revision };
 }
 
 function readOf({ consistency, revision, fromRevision, toRevision }: View) {

@@ -5,6 +5,7 @@ import { READ_ALL_HISTORY, READ_HISTORY } from '../access/needs.js';
 import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { csvList, NDJSON, ndjsonList } from '../reply/list-formats.js';
+import { readHeaders } from '../reply/read-headers.js';
 import { closeWithClient, send } from '../reply/send.js';
 import { formatAsked } from '../request/negotiation.js';
 import { askedOfRoom } from '../request/query.js';
@@ -132,5 +133,5 @@ export function pastRoutes(app: App, service: Service): void {
 }
 
 function headersOf({ toRevision }: HistoryView) {
-  return { 'room-consistency': 'snapshot', 'room-revision': toRevision };
+  return readHeaders('snapshot', toRevision);
 }

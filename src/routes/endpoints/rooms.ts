@@ -8,6 +8,7 @@ import { permitOf } from '../access/permit.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { urlWith } from '../reply/paging.js';
+import { readHeaders } from '../reply/read-headers.js';
 import { withRoomConditions } from '../request/preconditions.js';
 import { type App, ROOM, type Service } from '../service.js';
 
@@ -54,7 +55,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
     },
     async handler({ params }, reply) {
       const info = await rooms.room(params.room).info();
-      reply.headers({ 'room-consistency': 'snapshot', 'room-revision': info.revision });
+      reply.headers(readHeaders('snapshot', info.revision));
       return withoutEpoch(info);
     },
   });

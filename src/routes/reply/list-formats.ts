@@ -7,7 +7,7 @@ import type { ListFormat } from './send-list.js';
 
 export const NDJSON = 'application/x-ndjson';
 
-/** A list across rooms has none. */
+/** The revisions that a summary line names. A list across rooms has none. */
 export interface Revisions {
   readonly fromRevision?: number;
   readonly toRevision?: number;

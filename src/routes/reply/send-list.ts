@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import type { Line } from '../../query/roots.js';
+import { copyLines, looseLines, measureLines } from '../../room/read/leaf-lines.js';
 import type { List, OccupantLeaf } from '../../room/read/paging.js';
 import type { Service } from '../service.js';
 import type { BufferPool } from './buffer-pool.js';
@@ -36,41 +37,16 @@ function copying(format: ListFormat, buffers: BufferPool): Format<OccupantLeaf> 
     opening: format.opening,
     encode(chunk) {
       const earlier = listed;
-      let weight = 0;
-      for (const leaf of chunk) {
-        listed += leaf.count;
-        weight += leaf.weight;
-      }
-      const first = chunk[0] as OccupantLeaf;
-      if (chunk.length === 1 && !first.page) return format.encode(first.loose, earlier);
+      const size = measureLines(chunk);
+      listed += size.count;
+      const loose = looseLines(chunk);
+      if (loose) return format.encode(loose, earlier);
       // Each line's end becomes the comma of the next element, so the copy starts one byte in.
-      const bytes = buffers.take(weight + 1);
-      if (format.verbatim === 'lines') return copy(chunk, bytes, NEWLINE).subarray(1);
-      return copy(chunk, bytes, COMMA).subarray(earlier > 0 ? 0 : 1, -1);
+      const bytes = buffers.take(size.bytes + 1);
+      if (format.verbatim === 'lines') return copyLines(chunk, bytes, NEWLINE).subarray(1);
+      return copyLines(chunk, bytes, COMMA).subarray(earlier > 0 ? 0 : 1, -1);
     },
     written: (bytes) => buffers.giveBack(bytes),
     closing: () => format.closing?.(listed) ?? '',
   };
-}
-
-/** Fills `target` with the leaves' lines, with `separator` before, between and after them. */
-function copy(leaves: readonly OccupantLeaf[], target: Buffer, separator: number): Buffer {
-  let at = 0;
-  target[at++] = separator;
-  for (const leaf of leaves) {
-    leaf.visit(
-      ({ bytes, starts }, from, to) => {
-        const start = starts[from] as number;
-        const shift = at - start - 1;
-        at += bytes.copy(target, at, start, starts[to]);
-        if (separator === NEWLINE) return;
-        for (let line = from + 1; line <= to; line++) target[(starts[line] as number) + shift] = separator;
-      },
-      ({ line }) => {
-        at += target.write(line, at);
-        target[at++] = separator;
-      },
-    );
-  }
-  return target;
 }

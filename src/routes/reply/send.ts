@@ -23,7 +23,7 @@ export interface Format<T> {
   /** The socket is done with a buffer that `encode` gave, which may now be used again. */
   written?(bytes: Buffer): void;
   closing?(sent: number): string;
-  /** Last words before the connection is broken. */
+  /** A last line to send before the connection is broken. */
   failure?(error: unknown): string;
 }
 

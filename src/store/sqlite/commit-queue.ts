@@ -1,11 +1,11 @@
 import type { Outcome } from './worker/engine.js';
 import { errorOf } from './worker/protocol.js';
 
-const GROUP_LENGTH = 1024 * 1024;
+const BATCH_LENGTH = 1024 * 1024;
 
 type Send = (records: string) => Promise<Outcome>;
 
-class Group {
+class RecordBatch {
   records = '';
   size = 0;
   settle!: (outcome: Promise<Outcome>) => void;
@@ -17,7 +17,7 @@ class Group {
 /** Gathers all rooms' commits while the disk is busy, so that they share one message and one fsync. */
 export class CommitQueue {
   readonly #send: Send;
-  readonly #groups: Group[] = [];
+  readonly #batches: RecordBatch[] = [];
   #sending: Promise<void> | undefined;
 
   constructor(send: Send) {
@@ -26,15 +26,15 @@ export class CommitQueue {
 
   /** Resolves once the record is durable. */
   async add(record: string): Promise<void> {
-    let group = this.#groups.at(-1);
-    if (!group || group.records.length >= GROUP_LENGTH) {
-      group = new Group();
-      this.#groups.push(group);
+    let batch = this.#batches.at(-1);
+    if (!batch || batch.records.length >= BATCH_LENGTH) {
+      batch = new RecordBatch();
+      this.#batches.push(batch);
     }
-    group.records += record;
-    const place = group.size++;
+    batch.records += record;
+    const place = batch.size++;
     this.#sending ??= this.#sendAll();
-    const refusal = (await group.outcome).refused.get(place);
+    const refusal = (await batch.outcome).refused.get(place);
     if (refusal) throw errorOf(refusal);
   }
 
@@ -45,9 +45,9 @@ export class CommitQueue {
   async #sendAll(): Promise<void> {
     // The requests that arrived together are all read before this turn of the event loop ends.
     await new Promise(setImmediate);
-    for (let group = this.#groups.shift(); group; group = this.#groups.shift()) {
-      const outcome = this.#send(group.records);
-      group.settle(outcome);
+    for (let batch = this.#batches.shift(); batch; batch = this.#batches.shift()) {
+      const outcome = this.#send(batch.records);
+      batch.settle(outcome);
       await outcome.catch(() => {});
     }
     this.#sending = undefined;

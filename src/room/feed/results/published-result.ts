@@ -26,7 +26,7 @@ export class PublishedResult {
     readonly edition: number,
     account: Account,
   ) {
-    // With what the doors make of it.
+    // The result itself, and the text that the doors encode it to.
     account.grow(3 * result.length);
     this.#account = account;
     this.events = [{ type: 'result', revision, result }];

@@ -28,7 +28,7 @@ export class ResultFeed implements Subscriber, Disposable {
   readonly #live: LiveCollect;
   readonly #everyMs: number;
   readonly #resources: Resources;
-  /** Of the last result that it gave. */
+  /** The edition of the last result that it gave. */
   #edition = -1;
   #revision: number;
   #sending: PublishedResult | undefined;

@@ -33,8 +33,10 @@ export class Authentication {
       const refusal = !this.#allowed.includes(method)
         ? `the server's authentication is "${method}", which require_auth does not allow`
         : this.#mustBind && !bound && 'channel_binding=require, but the server does not authenticate with it';
-      if (refusal) connection.stream.destroy();
-      if (refusal) connection.emit('error', new Error(refusal));
+      if (refusal) {
+        connection.stream.destroy();
+        connection.emit('error', new Error(refusal));
+      }
       proven = method !== 'scram-sha-256';
     };
     connection

@@ -95,7 +95,7 @@ export class Database {
     this.connector.close();
     const ended = [...this.#clients].map((client) => new Promise((resolve) => client.once('end', resolve)));
     this.#endIdle();
-    // A silent database says no goodbye.
+    // A database that does not answer would never confirm the end of a connection.
     const grace = setTimeout(() => sever(this.#clients), CLOSE_GRACE_MS);
     await Promise.all(ended);
     clearTimeout(grace);
@@ -173,7 +173,7 @@ export class Database {
 const silent = () => notApplied('The database does not answer.');
 const closed = () => notApplied('The store is closed.');
 
-/** As against a refusal, which comes quickly and so holds nobody up. */
+/** Tells a timeout from a refused connection, which fails quickly and so holds nobody up. */
 const timedOut = (started: number) => performance.now() - started > ANSWER_MS / 2;
 
 function sever(clients: Iterable<Client>): void {

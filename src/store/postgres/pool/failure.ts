@@ -17,7 +17,7 @@ export function failureOf(error: unknown): Error {
     code && OUR_FAULT.test(code)
       ? new Error(`PostgreSQL refused a statement (${code}): ${causeOf(error).message}`)
       : notApplied('The database is not available.', causeOf(error));
-  // Class 08 may be a pooler's word.
+  // An error of class 08 may come from a pooler, so it says nothing of what the database did.
   if (code && !code.startsWith('08')) refusals.add(failure);
   return failure;
 }

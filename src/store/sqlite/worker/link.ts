@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import { notApplied, outcomeUnknown } from '../../../model/problem.js';
 import type { Description, Engine, EngineOptions } from './engine.js';
-import { type Call, errorOf, type Method, type Reply } from './protocol.js';
+import { type CallMessage, errorOf, type Method, type Reply } from './protocol.js';
 
 /** How long a disk may hang before callers are told. Opening and trimming take as long as they need. */
 const TIMEOUT_SECONDS = 30;
@@ -86,7 +86,7 @@ export class WorkerLink {
 
   #send<M extends Method>(method: M, ...parameters: Parameters<Engine[M]>) {
     return new Promise<Awaited<ReturnType<Engine[M]>>>((resolve, reject) => {
-      this.#thread?.postMessage([++this.#lastId, method, ...parameters] satisfies Call);
+      this.#thread?.postMessage([++this.#lastId, method, ...parameters] satisfies CallMessage);
       this.#waiting.set(this.#lastId, { method, resolve, reject, seconds: 0 });
     });
   }

@@ -4,7 +4,7 @@ import { StorageError } from '../file/storage-error.js';
 import type { Engine } from './engine.js';
 
 export type Method = keyof Engine;
-export type Call = [id: number, method: Method, ...parameters: unknown[]];
+export type CallMessage = [id: number, method: Method, ...parameters: unknown[]];
 export type Reply = [id: number, result: unknown, failure?: Failure];
 
 /** An error as it crosses between threads. Cloning keeps a message and a stack, but not a class or its fields. */
@@ -27,7 +27,7 @@ export function errorOf(failure: Failure): Error {
 }
 
 export function answerCalls(port: Pick<MessagePort, 'on' | 'postMessage' | 'close'>, engine: Engine): void {
-  port.on('message', async ([id, method, ...parameters]: Call) => {
+  port.on('message', async ([id, method, ...parameters]: CallMessage) => {
     let reply: Reply;
     try {
       const result = Reflect.apply(engine[method], engine, parameters);
