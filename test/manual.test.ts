@@ -8,6 +8,7 @@ import { findProgram, lacking } from './support/programs.js';
 
 const pages = [
   'README.md',
+  'CHANGELOG.md',
   ...readdirSync('docs')
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
