@@ -1,4 +1,5 @@
 import { fileURLToPath } from 'node:url';
+import { buildSync } from 'esbuild';
 import { freePort } from '../../test/support/postgres-cluster.js';
 import { checkCount } from '../check.js';
 import { installed, type Lab } from '../lab.js';
@@ -15,12 +16,24 @@ const NAMES = {
 
 export const REDIS_READS = ['HVALS', 'HSCAN'] as const;
 
+const builds = new Set<string>();
+
+/** Peers run as plain JavaScript, as roomstream does. A TypeScript loader would add to their memory. */
+function built(kind: string): string {
+  const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
+  const outfile = path(`../../node_modules/.cache/bench-peers/${kind}.mjs`);
+  if (!builds.has(kind)) {
+    const entryPoints = [path(`../peers/${kind}.ts`)];
+    buildSync({ entryPoints, outfile, bundle: true, packages: 'external', platform: 'node', format: 'esm' });
+    builds.add(kind);
+  }
+  return outfile;
+}
+
 /** One of the programs in `peers/`. */
 export class Peer extends Server {
   static async start(lab: Lab, kind: keyof typeof NAMES, ...args: string[]): Promise<Peer> {
-    const file = fileURLToPath(new URL(`../peers/${kind}.ts`, import.meta.url));
-    const node = ['--import', import.meta.resolve('tsx'), file, ...args];
-    return new Peer(NAMES[kind], await lab.start(process.execPath, node, LISTENING));
+    return new Peer(NAMES[kind], await lab.start(process.execPath, [built(kind), ...args], LISTENING));
   }
 
   async fill(size: number, room = HALL): Promise<this> {
