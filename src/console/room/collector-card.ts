@@ -44,6 +44,7 @@ export function collectorCard(room: RoomClient, hasToken: boolean) {
     const options = { ...question, signal: nextTurn() };
     const show = (result: unknown) => {
       notice.clear();
+      chart.element.ariaBusy = 'false';
       chart.show(result);
     };
     const failed = (error: unknown) => {
@@ -53,6 +54,7 @@ export function collectorCard(room: RoomClient, hasToken: boolean) {
     };
     setText(curl, curlLine(room.name, collector, question, hasToken));
     setText(copy, 'Copy curl');
+    chart.element.ariaBusy = 'true';
     persist(options.signal, failed, async () => {
       if (options.at !== undefined) return show((await room.collect(collector, options)).result);
       for await (const line of room.results(collector, options))

@@ -32,6 +32,7 @@ export function occupancyChart(room: RoomClient, signal: AbortSignal, onPick: (m
     const turn = nextTurn();
     const step = Number(span.value) / STEPS;
     where = filter;
+    plot.ariaBusy = 'true';
     poll(turn, REST_MS, notice.showUnlessOffline, async () => {
       // On a multiple of the step, so that the chart slides along and does not shimmer.
       const from = new Date((Math.ceil(Date.now() / (step * 1000)) - STEPS) * step * 1000);
@@ -56,6 +57,7 @@ export function occupancyChart(room: RoomClient, signal: AbortSignal, onPick: (m
     const outline = `M${points.join('L')}H${STEPS}`;
     line.setAttribute('d', steps[0] ? outline : '');
     area.setAttribute('d', steps[0] ? `${outline}V100H${x(steps[0].to)}Z` : '');
+    plot.ariaBusy = 'false';
     setText(peak, `peak ${numberText(highest)}`);
     setText(since, timeText(start));
     mark(picked);

@@ -13,7 +13,7 @@ const FIELDS_SHOWN = 8;
 export function occupantList(
   room: RoomClient,
   rights: Rights,
-  onLoad: (count: number, sample: readonly Occupant[]) => void,
+  onLoad: (count: number | undefined, sample: readonly Occupant[]) => void,
 ) {
   const scroller = new Scroller('Occupants', draw);
   const position = h('span', { class: 'quiet' });
@@ -27,20 +27,20 @@ export function occupantList(
   function follow(asked: Question, signal: AbortSignal): void {
     const keepsPlace = asked.where === question.where;
     question = asked;
-    held = undefined;
     rows.clear();
-    if (!keepsPlace) scroller.moveTo(0);
     scroller.element.ariaBusy = 'true';
+    if (!keepsPlace) scroller.moveTo(0);
     held = new OccupantWindow(room, asked, signal, reading, () => {
-      if (held?.count === undefined) return;
+      if (!held) return;
       scroller.element.ariaBusy = 'false';
-      scroller.resize(held.count);
+      scroller.resize(held.rows);
       onLoad(held.count, held.occupants);
     });
   }
 
   function draw(): void {
-    if (held?.count === undefined) return;
+    // The old rows stay, dimmed, until the new ones come.
+    if (!held || scroller.element.ariaBusy === 'true') return;
     const { first, end } = scroller;
     const hadFocus = scroller.element.contains(document.activeElement);
     const drawn = new Map<string, HTMLElement>();
@@ -60,10 +60,8 @@ export function occupantList(
       ? 'Nobody matches.'
       : `Nobody ${question.at === undefined ? 'is' : 'was'} here.`;
     setText(empty, end > 0 ? '' : nobody);
-    setText(
-      position,
-      end > 0 ? `${numberText(first + 1)}–${numberText(end)} of ${numberText(held.count)}` : '',
-    );
+    const total = held.count === undefined ? '' : ` of ${numberText(held.count)}`;
+    setText(position, end > 0 ? `${numberText(first + 1)}–${numberText(end)}${total}` : '');
   }
 
   function rowOf(occupant: Occupant): HTMLElement {

@@ -14,7 +14,7 @@ const PULSE = 'teeing(counting(),reducing(revision,max))';
 
 /** The hundred or so occupants around those in view, and how many there are in all. */
 export class OccupantWindow {
-  /** Undefined until the server has said. */
+  /** Undefined until the server has counted, which with a filter takes a scan of the room. */
   count: number | undefined;
   readonly #room: RoomClient;
   readonly #question: Question;
@@ -44,6 +44,11 @@ export class OccupantWindow {
 
   get occupants(): readonly Occupant[] {
     return this.#held.occupants;
+  }
+
+  /** Rows to scroll through: until the count comes, those that are known of. */
+  get rows(): number {
+    return this.count ?? this.#held.skip + this.#held.occupants.length;
   }
 
   at(index: number): Occupant | undefined {

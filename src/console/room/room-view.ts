@@ -41,7 +41,7 @@ function readableRoom(
   const list = occupantList(room, rights, (total, sample) => {
     const { where, at } = question;
     const when = moment ? `at ${timeText(moment)}, revision ${numberText(at ?? 0)}` : 'now';
-    setText(count, numberText(total));
+    setText(count, total === undefined ? '…' : numberText(total));
     setText(caption, `${where ? 'matching' : 'here'} ${when}`);
     collector.suggest(sample);
   });
