@@ -288,6 +288,15 @@ describe('an erasure', () => {
     ).toBe(200);
   });
 
+  test('changes the etag of an embedded snapshot of the past too', async () => {
+    const room = openRooms().room('r');
+    await room.enter('dana');
+    const { etag } = await room.snapshot({ at: 1 });
+    expect(await room.snapshotIfChanged(etag, { at: 1 })).toBeUndefined();
+    await erase(room, 'dana');
+    expect((await room.snapshotIfChanged(etag, { at: 1 }))?.occupants).toEqual([]);
+  });
+
   test('and a purge are logged, without the id', async () => {
     const lines = [];
     const app = Fastify({

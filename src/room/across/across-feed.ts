@@ -5,8 +5,9 @@ import { quote } from '../../model/problem.js';
 import { ROOTS_ACROSS } from '../../query/roots.js';
 import { AsyncStream } from '../../stream/index.js';
 import type { Context } from '../context.js';
-import { admitFeed, HEARTBEAT_SECONDS } from '../feed/feeds.js';
+import { admitFeed } from '../feed/feeds.js';
 import { Filter, type FilterOptions } from '../feed/filter.js';
+import { Heartbeat } from '../feed/heartbeat.js';
 import { stopping } from '../feed/turns.js';
 import type { Watcher } from './activity.js';
 import { type AcrossEvent, type Chunks, joined } from './events.js';
@@ -50,7 +51,7 @@ export class AcrossFeed implements Watcher, Disposable {
   #resume: (() => void) | undefined;
   /** Until then a position is only the consumer's word, and may be in the future. */
   #opened = false;
-  #beatDue = false;
+  readonly #heart: Heartbeat;
   #ending: { readonly error?: unknown } | undefined;
 
   static open(context: Context, options: AcrossFeedOptions, permit: Permit): Promise<AcrossFeed> {
@@ -89,15 +90,8 @@ export class AcrossFeed implements Watcher, Disposable {
     this.#positions = resources.use(new Positions(activity, budget.open('reading'), limits));
     this.#reader = new RoomReader(context, this.#positions, filter);
     this.#watch();
-    const heart = setInterval(
-      () => {
-        this.#beatDue = true;
-        this.#wake();
-      },
-      (options.heartbeatSeconds ?? HEARTBEAT_SECONDS) * 1000,
-    );
+    this.#heart = resources.use(new Heartbeat(options.heartbeatSeconds, () => this.#wake()));
     resources.defer(() => {
-      clearInterval(heart);
       activity.unwatch(this);
     });
   }
@@ -171,7 +165,7 @@ export class AcrossFeed implements Watcher, Disposable {
       if (this.#ending?.error) throw this.#ending.error;
       if (this.#ending) return;
       if (this.#reach !== this.#checked) yield* this.#surveyAll(REVIEW);
-      else if (this.#beatDue) yield* joined(this.#heartbeat());
+      else if (this.#heart.due) yield* joined(this.#heartbeat());
       else if (this.#doubted.size > 0 || this.#positions.behind) yield* this.#takeTurns();
       else await new Promise<void>((resume) => (this.#resume = resume));
     }
@@ -214,7 +208,7 @@ export class AcrossFeed implements Watcher, Disposable {
 
   async *#heartbeat(): Chunks {
     const { untold } = this.#reader;
-    this.#beatDue = false;
+    this.#heart.due = false;
     this.#refused.clear();
     for (const room of untold)
       yield [{ type: 'heartbeat', revision: this.#positions.of(room) as number, room }];

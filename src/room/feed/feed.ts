@@ -10,8 +10,9 @@ import { holdFresh, holdPresent, holdVersion } from '../read/versions.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import type { FeedEvent } from './events.js';
 import type { FeedHub } from './feed-hub.js';
-import { admitFeed, type Consumer, HEARTBEAT_SECONDS } from './feeds.js';
+import { admitFeed, type Consumer } from './feeds.js';
 import { Filter, type FilterOptions } from './filter.js';
+import { Heartbeat } from './heartbeat.js';
 import { CrossesErasure } from './log-reader.js';
 import { Narrowing } from './narrowing.js';
 import type { Position, Segment } from './segment.js';
@@ -59,7 +60,7 @@ export class Feed implements Consumer, Disposable {
   #opening: { readonly chunks: Iterator<FeedEvent[]>; readonly version: Disposable } | undefined;
   #borrowed: Segment | undefined;
   #waiter: Waiter | undefined;
-  #beatDue = false;
+  readonly #heart: Heartbeat;
   #ending = false;
 
   /** @internal Refuses a position that cannot be used. */
@@ -89,7 +90,7 @@ export class Feed implements Consumer, Disposable {
     room: ResidentRoom,
     resources: Resources,
     narrowing: Narrowing | undefined,
-    { after, follow = true, heartbeatSeconds = HEARTBEAT_SECONDS }: FeedOptions,
+    { after, follow = true, heartbeatSeconds }: FeedOptions,
   ) {
     this.#context = context;
     this.#room = room;
@@ -105,12 +106,8 @@ export class Feed implements Consumer, Disposable {
     }
     this.#hub = context.feeds.add(this, room);
     this.#openedTooEarly = this.revision < this.#hub.erased;
-    const heart = setInterval(() => {
-      this.#beatDue = true;
-      this.wake();
-    }, heartbeatSeconds * 1000);
+    this.#heart = resources.use(new Heartbeat(heartbeatSeconds, () => this.wake()));
     resources.defer(() => {
-      clearInterval(heart);
       this.#closeOpening();
       this.#borrow(undefined);
       context.feeds.remove(this, room);
@@ -180,8 +177,8 @@ export class Feed implements Consumer, Disposable {
       }
     } else if (offset === 0) {
       if (this.#ending || !this.#follow) return undefined;
-      if (this.#beatDue) {
-        this.#beatDue = false;
+      if (this.#heart.due) {
+        this.#heart.due = false;
         return [{ type: 'heartbeat', revision }];
       }
       if (revision >= this.#hub.revision) return IDLE;

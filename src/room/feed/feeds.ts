@@ -6,7 +6,6 @@ import { FeedHub, type Follower } from './feed-hub.js';
 import { SharedQueries } from './shared-queries.js';
 import { Turns } from './turns.js';
 
-export const HEARTBEAT_SECONDS = 15;
 /** A feed with its connection, apart from what it is sending. */
 const FEED_BYTES = 6 * 1024;
 

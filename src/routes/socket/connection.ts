@@ -5,6 +5,7 @@ import { Resources } from '../../budget/resources.js';
 import { jsonText } from '../../model/json-text.js';
 import { limitExceeded } from '../../model/limits.js';
 import { invalid, type Problem } from '../../model/problem.js';
+import { delayOf } from '../../stream/timers.js';
 import { type Authenticated, CALLER, type Caller, forbidden } from '../access/caller.js';
 import { tokenExpired, unauthorized } from '../access/signed-tokens.js';
 import type { ClientMessage } from '../contract/socket.js';
@@ -58,7 +59,7 @@ export class Connection implements Peer {
     this.#account = sockets.service.rooms.budget.open('reading');
     this.#account.set(SOCKET_BYTES);
     this.#deadline = this.#awaitAuth();
-    this.#heart = setInterval(() => this.#beat(), sockets.heartbeatSeconds * 1000);
+    this.#heart = setInterval(() => this.#beat(), delayOf(sockets.heartbeatSeconds));
     socket.on('message', (bytes) => this.#receive(bytes as Buffer));
     // The plugin's own listener would log the error again, and keeps the whole request in memory.
     socket.removeAllListeners('error').on('error', (error) => this.#log(this.#faultOf(error)));

@@ -1,4 +1,4 @@
-import { HEARTBEAT_SECONDS } from '../../room/feed/feeds.js';
+import { HEARTBEAT_SECONDS } from '../../room/feed/heartbeat.js';
 import type { Access } from '../access/access.js';
 import type { Service } from '../service.js';
 import type { Connection } from './connection.js';

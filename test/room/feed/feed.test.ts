@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { feedLines } from '../../../src/room/feed/lines.js';
@@ -83,3 +84,24 @@ test.each([{ after: 0 }, { after: 0, follow: false }, {}])(
     expect(rooms.stats.feeds).toBe(0);
   },
 );
+
+test('a heartbeat that is further off than a timer can count does not come at once', async () => {
+  const rooms = openRooms();
+  const room = rooms.room('r');
+  const options = { heartbeatSeconds: Infinity };
+  const feeds = [
+    await room.follow(options),
+    await room.followCollect('counting()', options),
+    await rooms.across.follow(options),
+  ];
+  const types = feeds.map((feed) =>
+    feed
+      .events()
+      .map(({ type }) => type)
+      .toArray(),
+  );
+  await sleep(100);
+  for (const feed of feeds) feed.end();
+  // A feed across rooms says with its first heartbeat that it has caught up.
+  expect(await Promise.all(types)).toEqual([['reset', 'synced'], ['result'], ['heartbeat']]);
+});

@@ -5,7 +5,8 @@ import { type CriteriaQuery, parseCriteria } from '../../../query/criteria.js';
 import { AsyncStream } from '../../../stream/index.js';
 import type { Context } from '../../context.js';
 import { holdFresh } from '../../read/versions.js';
-import { admitFeed, HEARTBEAT_SECONDS } from '../feeds.js';
+import { admitFeed } from '../feeds.js';
+import { Heartbeat } from '../heartbeat.js';
 import { LiveCollect, type Subscriber } from './live-collect.js';
 import type { PublishedResult, ResultEvent } from './published-result.js';
 
@@ -37,7 +38,7 @@ export class ResultFeed implements Subscriber, Disposable {
   #dueAt = 0;
   #timer: NodeJS.Timeout | undefined;
   #resume: (() => void) | undefined;
-  #beatDue = false;
+  readonly #heart: Heartbeat;
   #ending: { readonly error: unknown } | undefined;
 
   /** @internal Resolves once the first result is there, so that a collect that fails is refused. */
@@ -49,7 +50,7 @@ export class ResultFeed implements Subscriber, Disposable {
   ): Promise<ResultFeed> {
     return Resources.build(async (resources) => {
       const { limits, feeds } = context;
-      const { every = EVERY.default, heartbeatSeconds = HEARTBEAT_SECONDS } = options;
+      const { every = EVERY.default, heartbeatSeconds } = options;
       if (!(typeof every === 'number' && every >= EVERY.minimum && every <= EVERY.maximum)) {
         throw invalid(`every must be from ${EVERY.minimum} to ${EVERY.maximum} seconds.`);
       }
@@ -68,18 +69,19 @@ export class ResultFeed implements Subscriber, Disposable {
     });
   }
 
-  private constructor(live: LiveCollect, everyMs: number, heartbeatSeconds: number, resources: Resources) {
+  private constructor(
+    live: LiveCollect,
+    everyMs: number,
+    heartbeatSeconds: number | undefined,
+    resources: Resources,
+  ) {
     this.#live = live;
     this.#everyMs = everyMs;
     this.#resources = resources;
     this.#revision = live.revision;
     live.subscribers.add(this);
-    const heart = setInterval(() => {
-      this.#beatDue = true;
-      this.#wake();
-    }, heartbeatSeconds * 1000);
+    this.#heart = resources.use(new Heartbeat(heartbeatSeconds, () => this.#wake()));
     resources.defer(() => {
-      clearInterval(heart);
       clearTimeout(this.#timer);
       this.#send(undefined);
       live.subscribers.delete(this);
@@ -141,8 +143,8 @@ export class ResultFeed implements Subscriber, Disposable {
       this.#send(latest);
       return latest.events;
     }
-    if (!this.#beatDue) return new Promise<void>((resume) => (this.#resume = resume)).then(this.#next);
-    this.#beatDue = false;
+    if (!this.#heart.due) return new Promise<void>((resume) => (this.#resume = resume)).then(this.#next);
+    this.#heart.due = false;
     return [{ type: 'heartbeat', revision: this.#revision }];
   };
 
