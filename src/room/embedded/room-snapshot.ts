@@ -65,6 +65,8 @@ export class RoomSnapshot<Listed> implements Iterable<Listed> {
 }
 
 /** @internal */
-export function tagOf({ revision, criteria }: View, epoch: string): string {
-  return `${epoch}-${revision}-${hash('sha256', criteria.key, 'base64url').slice(0, 22)}`;
+export function tagOf({ revision, erased, criteria }: View, epoch: string): string {
+  // An erasure changes what earlier revisions hold.
+  const erasure = erased ? `-e${erased}` : '';
+  return `${epoch}-${revision}-${hash('sha256', criteria.key, 'base64url').slice(0, 22)}${erasure}`;
 }
