@@ -119,15 +119,12 @@ function describe(line: Shown): string {
     line.type === 'update' && line.previous ? `  (was ${JSON.stringify(line.previous.data ?? {})})` : '';
   const who = printable(`${id} ${JSON.stringify(data)}`.replace(/ \{\}$/, '') + was);
   if (line.type === 'present') return `  ${who}`;
-  const what =
-    line.type === 'leave'
-      ? line.erased
-        ? 'erased'
-        : line.reason
-      : line.type === 'enter'
-        ? 'entered'
-        : 'updated';
-  return `${line.at}  #${line.revision}  ${what.padEnd(7)}  ${who}`;
+  return `${line.at}  #${line.revision}  ${verbOf(line).padEnd(7)}  ${who}`;
+}
+
+function verbOf(line: Extract<Shown, { at: string }>): string {
+  if (line.type === 'leave') return line.erased ? 'erased' : line.reason;
+  return line.type === 'enter' ? 'entered' : 'updated';
 }
 
 /** JSON leaves the C1 controls and the direction overrides as they are, and a terminal would obey them. */

@@ -19,3 +19,17 @@ export interface Change {
   /** Set on an erasure and on a blank: the erasure's revision. */
   readonly erasedAt?: number | undefined;
 }
+
+/** The occupant that a change is about: as it became, or as it left. */
+export function subjectOf({ before, after }: Pick<Change, 'before' | 'after'>): Entry {
+  return after ?? (before as Entry);
+}
+
+export function isBlank({ before, after }: Change): boolean {
+  return !before && !after;
+}
+
+/** What a change counts for against `Retention.bytes`. */
+export function bytesOf({ before, after }: Change): number {
+  return (before?.line.length ?? 0) + (after?.line.length ?? 0);
+}

@@ -41,6 +41,10 @@ export const NO_LEASES: readonly Lease[] = [];
 /** The one unnamed, endless lease that most occupants hold. It is recognised by identity, and not stored. */
 export const PLAIN_LEASES: readonly Lease[] = [{ name: '', ttl: null, deadline: null }];
 
+export function isDropped({ leases, seq }: LeaseSet): boolean {
+  return leases.length === 0 && !seq;
+}
+
 /** An occupant's leases, given their lease set if they have one. */
 export function leasesHeld(record: LeaseSet | undefined): readonly Lease[] {
   return record?.leases.length ? record.leases : PLAIN_LEASES;

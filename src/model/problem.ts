@@ -45,6 +45,12 @@ export function historyCompacted(oldest: number): Problem {
   return new Problem(410, 'history-compacted', detail, { oldestRevision: oldest });
 }
 
+/** The oldest revision that is kept, if `error` is a `historyCompacted`. */
+export function oldestKeptOf(error: unknown): number | undefined {
+  const oldest = error instanceof Problem ? error.members.oldestRevision : undefined;
+  return typeof oldest === 'number' ? oldest : undefined;
+}
+
 export function futureRevision(asked: number, revision: number): Problem {
   const detail = `The room is at revision ${revision} and has not reached ${asked}.`;
   return new Problem(400, 'future-revision', detail, { revision });

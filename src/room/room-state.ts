@@ -1,23 +1,16 @@
 import type { Account } from '../budget/budget.js';
 import { Draft } from '../consistency/tree/draft.js';
 import { Tree } from '../consistency/tree/tree.js';
+import { type Change, isBlank } from '../model/change.js';
 import type { Entry } from '../model/entry.js';
 import { isoTime } from '../model/iso-time.js';
-import { type LeaseInfo, leasesHeld } from '../model/leases.js';
+import { isDropped, type LeaseInfo, type LeaseSet, leasesHeld } from '../model/leases.js';
 import { sortKey } from '../model/names.js';
 import { OccupantLoader } from '../model/occupant-loader.js';
 import { occupantTree } from '../model/occupant-tree.js';
 import { Pace } from '../stream/pace.js';
 import { leaseSetBytes, partBytes } from './residency/footprint.js';
-import {
-  type Change,
-  isBlank,
-  isDropped,
-  type LeaseSet,
-  NEW_STORE_FLOOR,
-  type RoomHead,
-  type Update,
-} from './store.js';
+import { NEW_STORE_FLOOR, type RoomHead, type Update } from './store.js';
 
 export interface KeyedLeaseSet extends LeaseSet {
   readonly key: string;

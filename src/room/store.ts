@@ -2,9 +2,7 @@ import type { Tree } from '../consistency/tree/tree.js';
 import type { Changes } from '../model/bulk-changes.js';
 import type { Change } from '../model/change.js';
 import type { Entry } from '../model/entry.js';
-import type { HighestSeq, Lease, LeaseSet } from '../model/leases.js';
-
-export type { Change, HighestSeq, Lease, LeaseSet };
+import type { LeaseSet } from '../model/leases.js';
 
 /** Where a room stands. Times here are milliseconds since 1970, by the store's clock. */
 export interface RoomHead {
@@ -190,31 +188,13 @@ export interface Store {
   close(): Promise<void>;
 }
 
-/** The occupant that a change is about: as it became, or as it left. */
-export function subjectOf({ before, after }: Pick<Change, 'before' | 'after'>): Entry {
-  return after ?? (before as Entry);
-}
-
-export function isBlank({ before, after }: Change): boolean {
-  return !before && !after;
-}
-
 /** The id that a commit erases. An erasure is alone in its commit. */
 export function erasedBy({ changes }: Pick<Commit, 'changes'>): string | undefined {
   const first: Change | undefined = Array.isArray(changes) ? changes[0] : undefined;
   return first?.erasedAt ? first.before?.id : undefined;
 }
 
-export function isDropped({ leases, seq }: LeaseSet): boolean {
-  return leases.length === 0 && !seq;
-}
-
 /** Whether loading the room can find anything: an occupant, or the `seq` of someone who has gone. */
 export function hasRecords({ count, due }: Pick<RoomHead, 'count' | 'due'>): boolean {
   return count > 0 || due !== null;
-}
-
-/** What a change counts for against `Retention.bytes`. */
-export function bytesOf({ before, after }: Change): number {
-  return (before?.line.length ?? 0) + (after?.line.length ?? 0);
 }

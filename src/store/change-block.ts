@@ -1,8 +1,9 @@
 import type { Leaf } from '../consistency/tree/leaf.js';
 import { type BulkChanges, changesOf } from '../model/bulk-changes.js';
+import type { Change } from '../model/change.js';
 import { Entry } from '../model/entry.js';
+import type { HighestSeq, Lease, LeaseSet } from '../model/leases.js';
 import { OCCUPANT_LINES } from '../model/occupant-tree.js';
-import type { Change, HighestSeq, Lease, LeaseSet } from '../room/store.js';
 
 // The text in which the SQL stores keep many records in one value. Each record is a line that ends
 // with a newline. No record holds any other control character than the tab between its fields.

@@ -1,4 +1,4 @@
-import { type Change, isBlank, subjectOf } from '../room/store.js';
+import { type Change, isBlank, subjectOf } from '../model/change.js';
 import { decodeChanges, encodeChange } from './change-block.js';
 
 /** Past this many ids, to search a block for each takes longer than to decode it. */

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { subjectOf } from '../../src/room/store.js';
+import { subjectOf } from '../../src/model/change.js';
 import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { IDS } from '../consistency/occupants.js';
 import { badge, crowd, openRooms } from '../support/rooms.js';

@@ -1,10 +1,12 @@
 import { expect } from 'vitest';
 import { Draft } from '../../src/consistency/tree/draft.js';
 import { BulkChanges } from '../../src/model/bulk-changes.js';
+import type { Change } from '../../src/model/change.js';
+import { subjectOf } from '../../src/model/change.js';
 import { Entry } from '../../src/model/entry.js';
+import type { Lease } from '../../src/model/leases.js';
 import { occupantTree } from '../../src/model/occupant-tree.js';
-import type { Change, Lease, Retention, RoomHead, Store, Update } from '../../src/room/store.js';
-import { subjectOf } from '../../src/room/store.js';
+import type { Retention, RoomHead, Store, Update } from '../../src/room/store.js';
 import { decodeEntries } from '../../src/store/change-block.js';
 import { slotOf } from '../../src/store/rules.js';
 

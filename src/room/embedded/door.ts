@@ -1,7 +1,7 @@
 import type { Door } from '../../live/door.js';
 import { checkEpoch } from '../../model/epoch.js';
 import { invalid, notApplied, Problem } from '../../model/problem.js';
-import { type Call, checkCall } from './options.js';
+import { type CallName, checkCall } from './options.js';
 
 /** What the calls on one `Rooms` pass through, from its opening to its close. */
 export class EmbeddedDoor implements Door<Problem> {
@@ -17,7 +17,7 @@ export class EmbeddedDoor implements Door<Problem> {
 
   /** Throws unless the call may go ahead. */
   admit(
-    call: Call,
+    call: CallName,
     options: { readonly epoch?: string | undefined; readonly signal?: AbortSignal | undefined },
   ): void {
     checkCall(call, options);

@@ -4,7 +4,7 @@ import type { HistoryList, HistoryView, VisitsQuery } from '../history/history-v
 import type { Room } from '../room.js';
 import type { EmbeddedDoor } from './door.js';
 import { lazyList, watched } from './lists.js';
-import { type Call, listOf, withCriteria } from './options.js';
+import { type CallName, listOf, withCriteria } from './options.js';
 import type * as T from './types.js';
 
 type Reader = Pick<Room, 'readHistory'>;
@@ -13,7 +13,7 @@ type Reader = Pick<Room, 'readHistory'>;
 export function historyList<Item>(
   door: EmbeddedDoor,
   room: Reader,
-  call: Call,
+  call: CallName,
   options: T.VisitorsOptions,
   ask: (history: HistoryView) => HistoryList,
 ): AsyncStream<Item> {

@@ -4,7 +4,7 @@ import type { Entry } from '../../model/entry.js';
 import type { AsyncStream } from '../../stream/index.js';
 import type { View } from '../read/view.js';
 import type { EmbeddedDoor } from './door.js';
-import type { Call } from './options.js';
+import type { CallName } from './options.js';
 import type { CallOptions, ListOptions } from './types.js';
 
 interface Reading extends Disposable {
@@ -53,7 +53,7 @@ export async function* watchedChunks<Item>(
 /** A list that is opened by its terminal, and let go however that ends. */
 export function lazyList<Options extends CallOptions & ListOptions, Read extends Reading, Item>(
   door: EmbeddedDoor,
-  call: Call,
+  call: CallName,
   options: Options,
   open: (options: Options) => Promise<Read>,
   itemsOf: (reading: Read) => AsyncStream<Item>,

@@ -185,10 +185,10 @@ const CALLS = {
 
 const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'fixedData', 'ttl', 'lease', 'linger', 'seq', 'purge']);
 
-export type Call = keyof typeof CALLS;
+export type CallName = keyof typeof CALLS;
 
 /** Refuses an option that the call does not take, and one whose value is of the wrong kind. */
-export function checkCall(name: Call, options: object): void {
+export function checkCall(name: CallName, options: object): void {
   const kinds: Readonly<Record<string, Kind>> = CALLS[name];
   checkOptions(name, options, kinds);
   for (const [option, value] of Object.entries(options)) {

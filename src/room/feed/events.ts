@@ -1,5 +1,5 @@
+import type { Change } from '../../model/change.js';
 import type { Entry } from '../../model/entry.js';
-import type { Change } from '../store.js';
 
 export interface ChangeEvent {
   readonly type: 'change';

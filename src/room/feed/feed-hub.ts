@@ -1,7 +1,8 @@
 import type { CacheAccount } from '../../budget/budget.js';
 import { BulkChanges, type Changes } from '../../model/bulk-changes.js';
+import { type Change, subjectOf } from '../../model/change.js';
 import type { Foundation } from '../context.js';
-import { type Change, type RoomHead, subjectOf } from '../store.js';
+import type { RoomHead } from '../store.js';
 import type { Backlogs } from './backlogs.js';
 import { LogReader } from './log-reader.js';
 import { type Position, type Segment, segmentsOf } from './segment.js';

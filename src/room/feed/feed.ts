@@ -2,7 +2,7 @@ import { Resources } from '../../budget/resources.js';
 import type { Tree } from '../../consistency/tree/tree.js';
 import type { Entry } from '../../model/entry.js';
 import { checkMoment, checkRevisionNumber, type Moment } from '../../model/moment.js';
-import { futureRevision, Problem } from '../../model/problem.js';
+import { futureRevision, oldestKeptOf } from '../../model/problem.js';
 import { AsyncStream } from '../../stream/index.js';
 import type { Context } from '../context.js';
 import { checkKept, checkRecent, revisionOf } from '../history/log.js';
@@ -208,8 +208,8 @@ export class Feed implements Consumer, Disposable {
     } catch (error) {
       if (this.#resources.closed) return undefined;
       if (error instanceof CrossesErasure) return this.#restartAt();
-      const oldest = error instanceof Problem ? error.members.oldestRevision : undefined;
-      if (typeof oldest !== 'number' || !this.#hub.renumbered.has(this.revision)) throw error;
+      const oldest = oldestKeptOf(error);
+      if (oldest === undefined || !this.#hub.renumbered.has(this.revision)) throw error;
       return this.#restartAt(oldest);
     }
   }

@@ -1,11 +1,11 @@
 import type { Tree } from '../../consistency/tree/tree.js';
+import { subjectOf } from '../../model/change.js';
 import { sameData } from '../../model/data.js';
 import { Entry } from '../../model/entry.js';
 import type { Limits } from '../../model/limits.js';
 import { checkName, sortKey } from '../../model/names.js';
 import { Criteria, parseCriteria } from '../../query/criteria.js';
 import { inRoom, type Roots } from '../../query/roots.js';
-import { subjectOf } from '../store.js';
 import type { ChangeEvent } from './events.js';
 
 const LONG_LINE = 512;

@@ -1,6 +1,6 @@
+import { subjectOf } from '../../model/change.js';
 import { isoTime } from '../../model/iso-time.js';
 import { escapedText } from '../../model/json-text.js';
-import { subjectOf } from '../store.js';
 import type { FeedEvent } from './events.js';
 
 /** The JSON text of each event, without a newline. Every door sends these. */

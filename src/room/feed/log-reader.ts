@@ -1,4 +1,5 @@
-import { type Change, isBlank, type Store } from '../store.js';
+import { type Change, isBlank } from '../../model/change.js';
+import type { Store } from '../store.js';
 import { isBefore, type Position, type Segment, segmentsOf } from './segment.js';
 
 /** The log has blanks where a feed stands, so it cannot tell what the consumer has to forget. */

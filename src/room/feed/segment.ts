@@ -1,5 +1,5 @@
+import type { Change } from '../../model/change.js';
 import { changeBytes } from '../residency/footprint.js';
-import type { Change } from '../store.js';
 import { type ChangeEvent, changeEvents } from './events.js';
 import type { LogReader } from './log-reader.js';
 

@@ -3,6 +3,7 @@ import { Tree } from '../../consistency/tree/tree.js';
 import { isoTime } from '../../model/iso-time.js';
 import { jsonText } from '../../model/json-text.js';
 import { sortKey } from '../../model/names.js';
+import { firstWhere } from '../../model/search.js';
 import type { Line, Roots } from '../../query/roots.js';
 import { type Arrival, type Evidence, type Question, replayAll, type Stay } from './stays.js';
 
@@ -103,11 +104,5 @@ function overlap(own: readonly OwnStay[], stay: Stay): Shared | undefined {
 
 /** How many stays at the start of the list pass a test that none after them does. */
 function countWhile(stays: readonly OwnStay[], passes: (stay: OwnStay) => boolean): number {
-  let low = 0;
-  for (let high = stays.length; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if (passes(stays[middle] as OwnStay)) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return firstWhere(0, stays.length, (index) => !passes(stays[index] as OwnStay));
 }

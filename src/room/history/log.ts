@@ -1,9 +1,10 @@
+import { type Change, isBlank } from '../../model/change.js';
 import type { Moment } from '../../model/moment.js';
 import { futureRevision, historyCompacted, notApplied, Problem } from '../../model/problem.js';
 import { Pace } from '../../stream/pace.js';
-import { type Change, isBlank, type Store } from '../store.js';
+import type { Store } from '../store.js';
 
-/** Two revisions of one room. */
+/** A stretch of one room's history, between two revisions. */
 export interface Range {
   readonly from: number;
   readonly to: number;

@@ -2,11 +2,11 @@ import type { Account, CacheAccount } from '../../budget/budget.js';
 import type { Resources } from '../../budget/resources.js';
 import { Draft } from '../../consistency/tree/draft.js';
 import type { Versioned } from '../../consistency/weak-cursor.js';
+import { subjectOf } from '../../model/change.js';
 import type { Entry } from '../../model/entry.js';
 import type { Foundation } from '../context.js';
 import { CHANGE_OVERHEAD, entryBytes } from '../residency/footprint.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
-import { subjectOf } from '../store.js';
 import { eachChange } from './log.js';
 
 /** How long a version waits for its next reader, who mostly wants the next page. */

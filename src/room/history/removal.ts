@@ -1,6 +1,7 @@
-import { Problem } from '../../model/problem.js';
+import { type Change, subjectOf } from '../../model/change.js';
+import { oldestKeptOf } from '../../model/problem.js';
 import type { Room } from '../room.js';
-import { type Change, type Store, subjectOf } from '../store.js';
+import type { Store } from '../store.js';
 import { eachChange } from './log.js';
 
 /** A revision at which someone was in the room. */
@@ -63,8 +64,8 @@ async function lastLeave(
     }
     return leave;
   } catch (error) {
-    const oldest = error instanceof Problem ? error.members.oldestRevision : undefined;
-    if (typeof oldest !== 'number' || oldest <= after) throw error;
+    const oldest = oldestKeptOf(error);
+    if (oldest === undefined || oldest <= after) throw error;
     return lastLeave(room, store, id, oldest);
   }
 }

@@ -1,9 +1,10 @@
 import type { Account } from '../../budget/budget.js';
 import type { Tree } from '../../consistency/tree/tree.js';
+import { type Change, subjectOf } from '../../model/change.js';
 import type { Entry } from '../../model/entry.js';
 import { sortKey } from '../../model/names.js';
 import { Pace } from '../../stream/pace.js';
-import { type Change, type Store, subjectOf } from '../store.js';
+import type { Store } from '../store.js';
 import { changesIn, type Range } from './log.js';
 
 /** A range, with the times that stays are cut to. */

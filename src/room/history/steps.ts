@@ -1,4 +1,5 @@
 import { invalid, quote } from '../../model/problem.js';
+import { firstWhere } from '../../model/search.js';
 
 const DAY = 86_400_000;
 /** Every zone changes its clocks at a multiple of this, in UTC. */
@@ -19,7 +20,7 @@ export function stepperFor(seconds: number, timeZone: string | undefined, start:
     const offset = offsetAt(time);
     const onTheClock = midnight + (Math.floor((time + offset - midnight) / step) + 1) * step;
     if (offsetAt(onTheClock - offset) === offset) return onTheClock - offset;
-    const change = firstWhere(time, onTheClock - offset, (later) => offsetAt(later) !== offset);
+    const change = firstWhere(time + 1, onTheClock - offset, (later) => offsetAt(later) !== offset);
     const shown = change + offsetAt(change);
     const skipped = shown >= onTheClock;
     // An hour that comes twice is two steps of an hour, but a midnight that comes twice starts one day.
@@ -45,11 +46,4 @@ function offsetsOf(timeZone: string): (time: number) => number {
     known = (sign === '+' ? 1 : -1) * (Number(hours) * 60 + Number(minutes)) * 60_000;
     return known;
   };
-}
-
-/** The first time after `low`, and `high` at the latest, from which `holds` is true. */
-function firstWhere(low: number, high: number, holds: (time: number) => boolean): number {
-  if (high - low <= 1) return high;
-  const middle = Math.floor((low + high) / 2);
-  return holds(middle) ? firstWhere(low, middle, holds) : firstWhere(middle, high, holds);
 }

@@ -1,8 +1,10 @@
 import { PAGE_BYTES } from '../../consistency/pages/page.js';
 import { NODE_SIZE } from '../../consistency/tree/layout.js';
+import type { Change } from '../../model/change.js';
 import type { Entry } from '../../model/entry.js';
+import type { LeaseSet } from '../../model/leases.js';
 import type { RoomState } from '../room-state.js';
-import type { Change, LeaseSet, Part } from '../store.js';
+import type { Part } from '../store.js';
 
 // What a room's parts count for in the budget, in bytes.
 

@@ -33,7 +33,7 @@ export class Loader {
   /** Applies an update to `base` and publishes the result. It can be refused part way, for memory. */
   async catchUp(room: ResidentRoom, base: RoomState, update: Update): Promise<RoomState> {
     try {
-      if (!room.loaded) this.#residency.makeRoomFor(update.head.count);
+      if (!room.loaded) this.#residency.makeSpaceFor(update.head.count);
     } catch (error) {
       // Opening the parts and leaving at once lets the store free what it holds for them.
       for await (const _ of update.parts) break;

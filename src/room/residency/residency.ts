@@ -106,7 +106,7 @@ export class Residency {
   }
 
   /** Throws unless this many more occupants may be in memory. */
-  makeRoomFor(occupants: number): void {
+  makeSpaceFor(occupants: number): void {
     const { limits } = this.#foundation;
     const fits = () => this.#occupants + occupants <= limits.maxOccupants;
     if (occupants <= limits.maxOccupants) this.#unloadUntil(fits);

@@ -1,9 +1,9 @@
 import { encodeData, mergePatch } from '../../model/data.js';
+import type { Lease } from '../../model/leases.js';
 import { withLease, withLingering, withoutLeases } from '../../model/leases.js';
 import type { Limits } from '../../model/limits.js';
 import { checkName } from '../../model/names.js';
 import { invalid, notInRoom, Problem } from '../../model/problem.js';
-import type { Lease } from '../store.js';
 import type { Attendance, WorkingState } from './working-state.js';
 
 export interface LeaseOptions {

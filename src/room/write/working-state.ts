@@ -3,10 +3,19 @@ import { Draft } from '../../consistency/tree/draft.js';
 import type { Leaf } from '../../consistency/tree/leaf.js';
 import { Tree } from '../../consistency/tree/tree.js';
 import { BulkChanges, chunksOf } from '../../model/bulk-changes.js';
+import { bytesOf, type Change } from '../../model/change.js';
 import { sameData } from '../../model/data.js';
 import { Entry } from '../../model/entry.js';
 import { isoTime } from '../../model/iso-time.js';
-import { leasesHeld, NO_LEASES, onlyShortRenewals, PLAIN_LEASES } from '../../model/leases.js';
+import {
+  type HighestSeq,
+  type Lease,
+  type LeaseSet,
+  leasesHeld,
+  NO_LEASES,
+  onlyShortRenewals,
+  PLAIN_LEASES,
+} from '../../model/leases.js';
 import type { Limits } from '../../model/limits.js';
 import { sortKey } from '../../model/names.js';
 import { Problem } from '../../model/problem.js';
@@ -14,7 +23,7 @@ import { Pace } from '../../stream/pace.js';
 import { CHANGE_OVERHEAD, leaseSetBytes, OCCUPANT_OVERHEAD, pagedBytes } from '../residency/footprint.js';
 import type { Residency } from '../residency/residency.js';
 import { type KeyedLeaseSet, putLeaseSet, RoomState } from '../room-state.js';
-import { bytesOf, type Change, type Commit, type HighestSeq, type Lease, type LeaseSet } from '../store.js';
+import type { Commit } from '../store.js';
 
 const MOST_LISTED_BYTES = 2 * 1024 * 1024;
 
@@ -25,7 +34,7 @@ export interface Attendance {
   readonly entry: Entry | undefined;
   readonly held: readonly Lease[];
   leases: readonly Lease[];
-  /** As it is on record, and the value that the request would leave there. */
+  /** The highest `seq` on record, and below it the value that the request would leave there. */
   readonly highest: HighestSeq | undefined;
   seq: number | undefined;
   /** Undefined keeps the data that is there. */
@@ -47,7 +56,7 @@ export interface Circumstances {
   readonly keepSeqMs: number;
   /** Pays for what the group adds, until the room itself does. */
   readonly account: Account;
-  readonly residency: Pick<Residency, 'makeRoomFor'>;
+  readonly residency: Pick<Residency, 'makeSpaceFor'>;
 }
 
 export interface Outcome {
@@ -148,7 +157,7 @@ export class WorkingState {
         `The room holds ${from} of ${this.capacity}, and this would make it ${to}.`,
       );
     }
-    this.#circumstances.residency.makeRoomFor(to - this.#base.head.count);
+    this.#circumstances.residency.makeSpaceFor(to - this.#base.head.count);
   }
 
   /** Makes an attendance part of the next revision, at most once for each id and after `reserve`. Gives the entry that results. */
@@ -297,7 +306,10 @@ export class WorkingState {
     }
   }
 
-  /** The record itself if nothing changes. Its time starts to run when the person goes, or at a later leave. */
+  /**
+   * The `seq` to put on record: the same object if nothing changes. The time for which it is kept starts
+   * when the person goes, or at a later leave.
+   */
   #highestAfter({ leases, highest, seq }: Standing): HighestSeq | undefined {
     if (seq === undefined) return undefined;
     const present = leases.length > 0;

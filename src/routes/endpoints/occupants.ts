@@ -6,6 +6,7 @@ import { callerOf } from '../access/caller.js';
 import { READ_OCCUPANT, WRITE_OCCUPANT } from '../access/needs.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
+import { readHeaders } from '../reply/read-headers.js';
 import { sendJson } from '../reply/send.js';
 import { isUnchanged, occupantTag, withOccupantConditions } from '../request/preconditions.js';
 import { type App, ROOM, type Service } from '../service.js';
@@ -106,7 +107,7 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
       const { params } = request;
       using view = await rooms.room(params.room).read({ wait: false });
       const { revision } = view;
-      reply.headers({ 'room-consistency': 'snapshot', 'room-revision': revision });
+      reply.headers(readHeaders('snapshot', revision));
       const entry = view.get(params.id);
       if (!entry) throw notInRoom(params.id);
       const etag = occupantTag(rooms.epoch, entry.revision);
@@ -129,7 +130,7 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
     },
     async handler({ params }, reply) {
       using view = await rooms.room(params.room).read({ wait: false });
-      reply.headers({ 'room-consistency': 'snapshot', 'room-revision': view.revision });
+      reply.headers(readHeaders('snapshot', view.revision));
       const leases = view.leases(params.id);
       if (!leases) throw notInRoom(params.id);
       return { leases };

@@ -1,10 +1,12 @@
 import type { Difference } from '../../consistency/tree/diff.js';
 import { Leaf } from '../../consistency/tree/leaf.js';
 import { type BulkChanges, changesOf } from '../../model/bulk-changes.js';
+import { bytesOf, type Change, isBlank } from '../../model/change.js';
 import type { Entry } from '../../model/entry.js';
 import { sortKey } from '../../model/names.js';
 import { OCCUPANT_LINES } from '../../model/occupant-tree.js';
-import { bytesOf, type Change, isBlank, type Kept, type Retention } from '../../room/store.js';
+import { firstWhere } from '../../model/search.js';
+import type { Kept, Retention } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
 import { Erasures } from '../erasures.js';
 import { isRetained } from '../rules.js';
@@ -46,7 +48,7 @@ export class MemoryLog {
   #ends: number[] = [];
   #droppedBytes = 0;
   #droppedCount = 0;
-  /** Those whose changes may not all have been replaced by blanks yet. */
+  /** The erasures whose changes may not all have been replaced by blanks yet. */
   #erasures: Erasures | undefined;
 
   constructor(kept: Kept) {
@@ -187,14 +189,4 @@ export function dropOldest(logs: readonly MemoryLog[], retention: Retention): vo
     log.drop(count);
     total = others + log.bytesFrom(0);
   }
-}
-
-/** The first whole number from `low` that passes, or else `high`. All that follow it must pass too. */
-function firstWhere(low: number, high: number, passes: (value: number) => boolean): number {
-  while (low < high) {
-    const middle = Math.floor((low + high) / 2);
-    if (passes(middle)) high = middle;
-    else low = middle + 1;
-  }
-  return low;
 }

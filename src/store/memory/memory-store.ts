@@ -2,15 +2,16 @@ import { randomBytes } from 'node:crypto';
 import { Draft } from '../../consistency/tree/draft.js';
 import { Tree } from '../../consistency/tree/tree.js';
 import { BulkChanges } from '../../model/bulk-changes.js';
+import type { Change } from '../../model/change.js';
 import type { Entry } from '../../model/entry.js';
+import type { LeaseSet } from '../../model/leases.js';
+import { isDropped } from '../../model/leases.js';
 import { sortKey } from '../../model/names.js';
 import { OCCUPANT_LINES, occupantTree } from '../../model/occupant-tree.js';
 import { historyCompacted } from '../../model/problem.js';
 import type {
-  Change,
   Commit,
   Health,
-  LeaseSet,
   Part,
   Retention,
   RoomHead,
@@ -19,7 +20,7 @@ import type {
   Transaction,
   Update,
 } from '../../room/store.js';
-import { erasedBy, isDropped } from '../../room/store.js';
+import { erasedBy } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
 import { checkFollows, Floors, isDead } from '../rules.js';
 import { FLOOR_BYTES, MAP_KEY_BYTES, ROOM_BYTES } from './footprint.js';

@@ -9,7 +9,7 @@ type Row = [id: string, revision: string];
 const erasuresOf = (rows: readonly (readonly [...Row, ...unknown[]])[]) =>
   new Erasures(rows.map(([id, revision]) => [id, Number(revision)]));
 
-/** Those whose person may still be in the room's log. */
+/** The erasures whose person may still be in the room's log. */
 export async function erasuresIn(
   source: Pick<Connection, 'query'>,
   room: string,

@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Change } from '../../model/change.js';
 import { occupantTree } from '../../model/occupant-tree.js';
-import type { Change, Store, Update } from '../../room/store.js';
+import type { Store, Update } from '../../room/store.js';
 import { decodeEntries } from '../change-block.js';
 import { BULK_ANSWER_MS, type Connection, type Statement } from './pool/connection.js';
 import { Database } from './pool/database.js';
 import { causeOf } from './pool/failure.js';
 import { prepareSchema } from './schema/schema.js';
-import { Writer } from './writing/writer.js';
+import { StatementWriter } from './writing/writer.js';
 
 /** A running node asks for due leases several times in this long. */
 const LISTEN_MS = 1000;
@@ -112,7 +113,7 @@ async function* roomsOf(source: Store): AsyncGenerator<string> {
 }
 
 async function* statementsOf(source: Store, room: string, moved: Moved): AsyncGenerator<Statement> {
-  const writer = new Writer();
+  const writer = new StatementWriter();
   const kept = await source.kept(room);
   const { head, parts } = await load(source, room);
   for await (const { lines = '', leaseSets = [] } of parts) {

@@ -1,6 +1,6 @@
+import type { Change } from '../../model/change.js';
 import { historyCompacted, notApplied } from '../../model/problem.js';
 import type {
-  Change,
   Health,
   News,
   Retention,

@@ -5,7 +5,7 @@ import type { Database } from './pool/database.js';
 import type { Identity } from './schema/schema.js';
 
 /** A node whose copy has missed an ended lease for longer than this loads the room again. */
-const DROPPED_HOLDING_MS = 300_000;
+const DROPPED_LEASE_SET_MS = 300_000;
 /** What a step has not done by then waits for the next trim, so that a backlog cannot delay a stop. */
 const STEP_MS = 5000;
 /** Nodes take turns by a lock whose name no room can have. */
@@ -20,7 +20,7 @@ export async function trim(database: Database, identity: Identity, retention: Re
   const steps: [call: string, ...values: number[]][] = [
     ['roomstream_trim_long($3)', retention.changes],
     ['roomstream_trim_old($3, $4)', retention.seconds, retention.bytes],
-    ['roomstream_trim_holdings($3)', Math.min(DROPPED_HOLDING_MS, retention.seconds * 1000)],
+    ['roomstream_trim_holdings($3)', Math.min(DROPPED_LEASE_SET_MS, retention.seconds * 1000)],
     ['roomstream_trim_claims()'],
   ];
   await finishErasures(database, identity);

@@ -1,15 +1,7 @@
 import { resolve } from 'node:path';
 import { BulkChanges, endOf } from '../../model/bulk-changes.js';
-import type {
-  Change,
-  Commit,
-  Part,
-  Retention,
-  RoomHead,
-  Store,
-  Transaction,
-  Update,
-} from '../../room/store.js';
+import type { Change } from '../../model/change.js';
+import type { Commit, Part, Retention, RoomHead, Store, Transaction, Update } from '../../room/store.js';
 import { erasedBy } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
 import {

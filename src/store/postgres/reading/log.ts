@@ -1,4 +1,4 @@
-import type { Change } from '../../../room/store.js';
+import type { Change } from '../../../model/change.js';
 import { decodeChanges } from '../../change-block.js';
 import type { Erasures } from '../../erasures.js';
 import type { Connection } from '../pool/connection.js';

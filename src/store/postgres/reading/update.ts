@@ -1,5 +1,6 @@
+import { isDropped } from '../../../model/leases.js';
 import { notApplied } from '../../../model/problem.js';
-import { isDropped, type Part, type RoomHead, type Update } from '../../../room/store.js';
+import type { Part, RoomHead, Update } from '../../../room/store.js';
 import { decodeLeaseSets } from '../../change-block.js';
 import { BULK_ANSWER_MS, type Connection } from '../pool/connection.js';
 import { damaged } from '../pool/failure.js';

@@ -6,7 +6,7 @@ import { type Copy, isLarge, type Look, lockAndLook, look, needsMore } from '../
 import { readUpdate } from '../reading/update.js';
 import type { Identity } from '../schema/schema.js';
 import { HOLD_OFF_TRIMMING } from '../trim.js';
-import { Writer } from './writer.js';
+import { StatementWriter } from './writer.js';
 
 /** How long a room that is by itself waits for its lock: at first, and in each further try as slow work. */
 const FIRST_WAIT_MS = 100;
@@ -173,7 +173,7 @@ export class LockedRooms {
     if (this.#claimed.size > 0) {
       yield ['delete from roomstream_rooms where room = any ($1) and not stored', [[...this.#claimed]]];
     }
-    const writer = new Writer();
+    const writer = new StatementWriter();
     for (const { room, commit } of this.#decided) {
       const { head, changes, leaseSets, purge } = commit;
       if (purge) {

@@ -1,5 +1,7 @@
 import { type Changes, chunksOf } from '../../../model/bulk-changes.js';
-import { bytesOf, type Change, type LeaseSet, type RoomHead, subjectOf } from '../../../room/store.js';
+import { bytesOf, type Change, subjectOf } from '../../../model/change.js';
+import type { LeaseSet } from '../../../model/leases.js';
+import type { RoomHead } from '../../../room/store.js';
 import { encodeChange, encodeLeaseSet } from '../../change-block.js';
 import type { Statement } from '../pool/connection.js';
 import { recordOf } from '../schema/schema.js';
@@ -26,7 +28,7 @@ const emptyLists = () => ({ gone: '', occupants: '', leaseSets: '', pieces: '', 
  * Turns what is to be stored into statements of bounded size, each made when it is asked for. Rooms are
  * given one after another, each ended by `advance`, and small ones share a statement.
  */
-export class Writer {
+export class StatementWriter {
   #lists = emptyLists();
   #records = 0;
   #length = 0;

@@ -35,7 +35,7 @@ const REPLACING = /\}\t[{\n]/;
  * Only an erasure changes a block. Otherwise its owner does, and a room's blocks are its content. A staging
  * owns blocks that no room shows: those written for a commit or a compaction, and those on their way out. Sweeping
  * deletes every staging whose room is not pinned. Pins end with the thread, so after a crash the
- * staged blocks are just more rubbish.
+ * staged blocks are swept like any others.
  */
 export class Blocks {
   readonly #database: Database;

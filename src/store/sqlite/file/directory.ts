@@ -89,7 +89,7 @@ function rewriteIfOld(database: Database, format: number): void {
   try {
     database.exec('PRAGMA auto_vacuum = INCREMENTAL; VACUUM');
   } catch (error) {
-    // Without room for the copy the store works as it is, and the next start tries again.
+    // Without space for the copy the store works as it is, and the next start tries again.
     if (!(error instanceof StorageError)) throw error;
   }
 }

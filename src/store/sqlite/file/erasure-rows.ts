@@ -5,7 +5,7 @@ export function addErasure(database: Database, room: string, revision: number, i
   database.run('INSERT INTO erasures VALUES (?, ?, ?)', room, revision, id);
 }
 
-/** Those whose person may still be in some block of the room. */
+/** The erasures whose person may still be in some block of the room. */
 export function erasuresIn(database: Database, room: string): Erasures | undefined {
   const sql = 'SELECT * FROM erasures WHERE room = ? AND id IS NOT NULL ORDER BY revision';
   const rows = database.list<[string, number]>('json_array(id, revision)', sql, room);

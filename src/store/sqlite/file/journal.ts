@@ -110,7 +110,7 @@ export class Journal {
     return raised;
   }
 
-  /** Gives a failure back, for it loses nothing: the commits stay in the journal, where reads find them. */
+  /** Returns a failure instead of throwing it, since nothing is lost: the commits stay in the journal, where reads find them. */
   flush(): unknown {
     if (this.#unflushed.size === 0) return undefined;
     try {

@@ -46,7 +46,7 @@ export class Trimmer {
     const attempt = (job: Job) => this.#inSteps(job).catch((error) => failures.push(error));
     await this.#eraser.run().catch((error) => failures.push(error));
     await attempt(this.#trim(retention));
-    // What this frees is room for the compactions.
+    // What this frees is space for the compactions.
     await attempt(this.#blocks.sweep());
     const after = (key: number) =>
       this.#stopped

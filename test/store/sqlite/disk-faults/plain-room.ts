@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
+import { type Change, subjectOf } from '../../../../src/model/change.js';
 import { Entry } from '../../../../src/model/entry.js';
-import { type Change, type RoomHead, type Store, subjectOf } from '../../../../src/room/store.js';
+import type { RoomHead, Store } from '../../../../src/room/store.js';
 import { decodeEntries } from '../../../../src/store/change-block.js';
 
 const AT = Date.parse('2026-01-01T09:00:00.000Z');
