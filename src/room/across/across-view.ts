@@ -103,9 +103,12 @@ function* walked(room: ResidentRoom): Generator<readonly Entry[]> {
   for (let entries = cursor.next(); entries; entries = cursor.next()) yield entries;
 }
 
-function* lookedUp(room: ResidentRoom, keys: readonly string[]): Generator<readonly Entry[]> {
+/** A chunk for each, since one occupant may be as long as a chunk. */
+function lookedUp({ state }: ResidentRoom, keys: readonly string[]): Entry[][] {
+  const found: Entry[][] = [];
   for (const key of keys) {
-    const entry = room.state.tree.get(key);
-    if (entry) yield [entry];
+    const entry = state.tree.get(key);
+    if (entry) found.push([entry]);
   }
+  return found;
 }

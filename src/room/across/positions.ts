@@ -25,7 +25,6 @@ export class Positions implements Disposable {
   readonly #revisions = new Map<string, number>();
   /** In the order of their turns. */
   readonly #behind = new Map<string, Behind>();
-  #closed = false;
 
   constructor(activity: Activity, account: Account, limits: Limits) {
     this.#activity = activity;
@@ -75,7 +74,8 @@ export class Positions implements Disposable {
 
   /** Notes that the room has reached at least `revision`. */
   fallBehind(room: string, revision: number): void {
-    if (this.#closed) return;
+    // This throws once the feed has closed, which stops a survey that was waiting for the store.
+    this.#account.require(0);
     let behind = this.#behind.get(room);
     if (!behind) {
       this.#checkSize(this.#behind);
@@ -111,7 +111,6 @@ export class Positions implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.#closed = true;
     for (const room of this.#behind.keys()) this.dropTurn(room);
     this.#account.close();
   }

@@ -154,6 +154,16 @@ it('holds no room, counts as one feed, shares its changes, and gives back its me
   });
 });
 
+it('ends when it is closed while it waits for the store to resume', async () => {
+  const store = await openStore('memory');
+  const rooms = openRooms(store);
+  await rooms.room('r').enter('dana');
+  const feed = await rooms.across.follow({ after: { r: 0 } });
+  const list = store.list.bind(store);
+  store.list = (query) => list(query).finally(() => feed.close());
+  expect(await feed.events().toArray()).toEqual([]);
+});
+
 it('refuses to follow more rooms than its limit', async () => {
   const rooms = openRooms(undefined, { limits: { maxFollowedRooms: 2 } });
   const until = follow(rooms);
