@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, expect, test } from 'vitest';
 import { loadHistory, saveHistory } from '../../src/verify/history-file.js';
-import { judge } from '../../src/verify/judge.js';
+import { GUARANTEES, judge } from '../../src/verify/judge.js';
 import { simulate } from './simulation.js';
 
 const directory = await mkdtemp(join(tmpdir(), 'roomstream-history-'));
@@ -23,10 +23,23 @@ test('a history comes back as it was saved, also from an editor that adds CRLF a
   expect(await loadEdited((text) => `\ufeff${text.replaceAll('\n', '\r\n')}\r\n`)).toEqual(history);
 });
 
-test('a version 1 history, saved from a real run, still reads', async () => {
-  const saved = await loadHistory(fileURLToPath(new URL('history-v1.ndjson', import.meta.url)));
-  const { result, anomalies } = judge(saved);
-  expect([result, anomalies.stream.map(({ list }) => list.number)]).toEqual(['held', [22, 45]]);
+const judgeSaved = async (name) => judge(await loadHistory(fileURLToPath(new URL(name, import.meta.url))));
+const casesOf = ({ guarantees }) => GUARANTEES.map((name) => guarantees[name].checked);
+
+test('a version 1 history, saved from a real run, gets the judgement that its release gave', async () => {
+  const verdict = await judgeSaved('history-v1.ndjson');
+  expect([verdict.result, verdict.anomalies.stream.map(({ list }) => list.number)]).toEqual([
+    'held',
+    [22, 45],
+  ]);
+  expect(casesOf(verdict).slice(0, 9)).toEqual([36, 6, 22, 7, 7, 7, 19, 0, 3]);
+  expect(verdict.untested.socket).toBe('this history does not ask for it');
+});
+
+test('so does a version 2 history', async () => {
+  const verdict = await judgeSaved('history-v2.ndjson');
+  expect(verdict.result).toBe('held');
+  expect(casesOf(verdict).slice(0, 16)).toEqual([16, 5, 21, 4, 4, 4, 9, 0, 2, 2, 2, 5, 3, 6, 1, 4]);
 });
 
 test.each([

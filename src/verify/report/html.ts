@@ -47,7 +47,7 @@ ${violations.length > 0 && html`<section id="violations"><h2>Violations</h2>${ev
 <section id="anomaly"><h2>People who were never together</h2>
 <p>Of the reads that overlapped a write, <b class="anomaly">${count(anomalies.stream.length)} of ${count(overlapping.stream)} streams</b> listed such people, as a stream may, and
 <b class="${anomalies.snapshot.length ? 'violation' : 'held'}">${count(anomalies.snapshot.length)} of ${count(overlapping.snapshot)} snapshots</b>, which must not.</p>
-${example && html`<p><b>${describeExample(example).join(' ')}</b></p>`}
+${example && html`<p>${describeExample(example).map((sentence) => html`<b>${sentence}</b><br>`)}</p>`}
 ${shown && chart({ operations: [shown], beside: example?.snapshot, ids: example?.ids ?? [], tone: example ? 'anomaly' : 'plain' })}</section>
 <section id="latency"><h2>Latency</h2>
 <p><b class="p50">p50</b> and <b class="p99">p99</b> in milliseconds over the run, as the verifier saw them under its own load.

@@ -25,8 +25,8 @@ figcaption b { color: var(--ink); font-size: 13px; }
 h1, p b[class] { color: var(--tone); }
 .guarantees, .plots { display: grid; gap: 8px; margin: 12px 0 0; padding: 0; }
 .guarantees { grid-template-columns: repeat(auto-fill, minmax(min(250px, 100%), 1fr)); list-style: none; }
-.guarantees li { padding: 7px 12px; border-radius: 6px; background: var(--card); }
-.guarantees span { float: right; color: var(--tone); font-size: 13px; }
+.guarantees li { padding: 7px 10px; border-radius: 6px; background: var(--card); }
+.guarantees span { float: right; color: var(--tone); font-size: 12px; line-height: 20px; }
 .guarantees p { margin: 0; font-size: 12px; }
 .plots { grid-template-columns: repeat(auto-fill, minmax(200px, 1fr)); }
 .legend { font-size: 12px; text-align: center; }
