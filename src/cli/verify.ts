@@ -13,6 +13,7 @@ import { jsonReport } from '../verify/report/json.js';
 import { textReport } from '../verify/report/text.js';
 import { runWorkload } from '../verify/workload/run.js';
 import { tokenOption } from './connection.js';
+import { repeated } from './shell.js';
 
 interface Options {
   url?: string[];
@@ -32,7 +33,7 @@ const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 export const command = new Command('verify')
   .description('Load a server, and check its guarantees against everything that it answered.')
-  .option('--url <url>', 'a node of the service; repeat for each (default: a server of its own)', another)
+  .option('--url <url>', 'a node of the service; repeat for each (default: a server of its own)', repeated)
   .addOption(tokenOption())
   .option('--duration <seconds>', 'how long to keep up the load', seconds, 10)
   .option('--timeout <seconds>', 'how long a node may stay silent', seconds, 10)
@@ -126,10 +127,6 @@ async function checkWritable(file: string): Promise<void> {
   await access(dirname(file), constants.W_OK).catch((error) => {
     throw new Error(`Cannot write ${file}: ${error.message}`);
   });
-}
-
-function another(url: string, urls: string[] = []): string[] {
-  return [...urls, url];
 }
 
 function seconds(text: string): number {

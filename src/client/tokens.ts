@@ -1,5 +1,6 @@
 import { backoff } from '../live/backoff.js';
-import { LONGEST_TIMER_MS, type Signals, unlessAborted } from '../live/signals.js';
+import { type Signals, unlessAborted } from '../live/signals.js';
+import { LONGEST_TIMER_MS } from '../stream/timers.js';
 import { RoomstreamError } from './error.js';
 
 /** A token, or a function that gives a fresh one. */

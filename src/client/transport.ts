@@ -1,7 +1,8 @@
 import type { Dispatcher } from 'undici';
 import { backoff } from '../live/backoff.js';
 import type { Door } from '../live/door.js';
-import { LONGEST_TIMER_MS, pause } from '../live/signals.js';
+import { pause } from '../live/signals.js';
+import { LONGEST_TIMER_MS } from '../stream/timers.js';
 import { concat } from './bytes.js';
 import { fromReply, RoomstreamError } from './error.js';
 import type { Body, Exchange, Network, OpenNetwork, Reply } from './network/network.js';

@@ -1,8 +1,5 @@
 export type Signals = readonly (AbortSignal | undefined)[];
 
-/** A timer that is set for longer fires at once. */
-export const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
 /** Waits, and ends early once one of the signals aborts. The caller looks at them afterwards. */
 export async function pause(ms: number, signals: Signals): Promise<void> {
   let timer: ReturnType<typeof setTimeout> | undefined;

@@ -32,8 +32,7 @@ export class RoomSnapshot<Listed> implements Iterable<Listed> {
     const matched = options.matched && { matched: await view.matched() };
     const heading = { room, revision, count, ...matched, epoch, etag: tagOf(view, epoch) };
     if (Object.values(criteria.tree).every((part) => part === undefined)) {
-      const whole = view.snapshot();
-      return new RoomSnapshot(heading, () => whole.stream() as Stream<Listed>);
+      return new RoomSnapshot(heading, view.snapshot() as () => Stream<Listed>);
     }
     const page = await view.page();
     const [entries, shape] = [await page.entries().toArray(), shapeOf<Listed>(view)];

@@ -1,6 +1,6 @@
 import type { Account } from '../../budget/budget.js';
 import { Resources } from '../../budget/resources.js';
-import { Snapshot } from '../../consistency/snapshot.js';
+import { snapshotOf } from '../../consistency/snapshot.js';
 import { type Versioned, WeakCursor } from '../../consistency/weak-cursor.js';
 import type { Entry, Occupant } from '../../model/entry.js';
 import type { LeaseInfo } from '../../model/leases.js';
@@ -9,7 +9,7 @@ import { keyOf } from '../../model/names.js';
 import { invalid } from '../../model/problem.js';
 import { type Collect, parseCollect } from '../../query/collect.js';
 import { Criteria, type CriteriaQuery, parseCriteria } from '../../query/criteria.js';
-import type { AsyncStream } from '../../stream/index.js';
+import type { AsyncStream, Stream } from '../../stream/index.js';
 import type { Context } from '../context.js';
 import { checkRecent, revisionOf } from '../history/log.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
@@ -166,10 +166,9 @@ export class View implements List, Disposable {
     return () => this.#collect(collect, account);
   }
 
-  /** The whole room, to keep after the view is closed. */
-  snapshot(): Snapshot<Occupant> {
-    const { revision, tree } = this.#seen;
-    return Snapshot.of(revision, tree, (entry) => entry.toOccupant());
+  /** @internal Streams of the whole room, which can still be made after the view is closed. */
+  snapshot(): () => Stream<Occupant> {
+    return snapshotOf(this.#seen.tree, (entry) => entry.toOccupant());
   }
 
   /** Also closes the streams that it gave, which stops their work. */
