@@ -28,7 +28,8 @@ export interface ApiOptions {
   readonly socketTtl?: number;
 }
 
-export function createService({ rooms, compress, heartbeatSeconds, socketTtl }: ApiOptions): Service {
+export function createService(options: ApiOptions): Service {
+  const { rooms, compress, heartbeatSeconds, socketTtl } = options;
   return {
     rooms,
     limits: rooms.limits,

@@ -10,7 +10,7 @@ import { holdFresh, holdPresent, holdVersion } from '../read/versions.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import type { FeedEvent } from './events.js';
 import type { FeedHub } from './feed-hub.js';
-import { admitFeed, type Consumer } from './feeds.js';
+import { admitFeed } from './feeds.js';
 import { Filter, type FilterOptions } from './filter.js';
 import { Heartbeat } from './heartbeat.js';
 import { CrossesErasure } from './log-reader.js';
@@ -43,7 +43,7 @@ export interface Waiter {
  * One consumer's place in a room's changes. Nothing is queued for it: when it asks for more, it gets the
  * hub's next segment, which the hub reads from the log if it no longer has it.
  */
-export class Feed implements Consumer, Disposable {
+export class Feed implements Disposable {
   readonly #context: Context;
   readonly #room: ResidentRoom;
   readonly #resources: Resources;

@@ -7,7 +7,7 @@ import type { Context } from '../../context.js';
 import { holdFresh } from '../../read/versions.js';
 import { admitFeed } from '../feeds.js';
 import { Heartbeat } from '../heartbeat.js';
-import { LiveCollect, type Subscriber } from './live-collect.js';
+import { LiveCollect } from './live-collect.js';
 import type { PublishedResult, ResultEvent } from './published-result.js';
 
 /** Seconds between two results. */
@@ -25,7 +25,7 @@ type Next = readonly ResultEvent[] | undefined;
  * One consumer of a live collect: the result now, and then whenever it differs. Nothing is queued for it.
  * When it asks for more, it gets the latest.
  */
-export class ResultFeed implements Subscriber, Disposable {
+export class ResultFeed implements Disposable {
   readonly #live: LiveCollect;
   readonly #everyMs: number;
   readonly #resources: Resources;
