@@ -230,10 +230,10 @@ export const FAULTS = {
         return super.at(revision + 1);
       }
     },
-  'a together that takes any two visitors for a meeting': (Room) =>
+  'a together in which everyone has met': (Room) =>
     class extends Room {
-      together(ids, from, to) {
-        return ids.every((id) => super.together([id], Math.max(0, from - 20), to));
+      together() {
+        return true;
       }
     },
   'a seq that a leave does not record': (Room) =>

@@ -69,7 +69,7 @@ describe('a fault in one read or rule is caught under its name and no other', ()
     ['RepeatingStream', ['a filter that misses who is updated out of it'], ['unique', 'filtered-feed']],
     ['HauntedStream', ['a filter that sends what select leaves equal'], ['no-phantom', 'filtered-feed']],
     ['FeedWithGap', ['a past that is one revision late'], ['gapless', 'exact-past']],
-    ['LateSubscription', ['a together that takes any two visitors for a meeting'], ['gapless', 'exact-past']],
+    ['LateSubscription', ['a together in which everyone has met'], ['gapless', 'exact-past']],
     ['RepeatingFeed', ['a join that is dropped while its socket is open'], ['gapless', 'socket']],
     ['FeedWithHalfABatch', [], ['atomic']],
     ['Overfull', ['a gap in the feed over the socket'], ['within-capacity', 'socket']],

@@ -302,6 +302,7 @@ describe.each(Object.entries(CASES))('%s', (guarantee, cases) => {
 
 test.each([
   ['linearizable', get('dana', 'dana@1')],
+  ['linearizable', there(20)],
   ['atomic', snapshot(1, 'dana@1')],
   ['no-phantom', stream('dana@1')],
   ['gapless', feed(0, ['dana@1'])],

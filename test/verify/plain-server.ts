@@ -91,8 +91,13 @@ function serveSocket(socket, roomOf) {
     }
     tell({ type: 'ok', ref });
     if (type !== 'follow') return;
-    const commits = room.log.filter(([{ revision }]) => revision > after);
-    tell({ type: 'lines', ref, lines: commits.flatMap((changes) => room.socketLines(changes)) });
+    let position = after;
+    const timer = setInterval(() => {
+      const commits = room.log.filter(([{ revision }]) => revision > position);
+      position = commits.at(-1)?.[0].revision ?? position;
+      tell({ type: 'lines', ref, lines: commits.flatMap((changes) => room.socketLines(changes)) });
+    }, 50);
+    socket.on('close', () => clearInterval(timer));
   });
 }
 

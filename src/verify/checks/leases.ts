@@ -1,5 +1,5 @@
 import type { Lease } from '../history.js';
-import { altered, type Checker, eachOf, fault } from './checker.js';
+import { type Checker, eachOf, fault } from './checker.js';
 import { CLOCK_MICROSECONDS, people, seconds } from './people.js';
 
 const released = (renewal: Lease, steps: Lease[], by: (release: Lease) => boolean) =>
@@ -25,7 +25,7 @@ export const neverEarly: Checker = (timeline) =>
         return fault(message, [absence, held], id);
       }
     }
-    return renewals.length > 0 && looks.length > 0 && looks.map(altered).find(Boolean);
+    return renewals.length > 0 && looks.length > 0 && undefined;
   });
 
 /** Someone whose leases have all been ended is gone at once, and one whose leases lapse is gone soon. */
@@ -33,7 +33,7 @@ export const noGhost: Checker = (timeline) =>
   eachOf(people(timeline, timeline.all('renew', 'release')), ({ id, steps, looks }) => {
     const last = steps.at(-1) as Lease;
     // An unanswered renewal may arrive at any time.
-    if (steps.some(({ kind, outcome }) => kind === 'renew' && outcome === 'unknown')) return false;
+    const astray = steps.some(({ kind, outcome }) => kind === 'renew' && outcome === 'unknown');
     const renewals = steps.filter(({ kind, outcome }) => kind === 'renew' && outcome === 'ok');
     const lapsing = renewals.findLast(
       (renewal) =>
@@ -41,7 +41,7 @@ export const noGhost: Checker = (timeline) =>
     );
     const later = looks.filter(({ start }) => start > last.end);
     const { calm } = timeline;
-    for (const look of later.filter(({ found }) => found !== undefined)) {
+    for (const look of later.filter(({ found }) => found !== undefined && !astray)) {
       if (!lapsing) return fault(`${id} is still there, though every lease was ended.`, [look, last], id);
       if (look.start > Math.max(lapsing.end, calm.since(look.end)) + lapsing.ttl + calm.slack) {
         const message = `${id} is still there ${seconds(look.start - lapsing.end)} after the last renewal of a lease of ${seconds(lapsing.ttl)}.`;

@@ -16,6 +16,9 @@ export const linearizable: Checker = function* (timeline) {
   let judged = 0;
   for (const operation of timeline.operations) {
     if (operation.outcome !== 'ok' && operation.outcome !== 'refused') continue;
+    // A script's look is a point read too, though its room has no timeline to place it on.
+    const alteredLook = operation.kind === 'look' && altered(operation);
+    if (alteredLook) yield alteredLook;
     if (operation.kind !== 'get' && !isWrite(operation)) continue;
     judged++;
     const floor = settled.before(operation.start);
