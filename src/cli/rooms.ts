@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import type { RoomInfo } from '../client/index.js';
 import { jsonText } from '../model/json-text.js';
 import { type Connection, connect, withConnection } from './connection.js';
-import { print, wholeNumber } from './shell.js';
+import { print, printable, wholeNumber } from './shell.js';
 
 interface Flags extends Connection {
   prefix?: string;
@@ -12,7 +12,7 @@ interface Flags extends Connection {
   json?: boolean;
 }
 
-/** The name comes last, since it may be long and hold spaces. It holds no control character. */
+/** The name comes last, since it may be long and hold spaces. */
 const row = (...cells: [count: unknown, capacity: unknown, revision: unknown, room: string]) =>
   `${cells
     .slice(0, 3)
@@ -36,7 +36,7 @@ export const command = withConnection(
 
 async function* linesOf(chunks: AsyncIterable<readonly RoomInfo[]>, json = false): AsyncGenerator<string> {
   const lineOf = (info: RoomInfo) =>
-    json ? `${jsonText(info)}\n` : row(info.count, info.capacity ?? '-', info.revision, info.room);
+    json ? `${jsonText(info)}\n` : row(info.count, info.capacity ?? '-', info.revision, printable(info.room));
   let first = !json;
   for await (const rooms of chunks) {
     yield (first ? row('COUNT', 'CAPACITY', 'REVISION', 'ROOM') : '') + rooms.map(lineOf).join('');

@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import type { AcrossLine, ChangesLine, Followed, ResultLine } from '../client/index.js';
 import { type Connection, connect, withConnection } from './connection.js';
-import { print, repeated, wholeNumber } from './shell.js';
+import { print, printable, repeated, wholeNumber } from './shell.js';
 
 interface Flags extends Connection {
   prefix?: string;
@@ -125,12 +125,4 @@ function describe(line: Shown): string {
 function verbOf(line: Extract<Shown, { at: string }>): string {
   if (line.type === 'leave') return line.erased ? 'erased' : line.reason;
   return line.type === 'enter' ? 'entered' : 'updated';
-}
-
-/** JSON leaves the C1 controls and the direction overrides as they are, and a terminal would obey them. */
-function printable(text: string): string {
-  return text.replace(
-    /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
 }

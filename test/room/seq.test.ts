@@ -117,6 +117,14 @@ describe('a remembered seq', () => {
     expect(await room.enter('dana', { seq: 1 })).toMatchObject({ entered: true });
   });
 
+  test('stops expiring when an import brings the person back', async () => {
+    const room = withStoppedClock({ keepSeqSeconds: 5 }).room('r');
+    await room.leave('dana', { seq: 2 });
+    await room.import([{ id: 'dana' }]);
+    await pass(9);
+    expect(await room.leave('dana', { seq: 1 })).toMatchObject({ stale: true });
+  });
+
   test('is not recorded by a refused write', async () => {
     const room = openRooms().room('r');
     await room.setCapacity(0);

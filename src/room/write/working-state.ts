@@ -207,10 +207,14 @@ export class WorkingState {
   async putAll(tree: Tree<Entry>, length: number, someLeave: boolean): Promise<void> {
     if (length === 0) return;
     const pace = new Pace();
-    for (const chunk of someLeave ? this.leaseSets.publish().chunks() : []) {
+    for (const chunk of this.leaseSets.publish().chunks()) {
       for (const { id, key, leases: held, seq: highest } of chunk) {
-        if (tree.get(key) || (highest && highest.until !== null)) continue;
-        this.putLeases({ id, key, held, leases: NO_LEASES, highest, seq: highest?.value });
+        if (highest && highest.until !== null) {
+          // Someone who had left is back, so their `seq` must no longer expire.
+          if (tree.get(key)) this.putLeases({ ...this.lookUp(id, key), leases: PLAIN_LEASES });
+        } else if (someLeave && !tree.get(key)) {
+          this.putLeases({ id, key, held, leases: NO_LEASES, highest, seq: highest?.value });
+        }
       }
       if (pace.due) await pace.rest();
     }
