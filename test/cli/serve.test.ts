@@ -160,8 +160,8 @@ it('--version and --help work, and the manual has every flag', async () => {
   expect(code).toBe(0);
   expect(stdout).not.toContain('hunter2');
   const manual = ['operating', 'limits'].map((page) => readFileSync(`docs/${page}.md`, 'utf8')).join('');
-  for (const { long } of command.options) {
-    expect(stdout).toContain(`ROOMSTREAM_${long.slice(2).toUpperCase().replaceAll('-', '_')}`);
+  for (const { long, hidden } of command.options) {
+    if (!hidden) expect(stdout).toContain(`ROOMSTREAM_${long.slice(2).toUpperCase().replaceAll('-', '_')}`);
     expect(manual).toContain(`\n| \`${long}\` `);
   }
 });

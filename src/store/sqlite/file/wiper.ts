@@ -79,7 +79,10 @@ export class Wiper {
     return level;
   }
 
-  /** Undefined if it is all zeros, or if the page has since been put to another use. */
+  /**
+   * Undefined if it is all zeros, or if the page has since been put to another use. An overflow page
+   * starts with a page number, which could pass for a leaf's type only in a file of over 800 GB.
+   */
   #soiledGap(number: number): { bytes: Buffer; position: number } | undefined {
     const page = this.#read(number);
     if (page[0] !== TABLE_LEAF) return undefined;
