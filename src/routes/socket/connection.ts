@@ -13,7 +13,7 @@ import { documentOf, logProblem, problemOf } from '../reply/problems.js';
 import { acrossFeed, collectFeed, roomFeed } from './feed-kinds.js';
 import { keptOf } from './handshake.js';
 import { Joins } from './joins.js';
-import { checkMessage, envelopeOf, messageText } from './messages.js';
+import { checkMessage, type Envelope, envelopeOf, messageText } from './messages.js';
 import type { Peer } from './peer.js';
 import type { Sockets } from './sockets.js';
 import { Subscriptions } from './subscriptions.js';
@@ -51,6 +51,8 @@ export class Connection implements Peer {
   #held = false;
   #ended = false;
   #logged = 0;
+  /** False once a message that was spared the rate has ended nothing, or it could be repeated without limit. */
+  #sparesEndings = true;
 
   constructor(sockets: Sockets, socket: WebSocket, request: FastifyRequest) {
     this.sockets = sockets;
@@ -114,10 +116,13 @@ export class Connection implements Peer {
   async #take(bytes: Buffer): Promise<void> {
     const { limits } = this.sockets.service;
     let ref: number | undefined;
+    let spared: Envelope | undefined;
     try {
       const envelope = envelopeOf(bytes);
       ref = envelope.ref;
-      if (!this.#letsGo(envelope)) this.#caller?.quota?.spend(bytes.length);
+      // Ending a join or a feed is never refused for the rate, or it would stay open.
+      if (this.#sparesEndings && this.#namesOpen(envelope)) spared = envelope;
+      else this.#caller?.quota?.spend(bytes.length);
       if (bytes.length > limits.maxUserMessageBytes) throw limitExceeded('maxUserMessageBytes', limits);
       const fields = await this.#handle(checkMessage(envelope));
       if (fields !== undefined) this.wire.send(messageText('ok', ref, fields));
@@ -125,10 +130,11 @@ export class Connection implements Peer {
       if (this.#caller && ref !== undefined) this.refuse(ref, error);
       else this.#fail(error, ref);
     }
+    if (spared && this.#namesOpen(spared)) this.#sparesEndings = false;
   }
 
-  /** Ending a join or a feed is never refused for the rate, or it would stay open. */
-  #letsGo({ type, lease, feed }: Readonly<Record<string, unknown>>): boolean {
+  /** Whether it asks to end a join or a feed that is open. */
+  #namesOpen({ type, lease, feed }: Envelope): boolean {
     return type === 'leave' ? this.#joins.has(lease) : type === 'unfollow' && this.#subscriptions.has(feed);
   }
 

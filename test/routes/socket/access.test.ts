@@ -116,6 +116,21 @@ test('a leave is not refused for the rate, and gives its room back', async () =>
   expect(await idsIn(rooms.room('r'))).toEqual([]);
 });
 
+test.each([
+  ['a leave of another room', ({ lease }) => ['leave', { room: 'other', id: 'dana', lease }]],
+  ['a leave that is refused', ({ lease }) => ['leave', { room: 'r', id: 'brett', lease }]],
+  ['an unfollow that is refused', ({ feed }) => ['unfollow', { feed, colour: 'red' }]],
+])('%s cannot be repeated past the rate', async (_, messageOf) => {
+  const { url } = await signed({ limits: { maxUserRate: 0.7 } });
+  const { ask } = await connect(url, await tokenOf());
+  const [{ lease }, { ref: feed }] = await Promise.all([
+    ask('join', { room: 'r', id: 'dana' }),
+    ask('follow', { room: 'r' }),
+  ]);
+  const answers = await Promise.all(Array.from({ length: 20 }, () => ask(...messageOf({ lease, feed }))));
+  expect(answers.at(-1).problem).toMatchObject({ status: 429, limit: 'max-user-rate' });
+});
+
 test('one user cannot take all the sockets, and a closed one is given back', async () => {
   const { url } = await signed({ limits: { maxSockets: 2 } });
   const as = async (sub) => connect(url, await tokenOf(ALL, { sub }));
