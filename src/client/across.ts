@@ -1,10 +1,11 @@
 import { type AcrossCollectReply, type AcrossLine, resumingAcross } from '../live/across.js';
 import type { AsyncStream, Collector } from '../stream/index.js';
+import { withEpoch } from './epoch.js';
 import { connect } from './feed.js';
 import { jsonBody } from './json-body.js';
 import { list } from './list.js';
 import type { Transport } from './transport.js';
-import type { AcrossChangesOptions, AcrossOptions, Head } from './types.js';
+import type { AcrossChangesOptions, AcrossOptions } from './types.js';
 
 /** Positions longer than this go by HTTP, since a server closes a socket whose message is far too long. */
 const LONGEST_MESSAGE = 32 * 1024;
@@ -16,23 +17,19 @@ export function streamAcross<Listed extends object>(
   return list(transport, '/v1/stream', options);
 }
 
-export async function collectAcross<Result>(
+export function collectAcross<Result>(
   transport: Transport,
   collector: string | Collector<never, unknown, Result>,
   options: AcrossOptions,
 ): Promise<AcrossCollectReply<Result>> {
-  let epoch = '';
-  const onHead = (head: Head) => {
-    epoch = head.epoch ?? '';
-    options.onHead?.(head);
-  };
-  const asked = { ...options, onHead };
-  const call = { method: 'GET', path: '/v1/collect', options: { ...asked, collector } };
-  const result =
-    typeof collector === 'string'
-      ? (await transport.json<{ result: Result }>(call)).body.result
-      : await streamAcross<never>(transport, asked).collect(collector);
-  return { consistency: 'weak', result, epoch };
+  return withEpoch(options, async (asked) => {
+    const call = { method: 'GET', path: '/v1/collect', options: { ...asked, collector } };
+    const result =
+      typeof collector === 'string'
+        ? (await transport.json<{ result: Result }>(call)).body.result
+        : await streamAcross<never>(transport, asked).collect(collector);
+    return { consistency: 'weak' as const, result };
+  });
 }
 
 /** The feed across rooms, over as many connections as it takes. */

@@ -2,6 +2,7 @@ import { collectHere } from '../live/collecting.js';
 import type { ImportSource } from '../live/import-source.js';
 import { interruptible, streamOf } from '../live/interruptible.js';
 import type { AsyncStream, Collector } from '../stream/index.js';
+import { withEpoch } from './epoch.js';
 import { RoomstreamError } from './error.js';
 import {
   type ChangesOptions,
@@ -134,13 +135,7 @@ export class RoomClient<Data = T.AnyData> extends PresenceRoom<Data> {
       const asked = { ...options, collector };
       return this.ask({ method: 'GET', path: `${this.path}/collect`, options: asked });
     }
-    let epoch = '';
-    const onHead = (head: T.Head) => {
-      epoch = head.epoch ?? '';
-      options.onHead?.(head);
-    };
-    const asked = { ...options, onHead };
-    return { ...(await collectHere(this.transport, this, collector, asked)), epoch };
+    return withEpoch(options, (asked) => collectHere(this.transport, this, collector, asked));
   }
 
   /** Everyone who was in the room at any point of a range. */

@@ -48,7 +48,7 @@ export class Tokens {
     }
   }
 
-  /** A promise only when there is none that still holds. */
+  /** Gives a promise only when the token in hand has expired. */
   #get(): string | undefined | Promise<string> {
     if (!this.#source) return this.#token;
     const now = Date.now();
@@ -139,7 +139,7 @@ export class Tokens {
 function lifeOf(token: string): number {
   try {
     const { exp, iat } = JSON.parse(atob((token.split('.')[1] ?? '').replace(/-/g, '+').replace(/_/g, '/')));
-    // A clock that is behind would overrate the first, and one that is ahead makes it negative.
+    // The time to `exp` is too long if this clock is behind, and may be negative if it is ahead.
     return Math.min(...[exp * 1000 - Date.now(), (exp - iat) * 1000].filter((ms) => ms > 0));
   } catch {
     return Infinity;

@@ -121,7 +121,7 @@ export class Transport implements Door<RoomstreamError> {
 
   /** Breaks off streams and feeds, and lets other calls finish. */
   async close(): Promise<void> {
-    // A leave that fails is no loss: its lease expires.
+    // If a leave fails, its lease expires by itself.
     await Promise.allSettled([...this.farewells].map((farewell) => farewell()));
     this.#closing.abort(this.failure('closed', 'The client is closed.'));
     await this.#network.close();

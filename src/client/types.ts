@@ -132,7 +132,7 @@ export type CollectOptions = Omit<
 >;
 export type LiveCollectOptions = Omit<
   Options<Static<typeof Schema.CollectQuery>>,
-  'collector' | 'follow' | 'consistency' | 'wait' | 'at'
+  'collector' | 'follow' | 'consistency' | 'wait' | 'at' | 'over' | 'from' | 'to' | 'id' | 'by'
 >;
 export type VisitorsOptions = Options<Static<typeof Schema.VisitorsQuery>> & ListOptions;
 export type VisitsOptions = Options<Static<typeof Schema.VisitsQuery>> & ListOptions;

@@ -20,7 +20,7 @@ export interface Reaching {
   id?: string | readonly string[] | undefined;
 }
 
-export interface AcrossPosition {
+interface AcrossPosition {
   /** Each room's last whole revision. */
   after?: Readonly<Record<string, number>> | undefined;
   epoch?: string | undefined;
@@ -30,7 +30,7 @@ export interface AcrossPosition {
 
 export interface AcrossResuming<Thrown> extends AcrossPosition, Reconnecting<Thrown> {
   follow?: boolean | undefined;
-  /** In a new epoch, go on with every room from what is kept, where otherwise it throws. */
+  /** In a new epoch, go on with every room from what is kept. Otherwise it throws. */
   reset?: boolean;
 }
 
@@ -48,9 +48,9 @@ export function resumingAcross<Data, Thrown extends Failure>(
 class Places<Data> {
   /** Whether this connection has caught up. */
   synced = false;
-  /** A room keeps its old one until a new list is complete, so that the server says if it has gone meanwhile. */
+  /** A room keeps its old position until a new list is complete, so that after a break the server can say it has gone. */
   readonly #after: Map<string, number>;
-  /** Once every room has been heard of, one without a position is new, and all of it is news. */
+  /** Once the feed has caught up, a room without a position is new, so a later connection must replay it. */
   #replay: boolean;
   #partial: InRoom<Change<Data>>[] = [];
   /** The rooms of an epoch that has ended. */

@@ -101,7 +101,7 @@ export abstract class Presence<Data = AnyData, Options = object> extends EventEm
     return { epoch: this.#known.epoch, revision: this.#known.revision };
   }
 
-  /** @internal Replies can arrive out of order, so an older one teaches nothing. */
+  /** @internal Replies can arrive out of order, so an older one is ignored. */
   protected learn<Reply extends Known<Data>>(reply: Reply): Reply {
     if (reply.epoch !== this.#known.epoch || reply.occupant.revision >= this.occupant.revision) {
       this.#known = reply;

@@ -21,7 +21,7 @@ export interface Reconnecting<Thrown> {
 
 export interface Resuming<Thrown> extends Position, Reconnecting<Thrown> {
   follow?: boolean | undefined;
-  /** After a 410, go on with a `reset` and the room as it is now, where otherwise it throws. */
+  /** After a 410, go on with a `reset` and the room as it is now. Otherwise it throws. */
   reset?: boolean;
 }
 
@@ -49,7 +49,10 @@ export function resumingFeed<Data, Thrown extends Failure>(
   return reconnecting(door, options, place, (opened) => connect(place.resume(), opened));
 }
 
-/** A live collect has no position: each connection opens with the result as it is. Of results that arrive together, only the last counts. */
+/**
+ * A live collect has no position: each connection opens with the result as it is. Of results that arrive
+ * together, only the last counts.
+ */
 export function resumingResults<Result, Thrown extends Failure>(
   door: Door<Thrown>,
   { signal, retries, onDisconnect, onOpen }: Reconnecting<Thrown>,
@@ -102,7 +105,7 @@ export async function* reconnecting<Line extends { type: string }, Thrown extend
       await pause(backoff(failures, error.retryAfter), [signal, door.closing, door.recovery]);
     }
   }
-  // Only a followed feed has no end of its own, so any other must not pass for whole.
+  // A feed that was to end by itself has been cut short, and must not look complete.
   if (follow === false) throw door.closing.reason;
 }
 

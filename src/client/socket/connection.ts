@@ -22,7 +22,7 @@ export class Connection {
   readonly #tokens: Tokens;
   readonly #wire: Wire;
   readonly #channels = new Map<number, Channel>();
-  /** Stands for the handshake until that is done. */
+  /** Gets one message when the WebSocket opens, or ends if it fails to. */
   readonly #handshake = new Channel(0, () => {});
   #token: string | undefined;
   #lastRef = 0;
@@ -140,7 +140,7 @@ export class Connection {
     } else if (message.type === 'error') {
       const error = errorOf(message.problem);
       if (message.ref !== undefined) this.#channels.get(message.ref)?.end(error);
-      // An expiry is only a break in the connection where another token can be had.
+      // If another token can be had, an expired one is only a lost connection.
       else if (this.#ready && error.status === 401 && this.#tokens.refused(this.#token))
         this.close(this.#lost('its token expired'));
       else this.close(error);

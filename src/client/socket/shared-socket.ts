@@ -5,7 +5,7 @@ import type { Tokens } from '../tokens.js';
 import { Connection } from './connection.js';
 
 const OPENING_MS = 10_000;
-/** Each join and feed backs off by itself. However many there are, their attempts end up this far apart. */
+/** Each join and feed backs off by itself. The socket also waits up to this long, so that many do not retry without a pause. */
 const LONGEST_GAP_MS = 1000;
 
 /** A client's one socket. It is opened when a join or a feed needs it, and again after it has ended. */

@@ -12,7 +12,7 @@ const LONGEST_BACKLOG = 4 * 1024 * 1024;
 
 /**
  * One subscription's lines. A WebSocket cannot be paused, and pausing would hold up the other feeds.
- * So a reader that falls behind is unsubscribed at a place to resume from, and resumes once it is there.
+ * So a reader that falls behind is unsubscribed at the end of a revision, and resumes once it has read that far.
  */
 export async function* socketLines<Line>(
   transport: Transport,

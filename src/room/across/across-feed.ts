@@ -49,7 +49,7 @@ export class AcrossFeed implements Watcher, Disposable {
   /** The reach by which the positions were last checked. */
   #checked: Reach;
   #resume: (() => void) | undefined;
-  /** Until then a position is only the consumer's word, and may be in the future. */
+  /** Until the opening survey has checked them, the consumer's positions may be wrong, or in the future. */
   #opened = false;
   readonly #heart: Heartbeat;
   #ending: { readonly error?: unknown } | undefined;
@@ -59,7 +59,7 @@ export class AcrossFeed implements Watcher, Disposable {
       const reach = new Reach(options, context.limits, permit);
       const asked = Filter.parse(options, context.limits, ROOTS_ACROSS);
       admitFeed(context, resources);
-      // No room's name has a line break.
+      // No room's name has a line break, so this key cannot be that of a single room's queries.
       const filter =
         asked &&
         context.feeds.queries.use(`\n${reach.key}`, asked.key, resources, () => asked, asked.queries);
@@ -216,7 +216,7 @@ export class AcrossFeed implements Watcher, Disposable {
     yield [{ type: 'heartbeat' }];
   }
 
-  /** For what was under way when the permit was replaced. The survey that follows checks all the rest. */
+  /** Filters a chunk that was read under the old permit. The survey that follows checks every other room. */
   async #stillAllowed(events: readonly AcrossEvent[]): Promise<readonly AcrossEvent[]> {
     for (const room of new Set(events.map(({ room }) => room)))
       if (room !== undefined && !(await this.#reach.may(room))) this.#cut.add(room);
@@ -231,7 +231,7 @@ export class AcrossFeed implements Watcher, Disposable {
     this.#context.activity.watch(this, this.#options.follow === false ? [] : this.#reach.scopes);
   }
 
-  /** At the end of the turn, so that its commits come as one segment, and after their writers are answered. */
+  /** Waits for the end of the event loop's turn, so that its commits come as one segment, after their replies. */
   #wake(): void {
     if (this.#resume) setImmediate(this.#resume);
     this.#resume = undefined;

@@ -15,14 +15,14 @@ export interface Watcher {
   moved(room: string, revision: number, since: number): void;
   /** The room may have been forgotten. */
   doubt(room: string): void;
-  /** Those in which it has a position. */
+  /** The rooms in which it has a position. */
   rooms(): Iterable<string>;
   end(): void;
 }
 
 interface Followed {
   readonly hub: FeedHub;
-  /** All that the hub has been told, which it takes in at the end of the turn. */
+  /** The latest revision published to the hub. The hub's own catches up at the end of the turn. */
   revision: number;
 }
 
@@ -30,8 +30,8 @@ interface Followed {
  * Tells feeds across rooms which rooms have moved, and shares the changes among them. A room has a hub here
  * only while some feed is behind in it, and need not be in memory for that. So a quiet room costs nothing.
  *
- * This node's commits bring their changes along. Of other nodes' it learns by hints, and by one question a
- * second for all rooms in case a hint is lost. Those changes are read from the log.
+ * This node's commits bring their changes along. It learns of other nodes' commits by notifications, and by
+ * one poll a second for all rooms in case one is lost. Those changes are read from the log.
  */
 export class Activity {
   readonly #foundation: Foundation;
@@ -40,7 +40,7 @@ export class Activity {
   readonly #index = new ScopeIndex<Watcher>();
   readonly #followed = new Map<string, Followed>();
   readonly #looks: Work<string>;
-  /** From where on a shared store has yet to tell what changed. */
+  /** A shared store's cursor: the next poll asks which rooms have changed since. */
   #mark: Promise<string> | undefined;
 
   constructor(foundation: Foundation, backlogs: Backlogs) {

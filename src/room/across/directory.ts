@@ -3,8 +3,9 @@ import { Pace } from '../../stream/pace.js';
 import type { RoomInfo, Store } from '../store.js';
 import type { Reach, Scope } from './scope.js';
 
-/** Rooms in one question to the store, and questions about single names at a time. */
+/** Rooms in one page of the store's list. */
 const PAGE = 1024;
+/** Single names that are looked up at a time. */
 const LOOKUPS = 32;
 
 interface Listing {

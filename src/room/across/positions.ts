@@ -13,7 +13,7 @@ class Behind implements Follower {
 
   constructor(public revision: number) {}
 
-  /** The feed has been woken already. */
+  /** `Activity` wakes the feed itself. */
   wake(): void {}
 }
 

@@ -1,6 +1,6 @@
 import type { Scope } from './scope.js';
 
-/** Finds who covers a room, at a cost that does not grow with those who do not. */
+/** Finds the members whose scopes cover a room, without visiting the others. */
 export class ScopeIndex<Member> {
   readonly #byName = new Map<string, Set<Member>>();
   /** By the length of the prefix, and then by the prefix. */

@@ -14,7 +14,7 @@ export function covers({ name, isPrefix }: Scope, room: string): boolean {
 
 /** What a reader may see. It is asked about each room before anything of that room is merged or counted. */
 export interface Permit {
-  /** Where under `prefix` it may read at most, in order of name and without overlap. */
+  /** The scopes under `prefix` that hold all that it may read, in order of name and without overlap. */
   under(prefix: string): Scope[];
   /** `ids` are the people that the read concerns, unless that is everyone. */
   may(room: string, ids: readonly string[] | undefined): boolean | Promise<boolean>;

@@ -18,10 +18,10 @@ export interface Occasion {
   readonly replay: boolean;
 }
 
-/** For a feed that has opened. */
+/** A later survey, as after a new token. */
 export const REVIEW: Occasion = { opening: false, replay: true };
 
-/** Brings a feed level with the store's list of rooms. From there on, `Activity` tells it what moves. */
+/** Brings a feed up to date with the store's list of rooms. From there on, `Activity` tells it what moves. */
 export class Survey {
   readonly #context: Context;
   readonly #reach: Reach;

@@ -18,7 +18,7 @@ const room = text("The room's name.");
 const person = { room, id: text("The occupant's id.") };
 const conditions = OccupantWriteQuery.properties;
 const { format: _feedFormat, ...feed } = ChangesQuery.properties;
-const { format, follow, consistency, at, wait, ...collect } = CollectQuery.properties;
+const { format, follow, consistency, at, wait, over, from, to, id, by, ...collect } = CollectQuery.properties;
 
 /** What a client may send, by `type`. */
 export const CLIENT_MESSAGES = {

@@ -22,7 +22,7 @@ import { Wire } from './wire.js';
 const AUTH_SECONDS = 10;
 /** An idle socket, apart from its joins and feeds. */
 const SOCKET_BYTES = 8 * 1024;
-/** With this much waiting for its turn, no more is read. */
+/** While this many bytes of messages wait to be handled, no more are read. */
 const BACKLOG_BYTES = 64 * 1024;
 const MESSAGE_OVERHEAD = 256;
 /** A client that keeps being refused must not fill the log. */
@@ -42,7 +42,7 @@ export class Connection implements Peer {
   readonly #resources = new Resources();
   readonly #account: Account;
   #caller: Caller | undefined;
-  /** Until the first token, the time for it to come. Then, its expiry. */
+  /** Closes the socket if no token comes in time, and later when its token expires. */
   #deadline: Disposable | undefined;
   readonly #heart: NodeJS.Timeout;
   #backlog: Buffer[] = [];
@@ -189,7 +189,7 @@ export class Connection implements Peer {
     return `,"epoch":${jsonText(rooms.epoch)},"heartbeatSeconds":${heartbeatSeconds}${expiresIn}`;
   }
 
-  /** Only now does the socket take a place, so that strangers cannot use them up. */
+  /** A socket counts against the limits only once it has a token, so that strangers cannot use them up. */
   #admit({ quota }: Caller): void {
     quota?.spend(0);
     if (quota) this.#resources.use(quota.take('socket'));

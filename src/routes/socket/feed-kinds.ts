@@ -1,7 +1,8 @@
 import type { AcrossFeed } from '../../room/across/across-feed.js';
-import { acrossLines } from '../../room/across/events.js';
+import { type AcrossEvent, acrossLines } from '../../room/across/events.js';
+import type { FeedEvent } from '../../room/feed/events.js';
 import { feedLines } from '../../room/feed/lines.js';
-import { resultLines } from '../../room/feed/results/published-result.js';
+import { type ResultEvent, resultLines } from '../../room/feed/results/published-result.js';
 import type { Caller } from '../access/caller.js';
 import { permitOf } from '../access/permit.js';
 import type { ClientMessage } from '../contract/socket.js';
@@ -12,35 +13,44 @@ const sendChanges = linesSender(feedLines);
 const sendAcross = linesSender(acrossLines);
 const sendResults = linesSender(resultLines);
 
-export function roomFeed({ rooms, heartbeatSeconds }: Service, message: ClientMessage<'follow'>) {
+export function roomFeed(
+  { rooms, heartbeatSeconds }: Service,
+  message: ClientMessage<'follow'>,
+): FeedKind<FeedEvent> {
   const { type, ref, room: name, ...options } = message;
   const room = rooms.room(name);
-  return feedKind({
+  return {
     permit: (caller) => caller.permit({ action: 'read', room: room.name, ids: options.id }),
     open: (caller) =>
       room.follow({ ...options, heartbeatSeconds, pastSeconds: caller.pastSecondsIn(room.name) }),
     send: sendChanges,
     ends: options.follow === false,
-  });
+  };
 }
 
-export function collectFeed({ rooms, heartbeatSeconds }: Service, message: ClientMessage<'collect'>) {
+export function collectFeed(
+  { rooms, heartbeatSeconds }: Service,
+  message: ClientMessage<'collect'>,
+): FeedKind<ResultEvent> {
   const { type, ref, room: name, collector, ...options } = message;
   const room = rooms.room(name);
-  return feedKind({
+  return {
     permit: (caller) => caller.permit({ action: 'read', room: room.name }),
     open: () => room.followCollect(collector, { ...options, heartbeatSeconds }),
     send: sendResults,
     ends: false,
-  });
+  };
 }
 
-/** No token is refused it. Each new one decides again which rooms it shows. */
-export function acrossFeed({ rooms, heartbeatSeconds }: Service, message: ClientMessage<'followRooms'>) {
+/** Any token may open it. Each new token decides again which rooms it shows. */
+export function acrossFeed(
+  { rooms, heartbeatSeconds }: Service,
+  message: ClientMessage<'followRooms'>,
+): FeedKind<AcrossEvent> {
   const { type, ref, ...options } = message;
   let latest: Caller;
   let feed: AcrossFeed | undefined;
-  return feedKind({
+  return {
     permit(caller) {
       latest = caller;
       return void feed?.replacePermit(permitOf(caller));
@@ -52,7 +62,5 @@ export function acrossFeed({ rooms, heartbeatSeconds }: Service, message: Client
     },
     send: sendAcross,
     ends: options.follow === false,
-  });
+  };
 }
-
-const feedKind = <Event>(kind: FeedKind<Event>) => kind;

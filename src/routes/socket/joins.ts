@@ -49,7 +49,7 @@ export class Joins implements Holder {
     const join: Join = { room: room.name, id, lease, revision: result.revision, holder: this, ref, linger };
     this.#byLease.set(lease, join);
     sockets.renewer.add(join);
-    // Left alone, it would keep the occupant for up to its ttl after this join has ended.
+    // The old lease would otherwise keep the occupant for up to its ttl after this join has ended.
     if (oldLease) await this.#leave(room.name, id, oldLease, 0).catch(() => {});
     return `${fieldsOf(result)},"entered":${result.entered},"lease":"${lease}"`;
   }
@@ -148,7 +148,7 @@ export class Joins implements Holder {
     return result;
   }
 
-  /** A leave that fails is no loss: its lease expires. */
+  /** If the leave fails, the lease expires by itself. */
   async #end({ room, id, lease }: Join, linger: number): Promise<void> {
     await this.#leave(room, id, lease, linger).catch(() => {});
   }

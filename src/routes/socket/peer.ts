@@ -6,7 +6,7 @@ import type { Wire } from './wire.js';
 export interface Peer {
   readonly sockets: Sockets;
   readonly wire: Wire;
-  /** That of the latest token. */
+  /** The caller of the latest token. */
   readonly caller: Caller;
   /** Logs the problem, and tells the client that it refuses or ends `ref`. */
   refuse(ref: number, error: unknown): void;

@@ -18,8 +18,8 @@ export interface Source<Event> extends Disposable, Partial<Pollable<Event>> {
 
 /**
  * Sends a feed, taking a chunk only when the socket has taken the last ones, so that nothing is queued for
- * a slow client. It is no async loop: thousands wait at a time, and their promises would cost more memory
- * than their sockets do.
+ * a slow client. It uses callbacks and not an async loop: thousands of feeds wait at a time, and their
+ * promises would cost more memory than their sockets do.
  */
 export abstract class Pump<Event> implements Waiter {
   #source: Pollable<Event> | undefined;
@@ -47,7 +47,7 @@ export abstract class Pump<Event> implements Waiter {
           this.#pace = undefined;
           return;
         }
-        // One that keeps up has a single chunk, and need not look at the clock.
+        // A feed that keeps up has one chunk to send, so it need not read the clock.
         if (!first || next instanceof Promise) this.#pace ??= new Pace();
         const waiting = next instanceof Promise ? next.then((chunk) => this.#take(chunk)) : this.#take(next);
         if (!waiting) continue;

@@ -15,7 +15,7 @@ const LEASE_BYTES = 400;
 /** A lease that the server renews. */
 export interface Renewed extends HeldLease {
   readonly room: string;
-  /** The room's, when the lease was taken. */
+  /** The room's revision when the lease was taken. */
   readonly revision: number;
   readonly holder: Holder;
 }
@@ -98,7 +98,7 @@ class JoinedRoom {
     this.#byId.set(lease.id, (this.#byId.get(lease.id) ?? []).concat(lease));
   }
 
-  /** It is done with once it is empty. */
+  /** Deleting the last lease closes the feed, and the object is not used again. */
   delete(lease: Renewed): void {
     const others = this.#byId.get(lease.id)?.filter((other) => other !== lease);
     if (others?.length) this.#byId.set(lease.id, others);
@@ -128,7 +128,7 @@ class JoinedRoom {
       this.#feed = feed;
       if (!this.empty) await feed.events().forEach(this.#see.bind(this));
     } catch {
-      // Until the next renewal has opened another, that alone tells of leaves.
+      // The next renewal finds any lease that has ended meanwhile, and opens another feed.
     }
     this.#feed = undefined;
   }

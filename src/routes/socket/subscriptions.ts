@@ -14,7 +14,7 @@ export interface FeedKind<Event> {
   permit(caller: Caller): Promise<void> | undefined;
   open(caller: Caller): Promise<Source<Event>>;
   send(wire: Wire, ref: number, events: readonly Event[]): void;
-  /** Whether it has an end of its own. Any other ends only because the server stops. */
+  /** True if it ends once it has caught up. Otherwise an end means that the server is stopping. */
   readonly ends: boolean;
 }
 

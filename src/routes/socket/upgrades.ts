@@ -27,7 +27,7 @@ export function socketUpgrades(server: Server): EventEmitter {
   return upgrades;
 }
 
-/** Node has let go of the connection, so it is handed back with the request put in front, less the offer. */
+/** Node has detached the connection. This hands it back, to parse the same request without its `Upgrade` header. */
 function decline(server: Server, request: IncomingMessage, socket: Duplex, rest: Buffer): void {
   const { method, url, httpVersion, rawHeaders } = request;
   let head = `${method} ${url} HTTP/${httpVersion}\r\n`;

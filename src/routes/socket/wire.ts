@@ -10,7 +10,7 @@ const CLOSING_MS = 1000;
 /** The flow of one WebSocket: sending no faster than it is read, and knowing whether anyone is there. */
 export class Wire {
   readonly #socket: WebSocket;
-  /** For frames that are ready made. `injectWS` has none, and a host app's compression would queue its own behind them. */
+  /** Shared frames are written straight to it. Undefined under `injectWS`, and with compression, which would reorder them. */
   readonly #tcp: Socket | undefined;
   #draining: Promise<void> | undefined;
   #congestedAt = 0;
@@ -83,9 +83,12 @@ export class Wire {
     if (--this.#holds === 0) this.#socket.resume();
   }
 
-  /** Sends a ping, and a heartbeat for script, which sees no pings. It says whether the client has given a sign of life since the last time. */
+  /**
+   * Sends a ping, and a heartbeat message for a page's script, which cannot see pings. Returns whether the
+   * client has given a sign of life since the last call.
+   */
   probe(): boolean {
-    // While we are the slow side, its pong waits unread.
+    // While reading is paused for the server's own backlog, a pong may be waiting unread.
     const alive = this.#heard || (this.#holds > 0 && !this.#draining);
     this.#heard = false;
     if (this.open && !this.#draining) {
