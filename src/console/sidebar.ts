@@ -11,7 +11,7 @@ const REST_MS = 1000;
 
 /**
  * The fullest rooms, asked for again every second: a feed would bring every change of every room.
- * That also makes it the page's pulse, so `onAnswer` is told of each failure and each success.
+ * The page also learns from this whether the server is there, so `onAnswer` gets each failure and success.
  */
 export function sidebar({ client }: Session, signal: AbortSignal, onAnswer: (error?: unknown) => void) {
   const twoReads = h('a', { href: TWO_READS, class: 'place' }, 'The two reads');

@@ -49,7 +49,7 @@ const isFeature = (name: Guarantee): name is keyof typeof FEATURES => name in FE
 const EXAMPLES = 3;
 const NO_EXCUSE = 'nothing to judge';
 
-export interface Violation {
+interface Violation {
   guarantee: Guarantee;
   message: string;
   id?: string;

@@ -86,7 +86,7 @@ export class OccupantWindow {
       const start = performance.now();
       await persist(this.#signal, this.#notice.showUnlessOffline, () => this.#load());
       if (this.#signal.aborted) return;
-      // A window far down a filtered list costs a scan, which a busy room would have repeated without a pause.
+      // A window far down a filtered list costs a scan. Without this pause, a busy room would be scanned constantly.
       await sleep(Math.min(Math.max(GAP_MS, performance.now() - start), LONGEST_GAP_MS));
     }
     this.#loading = false;

@@ -1,4 +1,4 @@
-/** Who of a room is being looked at, and when. It goes into a read's options as it is. */
+/** The filter and the moment that a room's page shows. Its fields are passed to each read as options. */
 export interface Question {
   readonly where?: string;
   /** A past revision. Without it, the present is followed. */

@@ -13,7 +13,7 @@ export interface Reading {
   readonly parts: { readonly request: string; readonly names: readonly Name[] }[];
 }
 
-export const namesIn = ({ parts }: Reading): Name[] => parts.flatMap(({ names }) => names);
+const namesIn = ({ parts }: Reading): Name[] => parts.flatMap(({ names }) => names);
 
 /**
  * Dana and Ashley, on the real routes. A browser reads far ahead of its page, so a reply cannot be held

@@ -12,23 +12,26 @@ export interface Fault {
 /** Yields each fault in one room, and returns how many cases it judged. */
 export type Checker = (timeline: Timeline) => Generator<Fault, number>;
 
-/** A reply shows whole occupants, so each checker holds its own kind of reply to this too. */
+/** An occupant in the reply differs from what was written. Each checker asks this of its own kind of reply. */
 export function altered(reply: Operation): Fault | undefined {
   if (!reply.altered) return;
   const { id, found, expected } = reply.altered;
   return fault(`The ${reply.kind} shows ${found} in place of ${expected}.`, [reply], id);
 }
 
-/** A checker that finds at most one fault in each operation. `judge` says false of one that it cannot judge. */
+/** Stands for a case in which the history shows too little to tell. */
+export const UNJUDGED = false;
+
+/** A checker that finds at most one fault in each case. `judge` gives undefined for one that passes. */
 export function* eachOf<Judged>(
   operations: Judged[],
-  judge: (operation: Judged) => Fault | undefined | false,
+  judge: (operation: Judged) => Fault | undefined | typeof UNJUDGED,
 ): Generator<Fault, number> {
   let judged = 0;
   for (const operation of operations) {
     const found = judge(operation);
     if (found) yield found;
-    if (found !== false) judged++;
+    if (found !== UNJUDGED) judged++;
   }
   return judged;
 }

@@ -1,20 +1,19 @@
 import type { Past, Sighting } from '../history.js';
 import type { Timeline } from '../timeline.js';
-import { altered, type Checker, eachOf, type Fault, fault } from './checker.js';
+import { altered, type Checker, eachOf, type Fault, fault, UNJUDGED } from './checker.js';
 import { unlike } from './listing.js';
 
 /** A read of the past agrees with the room as it was. */
 export const exactPast: Checker = (timeline) =>
-  eachOf(
-    timeline.all('snapshot-at', 'visitors', 'together'),
-    (past) => past.outcome === 'ok' && (untrue(timeline, past) ?? altered(past)),
+  eachOf(timeline.all('snapshot-at', 'visitors', 'together'), (past) =>
+    past.outcome === 'ok' ? (untrue(timeline, past) ?? altered(past)) : UNJUDGED,
   );
 
-function untrue(timeline: Timeline, past: Past): Fault | undefined | false {
+function untrue(timeline: Timeline, past: Past): Fault | undefined | typeof UNJUDGED {
   const rooms: Map<string, Sighting>[] = [];
   for (let revision = past.from; revision <= past.to; revision++) {
     const room = timeline.roomAt(revision);
-    if (!room) return false;
+    if (!room) return UNJUDGED;
     rooms.push(room);
   }
   const { ids, from, to, listed = { occupants: [], crowd: [] } } = past;

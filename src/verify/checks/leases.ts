@@ -1,5 +1,5 @@
 import type { Lease } from '../history.js';
-import { type Checker, eachOf, fault } from './checker.js';
+import { type Checker, eachOf, fault, UNJUDGED } from './checker.js';
 import { CLOCK_MICROSECONDS, people, seconds } from './people.js';
 
 const released = (renewal: Lease, steps: Lease[], by: (release: Lease) => boolean) =>
@@ -25,7 +25,7 @@ export const neverEarly: Checker = (timeline) =>
         return fault(message, [absence, held], id);
       }
     }
-    return renewals.length > 0 && looks.length > 0 && undefined;
+    return renewals.length > 0 && looks.length > 0 ? undefined : UNJUDGED;
   });
 
 /** Someone whose leases have all been ended is gone at once, and one whose leases lapse is gone soon. */
@@ -48,5 +48,5 @@ export const noGhost: Checker = (timeline) =>
         return fault(message, [look, lapsing], id);
       }
     }
-    return renewals.length > 0 && later.some(({ found }) => found === undefined) && undefined;
+    return renewals.length > 0 && later.some(({ found }) => found === undefined) ? undefined : UNJUDGED;
   });

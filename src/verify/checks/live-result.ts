@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Results, teamOf } from '../history.js';
 import type { Timeline } from '../timeline.js';
-import { type Checker, eachOf, type Fault, fault } from './checker.js';
+import { type Checker, eachOf, type Fault, fault, UNJUDGED } from './checker.js';
 import { seconds } from './people.js';
 
 /** Each result is that of a collect at its revision, and the results keep up with the room. */
@@ -18,7 +18,7 @@ export const liveResult: Checker = function* (timeline) {
           live,
         ]);
       const expected = resultAt(timeline, revision);
-      if (!expected) return false;
+      if (!expected) return UNJUDGED;
       if (isDeepStrictEqual(result, expected)) return;
       const message = `The result at revision ${revision} is ${JSON.stringify(result)}, and should be ${JSON.stringify(expected)}.`;
       return fault(message, [live, timeline.commits.get(revision)]);

@@ -1,5 +1,5 @@
 import type { Look, Operation, Sequenced } from '../history.js';
-import { type Checker, eachOf, type Fault, fault } from './checker.js';
+import { type Checker, eachOf, type Fault, fault, UNJUDGED } from './checker.js';
 import { people } from './people.js';
 
 /** A write is skipped exactly if its `seq` is not above the highest seen, so the highest decides. */
@@ -11,7 +11,7 @@ export const seqOrder: Checker = (timeline) =>
       ...answered.map((write) => misjudged(write, sent)),
       ...looks.map((look) => misplaced(look, sent)),
     ];
-    return faults.find(Boolean) ?? (answered.length > 0 && undefined);
+    return faults.find(Boolean) ?? (answered.length > 0 ? undefined : UNJUDGED);
   });
 
 function highestBefore({ start }: Operation, writes: Sequenced[]): Sequenced | undefined {

@@ -1,6 +1,6 @@
 import type { Join, Look } from '../history.js';
 import type { Timeline } from '../timeline.js';
-import { type Checker, eachOf, type Fault, fault } from './checker.js';
+import { type Checker, eachOf, type Fault, fault, UNJUDGED } from './checker.js';
 import { gapsIn } from './gapless.js';
 import { CLOCK_MICROSECONDS, people, seconds } from './people.js';
 
@@ -12,7 +12,7 @@ export const socket: Checker = function* (timeline) {
   const feeds = timeline.all('feed').filter(({ socket }) => socket);
   const revisions = yield* gapsIn(timeline, feeds);
   const joins = yield* eachOf(people(timeline, timeline.all('join')), ({ steps: [join], looks }) => {
-    if (join?.joinedAt === undefined || !looks.length) return false;
+    if (join?.joinedAt === undefined || !looks.length) return UNJUDGED;
     return looks.map((look) => misjoined(timeline, join, look)).find(Boolean);
   });
   return revisions + joins;

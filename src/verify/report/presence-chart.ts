@@ -86,12 +86,12 @@ export function presenceChart(
     ];
   });
 
-  /** When a snapshot's revision was the room's, as near as that is to its start. */
+  /** The time nearest to a snapshot's start at which the room stood at its revision. */
   const instantOf = ({ start, revision = 0 }: List) =>
     Math.min(Math.max(start, timeOf(revision)), timeOf(revision + 1));
   const middle = (id: string) => TOP + (rows.indexOf(id) + 0.5) * ROW;
 
-  // Each dot is where its line was true, as near as that is to the end of the read that the id sorts at.
+  // Each dot is at a time when its line was true: near the read's start for an id before the crowd, else near its end.
   const dots = sightingsOf(marked).map(([id, revision, number]) => {
     const [first, last] = timeline.spanOf([id, revision, number]) ?? [revision, revision];
     const wanted = marked.kind === 'snapshot' ? instantOf(marked) : id < crowd ? marked.start : marked.end;

@@ -29,7 +29,7 @@ export class Nodes {
     return new Socket(this.#urls[node] as string, this.#options, signal);
   }
 
-  /** For what is safe to repeat: tries one node after another until one does it or time runs out. */
+  /** Tries a call that is safe to repeat on one node after another, until it succeeds or time runs out. */
   async insist<Result>(call: (client: Client) => Promise<Result>): Promise<Result> {
     const deadline = performance.now() + this.#options.timeout * this.clients.length;
     for (let attempt = 1; ; attempt++) {

@@ -32,7 +32,7 @@ const EXTRAS: Record<Extra, (worker: Worker, probes: Probe[]) => Promise<void>> 
   joins: holdJoins,
 };
 
-export interface RunOptions {
+interface RunOptions {
   urls: string[];
   token?: string;
   seed: number;

@@ -47,7 +47,7 @@ export const SCENES: Scene[] = [
   },
   {
     name: 'crowded',
-    // 10 MB on the wire, where Linux lets a sender buffer 4 MiB: a reader that stops, stops the walk.
+    // 10 MB on the wire, where Linux lets a sender buffer 4 MiB: so a reader that pauses holds up the server's walk.
     crowd: 6000,
     ballast: 1600,
     ids: ids(8),
