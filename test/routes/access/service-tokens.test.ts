@@ -37,8 +37,11 @@ describe('tokens', () => {
           });
         const reading = method === 'GET' ? 'HEAD' : method;
         if (status === 401) expect((await server.call(reading, path)).status).toBe(401);
-        const asReader = await server.call(reading, path, undefined, bearer('only-reads'));
-        expect([401, 403].includes(asReader.status) && asReader.status, path).toBe(method !== 'GET' && 403);
+        // The one read that is a POST, since its positions would not fit in a URL.
+        const postsFeed = method === 'POST' && path === '/v1/changes';
+        const asked = postsFeed ? `${path}?follow=false` : path;
+        const { status: asReader } = await server.call(reading, asked, undefined, bearer('only-reads'));
+        expect([401, 403].includes(asReader) && asReader, path).toBe(method !== 'GET' && !postsFeed && 403);
       }
     }
     expect(open).toEqual(['/healthz', '/readyz']);
