@@ -16,9 +16,10 @@ export function fingerprint(directory: string) {
   return Object.fromEntries(names.map((name) => [name, hash(name)]));
 }
 
+/** The reserve is left out: it is random bytes, in which any short text turns up now and then. */
 export function filesHolding(directory: string, text: string | RegExp) {
   const holds = (name: string) => readFileSync(join(directory, name), 'latin1').search(text) >= 0;
-  return readdirSync(directory).filter(holds);
+  return readdirSync(directory).filter((name) => name !== 'roomstream.reserve' && holds(name));
 }
 
 export function execute(file: string, sql: string) {
