@@ -1,33 +1,76 @@
 import { randomInt } from 'node:crypto';
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
-import type { AsyncStream } from '../../stream/index.js';
+import { Resources } from '../../budget/resources.js';
+import { knownCaller } from '../access/caller.js';
+import { tokenExpired } from '../access/signed-tokens.js';
 import type { Service } from '../service.js';
-import { EVENTS } from './feed-formats.js';
+import { Body, type BodyFormat, clientGone } from './body.js';
+import { whenClosed } from './closing.js';
+import { EVENTS, type FeedFormat } from './feed-formats.js';
 import { logProblem, problemOf } from './problems.js';
+import { Pump, type Source } from './pump.js';
 import { readHeaders } from './read-headers.js';
-import { type Format, send } from './send.js';
-
-interface OpenFeed<Event> extends Disposable {
-  /** A feed across rooms has no one revision. */
-  readonly revision?: number;
-  events(): AsyncStream<Event>;
-}
 
 /** Opens a feed of any kind, sends it, and closes it. */
 export async function sendFeed<Event>(
   service: Service,
   reply: FastifyReply,
-  format: Format<Event>,
+  format: FeedFormat<Event>,
   follow: boolean,
-  open: () => Promise<OpenFeed<Event>>,
+  open: () => Promise<Source<Event>>,
 ): Promise<void> {
   try {
     using feed = await open();
-    await send(service, reply, feed.events(), format, feedHeaders(feed.revision, follow));
+    const body = new Body(service, reply, format, feedHeaders(feed.revision, follow));
+    try {
+      if (reply.request.method !== 'HEAD') await new ReplyPump(body, format).run(feed, reply);
+      await body.end();
+    } catch (error) {
+      await body.fail(error);
+    }
   } catch (error) {
     if (format.contentType !== EVENTS) throw error;
     await askToRetry(error, reply, format);
+  }
+}
+
+class ReplyPump<Event> extends Pump<Event> {
+  #resolve!: () => void;
+  #reject!: (error: unknown) => void;
+  readonly #ended = new Promise<void>((resolve, reject) => {
+    this.#resolve = resolve;
+    this.#reject = reject;
+  });
+
+  constructor(
+    private readonly body: Body,
+    private readonly format: FeedFormat<Event>,
+  ) {
+    super(body, new Resources());
+  }
+
+  /** Settles when the feed ends or fails, its token expires, or its client goes. */
+  run(feed: Source<Event>, reply: FastifyReply): Promise<void> {
+    const expiry = knownCaller(reply.request)?.onExpiry(() => this.fail(tokenExpired()));
+    if (expiry) this.resources.use(expiry);
+    whenClosed(reply, () => this.resources.closed || this.fail(clientGone()));
+    this.start(feed);
+    return this.#ended;
+  }
+
+  fail(error: unknown): void {
+    this.resources[Symbol.dispose]();
+    this.#reject(error);
+  }
+
+  protected send(events: readonly Event[]): void {
+    this.body.writeShared(this.format.encode(events));
+  }
+
+  protected finish(): void {
+    this.resources[Symbol.dispose]();
+    this.#resolve();
   }
 }
 
@@ -46,7 +89,7 @@ function feedHeaders(revision: number | undefined, follow: boolean): OutgoingHtt
  * `EventSource` gives up for good on any status but 200. So a refusal that will pass is sent as a feed
  * that holds one `error` event and ends, after which the browser tries again from where it was.
  */
-function askToRetry(error: unknown, reply: FastifyReply, events: Format<never>): FastifyReply {
+function askToRetry(error: unknown, reply: FastifyReply, events: BodyFormat): FastifyReply {
   const problem = problemOf(error);
   if (problem.status !== 429 && problem.status < 500) throw error;
   logProblem(problem, reply.request);

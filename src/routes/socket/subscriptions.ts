@@ -2,9 +2,9 @@ import { Resources } from '../../budget/resources.js';
 import { invalid } from '../../model/problem.js';
 import { stopping } from '../../room/feed/turns.js';
 import type { Caller } from '../access/caller.js';
+import { Pump, type Source } from '../reply/pump.js';
 import { messageText } from './messages.js';
 import type { Peer } from './peer.js';
-import { Pump, type Source } from './pump.js';
 import { SharedMessage } from './shared-message.js';
 import type { Wire } from './wire.js';
 
@@ -72,7 +72,7 @@ class Subscription<Event> extends Pump<Event> {
       if (quota) resources.use(quota.take('feed'));
       const feed = resources.use(await this.kind.open(peer.caller));
       if (resources.closed) return;
-      this.wire.send(
+      peer.wire.send(
         messageText('ok', ref, feed.revision === undefined ? '' : `,"revision":${feed.revision}`),
       );
       this.start(feed);
@@ -101,13 +101,13 @@ class Subscription<Event> extends Pump<Event> {
   }
 
   protected send(events: readonly Event[]): void {
-    this.kind.send(this.wire, this.ref, events);
+    this.kind.send(this.peer.wire, this.ref, events);
   }
 
   protected finish(): void {
     if (!this.kind.ends) throw stopping();
     this.close();
-    this.wire.send(messageText('end', this.ref));
+    this.peer.wire.send(messageText('end', this.ref));
   }
 }
 

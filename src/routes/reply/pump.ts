@@ -2,7 +2,6 @@ import type { Resources } from '../../budget/resources.js';
 import { IDLE, type Waiter } from '../../room/feed/feed.js';
 import type { AsyncStream } from '../../stream/index.js';
 import { Pace } from '../../stream/pace.js';
-import type { Wire } from './wire.js';
 
 type Chunk<Event> = readonly Event[] | undefined;
 
@@ -10,8 +9,15 @@ interface Pollable<Event> {
   poll(waiter: Waiter): Chunk<Event> | Promise<Chunk<Event>> | typeof IDLE;
 }
 
+/** Where a feed is sent: a WebSocket, or the body of a reply. */
+export interface Outlet {
+  readonly congested: boolean;
+  drained(): Promise<void>;
+}
+
 /** A feed of any kind. */
 export interface Source<Event> extends Disposable, Partial<Pollable<Event>> {
+  /** A feed across rooms has no one revision. */
   readonly revision?: number;
   events(): AsyncStream<Event>;
 }
@@ -26,7 +32,7 @@ export abstract class Pump<Event> implements Waiter {
   #pace: Pace | undefined;
 
   constructor(
-    protected readonly wire: Wire,
+    private readonly outlet: Outlet,
     protected readonly resources: Resources,
   ) {}
 
@@ -61,9 +67,9 @@ export abstract class Pump<Event> implements Waiter {
 
   #take(events: Chunk<Event>): Promise<void> | undefined {
     if (this.resources.closed) return undefined;
-    if (!events) this.finish();
-    else if (events.length > 0) this.send(events);
-    if (this.wire.congested) return this.wire.drained();
+    if (!events) return void this.finish();
+    if (events.length > 0) this.send(events);
+    if (this.outlet.congested) return this.outlet.drained();
     return this.#pace?.due ? this.#pace.rest() : undefined;
   }
 }

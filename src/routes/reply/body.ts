@@ -1,0 +1,164 @@
+import { type OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { Writable } from 'node:stream';
+import { constants, createGzip } from 'node:zlib';
+import type { FastifyReply } from 'fastify';
+import { limitExceeded } from '../../model/limits.js';
+import { Problem } from '../../model/problem.js';
+import { delayOf } from '../../stream/timers.js';
+import { acceptsGzip } from '../request/negotiation.js';
+import type { Service } from '../service.js';
+import { logProblem } from './problems.js';
+import type { Outlet } from './pump.js';
+import type { SharedChunk } from './shared-chunk.js';
+
+export interface BodyFormat {
+  readonly contentType: string;
+  readonly opening?: string | undefined;
+  /** A last line to send before the connection is broken. */
+  failure?(error: unknown): string;
+}
+
+/** Bytes handed to a socket before waiting for it. A few chunks to a system call cost less than one each. */
+const BURST = 192 * 1024;
+
+/** The body of a list or a feed. The reply starts with its first bytes, so until then it can still be an error. */
+export class Body implements Outlet {
+  /** Whether to wait for `drained` before writing more. */
+  congested = false;
+  readonly #service: Service;
+  readonly #reply: FastifyReply;
+  readonly #format: BodyFormat;
+  readonly #headers: OutgoingHttpHeaders;
+  #target: Writable | undefined;
+
+  constructor(service: Service, reply: FastifyReply, format: BodyFormat, headers: OutgoingHttpHeaders) {
+    this.#service = service;
+    this.#reply = reply;
+    this.#format = format;
+    this.#headers = headers;
+  }
+
+  /** `written` is called once the socket is done with the bytes. */
+  write(bytes: Buffer | string, written?: () => void): void {
+    const first = !this.#target;
+    const target = this.#start();
+    const wanted = target.write(bytes, written && ((error) => error || written()));
+    // The first chunk goes out alone, so that the first byte does not wait for a burst.
+    this.congested = !wanted && (first || target.writableLength >= BURST);
+  }
+
+  /** Goes straight to an idle socket, unless gzip or a host app's middleware has to see the bytes. */
+  writeShared({ bytes, framed }: SharedChunk): void {
+    const { raw } = this.#reply;
+    const untouched = this.#target === raw && raw.write === ServerResponse.prototype.write;
+    if (untouched && raw.chunkedEncoding && raw.socket?.writable && raw.writableLength === 0)
+      raw.socket.write(framed);
+    else this.write(bytes);
+  }
+
+  drained(): Promise<void> {
+    this.congested = false;
+    return this.#flushed(this.#start(), 'drain');
+  }
+
+  end(closing?: string): Promise<void> | undefined {
+    const { raw } = this.#reply;
+    const target = this.#start();
+    target.end(closing);
+    // A reader can also stall on the last bytes.
+    return raw.writableLength > 0 || target !== raw ? this.#flushed(raw, 'finish') : undefined;
+  }
+
+  /**
+   * Throws an error that came before the first bytes, for the error handler to answer. After them it breaks
+   * the connection, so that a partial body never looks complete.
+   */
+  async fail(error: unknown): Promise<void> {
+    const [reply, target] = [this.#reply, this.#target];
+    const { raw, request } = reply;
+    if (request.raw.socket.destroyed) return void reply.hijack();
+    if (!target) throw error;
+    if (error instanceof Problem && error.status === 401) logProblem(error, request);
+    else reply.log.warn({ reqId: request.id, err: error }, 'a reply was cut short');
+    const words = target.writableNeedDrain ? undefined : this.#format.failure?.(error);
+    if (words) await new Promise((written) => target.write(words, written) || written(undefined));
+    raw.destroy();
+  }
+
+  #start(): Writable {
+    if (this.#target) return this.#target;
+    const reply = this.#reply;
+    const { raw, request } = reply;
+    const { contentType, opening } = this.#format;
+    const all = negotiated(this.#service, reply, this.#headers);
+    all['content-type'] = contentType;
+    if (request.raw.httpVersion === '1.0') resetIfCut(raw);
+    const target = all['content-encoding'] === 'gzip' ? gzipInto(raw) : raw;
+    reply.hijack();
+    raw.writeHead(200, all);
+    if (opening) target.write(opening);
+    this.#target = target;
+    return target;
+  }
+
+  #flushed(target: Writable, event: 'drain' | 'finish'): Promise<void> {
+    const [{ limits }, { raw }] = [this.#service, this.#reply];
+    return new Promise((resolve, reject) => {
+      const settle = (error?: Error) => {
+        clearTimeout(timer);
+        target.off(event, settle);
+        raw.off('close', gone);
+        if (error) reject(error);
+        else resolve();
+      };
+      const gone = () => settle(clientGone());
+      const stalled = () => settle(limitExceeded('maxReaderStallSeconds', limits));
+      const timer = setTimeout(stalled, delayOf(limits.maxReaderStallSeconds));
+      target.on(event, settle);
+      raw.on('close', gone);
+      if (raw.destroyed) gone();
+    });
+  }
+}
+
+export const clientGone = () => new Error('the client has gone');
+
+function gzipInto(raw: ServerResponse): Writable {
+  // Flushing after every write keeps a line from waiting for the next one.
+  const gzip = createGzip({ level: constants.Z_BEST_SPEED, flush: constants.Z_SYNC_FLUSH });
+  raw.once('close', () => gzip.destroy());
+  gzip.pipe(raw);
+  return gzip;
+}
+
+/** All of a reply's headers, once it is settled whether its body is compressed. */
+export function negotiated(
+  { compress }: Service,
+  reply: FastifyReply,
+  headers: OutgoingHttpHeaders,
+): OutgoingHttpHeaders {
+  const all = Object.assign(reply.getHeaders() as OutgoingHttpHeaders, headers);
+  const vary = [reply.getHeader('vary'), headers.vary, compress && 'accept-encoding'].filter(Boolean);
+  if (vary.length) all.vary = vary.join(', ');
+  if (compress && acceptsGzip(reply.request)) {
+    all['content-encoding'] = 'gzip';
+    if (all.etag) all.etag = `W/${all.etag}`;
+  }
+  return all;
+}
+
+/**
+ * HTTP/1.0, which nginx speaks upstream, has no chunked encoding: an orderly close is how a whole body
+ * ends. So whoever destroys the socket early (an error here, a stop, a host app) must send a reset.
+ */
+function resetIfCut(raw: ServerResponse): void {
+  const { socket } = raw;
+  if (!socket) return;
+  const { destroy } = socket;
+  socket.destroy = (error) => {
+    socket.destroy = destroy;
+    // Only plain TCP has a reset.
+    const resettable = !socket.destroyed && socket.remotePort && !('encrypted' in socket);
+    return resettable && !raw.writableFinished ? socket.resetAndDestroy() : socket.destroy(error);
+  };
+}
