@@ -43,8 +43,8 @@ export class CommitQueue {
   }
 
   async #sendAll(): Promise<void> {
-    // The requests that arrived together are all read before this turn of the event loop ends.
-    await new Promise(setImmediate);
+    // Rooms decide their writes together, at the end of a turn of the event loop. This waits for the last of them.
+    await new Promise(process.nextTick);
     for (let batch = this.#batches.shift(); batch; batch = this.#batches.shift()) {
       const outcome = this.#send(batch.records);
       batch.settle(outcome);
