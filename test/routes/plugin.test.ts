@@ -127,3 +127,26 @@ it('answers a wrong method with 405', async () => {
   const reply = await fetch(`${(await host()).room}/batch`);
   expect([reply.status, reply.headers.get('allow')]).toEqual([405, 'POST']);
 });
+
+it("shows every byte of a feed to a host's middleware that wraps the response", async () => {
+  let seen = '';
+  const { rooms, room } = await host({}, (app) =>
+    app.addHook('onRequest', async (_request, { raw }) => {
+      const write = raw.write.bind(raw);
+      raw.write = (bytes, ...rest) => {
+        seen += bytes;
+        return write(bytes, ...rest);
+      };
+    }),
+  );
+  const stop = new AbortController();
+  onTestFinished(() => stop.abort());
+  const { body } = await fetch(`${room}/changes`, { signal: stop.signal });
+  const reader = body.pipeThrough(new TextDecoderStream()).getReader();
+  let received = '';
+  for (const id of ['dana', 'ashley', 'sam']) {
+    await rooms.room('r').enter(id);
+    while (!received.includes(`"${id}"`)) received += (await reader.read()).value;
+  }
+  expect(seen).toBe(received);
+});
