@@ -2,6 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { entering, inParallel, linesOf, rows } from './traffic.js';
 import { type Load, MiB } from './trial.js';
 
+/** Writes and refusals take turns, so that a change in the machine's speed falls on both. */
+const TURNS = 10;
+
 export const roomLimit: Load<{ heapMiB: number; rooms: number; requests: number }> = {
   name: 'room-limit',
   must: 'Refusing a new room at --max-rooms is no dearer than a write',
@@ -21,20 +24,25 @@ export const roomLimit: Load<{ heapMiB: number; rooms: number; requests: number 
       if (status === 503 && JSON.parse(text).limit === 'max-rooms') refused++;
     };
 
+    const inTurn = requests / TURNS;
     const cpuMs = async (request) => {
       const before = (await server.probe('read')).cpuMs;
-      await inParallel(requests, request, 1);
+      await inParallel(inTurn, request, 1);
       return ((await server.probe('read')).cpuMs - before) / requests;
     };
     const calls = async (request) => {
       await server.probe('calls');
-      await inParallel(requests, request, 1);
+      await inParallel(inTurn, request, 1);
       return (await server.probe('calls')) / requests;
     };
     const [unit, cost] = trial.timed ? ['ms of CPU', cpuMs] : ['function calls', calls];
-    // The first round only warms both paths up.
-    for (const request of [write, ask]) await cost(request);
-    const [ofWrite, ofRefusal] = [await cost(write), await cost(ask)];
+    // This only warms both paths up.
+    for (const request of [write, ask]) await inParallel(requests, request, 1);
+    let [ofWrite, ofRefusal] = [0, 0];
+    for (let turn = 0; turn < TURNS; turn++) {
+      ofWrite += await cost(write);
+      ofRefusal += await cost(ask);
+    }
     trial.exactly('refusals', refused, 2 * requests);
     trial.note(`${unit} for a write`, ofWrite);
     trial.note(`${unit} for a refusal`, ofRefusal);
