@@ -1,18 +1,19 @@
 import { crc32 } from 'node:zlib';
-
-const BITS = 2 ** 23;
+import { HashFilter } from './file/hash-filter.js';
 
 /** A set of names in a fixed megabyte. It can be wrong, but only by holding a name that was never added. */
 export class NameFilter {
-  constructor(readonly bits: Uint8Array = new Uint8Array(BITS / 8)) {}
+  readonly #hashes: HashFilter;
+
+  constructor(readonly bits: Uint8Array = new Uint8Array(2 ** 20)) {
+    this.#hashes = new HashFilter(bits);
+  }
 
   add(name: string): void {
-    const bit = crc32(name) % BITS;
-    this.bits[bit >> 3] = (this.bits[bit >> 3] as number) | (1 << (bit & 7));
+    this.#hashes.add(crc32(name));
   }
 
   mayHave(name: string): boolean {
-    const bit = crc32(name) % BITS;
-    return ((this.bits[bit >> 3] as number) & (1 << (bit & 7))) !== 0;
+    return this.#hashes.mayHave(crc32(name));
   }
 }

@@ -1,6 +1,7 @@
 import { idAt, idHashAt } from '../../../model/occupant-tree.js';
 import { hasRecords } from '../../../room/store.js';
 import { type BlockRef, type Blocks, type Kind, linesOf } from './blocks.js';
+import { HashFilter } from './hash-filter.js';
 import type { Unflushed } from './journal.js';
 import type { RoomRow } from './room-rows.js';
 
@@ -43,23 +44,24 @@ export function present(blocks: Blocks, row: RoomRow | undefined, unflushed?: Un
   // is out of date and the one from 3 is not. Those who only entered, as in an import, cost no memory.
   function* occupants(): Generator<Buffer> {
     const replacedAt = new Map<string, number>();
-    // Every line that is out of date is some change's `before`. This spares the others the decoding of their id.
-    const suspects = new Set<number>();
+    const hashes: number[] = [];
     for (const source of replacing) {
       const bytes = read(source);
       eachChange(bytes, (revision, before, after) => {
         if (after === before + 1) return;
         replacedAt.set(idAt(bytes, before), revision);
-        suspects.add(idHashAt(bytes, before));
+        hashes.push(idHashAt(bytes, before));
       });
       yield NOTHING;
     }
+    // Every line that is out of date is some change's `before`. This spares most others the decoding of their id.
+    const suspects = HashFilter.of(hashes);
     /** Moves the lines that are still current to the front of their block, over all else in it. */
     const current = (bytes: Buffer, eachLine: typeof eachChange) => {
       let length = 0;
       eachLine(bytes, (revision, _, start, end) => {
         if (end === start + 1) return;
-        const suspect = suspects.size > 0 && suspects.has(idHashAt(bytes, start));
+        const suspect = hashes.length > 0 && suspects.mayHave(idHashAt(bytes, start));
         if (suspect && revision < (replacedAt.get(idAt(bytes, start)) ?? -1)) return;
         if (length < start) bytes.copyWithin(length, start, end);
         length += end - start;
