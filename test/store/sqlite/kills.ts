@@ -174,7 +174,8 @@ export async function killRepeatedly(
   progress = (_: Trial['tally']) => {},
 ) {
   const trial = new Trial();
-  const moments = fc.sample(fc.noBias(fc.integer({ min: 10, max: 1200 })), { seed, numRuns: kills });
+  // A new process may need a second for its first import, and kills must fall in later ones too.
+  const moments = fc.sample(fc.noBias(fc.integer({ min: 10, max: 2500 })), { seed, numRuns: kills });
   for (const ms of [...moments, undefined]) {
     const server = await spawnServer(['--store', directory, ...FLAGS]);
     try {
