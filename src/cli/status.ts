@@ -62,7 +62,10 @@ function factsOf(metrics: string) {
 }
 
 function lineOf([name, value]: [string, unknown]): string {
-  const label = name.replace(/Bytes$/, '').replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
+  const label = name
+    .replace('storeBytes', 'storeSize')
+    .replace(/Bytes$/, '')
+    .replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
   const text = name.endsWith('Bytes') ? `${(Number(value) / 2 ** 20).toFixed(1)} MiB` : String(value);
   return `${label.padEnd(21)}${text}`;
 }

@@ -19,13 +19,15 @@ it('the start line, status and rooms say what a server is and holds', async () =
       headers: { authorization: 'Bearer secret' },
     });
 
-  const [status, stranger, rooms] = await Promise.all([
+  const [plain, status, stranger, rooms] = await Promise.all([
+    run('status'),
     run('status', '--json'),
     run('status', '--token', 'no'),
     run('rooms', '--fullest'),
   ]);
   expect(JSON.parse(status.stdout)).toMatchObject({ status: 'ok', store: 'sqlite', occupantsInMemory: 3 });
   expect(JSON.parse(status.stdout).storeBytes).toBeGreaterThan(4096);
+  expect(plain.stdout).toMatch(/^store +sqlite\nstore size +[\d.]+ MiB$/m);
   expect(stranger).toMatchObject({
     code: 0,
     stdout: expect.stringMatching(/^status +ok\nnote +Pass a service token/),
