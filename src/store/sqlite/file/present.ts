@@ -50,7 +50,8 @@ export function present(blocks: Blocks, row: RoomRow | undefined, unflushed?: Un
       eachChange(bytes, (revision, before, after) => {
         if (after === before + 1) return;
         replacedAt.set(idAt(bytes, before), revision);
-        hashes.push(idHashAt(bytes, before));
+        // One for each person, however often they changed.
+        if (hashes.length < replacedAt.size) hashes.push(idHashAt(bytes, before));
       });
       yield NOTHING;
     }
@@ -61,7 +62,7 @@ export function present(blocks: Blocks, row: RoomRow | undefined, unflushed?: Un
       let length = 0;
       eachLine(bytes, (revision, _, start, end) => {
         if (end === start + 1) return;
-        const suspect = hashes.length > 0 && suspects.mayHave(idHashAt(bytes, start));
+        const suspect = replacedAt.size > 0 && suspects.mayHave(idHashAt(bytes, start));
         if (suspect && revision < (replacedAt.get(idAt(bytes, start)) ?? -1)) return;
         if (length < start) bytes.copyWithin(length, start, end);
         length += end - start;
