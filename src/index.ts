@@ -1,9 +1,24 @@
+import { Rooms } from './embedded/rooms.js';
 import { checkLimits } from './model/limits.js';
 import { checkOptions, type OptionNames } from './model/options.js';
 import { invalid } from './model/problem.js';
-import { DEFAULT_RETENTION, Rooms, type RoomsOptions } from './room/rooms.js';
+import { DEFAULT_RETENTION, type RoomsOptions } from './room/assembly.js';
 import { openStore } from './store/open-store.js';
 
+export type { EmbeddedRoom as Room } from './embedded/embedded-room.js';
+export type { RoomSnapshot as Snapshot } from './embedded/room-snapshot.js';
+export type { Rooms } from './embedded/rooms.js';
+export type {
+  ChangesOptions,
+  CollectOptions,
+  LiveResult,
+  LiveRoom,
+  OccupantResult,
+  Operation,
+  Presence,
+  SnapshotOptions,
+  StreamOptions,
+} from './embedded/types.js';
 export type { AcrossLine, InRoom } from './live/across.js';
 export type { ImportSource } from './live/import-source.js';
 export type { Difference } from './live/live-room.js';
@@ -24,26 +39,12 @@ export type { Entry, Occupant } from './model/entry.js';
 export type { Limits } from './model/limits.js';
 export { Problem } from './model/problem.js';
 export type { ProblemCode } from './model/problem-codes.js';
-export type { EmbeddedRoom as Room } from './room/embedded/embedded-room.js';
-export type { RoomSnapshot as Snapshot } from './room/embedded/room-snapshot.js';
-export type {
-  ChangesOptions,
-  CollectOptions,
-  LiveResult,
-  LiveRoom,
-  OccupantResult,
-  Operation,
-  Presence,
-  SnapshotOptions,
-  StreamOptions,
-} from './room/embedded/types.js';
 export type { FeedEvent } from './room/feed/events.js';
 export type { Feed } from './room/feed/feed.js';
 export type { ResultEvent } from './room/feed/results/published-result.js';
 export type { ResultFeed } from './room/feed/results/result-feed.js';
 export type { HistoryView } from './room/history/history-view.js';
 export type { View } from './room/read/view.js';
-export type { Rooms } from './room/rooms.js';
 export type { RoomInfo } from './room/store.js';
 export type { BatchResult, WriteResult } from './room/write/write.js';
 export type { Authorize } from './routes/access/caller.js';

@@ -35,13 +35,13 @@ it('what is public changes only on purpose', async () => {
       : {};
   }
   surface.Collectors = Object.keys((await import('../dist/stream/index.js')).Collectors).sort();
-  surface.Rooms = membersOf('dist/room/rooms.d.ts', 'Rooms');
+  surface.Rooms = membersOf('dist/embedded/rooms.d.ts', 'Rooms');
   surface.Room = [
     ...new Set([
       ...membersOf('dist/room/room.d.ts', 'Room'),
-      ...membersOf('dist/room/embedded/embedded-room.d.ts', 'EmbeddedRoom'),
+      ...membersOf('dist/embedded/embedded-room.d.ts', 'EmbeddedRoom'),
     ]),
   ].sort();
-  surface.Snapshot = membersOf('dist/room/embedded/room-snapshot.d.ts', 'RoomSnapshot');
+  surface.Snapshot = membersOf('dist/embedded/room-snapshot.d.ts', 'RoomSnapshot');
   await expect(`${JSON.stringify(surface, null, 2)}\n`).toMatchFileSnapshot('fixtures/exports.json');
 });

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { LIMITS, type LimitName, type Limits, settingOf } from '../model/limits.js';
-import { DEFAULT_IDLE_SECONDS, DEFAULT_KEEP_SEQ_SECONDS, DEFAULT_RETENTION } from '../room/rooms.js';
+import { DEFAULT_IDLE_SECONDS, DEFAULT_KEEP_SEQ_SECONDS, DEFAULT_RETENTION } from '../room/assembly.js';
 import { type ServiceOptions, startService } from './service.js';
 
 interface Flags extends Limits, ServiceOptions {

@@ -18,6 +18,13 @@ export interface Change {
   readonly lingered?: true | undefined;
   /** Set on an erasure and on a blank: the erasure's revision. */
   readonly erasedAt?: number | undefined;
+  /** When it really happened, if that was before `at`: for an expiry, the deadline of the lease. */
+  readonly time?: number | undefined;
+  /**
+   * Set on a step, the record with neither side by which a restore or a failover moves the revision far
+   * ahead. It is the revision before the step. Those in between were never given out in this history.
+   */
+  readonly stepFrom?: number | undefined;
 }
 
 /** The occupant that a change is about: as it became, or as it left. */

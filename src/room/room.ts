@@ -1,3 +1,6 @@
+import type { EmbeddedDoor } from '../embedded/door.js';
+import { checkFields, withCriteria } from '../embedded/options.js';
+import type * as T from '../embedded/types.js';
 import type { ImportReport } from '../formats/options.js';
 import { readImport } from '../formats/read-import.js';
 import type { InEpoch } from '../live/types.js';
@@ -7,9 +10,6 @@ import { type Limits, limitExceeded } from '../model/limits.js';
 import { invalid, Problem } from '../model/problem.js';
 import { Pace } from '../stream/pace.js';
 import type { Context } from './context.js';
-import type { EmbeddedDoor } from './embedded/door.js';
-import { checkFields, withCriteria } from './embedded/options.js';
-import type * as T from './embedded/types.js';
 import { Feed } from './feed/feed.js';
 import { ResultFeed } from './feed/results/result-feed.js';
 import { HistoryView } from './history/history-view.js';

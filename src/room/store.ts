@@ -89,6 +89,46 @@ export interface Transaction {
   release(): void;
 }
 
+/** One room's part of a batch. */
+export interface RoomCommit extends Commit {
+  readonly room: string;
+}
+
+/** The right to write some rooms. It ends with exactly one call of `commit` or `release`. */
+export interface Batch {
+  readonly now: number;
+  /** What the known heads lack. The caller applies a room's update before it decides anything there. */
+  readonly updates: ReadonlyMap<string, Update>;
+  /**
+   * Rooms that were left out, because another process holds them or they have much to catch up on.
+   * The caller gives each a batch of its own, which waits.
+   */
+  readonly deferred: ReadonlySet<string>;
+  /**
+   * Stores at most one commit for each room, with one flush, and resolves once they are durable. It gives
+   * the rooms whose commit alone was refused, such as one that does not follow the stored head. A failed
+   * store rejects, with `outcomeUnknown` unless the commits surely are not stored.
+   */
+  commit(commits: readonly RoomCommit[]): Promise<ReadonlyMap<string, Error>>;
+  release(): void;
+}
+
+/** The kinds of small facts about the whole store. Each is a map from a key to a number. */
+export type FactKind = 'retention' | 'withdrawn' | 'webhook';
+
+/** Null deletes the fact. */
+export type Fact = readonly [key: string, value: number | null];
+
+export interface Facts {
+  /**
+   * All the facts of a kind, or with a `mark` at least those that have been set since the read that gave it.
+   * Deletions are not told.
+   */
+  read(kind: FactKind, mark?: string): Promise<{ facts: ReadonlyMap<string, number>; mark: string }>;
+  /** Durable, and all or nothing. With `onlyRaise`, a value that is higher already stays. */
+  write(kind: FactKind, facts: readonly Fact[], options?: { readonly onlyRaise?: boolean }): Promise<void>;
+}
+
 export interface RoomInfo {
   readonly room: string;
   readonly revision: number;
@@ -96,19 +136,28 @@ export interface RoomInfo {
   readonly capacity: number | null;
 }
 
-/** History is kept while it is within all three bounds, and is dropped oldest first, by whole revisions. */
+/** History is kept while it is within all three bounds. A room loses its oldest first, by whole revisions. */
 export interface Retention {
   readonly seconds: number;
   /** For each room. */
   readonly changes: number;
-  /** For all rooms together, counted roughly as the length of the changes' lines. */
+  /** For all rooms together, as the rough length of the changes' lines. The rooms that hold most give way. */
   readonly bytes: number;
 }
 
-/** The oldest revision that can still be rebuilt, and its time. For a new room, those of the floor. */
+/** What last took history from a room: its `age`, the bounds on its `size` in changes or bytes, or a `purge`. */
+export type Loss = 'age' | 'size' | 'purge';
+
+/**
+ * The oldest revision that can still be rebuilt, and its time. A new room starts at the floor's revision.
+ * It has lost nothing, unless the store still remembers forgetting a room of that name.
+ */
 export interface Kept {
   readonly revision: number;
+  /** 0 for a room that has lost nothing: it was empty for all earlier time. */
   readonly at: number;
+  /** Undefined if `revision` is the room's beginning. */
+  readonly lost?: Loss | undefined;
 }
 
 /** What a shared store has had written since a mark. It may tell of more than that. */
@@ -132,7 +181,11 @@ export interface Health {
  * bounded time. Any other error is a bug.
  */
 export interface Store {
+  /** Names the history that revisions count in. That of a shared store changes with a failover. */
   readonly epoch: string;
+  /** A random key that stays with the data for good. It hashes the ids of erased people. */
+  readonly secret?: string;
+  readonly facts?: Facts;
   /** What an operator should know of how it was opened, for the log. It holds no secret. */
   readonly summary?: string;
   /** Other processes write too, so every read must first `fetch`, and every renewal is committed. */
@@ -151,6 +204,12 @@ export interface Store {
    * while it decides, and commits little and no purge, so that other rooms may share the commit.
    */
   begin(room: string, known: RoomHead, brief?: boolean): Promise<Transaction>;
+  /**
+   * Locks these rooms against other processes, each given with its known head. With `alone` there is one
+   * room, it is never deferred, and its commit may be large, slow to decide, a purge or an erasure.
+   * Otherwise the caller decides at once and commits little. Batches of different rooms may overlap.
+   */
+  transact?(known: ReadonlyMap<string, RoomHead>, options?: { readonly alone?: boolean }): Promise<Batch>;
 
   /**
    * The changes of the revisions above `after` up to `upTo`, which is committed, in order and in
@@ -174,6 +233,10 @@ export interface Store {
   trim(retention: Retention): Promise<string[]>;
   /** A shared store's hint that another process changed a room. Hints may be lost. */
   watch?(listener: (room: string) => void): void;
+  /** For a shared store: calls back once `epoch` has changed. No copy of a room is good after that. */
+  watchEpoch?(listener: () => void): void;
+  /** Writes one file with every room as it was at one instant. Only a data directory has this. */
+  backup?(file: string): Promise<void>;
   /** For a shared store: those of these rooms for which `fetch` has news. It takes few queries, however many. */
   changed?(known: ReadonlyMap<string, RoomHead>): Promise<string[]>;
   /** For a shared store: the rooms in use that were written since `mark`, in one query. Without a mark, none. */

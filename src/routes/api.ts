@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify';
+import type { Rooms } from '../embedded/rooms.js';
 import { checkEpoch } from '../model/epoch.js';
 import { jsonText } from '../model/json-text.js';
-import type { Rooms } from '../room/rooms.js';
 import { acrossRoutes } from './endpoints/across.js';
 import { changesRoute } from './endpoints/changes.js';
 import { collectRoute } from './endpoints/collect.js';

@@ -1,6 +1,6 @@
 import type { FastifyInstance, RegisterOptions } from 'fastify';
+import { Rooms } from '../embedded/rooms.js';
 import { checkOptions, type OptionNames } from '../model/options.js';
-import { Rooms } from '../room/rooms.js';
 import { Access, type AccessOptions } from './access/access.js';
 import { guard } from './access/guard.js';
 import { LIST_ROOMS } from './access/needs.js';

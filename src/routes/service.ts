@@ -6,9 +6,9 @@ import type {
   RawRequestDefaultExpression,
   RawServerDefault,
 } from 'fastify';
+import type { Rooms } from '../embedded/rooms.js';
 import type { Limits } from '../model/limits.js';
 import type { Problem } from '../model/problem.js';
-import type { Rooms } from '../room/rooms.js';
 import type { BufferPool } from './reply/buffer-pool.js';
 
 export type App = FastifyInstance<

@@ -87,6 +87,30 @@ export function isRetained(
 }
 
 /**
+ * The most bytes of history that any one room may keep, so that rooms of these sizes fit in `bytes`.
+ * Rooms of 1, 2 and 90 that must fit in 30 get 27: the small ones keep everything.
+ */
+export function fairShare(sizes: readonly number[], bytes: number): number {
+  const ascending = Float64Array.from(sizes).sort();
+  let left = bytes;
+  for (const [index, size] of ascending.entries()) {
+    const share = left / (ascending.length - index);
+    if (size > share) return Math.floor(share);
+    left -= size;
+  }
+  return Number.POSITIVE_INFINITY;
+}
+
+/**
+ * Where every room goes on after a restore or a failover, given the highest revision that the store holds.
+ * It goes by the clock, in microseconds, so that it also passes what an earlier restore of the same backup
+ * has given out.
+ */
+export function revisionAfterStep(highest: number, now: number): number {
+  return Math.max(now * 1000, highest + 1e9);
+}
+
+/**
  * Throws unless `commit` is the very next step from `stored`, which for an unused room is the floor at
  * which its transaction began. Only a bug can fail this, so the error is no `Problem`.
  */

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Rooms } from '../../src/room/rooms.js';
+import { Rooms } from '../../src/embedded/rooms.js';
 import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { gatedStore } from '../support/gated-store.js';
 import { badge, collected, crowd, idsIn, openRooms } from '../support/rooms.js';

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Client } from '../../src/client/index.js';
+import { Rooms } from '../../src/embedded/rooms.js';
 import { outcomeUnknown } from '../../src/model/problem.js';
-import { Rooms } from '../../src/room/rooms.js';
 import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { openStore } from '../../src/store/open-store.js';
 import { moveIn } from '../../src/store/postgres/move-in.js';

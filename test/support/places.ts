@@ -1,5 +1,6 @@
 import { onTestFinished } from 'vitest';
-import { DEFAULT_RETENTION, Rooms } from '../../src/room/rooms.js';
+import { Rooms } from '../../src/embedded/rooms.js';
+import { DEFAULT_RETENTION } from '../../src/room/assembly.js';
 import type { Store } from '../../src/room/store.js';
 import { openStore } from '../../src/store/open-store.js';
 import { freshDatabaseUrl, sql } from './postgres.js';

@@ -1,5 +1,5 @@
 import { onTestFinished } from 'vitest';
-import { Rooms } from '../../src/room/rooms.js';
+import { Rooms } from '../../src/embedded/rooms.js';
 import { MemoryStore } from '../../src/store/memory/memory-store.js';
 
 /** Rooms with tiny nodes, closed when the test ends. */

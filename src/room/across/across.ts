@@ -1,5 +1,5 @@
+import type { EmbeddedDoor } from '../../embedded/door.js';
 import type { Context } from '../context.js';
-import type { EmbeddedDoor } from '../embedded/door.js';
 import type { RoomInfo } from '../store.js';
 import { AcrossFeed, type AcrossFeedOptions } from './across-feed.js';
 import { type AcrossReadOptions, AcrossView } from './across-view.js';

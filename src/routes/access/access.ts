@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { Rooms } from '../../room/rooms.js';
+import type { Rooms } from '../../embedded/rooms.js';
 import { type Authenticated, type Authorize, CALLER, Caller } from './caller.js';
 import { Grant, RIGHTS } from './grant.js';
 import { Origins } from './origins.js';

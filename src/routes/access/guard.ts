@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { Resources } from '../../budget/resources.js';
+import type { Rooms } from '../../embedded/rooms.js';
 import { Problem } from '../../model/problem.js';
-import type { Rooms } from '../../room/rooms.js';
 import { whenClosed } from '../reply/closing.js';
 import type { Access } from './access.js';
 import { CALLER, type Caller, callerOf, forbidden } from './caller.js';

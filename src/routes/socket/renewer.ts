@@ -1,9 +1,9 @@
 import type { Account } from '../../budget/budget.js';
+import type { Rooms } from '../../embedded/rooms.js';
 import type { FeedEvent } from '../../room/feed/events.js';
 import type { Feed } from '../../room/feed/feed.js';
 import { isRemoval } from '../../room/history/removal.js';
 import type { Room } from '../../room/room.js';
-import type { Rooms } from '../../room/rooms.js';
 import type { HeldLease } from '../../room/write/write.js';
 
 const TTL = 30;

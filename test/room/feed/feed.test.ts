@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
+import { Rooms } from '../../../src/embedded/rooms.js';
 import { feedLines } from '../../../src/room/feed/lines.js';
-import { Rooms } from '../../../src/room/rooms.js';
 import { MemoryStore } from '../../../src/store/memory/memory-store.js';
 import { badge, openRooms } from '../../support/rooms.js';
 

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Client } from '../../../src/client/index.js';
+import { Rooms } from '../../../src/embedded/rooms.js';
 import { stepperFor } from '../../../src/room/history/steps.js';
-import { Rooms } from '../../../src/room/rooms.js';
 import { MemoryStore } from '../../../src/store/memory/memory-store.js';
 import { Collectors } from '../../../src/stream/index.js';
 import { runCommand } from '../../support/command.js';

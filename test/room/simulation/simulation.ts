@@ -1,7 +1,7 @@
 import { deepStrictEqual, ok } from 'node:assert';
 import { vi } from 'vitest';
+import { Rooms } from '../../../src/embedded/rooms.js';
 import { Problem } from '../../../src/model/problem.js';
-import { Rooms } from '../../../src/room/rooms.js';
 import { Random } from '../../../src/verify/workload/random.js';
 import { idle, pass } from '../../support/clock.js';
 import { type Effects, ModelRoom, TTLS } from './model.js';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { Rooms } from '../../../src/room/rooms.js';
+import { Rooms } from '../../../src/embedded/rooms.js';
 import { openStore } from '../../../src/store/open-store.js';
 import { moveIn } from '../../../src/store/postgres/move-in.js';
 import { freshDatabaseUrl, postgresAvailable, sql } from '../../support/postgres.js';

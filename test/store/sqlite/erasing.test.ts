@@ -1,6 +1,6 @@
 import { cpSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { Rooms } from '../../../src/room/rooms.js';
+import { Rooms } from '../../../src/embedded/rooms.js';
 import { backUp, restore } from '../../../src/store/sqlite/file/backup.js';
 import { Database } from '../../../src/store/sqlite/file/database.js';
 import { checkFile } from '../../../src/store/sqlite/file/store-file.js';

@@ -1,26 +1,26 @@
-import type { ImportOptions as FileOptions } from '../../formats/options.js';
-import type { AcrossResuming, Reaching } from '../../live/across.js';
-import type { FileLabel } from '../../live/import-source.js';
-import type * as Collected from '../../live/live-result.js';
-import type * as Live from '../../live/live-room.js';
-import type * as Joined from '../../live/presence.js';
-import type { Resuming } from '../../live/resuming-feed.js';
-import type { InEpoch, Named, Patch, Summary } from '../../live/types.js';
-import type { Occupant } from '../../model/entry.js';
-import type { JsonObject } from '../../model/json.js';
-import type { Problem } from '../../model/problem.js';
-import type { CriteriaQuery } from '../../query/criteria.js';
-import type { RoomListQuery } from '../across/room-list.js';
-import type { FeedOptions } from '../feed/feed.js';
-import type { ResultFeedOptions } from '../feed/results/result-feed.js';
-import type { ContactsQuery, OccupancyQuery, Span, VisitsQuery } from '../history/history-view.js';
-import type { Interval } from '../history/together.js';
-import type { ReadOptions } from '../read/view.js';
-import type { Conditions, OccupantConditions } from '../write/conditions.js';
-import type { LeaseOptions, LeaveTerms, Sequenced } from '../write/operations.js';
-import type { SequencedResult, WriteResult } from '../write/write.js';
+import type { ImportOptions as FileOptions } from '../formats/options.js';
+import type { AcrossResuming, Reaching } from '../live/across.js';
+import type { FileLabel } from '../live/import-source.js';
+import type * as Collected from '../live/live-result.js';
+import type * as Live from '../live/live-room.js';
+import type * as Joined from '../live/presence.js';
+import type { Resuming } from '../live/resuming-feed.js';
+import type { InEpoch, Named, Patch, Summary } from '../live/types.js';
+import type { Occupant } from '../model/entry.js';
+import type { JsonObject } from '../model/json.js';
+import type { Problem } from '../model/problem.js';
+import type { CriteriaQuery } from '../query/criteria.js';
+import type { RoomListQuery } from '../room/across/room-list.js';
+import type { FeedOptions } from '../room/feed/feed.js';
+import type { ResultFeedOptions } from '../room/feed/results/result-feed.js';
+import type { ContactsQuery, OccupancyQuery, Span, VisitsQuery } from '../room/history/history-view.js';
+import type { Interval } from '../room/history/together.js';
+import type { ReadOptions } from '../room/read/view.js';
+import type { Conditions, OccupantConditions } from '../room/write/conditions.js';
+import type { LeaseOptions, LeaveTerms, Sequenced } from '../room/write/operations.js';
+import type { SequencedResult, WriteResult } from '../room/write/write.js';
 
-export type { Selecting } from '../../live/types.js';
+export type { Selecting } from '../live/types.js';
 export type { Sequenced };
 
 /** What may be written as `Data`. A room that was given no type takes any object. */

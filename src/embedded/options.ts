@@ -1,6 +1,6 @@
-import { isObject } from '../../model/json.js';
-import { checkOptions } from '../../model/options.js';
-import { invalid, Problem, quote } from '../../model/problem.js';
+import { isObject } from '../model/json.js';
+import { checkOptions } from '../model/options.js';
+import { invalid, Problem, quote } from '../model/problem.js';
 import type * as T from './types.js';
 
 /** What an option's value must be. Over HTTP a schema says so; here a caller may have no compiler. */

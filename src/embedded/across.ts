@@ -1,9 +1,9 @@
-import { type AcrossCollectReply, type AcrossLine, resumingAcross } from '../../live/across.js';
-import { streamOf } from '../../live/interruptible.js';
-import type { Problem } from '../../model/problem.js';
-import type { AsyncStream, Collector } from '../../stream/index.js';
-import type { Across } from '../across/across.js';
-import { acrossLines } from '../across/events.js';
+import { type AcrossCollectReply, type AcrossLine, resumingAcross } from '../live/across.js';
+import { streamOf } from '../live/interruptible.js';
+import type { Problem } from '../model/problem.js';
+import type { Across } from '../room/across/across.js';
+import { acrossLines } from '../room/across/events.js';
+import type { AsyncStream, Collector } from '../stream/index.js';
 import type { EmbeddedDoor } from './door.js';
 import { watched, watchedChunks } from './lists.js';
 import { listOf, withCriteria } from './options.js';

@@ -1,5 +1,5 @@
-import { piecesOf } from '../../live/import-source.js';
-import type { AsyncStream } from '../../stream/index.js';
+import { piecesOf } from '../live/import-source.js';
+import type { AsyncStream } from '../stream/index.js';
 import type { EmbeddedDoor } from './door.js';
 import { watch } from './lists.js';
 

@@ -1,6 +1,6 @@
-import type { Door } from '../../live/door.js';
-import { checkEpoch } from '../../model/epoch.js';
-import { invalid, notApplied, Problem } from '../../model/problem.js';
+import type { Door } from '../live/door.js';
+import { checkEpoch } from '../model/epoch.js';
+import { invalid, notApplied, Problem } from '../model/problem.js';
 import { type CallName, checkCall } from './options.js';
 
 /** What the calls on one `Rooms` pass through, from its opening to its close. */

@@ -1,7 +1,7 @@
-import type { CollectReply } from '../../live/types.js';
-import type { AsyncStream } from '../../stream/index.js';
-import type { HistoryList, HistoryView, VisitsQuery } from '../history/history-view.js';
-import type { Room } from '../room.js';
+import type { CollectReply } from '../live/types.js';
+import type { HistoryList, HistoryView, VisitsQuery } from '../room/history/history-view.js';
+import type { Room } from '../room/room.js';
+import type { AsyncStream } from '../stream/index.js';
 import type { EmbeddedDoor } from './door.js';
 import { lazyList, watched } from './lists.js';
 import { type CallName, listOf, withCriteria } from './options.js';

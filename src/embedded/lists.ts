@@ -1,8 +1,8 @@
-import { streamOf } from '../../live/interruptible.js';
-import { onAbort } from '../../live/signals.js';
-import type { Entry } from '../../model/entry.js';
-import type { AsyncStream } from '../../stream/index.js';
-import type { View } from '../read/view.js';
+import { streamOf } from '../live/interruptible.js';
+import { onAbort } from '../live/signals.js';
+import type { Entry } from '../model/entry.js';
+import type { View } from '../room/read/view.js';
+import type { AsyncStream } from '../stream/index.js';
 import type { EmbeddedDoor } from './door.js';
 import type { CallName } from './options.js';
 import type { CallOptions, ListOptions } from './types.js';

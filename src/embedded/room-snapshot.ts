@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
-import { Collectors, Stream } from '../../stream/index.js';
-import type { View } from '../read/view.js';
+import type { View } from '../room/read/view.js';
+import { Collectors, Stream } from '../stream/index.js';
 import { shapeOf } from './lists.js';
 import type { SnapshotOptions } from './types.js';
 

@@ -1,11 +1,11 @@
-import { collectHere } from '../../live/collecting.js';
-import { contentTypeOf, type ImportSource, itemsOf } from '../../live/import-source.js';
-import { streamOf } from '../../live/interruptible.js';
-import { LiveResult } from '../../live/live-result.js';
-import { LiveRoom } from '../../live/live-room.js';
-import type { Presence } from '../../live/presence.js';
-import { type JoinedRoom, RenewingPresence } from '../../live/renewing-presence.js';
-import { type Reconnecting, type Resuming, resumingFeed, resumingResults } from '../../live/resuming-feed.js';
+import { collectHere } from '../live/collecting.js';
+import { contentTypeOf, type ImportSource, itemsOf } from '../live/import-source.js';
+import { streamOf } from '../live/interruptible.js';
+import { LiveResult } from '../live/live-result.js';
+import { LiveRoom } from '../live/live-room.js';
+import type { Presence } from '../live/presence.js';
+import { type JoinedRoom, RenewingPresence } from '../live/renewing-presence.js';
+import { type Reconnecting, type Resuming, resumingFeed, resumingResults } from '../live/resuming-feed.js';
 import type {
   ChangesLine,
   CollectReply,
@@ -19,18 +19,18 @@ import type {
   Visit,
   Visitor,
   Whole,
-} from '../../live/types.js';
-import type { Entry, Occupant } from '../../model/entry.js';
-import type { JsonObject } from '../../model/json.js';
-import type { LeaseInfo } from '../../model/leases.js';
-import { invalid, type Problem } from '../../model/problem.js';
-import type { AsyncStream, Collector } from '../../stream/index.js';
-import type { Context } from '../context.js';
-import { feedLines } from '../feed/lines.js';
-import { resultLines } from '../feed/results/published-result.js';
-import { View } from '../read/view.js';
-import { AS_IT_STANDS, Room } from '../room.js';
-import type { SequencedResult } from '../write/write.js';
+} from '../live/types.js';
+import type { Entry, Occupant } from '../model/entry.js';
+import type { JsonObject } from '../model/json.js';
+import type { LeaseInfo } from '../model/leases.js';
+import { invalid, type Problem } from '../model/problem.js';
+import type { Context } from '../room/context.js';
+import { feedLines } from '../room/feed/lines.js';
+import { resultLines } from '../room/feed/results/published-result.js';
+import { View } from '../room/read/view.js';
+import { AS_IT_STANDS, Room } from '../room/room.js';
+import type { SequencedResult } from '../room/write/write.js';
+import type { AsyncStream, Collector } from '../stream/index.js';
 import type { EmbeddedDoor } from './door.js';
 import { collectVisits, historyList, visitsQueryOf } from './history.js';
 import { bytesOf } from './importing.js';

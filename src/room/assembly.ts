@@ -1,0 +1,93 @@
+import { Admission } from '../budget/admission.js';
+import { Budget } from '../budget/budget.js';
+import { WorkQueue } from '../budget/work-queue.js';
+import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
+import { PartialCache } from '../query/partials.js';
+import { Activity } from './across/activity.js';
+import { Background } from './background.js';
+import type { Context, Foundation, Observer } from './context.js';
+import { Grace } from './expiry/grace.js';
+import { Feeds } from './feed/feeds.js';
+import { SortedOrders } from './read/sorted-orders.js';
+import { freshnessFor } from './residency/freshness.js';
+import { Loader } from './residency/loader.js';
+import { Residency } from './residency/residency.js';
+import type { Retention, Store } from './store.js';
+import { Committer } from './write/committer.js';
+import { LONGEST_TTL } from './write/operations.js';
+import { Writer } from './write/writer.js';
+
+export interface RoomsOptions {
+  readonly limits?: Partial<Limits>;
+  readonly retention?: Partial<Retention>;
+  /** A room that nobody has used for this long leaves memory. */
+  readonly idleSeconds?: number;
+  /** How long a person's highest `seq` is remembered after they have gone. */
+  readonly keepSeqSeconds?: number;
+  /** @internal Tests use tiny nodes, so that a few occupants make a deep tree. */
+  readonly nodeSize?: number;
+}
+
+const MiB = 1024 * 1024;
+export const DEFAULT_RETENTION: Retention = { seconds: 7 * 24 * 3600, changes: 2_000_000, bytes: 2048 * MiB };
+export const DEFAULT_IDLE_SECONDS = 300;
+export const DEFAULT_KEEP_SEQ_SECONDS = 24 * 3600;
+/** Pieces of background work at a time, for a store that does not say. They share one flush. */
+const CONCURRENCY = 128;
+
+export type Assembly = ReturnType<typeof assemble>;
+
+/** Builds the parts that serve the rooms of one store, and hands each the others that it uses. */
+export function assemble(store: Store, options: RoomsOptions = {}) {
+  const limits = withDefaults(DEFAULT_LIMITS, options.limits);
+  const [budget, admission] = [new Budget(limits), new Admission(limits)];
+  const observer: Observer = {};
+  const workQueue = new WorkQueue(store.concurrency ?? CONCURRENCY, (work, error) =>
+    observer.failed?.(work, error),
+  );
+  const keepSeqMs = Math.ceil(
+    Math.min(options.keepSeqSeconds ?? DEFAULT_KEEP_SEQ_SECONDS, LONGEST_TTL) * 1000,
+  );
+  const foundation: Foundation = { store, limits, keepSeqMs, budget, admission, workQueue, observer };
+
+  const grace = new Grace();
+  const residency = new Residency(foundation, options.nodeSize);
+  const loader = new Loader(foundation, residency);
+  const freshness = freshnessFor(foundation, residency, loader);
+  const feeds = new Feeds(foundation);
+  const activity = new Activity(foundation, feeds.backlogs);
+  const committer = new Committer(foundation, { residency, loader, freshness, grace, activity });
+  const writer = new Writer(foundation, residency, committer, grace);
+  const context: Context = {
+    ...foundation,
+    residency,
+    freshness,
+    writer,
+    feeds,
+    activity,
+    partials: new PartialCache(budget),
+    orders: new SortedOrders(budget),
+  };
+
+  const bytes = store.inMemory ? Math.min(256 * MiB, budget.limit / 8) : DEFAULT_RETENTION.bytes;
+  const retention = withDefaults({ ...DEFAULT_RETENTION, bytes }, options.retention);
+  const idleMs = (options.idleSeconds ?? DEFAULT_IDLE_SECONDS) * 1000;
+  const background = new Background(context, grace, retention, idleMs);
+
+  /** Lets the writes in flight finish, and closes the store. */
+  const close = async () => {
+    feeds.close();
+    const stopped = background.stop();
+    residency.close();
+    await Promise.all([stopped, writer.drained()]);
+    await store.close();
+  };
+  return { ...context, background, close };
+}
+
+function withDefaults<Values extends object>(defaults: Values, given: Partial<Values> = {}): Values {
+  return {
+    ...defaults,
+    ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
+  };
+}
