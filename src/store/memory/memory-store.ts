@@ -10,10 +10,12 @@ import { sortKey } from '../../model/names.js';
 import { OCCUPANT_LINES, occupantTree } from '../../model/occupant-tree.js';
 import { historyCompacted } from '../../model/problem.js';
 import type {
+  Batch,
   Commit,
   Health,
   Part,
   Retention,
+  RoomCommit,
   RoomHead,
   RoomInfo,
   Store,
@@ -27,6 +29,7 @@ import { FLOOR_BYTES, MAP_KEY_BYTES, ROOM_BYTES } from './footprint.js';
 import { dropOldest, MemoryLog, runsOf } from './memory-log.js';
 
 const CHUNK = 1000;
+const NO_ROOMS: ReadonlySet<string> = new Set();
 
 interface StoredRoom {
   readonly key: string;
@@ -67,9 +70,34 @@ export class MemoryStore implements Store {
     return {
       now: Date.now(),
       update: updateOf(room, head, known),
-      commit: (commit) => this.#commit(name, head, commit),
+      commit: async (commit) => this.#commit(name, head, commit),
       release() {},
     };
+  }
+
+  async transact(known: ReadonlyMap<string, RoomHead>): Promise<Batch> {
+    const updates = new Map<string, Update>();
+    const bases = new Map<string, RoomHead>();
+    for (const [name, knownHead] of known) {
+      const room = this.#room(name);
+      const head = room?.head ?? this.#floors.of(name);
+      const update = updateOf(room, head, knownHead);
+      if (update) updates.set(name, update);
+      bases.set(name, head);
+    }
+    const commit = async (commits: readonly RoomCommit[]) => {
+      const refused = new Map<string, Error>();
+      for (const one of commits) {
+        try {
+          const rest = this.#commit(one.room, bases.get(one.room) as RoomHead, one);
+          if (rest) await rest;
+        } catch (error) {
+          refused.set(one.room, error as Error);
+        }
+      }
+      return refused;
+    };
+    return { now: Date.now(), updates, deferred: NO_ROOMS, commit, release() {} };
   }
 
   async *changes(name: string, after: number, upTo: number): AsyncIterable<readonly Change[]> {
@@ -165,29 +193,31 @@ export class MemoryStore implements Store {
     return room;
   }
 
-  /** `base` is the head at which the transaction began. */
-  async #commit(name: string, base: RoomHead, commit: Commit): Promise<void> {
+  /** `base` is the head at which the batch began. Only a large commit takes more than one turn. */
+  #commit(name: string, base: RoomHead, commit: Commit): Promise<void> | undefined {
     const { head, changes, leaseSets, purge } = commit;
     const stored = this.#room(name);
     if (stored?.committing) throw new Error(`two commits of ${JSON.stringify(name)} overlap`);
     checkFollows(name, stored?.head ?? (base.stored ? this.#floors.of(name) : base), commit);
     const room = stored ?? this.#create(name, base);
-    if (purge) return this.#purge(room, head);
+    if (purge) return void this.#purge(room, head);
+    const steps = this.#store(room, commit);
+    if (changes instanceof BulkChanges || leaseSets.length > CHUNK) return paced(steps);
+    while (!steps.next().done);
+  }
+
+  /** Yields wherever other work may have a turn. */
+  *#store(room: StoredRoom, commit: Commit): Generator<void> {
+    const { head, changes, leaseSets } = commit;
     room.committing = true;
-    const pace = changes instanceof BulkChanges || leaseSets.length > CHUNK ? new Pace() : undefined;
-    let done = 0;
-    if (changes instanceof BulkChanges) {
-      for (const run of runsOf(changes)) {
-        room.log.append(run);
-        if (pace?.due) await pace.rest();
-      }
-    } else for (const change of changes) room.log.append(change);
+    if (changes instanceof BulkChanges) for (const run of runsOf(changes)) yield room.log.append(run);
+    else for (const change of changes) room.log.append(change);
     const erased = erasedBy(commit);
     if (erased) room.log.erase(erased, head.revision);
-    for (const leaseSet of leaseSets) {
+    for (const [index, leaseSet] of leaseSets.entries()) {
       if (isDropped(leaseSet)) room.leaseSets.delete(leaseSet.id);
       else room.leaseSets.set(leaseSet.id, leaseSet);
-      if (++done % CHUNK === 0 && pace?.due) await pace.rest();
+      if (index % CHUNK === CHUNK - 1) yield;
     }
     room.committing = false;
     if (head.due !== null) this.#leased.add(room);
@@ -211,6 +241,11 @@ export class MemoryStore implements Store {
     this.#roomBytes += bytes - room.heldBytes;
     room.heldBytes = bytes;
   }
+}
+
+async function paced(steps: Iterable<void>): Promise<void> {
+  const pace = new Pace();
+  for (const _ of steps) if (pace.due) await pace.rest();
 }
 
 function updateOf(
