@@ -127,10 +127,14 @@ export class Account implements Payer {
     return this.#bytes;
   }
 
+  /** Stops work that has outlived its reader. */
+  throwIfClosed(): void {
+    if (this.#closed) throw notApplied('The request has ended.');
+  }
+
   /** Throws a 503 unless the bytes fit. It counts nothing, so it is for memory that is let go at once. */
   require(bytes: number): void {
-    // This also stops work that has outlived its reader.
-    if (this.#closed) throw notApplied('The request has ended.');
+    this.throwIfClosed();
     if (bytes > 0) this.#budget.require(bytes, this.#purpose);
   }
 

@@ -55,7 +55,7 @@ export async function foldLeaves(
       if (!pace.due) continue;
       await pace.rest();
       // A chunk is many leaves, too long to go on with once the reader has gone.
-      account?.require(0);
+      account?.throwIfClosed();
     }
   }
   partials.settle(bytes);

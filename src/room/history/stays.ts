@@ -137,5 +137,5 @@ function bytesOf({ id, place }: Arrival): number {
 /** Lets writers have a turn, and stops the pass if its reader has gone. */
 async function keepPace(pace: Pace, account: Account): Promise<void> {
   if (pace.due) await pace.rest();
-  account.require(0);
+  account.throwIfClosed();
 }

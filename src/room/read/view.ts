@@ -218,7 +218,8 @@ export class View implements List, Disposable {
 
   /** A weak cursor on a version that never changes sees exactly that version. */
   #walk(criteria: Criteria): WeakCursor<Entry> {
-    if (this.#version) this.#resources.use(this.#context.admission.takeVersion(this.#version.tree));
+    if (this.#version)
+      this.#resources.use(this.#context.admission.take('maxPinnedVersions', { sharing: this.#version.tree }));
     this.#cursor = new WeakCursor(() => this.#seen, afterKeyOf(criteria));
     return this.#cursor;
   }
