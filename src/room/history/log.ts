@@ -2,7 +2,7 @@ import { type Change, isBlank } from '../../model/change.js';
 import type { Moment } from '../../model/moment.js';
 import { futureRevision, historyCompacted, notApplied, Problem } from '../../model/problem.js';
 import { Pace } from '../../stream/pace.js';
-import type { Store } from '../store.js';
+import type { Kept, Store } from '../store.js';
 
 /** A stretch of one room's history, between two revisions. */
 export interface Range {
@@ -10,6 +10,39 @@ export interface Range {
   readonly to: number;
   /** The room's revision when the read began. */
   readonly asOf: number;
+}
+
+/**
+ * The revision that a request means by `asked`. Revisions never fall, so a new room may begin above 0, and
+ * 0 then means that beginning. Throws 410 for a revision that is no longer kept, or that a step passed over.
+ * One that the room has not reached is given back as it is, for the caller to refuse.
+ */
+export async function resolveRevision(
+  store: Pick<Store, 'kept' | 'changes'>,
+  room: string,
+  asked: number,
+  current: number,
+): Promise<number> {
+  if (asked >= current) return asked;
+  const kept = await store.kept(room);
+  const revision = meantRevision(asked, kept);
+  if (revision < kept.revision) throw historyCompacted(kept.revision);
+  if (revision === kept.revision || revision >= current) return revision;
+  for await (const [next] of store.changes(room, revision, current)) {
+    if (next?.stepFrom !== undefined && next.stepFrom < revision) throw passedOver(revision, next.revision);
+    if (next) break;
+  }
+  return revision;
+}
+
+/** The part of `resolveRevision` that needs no log: 0 means the beginning of a room that has lost nothing. */
+export function meantRevision(asked: number, kept: Kept): number {
+  return asked === 0 && kept.lost === undefined ? kept.revision : asked;
+}
+
+function passedOver(revision: number, resumesAt: number): Problem {
+  const detail = `Revision ${revision} was lost in a restore or a failover. The history goes on at ${resumesAt}.`;
+  return new Problem(410, 'history-compacted', detail, { oldestRevision: resumesAt });
 }
 
 export async function checkKept(store: Store, room: string, revision: number): Promise<void> {
