@@ -15,14 +15,31 @@ export interface HighestSeq {
   readonly until: number | null;
 }
 
+/** A person's last erasure. It is kept under a keyed hash of the id, never under the id. */
+export interface Erasure {
+  readonly revision: number;
+  readonly at: number;
+  /** When it is forgotten. */
+  readonly until: number;
+}
+
+/** When the latest event happened that decided whether a person is here. */
+export interface LatestEvent {
+  readonly time: number;
+  /** When it is forgotten. Null while the person is in the room. */
+  readonly until: number | null;
+}
+
 /**
- * All of one person's leases, and their highest `seq`, which outlasts them. An occupant with no lease on
- * record holds just the unnamed one with no ttl. A record with neither means "drop the record".
+ * All of one person's leases, and what the room remembers of them for longer. An occupant with no lease on
+ * record holds just the unnamed one with no ttl. A record with nothing but its id means "drop the record".
  */
 export interface LeaseSet {
   readonly id: string;
   readonly leases: readonly Lease[];
   readonly seq?: HighestSeq | undefined;
+  readonly erasure?: Erasure | undefined;
+  readonly latest?: LatestEvent | undefined;
 }
 
 export interface LeaseInfo {
@@ -41,8 +58,8 @@ export const NO_LEASES: readonly Lease[] = [];
 /** The one unnamed, endless lease that most occupants hold. It is recognised by identity, and not stored. */
 export const PLAIN_LEASES: readonly Lease[] = [{ name: '', ttl: null, deadline: null }];
 
-export function isDropped({ leases, seq }: LeaseSet): boolean {
-  return leases.length === 0 && !seq;
+export function isDropped({ leases, seq, erasure, latest }: LeaseSet): boolean {
+  return leases.length === 0 && !seq && !erasure && !latest;
 }
 
 /** An occupant's leases, given their lease set if they have one. */

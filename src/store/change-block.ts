@@ -11,25 +11,41 @@ import { OCCUPANT_LINES } from '../model/occupant-tree.js';
 
 const TAB = 9;
 const NEWLINE = 10;
-/** Stands in place of `lastSeenAt` in a leave that ended lingering. */
-const LINGERED = 'L';
-/** Stands there too, before the revision of an erasure. */
-const ERASED = 'E';
 /** Stands in place of a lease's name, which it cannot be, before a highest `seq` and its `until`. */
 const SEQ = '.';
+/** Stands there too, before the rarer members of a lease set as JSON. */
+const RARE = '..';
 
-/** `revision`, `at`, `lastSeenAt`, `before` and `after`. A field that is absent is empty. */
-export function encodeChange({
-  revision,
-  at,
-  lastSeenAt,
-  lingered,
-  erasedAt,
-  before,
-  after,
-}: Change): string {
-  const ending = erasedAt ? ERASED + erasedAt : lingered ? LINGERED : (lastSeenAt ?? '');
-  return `${revision}\t${at}\t${ending}\t${before?.line ?? ''}\t${after?.line ?? ''}\n`;
+/** The letters that stand before a change's rarer numbers. */
+const LETTERS = { E: 'erasedAt', T: 'time', S: 'stepFrom' } as const;
+const LINGERED = 'L';
+const MARK = /([A-Z])(-?\d*)/g;
+
+/** Always five fields: `revision`, `at`, the marks, `before` and `after`. One that is absent is empty. */
+export function encodeChange(change: Change): string {
+  const { revision, at, before, after } = change;
+  return `${revision}\t${at}\t${marksOf(change)}\t${before?.line ?? ''}\t${after?.line ?? ''}\n`;
+}
+
+/** Any `lastSeenAt`, and then a letter for each other member that is set: `1000T3000`, `L`, `E7`. */
+function marksOf({ lastSeenAt, lingered, erasedAt, time, stepFrom }: Change): string {
+  let marks = lastSeenAt === undefined ? '' : `${lastSeenAt}`;
+  if (lingered) marks += LINGERED;
+  if (erasedAt) marks += `E${erasedAt}`;
+  if (time !== undefined) marks += `T${time}`;
+  if (stepFrom !== undefined) marks += `S${stepFrom}`;
+  return marks;
+}
+
+function withMarks(plain: Change, marks: string): Change {
+  const change = { ...plain };
+  const lastSeenAt = Number.parseInt(marks, 10);
+  if (!Number.isNaN(lastSeenAt)) change.lastSeenAt = lastSeenAt;
+  for (const [, letter, digits] of marks.matchAll(MARK)) {
+    if (letter === LINGERED) change.lingered = true;
+    else change[LETTERS[letter as keyof typeof LETTERS]] = Number(digits);
+  }
+  return change;
 }
 
 /** The same text as `encodeChange` gives for each, in parts. Whole pages are not taken apart. */
@@ -49,11 +65,12 @@ export function* encodeBulk(bulk: BulkChanges): Generator<string> {
   }
 }
 
-/** The id, then the name, ttl and deadline of each lease, and then any `seq`. */
-export function encodeLeaseSet({ id, leases, seq }: LeaseSet): string {
+/** The id, then the name, ttl and deadline of each lease, and then what else is set. A dropped one has no tab. */
+export function encodeLeaseSet({ id, leases, seq, erasure, latest }: LeaseSet): string {
   let line = id;
   for (const { name, ttl, deadline } of leases) line += `\t${name}\t${ttl ?? ''}\t${deadline ?? ''}`;
   if (seq) line += `\t${SEQ}\t${seq.value}\t${seq.until ?? ''}`;
+  if (erasure || latest) line += `\t${RARE}\t${JSON.stringify({ erasure, latest })}`;
   return `${line}\n`;
 }
 
@@ -81,11 +98,9 @@ export function decodeChanges(block: string, after = -1, upTo = Infinity): Chang
       continue;
     }
     const at = Number(fields.text());
-    const ending = fields.text();
-    const lastSeenAt = ending && ending !== LINGERED && ending[0] !== ERASED ? Number(ending) : undefined;
-    const change = { revision, at, before: fields.entry(), after: fields.entry(), lastSeenAt };
-    if (ending[0] === ERASED) changes.push({ ...change, erasedAt: Number(ending.slice(1)) });
-    else changes.push(ending === LINGERED ? { ...change, lingered: true } : change);
+    const marks = fields.text();
+    const change = { revision, at, before: fields.entry(), after: fields.entry(), lastSeenAt: undefined };
+    changes.push(marks ? withMarks(change, marks) : change);
   }
   return changes;
 }
@@ -103,12 +118,14 @@ export function decodeLeaseSets(block: string): LeaseSet[] {
     const id = fields.text();
     const leases: Lease[] = [];
     let seq: HighestSeq | undefined;
+    let rare: Pick<LeaseSet, 'erasure' | 'latest'> | undefined;
     while (!fields.endedLine) {
       const name = fields.text();
       if (name === SEQ) seq = { value: Number(fields.text()), until: fields.number() };
+      else if (name === RARE) rare = JSON.parse(fields.text());
       else leases.push({ name, ttl: fields.number(), deadline: fields.number() });
     }
-    leaseSets.push({ id, leases, seq });
+    leaseSets.push({ id, leases, seq, ...rare });
   }
   return leaseSets;
 }
