@@ -1,6 +1,7 @@
 import type { Change } from '../../model/change.js';
-import { historyCompacted, notApplied } from '../../model/problem.js';
+import { historyCompacted } from '../../model/problem.js';
 import type {
+  Batch,
   Health,
   News,
   Retention,
@@ -22,11 +23,9 @@ import { type Copy, isLarge, type Look, listOf, look, needsMore } from './readin
 import { includedUpdate, readUpdate } from './reading/update.js';
 import { type Identity, prepareSchema, type Schema } from './schema/schema.js';
 import { trim } from './trim.js';
-import { LockedRooms, type Locking } from './writing/locked-rooms.js';
+import { PostgresBatch } from './writing/batch.js';
 
 const DEAD = `(${isDeadSql('kept_changes')})`;
-/** Long enough for another node's largest import. */
-const LOCK_WAIT_MS = 120_000;
 /** Rooms in one statement of `changed`. */
 const COPIES_AT_ONCE = 10_000;
 /** Pieces of background work for each connection that they may take, since small rooms share statements. */
@@ -35,6 +34,8 @@ const SHARERS = 10;
 /** Lets any number of nodes serve the same rooms. PostgreSQL does the locking, durability and replication. */
 export class PostgresStore implements Store {
   readonly shared = true;
+  /** A batch takes a lock for each room, and PostgreSQL by default has space for 64 to a connection. */
+  readonly batchRooms = 64;
   readonly epoch: string;
   readonly summary: string;
   readonly concurrency: number;
@@ -43,9 +44,6 @@ export class PostgresStore implements Store {
   readonly #hints: Hints;
   readonly #looks = new Batcher<Copy, Look>((copies, onEnd) =>
     look(this.#database, this.#identity, copies).finally(onEnd),
-  );
-  readonly #locks = new Batcher<Copy, Transaction | undefined>((copies, onEnd) =>
-    this.#lock({ copies, onEnd }),
   );
 
   private constructor(database: Database, schema: Schema, listens: boolean) {
@@ -92,16 +90,25 @@ export class PostgresStore implements Store {
     }
   }
 
-  async begin(room: string, known: RoomHead, brief = false): Promise<Transaction> {
-    const copies = [{ room, known }];
-    const deadline = performance.now() + LOCK_WAIT_MS;
-    let transaction = brief ? await this.#locks.add({ room, known }) : undefined;
-    for (let slow = false; !transaction; slow = true) {
-      if (performance.now() > deadline)
-        throw notApplied('Another node has kept the room locked for too long.');
-      [transaction] = await this.#lock({ copies, slow });
-    }
-    return transaction;
+  async begin(room: string, known: RoomHead): Promise<Transaction> {
+    const batch = await this.transact(new Map([[room, known]]), { alone: true });
+    return {
+      now: batch.now,
+      update: batch.updates.get(room),
+      async commit(commit) {
+        for (const error of (await batch.commit([{ ...commit, room }])).values()) throw error;
+      },
+      release: () => batch.release(),
+    };
+  }
+
+  transact(known: ReadonlyMap<string, RoomHead>, { alone = false } = {}): Promise<Batch> {
+    const copies = Array.from(known, ([room, known]) => ({ room, known }));
+    const onCommit = (room: string) => this.#hints.send(room);
+    return PostgresBatch.open(
+      { database: this.#database, identity: this.#identity, copies, onCommit },
+      alone,
+    );
   }
 
   async changed(known: ReadonlyMap<string, RoomHead>): Promise<string[]> {
@@ -200,11 +207,6 @@ export class PostgresStore implements Store {
   close(): Promise<void> {
     this.#hints.close();
     return this.#database.close();
-  }
-
-  #lock(locking: Pick<Locking, 'copies' | 'slow' | 'onEnd'>): Promise<(Transaction | undefined)[]> {
-    const onCommit = (room: string) => this.#hints.send(room);
-    return LockedRooms.lock({ database: this.#database, identity: this.#identity, onCommit, ...locking });
   }
 
   /** One row, from a primary that still holds this store. The query's parameters start at `$3`. */

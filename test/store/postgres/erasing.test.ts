@@ -32,22 +32,6 @@ describe.skipIf(!postgresAvailable)('erasing on PostgreSQL', () => {
     expect((await b.room('r').snapshot({ at: 3 })).count).toBe(875);
   });
 
-  test.each([{ seq: 1 }, { purge: true }])(
-    'nodes of format 1 are refused from the first %j',
-    async (terms) => {
-      const url = await freshDatabaseUrl();
-      const room = openRooms(await openStore(url)).room('r');
-      const asOldNode = [
-        () => sql(url, 'select roomstream_check(1, epoch) from roomstream_store'),
-        () => sql(url, `select roomstream_lock('r', null, null, null, 100)`),
-      ];
-      await room.enter('dana', { ttl: 600 });
-      for (const call of asOldNode) await call();
-      await room.leave('dana', terms);
-      for (const call of asOldNode) await expect(call()).rejects.toThrow('restart this node');
-    },
-  );
-
   test('a move from the embedded store carries the erasure, and not the person', async () => {
     const [directory, url] = [scratchDirectory(), await freshDatabaseUrl()];
     const original = new Rooms(await openStore(directory));

@@ -1,87 +1,92 @@
 import { describe, expect, test } from 'vitest';
 import { NEW_STORE_FLOOR } from '../../../src/room/store.js';
-import { postgresAvailable, sql } from '../../support/postgres.js';
+import { openStore } from '../../../src/store/open-store.js';
+import { freshDatabaseUrl, postgresAvailable, sql } from '../../support/postgres.js';
+import { openRooms } from '../../support/rooms.js';
 import { crowd, KEEP_ALL } from '../model-room.js';
-import { catchUp, eventually, expectSameCopy, roomOn, twoNodes } from './nodes.js';
+import { catchUp, eventually, expectSameCopy, openNode, roomOn, twoNodes } from './nodes.js';
 
-const BRIEF = { brief: true };
 const roomsOn = (node, count: number) =>
   Promise.all(Array.from({ length: count }, (_, i) => roomOn(node, `room ${i}`)));
+const transact = (rooms) => rooms[0].store.transact(new Map(rooms.map(({ name, head }) => [name, head])));
+
+/** A commit that sets the room's capacity. */
+function capping({ name: room, head }, capacity: number) {
+  const next = { ...head, version: head.version + 1, capacity, stored: true };
+  return { room, head: next, changes: [], leaseSets: [], purge: false };
+}
 
 describe.skipIf(!postgresAvailable)('rooms that share statements', () => {
-  test('loading and writing 200 small rooms takes a few round trips', async () => {
+  test('loading 200 small rooms takes a few round trips, and writing 50 takes two', async () => {
     const { relay, a, b } = await twoNodes();
     const leases = { dana: [{ name: '', ttl: 30, deadline: 5 }] };
     const written = await roomsOn(b, 200);
-    await Promise.all(written.map((room) => room.write([{ dana: {}, brett: {} }], { leases, ...BRIEF })));
+    await Promise.all(written.map((room) => room.write([{ dana: {}, brett: {} }], { leases })));
     let trips = 0;
     relay.intercept((chunk, { server }) => {
-      if (chunk.includes('roomstream_')) trips++;
+      if (chunk.includes('roomstream_') && !chunk.includes('pg_notify')) trips++;
       server.write(chunk);
     });
     const rooms = await roomsOn(a, 200);
     for (const [i, room] of rooms.entries()) expectSameCopy(room, written[i]);
-    await Promise.all(rooms.map((room) => room.write([{ dana: null }], BRIEF)));
-    expect(trips).toBeGreaterThan(3);
-    expect(trips).toBeLessThan(40);
+    expect(trips).toBeLessThan(20);
+
+    trips = 0;
+    const batch = await transact(rooms.slice(0, 50));
+    expect(await batch.commit(rooms.slice(0, 50).map((room) => capping(room, 7)))).toEqual(new Map());
+    expect(trips).toBe(2);
     await Promise.all(written.map(catchUp));
-    for (const [i, room] of rooms.entries()) expectSameCopy(room, written[i]);
+    expect(written.filter(({ head }) => head.capacity === 7)).toHaveLength(50);
   });
 
-  test('a room that is locked, far behind, given up or wrong leaves the others alone', async () => {
+  test('a room that is locked, far behind, left out or wrong leaves the others alone', async () => {
     const { url, a, b } = await twoNodes();
-    const rooms = await roomsOn(a, 12);
-    const [locked, behind, released, wrong] = rooms.splice(8);
-    const held = await b.store.begin(locked.name, NEW_STORE_FLOOR);
-    const ahead = await roomOn(b, behind.name);
-    await ahead.write([crowd(3000, { text: 'x'.repeat(200) })]);
-    const begin = ({ name, head }) => a.store.begin(name, head, true);
+    const rooms = await roomsOn(a, 6);
+    const [locked, behind, , wrong, ...others] = rooms;
+    const held = await b.store.transact(new Map([[locked.name, NEW_STORE_FLOOR]]));
+    await (await roomOn(b, behind.name)).write([crowd(3000, { text: 'x'.repeat(200) })]);
 
-    const others = [...rooms, behind].map((room) => room.write([{ dana: {} }], BRIEF));
-    const late = locked.write([{ dana: {} }], BRIEF);
-    const empty = { head: { ...wrong.head, version: 7 }, changes: [], leaseSets: [], purge: false };
-    await Promise.all([
-      ...others,
-      begin(released).then((transaction) => transaction.release()),
-      expect(begin(wrong).then((transaction) => transaction.commit(empty))).rejects.toThrow(
-        'does not follow',
-      ),
+    const batch = await transact(rooms);
+    expect([...batch.deferred]).toEqual([locked.name, behind.name]);
+    wrong.head = { ...wrong.head, version: 7 };
+    const refused = await batch.commit([locked, wrong, ...others].map((room) => capping(room, 7)));
+    expect([...refused.values()].map(({ message }) => message)).toEqual([
+      expect.stringContaining('is not locked'),
+      expect.stringContaining('does not follow'),
     ]);
     held.release();
-    await late;
-    for (const room of [...rooms, locked]) await room.expectStored();
-    await catchUp(ahead);
-    expectSameCopy(behind, ahead);
-    await eventually(() => sql(url, 'select room from roomstream_rooms where not stored')).toEqual([]);
+    const stored = () => sql(url, 'select room from roomstream_rooms order by room');
+    await eventually(stored).toEqual([behind, ...others].map(({ name }) => ({ room: name })));
   });
 
-  test('each room of a commit that fails is told, and holds nothing of it', async () => {
+  test('a batch that fails holds nothing of any room', async () => {
     const { url, a } = await twoNodes();
     const rooms = await roomsOn(a, 10);
-    await sql(url, `alter table roomstream_rooms add check (room <> 'room 9' or count = 0)`);
-    const results = await Promise.allSettled(rooms.map((room) => room.write([{ dana: {} }], BRIEF)));
-    const failed = results.filter((result) => result.status === 'rejected');
-    expect(failed.length).toBeGreaterThan(1);
-    for (const { reason } of failed) expect(reason.code).toBe('not-applied');
+    await sql(url, `alter table roomstream_rooms add check (room <> 'room 9' or capacity is null)`);
+    const batch = await transact(rooms);
+    await expect(batch.commit(rooms.map((room) => capping(room, 7)))).rejects.toMatchObject({
+      code: 'not-applied',
+    });
     for (const room of rooms) await room.expectStored();
   });
 
   test('two nodes that write and trim the same rooms in opposite orders lose nothing', async () => {
-    const { a, b } = await twoNodes();
-    const [ours, theirs] = [await roomsOn(a, 30), await roomsOn(b, 30)];
-    const churn = async (rooms: typeof ours, id: string) => {
+    const url = await freshDatabaseUrl();
+    const nodes = [openRooms(await openStore(url)), openRooms(await openStore(url))];
+    const trimmer = await openNode(url);
+    const names = Array.from({ length: 30 }, (_, i) => `room ${i}`);
+    const churn = async (node, id: string, order: string[]) => {
       for (let n = 0; n < 6; n++) {
         await Promise.all([
-          ...rooms.map((room) => room.write([{ [id]: { n } }], BRIEF)),
-          rooms[0].store.trim({ ...KEEP_ALL, seconds: 0 }),
+          ...order.map((name) => node.room(name).enter(id, { data: { n } })),
+          trimmer.trim({ ...KEEP_ALL, seconds: 0 }),
         ]);
       }
     };
-    await Promise.all([churn(ours, 'dana'), churn(theirs.toReversed(), 'brett')]);
-    await Promise.all([...ours, ...theirs].map(catchUp));
-    for (const [i, room] of ours.entries()) {
-      expect(room.head).toMatchObject({ revision: 12, count: 2 });
-      expectSameCopy(room, theirs[i]);
+    await Promise.all([churn(nodes[0], 'dana', names), churn(nodes[1], 'brett', names.toReversed())]);
+    for (const node of nodes) {
+      for (const name of names)
+        expect(await node.room(name).info()).toMatchObject({ revision: 12, count: 2 });
     }
   });
 });
