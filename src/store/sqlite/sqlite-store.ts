@@ -1,7 +1,17 @@
 import { resolve } from 'node:path';
 import { BulkChanges, endOf } from '../../model/bulk-changes.js';
 import type { Change } from '../../model/change.js';
-import type { Commit, Part, Retention, RoomHead, Store, Transaction, Update } from '../../room/store.js';
+import type {
+  Batch,
+  Commit,
+  Part,
+  Retention,
+  RoomCommit,
+  RoomHead,
+  Store,
+  Transaction,
+  Update,
+} from '../../room/store.js';
 import { erasedBy } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
 import {
@@ -16,11 +26,12 @@ import { checkFollows, Floors } from '../rules.js';
 import { CommitQueue } from './commit-queue.js';
 import type { Block, Cursor } from './file/blocks.js';
 import type { Piece } from './file/present.js';
-import { BLOCK_LENGTH, encodeRecord } from './file/record.js';
+import { BLOCK_LENGTH, type CommitRecord, encodeRecord } from './file/record.js';
 import { asBuffer } from './file/seal.js';
 import { NameFilter } from './name-filter.js';
-import type { Description, Engine } from './worker/engine.js';
+import type { Description, Engine, Outcome } from './worker/engine.js';
 import { type startThread, WorkerLink } from './worker/link.js';
+import { errorOf } from './worker/protocol.js';
 
 const REMEMBERED_VERSIONS = 100_000;
 const BLOCKS_AT_ONCE = 4;
@@ -50,11 +61,7 @@ export class SqliteStore implements Store {
   private constructor(link: WorkerLink, description: Description) {
     this.epoch = description.epoch;
     this.#link = link;
-    this.#commits = new CommitQueue(async (records) => {
-      const outcome = await link.call('commit', records);
-      for (const [slot, floor] of outcome.raised) this.#floors.slots.set(slot, floor);
-      return outcome;
-    });
+    this.#commits = new CommitQueue((records) => this.#send(records));
     this.#learn(description);
     link.onRestart = (description) => this.#learn(description);
   }
@@ -89,8 +96,38 @@ export class SqliteStore implements Store {
 
   async begin(room: string, known: RoomHead): Promise<Transaction> {
     const update = this.#isCurrent(room, known) ? undefined : await this.fetch(room, known);
-    const commit = (commit: Commit) => this.#commit(room, update?.head ?? known, commit);
+    const commit = async (commit: Commit) => {
+      const send = async (records: string) => {
+        await this.#commits.add(records);
+        return new Map();
+      };
+      const refused = await this.#commit([{ ...commit, room }], () => update?.head ?? known, send);
+      if (refused.size) throw refused.get(room);
+    };
     return { now: Date.now(), update, commit, release: ignore };
+  }
+
+  async transact(known: ReadonlyMap<string, RoomHead>, { alone = false } = {}): Promise<Batch> {
+    const updates = new Map<string, Update>();
+    const deferred = new Set<string>();
+    const unsure: string[] = [];
+    for (const [room, head] of known) {
+      if (this.#isCurrent(room, head)) continue;
+      const update =
+        alone || !this.#used.mayHave(room) ? await this.fetch(room, head) : void unsure.push(room);
+      if (update) updates.set(room, update);
+    }
+    const heads = unsure.length > 0 ? await this.#link.call('heads', unsure) : [];
+    for (const [index, room] of unsure.entries()) {
+      const head = heads[index];
+      if (head && isSameHead(head, known.get(room))) continue;
+      if (head?.stored === false) updates.set(room, { head, whole: true, parts: [] });
+      else deferred.add(room);
+    }
+    const before = (room: string) => updates.get(room)?.head ?? (known.get(room) as RoomHead);
+    const send = async (records: string) => (await this.#send(records)).refused;
+    const commit = (commits: readonly RoomCommit[]) => this.#commit(commits, before, send);
+    return { now: Date.now(), updates, deferred, commit, release: ignore };
   }
 
   async *changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]> {
@@ -176,40 +213,50 @@ export class SqliteStore implements Store {
     }
   }
 
-  async #commit(room: string, before: RoomHead, commit: Commit): Promise<void> {
-    // The worker checks in turn that `before` is still what is stored.
-    checkFollows(room, before, commit);
-    const { head, purge } = commit;
-    const { changes, leaseSets } = purge ? { changes: [], leaseSets: [] } : commit;
-    const start = purge ? head : before.stored ? undefined : before;
-    const changeText = changes instanceof BulkChanges ? undefined : oneBlock(changes, encodeChange);
-    const leaseSetText = oneBlock(leaseSets, encodeLeaseSet);
-    const stage = changeText === undefined || leaseSetText === undefined ? ++this.#lastHandle : 0;
-    if (!before.stored) this.#used.add(room);
+  async #send(records: string): Promise<Outcome> {
+    const outcome = await this.#link.call('commit', records);
+    for (const [slot, floor] of outcome.raised) this.#floors.slots.set(slot, floor);
+    return outcome;
+  }
+
+  async #commit(
+    commits: readonly RoomCommit[],
+    headBefore: (room: string) => RoomHead,
+    send: (records: string) => Promise<Outcome['refused']>,
+  ): Promise<Map<string, Error>> {
+    const refused = new Map<string, Error>();
+    const sent: RoomCommit[] = [];
+    const stages: number[] = [];
+    let records = '';
     try {
-      const record = encodeRecord({
-        room,
-        head,
-        origin: start && { revision: start.revision, at: start.at },
-        unused: !before.stored,
-        purge,
-        erases: erasedBy(commit),
-        stage,
-        changes: changes.length,
-        leaseSets: leaseSets.length,
-        firstAt: endOf(changes, 'first')?.at ?? null,
-        bytes: stage ? await this.#stage(stage, room, commit) : (changeText as string).length,
-        changeText: stage ? '' : (changeText as string),
-        leaseSetText: stage ? '' : (leaseSetText as string),
-      });
-      await this.#commits.add(record);
-      if (purge) this.#versions.delete(room);
-      else this.#remember(room, head);
+      for (const commit of commits) {
+        try {
+          let record = recordOf(commit, headBefore(commit.room));
+          if (record.stage) {
+            const stage = ++this.#lastHandle;
+            stages.push(stage);
+            record = { ...record, stage, bytes: await this.#stage(stage, commit.room, commit) };
+          }
+          if (record.unused) this.#used.add(commit.room);
+          records += encodeRecord(record);
+          sent.push(commit);
+        } catch (error) {
+          refused.set(commit.room, error as Error);
+        }
+      }
+      const failures = sent.length > 0 ? await send(records) : undefined;
+      for (const [place, { room, head, purge }] of sent.entries()) {
+        const failure = failures?.get(place);
+        if (failure) refused.set(room, errorOf(failure));
+        if (failure || purge) this.#versions.delete(room);
+        else this.#remember(room, head);
+      }
+      return refused;
     } catch (error) {
-      this.#versions.delete(room);
+      for (const { room } of sent) this.#versions.delete(room);
       throw error;
     } finally {
-      if (stage) this.#release(stage);
+      for (const stage of stages) this.#release(stage);
     }
   }
 
@@ -237,6 +284,37 @@ export class SqliteStore implements Store {
   #release(handle: number): void {
     this.#link.call('release', handle).catch(ignore);
   }
+}
+
+function isSameHead(head: RoomHead, known: RoomHead | undefined): boolean {
+  return head.version === known?.version && head.stored === known.stored;
+}
+
+/** `stage` is 1 for a commit that is too large for a record, which then has neither its texts nor their length. */
+function recordOf(commit: RoomCommit, before: RoomHead): CommitRecord {
+  const { room, head, purge } = commit;
+  // The worker checks in turn that `before` is still what is stored.
+  checkFollows(room, before, commit);
+  const { changes, leaseSets } = purge ? { changes: [], leaseSets: [] } : commit;
+  const start = purge ? head : before.stored ? undefined : before;
+  const changeText = changes instanceof BulkChanges ? undefined : oneBlock(changes, encodeChange);
+  const leaseSetText = oneBlock(leaseSets, encodeLeaseSet);
+  const fits = changeText !== undefined && leaseSetText !== undefined;
+  return {
+    room,
+    head,
+    origin: start && { revision: start.revision, at: start.at },
+    unused: !before.stored,
+    purge,
+    erases: erasedBy(commit),
+    stage: fits ? 0 : 1,
+    changes: changes.length,
+    leaseSets: leaseSets.length,
+    firstAt: endOf(changes, 'first')?.at ?? null,
+    bytes: fits ? changeText.length : 0,
+    changeText: fits ? changeText : '',
+    leaseSetText: fits ? leaseSetText : '',
+  };
 }
 
 /** The records as text, unless they need more than one block. */

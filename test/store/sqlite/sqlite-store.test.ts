@@ -63,6 +63,23 @@ test('commits that wait together are one row of the journal, and are found there
   await recovered.close();
 });
 
+test('a batch is one row of the journal; it defers a stale room and refuses only the commit that does not follow', async () => {
+  const stale = room.head;
+  await room.write([{ dana: {} }]);
+  const known = new Map(['hall', 'a', 'b', 'wrong'].map((name) => [name, stale]));
+  const batch = await store.transact(known);
+  expect([...batch.deferred, ...batch.updates.keys()]).toEqual(['hall']);
+  const commitOf = (name: string, version: number) => {
+    const head = { ...stale, version, capacity: 3, stored: true };
+    return { room: name, head, changes: [], leaseSets: [], purge: false };
+  };
+  const refused = await batch.commit([commitOf('a', 1), commitOf('wrong', 5), commitOf('b', 1)]);
+  expect([...refused.keys()]).toEqual(['wrong']);
+  expect(stored('SELECT count(*) FROM journal')).toBe(2);
+  const listed = await store.list({ prefix: '', after: '', limit: 9 });
+  expect(listed.map(({ room }) => room)).toEqual(['a', 'b', 'hall']);
+});
+
 test('a long journal is flushed without being asked', async () => {
   for (let i = 0; i < 40; i++) await room.write([{ [i]: { text: 'x'.repeat(60_000) } }]);
   expect(stored('SELECT count(*) FROM journal')).toBeLessThan(10);

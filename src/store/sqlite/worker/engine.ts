@@ -128,6 +128,18 @@ export class Engine {
     );
   }
 
+  /** Undefined for a room that cannot be read, which must not fail the others. */
+  heads(names: readonly string[]): (RoomHead | undefined)[] {
+    const headOf = (name: string) => {
+      try {
+        return this.#reader.room(name).head;
+      } catch {
+        return undefined;
+      }
+    };
+    return this.#database.reading(() => names.map(headOf));
+  }
+
   /** The room's head and, unless that is the known one, the first step of reading it. */
   load(handle: number, name: string, known: RoomHead | undefined) {
     return this.#database.reading(() => {
