@@ -5,8 +5,8 @@ import { DEFAULT_IDLE_SECONDS, DEFAULT_KEEP_SEQ_SECONDS, DEFAULT_RETENTION } fro
 import { type ServiceOptions, startService } from './service.js';
 
 interface Flags extends Limits, ServiceOptions {
-  readonly keepSeconds: number;
-  readonly keepChanges: number;
+  readonly keepSeconds: number | undefined;
+  readonly keepChanges: number | undefined;
   readonly keepBytes: number | undefined;
 }
 
@@ -89,11 +89,11 @@ const settings = [
     toggle('open', 'listen beyond loopback even without a token'),
   ]),
   ...group('History and memory:', [
-    number('keep-seconds', 'how long history is kept', DEFAULT_RETENTION.seconds),
-    number('keep-changes', 'changes kept for each room', DEFAULT_RETENTION.changes),
+    number('keep-seconds', `how long history is kept; ${DEFAULT_RETENTION.seconds} in a new store`),
+    number('keep-changes', `changes kept for each room; ${DEFAULT_RETENTION.changes} in a new store`),
     number(
       'keep-bytes',
-      'history kept for all rooms together; 2 GiB unless given, and at most 256 MiB in a memory store',
+      'history kept for all rooms together; 2 GiB in a new store, and at most 256 MiB in a memory store',
     ),
     number(
       'keep-seq-seconds',
@@ -101,7 +101,6 @@ const settings = [
       DEFAULT_KEEP_SEQ_SECONDS,
     ),
     number('idle-seconds', 'how long an unused room stays in memory', DEFAULT_IDLE_SECONDS),
-    number('cache-bytes', 'has no effect').hideHelp(),
   ]),
   ...group(
     'Limits:',
@@ -149,6 +148,7 @@ Then:
   curl localhost:3000/v1/rooms/lobby/stream
   curl localhost:3000/v1/rooms/lobby/snapshot
 
+The store remembers --keep-seconds, --keep-changes and --keep-bytes, so a start without them changes nothing.
 A flag wins over its variable. Commas separate the values of a repeatable one.
 The running server shows its rooms at /console, and describes every route at /docs.`,
 );

@@ -12,6 +12,7 @@ import { SortedOrders } from './read/sorted-orders.js';
 import { freshnessFor } from './residency/freshness.js';
 import { Loader } from './residency/loader.js';
 import { Residency } from './residency/residency.js';
+import { DEFAULT_RETENTION, StoredRetention } from './retention.js';
 import type { Retention, Store } from './store.js';
 import { Committer } from './write/committer.js';
 import { LONGEST_TTL } from './write/operations.js';
@@ -19,6 +20,7 @@ import { Writer } from './write/writer.js';
 
 export interface RoomsOptions {
   readonly limits?: Partial<Limits>;
+  /** A bound that is given becomes the store's. One that is left out stays as the store has it. */
   readonly retention?: Partial<Retention>;
   /** A room that nobody has used for this long leaves memory. */
   readonly idleSeconds?: number;
@@ -29,7 +31,8 @@ export interface RoomsOptions {
 }
 
 const MiB = 1024 * 1024;
-export const DEFAULT_RETENTION: Retention = { seconds: 7 * 24 * 3600, changes: 2_000_000, bytes: 2048 * MiB };
+
+export { DEFAULT_RETENTION };
 export const DEFAULT_IDLE_SECONDS = 300;
 export const DEFAULT_KEEP_SEQ_SECONDS = 24 * 3600;
 /** Pieces of background work at a time, for a store that does not say. They share one flush. */
@@ -70,9 +73,10 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
   };
 
   const bytes = store.inMemory ? Math.min(256 * MiB, budget.limit / 8) : DEFAULT_RETENTION.bytes;
-  const retention = withDefaults({ ...DEFAULT_RETENTION, bytes }, options.retention);
+  const facts = store.facts ?? { read: async () => ({ facts: new Map(), mark: '' }), write: async () => {} };
+  const retention = new StoredRetention(facts, { ...DEFAULT_RETENTION, bytes }, options.retention);
   const idleMs = (options.idleSeconds ?? DEFAULT_IDLE_SECONDS) * 1000;
-  const background = new Background(context, grace, retention, idleMs);
+  const background = new Background(context, grace, retention.current, idleMs);
 
   /** Lets the writes in flight finish, and closes the store. */
   const close = async () => {
@@ -82,7 +86,7 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
     await Promise.all([stopped, writer.drained()]);
     await store.close();
   };
-  return { ...context, background, close };
+  return { ...context, retention, background, close };
 }
 
 function withDefaults<Values extends object>(defaults: Values, given: Partial<Values> = {}): Values {

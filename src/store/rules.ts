@@ -5,6 +5,7 @@ import {
   type Floor,
   type FloorTable,
   hasRecords,
+  type Kept,
   NEW_STORE_FLOOR,
   type Retention,
   type RoomHead,
@@ -23,8 +24,8 @@ export function slotOf(room: string): number {
  * be used again, so it raises the floor of its name's slot.
  *
  * Say "hall" is purged at revision 90. It starts again from 90, and has no history before that. "lab",
- * in another slot, still starts from 0, and is known to have been empty for all earlier time. A name
- * that shares the slot of "hall" cannot be told from it, and errs towards "no longer kept".
+ * in another slot, still starts from 0. A name that shares the slot of "hall" starts from 90 too, but has
+ * lost nothing: for that, a store remembers forgotten names for one retention period.
  */
 export class Floors implements FloorTable {
   readonly base: Floor;
@@ -57,6 +58,11 @@ export function raisedFloor(floor: Floor, forgotten: Floor): Floor {
     version: Math.max(floor.version, forgotten.version) + 1,
     at: Math.max(floor.at, forgotten.at),
   };
+}
+
+/** What is kept after a purge at `head`. Forgetting a room whose history has run out loses nothing more. */
+export function keptAfterPurge(kept: Kept, { revision, at }: RoomHead): Kept {
+  return revision > kept.revision ? { revision, at, lost: 'purge' } : kept;
 }
 
 /** A dead room has nothing left to remember. It is not listed, and a purge forgets it. */

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import { NEW_STORE_FLOOR, type Store } from '../../src/room/store.js';
 import { stores } from '../support/stores.js';
-import { crowd, KEEP_ALL, ModelRoom, twinOf } from './model-room.js';
+import { crowd, KEEP_ALL, ModelRoom, twinOf, writeTogether } from './model-room.js';
 
 const HOUR = 3_600_000;
 const EVERY_ROOM = { prefix: '', after: '', limit: 1000 };
@@ -41,6 +41,8 @@ describe.each(stores)('$name store', ({ open }) => {
       await other.close();
       expect(store.epoch).toMatch(/^[\w-]+$/);
       expect(other.epoch).not.toBe(store.epoch);
+      expect(store.secret.length).toBeGreaterThanOrEqual(32);
+      expect(other.secret).not.toBe(store.secret);
       expect(room.head).toEqual(NEW_STORE_FLOOR);
       expect(await store.fetch('hall', room.head)).toBeUndefined();
       expect(await store.kept('hall')).toEqual({ revision: 0, at: 0 });
@@ -96,9 +98,7 @@ describe.each(stores)('$name store', ({ open }) => {
       expect(await store.fetch('hall', room.head)).toBeUndefined();
 
       await reader.apply(await store.fetch('hall', reader.head));
-      const transaction = await store.begin('hall', writer.head);
-      await writer.apply(transaction.update);
-      transaction.release();
+      (await writer.begin()).release();
       for (const { head, entries, leases } of [reader, writer]) {
         expect([head, entries, leases]).toEqual([room.head, room.entries, room.leases]);
       }
@@ -113,11 +113,11 @@ describe.each(stores)('$name store', ({ open }) => {
       expect([behind.head, behind.entries]).toEqual([room.head, room.entries]);
     });
 
-    test('a released transaction stores nothing and frees the room', async () => {
-      const transaction = await store.begin('hall', room.head);
-      expect(transaction.update).toBeUndefined();
-      expect(Math.abs(transaction.now - Date.now())).toBeLessThan(60_000);
-      transaction.release();
+    test('a released batch stores nothing and frees the room', async () => {
+      const batch = await room.begin();
+      expect(batch.updates.size).toBe(0);
+      expect(Math.abs(batch.now - Date.now())).toBeLessThan(60_000);
+      batch.release();
       expect(await names()).toEqual([]);
       await room.write([{ dana: {} }]);
       await room.expectStored();
@@ -134,8 +134,10 @@ describe.each(stores)('$name store', ({ open }) => {
       const head = { ...room.head, revision: 2, version: 2, count: 0, ...wrong };
       const changes = [{ ...room.log[0], revision, before: room.entries.get('dana'), after: undefined }];
       for (const purge of [false, true]) {
-        const transaction = await store.begin('hall', room.head);
-        const error = await transaction.commit({ head, changes, leaseSets: [], purge }).catch((e) => e);
+        const batch = await room.begin();
+        const error = (await batch.commit([{ room: 'hall', head, changes, leaseSets: [], purge }])).get(
+          'hall',
+        );
         expect(error).toMatchObject({ name: 'Error', message: expect.stringContaining('does not follow') });
         await room.expectStored();
       }
@@ -149,14 +151,27 @@ describe.each(stores)('$name store', ({ open }) => {
       expect((await store.size()) > before).toBe(!store.inMemory);
     });
 
-    test.each([false, true])('many rooms commit at once, brief or not: %s', async (brief) => {
+    test('batches of different rooms overlap, and each room gets its own commit', async () => {
       const rooms = await Promise.all(Array.from({ length: 40 }, (_, i) => load(`room-${i}`)));
       await Promise.all(
-        rooms.map(async (one) => {
-          for (let i = 0; i < 5; i++) await one.write([{ [`${one.name}-${i % 3}`]: { i } }], { brief });
+        [rooms.slice(0, 1), rooms.slice(1, 10), rooms.slice(10)].map(async (some) => {
+          for (let i = 0; i < 5; i++)
+            await writeTogether(some, ({ name }) => ({ [`${name}-${i % 3}`]: { i } }));
         }),
       );
       for (const one of rooms) await one.expectStored();
+    });
+
+    test('a commit that is refused leaves the rest of its batch stored', async () => {
+      const other = await load('other');
+      await writeTogether([room, other], () => ({ dana: {} }));
+      const batch = await store.transact(new Map([room, other].map(({ name, head }) => [name, head])));
+      const { commit } = room.prepare([{ brett: {} }], batch.now);
+      const sound = other.prepare([{ brett: {} }], batch.now);
+      const refused = await batch.commit([{ ...commit, head: { ...commit.head, version: 9 } }, sound.commit]);
+      expect([...refused.keys()]).toEqual(['hall']);
+      sound.adopt();
+      for (const one of [room, other]) await one.expectStored();
     });
 
     test('a large commit comes back whole, in bounded parts', async () => {
@@ -251,7 +266,7 @@ describe.each(stores)('$name store', ({ open }) => {
       await room.write([{ a: {} }, { b: {} }], { at: old });
       await room.write([{ a: null }]);
       expect(await store.trim({ ...KEEP_ALL, seconds: 3600 })).toEqual([]);
-      expect(await store.kept('hall')).toEqual({ revision: 2, at: old });
+      expect(await store.kept('hall')).toEqual({ revision: 2, at: old, lost: 'age' });
       await expect(room.read(1, 3)).rejects.toMatchObject(compacted(2));
       await expect(store.revisionAt('hall', old - 1)).rejects.toMatchObject(compacted(2));
       expect(await store.revisionAt('hall', old)).toBe(2);
@@ -269,21 +284,28 @@ describe.each(stores)('$name store', ({ open }) => {
       };
       expect([await keptUnder(3003), await keptUnder(3002), await keptUnder(3001)]).toEqual([0, 1, 2]);
       expect([await keptUnder(2), await keptUnder(1)]).toEqual([2, 3]);
-      expect((await store.kept('quiet')).revision).toBe(0);
+      expect((await store.kept('hall')).lost).toBe('size');
+      expect(await store.kept('quiet')).toEqual({ revision: 0, at: 0 });
     });
 
-    test('history is dropped by size over all rooms, oldest first', async () => {
-      const old = await load('old');
+    test('over the bound on bytes, the rooms that hold most give way, however old the others are', async () => {
+      const [quiet, busy] = [await load('quiet'), await load('busy')];
       const data = { text: 'x'.repeat(10_000) };
-      const start = Date.now() - HOUR;
-      for (let i = 0; i < 10; i++) await old.write([{ [i]: data }], { at: start + i });
-      for (let i = 0; i < 10; i++) await room.write([{ [i]: data }]);
-      await store.trim({ ...KEEP_ALL, bytes: 210_000 });
-      expect((await store.kept('old')).revision).toBe(0);
-      await store.trim({ ...KEEP_ALL, bytes: 135_000 });
-      expect((await store.kept('old')).revision).toBeGreaterThanOrEqual(7);
-      expect((await store.kept('hall')).revision).toBe(0);
-      await old.expectStored();
+      for (let i = 0; i < 3; i++) await quiet.write([{ [i]: data }], { at: Date.now() - HOUR });
+      for (let i = 0; i < 15; i++) await busy.write([{ [i]: data }]);
+      for (let i = 0; i < 30; i++) await room.write([{ [i]: data }]);
+      const keptUnder = async (bytes: number) => {
+        await store.trim({ ...KEEP_ALL, bytes });
+        for (const one of [quiet, busy, room]) await one.expectStored();
+        return Promise.all([quiet, busy, room].map(({ name }) => store.kept(name)));
+      };
+      expect((await keptUnder(500_000)).map(({ revision }) => revision)).toEqual([0, 0, 0]);
+      expect(await keptUnder(390_000)).toMatchObject([
+        { revision: 0 },
+        { revision: 0 },
+        { revision: 10, lost: 'size' },
+      ]);
+      expect((await keptUnder(240_000)).map(({ revision }) => revision)).toEqual([0, 5, 20]);
     });
 
     test('a reader that is overtaken by trimming is told, and never skips', async () => {
@@ -334,6 +356,37 @@ describe.each(stores)('$name store', ({ open }) => {
       await expect(store.revisionAt('hall', 1)).rejects.toMatchObject(compacted(3));
     });
 
+    test('a room that shares the floor of a purged one has lost nothing, used or not', async () => {
+      await room.write([{ dana: {} }]);
+      await room.purge();
+      const twin = await load(twinOf('hall'));
+      for (let i = 0; i < 2; i++) {
+        expect(await store.kept(twin.name)).toEqual({ revision: 2, at: 0 });
+        expect(await store.revisionAt(twin.name, 1)).toBe(2);
+        await twin.write([{ ashley: { i } }]);
+      }
+    });
+
+    test.each(['purge', 'age', 'size'])(
+      'a room that lost all by %s says so for one retention period',
+      async (lost) => {
+        const again = await load('again');
+        const at = Date.now() - 2 * HOUR;
+        for (const one of [room, again]) await one.write([{ dana: {} }, { dana: null }], { at });
+        await store.trim({ ...KEEP_ALL, ...{ age: { seconds: 3600 }, size: { changes: 0 } }[lost] });
+        for (const one of [room, again]) await one.purge();
+        await again.write([{ brett: {} }], { at: Date.now() + HOUR });
+        await store.trim({ ...KEEP_ALL, seconds: 3600 });
+        for (const name of ['hall', 'again'])
+          expect(await store.kept(name)).toEqual({ revision: 2, at, lost });
+        await expect(store.revisionAt('hall', at - 1)).rejects.toMatchObject(compacted(2));
+
+        await store.trim({ ...KEEP_ALL, seconds: 0 });
+        expect(await store.kept('hall')).toEqual({ revision: 2, at: 0 });
+        expect(await store.kept('again')).toEqual({ revision: 2, at, lost });
+      },
+    );
+
     test('the floor never goes back', async () => {
       const small = await load(twinOf('hall'));
       await small.write([{ a: {} }], { at: 1000 });
@@ -349,7 +402,7 @@ describe.each(stores)('$name store', ({ open }) => {
       await room.write([crowd(3000)], { capacity: 5000 });
       await room.purge();
       expect(await store.list(EVERY_ROOM)).toEqual([{ room: 'hall', revision: 2, count: 0, capacity: 5000 }]);
-      expect(await store.kept('hall')).toEqual({ revision: 2, at: room.head.at });
+      expect(await store.kept('hall')).toEqual({ revision: 2, at: room.head.at, lost: 'purge' });
       expect((await load('unused')).head).toEqual(NEW_STORE_FLOOR);
       await room.write([{ dana: {} }]);
       await room.expectStored();
@@ -365,6 +418,58 @@ describe.each(stores)('$name store', ({ open }) => {
       expect(await names()).toEqual(['limited', 'occupied']);
       await room.purge();
       expect(await store.trim(KEEP_ALL)).toEqual([]);
+    });
+  });
+
+  describe('facts', () => {
+    const all = async (kind) => Object.fromEntries((await store.facts.read(kind)).facts);
+
+    test('each kind keeps its own, under any key, until they are replaced or deleted', async () => {
+      expect(await all('webhook')).toEqual({});
+      await store.facts.write(
+        'webhook',
+        AWKWARD.map((key, index) => [key, 2 ** 52 + index]),
+      );
+      await store.facts.write('retention', [
+        ['seconds', 0.5],
+        ['é', 1],
+      ]);
+      await store.facts.write('retention', [
+        ['seconds', 0.25],
+        ['é', null],
+        ['absent', null],
+      ]);
+      expect(await all('retention')).toEqual({ seconds: 0.25 });
+      expect((await store.facts.read('webhook')).facts).toEqual(
+        new Map(AWKWARD.map((key, index) => [key, 2 ** 52 + index])),
+      );
+    });
+
+    test('a value that may only be raised is never lowered', async () => {
+      await store.facts.write(
+        'withdrawn',
+        [
+          ['dana', 5],
+          ['brett', 5],
+        ],
+        { onlyRaise: true },
+      );
+      await store.facts.write(
+        'withdrawn',
+        [
+          ['dana', 4],
+          ['brett', 6],
+        ],
+        { onlyRaise: true },
+      );
+      expect(await all('withdrawn')).toEqual({ dana: 5, brett: 6 });
+    });
+
+    test('a read from a mark has what was set since', async () => {
+      await store.facts.write('withdrawn', [['dana', 5]]);
+      const { mark } = await store.facts.read('withdrawn');
+      await store.facts.write('withdrawn', [['brett', 6]]);
+      expect((await store.facts.read('withdrawn', mark)).facts.get('brett')).toBe(6);
     });
   });
 

@@ -13,7 +13,7 @@ const READS = [
 ];
 
 describe.each(stores)('after a purge in the $name store', ({ open }) => {
-  test('a later room has its whole past, and one that may have lost some says 410', async () => {
+  test('only the purged room says 410, and others have their whole past', async () => {
     const { call, get } = await serve({ store: await open() });
     await call('PUT', 'hall/occupants/dana');
     await call('DELETE', 'hall?purge=true');
@@ -21,17 +21,19 @@ describe.each(stores)('after a purge in the $name store', ({ open }) => {
       await call('PUT', `${room}/occupants/ashley`);
       return Promise.all(READS.map((read) => get(`${room}/${read}`)));
     };
-    expect((await readsOf('later')).map(({ body }) => body)).toMatchObject([
-      [{ id: 'ashley', present: true }],
-      { together: true, intervals: [{ fromRevision: 1 }] },
-      { revision: 0, occupants: [] },
-      { revision: 0, occupants: [] },
-      [{ type: 'enter', revision: 1 }, { type: 'synced' }],
-    ]);
-    for (const room of ['hall', twinOf('hall')]) {
-      for (const reply of await readsOf(room)) {
-        expect(reply).toMatchObject({ status: 410, body: { code: 'history-compacted', oldestRevision: 2 } });
-      }
+    for (const [room, start] of [
+      ['later', 0],
+      [twinOf('hall'), 2],
+    ] as const) {
+      expect((await readsOf(room)).map(({ body }) => body)).toMatchObject([
+        [{ id: 'ashley', present: true }],
+        { together: true, intervals: [{ fromRevision: start + 1 }] },
+        { revision: start, occupants: [] },
+        { revision: start, occupants: [] },
+        [{ type: 'enter', revision: start + 1 }, { type: 'synced' }],
+      ]);
     }
+    for (const reply of await readsOf('hall'))
+      expect(reply).toMatchObject({ status: 410, body: { code: 'history-compacted', oldestRevision: 2 } });
   });
 });

@@ -24,7 +24,6 @@ interface Options {
   purge?: boolean;
   /** Commits one revision as a large import does. */
   bulk?: boolean;
-  brief?: boolean;
 }
 
 /** A room as plain maps. It reaches a store as a real room does, and remembers all that it wrote. */
@@ -60,10 +59,24 @@ export class ModelRoom {
 
   /** Commits the revisions as one group. The model changes only if the store takes them. */
   async write(revisions: Revision[], options: Options = {}) {
-    const transaction = await this.store.begin(this.name, this.head, options.brief);
-    await this.apply(transaction.update);
+    const batch = await this.begin();
+    const { commit, adopt } = this.prepare(revisions, batch.now, options);
+    const refused = await batch.commit([commit]);
+    if (refused.has(this.name)) throw refused.get(this.name);
+    adopt();
+  }
+
+  /** A batch of this room alone, which the model has caught up with. */
+  async begin() {
+    const batch = await this.store.transact(new Map([[this.name, this.head]]), { alone: true });
+    await this.apply(batch.updates.get(this.name));
+    return batch;
+  }
+
+  /** The commit of these revisions, and what changes the model once it is stored. */
+  prepare(revisions: Revision[], now: number, options: Options = {}) {
     const { capacity = this.head.capacity, due = this.head.due, purge = false } = options;
-    const at = revisions.length ? Math.max(this.head.at, options.at ?? transaction.now) : this.head.at;
+    const at = revisions.length ? Math.max(this.head.at, options.at ?? now) : this.head.at;
     const enteredAt = new Date(at).toISOString();
     let { revision, count } = this.head;
     const changes: Change[] = [];
@@ -87,14 +100,19 @@ export class ModelRoom {
     const occupants = draft.publish();
     const bulk = options.bulk && new BulkChanges(revision, at, changes.length, before, occupants);
     if (bulk) changes.sort((a, b) => (subjectOf(a).key < subjectOf(b).key ? -1 : 1));
-    await transaction.commit({ head, changes: bulk || changes, occupants, leaseSets, purge });
-    this.head = head;
-    for (const change of changes) {
-      this.#change(change);
-      this.log.push(change);
-    }
-    for (const { id, leases } of leaseSets) this.#hold(id, leases);
-    if (purge) this.log = [];
+    const adopt = () => {
+      this.head = head;
+      for (const change of changes) {
+        this.#change(change);
+        this.log.push(change);
+      }
+      for (const { id, leases } of leaseSets) this.#hold(id, leases);
+      if (purge) this.log = [];
+    };
+    return {
+      commit: { room: this.name, head, changes: bulk || changes, occupants, leaseSets, purge },
+      adopt,
+    };
   }
 
   async purge() {
@@ -150,6 +168,16 @@ export class ModelRoom {
       .map(([id, leases]) => JSON.stringify([id, leases.map((one) => [one.name, one.ttl, one.deadline])]))
       .sort();
   }
+}
+
+/** One revision in each of these rooms, as one batch. */
+export async function writeTogether(rooms: ModelRoom[], revisionOf: (room: ModelRoom) => Revision) {
+  const batch = await rooms[0].store.transact(new Map(rooms.map(({ name, head }) => [name, head])));
+  expect([...batch.deferred]).toEqual([]);
+  for (const room of rooms) await room.apply(batch.updates.get(room.name));
+  const prepared = rooms.map((room) => room.prepare([revisionOf(room)], batch.now));
+  expect([...(await batch.commit(prepared.map(({ commit }) => commit)))]).toEqual([]);
+  for (const { adopt } of prepared) adopt();
 }
 
 function put(draft, { before, after }) {

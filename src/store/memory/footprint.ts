@@ -8,6 +8,8 @@ export const ROOM_BYTES = 1000;
 /** One key of a map. What it points to is shared with the resident room. */
 export const MAP_KEY_BYTES = 42;
 export const FLOOR_BYTES = 110;
+export const FORGOTTEN_BYTES = 250;
+export const FACT_BYTES = 120;
 const CHANGE_BYTES = 100;
 /** An entry and the headers of its strings. */
 const ENTRY_BYTES = 90;

@@ -6,10 +6,9 @@ import type { Entry } from '../../model/entry.js';
 import { sortKey } from '../../model/names.js';
 import { OCCUPANT_LINES } from '../../model/occupant-tree.js';
 import { firstWhere } from '../../model/search.js';
-import type { Kept, Retention } from '../../room/store.js';
+import type { Kept, Loss, Retention } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
 import { Erasures } from '../erasures.js';
-import { isRetained } from '../rules.js';
 import { bytesHeldBy } from './footprint.js';
 
 /** Some of the changes of a bulk revision, kept as pages. Those of an import are the room's own. */
@@ -52,7 +51,7 @@ export class MemoryLog {
   #erasures: Erasures | undefined;
 
   constructor(kept: Kept) {
-    this.kept = { revision: kept.revision, at: kept.at };
+    this.kept = kept;
   }
 
   get length(): number {
@@ -121,20 +120,24 @@ export class MemoryLog {
     return firstWhere(0, this.length, (index) => (this.#changes[index] as Logged)[field] > value);
   }
 
-  /** Drops what is too old, or too much for one room. */
+  /** Drops what is too old, or too many for one room. */
   trim(retention: Retention, now: number): void {
-    let roomChanges = this.#changeCount;
+    this.#drop(this.countUpTo('at', now - retention.seconds * 1000), 'age');
     let count = 0;
-    for (const logged of this.#changes) {
-      if (isRetained(retention, { ageMs: now - logged.at, roomChanges })) break;
-      roomChanges -= countOf(logged);
-      count++;
-    }
-    this.drop(count);
+    for (let left = this.#changeCount; left > retention.changes; )
+      left -= countOf(this.#changes[count++] as Logged);
+    this.#drop(count, 'size');
+  }
+
+  shrinkTo(bytes: number): void {
+    this.#drop(
+      firstWhere(0, this.length, (index) => this.bytesFrom(index) <= bytes),
+      'size',
+    );
   }
 
   /** Drops the first `count` changes, and the rest of the last one's revision. */
-  drop(count: number): void {
+  #drop(count: number, lost: Loss): void {
     const last = this.#changes[count - 1];
     if (!last) return;
     const whole = this.countUpTo('revision', last.revision);
@@ -146,7 +149,7 @@ export class MemoryLog {
     this.#droppedCount += whole;
     this.#changes = this.#changes.slice(whole);
     this.#ends = this.#ends.slice(whole);
-    this.kept = { revision: last.revision, at: last.at };
+    this.kept = { revision: last.revision, at: last.at, lost };
   }
 
   #bytesUpTo(index: number): number {
@@ -167,26 +170,4 @@ function blanked(logged: Logged, erasures: Erasures | undefined): Logged {
   };
   const blanks = [...(logged.blanks ?? []), ...changes.filter(isBlank)];
   return { ...logged, before: side('before'), after: side('after'), blanks };
-}
-
-/** Drops the oldest changes of all the logs until they are within the bound on bytes together. */
-export function dropOldest(logs: readonly MemoryLog[], retention: Retention): void {
-  const fits = (storeBytes: number) => isRetained(retention, { storeBytes });
-  const bytesAfter = (time: number) =>
-    logs.reduce((sum, log) => sum + log.bytesFrom(log.countUpTo('at', time)), 0);
-  if (fits(bytesAfter(-1))) return;
-  // Find the millisecond in which the cut falls. What is older goes, and of that one only what must.
-  const cut = firstWhere(
-    logs.reduce((time, log) => Math.min(time, log.at(0)?.at ?? time), Number.MAX_SAFE_INTEGER),
-    logs.reduce((time, log) => Math.max(time, log.at(log.length - 1)?.at ?? 0), 0),
-    (time) => fits(bytesAfter(time)),
-  );
-  let total = bytesAfter(cut - 1);
-  for (const log of logs) {
-    let count = log.countUpTo('at', cut - 1);
-    const others = total - log.bytesFrom(count);
-    while (!fits(others + log.bytesFrom(count)) && log.at(count)?.at === cut) count++;
-    log.drop(count);
-    total = others + log.bytesFrom(0);
-  }
 }

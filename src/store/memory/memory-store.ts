@@ -13,6 +13,7 @@ import type {
   Batch,
   Commit,
   Health,
+  Kept,
   Part,
   Retention,
   RoomCommit,
@@ -24,9 +25,10 @@ import type {
 } from '../../room/store.js';
 import { erasedBy } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
-import { checkFollows, Floors, isDead } from '../rules.js';
-import { FLOOR_BYTES, MAP_KEY_BYTES, ROOM_BYTES } from './footprint.js';
-import { dropOldest, MemoryLog, runsOf } from './memory-log.js';
+import { checkFollows, Floors, fairShare, isDead, keptAfterPurge } from '../rules.js';
+import { FACT_BYTES, FLOOR_BYTES, FORGOTTEN_BYTES, MAP_KEY_BYTES, ROOM_BYTES } from './footprint.js';
+import { MemoryFacts } from './memory-facts.js';
+import { MemoryLog, runsOf } from './memory-log.js';
 
 const CHUNK = 1000;
 const NO_ROOMS: ReadonlySet<string> = new Set();
@@ -48,15 +50,20 @@ interface StoredRoom {
 /** Keeps everything in this process, and loses it on a stop. */
 export class MemoryStore implements Store {
   readonly epoch = randomBytes(8).toString('hex');
+  readonly secret = randomBytes(32).toString('hex');
+  readonly facts = new MemoryFacts();
   readonly shared = false;
   readonly inMemory = true;
   readonly #rooms = new Draft(Tree.empty<StoredRoom>());
   readonly #leased = new Set<StoredRoom>();
   readonly #floors = new Floors();
+  /** What each forgotten room lost, in the order of their forgetting, for one retention period. */
+  readonly #forgotten = new Map<string, Omit<Kept, 'revision'> & { readonly since: number }>();
   #roomBytes = 0;
 
   get heldBytes(): number {
-    return this.#roomBytes + this.#floors.slots.size * FLOOR_BYTES;
+    const unused = this.#floors.slots.size * FLOOR_BYTES + this.#forgotten.size * FORGOTTEN_BYTES;
+    return this.#roomBytes + unused + this.facts.size * FACT_BYTES;
   }
 
   async fetch(name: string, known: RoomHead | undefined): Promise<Update | undefined> {
@@ -104,7 +111,7 @@ export class MemoryStore implements Store {
     // The position is a revision and an offset into it, because trimming moves the indexes.
     for (let whole = after, offset = 0; whole < upTo; ) {
       const log = this.#room(name)?.log;
-      const kept = log?.kept ?? this.#floors.of(name);
+      const kept = this.#kept(name);
       if (!log || whole < kept.revision) throw historyCompacted(kept.revision);
       const start = log.countUpTo('revision', whole) + offset;
       const { chunk, end } = log.read(start, log.countUpTo('revision', upTo));
@@ -115,14 +122,12 @@ export class MemoryStore implements Store {
   }
 
   async kept(name: string): ReturnType<Store['kept']> {
-    const room = this.#room(name);
-    const { revision, at } = room?.log.kept ?? this.#floors.of(name);
-    return { revision, at, erased: room?.head.erased };
+    return { ...this.#kept(name), erased: this.#room(name)?.head.erased };
   }
 
   async revisionAt(name: string, time: number): Promise<number> {
     const room = this.#room(name);
-    const kept = room?.log.kept ?? this.#floors.of(name);
+    const kept = this.#kept(name);
     if (time < kept.at) throw historyCompacted(kept.revision);
     const last = room?.log.at(room.log.countUpTo('at', time) - 1) ?? kept;
     return Math.min(last.revision, (room?.head ?? kept).revision);
@@ -159,7 +164,15 @@ export class MemoryStore implements Store {
     const logs = rooms.map(({ log }) => log);
     const now = Date.now();
     for (const log of logs) log.trim(retention, now);
-    dropOldest(logs, retention);
+    const share = fairShare(
+      logs.map((log) => log.bytesFrom(0)),
+      retention.bytes,
+    );
+    for (const log of logs) log.shrinkTo(share);
+    for (const [name, { since }] of this.#forgotten) {
+      if (now - since < retention.seconds * 1000) break;
+      this.#forgotten.delete(name);
+    }
     for (const room of rooms) this.#recount(room);
     return rooms.filter(({ head, log }) => isDead(head, log.length)).map(({ name }) => name);
   }
@@ -178,14 +191,20 @@ export class MemoryStore implements Store {
     return this.#rooms.get(sortKey(name));
   }
 
-  #create(name: string, floor: RoomHead): StoredRoom {
+  #kept(name: string): Kept {
+    const { at = 0, lost } = this.#forgotten.get(name) ?? {};
+    return this.#room(name)?.log.kept ?? { revision: this.#floors.of(name).revision, at, lost };
+  }
+
+  #create(name: string, floor: RoomHead, { at, lost } = this.#kept(name)): StoredRoom {
+    this.#forgotten.delete(name);
     const room: StoredRoom = {
       key: sortKey(name),
       name,
       head: floor,
       occupants: occupantTree(),
       leaseSets: new Map(),
-      log: new MemoryLog(floor),
+      log: new MemoryLog({ revision: floor.revision, at, lost }),
       committing: false,
       heldBytes: 0,
     };
@@ -231,8 +250,11 @@ export class MemoryStore implements Store {
     this.#leased.delete(room);
     this.#rooms.delete(room.key);
     this.#roomBytes -= room.heldBytes;
-    if (isDead(head, 0)) this.#floors.raise(room.name, head);
-    else this.#recount(this.#create(room.name, head));
+    const kept = keptAfterPurge(room.log.kept, head);
+    if (isDead(head, 0)) {
+      this.#floors.raise(room.name, head);
+      if (kept.lost) this.#forgotten.set(room.name, { at: kept.at, lost: kept.lost, since: Date.now() });
+    } else this.#recount(this.#create(room.name, head, kept));
   }
 
   #recount(room: StoredRoom): void {

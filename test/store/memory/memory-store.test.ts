@@ -15,5 +15,6 @@ test('the memory store counts the lines that its history holds, until they are d
   await store.trim({ ...KEEP_ALL, changes: 0 });
   expect(store.heldBytes).toBeLessThan(0.1 * lines);
   await room.purge();
+  await store.trim({ ...KEEP_ALL, seconds: 0 });
   expect(store.heldBytes).toBeLessThan(200);
 });
