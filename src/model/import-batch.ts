@@ -12,7 +12,7 @@ import { Problem, quote } from './problem.js';
 
 export interface Row {
   readonly id: string;
-  readonly dataText: string;
+  readonly dataText: string | undefined;
 }
 
 /** Which row counts when an id repeats with different data. */
@@ -20,6 +20,7 @@ export type Duplicates = 'first' | 'last';
 
 /** Bytes drawn beyond what is needed, so that most rows need not ask the budget. */
 const PAYMENT_AHEAD = 1024;
+const CLOSING_BRACE = 0x7d;
 
 export interface ImportTerms {
   readonly revision: number;
@@ -57,10 +58,13 @@ export class ImportBatch {
     return this.#rows.count;
   }
 
-  /** Without `duplicates`, which is the same for every row, an id may repeat only with the same data. */
-  add(id: string, dataText: string, line: number, duplicates?: Duplicates): void {
+  /**
+   * A row without data keeps the data of someone who is present, and gives way to a row that has some.
+   * Without `duplicates`, which is the same for every row, an id may repeat only with the same data.
+   */
+  add(id: string, dataText: string | undefined, line: number, duplicates?: Duplicates): void {
     this.#duplicates = duplicates;
-    this.#rows.add(id, headOf(id, dataText), line);
+    this.#rows.add(id, headOf(id, dataText ?? ''), line);
     if (this.#rows.bytes <= this.#paid) return;
     const step = this.#rows.bytes - this.#paid + PAYMENT_AHEAD;
     this.#account?.grow(step);
@@ -76,7 +80,7 @@ export class ImportBatch {
   /** In id order, after `finish`. */
   *rows(): Generator<Row> {
     for (let index = 0; index < this.size; index++) {
-      yield { id: this.#rows.key(index), dataText: this.#dataText(index) };
+      yield { id: this.#rows.key(index), dataText: this.#hasData(index) ? this.#dataText(index) : undefined };
     }
   }
 
@@ -88,17 +92,19 @@ export class ImportBatch {
     const lines = this.#rows;
     const layout = layoutOf(occupants);
     const tail = Buffer.from(tailOf(enteredAt, revision));
+    const emptyDataAndTail = Buffer.from(`{}${tail}`);
     let entered = 0;
     let updated = 0;
     const steps = merge(occupants.leaves(), {
       layout,
       lines,
       dropOthers: replace,
-      keeps: (index, old) => sameData(old.dataText, this.#dataText(index)),
+      keeps: (index, old) => !this.#hasData(index) || sameData(old.dataText, this.#dataText(index)),
       put: (packer, index, old) => {
         if (!old) {
           entered++;
-          return packer.addBytes(lines.buffer(index), lines.start(index), lines.end(index), tail);
+          const rest = this.#hasData(index) ? tail : emptyDataAndTail;
+          return packer.addBytes(lines.buffer(index), lines.start(index), lines.end(index), rest);
         }
         updated++;
         packer.add(Entry.of(old.id, this.#dataText(index), old.enteredAt, revision));
@@ -127,6 +133,7 @@ export class ImportBatch {
     const rows = this.#rows;
     let clash: { id: string; earlier: number; line: number } | undefined;
     const replaces = (kept: number, later: number) => {
+      if (!this.#hasData(kept) || !this.#hasData(later)) return this.#hasData(later);
       if (this.#duplicates) return this.#duplicates === 'last';
       const line = rows.tag(later);
       if (line < (clash?.line ?? Infinity) && !sameData(this.#dataText(kept), this.#dataText(later))) {
@@ -142,6 +149,10 @@ export class ImportBatch {
     const { id, earlier, line } = clash;
     const detail = `The id ${quote(id)} is on line ${earlier} too, with different data. Say which row counts with duplicates=first or duplicates=last.`;
     throw new Problem(422, 'duplicate-id', detail).at(`Line ${line}`, { line });
+  }
+
+  #hasData(index: number): boolean {
+    return this.#rows.buffer(index)[this.#rows.end(index) - 1] === CLOSING_BRACE;
   }
 
   #dataText(index: number): string {
