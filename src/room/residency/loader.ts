@@ -40,7 +40,11 @@ export class Loader {
       throw error;
     }
     using account = this.#foundation.budget.open('reading');
-    const { state, changes } = await base.apply(update, room.hub ? TAIL_CHANGES : 0, account);
+    const { state, changes } = await base.apply(
+      update,
+      room.hub || this.#residency.isFollowed(room.name) ? TAIL_CHANGES : 0,
+      account,
+    );
     if (update.whole) room.past?.clear();
     this.#residency.publish(room, base, state, changes);
     return state;

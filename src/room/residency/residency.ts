@@ -1,4 +1,4 @@
-import type { Changes } from '../../model/bulk-changes.js';
+import { BulkChanges, type Changes } from '../../model/bulk-changes.js';
 import { limitExceeded } from '../../model/limits.js';
 import { notApplied } from '../../model/problem.js';
 import type { Foundation } from '../context.js';
@@ -10,6 +10,23 @@ import { ResidentRoom } from './resident-room.js';
 
 /** `passing` is for work that visits many rooms once. It leaves the order of unloading as it is. */
 export type Use = 'active' | 'passing';
+
+/** Hears of every new state of every room in memory. */
+export interface Subscriber {
+  /**
+   * Called as soon as readers can see `state`, which came from a commit, another node or a load. Only its
+   * leases may differ. `old` is undefined at a load. `changes` lead from `old` to `state`, if they are known.
+   */
+  published(
+    room: string,
+    old: RoomState | undefined,
+    state: RoomState,
+    changes: Changes | undefined,
+    purged: boolean,
+  ): void;
+  /** Whether it wants the changes by which this room catches up with the store. */
+  follows?(room: string): boolean;
+}
 
 /** From this part of a limit on, rooms are kept ready to be unloaded, and none is loaded ahead of need. */
 const TIGHT = 0.85;
@@ -38,6 +55,7 @@ export class Residency {
   /** A room that is found unable to go leaves this list until it can, so a refusal never scans it twice. */
   readonly #candidates = new LruList<Tenancy>();
   readonly #withUnstoredRenewals = new Set<Tenancy>();
+  readonly #subscribers: Subscriber[] = [];
   #occupants = 0;
   #closed = false;
 
@@ -63,6 +81,14 @@ export class Residency {
       this.size > TIGHT * limits.maxRooms ||
       this.#occupants > TIGHT * limits.maxOccupants
     );
+  }
+
+  subscribe(subscriber: Subscriber): void {
+    this.#subscribers.push(subscriber);
+  }
+
+  isFollowed(name: string): boolean {
+    return this.#subscribers.some((subscriber) => subscriber.follows?.(name));
   }
 
   peek(name: string): ResidentRoom | undefined {
@@ -91,12 +117,23 @@ export class Residency {
    * Makes `state`, which was worked out from `base`, what readers see. On a shared store a fetch and a
    * commit can race, each from its own `base`. The later version wins.
    */
-  publish(room: ResidentRoom, base: RoomState, state: RoomState, changes: Changes | undefined): void {
-    const old = room.state;
+  publish(
+    room: ResidentRoom,
+    base: RoomState,
+    state: RoomState,
+    changes: Changes | undefined,
+    purged = false,
+  ): void {
+    const { state: old, loaded } = room;
     if (old !== base && old.head.version >= state.head.version && old.head !== base.head) return;
     this.#occupants += state.head.count - old.head.count;
     this.#foundation.budget.count(footprintOf(state) - footprintOf(old));
     room.replace(state, changes);
+    // A fetch may have published the first of these changes already.
+    const overlaps = old.revision !== base.revision;
+    const news = overlaps ? changesAfter(old.revision, changes) : changes;
+    for (const subscriber of this.#subscribers)
+      subscriber.published(room.name, loaded ? old : undefined, state, news, purged);
   }
 
   /** The room has a renewal that was not stored, and must stay until that deadline. */
@@ -184,4 +221,8 @@ export class Residency {
     this.#foundation.budget.count(-footprintOf(room.state));
     room.past?.clear();
   }
+}
+
+function changesAfter(revision: number, changes: Changes | undefined): Changes | undefined {
+  return changes instanceof BulkChanges ? undefined : changes?.filter((change) => change.revision > revision);
 }

@@ -75,7 +75,7 @@ export class Committer {
 
       grace.reached(room.name);
       if (working.unstoredUntil) residency.keepUntil(room, working.unstoredUntil);
-      residency.publish(room, base, state, commit?.changes ?? []);
+      residency.publish(room, base, state, commit?.changes ?? [], commit?.purge);
       if (commit) activity.committed(room.name, base.head, commit);
     } catch (error) {
       if (keepsRenewalsOut(error, requests, working)) grace.interrupted(room.name);
