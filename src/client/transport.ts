@@ -48,7 +48,7 @@ const OUTCOMES = { closed: 'not-applied', 'invalid-request': 'refused', truncate
 /** Connections, timeouts and retries. It resends a write only when that cannot apply it twice. */
 export class Transport implements Door<RoomstreamError> {
   readonly retries: number;
-  readonly farewells = new Set<() => Promise<unknown>>();
+  readonly leavesOnClose = new Set<() => Promise<unknown>>();
   readonly tokens: Tokens;
   /** Undefined where joins and feeds go over HTTP. */
   readonly socket: SharedSocket | undefined;
@@ -102,7 +102,7 @@ export class Transport implements Door<RoomstreamError> {
     return error instanceof RoomstreamError;
   }
 
-  isPassing({ outcome, code }: RoomstreamError): boolean {
+  isTemporary({ outcome, code }: RoomstreamError): boolean {
     return outcome !== 'refused' && code !== 'closed';
   }
 
@@ -122,7 +122,7 @@ export class Transport implements Door<RoomstreamError> {
   /** Breaks off streams and feeds, and lets other calls finish. */
   async close(): Promise<void> {
     // If a leave fails, its lease expires by itself.
-    await Promise.allSettled([...this.farewells].map((farewell) => farewell()));
+    await Promise.allSettled([...this.leavesOnClose].map((farewell) => farewell()));
     this.#closing.abort(this.failure('closed', 'The client is closed.'));
     await this.#network.close();
   }
@@ -145,7 +145,7 @@ export class Transport implements Door<RoomstreamError> {
       try {
         return await attempt();
       } catch (error) {
-        if (!(this.isFailure(error) && this.isPassing(error)) || failures > retries) throw error;
+        if (!(this.isFailure(error) && this.isTemporary(error)) || failures > retries) throw error;
         if (!(repeatable() && (error.outcome === 'not-applied' || harmless(error)))) throw error;
         await pause(backoff(failures, error.retryAfter), [signal, this.closing]);
       }

@@ -6,7 +6,7 @@ import { type CallName, checkCall } from './options.js';
 /** What the calls on one `Rooms` pass through, from its opening to its close. */
 export class EmbeddedDoor implements Door<Problem> {
   readonly retries = 3;
-  readonly farewells = new Set<() => Promise<unknown>>();
+  readonly leavesOnClose = new Set<() => Promise<unknown>>();
   readonly #closing = new AbortController();
 
   constructor(readonly epoch: string) {}
@@ -29,7 +29,8 @@ export class EmbeddedDoor implements Door<Problem> {
   /** Leaves whatever was joined. From then on every call is refused. */
   async close(): Promise<void> {
     // A leave that fails is no loss: its lease expires.
-    if (this.farewells.size > 0) await Promise.allSettled([...this.farewells].map((farewell) => farewell()));
+    if (this.leavesOnClose.size > 0)
+      await Promise.allSettled([...this.leavesOnClose].map((leave) => leave()));
     this.#closing.abort(this.failure('closed', 'The rooms are closed.'));
   }
 
@@ -46,7 +47,7 @@ export class EmbeddedDoor implements Door<Problem> {
     return error instanceof Problem;
   }
 
-  isPassing({ status, code }: Problem): boolean {
+  isTemporary({ status, code }: Problem): boolean {
     return status === 429 || (status === 503 && code !== 'closed');
   }
 }

@@ -16,7 +16,7 @@ export interface Door<Thrown extends Failure = Failure> {
   /** Aborts when whoever waits to try again should do so at once. */
   readonly recovery?: AbortSignal | undefined;
   /** What must still be done before it closes: the leave of each joined occupant. */
-  readonly farewells: Set<() => Promise<unknown>>;
+  readonly leavesOnClose: Set<() => Promise<unknown>>;
   /** Further attempts for a feed that has not opened yet, or is not followed. */
   readonly retries: number;
   /** Options for a call that is made once, and is of no use after `ms`. */
@@ -24,5 +24,5 @@ export interface Door<Thrown extends Failure = Failure> {
   failure(code: 'closed' | 'invalid-request' | 'truncated', message: string): Thrown;
   isFailure(error: unknown): error is Thrown;
   /** Whether asking again later might go better. */
-  isPassing(failure: Thrown): boolean;
+  isTemporary(failure: Thrown): boolean;
 }

@@ -49,13 +49,13 @@ export abstract class Presence<Data = AnyData, Options = object> extends EventEm
   /** @internal Renews from the moment that `joining` has entered. A door that closes meanwhile waits, and leaves. */
   protected static start<Data, Options>(door: Door, joining: Promise<Presence<Data, Options>>) {
     const started = joining.then((presence) => {
-      door.farewells.add(presence.#farewell);
+      door.leavesOnClose.add(presence.#farewell);
       presence.#renewing = presence.#keepRenewing();
       return presence;
     });
     const farewell = async () => (await started).leave();
-    door.farewells.add(farewell);
-    return started.finally(() => door.farewells.delete(farewell));
+    door.leavesOnClose.add(farewell);
+    return started.finally(() => door.leavesOnClose.delete(farewell));
   }
 
   abstract get lease(): string;
@@ -136,7 +136,7 @@ export abstract class Presence<Data = AnyData, Options = object> extends EventEm
       await Promise.allSettled([this.#renewing, this.#underWay, this.#updates]);
       return await this.release(linger);
     } finally {
-      this.#door.farewells.delete(this.#farewell);
+      this.#door.leavesOnClose.delete(this.#farewell);
     }
   }
 
@@ -170,7 +170,7 @@ export abstract class Presence<Data = AnyData, Options = object> extends EventEm
     if (standing === 'entered') this.#announce(() => this.emit('reenter', occupant));
     if (standing !== 'removed') return;
     this.#stop.abort(REMOVED);
-    this.#door.farewells.delete(this.#farewell);
+    this.#door.leavesOnClose.delete(this.#farewell);
     this.#announce(() => this.emit('removed'));
   }
 

@@ -100,7 +100,7 @@ export async function* reconnecting<Line extends { type: string }, Thrown extend
       const patient = everOpened && follow !== false;
       failures++;
       if (error.status === 410 && reset) place.forget();
-      else if (!door.isPassing(error) || (!patient && failures > retries)) throw error;
+      else if (!door.isTemporary(error) || (!patient && failures > retries)) throw error;
       onDisconnect?.(error);
       await pause(backoff(failures, error.retryAfter), [signal, door.closing, door.recovery]);
     }
