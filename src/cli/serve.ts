@@ -84,6 +84,10 @@ const settings = [
     setting('--jwks-url <url>', "where the public keys that sign users' tokens are"),
     setting('--jwt-issuer <iss>', 'the issuer that a signed token must name'),
     setting('--jwt-audience <aud>', 'the audience that a signed token must name'),
+    setting(
+      '--jwt-claims-prefix <prefix>',
+      "what comes before rooms and data in the names of a provider's claims",
+    ),
     list('--cors <origin>', 'an origin whose web pages may use the service, or *; repeatable'),
     list('--allow-host <name>', 'a name that a server without tokens answers to, or *; repeatable'),
     toggle('open', 'listen beyond loopback even without a token'),

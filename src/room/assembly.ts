@@ -86,7 +86,7 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
     await Promise.all([stopped, writer.drained()]);
     await store.close();
   };
-  return { ...context, retention, background, close };
+  return { ...context, permits: admission, retention, background, close };
 }
 
 function withDefaults<Values extends object>(defaults: Values, given: Partial<Values> = {}): Values {

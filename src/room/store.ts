@@ -196,6 +196,8 @@ export interface Store {
   readonly heldBytes?: number;
   /** How many pieces of background work may use it at once without starving requests or `due`. */
   readonly concurrency?: number;
+  /** The most rooms in one batch. */
+  readonly batchRooms?: number;
 
   /** What has been committed beyond `known`, or the whole room without one. Undefined if nothing has. */
   fetch(room: string, known: RoomHead | undefined): Promise<Update | undefined>;
