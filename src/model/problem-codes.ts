@@ -29,6 +29,7 @@ export type ProblemCode =
   | 'invalid-finisher'
   | 'duplicate-key'
   | 'missing-value'
+  | 'not-a-number'
   // Imports
   | 'unsupported-media-type'
   | 'unreadable-file'

@@ -160,6 +160,12 @@ export interface Kept {
   readonly lost?: Loss | undefined;
 }
 
+/** What a store remembers of a forgotten room, for one retention period from `since`. */
+export interface Forgotten extends Kept {
+  readonly lost: Loss;
+  readonly since: number;
+}
+
 /** What a shared store has had written since a mark. It may tell of more than that. */
 export interface News {
   /** For the next question. */
@@ -244,7 +250,9 @@ export interface Store {
   /** For a shared store: the rooms in use that were written since `mark`, in one query. Without a mark, none. */
   activity?(mark: string | undefined): Promise<News>;
   /** For copying it into another store. */
-  floors?(): Promise<FloorTable>;
+  floors?(): Promise<FloorTable & { readonly forgotten?: readonly (readonly [room: string, Forgotten])[] }>;
+  /** Purges a room whose stored records are damaged, and keeps its capacity. False if they are sound. */
+  purgeIfDamaged?(room: string): Promise<boolean>;
 
   /** Rejects unless the store can be read. */
   ping(): Promise<Health>;

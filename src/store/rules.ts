@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { endOf } from '../model/bulk-changes.js';
+import { DEFAULT_RETENTION } from '../room/retention.js';
 import {
   type Commit,
   type Floor,
@@ -105,6 +106,19 @@ export function fairShare(sizes: readonly number[], bytes: number): number {
     left -= size;
   }
   return Number.POSITIVE_INFINITY;
+}
+
+/**
+ * The bounds that an upgrade stores, given the age of the oldest change, the most changes in a room and all
+ * their bytes. They cover what is held, with a day for it to age and a tenth for it to grow.
+ */
+export function retentionCovering(held: Retention): Retention {
+  const DAY = 86_400;
+  return {
+    seconds: Math.max(DEFAULT_RETENTION.seconds, (Math.ceil(held.seconds / DAY) + 1) * DAY),
+    changes: Math.max(DEFAULT_RETENTION.changes, Math.ceil(held.changes * 1.1)),
+    bytes: Math.max(DEFAULT_RETENTION.bytes, Math.ceil(held.bytes * 1.1)),
+  };
 }
 
 /**
