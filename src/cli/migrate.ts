@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { Command } from 'commander';
-import { kindOfStore, openStore } from '../store/open-store.js';
+import { kindOfStore } from '../store/open-store.js';
 
 export const command = new Command('migrate')
   .description('copy an embedded store into an unused PostgreSQL database, with its revisions and history')
@@ -13,13 +13,13 @@ export const command = new Command('migrate')
     const { hasStore, storeFile } = await import('../store/sqlite/file/directory.js');
     // Opening would make an empty store, and a mistyped path would then seem to have worked.
     if (!hasStore(storeFile(from))) throw new Error(`there is no store in ${from}`);
-    const { moveIn } = await import('../store/postgres/move-in.js');
-    const source = await openStore(resolve(from));
+    const { copyStore } = await import('../store/postgres/copy-store.js');
+    const { SqliteStore } = await import('../store/sqlite/sqlite-store.js');
+    const source = await SqliteStore.open(resolve(from));
+    const { epoch } = source;
     try {
-      const { rooms, occupants, changes } = await moveIn(source, to);
-      console.log(
-        `Copied epoch ${source.epoch}. Rooms: ${rooms}, occupants: ${occupants}, changes: ${changes}.`,
-      );
+      const { rooms, occupants, changes } = await copyStore(source, to);
+      console.log(`Copied epoch ${epoch}. Rooms: ${rooms}, occupants: ${occupants}, changes: ${changes}.`);
     } finally {
       await source.close();
     }

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
 import pg from 'pg';
 import { ANSWER_MS } from './pool/connection.js';
@@ -23,9 +23,9 @@ export class Hints {
   readonly #closing = new AbortController();
   #sending = false;
 
-  constructor(database: Database, epoch: string) {
+  constructor(database: Database, secret: string) {
     this.#database = database;
-    this.#channel = `roomstream_${epoch}`;
+    this.#channel = `roomstream_${createHash('sha256').update(secret).digest('hex').slice(0, 32)}`;
   }
 
   send(room: string): void {

@@ -2,7 +2,9 @@ import type { Change } from '../../model/change.js';
 import { historyCompacted } from '../../model/problem.js';
 import type {
   Batch,
+  Facts,
   Health,
+  Loss,
   News,
   Retention,
   RoomHead,
@@ -12,22 +14,22 @@ import type {
   Update,
 } from '../../room/store.js';
 import { isDeadSql } from '../rules.js';
+import { currentIdentity, Epoch, type Identity } from './epoch.js';
 import { erasuresIn } from './erasing.js';
+import { PostgresFacts } from './facts.js';
 import { Hints } from './hints.js';
 import { Batcher } from './pool/batcher.js';
 import { Database, type Use } from './pool/database.js';
 import { causeOf } from './pool/failure.js';
 import { ACTIVITY, type ActivityRow, newsOf } from './reading/activity.js';
-import { lacking, readLog } from './reading/log.js';
-import { type Copy, isLarge, type Look, listOf, look, needsMore } from './reading/look.js';
+import { type Comparison, type Copy, compare, isLarge, needsMore } from './reading/compare.js';
+import { missingRevision, readLog } from './reading/log.js';
 import { includedUpdate, readUpdate } from './reading/update.js';
-import { type Identity, prepareSchema, type Schema } from './schema/schema.js';
+import { FORMAT, prepareSchema, type Schema } from './schema/schema.js';
 import { trim } from './trim.js';
 import { PostgresBatch } from './writing/batch.js';
 
 const DEAD = `(${isDeadSql('kept_changes')})`;
-/** Rooms in one statement of `changed`. */
-const COPIES_AT_ONCE = 10_000;
 /** Pieces of background work for each connection that they may take, since small rooms share statements. */
 const SHARERS = 10;
 
@@ -36,42 +38,50 @@ export class PostgresStore implements Store {
   readonly shared = true;
   /** A batch takes a lock for each room, and PostgreSQL by default has space for 64 to a connection. */
   readonly batchRooms = 64;
-  readonly epoch: string;
   readonly summary: string;
   readonly concurrency: number;
+  readonly facts: Facts;
   readonly #database: Database;
-  readonly #identity: Identity;
+  readonly #epoch: Epoch;
   readonly #hints: Hints;
-  readonly #looks = new Batcher<Copy, Look>((copies, onEnd) =>
-    look(this.#database, this.#identity, copies).finally(onEnd),
+  readonly #comparisons = new Batcher<Copy, Comparison>((copies) =>
+    compare(this.#database, this.#epoch, copies),
   );
 
-  private constructor(database: Database, schema: Schema, listens: boolean) {
+  private constructor(database: Database, identity: Identity, summary: string) {
     this.#database = database;
-    this.#identity = schema.identity;
-    this.epoch = schema.identity[1];
-    this.summary = summaryOf(schema, listens);
+    this.#epoch = new Epoch(database, identity);
+    this.#hints = new Hints(database, identity.secret);
+    this.summary = summary;
     this.concurrency = database.half * SHARERS;
-    this.#hints = new Hints(database, this.epoch);
+    this.facts = new PostgresFacts(database, this.#epoch);
   }
 
   static async open(url: string, { poolSize }: { readonly poolSize?: number } = {}): Promise<PostgresStore> {
     const database = new Database(url, poolSize);
     try {
-      return await database.use(async (connection) => {
-        await connection.begin();
+      const [identity, summary] = await database.transaction(async (connection) => {
         const schema = await prepareSchema(connection);
-        await connection.query('commit');
-        return new PostgresStore(database, schema, await database.connector.canListen(connection.client));
+        const listens = await database.connector.canListen(connection.client);
+        return [await currentIdentity(connection), summaryOf(schema, listens)] as const;
       });
+      return new PostgresStore(database, identity, summary);
     } catch (error) {
       await database.close();
       throw new Error(`cannot open the PostgreSQL store: ${causeOf(error).message}`);
     }
   }
 
+  get epoch(): string {
+    return this.#epoch.identity.epoch;
+  }
+
+  get secret(): string {
+    return this.#epoch.identity.secret;
+  }
+
   async fetch(room: string, known: RoomHead | undefined): Promise<Update | undefined> {
-    const first = await this.#looks.add({ room, known });
+    const first = await this.#comparisons.add({ room, known });
     if (!needsMore(first)) return includedUpdate(first);
     // The rest is read from a snapshot, which holds a connection until the caller has taken the parts.
     const connection = await this.#database.connect(isLarge(first) ? 'slow' : 'ordinary');
@@ -80,10 +90,12 @@ export class PostgresStore implements Store {
       const [, [again]] = await connection.together(() =>
         Promise.all([
           connection.begin('repeatable read'),
-          look(connection, this.#identity, [{ room, known }]),
+          compare(connection, this.#epoch, [{ room, known }]),
         ]),
       );
-      return readUpdate(connection, again as Look, () => connection.query('commit').then(release, release));
+      return readUpdate(connection, again as Comparison, () =>
+        connection.query('commit').then(release, release),
+      );
     } catch (error) {
       release();
       throw error;
@@ -105,21 +117,7 @@ export class PostgresStore implements Store {
   transact(known: ReadonlyMap<string, RoomHead>, { alone = false } = {}): Promise<Batch> {
     const copies = Array.from(known, ([room, known]) => ({ room, known }));
     const onCommit = (room: string) => this.#hints.send(room);
-    return PostgresBatch.open(
-      { database: this.#database, identity: this.#identity, copies, onCommit },
-      alone,
-    );
-  }
-
-  async changed(known: ReadonlyMap<string, RoomHead>): Promise<string[]> {
-    const all = Array.from(known, ([room, known]) => ({ room, known }));
-    const changed: string[] = [];
-    for (let start = 0; start < all.length; start += COPIES_AT_ONCE) {
-      const copies = all.slice(start, start + COPIES_AT_ONCE);
-      const [numbers] = await this.#row<[number[]]>('select roomstream_changed($3)', [listOf(copies)]);
-      for (const n of numbers) changed.push((copies[n - 1] as Copy).room);
-    }
-    return changed;
+    return PostgresBatch.open({ database: this.#database, epoch: this.#epoch, copies, onCommit }, alone);
   }
 
   async activity(mark: string | undefined): Promise<News> {
@@ -127,24 +125,33 @@ export class PostgresStore implements Store {
   }
 
   async *changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]> {
+    const source = {
+      query: <Row extends unknown[]>(text: string, values?: unknown[]) =>
+        this.#epoch.query<Row>(this.#database, text, values),
+    };
     // First, because trimming forgets an erasure once the log has its blanks.
-    const erasures = await erasuresIn(this.#database, room);
-    const missing = yield* readLog(this.#database, room, after, upTo, erasures);
+    const erasures = await erasuresIn(source, room);
+    const missing = yield* readLog(source, room, after, upTo, erasures);
     if (missing === undefined) return;
     const { revision } = await this.kept(room);
-    throw missing <= revision ? historyCompacted(revision) : lacking(room, missing);
+    throw missing <= revision ? historyCompacted(revision) : missingRevision(room, missing);
   }
 
   async kept(room: string): ReturnType<Store['kept']> {
-    const [revision, at, erased] = await this.#row<[string, number, number | null]>(
-      'select *, (select erased::float8 from roomstream_rooms where room = $3) from roomstream_kept($3)',
+    const [revision, at, lost, erased] = await this.#row<[string, number, Loss | null, string | null]>(
+      'select kept_revision, kept_at, lost, erased from roomstream_room($1)',
       [room],
     );
-    return { revision: Number(revision), at, erased: erased ?? undefined };
+    return {
+      revision: Number(revision),
+      at,
+      lost: lost ?? undefined,
+      erased: erased ? Number(erased) : undefined,
+    };
   }
 
   async revisionAt(room: string, time: number): Promise<number> {
-    const [revision] = await this.#row<[string | null]>('select roomstream_revision_at($3, $4)', [
+    const [revision] = await this.#row<[string | null]>('select roomstream_revision_at($1, $2)', [
       room,
       time,
     ]);
@@ -158,8 +165,8 @@ export class PostgresStore implements Store {
     const [rooms] = await this.#row<[RoomInfo[] | null]>(
       `select json_agg(r order by room) from (
          select room, revision, count, capacity from roomstream_rooms
-         where room > $3 and room >= $4 and room <= $4 || repeat(chr(1114111), 64) and not ${DEAD}
-         order by room limit $5) r`,
+         where room > $1 and room >= $2 and room <= $2 || repeat(chr(1114111), 64) and not ${DEAD}
+         order by room limit $3) r`,
       [after.split('\0')[0], prefix, Number.isFinite(limit) ? limit : null],
     );
     return rooms ?? [];
@@ -167,7 +174,7 @@ export class PostgresStore implements Store {
 
   async due(aheadMs: number): Promise<{ now: number; rooms: string[] }> {
     const [now, rooms] = await this.#row<[number, string[]]>(
-      'select now, array(select room from roomstream_rooms where due <= now + $3) from roomstream_now() now',
+      'select now, array(select room from roomstream_rooms where due <= now + $1) from roomstream_now() now',
       [aheadMs],
       'probe',
     );
@@ -175,7 +182,7 @@ export class PostgresStore implements Store {
   }
 
   async trim(retention: Retention): Promise<string[]> {
-    await trim(this.#database, this.#identity, retention);
+    await trim(this.#database, this.#epoch, retention);
     const [rooms] = await this.#row<[string[]]>(
       `select array(select room from roomstream_rooms where stored and ${DEAD})`,
     );
@@ -184,6 +191,10 @@ export class PostgresStore implements Store {
 
   watch(listener: (room: string) => void): void {
     this.#hints.watch(listener);
+  }
+
+  watchEpoch(listener: () => void): void {
+    this.#epoch.watch(listener);
   }
 
   async ping(): Promise<Health> {
@@ -209,18 +220,20 @@ export class PostgresStore implements Store {
     return this.#database.close();
   }
 
-  /** One row, from a primary that still holds this store. The query's parameters start at `$3`. */
-  #row<Row extends unknown[]>(query: string, values: unknown[] = [], use?: Use): Promise<Row> {
-    const text = `select q.* from roomstream_check($1, $2), (${query}) q`;
-    return this.#database.use((connection) => connection.row<Row>(text, [...this.#identity, ...values]), use);
+  async #row<Row extends unknown[]>(text: string, values?: unknown[], use?: Use): Promise<Row> {
+    const [row] = await this.#database.use(
+      (connection) => this.#epoch.query<Row>(connection, text, values),
+      use,
+    );
+    return row as Row;
   }
 }
 
-function summaryOf({ identity: [format], name, first, found }: Schema, listens: boolean): string {
+function summaryOf({ name, first, found }: Schema, listens: boolean): string {
   return [
     `the PostgreSQL store is in schema ${JSON.stringify(name)}`,
     name !== first && `not in ${JSON.stringify(first)}, which is first on the search path`,
-    found > 0 && found < format && `upgraded from format ${found} to ${format}`,
+    found > 0 && found < FORMAT && `upgraded from format ${found} to ${FORMAT}`,
     !listens && 'behind a pooler, so feeds learn of other nodes by polling',
   ]
     .filter(Boolean)

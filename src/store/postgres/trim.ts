@@ -1,60 +1,63 @@
 import type { Retention } from '../../room/store.js';
+import { fairShare } from '../rules.js';
+import type { Epoch } from './epoch.js';
 import { eraseSome } from './erasing.js';
 import { BULK_ANSWER_MS } from './pool/connection.js';
 import type { Database } from './pool/database.js';
-import type { Identity } from './schema/schema.js';
 
 /** A node whose copy has missed an ended lease for longer than this loads the room again. */
 const DROPPED_LEASE_SET_MS = 300_000;
-/** What a step has not done by then waits for the next trim, so that a backlog cannot delay a stop. */
-const STEP_MS = 5000;
+/** What a task has not done by then waits for the next trim, so that a backlog cannot delay a stop. */
+const TASK_MS = 5000;
 /** Nodes take turns by a lock whose name no room can have. */
 const LOCK = `E'\\ttrim'`;
 const TURN = `roomstream_acquire(${LOCK}, 0)`;
 
-/** Waits for a step that is under way, and lets no other begin until this transaction has ended. */
+/** Waits for trimming that is under way, and lets no more begin until this transaction has ended. */
 export const HOLD_OFF_TRIMMING = `select pg_advisory_xact_lock_shared(roomstream_key(${LOCK}))`;
 
-/** Works in short transactions, without any room's lock. Stops when another node is at it. The first two steps are `isRetained` in SQL. */
-export async function trim(database: Database, identity: Identity, retention: Retention): Promise<void> {
-  const steps: [call: string, ...values: number[]][] = [
-    ['roomstream_trim_long($3)', retention.changes],
-    ['roomstream_trim_old($3, $4)', retention.seconds, retention.bytes],
-    ['roomstream_trim_holdings($3)', Math.min(DROPPED_LEASE_SET_MS, retention.seconds * 1000)],
-    ['roomstream_trim_claims()'],
-  ];
-  await finishErasures(database, identity);
-  for (const [call, ...values] of steps) {
-    const text = `select case when ${TURN} then ${call} end from roomstream_check($1, $2)`;
-    const deadline = performance.now() + STEP_MS;
-    for (let more: boolean | null = true; more && performance.now() < deadline; ) {
-      [, [more]] = await database.use((connection) =>
-        connection.together(() =>
-          Promise.all([
-            connection.begin(),
-            connection.row<[boolean | null]>(text, [...identity, ...values], BULK_ANSWER_MS),
-            connection.query('commit', [], BULK_ANSWER_MS),
-          ]),
-        ),
-      );
-      if (more === null) return;
-    }
-  }
+/** Works in short transactions, without any room's lock. It leaves a task to another node that is at it. */
+export async function trim(database: Database, epoch: Epoch, retention: Retention): Promise<void> {
+  const call = (task: string, ...values: number[]) =>
+    repeat(async () => {
+      const text = `select case when ${TURN} then ${task} end`;
+      const [row] = await epoch.commit<[boolean | null]>(text, values, BULK_ANSWER_MS);
+      return row?.[0] ?? undefined;
+    });
+  const ageMs = retention.seconds * 1000;
+  const noBound = Number.POSITIVE_INFINITY;
+
+  await repeat(() =>
+    database.transaction(async (connection) => {
+      const [row] = await epoch.query<[boolean]>(connection, `select ${TURN}`);
+      return row?.[0] ? eraseSome(connection) : undefined;
+    }),
+  );
+  // A share that was worked out from history which is about to go anyway would be too small.
+  const withinOtherBounds =
+    (await call('roomstream_trim_old($1)', ageMs)) &&
+    (await call('roomstream_trim_large($1, $2)', retention.changes, noBound));
+  const share = withinOtherBounds ? await shareOf(database, epoch, retention.bytes) : noBound;
+  if (share < noBound) await call('roomstream_trim_large($1, $2)', noBound, share);
+  await call('roomstream_trim_lease_sets($1)', Math.min(DROPPED_LEASE_SET_MS, ageMs));
+  await call('roomstream_trim_forgotten($1)', ageMs);
+  await call('roomstream_trim_claims()');
 }
 
-async function finishErasures(database: Database, identity: Identity): Promise<void> {
-  const deadline = performance.now() + STEP_MS;
-  for (let more = true; more && performance.now() < deadline; ) {
-    more = await database.use(async (connection) => {
-      const [, [turn]] = await connection.together(() =>
-        Promise.all([
-          connection.begin(),
-          connection.row<[boolean]>(`select ${TURN} from roomstream_check($1, $2)`, [...identity]),
-        ]),
-      );
-      const found = turn && (await eraseSome(connection));
-      await connection.query('commit', [], BULK_ANSWER_MS);
-      return found;
-    });
-  }
+/** `work` says whether there may be more to do, or nothing if it is another node's turn. True once all is done. */
+async function repeat(work: () => Promise<boolean | undefined>): Promise<boolean> {
+  const deadline = performance.now() + TASK_MS;
+  let more = await work();
+  while (more && performance.now() < deadline) more = await work();
+  return more === false;
+}
+
+async function shareOf(database: Database, epoch: Epoch, bytes: number): Promise<number> {
+  const [row] = await epoch.query<[number[] | null]>(
+    database,
+    `select json_agg(kept_bytes) from roomstream_rooms
+     where kept_bytes > 0 and (select sum(kept_bytes) from roomstream_rooms) > $1::float8`,
+    [bytes],
+  );
+  return fairShare(row?.[0] ?? [], bytes);
 }

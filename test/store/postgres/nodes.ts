@@ -1,5 +1,5 @@
 import { expect, onTestFinished } from 'vitest';
-import type { Store } from '../../../src/room/store.js';
+import { NEW_STORE_FLOOR, type Store } from '../../../src/room/store.js';
 import { PostgresStore } from '../../../src/store/postgres/postgres-store.js';
 import { freshDatabaseUrl, sql } from '../../support/postgres.js';
 import { startRelay } from '../../support/postgres-relay.js';
@@ -28,6 +28,16 @@ export async function twoNodes({ poolSize, context = { onTestFinished } }: Optio
   return { url, relay, a, b };
 }
 
+/** A batch of one room, which waits for its lock. */
+export const lock = (store: Store, room: string, known = NEW_STORE_FLOOR) =>
+  store.transact(new Map([[room, known]]), { alone: true });
+
+/** A commit that only sets the room's capacity. */
+export function capping({ name: room, head }, capacity: number) {
+  const next = { ...head, version: head.version + 1, capacity, stored: true };
+  return { room, head: next, changes: [], leaseSets: [], purge: false };
+}
+
 export const roomOn = ({ store }: { store: Store }, name: string) => ModelRoom.load(store, name);
 
 export async function catchUp(room: ModelRoom) {
@@ -53,4 +63,12 @@ export function someoneWaitsFor(url: string, room: string) {
   const waiters = `select from pg_locks where locktype = 'advisory' and not granted
     and (classid::bigint << 32 | objid::bigint) = roomstream_key($1)`;
   return eventually(() => sql(url, waiters, [room])).not.toEqual([]);
+}
+
+/** All that the planner knows of the store's tables, once they have been analyzed. */
+export async function statisticsOf(url: string): Promise<string> {
+  const tables = await sql(url, 'select tablename from pg_tables where schemaname = current_schema()');
+  await sql(url, `analyze ${tables.map(({ tablename }) => tablename)}`);
+  const rows = await sql(url, 'select s::text from pg_stats s where schemaname = current_schema()');
+  return rows.map(({ s }) => s).join('\n');
 }

@@ -3,7 +3,7 @@ import pg from 'pg';
 import { ANSWER_MS } from '../pool/connection.js';
 import { causeOf } from '../pool/failure.js';
 import { Authentication } from './authentication.js';
-import { adviceOn, type Tls, tlsOf } from './tls.js';
+import { adviceOn, isTlsRefusal, type Tls, tlsOf } from './tls.js';
 import { choice, type Host, hostsOf, parseUrl, type Settings, withVariables } from './url.js';
 
 /** Settings that go to the driver as they are. */
@@ -108,9 +108,11 @@ export class Connector {
       return client;
     } catch (error) {
       client.connection.stream.destroy();
-      const lacksTls = tls && (error as Error).message.includes('does not support SSL');
-      if (lacksTls && this.#tls.optional) return await this.#connectTo(host, undefined);
-      throw error;
+      if (!tls || !this.#tls.optional || !isTlsRefusal(error as Error)) throw error;
+      return await this.#connectTo(host, undefined).catch((plain) => {
+        // A server that wants TLS refuses plain text too, and then the first reason is the real one.
+        throw error instanceof pg.DatabaseError && plain.code === '28000' ? error : plain;
+      });
     } finally {
       this.#connecting.delete(client);
     }

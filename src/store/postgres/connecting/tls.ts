@@ -18,12 +18,13 @@ const SYSTEM_BUNDLES = [
 export interface Tls {
   /** Undefined without TLS. */
   readonly options: ConnectionOptions | undefined;
-  /** For libpq's `prefer`: a server without TLS will do. */
+  /** As libpq's `prefer`: plain text will do where the server does not take TLS. */
   readonly optional: boolean;
 }
 
 /**
- * Any mode that turns TLS on also checks the certificate and its name, where libpq does so only for
+ * Without a mode, TLS is used where the server offers it and nothing is checked, as in libpq.
+ * Any mode that asks for TLS also checks the certificate and its name, where libpq does so only for
  * `verify-full`. `no-verify` checks nothing, and `uselibpqcompat=true` gives libpq's meanings.
  * `given` is what the URL itself says, and `settings` has the variables too.
  */
@@ -57,15 +58,22 @@ export function tlsOf(given: Settings, settings: Settings): Tls {
   };
   const lax = settings.uselibpqcompat === 'true' && mode !== 'verify-full' && !system;
   if (lax && mode === 'verify-ca' && !options.ca) throw new Error('sslmode=verify-ca needs sslrootcert');
-  const optional = lax && (mode === 'prefer' || mode === 'allow');
+  const optional = mode === undefined || (lax && (mode === 'prefer' || mode === 'allow'));
   if (mode === 'no-verify' || optional || (lax && !options.ca)) options.rejectUnauthorized = false;
   else if (lax) options.checkServerIdentity = () => undefined;
   return { options, optional };
 }
 
 /** What to do about a failed handshake, where psql might have got through. */
-export function adviceOn({ code, message }: NodeJS.ErrnoException, { options }: Tls): string | undefined {
-  if (!options) return /no encryption|SSL off|insecure/.test(message) ? 'add sslmode=verify-full' : undefined;
+export function adviceOn(
+  { code, message }: NodeJS.ErrnoException,
+  { options, optional }: Tls,
+): string | undefined {
+  if (optional) return undefined;
+  if (!options)
+    return /no encryption|SSL off|insecure/.test(message)
+      ? 'the server wants TLS, which is turned off'
+      : undefined;
   if (message.includes('does not support SSL')) {
     return 'unlike psql, roomstream does not fall back to plain text; sslmode=disable turns TLS off';
   }
@@ -78,18 +86,23 @@ export function adviceOn({ code, message }: NodeJS.ErrnoException, { options }: 
   return undefined;
 }
 
+/** Whether plain text might get through: the server has no TLS, the handshake failed, or `pg_hba.conf` said no. */
+export function isTlsRefusal({ code = '', message }: NodeJS.ErrnoException): boolean {
+  return message.includes('does not support SSL') || /^(28000|EPROTO|ERR_SSL_.*)$/.test(code);
+}
+
 /** Whatever the URL says about TLS comes before any variable. */
-function modeOf(given: Settings, settings: Settings): Mode {
+function modeOf(given: Settings, settings: Settings): Mode | undefined {
   const mode = choice(settings, 'sslmode', MODES);
   if (given.sslmode) return mode as Mode;
   if (given.sslrootcert || given.sslcert || given.sslkey || given.requiressl === '1') return 'verify-full';
   if (given.ssl === 'no-verify') return 'no-verify';
   if (given.ssl) return /^(0|false)$/.test(given.ssl) ? 'disable' : 'verify-full';
   if (given.sslnegotiation === 'direct') return 'verify-full';
-  // The variable's `allow`, which tries plain text first, has always meant plain text.
+  // The variable's `allow` asks for no protection, so it is like no mode at all.
   if (mode && mode !== 'allow') return mode;
   const implied = settings.requiressl === '1' || settings.channel_binding === 'require' || given.sslcrl;
-  return implied || settings.sslrootcert === 'system' ? 'verify-full' : 'disable';
+  return implied || settings.sslrootcert === 'system' ? 'verify-full' : undefined;
 }
 
 /** Without one, Node's own list of authorities stands in. */

@@ -1,4 +1,3 @@
-/** A transaction takes a lock for each room, and PostgreSQL by default has space for 64 to a connection. */
 const MOST = 50;
 /** Batches under way before further items are held back. Few, so that under load each is large. */
 const AT_ONCE = 2;
@@ -6,7 +5,7 @@ const AT_ONCE = 2;
 const HOLD_MS = 50;
 
 /**
- * Lets requests for different rooms share statements. On a quiet node each goes at once, by itself. On
+ * Lets reads of different rooms share statements. On a quiet node each goes at once, by itself. On
  * a busy one, those that arrive while earlier batches are under way go together.
  */
 export class Batcher<Item, Result> {
@@ -31,22 +30,20 @@ export class Batcher<Item, Result> {
     this.#timer = undefined;
     const batch = this.#waiting.splice(0);
     this.#underWay++;
-    const onEnd = () => {
-      if (--this.#underWay < AT_ONCE && this.#waiting.length > 0) this.#start();
-    };
-    this.#run(
-      batch.map(({ item }) => item),
-      onEnd,
-    ).then(
-      (results) => {
-        for (const [i, { resolve }] of batch.entries()) resolve(results[i] as Result);
-      },
-      (error) => {
-        for (const { reject } of batch) reject(error);
-      },
-    );
+    this.#run(batch.map(({ item }) => item))
+      .finally(() => {
+        if (--this.#underWay < AT_ONCE && this.#waiting.length > 0) this.#start();
+      })
+      .then(
+        (results) => {
+          for (const [i, { resolve }] of batch.entries()) resolve(results[i] as Result);
+        },
+        (error) => {
+          for (const { reject } of batch) reject(error);
+        },
+      );
   }
 }
 
-/** Gives a result for each item, and calls `onEnd` once, when it is done with the database, failed or not. */
-type Run<Item, Result> = (items: Item[], onEnd: () => void) => Promise<Result[]>;
+/** Gives a result for each item. */
+type Run<Item, Result> = (items: Item[]) => Promise<Result[]>;

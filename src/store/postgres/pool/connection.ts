@@ -1,6 +1,6 @@
 import type { Client } from 'pg';
 import { outcomeUnknown } from '../../../model/problem.js';
-import { causeOf, failureOf, isRefusal } from './failure.js';
+import { causeOf, failureOf, sqlStateOf } from './failure.js';
 
 /** A database that takes longer over one statement counts as gone. */
 export const ANSWER_MS = 5000;
@@ -11,7 +11,8 @@ export const FROZEN_MS = 5000;
 
 export type Statement = readonly [text: string, values: unknown[]];
 
-export interface Lender {
+/** What a connection tells the pool that it came from. */
+export interface Pool {
   onSilence(): void;
   takeBack(client: Client): void;
 }
@@ -27,26 +28,26 @@ export function isLost(client: Client): boolean {
  */
 export class Connection {
   readonly client: Client;
-  readonly #lender: Lender;
+  readonly #pool: Pool;
   #unanswered = 0;
-  #pulse: NodeJS.Timeout | undefined;
+  #heartbeat: NodeJS.Timeout | undefined;
   #released = false;
 
-  constructor(client: Client, lender: Lender) {
+  constructor(client: Client, pool: Pool) {
     this.client = client;
-    this.#lender = lender;
+    this.#pool = pool;
   }
 
   /** The rows, each an array of its columns. Rejects as `failureOf` says. */
   async query<Row extends unknown[]>(text: string, values?: unknown[], limitMs = ANSWER_MS): Promise<Row[]> {
     if (this.#released) throw new Error('the connection has gone back to the pool');
     const { stream } = this.client.connection;
-    let verdict: NodeJS.Immediate | undefined;
+    let giveUp: NodeJS.Immediate | undefined;
     const timer = setTimeout(() => {
       // If it was this process that stalled, the answer is waiting, and is read before an immediate.
-      verdict = setImmediate(() => {
+      giveUp = setImmediate(() => {
         stream.destroy(new Error(`no answer within ${limitMs / 1000} s`));
-        this.#lender.onSilence();
+        this.#pool.onSilence();
       });
     }, limitMs);
     this.#unanswered++;
@@ -57,7 +58,7 @@ export class Connection {
     } finally {
       this.#unanswered--;
       clearTimeout(timer);
-      clearImmediate(verdict);
+      clearImmediate(giveUp);
     }
   }
 
@@ -79,47 +80,53 @@ export class Connection {
 
   /** Opens a transaction that lasts while this process runs, however long it works between statements. */
   begin(isolation: 'read committed' | 'repeatable read' = 'read committed'): Promise<unknown> {
-    this.#pulse ??= setInterval(() => {
+    this.#heartbeat ??= setInterval(() => {
       // A failure here fails the transaction's next statement too.
       if (!this.#unanswered) this.query('select').catch(() => {});
     }, FROZEN_MS / 5).unref();
-    // `commit` must hear warnings, whatever the role's own setting.
+    // Whatever the role's own settings, a commit is flushed, and `commit` hears warnings.
     return this.query(
       `begin isolation level ${isolation}; set local idle_in_transaction_session_timeout = ${FROZEN_MS};
-       set local client_min_messages = warning`,
+       set local client_min_messages = warning;
+       select set_config('synchronous_commit', 'on', true) where current_setting('synchronous_commit') = 'off'`,
     );
   }
 
-  /** Sends a transaction's last statements with its commit. Rejects with `outcomeUnknown` unless it surely failed. */
-  async commit(statements: readonly Statement[], limitMs = ANSWER_MS): Promise<void> {
+  /**
+   * Sends a transaction's last statements with its commit, and gives the rows of the first. Rejects with
+   * `outcomeUnknown` unless it surely failed.
+   */
+  async commit<Row extends unknown[]>(statements: readonly Statement[], limitMs = ANSWER_MS): Promise<Row[]> {
     if (isLost(this.client)) throw failureOf(new Error('the connection was lost'));
-    // A commit whose wait for the standby is cancelled succeeds, and only a warning says so.
+    // A commit whose wait for the standby is cancelled succeeds, and only a warning says so. It is told from
+    // other warnings by where it was raised, since it has no SQLSTATE of its own and its text is translated.
     let warning: Error | undefined;
-    const onNotice = ({ message }: { message: string | undefined }) => {
-      warning = new Error(message);
+    const onNotice = ({ message, routine }: { message: string | undefined; routine: string | undefined }) => {
+      if (routine === 'SyncRepWaitForLSN') warning = new Error(message);
     };
     this.client.on('notice', onNotice);
     const results = await Promise.allSettled(
       this.together(() => [
-        ...statements.map(([text, values]) => this.query(text, values, limitMs)),
-        this.query('commit', [], limitMs),
+        ...statements.map(([text, values]) => this.query<Row>(text, values, limitMs)),
+        this.query<Row>('commit', [], limitMs),
       ]),
     );
     this.client.off('notice', onNotice);
     const failure = results.find((result) => result.status === 'rejected');
-    if (failure && failure !== results.at(-1) && isRefusal(failure.reason)) throw failure.reason;
-    const doubt = failure?.reason ?? warning;
-    if (doubt) throw outcomeUnknown('The database did not confirm it.', causeOf(doubt));
+    if (failure && failure !== results.at(-1) && sqlStateOf(failure.reason)) throw failure.reason;
+    const cause = failure?.reason ?? warning;
+    if (cause) throw outcomeUnknown('The database did not confirm it.', causeOf(cause));
+    return (results[0] as PromiseFulfilledResult<Row[]>).value;
   }
 
   /** Ends the loan. A connection that is not plainly idle is closed, which also rolls it back. */
   release(): void {
     if (this.#released) return;
     this.#released = true;
-    clearInterval(this.#pulse);
+    clearInterval(this.#heartbeat);
     if (this.#unanswered > 0 || this.client.getTransactionStatus() !== 'I') {
       this.client.connection.stream.destroy();
     }
-    this.#lender.takeBack(this.client);
+    this.#pool.takeBack(this.client);
   }
 }

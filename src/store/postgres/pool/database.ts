@@ -1,7 +1,7 @@
 import type { Client } from 'pg';
 import { notApplied } from '../../../model/problem.js';
 import { Connector } from '../connecting/connector.js';
-import { ANSWER_MS, Connection, isLost } from './connection.js';
+import { ANSWER_MS, BULK_ANSWER_MS, Connection, isLost } from './connection.js';
 import { causeOf } from './failure.js';
 import { Semaphore } from './semaphore.js';
 
@@ -25,7 +25,7 @@ export class Database {
   readonly #clients = new Set<Client>();
   /** The one that was used last is last, and is used first. */
   #idle: { client: Client; since: number }[] = [];
-  readonly #thinning: NodeJS.Timeout;
+  readonly #idleTimer: NodeJS.Timeout;
   #reconnecting = false;
   #closed: Promise<void> | undefined;
 
@@ -39,7 +39,7 @@ export class Database {
       slow: [new Semaphore(this.half), this.#ordinary],
       probe: [new Semaphore(1)],
     };
-    this.#thinning = setInterval(() => this.#endIdle(performance.now() - IDLE_MS), IDLE_MS / 4).unref();
+    this.#idleTimer = setInterval(() => this.#endIdle(performance.now() - IDLE_MS), IDLE_MS / 4).unref();
   }
 
   /**
@@ -80,6 +80,16 @@ export class Database {
     }
   }
 
+  /** Commits what `work` has done, unless it throws. */
+  transaction<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
+    return this.use(async (connection) => {
+      await connection.begin();
+      const result = await work(connection);
+      await connection.commit([], BULK_ANSWER_MS);
+      return result;
+    });
+  }
+
   query<Row extends unknown[]>(text: string, values?: unknown[]): Promise<Row[]> {
     return this.use((connection) => connection.query<Row>(text, values));
   }
@@ -90,13 +100,13 @@ export class Database {
   }
 
   async #close(): Promise<void> {
-    clearInterval(this.#thinning);
+    clearInterval(this.#idleTimer);
     this.#failWaiting(closed());
     this.connector.close();
     const ended = [...this.#clients].map((client) => new Promise((resolve) => client.once('end', resolve)));
     this.#endIdle();
     // A database that does not answer would never confirm the end of a connection.
-    const grace = setTimeout(() => sever(this.#clients), CLOSE_GRACE_MS);
+    const grace = setTimeout(() => destroyAll(this.#clients), CLOSE_GRACE_MS);
     await Promise.all(ended);
     clearTimeout(grace);
   }
@@ -117,7 +127,7 @@ export class Database {
     return new Connection(client, {
       // When one connection has gone silent the rest probably have, and each would cost its own timeout.
       onSilence: () => {
-        sever(this.#idle.splice(0).map(({ client }) => client));
+        destroyAll(this.#idle.splice(0).map(({ client }) => client));
         this.#failWaiting(silent());
       },
       takeBack: () => {
@@ -176,6 +186,6 @@ const closed = () => notApplied('The store is closed.');
 /** Tells a timeout from a refused connection, which fails quickly and so holds nobody up. */
 const timedOut = (started: number) => performance.now() - started > ANSWER_MS / 2;
 
-function sever(clients: Iterable<Client>): void {
+function destroyAll(clients: Iterable<Client>): void {
   for (const client of clients) client.connection.stream.destroy();
 }

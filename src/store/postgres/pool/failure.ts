@@ -4,8 +4,8 @@ import { notApplied, Problem } from '../../../model/problem.js';
 /** SQLSTATEs that our own statements and values earn: a bad value, a repeated key, bad SQL, our own checks. */
 const OUR_FAULT = /^(21|22|23502|23505|42601|42702|42703|42804|42P18|RS)/;
 
-/** The errors of statements that the database itself failed, as against those whose answer was lost. */
-const refusals = new WeakSet<Error>();
+/** Of the statements that the database itself failed, as against those whose answer was lost. */
+const sqlStates = new WeakMap<Error, string>();
 
 /**
  * What a driver's error means to a caller: 503, or a plain error if the fault is ours. Hosts and roles
@@ -18,13 +18,13 @@ export function failureOf(error: unknown): Error {
       ? new Error(`PostgreSQL refused a statement (${code}): ${causeOf(error).message}`)
       : notApplied('The database is not available.', causeOf(error));
   // An error of class 08 may come from a pooler, so it says nothing of what the database did.
-  if (code && !code.startsWith('08')) refusals.add(failure);
+  if (code && !code.startsWith('08')) sqlStates.set(failure, code);
   return failure;
 }
 
-/** No commit can follow such a failure. */
-export function isRefusal(failure: unknown): boolean {
-  return refusals.has(failure as Error);
+/** Undefined unless the database itself failed the statement. No commit can follow such a failure. */
+export function sqlStateOf(failure: unknown): string | undefined {
+  return sqlStates.get(failure as Error);
 }
 
 export function damaged(room: string, what: string): Problem {

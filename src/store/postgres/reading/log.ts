@@ -24,8 +24,13 @@ export async function* readLog(
       'select * from roomstream_changes_page($1, $2, $3, $4)',
       values,
     )) {
-      if (Number(row[0]) !== revision || row[1] !== piece) break;
-      for (const change of checked(room, row[3], revision - 1, revision)) changes.push(change);
+      if (row[1] !== piece) break;
+      if (Number(row[0]) !== revision) {
+        const stepFrom = decodeChanges(row[3])[0]?.stepFrom;
+        if (stepFrom === undefined || stepFrom >= revision) break;
+        revision = Number(row[0]);
+      }
+      for (const change of decodeRevisions(room, row[3], revision - 1, revision)) changes.push(change);
       [revision, piece] = row[2] ? [revision + 1, 0] : [revision, piece + 1];
     }
     if (changes.length === 0) return revision;
@@ -35,18 +40,18 @@ export async function* readLog(
 }
 
 /** The changes in `block`, which must be those of each revision above `after` up to `upTo`. */
-export function checked(room: string, block: string, after: number, upTo: number): Change[] {
+export function decodeRevisions(room: string, block: string, after: number, upTo: number): Change[] {
   const changes = decodeChanges(block);
   let reached = after;
   for (const { revision } of changes) {
     if (revision !== reached + 1 && (revision !== reached || reached === after))
-      throw lacking(room, reached + 1);
+      throw missingRevision(room, reached + 1);
     reached = revision;
   }
-  if (reached !== upTo) throw lacking(room, upTo);
+  if (reached !== upTo) throw missingRevision(room, upTo);
   return changes;
 }
 
-export function lacking(room: string, revision: number): Error {
+export function missingRevision(room: string, revision: number): Error {
   return damaged(room, `the log does not hold revision ${revision} where it should`);
 }

@@ -4,49 +4,53 @@ import type { Part, RoomHead, Update } from '../../../room/store.js';
 import { decodeLeaseSets } from '../../change-block.js';
 import { BULK_ANSWER_MS, type Connection } from '../pool/connection.js';
 import { damaged } from '../pool/failure.js';
-import { checked, lacking, readLog } from './log.js';
-import { type Look, needsMore } from './look.js';
+import { type Comparison, needsMore } from './compare.js';
+import { decodeRevisions, missingRevision, readLog } from './log.js';
 
 /** The next occupants as one text, which costs the driver far less than a row for each. */
 const OCCUPANTS_AFTER = `select max(id collate "C"), count(*)::integer, string_agg(line || E'\\n', '')
   from roomstream_occupants_page($1, $2) having count(*) > 0`;
 
-/** The update of a look that holds all of it. */
-export function includedUpdate(look: Look): Update | undefined {
-  if (look.way === 'same') return undefined;
-  return { head: look.head, whole: look.way === 'whole', parts: includedParts(look) };
+/** The update of a comparison that holds all of it. */
+export function includedUpdate(comparison: Comparison): Update | undefined {
+  if (comparison.needs === 'nothing') return undefined;
+  return { head: comparison.head, whole: comparison.needs === 'whole', parts: includedParts(comparison) };
 }
 
 /**
- * The update that `look` calls for, read page by page as the caller takes its parts, so that a room
- * that does not fit is refused part way. The room must stand still meanwhile, by locks or by a snapshot.
+ * The update that `comparison` calls for, read page by page as the caller takes its parts, so that a room
+ * that does not fit is refused part needs. The room must stand still meanwhile, by locks or by a snapshot.
  * `onEnd` is called once `connection` is no longer needed.
  */
-export function readUpdate(connection: Connection, look: Look, onEnd?: () => void): Update | undefined {
-  if (!needsMore(look)) {
+export function readUpdate(
+  connection: Connection,
+  comparison: Comparison,
+  onEnd?: () => void,
+): Update | undefined {
+  if (!needsMore(comparison)) {
     onEnd?.();
-    return includedUpdate(look);
+    return includedUpdate(comparison);
   }
-  const whole = look.way === 'whole';
-  const parts = whole ? wholeRoom(connection, look) : sinceKnown(connection, look);
-  return { head: look.head, whole, parts: onEnd ? ending(parts, onEnd) : parts };
+  const whole = comparison.needs === 'whole';
+  const parts = whole ? wholeRoom(connection, comparison) : sinceKnown(connection, comparison);
+  return { head: comparison.head, whole, parts: onEnd ? withEnd(parts, onEnd) : parts };
 }
 
-function* includedParts({ room, known, head, way, ...blocks }: Look): Generator<Part> {
+function* includedParts({ room, known, head, needs, ...blocks }: Comparison): Generator<Part> {
   const leaseSets = decodeLeaseSets(blocks.leaseSets ?? '');
-  if (way === 'whole') {
+  if (needs === 'whole') {
     const text = blocks.occupants ?? '';
     checkCount(room, head, text.split('\n').length - 1);
     yield { lines: Buffer.from(text), leaseSets };
   } else {
     yield {
-      changes: checked(room, blocks.changes ?? '', (known as RoomHead).revision, head.revision),
+      changes: decodeRevisions(room, blocks.changes ?? '', (known as RoomHead).revision, head.revision),
       leaseSets,
     };
   }
 }
 
-async function* wholeRoom(connection: Connection, { room, head }: Look): AsyncGenerator<Part> {
+async function* wholeRoom(connection: Connection, { room, head }: Comparison): AsyncGenerator<Part> {
   let count = 0;
   const occupants = pages<[lastId: string, count: number, lines: string]>((last) =>
     connection.query(OCCUPANTS_AFTER, [room, last?.[0] ?? '']),
@@ -63,19 +67,19 @@ async function* wholeRoom(connection: Connection, { room, head }: Look): AsyncGe
   }
 }
 
-async function* sinceKnown(connection: Connection, { room, head, known }: Look): AsyncGenerator<Part> {
+async function* sinceKnown(connection: Connection, { room, head, known }: Comparison): AsyncGenerator<Part> {
   const { revision, version } = known as RoomHead;
   const log = readLog(connection, room, revision, head.revision);
   let next = await log.next();
   for (; !next.done; next = await log.next()) yield { changes: next.value };
-  if (next.value !== undefined) throw lacking(room, next.value);
+  if (next.value !== undefined) throw missingRevision(room, next.value);
   for await (const leaseSets of leaseSetsSince(connection, room, version + 1)) yield { leaseSets };
 }
 
 /** The records written from that version on, dropped ones too. */
 async function* leaseSetsSince(connection: Connection, room: string, version: number) {
   const records = pages<[version: string, id: string, record: string]>((last) =>
-    connection.query('select * from roomstream_holdings_page($1, $2, $3)', [
+    connection.query('select * from roomstream_lease_sets_page($1, $2, $3)', [
       room,
       last?.[0] ?? version,
       last?.[1] ?? '',
@@ -95,16 +99,16 @@ async function* pages<Row>(after: (last?: Row) => Promise<Row[]>): AsyncGenerato
   }
 }
 
-/** Calls `onEnd` however the reading ends: also by a `return` before the first part, or by neglect. */
-function ending(parts: AsyncGenerator<Part>, onEnd: () => void): AsyncIterableIterator<Part> {
-  let [ended, neglected] = [false, false];
+/** Calls `onEnd` however the reading ends: also by a `return` before the first part, or by a stall. */
+function withEnd(parts: AsyncGenerator<Part>, onEnd: () => void): AsyncIterableIterator<Part> {
+  let [ended, stalled] = [false, false];
   const end = () => {
-    clearTimeout(neglect);
+    clearTimeout(stall);
     if (!ended) onEnd();
     ended = true;
   };
-  const neglect = setTimeout(() => {
-    neglected = true;
+  const stall = setTimeout(() => {
+    stalled = true;
     end();
   }, BULK_ANSWER_MS).unref();
   return {
@@ -112,8 +116,8 @@ function ending(parts: AsyncGenerator<Part>, onEnd: () => void): AsyncIterableIt
       return this;
     },
     async next() {
-      if (neglected) throw notApplied('Loading the room stalled.');
-      if (!ended) neglect.refresh();
+      if (stalled) throw notApplied('Loading the room stalled.');
+      if (!ended) stall.refresh();
       try {
         const result = await parts.next();
         if (result.done) end();

@@ -1,30 +1,20 @@
+import { retentionCovering } from '../../rules.js';
 import { BULK_ANSWER_MS, type Connection } from '../pool/connection.js';
-import { FORMAT_1 } from './format-1.js';
-import { FORMAT_2 } from './format-2.js';
-import { FORMAT_3 } from './format-3.js';
+import { FUNCTIONS } from './functions.js';
+import { MIGRATIONS } from './migrations.js';
 
-/** The nth of these takes a database from format n - 1 to n. Format 0 is an empty schema. */
-const MIGRATIONS = [FORMAT_1, FORMAT_2, FORMAT_3];
+export const FORMAT = MIGRATIONS.length;
 
 /** An upgrade stalls running nodes while it waits for them, so it gives way often, for this many tries. */
 const UPGRADE_TRIES = 100;
 const UPGRADE_MS = UPGRADE_TRIES * 1500 + BULK_ANSWER_MS;
 
-/** The arguments of `roomstream_check`, which fails unless the store is still the one that was opened. */
-export type Identity = readonly [format: number, epoch: string];
-
 export interface Schema {
-  readonly identity: Identity;
   readonly name: string;
   /** The first on the search path, where a new store would go. */
   readonly first: string;
   /** The format that it had, 0 if there was no store. */
   readonly found: number;
-}
-
-/** One record of a list as the functions take it: see format-2.ts. A field that is null or undefined is empty. */
-export function recordOf(...fields: (string | number | boolean | null | undefined)[]): string {
-  return `${fields.join('\v')}\f`;
 }
 
 /** Creates or upgrades the tables, inside the caller's transaction. Nodes that start together take turns. */
@@ -49,16 +39,41 @@ export async function prepareSchema(connection: Connection): Promise<Schema> {
   await connection.query(`select set_config('search_path', quote_ident($1), true)`, [name]);
 
   const [found] = existing ? await connection.row<[number]>('select format from roomstream_store') : [0];
-  if (found > MIGRATIONS.length) {
-    throw new Error(`the store has format ${found}, and this release reads up to ${MIGRATIONS.length}`);
+  if (found > FORMAT)
+    throw new Error(`the store has format ${found}, and this release reads up to ${FORMAT}`);
+  if (found < FORMAT) await upgrade(connection, found);
+  return { name, first, found };
+}
+
+/** From its commit on, `roomstream_check` refuses the nodes that are still running on the older format. */
+async function upgrade(connection: Connection, found: number): Promise<void> {
+  if (found > 0) await pauseNodes(connection);
+  const functions = await connection.query<[string]>(
+    `select p.oid::regprocedure::text from pg_proc p join pg_namespace n on n.oid = pronamespace
+     where nspname = current_schema() and starts_with(proname, 'roomstream_')`,
+  );
+  const drops = functions.map(([signature]) => `drop function ${signature};`).join('');
+  for (const text of [drops, ...MIGRATIONS.slice(found), FUNCTIONS]) {
+    await connection.query(text, [], BULK_ANSWER_MS);
   }
-  if (found < MIGRATIONS.length) {
-    if (existing) await pauseNodes(connection);
-    for (const migration of MIGRATIONS.slice(found)) await connection.query(migration, [], BULK_ANSWER_MS);
-    await connection.query('update roomstream_store set format = $1', [MIGRATIONS.length]);
-  }
-  const identity = await connection.row<[number, string]>('select format, epoch from roomstream_store');
-  return { identity, name, first, found };
+  if (found > 0 && found < 4) await storeRetention(connection);
+  // Formats 1 to 3 recorded no origin, so the epoch that they had goes on.
+  await connection.query('update roomstream_store set format = $1, origin = roomstream_origin()', [FORMAT]);
+}
+
+/** Formats 1 to 3 left retention to each start's flags, so the bounds are worked out from what is held. */
+async function storeRetention(connection: Connection): Promise<void> {
+  const [seconds, changes, bytes] = await connection.row<[number, number, number]>(
+    `select coalesce((select roomstream_now() - min(at) from roomstream_changes), 0) / 1000,
+       coalesce(max(kept_changes), 0)::float8, coalesce(sum(kept_bytes), 0)::float8 from roomstream_rooms`,
+    [],
+    BULK_ANSWER_MS,
+  );
+  const bounds = retentionCovering({ seconds, changes, bytes });
+  await connection.query(`select roomstream_put_facts('retention', $1, $2, false)`, [
+    Object.keys(bounds),
+    Object.values(bounds),
+  ]);
 }
 
 /** The one that an unqualified name finds. */

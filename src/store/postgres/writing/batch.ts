@@ -1,11 +1,18 @@
 import { notApplied } from '../../../model/problem.js';
 import { type Batch, erasedBy, type RoomCommit, type RoomHead, type Update } from '../../../room/store.js';
 import { checkFollows } from '../../rules.js';
+import type { Epoch } from '../epoch.js';
 import { ANSWER_MS, BULK_ANSWER_MS, type Connection, FROZEN_MS, type Statement } from '../pool/connection.js';
 import type { Database } from '../pool/database.js';
-import { type Copy, isLarge, type Look, lockAndLook, look, needsMore } from '../reading/look.js';
+import {
+  type Comparison,
+  type Copy,
+  compare,
+  isLarge,
+  lockAndCompare,
+  needsMore,
+} from '../reading/compare.js';
 import { readUpdate } from '../reading/update.js';
-import type { Identity } from '../schema/schema.js';
 import { HOLD_OFF_TRIMMING } from '../trim.js';
 import { StatementWriter } from './writer.js';
 
@@ -19,17 +26,17 @@ interface Attempt {
   readonly waitMs: number;
   /** It may keep the connection for long, to wait or to read much. */
   readonly slow: boolean;
-  takes(look: Look): boolean;
+  takes(comparison: Comparison): boolean;
 }
 
 /** Rooms that share a transaction wait for no lock, so they cannot deadlock with those of another node. */
-const TOGETHER: Attempt = { waitMs: 0, slow: false, takes: (look) => !needsMore(look) };
-const ALONE: Attempt = { waitMs: 100, slow: false, takes: (look) => !isLarge(look) };
+const TOGETHER: Attempt = { waitMs: 0, slow: false, takes: (comparison) => !needsMore(comparison) };
+const ALONE: Attempt = { waitMs: 100, slow: false, takes: (comparison) => !isLarge(comparison) };
 const ALONE_AGAIN: Attempt = { waitMs: 500, slow: true, takes: () => true };
 
 export interface Locking {
   readonly database: Database;
-  readonly identity: Identity;
+  readonly epoch: Epoch;
   readonly copies: Copy[];
   onCommit(room: string): void;
 }
@@ -109,39 +116,39 @@ export class PostgresBatch implements Batch {
   }
 
   async #lock({ waitMs, slow, takes }: Attempt): Promise<void> {
-    const { identity, copies } = this.#locking;
+    const { epoch, copies } = this.#locking;
     const connection = this.#connection;
-    let { now, looks } = await this.#lockAndClaim(waitMs);
-    if (slow && !looks[0]) {
+    let { now, comparisons } = await this.#lockAndClaim(waitMs);
+    if (slow && !comparisons[0]) {
       await connection.query('select roomstream_evict($1, $2)', [copies[0]?.room, FROZEN_MS]);
-    } else if (slow && looks[0]?.way === 'log') {
+    } else if (slow && comparisons[0]?.needs === 'log') {
       // The room's lock does not keep trimming out, and that could take what is still to be read.
       await connection.query(HOLD_OFF_TRIMMING, [], BULK_ANSWER_MS);
-      looks = await look(connection, identity, copies);
+      comparisons = await compare(connection, epoch, copies);
     }
     this.now = now;
     for (const [i, { room }] of copies.entries()) {
-      const look = looks[i];
-      if (!look || !takes(look)) {
+      const comparison = comparisons[i];
+      if (!comparison || !takes(comparison)) {
         this.deferred.add(room);
         continue;
       }
-      this.#heads.set(room, look.head);
-      const update = readUpdate(connection, look);
+      this.#heads.set(room, comparison.head);
+      const update = readUpdate(connection, comparison);
       if (update) this.updates.set(room, update);
     }
   }
 
-  async #lockAndClaim(waitMs: number): ReturnType<typeof lockAndLook> {
-    const { identity, copies } = this.#locking;
+  async #lockAndClaim(waitMs: number): ReturnType<typeof lockAndCompare> {
+    const { epoch, copies } = this.#locking;
     const connection = this.#connection;
-    const lock = () => lockAndLook(connection, identity, copies, waitMs);
+    const lock = () => lockAndCompare(connection, epoch, copies, waitMs);
     for (let locked = await lock(); ; ) {
       const unused: string[] = [];
       for (const [i, { room }] of copies.entries()) {
-        const look = locked.looks[i];
-        if (!look) this.#claimed.delete(room);
-        else if (!look.exists) unused.push(room);
+        const comparison = locked.comparisons[i];
+        if (!comparison) this.#claimed.delete(room);
+        else if (!comparison.hasRow) unused.push(room);
       }
       if (unused.length === 0) return locked;
       for (const room of unused) this.#claimed.add(room);

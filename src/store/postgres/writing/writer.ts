@@ -4,7 +4,7 @@ import type { LeaseSet } from '../../../model/leases.js';
 import type { RoomHead } from '../../../room/store.js';
 import { encodeChange, encodeLeaseSet } from '../../change-block.js';
 import type { Statement } from '../pool/connection.js';
-import { recordOf } from '../schema/schema.js';
+import { recordOf } from '../schema/functions.js';
 
 /** What fills a statement, and the most in one row of the log. */
 const SLICE_RECORDS = 1000;

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Change } from '../../model/change.js';
 import { occupantTree } from '../../model/occupant-tree.js';
-import type { Store, Update } from '../../room/store.js';
+import type { Update } from '../../room/store.js';
 import { decodeEntries } from '../change-block.js';
+import type { SqliteStore } from '../sqlite/sqlite-store.js';
 import { BULK_ANSWER_MS, type Connection, type Statement } from './pool/connection.js';
 import { Database } from './pool/database.js';
 import { causeOf } from './pool/failure.js';
@@ -13,17 +14,19 @@ import { StatementWriter } from './writing/writer.js';
 const LISTEN_MS = 1000;
 const KEEP_ALL = { seconds: 1e12, changes: Number.MAX_SAFE_INTEGER, bytes: Number.MAX_SAFE_INTEGER };
 
-export interface Moved {
+const ROWS_AT_ONCE = 10_000;
+
+export interface Copied {
   rooms: number;
   occupants: number;
   changes: number;
 }
 
 /**
- * Copies a store that nobody is writing into an unused database, in one transaction. The epoch comes
+ * Copies a data directory that nobody is writing into an unused database, in one transaction. The epoch comes
  * along, so the ETags and feed positions that clients hold stay good.
  */
-export async function moveIn(source: Store, url: string): Promise<Moved> {
+export async function copyStore(source: SqliteStore, url: string): Promise<Copied> {
   const database = new Database(url, 1);
   let outcome = 'nothing was copied';
   try {
@@ -32,17 +35,16 @@ export async function moveIn(source: Store, url: string): Promise<Moved> {
       const { found } = await prepareSchema(connection);
       if (found > 0) await expectUnused(connection);
       await forgetSpentRooms(source);
-      await copyFloors(source, connection);
-      const moved = { rooms: 0, occupants: 0, changes: 0 };
+      await copyStoreWide(source, connection);
+      const copied = { rooms: 0, occupants: 0, changes: 0 };
       for await (const room of roomsOf(source)) {
-        for await (const [text, values] of statementsOf(source, room, moved)) {
+        for await (const [text, values] of statementsOf(source, room, copied)) {
           await connection.query(text, values, BULK_ANSWER_MS);
         }
       }
-      await connection.query('set local synchronous_commit = on');
       outcome = 'either all or nothing was copied, and another run will tell which';
       await connection.commit([], BULK_ANSWER_MS);
-      return moved;
+      return copied;
     });
   } catch (error) {
     throw new Error(`${causeOf(error).message}; ${outcome}`);
@@ -69,42 +71,46 @@ async function expectUnused(connection: Connection): Promise<void> {
   );
   if (waiters.length) throw new Error('the target is in use: a node is running on it');
   await expectEmpty();
-  await connection.query('delete from roomstream_rooms');
+  await connection.query('delete from roomstream_rooms; delete from roomstream_facts');
 }
 
-async function copyFloors(source: Store, connection: Connection): Promise<void> {
-  if (!source.floors) throw new Error('this kind of store cannot be copied');
+/** All that belongs to no room in use. */
+async function copyStoreWide(source: SqliteStore, connection: Connection): Promise<void> {
+  const insert = async (table: string, rows: readonly object[]) => {
+    const text = `insert into ${table} select * from json_populate_recordset(null::${table}, $1)`;
+    for (let start = 0; start < rows.length; start += ROWS_AT_ONCE) {
+      await connection.query(text, [JSON.stringify(rows.slice(start, start + ROWS_AT_ONCE))], BULK_ANSWER_MS);
+    }
+  };
   const { base, slots } = await source.floors();
   await connection.query(
-    'update roomstream_store set epoch = $1, floor_revision = $2, floor_version = $3, floor_at = $4',
+    `update roomstream_store set epoch = $1, floor_revision = $2, floor_version = $3, floor_at = $4,
+       origin = roomstream_origin()`,
     [source.epoch, base.revision, base.version, base.at],
   );
-  await connection.query(
-    'insert into roomstream_floors select * from json_populate_recordset(null::roomstream_floors, $1)',
-    [JSON.stringify([...slots].map(([slot, floor]) => ({ ...floor, slot })))],
+  await insert(
+    'roomstream_floors',
+    Array.from(slots, ([slot, floor]) => ({ ...floor, slot })),
   );
 }
 
 /** Rooms that wait to be forgotten are not listed, yet may stand above the floor. Forgetting raises it. */
-async function forgetSpentRooms(source: Store): Promise<void> {
+async function forgetSpentRooms(source: SqliteStore): Promise<void> {
   const forget = async (room: string) => {
     const { head } = await load(source, room);
-    const transaction = await source.begin(room, head);
+    const batch = await source.transact(new Map([[room, head]]), { alone: true });
     const next = { ...head, version: head.version + 1 };
-    await transaction.commit({
-      head: next,
-      changes: [],
-      occupants: occupantTree(),
-      leaseSets: [],
-      purge: true,
-    });
+    const refused = await batch.commit([
+      { room, head: next, changes: [], occupants: occupantTree(), leaseSets: [], purge: true },
+    ]);
+    if (refused.has(room)) throw refused.get(room);
   };
   for (let rooms = await source.trim(KEEP_ALL); rooms.length; rooms = await source.trim(KEEP_ALL)) {
     await Promise.all(rooms.map(forget));
   }
 }
 
-async function* roomsOf(source: Store): AsyncGenerator<string> {
+async function* roomsOf(source: SqliteStore): AsyncGenerator<string> {
   for (let after = ''; ; ) {
     const page = await source.list({ prefix: '', after, limit: 1000 });
     if (!page.length) return;
@@ -112,7 +118,7 @@ async function* roomsOf(source: Store): AsyncGenerator<string> {
   }
 }
 
-async function* statementsOf(source: Store, room: string, moved: Moved): AsyncGenerator<Statement> {
+async function* statementsOf(source: SqliteStore, room: string, copied: Copied): AsyncGenerator<Statement> {
   const writer = new StatementWriter();
   const kept = await source.kept(room);
   const { head, parts } = await load(source, room);
@@ -128,21 +134,21 @@ async function* statementsOf(source: Store, room: string, moved: Moved): AsyncGe
     if (!chunk.length) continue;
     yield* writer.log(room, previous, chunk[0]);
     previous = chunk;
-    moved.changes += chunk.length;
+    copied.changes += chunk.length;
   }
   yield* writer.log(room, previous);
   yield [
-    `insert into roomstream_rooms (room, stored, revision, version, at, kept_version, kept_revision, kept_at, erased)
-     values ($1, false, $2, $3::bigint - 1, $4, $3, $2, $4, $5)`,
-    [room, kept.revision, head.version, kept.at, head.erased ?? null],
+    `insert into roomstream_rooms (room, stored, revision, version, at, kept_version, kept_revision, kept_at, lost, erased)
+     values ($1, false, $2, $3::bigint - 1, $4, $3, $2, $4, $5, $6)`,
+    [room, kept.revision, head.version, kept.at, kept.lost ?? null, head.erased ?? null],
   ];
   writer.advance(room, head);
   yield* writer.end();
-  moved.rooms++;
-  moved.occupants += head.count;
+  copied.rooms++;
+  copied.occupants += head.count;
 }
 
 /** Without a known head, a store always gives the whole room. */
-async function load(source: Store, room: string): Promise<Update> {
+async function load(source: SqliteStore, room: string): Promise<Update> {
   return (await source.fetch(room, undefined)) as Update;
 }

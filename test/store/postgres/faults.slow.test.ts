@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { ANSWER_MS, FROZEN_MS } from '../../../src/store/postgres/pool/connection.js';
 import { postgresAvailable, sql } from '../../support/postgres.js';
 import { crowd, KEEP_ALL } from '../model-room.js';
-import { catchUp, eventually, expectSameCopy, openNode, roomOn, twoNodes } from './nodes.js';
+import { capping, catchUp, eventually, expectSameCopy, lock, openNode, roomOn, twoNodes } from './nodes.js';
 
 const NOT_APPLIED = { status: 503, code: 'not-applied' };
 const UNKNOWN = { status: 503, code: 'outcome-unknown' };
@@ -56,10 +56,9 @@ describe.skipIf(!postgresAvailable)('a store whose database fails', () => {
     await a.write([{ dana: {} }]);
     for (const purge of [false, true]) {
       await catchUp(a);
-      const transaction = await a.store.begin('hall', a.head);
+      const batch = await a.begin();
       await sql(url, 'update roomstream_rooms set version = version + 1');
-      const head = { ...a.head, version: a.head.version + 1, capacity: 5 };
-      await expect(transaction.commit({ head, changes: [], leaseSets: [], purge })).rejects.toMatchObject({
+      await expect(batch.commit([{ ...capping(a, 5), purge }])).rejects.toMatchObject({
         name: 'Error',
         message: expect.stringContaining('does not follow'),
       });
@@ -69,10 +68,9 @@ describe.skipIf(!postgresAvailable)('a store whose database fails', () => {
 
   test('a bug in what is committed is a plain error, and frees the room', async () => {
     const { a, b } = await twoNodes();
-    const transaction = await a.store.begin('hall', a.head);
-    const head = { ...a.head, version: 1, stored: true };
-    const commit = { head, changes: [], leaseSets: [{ id: 'dana' }], purge: false };
-    await expect(transaction.commit(commit)).rejects.toThrow(TypeError);
+    const batch = await a.begin();
+    const commit = { ...capping(a, 1), leaseSets: [{ id: 'dana' }] };
+    await expect(batch.commit([commit])).rejects.toThrow(TypeError);
     await b.write([{ dana: {} }]);
     await b.expectStored();
   });
@@ -96,17 +94,17 @@ describe.skipIf(!postgresAvailable)('a store whose database fails', () => {
     await expect(roomOn(a, 'hall')).rejects.toThrow('damaged');
   });
 
-  test('a store that was replaced is refused, not served from an old copy', async () => {
+  test('a store of a later format is refused, not served from an old copy', async () => {
     const { url, a } = await twoNodes();
-    await sql(url, `update roomstream_store set epoch = 'other'`);
-    const refusal = { ...NOT_APPLIED, cause: { message: expect.stringContaining('restart this node') } };
+    await sql(url, `update roomstream_store set format = format + 1`);
+    const refusal = { ...NOT_APPLIED, cause: { message: expect.stringContaining('replace this node') } };
     await expect(catchUp(a)).rejects.toMatchObject(refusal);
     await expect(a.write([{ dana: {} }])).rejects.toMatchObject(refusal);
     await expect(a.store.ping()).rejects.toMatchObject(refusal);
   });
 
   test.each([0, 1, 2])(
-    'a copy with a commit that a failover lost is reloaded, %i commits later',
+    'a copy with a commit that a disk has lost is reloaded, %i commits later',
     async (later) => {
       const { url, a, b } = await twoNodes();
       await a.write([{ dana: {} }], { at: 1000 });
@@ -123,6 +121,18 @@ describe.skipIf(!postgresAvailable)('a store whose database fails', () => {
       expectSameCopy(a, b);
     },
   );
+
+  test('a warning at the commit that is not about the standby leaves no doubt', async () => {
+    const { url, a } = await twoNodes();
+    await sql(
+      url,
+      `create function warn() returns trigger language plpgsql as $$ begin raise warning 'mind'; return null; end $$;
+       create constraint trigger warn after insert on roomstream_changes initially deferred
+         for each row execute function warn()`,
+    );
+    await a.write([{ dana: {} }]);
+    await a.expectStored();
+  });
 
   test('commits are synchronous even where the default is not', async () => {
     const { url } = await twoNodes();
@@ -147,7 +157,7 @@ describe.skipIf(!postgresAvailable).concurrent('timeouts', () => {
     const { store, head } = a;
     await Promise.all(Array.from({ length: 10 }, () => store.kept('hall')));
     relay.silence();
-    const calls = [store.ping(), catchUp(a), store.begin('hall', head), store.due(0), store.trim(KEEP_ALL)];
+    const calls = [store.ping(), catchUp(a), lock(store, 'hall', head), store.due(0), store.trim(KEEP_ALL)];
     for (const result of await Promise.allSettled(calls)) {
       expect(result).toMatchObject({ reason: NOT_APPLIED });
     }
@@ -168,14 +178,13 @@ describe.skipIf(!postgresAvailable).concurrent('timeouts', () => {
 
   test('a node that falls silent loses its lock, though nobody waits for it', async (context) => {
     const { url, relay, a, b } = await twoNodes({ context });
-    const transaction = await a.store.begin('hall', a.head);
+    const batch = await a.begin();
     relay.silence();
     await eventually(() => sql(url, `select roomstream_acquire('hall', 0) as free`), context.expect).toEqual([
       { free: true },
     ]);
     await b.write([{ dana: {} }]);
-    const head = { ...a.head, version: 1, capacity: 1, stored: true };
-    const late = transaction.commit({ head, changes: [], leaseSets: [], purge: false });
+    const late = batch.commit([capping(a, 1)]);
     await expect(late).rejects.toMatchObject({ status: 503 });
     await b.expectStored();
   });
@@ -199,21 +208,20 @@ describe.skipIf(!postgresAvailable).concurrent('timeouts', () => {
 
   test('a long wait for the pool is no failure', async (context) => {
     const { a } = await twoNodes({ poolSize: 1, context });
-    const transaction = await a.store.begin('other', a.head);
+    const batch = await lock(a.store, 'other');
     const waiting = a.write([{ dana: {} }]);
     await sleep(ANSWER_MS + 1000);
-    transaction.release();
+    batch.release();
     await waiting;
     await a.expectStored();
   });
 
   test('a node that is only slow keeps its lock', async (context) => {
     const { a, b } = await twoNodes({ context });
-    const transaction = await a.store.begin('hall', a.head);
+    const batch = await a.begin();
     const waiting = b.write([{ dana: {} }]);
     await sleep(FROZEN_MS + 1500);
-    const head = { ...a.head, version: 1, capacity: 7, stored: true };
-    await transaction.commit({ head, changes: [], leaseSets: [], purge: false });
+    await batch.commit([capping(a, 7)]);
     await waiting;
     expect(b.head).toMatchObject({ version: 2, capacity: 7 });
   });

@@ -73,6 +73,7 @@ describe.skipIf(lacking('PostgreSQL or openssl', postgresPrograms && openssl, 'T
       'host all clear all password',
       'hostssl all certified all cert',
       'hostssl all strict all trust',
+      'hostnossl all lax all trust',
       'host all postgres all trust',
       'local all all trust',
     ];
@@ -94,7 +95,7 @@ describe.skipIf(lacking('PostgreSQL or openssl', postgresPrograms && openssl, 'T
       startCluster({ fsync: false, settings }),
       startCluster({ fsync: false }),
     ]);
-    for (const role of ['scram', 'clear', 'certified', 'strict']) {
+    for (const role of ['scram', 'clear', 'certified', 'strict', 'lax']) {
       await sql(secure.url, `create role ${role} login password 'secret'`);
     }
   });
@@ -113,8 +114,15 @@ describe.skipIf(lacking('PostgreSQL or openssl', postgresPrograms && openssl, 'T
 
   const TRUSTED = 'sslrootcert=@/ca.crt';
   test.each([
-    ['', /^plain/],
-    ['user=strict', /no encryption; add sslmode=verify-full/],
+    ['', /^TLS/],
+    ['user=strict', /^TLS/],
+    ['user=lax', /^plain/],
+    ['ssl_min_protocol_version=TLSv1.3', /^plain/],
+    ['user=certified', /requires a valid client certificate/],
+    ['user=scram&password=wrong', /password authentication failed/],
+    ['sslmode=disable', /^plain/],
+    ['sslmode=disable&user=strict', /no encryption; the server wants TLS/],
+    [`sslmode=require&${TRUSTED}&user=lax`, /no pg_hba.conf entry/],
     [`sslmode=verify-full&${TRUSTED}`, /^TLS/],
     [`sslmode=require&${TRUSTED}`, /^TLS/],
     [`sslmode=prefer&${TRUSTED}`, /^TLS/],
@@ -140,8 +148,8 @@ describe.skipIf(lacking('PostgreSQL or openssl', postgresPrograms && openssl, 'T
     [`${TRUSTED}&user=clear&channel_binding=require`, /channel_binding=require, but/],
     [`${TRUSTED}&channel_binding=require`, /channel_binding=require, but/],
     ['sslmode=disable&user=scram&channel_binding=require', /channel_binding=require, but/],
-    ['user=scram&require_auth=scram-sha-256', /^plain/],
-    ['user=clear', /^plain/],
+    ['user=scram&require_auth=scram-sha-256', /^TLS/],
+    ['user=clear', /^TLS/],
     ['user=clear&require_auth=!password', /"password", which require_auth does not allow/],
     ['require_auth=scram-sha-256', /"none", which require_auth does not allow/],
   ])('a server with a private authority, and %s', async (query, expected) => {
@@ -149,6 +157,7 @@ describe.skipIf(lacking('PostgreSQL or openssl', postgresPrograms && openssl, 'T
   });
 
   test.each([
+    ['', /^plain/],
     ['sslmode=prefer', /does not support SSL.*sslmode=disable/],
     ['sslmode=prefer&uselibpqcompat=true', /^plain/],
     ['sslmode=require&uselibpqcompat=true', /does not support SSL/],
@@ -179,7 +188,8 @@ describe.skipIf(lacking('PostgreSQL or openssl', postgresPrograms && openssl, 'T
     await plain.halt();
     onTestFinished(plain.start);
     await standby.promote();
+    await eventually(() => room.store.ping().catch(() => {})).toEqual({ writable: true });
     await room.write([{ brett: {} }]);
-    await room.expectStored();
+    expect([...(await roomOn(room, 'hall')).entries.keys()]).toEqual(['brett', 'dana']);
   });
 });

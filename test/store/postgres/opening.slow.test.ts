@@ -69,13 +69,13 @@ describe.skipIf(lacking('The PostgreSQL server', postgresPrograms, 'unusual data
     expect(listed.map(({ room }) => room)).toEqual(names.slice(1));
   });
 
-  test('a standby is refused until it is promoted', async () => {
+  test('a standby is refused until it is promoted, and then has an epoch of its own', async () => {
     const { epoch } = await openNode(cluster.url);
     const standby = await startCluster({ fsync: false, standbyOf: cluster });
     onTestFinished(standby.stop);
     await expect(openNode(standby.url)).rejects.toThrow('is a standby');
     await standby.promote();
-    expect((await openNode(standby.url)).epoch).toBe(epoch);
+    expect((await openNode(standby.url)).epoch).not.toBe(epoch);
   });
 
   test('a commit whose wait for the standby is cancelled is not acknowledged', async () => {
@@ -115,7 +115,7 @@ describe.skipIf(lacking('The PostgreSQL server', postgresPrograms, 'unusual data
     const channels = () => sql(url, 'select pg_listening_channels()');
     const relay = await startRelay(url);
     onTestFinished(relay.close);
-    const store = await openNode(relay.url);
+    const store = await openNode(`${relay.url}?sslmode=disable`);
     expect(store.summary).toContain('behind a pooler');
     const gaveUp = new Promise((resolve) => {
       relay.intercept((chunk, { client, server }) => {

@@ -4,17 +4,11 @@ import { openStore } from '../../../src/store/open-store.js';
 import { freshDatabaseUrl, postgresAvailable, sql } from '../../support/postgres.js';
 import { openRooms } from '../../support/rooms.js';
 import { crowd, KEEP_ALL } from '../model-room.js';
-import { catchUp, eventually, expectSameCopy, openNode, roomOn, twoNodes } from './nodes.js';
+import { capping, catchUp, eventually, expectSameCopy, openNode, roomOn, twoNodes } from './nodes.js';
 
 const roomsOn = (node, count: number) =>
   Promise.all(Array.from({ length: count }, (_, i) => roomOn(node, `room ${i}`)));
 const transact = (rooms) => rooms[0].store.transact(new Map(rooms.map(({ name, head }) => [name, head])));
-
-/** A commit that sets the room's capacity. */
-function capping({ name: room, head }, capacity: number) {
-  const next = { ...head, version: head.version + 1, capacity, stored: true };
-  return { room, head: next, changes: [], leaseSets: [], purge: false };
-}
 
 describe.skipIf(!postgresAvailable)('rooms that share statements', () => {
   test('loading 200 small rooms takes a few round trips, and writing 50 takes two', async () => {

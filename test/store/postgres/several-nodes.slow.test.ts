@@ -1,9 +1,20 @@
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import pg from 'pg';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { NEW_STORE_FLOOR } from '../../../src/room/store.js';
 import { postgresAvailable, sql } from '../../support/postgres.js';
 import { crowd, KEEP_ALL, twinOf } from '../model-room.js';
-import { catchUp, eventually, expectSameCopy, openNode, roomOn, someoneWaitsFor, twoNodes } from './nodes.js';
+import {
+  capping,
+  catchUp,
+  eventually,
+  expectSameCopy,
+  lock,
+  openNode,
+  roomOn,
+  someoneWaitsFor,
+  twoNodes,
+} from './nodes.js';
 
 const tab = (deadline: number) => [{ name: 'tab', ttl: 1.5, deadline }];
 
@@ -18,7 +29,7 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
     expect(await catchUp(b)).toBeUndefined();
   });
 
-  test.each(['fetch', 'begin'])('a step too large for one answer is paged by %s', async (way) => {
+  test.each(['fetch', 'transact'])('a step too large for one answer is paged by %s', async (way) => {
     const { a, b } = await twoNodes();
     const leases = Object.fromEntries(Object.keys(crowd(2500)).map((id) => [id, tab(9)]));
     await a.write([crowd(2500, { text: 'x'.repeat(200) }), { p7: null }], { leases });
@@ -32,12 +43,11 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
 
   test('a writer waits for the lock, then sees what was committed under it', async () => {
     const { url, a, b } = await twoNodes();
-    const first = await a.store.begin('hall', a.head);
-    const second = b.store.begin('hall', b.head);
+    const first = await a.begin();
+    const second = lock(b.store, 'hall', b.head);
     await someoneWaitsFor(url, 'hall');
-    const head = { ...a.head, version: 1, capacity: 3, stored: true };
-    await first.commit({ head, changes: [], leaseSets: [], purge: false });
-    expect((await second).update?.head).toEqual(head);
+    await first.commit([capping(a, 3)]);
+    expect((await second).updates.get('hall')?.head).toEqual(capping(a, 3).head);
     (await second).release();
   });
 
@@ -52,7 +62,7 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
 
   test("an unused room's revision does not go back when the floor rises during its first commit", async () => {
     const { a, b } = await twoNodes();
-    const first = await a.store.begin('hall', a.head);
+    const first = await a.begin();
     const other = await roomOn(b, twinOf('hall'));
     await other.write([{ dana: {} }, { brett: {} }]);
     await other.purge();
@@ -87,7 +97,7 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
 
   test('the claim of a node that died is cleared by trimming, and a live one is not', async () => {
     const { url, relay, a, b } = await twoNodes();
-    const transaction = await a.store.begin('hall', a.head);
+    const batch = await a.begin();
     const rowsAfterTrim = async () => {
       expect(await b.store.trim(KEEP_ALL)).toEqual([]);
       return sql(url, 'select room from roomstream_rooms');
@@ -95,7 +105,7 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
     expect(await rowsAfterTrim()).toEqual([{ room: 'hall' }]);
     relay.cut();
     await eventually(rowsAfterTrim).toEqual([]);
-    transaction.release();
+    batch.release();
   });
 
   test.each([null, 5])('an old copy of a room purged at capacity %s is replaced', async (capacity) => {
@@ -124,7 +134,7 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
     await a.write([], { leases: { brett: [] } });
     expect(await sql(url, 'select from roomstream_changes')).toHaveLength(1);
     await a.store.trim({ ...KEEP_ALL, seconds: 0 });
-    expect(await sql(url, 'select id from roomstream_holdings')).toEqual([{ id: 'dana' }]);
+    expect(await sql(url, 'select id from roomstream_lease_sets')).toEqual([{ id: 'dana' }]);
     expect(await catchUp(b)).toMatchObject({ whole: true });
     expectSameCopy(a, b);
   });
@@ -133,17 +143,17 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
     const { url, b } = await twoNodes({ poolSize: 4 });
     const names = ['1', '2', '3', '4', '5', '6'];
     const holder = await openNode(url);
-    const held = await Promise.all(names.map((name) => holder.begin(name, NEW_STORE_FLOOR)));
+    const held = await Promise.all(names.map((name) => lock(holder, name)));
     let waiting = names.length;
     const waits = names.map(async (name) => {
-      (await b.store.begin(name, NEW_STORE_FLOOR)).release();
+      (await lock(b.store, name)).release();
       waiting--;
     });
     await someoneWaitsFor(url, '6');
     for (let i = 0; i < 10; i++) await b.write([{ dana: { i } }]);
     await b.expectStored();
     expect(waiting).toBe(names.length);
-    for (const transaction of held) transaction.release();
+    for (const batch of held) batch.release();
     await Promise.all(waits);
   });
 
@@ -175,45 +185,55 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
   test('trimming cannot take the log that a writer is catching up from', async () => {
     const { a, b } = await twoNodes();
     await a.write([crowd(3000, { text: 'x'.repeat(200) })]);
-    const transaction = await b.store.begin('hall', b.head);
+    const batch = await lock(b.store, 'hall', b.head);
     await a.store.trim({ ...KEEP_ALL, changes: 0 });
-    expect(transaction.update?.whole).toBe(false);
-    await b.apply(transaction.update);
-    transaction.release();
+    expect(batch.updates.get('hall')?.whole).toBe(false);
+    await b.apply(batch.updates.get('hall'));
+    batch.release();
     expectSameCopy(a, b);
   });
 
-  test('one query tells which of many rooms have changed, unused ones too', async () => {
-    const { relay, a, b } = await twoNodes();
-    await b.write([{ dana: {} }]);
-    const [still, renewed, gone] = await Promise.all(
-      ['still', 'renewed', 'gone'].map((name) => roomOn(b, name)),
-    );
-    for (const room of [still, renewed, gone]) await room.write([{ dana: {} }]);
-    const known = new Map([still, renewed, gone].map(({ name, head }) => [name, head]));
-    for (const name of ['hall', twinOf('gone')]) known.set(name, NEW_STORE_FLOOR);
-    for (let i = 0; i < 500; i++) known.set(`unused "${i}" 😀`, NEW_STORE_FLOOR);
+  test('one query tells which rooms have been written or forgotten since a mark', async () => {
+    const { a, b } = await twoNodes();
+    const [renewed, gone] = [await roomOn(b, 'renewed'), await roomOn(b, 'gone')];
+    for (const room of [renewed, gone]) await room.write([{ dana: {} }]);
+    const { mark } = await a.store.activity(undefined);
+    await b.write([{ dana: {} }, { brett: {} }]);
     await renewed.write([], { leases: { dana: tab(1) } });
     await gone.purge();
-    let queries = 0;
-    relay.intercept((chunk, { server }) => {
-      if (chunk.includes('roomstream_check')) queries++;
-      server.write(chunk);
-    });
-    expect(await a.store.changed?.(known)).toEqual(['renewed', 'gone', 'hall', twinOf('gone')]);
-    expect(queries).toBe(1);
+    const news = await a.store.activity(mark);
+    expect(Object.fromEntries(news.rooms)).toEqual({ hall: 2, renewed: 1 });
+    expect(['gone', 'hall'].map(news.mayBeForgotten)).toEqual([true, false]);
+  });
+
+  test('a fact that commits after a later one is still read from the mark', async () => {
+    const { url, a, b } = await twoNodes();
+    const slow = new pg.Client(url);
+    await slow.connect();
+    onTestFinished(() => slow.end());
+    await slow.query(`begin; select roomstream_put_facts('withdrawn', '{dana}', '{1}', false)`);
+    await b.store.facts.write('withdrawn', [['brett', 2]]);
+    const { facts, mark } = await a.store.facts.read('withdrawn');
+    expect([...facts]).toEqual([['brett', 2]]);
+    await slow.query('commit');
+    let next = await a.store.facts.read('withdrawn', mark);
+    expect(next.facts.get('dana')).toBe(1);
+    await eventually(async () => {
+      next = await a.store.facts.read('withdrawn', next.mark);
+      return next.facts.size;
+    }).toBe(0);
   });
 
   test('probes are answered while every other connection is taken', async () => {
     const { a } = await twoNodes({ poolSize: 3 });
-    const held = await Promise.all(['1', '2'].map((name) => a.store.begin(name, NEW_STORE_FLOOR)));
+    const held = await Promise.all(['1', '2'].map((name) => lock(a.store, name)));
     let written = false;
     const waiting = a.write([{ dana: {} }]).then(() => {
       written = true;
     });
     expect([(await a.store.due(0)).rooms, await a.store.ping()]).toEqual([[], { writable: true }]);
     expect(written).toBe(false);
-    for (const transaction of held) transaction.release();
+    for (const batch of held) batch.release();
     await waiting;
   });
 
