@@ -2,7 +2,8 @@ import { Rooms } from './embedded/rooms.js';
 import { checkLimits } from './model/limits.js';
 import { checkOptions, type OptionNames } from './model/options.js';
 import { invalid } from './model/problem.js';
-import { DEFAULT_RETENTION, type RoomsOptions } from './room/assembly.js';
+import type { RoomsOptions } from './room/assembly.js';
+import { DEFAULT_RETENTION } from './room/retention.js';
 import { openStore } from './store/open-store.js';
 
 export type { EmbeddedRoom as Room } from './embedded/embedded-room.js';
@@ -74,12 +75,24 @@ const OPTIONS: OptionNames<Omit<OpenRoomsOptions, 'nodeSize'>> = {
 /** The rooms of one store, in this process. Close them to let the store go. */
 export async function openRooms(options: OpenRoomsOptions = {}): Promise<Rooms> {
   checkOptions('openRooms', options, OPTIONS);
+  // `store: process.env.UNSET` would otherwise keep everything in memory without a word.
+  if ('store' in options && !options.store)
+    throw invalid(
+      `The option store is ${options.store === '' ? 'empty' : options.store}. Give a directory, a postgres:// URL, or memory.`,
+    );
   checkOptions('retention', options.retention, { ...DEFAULT_RETENTION });
   checkLimits(options.limits);
   const { retention, idleSeconds, keepSeqSeconds } = options;
   for (const [name, value] of Object.entries({ ...retention, idleSeconds, keepSeqSeconds }))
     if (value !== undefined && !(value >= 0)) throw invalid(`The option ${name} must be a number from 0.`);
   const rooms = new Rooms(await openStore(options.store ?? 'memory', options), options);
-  rooms.observe({ failed: (work, error) => options.onError?.(error, work) });
+  rooms.set.observe({ failed: (work, error) => options.onError?.(error, work) });
+  try {
+    // This stores the bounds that were given.
+    await rooms.set.retention();
+  } catch (error) {
+    await rooms.close();
+    throw error;
+  }
   return rooms;
 }

@@ -1,37 +1,39 @@
 import type { Door } from '../live/door.js';
-import { checkEpoch } from '../model/epoch.js';
 import { invalid, notApplied, Problem } from '../model/problem.js';
-import { type CallName, checkCall } from './options.js';
+import type { RoomSet } from '../room/room-set.js';
+import { type CallName, checkCall, type Sent } from './options.js';
 
-/** What the calls on one `Rooms` pass through, from its opening to its close. */
+/** What embedded calls pass through on their way to the rooms, and what joins and live copies need of it. */
 export class EmbeddedDoor implements Door<Problem> {
   readonly retries = 3;
   readonly leavesOnClose = new Set<() => Promise<unknown>>();
-  readonly #closing = new AbortController();
 
-  constructor(readonly epoch: string) {}
+  constructor(readonly rooms: RoomSet) {}
 
   get closing(): AbortSignal {
-    return this.#closing.signal;
+    return this.rooms.closing;
   }
 
-  /** Throws unless the call may go ahead. */
-  admit(
-    call: CallName,
-    options: { readonly epoch?: string | undefined; readonly signal?: AbortSignal | undefined },
-  ): void {
-    checkCall(call, options);
-    options.signal?.throwIfAborted();
-    this.closing.throwIfAborted();
-    checkEpoch(options.epoch, this.epoch);
+  /** Throws unless the call may go ahead, and gives its options as a room takes them. */
+  check<Options extends object>(call: CallName, options: Options): Sent<Options> {
+    const sent = checkCall(call, options);
+    (options as { signal?: AbortSignal }).signal?.throwIfAborted();
+    this.rooms.checkOpen();
+    return sent;
   }
 
-  /** Leaves whatever was joined. From then on every call is refused. */
+  /** Adds the epoch, which over HTTP is a header, to the answer of a call. */
+  async inEpoch<Answer>(call: () => Promise<Answer>): Promise<Answer & { epoch: string }> {
+    const { epoch } = this.rooms;
+    return { ...(await call()), epoch };
+  }
+
+  /** Leaves whatever was joined, and closes the rooms. */
   async close(): Promise<void> {
     // A leave that fails is no loss: its lease expires.
     if (this.leavesOnClose.size > 0)
       await Promise.allSettled([...this.leavesOnClose].map((leave) => leave()));
-    this.#closing.abort(this.failure('closed', 'The rooms are closed.'));
+    await this.rooms.close();
   }
 
   once(): object {

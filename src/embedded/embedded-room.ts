@@ -23,19 +23,20 @@ import type {
 import type { Entry, Occupant } from '../model/entry.js';
 import type { JsonObject } from '../model/json.js';
 import type { LeaseInfo } from '../model/leases.js';
-import { invalid, type Problem } from '../model/problem.js';
-import type { Context } from '../room/context.js';
+import type { Problem } from '../model/problem.js';
 import { feedLines } from '../room/feed/lines.js';
 import { resultLines } from '../room/feed/results/published-result.js';
-import { View } from '../room/read/view.js';
-import { AS_IT_STANDS, Room } from '../room/room.js';
-import type { SequencedResult } from '../room/write/write.js';
+import type { Since } from '../room/history/removal.js';
+import { AS_IT_STANDS, type Room } from '../room/room.js';
+import type { RoomInfo } from '../room/store.js';
+import type { BatchResult, SequencedResult, WriteResult } from '../room/write/write.js';
 import type { AsyncStream, Collector } from '../stream/index.js';
 import type { EmbeddedDoor } from './door.js';
-import { collectVisits, historyList, visitsQueryOf } from './history.js';
+import { collectVisits, historyList } from './history.js';
 import { bytesOf } from './importing.js';
 import { lazyList, shapeOf, watched, watchedChunks } from './lists.js';
-import { checkIds, listOf, withCriteria } from './options.js';
+import { checkCapacity, checkOperations, type Sent } from './options.js';
+import { type ImportReply, RoomPrimitives } from './primitives.js';
 import { RoomSnapshot, tagOf } from './room-snapshot.js';
 import type * as T from './types.js';
 
@@ -45,14 +46,14 @@ type Listing = T.VersionOptions & T.ListOptions;
  * A room with the client's calls, under the same names and with the same answers. Each is made of the
  * primitives of `Room`, as a route is. `Data` is your word for what occupants carry; nothing checks it.
  */
-export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
-  readonly #context: Context;
+export class EmbeddedRoom<Data = JsonObject> extends RoomPrimitives<Data> {
+  readonly #room: Room;
   readonly #door: EmbeddedDoor;
 
   /** @internal */
-  constructor(name: string, context: Context, door: EmbeddedDoor) {
-    super(name, context, door);
-    this.#context = context;
+  constructor(room: Room, door: EmbeddedDoor) {
+    super(room, door);
+    this.#room = room;
     this.#door = door;
   }
 
@@ -66,11 +67,12 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     id: string,
     options: T.EnterOptions<Data> & T.Sequenced = {},
   ): Promise<T.SequencedEnterResult<Data>> {
-    this.#door.admit('enter', options);
-    const { data, ttl, lease, seq, ...conditions } = options;
-    const { entry, ...result } = await this.apply({ op: 'enter', id, data, ttl, lease, seq }, conditions);
+    const { data, ttl, lease, seq, ...conditions } = this.#door.check('enter', options);
+    const { epoch } = this.#door.rooms;
+    const enter = { op: 'enter', id, data: data as object | undefined, ttl, lease, seq } as const;
+    const { entry, ...result } = await this.#room.apply(enter, conditions);
     const occupant = entry?.toOccupant() as Occupant<Data> | undefined;
-    return { ...result, ...(occupant && { occupant }), epoch: this.#door.epoch };
+    return { ...result, ...(occupant && { occupant }), epoch };
   }
 
   /** Applies a JSON merge patch to an occupant's data. */
@@ -79,43 +81,70 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     patch: T.PatchInput<Data>,
     options: T.UpdateOptions = {},
   ): Promise<InEpoch<T.OccupantResult<Data>>> {
-    this.#door.admit('update', options);
-    const { revision, changed, entry } = await this.apply({ op: 'update', id, data: patch }, options);
-    const occupant = (entry as Entry).toOccupant() as Occupant<Data>;
-    return { revision, changed, occupant, epoch: this.#door.epoch };
+    const conditions = this.#door.check('update', options);
+    const { epoch } = this.#door.rooms;
+    const update = { op: 'update', id, data: patch as object } as const;
+    const { revision, changed, entry } = await this.#room.apply(update, conditions);
+    return { revision, changed, occupant: (entry as Entry).toOccupant() as Occupant<Data>, epoch };
   }
 
   /** Ends one lease, or without `lease` all of them. `purge` erases the person from the history too. */
   async leave(id: string, options: T.LeaveOptions = {}): Promise<InEpoch<SequencedResult>> {
-    this.#door.admit('leave', options);
-    const { lease, linger, seq, purge, ...conditions } = options;
-    const { entered, entry, ...result } = await this.apply(
-      { op: 'leave', id, lease, linger, seq, purge },
-      conditions,
-    );
-    return { ...result, epoch: this.#door.epoch };
+    const { lease, linger, seq, purge, ...conditions } = this.#door.check('leave', options);
+    const { epoch } = this.#door.rooms;
+    const leave = { op: 'leave', id, lease, linger, seq, purge } as const;
+    const { entered, entry, ...result } = await this.#room.apply(leave, conditions);
+    return { ...result, epoch };
+  }
+
+  /** All or nothing, in one revision. */
+  batch(
+    operations: readonly T.Operation<Data>[],
+    options: T.WriteOptions = {},
+  ): Promise<InEpoch<BatchResult>> {
+    return this.#door.inEpoch(() => {
+      const conditions = this.#door.check('write', options);
+      return this.#room.batch(checkOperations(operations), conditions);
+    });
   }
 
   /** Loads a file or rows, in one revision. */
-  async import(
-    source: ImportSource,
-    options: T.ImportOptions = {},
-  ): Promise<InEpoch<Awaited<ReturnType<Room['importFile']>>>> {
+  async import(source: ImportSource, options: T.ImportOptions = {}): Promise<ImportReply> {
     const items = itemsOf(source);
     try {
-      this.#door.admit('import', options);
-      const { format, charset, ...terms } = options;
+      const { format, charset, ...terms } = this.#door.check('import', options);
       const file = { ...terms, contentType: contentTypeOf({ format, charset }) };
-      const result = await this.importFile(bytesOf(this.#door, items, options.signal), file);
-      return { ...result, epoch: this.#door.epoch };
+      return await this.#door.inEpoch(() => this.importFile(bytesOf(this.#door, items, terms.signal), file));
     } finally {
       await items.close();
     }
   }
 
-  /** Enters, and stays until `leave()`: it renews by itself, and enters again after a removal. */
+  /** Everyone leaves. `purge` drops the history too. */
+  clear(options: T.ClearOptions = {}): Promise<InEpoch<WriteResult>> {
+    return this.#door.inEpoch(() => this.#room.clear(this.#door.check('clear', options)));
+  }
+
+  /** Takes no revision and evicts nobody. Null lifts the limit. */
+  setCapacity(capacity: number | null, options: T.WriteOptions = {}): Promise<InEpoch<RoomInfo>> {
+    return this.#door.inEpoch(() => {
+      const conditions = this.#door.check('write', options);
+      return this.#room.setCapacity(checkCapacity({ capacity }).capacity, conditions);
+    });
+  }
+
+  info(options: T.CallOptions = {}): Promise<InEpoch<RoomInfo>> {
+    return this.#door.inEpoch(() => this.#room.info(this.#door.check('get', options)));
+  }
+
+  /** @internal Whether someone has removed an occupant who was present at `since`. */
+  wasRemoved(id: string, since: Since) {
+    return this.#room.wasRemoved(id, since);
+  }
+
+  /** Enters, and stays until `leave()`: it renews its lease by itself. */
   async join(id: string, options: T.JoinOptions<Data> = {}): Promise<Presence<Data, T.UpdateOptions>> {
-    this.#door.admit('join', options);
+    this.#door.check('join', options);
     // The compiler cannot tell that `Input<Data>` holds every `Data`.
     const room = this as unknown as JoinedRoom<Data, T.UpdateOptions>;
     return RenewingPresence.join(this.#door, room, id, options as { data?: Data });
@@ -123,15 +152,13 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
 
   /** Undefined for someone who is not in the room. */
   async get(id: string, options: T.CallOptions = {}): Promise<Occupant<Data> | undefined> {
-    this.#door.admit('get', options);
-    using view = await this.read(AS_IT_STANDS);
+    using view = await this.#room.read({ ...this.#door.check('get', options), ...AS_IT_STANDS });
     return view.get(id)?.toOccupant() as Occupant<Data> | undefined;
   }
 
   /** Undefined for someone who is not in the room. */
   async leases(id: string, options: T.CallOptions = {}): Promise<LeaseInfo[] | undefined> {
-    this.#door.admit('leases', options);
-    using view = await this.read(AS_IT_STANDS);
+    using view = await this.#room.read({ ...this.#door.check('get', options), ...AS_IT_STANDS });
     return view.leases(id);
   }
 
@@ -177,7 +204,7 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     page: RoomSnapshot<Listed>,
     options: T.CallOptions = {},
   ): Promise<RoomSnapshot<Listed> | undefined> {
-    this.#door.admit('nextPage', options);
+    this.#door.check('get', options);
     return page.next && this.#snapshot({ ...options, ...page.next });
   }
 
@@ -196,27 +223,26 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
   ): Promise<CollectReply<Result>>;
   /** Runs a collector that is given as text, as in `groupingBy(data.team,counting())`. The result is JSON. */
   collect<Result = unknown>(collector: string, options?: T.CollectOptions): Promise<CollectReply<Result>>;
-  async collect<Result>(
+  collect<Result>(
     collector: string | Collector<never, unknown, Result>,
-    { over = 'occupants', ...options }: T.CollectOptions = {},
+    options: T.CollectOptions = {},
   ): Promise<CollectReply<Result>> {
-    if (over !== 'occupants' && over !== 'visits')
-      throw invalid('The option over must be occupants or visits.');
-    this.#door.admit(over === 'visits' ? 'collectVisits' : 'collect', options);
-    const { epoch } = this.#door;
-    if (typeof collector !== 'string')
-      return { ...(await collectHere(this.#door, this, collector, { ...options, over })), epoch };
-    if (over === 'visits') return collectVisits(this.#door, this, collector, options);
-    using view = await this.read(options);
-    const pieces = await watched(this.#door, view, options.signal, view.collector(collector));
-    const { consistency, revision, fromRevision, toRevision } = view;
-    const read = consistency === 'weak' ? { fromRevision, toRevision } : { revision };
-    return { consistency, ...read, result: JSON.parse([...pieces].join('')), epoch };
+    const [room, door] = [this.#room, this.#door];
+    return door.inEpoch(async () => {
+      const asked = door.check(options.over === 'visits' ? 'collectVisits' : 'collect', options);
+      if (typeof collector !== 'string') return collectHere(door, this, collector, options);
+      if (asked.over === 'visits') return collectVisits<Result>(door, room, collector, asked);
+      using view = await room.read(asked);
+      const pieces = await watched(door, view, asked.signal, view.collector(collector));
+      const { consistency, revision, fromRevision, toRevision } = view;
+      const read = consistency === 'weak' ? { fromRevision, toRevision } : { revision };
+      return { consistency, ...read, result: JSON.parse([...pieces].join('')) };
+    });
   }
 
   /** Everyone who was in the room at any point of a range. */
   visitors(options: T.VisitorsOptions = {}): AsyncStream<Visitor<Data>> {
-    const open = ({ onSummary, ...span }: T.VisitorsOptions) => this.readHistory(span);
+    const open = (asked: Sent<T.VisitorsOptions>) => this.#room.readHistory(asked);
     const lines = lazyList(this.#door, 'visitors', options, open, (history) => history.visitors());
     return lines.map(({ line }) => JSON.parse(line));
   }
@@ -225,37 +251,34 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
   visits(options?: T.VisitsOptions & Whole): AsyncStream<Visit<Data>>;
   visits(options: T.VisitsOptions): AsyncStream<Partial<Visit<Partial<Data>>>>;
   visits(options: T.VisitsOptions = {}): AsyncStream<Partial<Visit<Partial<Data>>>> {
-    return historyList(this.#door, this, 'visits', options, (history) =>
-      history.visits(visitsQueryOf(options)),
-    );
+    return historyList(this.#door, this.#room, 'visits', options, (history, asked) => history.visits(asked));
   }
 
   /** Everyone who was in the room with this person, and for how long. */
   contacts(id: string, options?: T.ContactsOptions & Whole): AsyncStream<Contact>;
   contacts(id: string, options: T.ContactsOptions): AsyncStream<Partial<Contact>>;
   contacts(id: string, options: T.ContactsOptions = {}): AsyncStream<Partial<Contact>> {
-    return historyList(this.#door, this, 'contacts', options, (history) =>
-      history.contacts(id, { ...withCriteria(options), same: options.same }),
+    return historyList(this.#door, this.#room, 'contacts', options, (history, asked) =>
+      history.contacts(id, asked),
     );
   }
 
   /** The head count in each `step` of that many seconds. */
   occupancy(options: T.OccupancyOptions): AsyncStream<OccupancyStep> {
-    return historyList(this.#door, this, 'occupancy', options, (history) =>
-      history.occupancy({ ...options, where: listOf(options.where) }),
+    return historyList(this.#door, this.#room, 'occupancy', options, (history, asked) =>
+      history.occupancy(asked),
     );
   }
 
   /** Whether, and when, these people were all in the room at once. */
-  async together(ids: readonly string[], options: T.TogetherOptions = {}): Promise<T.TogetherResult> {
-    this.#door.admit('together', options);
-    checkIds(ids);
-    const { same, ...span } = options;
-    using history = await this.readHistory(span);
-    const intervals = await watched(this.#door, history, options.signal, () =>
-      history.together([ids].flat(), { same }),
-    );
-    return { together: intervals.length > 0, intervals, epoch: this.#door.epoch };
+  together(ids: readonly string[], options: T.TogetherOptions = {}): Promise<T.TogetherResult> {
+    const door = this.#door;
+    return door.inEpoch(async () => {
+      const asked = door.check('together', { ...options, id: ids });
+      using history = await this.#room.readHistory(asked);
+      const intervals = await watched(door, history, asked.signal, () => history.together(asked.id, asked));
+      return { together: intervals.length > 0, intervals };
+    });
   }
 
   /** The change feed: whole revisions, each once and in order. It resumes by itself after the store has failed. */
@@ -269,7 +292,7 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
   live(options: T.LiveOptions & T.Selecting): Promise<T.LiveRoom<Data, Followed<Data>>>;
   live(options?: T.LiveOptions): Promise<T.LiveRoom<Data>>;
   async live(options: T.LiveOptions = {}): Promise<T.LiveRoom<Data, Named>> {
-    this.#door.admit('live', options);
+    this.#door.check('live', options);
     return LiveRoom.open(this.#door, options.signal, (asked) =>
       this.#changes({ ...options, ...asked }, options),
     );
@@ -290,7 +313,7 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     collector: string,
     options: T.LiveCollectOptions = {},
   ): Promise<T.LiveResult<Result>> {
-    this.#door.admit('liveCollect', options);
+    this.#door.check('liveCollect', options);
     return LiveResult.open(this.#door, options.signal, (asked) =>
       this.#results<Result>(collector, { ...options, ...asked }, options),
     );
@@ -298,7 +321,7 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
 
   #list(call: 'stream' | 'snapshotStream', options: Listing, consistency: 'weak' | 'snapshot') {
     let shape: (entry: Entry) => Selected<Data>;
-    const open = ({ onSummary, ...asked }: Listing) => this.read({ ...asked, consistency });
+    const open = (asked: Sent<Listing>) => this.#room.read({ ...asked, consistency });
     const entries = lazyList(this.#door, call, options, open, (view) => {
       shape = shapeOf(view);
       return view.entries();
@@ -311,27 +334,32 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     options: T.SnapshotOptions,
     etag?: string,
   ): Promise<RoomSnapshot<Listed> | undefined> {
-    const { epoch } = this.#door;
-    this.#door.admit('snapshot', options);
-    // Not `read`: a plain snapshot is never refused for the number of others under way.
-    using view = await View.open(this.#context, this.name, withCriteria(options));
+    const { epoch } = this.#door.rooms;
+    using view = await this.#room.read(this.#door.check('snapshot', options));
     if (etag !== undefined && etag === tagOf(view, epoch)) return undefined;
     return await watched(this.#door, view, options.signal, () =>
       RoomSnapshot.of<Listed>(view, this.name, epoch, options),
     );
   }
 
-  /** `given` is what the caller wrote. Its epoch is judged with each attempt, since `reset` may excuse it. */
+  /** `given` is what the caller wrote, and `options` has what a live copy adds to that. */
   async *#changes(
     options: T.ChangesOptions & Partial<T.Selecting> & Resuming<Problem> & { signal: AbortSignal },
     given: T.ChangesOptions,
   ) {
-    const [room, door] = [this, this.#door];
-    door.admit('changes', { ...given, epoch: undefined });
-    const { id, where, select, previous, follow, signal } = options;
+    const [room, door] = [this.#room, this.#door];
+    const asked = door.check<T.ChangesOptions & Partial<T.Selecting>>('changes', given);
+    const { signal } = options;
     yield* resumingFeed<Data, Problem>(door, options, async function* (position, opened) {
-      using feed = await room.follow({ ...position, id: listOf(id), where, select, previous, follow });
-      opened(door.epoch);
+      const { epoch } = door.rooms;
+      using feed = await room.follow({
+        ...asked,
+        after: undefined,
+        from: undefined,
+        epoch: undefined,
+        ...position,
+      });
+      opened(epoch);
       for await (const events of watchedChunks(door, feed, signal, feed.events()))
         yield feedLines(events).map((line) => JSON.parse(line));
     });
@@ -342,12 +370,12 @@ export class EmbeddedRoom<Data = JsonObject> extends Room<Data> {
     options: T.ResultsOptions & Reconnecting<Problem> & { signal: AbortSignal },
     given: T.ResultsOptions,
   ) {
-    const [room, door] = [this, this.#door];
-    door.admit('results', given);
-    const { signal, retries, onDisconnect, ...query } = given;
+    const [room, door] = [this.#room, this.#door];
+    const asked = door.check('results', given);
     yield* resumingResults<Result, Problem>(door, options, async function* (opened) {
-      using feed = await room.followCollect(collector, query);
-      opened(door.epoch);
+      const { epoch } = door.rooms;
+      using feed = await room.followCollect(collector, asked);
+      opened(epoch);
       for await (const events of watchedChunks(door, feed, options.signal, feed.events()))
         yield resultLines(events).map((line) => JSON.parse(line));
     });

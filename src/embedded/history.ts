@@ -1,57 +1,37 @@
 import type { CollectReply } from '../live/types.js';
-import type { HistoryList, HistoryView, VisitsQuery } from '../room/history/history-view.js';
+import type { HistoryList, HistoryView } from '../room/history/history-view.js';
 import type { Room } from '../room/room.js';
 import type { AsyncStream } from '../stream/index.js';
 import type { EmbeddedDoor } from './door.js';
 import { lazyList, watched } from './lists.js';
-import { type CallName, listOf, withCriteria } from './options.js';
+import type { CallName, Sent } from './options.js';
 import type * as T from './types.js';
 
-type Reader = Pick<Room, 'readHistory'>;
-
 /** The answer to a question about time, as a lazy stream of objects. */
-export function historyList<Item>(
+export function historyList<Item, Options extends T.VisitorsOptions>(
   door: EmbeddedDoor,
-  room: Reader,
+  room: Room,
   call: CallName,
-  options: T.VisitorsOptions,
-  ask: (history: HistoryView) => HistoryList,
+  options: Options,
+  ask: (history: HistoryView, asked: Sent<Options>) => HistoryList,
 ): AsyncStream<Item> {
-  const open = ({ from, to }: T.VisitorsOptions) => room.readHistory({ from, to });
-  return lazyList(door, call, options, open, (history) => {
-    const {
-      criteria: { selection },
-      lines,
-    } = ask(history);
+  const open = (asked: Sent<Options>) => room.readHistory(asked as T.HistoryOptions);
+  return lazyList(door, call, options, open, (history, asked) => {
+    const { criteria, lines } = ask(history, asked);
+    const { selection } = criteria;
     return lines.map((element): Item => JSON.parse(selection ? selection.text(element) : element.line));
   });
 }
 
-export function visitsQueryOf(options: T.VisitsOptions): VisitsQuery {
-  return { ...withCriteria(options), id: listOf(options.id), by: options.by };
-}
-
 export async function collectVisits<Result>(
   door: EmbeddedDoor,
-  room: Reader,
+  room: Room,
   collector: string,
-  options: T.VisitsOptions,
-): Promise<CollectReply<Result>> {
-  using history = await room.readHistory({ from: options.from, to: options.to });
-  const pieces = await watched(
-    door,
-    history,
-    options.signal,
-    history.collector(collector, visitsQueryOf(options)),
-  );
+  asked: Sent<T.VisitsOptions>,
+): Promise<Omit<CollectReply<Result>, 'epoch'>> {
+  using history = await room.readHistory(asked);
+  const pieces = await watched(door, history, asked.signal, history.collector(collector, asked));
   const { fromRevision, toRevision } = history;
   const result = JSON.parse([...pieces].join(''));
-  return {
-    consistency: 'snapshot',
-    revision: toRevision,
-    fromRevision,
-    toRevision,
-    result,
-    epoch: door.epoch,
-  };
+  return { consistency: 'snapshot', revision: toRevision, fromRevision, toRevision, result };
 }

@@ -4,7 +4,7 @@ import type { Entry } from '../model/entry.js';
 import type { View } from '../room/read/view.js';
 import type { AsyncStream } from '../stream/index.js';
 import type { EmbeddedDoor } from './door.js';
-import type { CallName } from './options.js';
+import type { CallName, Sent } from './options.js';
 import type { CallOptions, ListOptions } from './types.js';
 
 interface Reading extends Disposable {
@@ -55,14 +55,14 @@ export function lazyList<Options extends CallOptions & ListOptions, Read extends
   door: EmbeddedDoor,
   call: CallName,
   options: Options,
-  open: (options: Options) => Promise<Read>,
-  itemsOf: (reading: Read) => AsyncStream<Item>,
+  open: (asked: Sent<Options>) => Promise<Read>,
+  itemsOf: (reading: Read, asked: Sent<Options>) => AsyncStream<Item>,
 ): AsyncStream<Item> {
   return streamOf(options.signal, async function* (signal) {
-    door.admit(call, options);
-    using reading = await open(options);
+    const asked = door.check(call, options);
+    using reading = await open(asked);
     let count = 0;
-    for await (const chunk of watchedChunks(door, reading, signal, itemsOf(reading))) {
+    for await (const chunk of watchedChunks(door, reading, signal, itemsOf(reading, asked))) {
       count += chunk.length;
       yield chunk;
     }

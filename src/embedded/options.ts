@@ -1,221 +1,145 @@
+import { type TProperties, type TSchema, Type } from 'typebox';
+import { checker } from '../calls/check.js';
+import * as feeds from '../calls/feeds.js';
+import { Capacity, epoch, Optional, strict } from '../calls/fields.js';
+import * as history from '../calls/history.js';
+import { importing } from '../calls/imports.js';
+import * as reads from '../calls/reads.js';
+import * as writes from '../calls/writes.js';
 import { isObject } from '../model/json.js';
-import { checkOptions } from '../model/options.js';
-import { invalid, Problem, quote } from '../model/problem.js';
-import type * as T from './types.js';
+import { idText } from '../model/names.js';
+import type { Operation } from '../room/write/operations.js';
 
-/** What an option's value must be. Over HTTP a schema says so; here a caller may have no compiler. */
-type Kind = readonly [holds: (value: unknown) => boolean, description: string];
-/** As a record, so that the compiler notices an option that is left out. */
-type Kinds<Options> = Readonly<Record<keyof Options, Kind>>;
+// A call takes the options that `calls/` gives it for every door, and those below, which only code can state.
 
-const isText = (value: unknown) => typeof value === 'string';
-const isWhole = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
-const isListOf = (holds: Kind[0], value: unknown) => Array.isArray(value) && value.every(holds);
+const only = (what: string, holds: (value: unknown) => boolean) =>
+  Optional(Type.Refine(Type.Unknown(), holds, () => `must be ${what}`));
+const signal = only('an AbortSignal', (value) => value instanceof AbortSignal);
+const callback = only('a function', (value) => typeof value === 'function');
+const seconds = Optional(Type.Number({ exclusiveMinimum: 0 }));
+const label = Optional(Type.String());
+const toggle = Optional(Type.Boolean());
 
-const TEXT: Kind = [isText, 'text'];
-const TEXTS: Kind = [(value) => isText(value) || isListOf(isText, value), 'text, or a list of texts'];
-const WHOLE: Kind = [isWhole, 'a whole number from 0'];
-const COUNT: Kind = [(value) => isWhole(value) || value === Infinity, WHOLE[1]];
-const SECONDS: Kind = [(value) => typeof value === 'number' && value > 0, 'a number above 0'];
-const FLAG: Kind = [(value) => typeof value === 'boolean', 'true or false'];
-const FUNCTION: Kind = [(value) => typeof value === 'function', 'a function'];
-const REVISIONS: Kind = [(value) => isListOf(isWhole, value), 'a list of revisions'];
-const REVISIONS_OR_ANY: Kind = [
-  (value) => value === 'any' || isListOf(isWhole, value),
-  'a list of revisions, or any',
-];
-/** An empty list would mean nobody to one reader, and everybody to another. */
-const IDS: Kind = [
-  (value) => value !== null && [value].flat().length > 0,
-  'an id, or a list of at least one',
-];
-const TABLE: Kind = [
-  (value) => value === 'all' || (isWhole(value) && value !== 0),
-  'a number from 1, or all',
-];
-const NAME: Kind = [(value) => value !== null, 'a name'];
-/** The room itself checks the value, for every door. */
-const LATER: Kind = [() => true, ''];
-const oneOf = (...values: string[]): Kind => [
-  (value) => values.includes(value as string),
-  values.join(' or '),
-];
+/** Over HTTP, `If-Match` and `If-None-Match` state these. */
+const revisions = Type.Array(Type.Integer({ minimum: 0 }));
+const revisionsOrAny = Optional(Type.Union([revisions, Type.Literal('any')]));
+const write = { ifRevisionIn: Optional(revisions), unlessRevisionIn: Optional(revisions), signal };
+const update = { ifOccupantRevisionIn: revisionsOrAny, unlessOccupantRevisionIn: revisionsOrAny, ...write };
 
-const signal: Kind = [(value) => value instanceof AbortSignal, 'an AbortSignal'];
-const call: Kinds<T.CallOptions> = { signal, epoch: TEXT };
-const write: Kinds<T.WriteOptions> = {
-  ifRevision: WHOLE,
-  ifRevisionIn: REVISIONS,
-  unlessRevisionIn: REVISIONS,
-  ...call,
-};
-const update: Kinds<T.UpdateOptions> = {
-  ifOccupantRevision: WHOLE,
-  ifOccupantRevisionIn: REVISIONS_OR_ANY,
-  unlessOccupantRevisionIn: REVISIONS_OR_ANY,
-  ...write,
-};
-const lease = { ttl: LATER, lease: NAME };
-const criteria: Kinds<T.CriteriaOptions> = {
-  where: TEXTS,
-  sort: TEXTS,
-  select: TEXTS,
-  after: TEXT,
-  skip: WHOLE,
-  limit: WHOLE,
-};
-const version = { ...criteria, wait: FLAG, at: LATER, ...call };
-const snapshot: Kinds<T.SnapshotOptions> = { ...version, matched: FLAG };
-const listed: Kinds<T.ListOptions> = { onSummary: FUNCTION };
-const span: Kinds<T.HistoryOptions> = { from: LATER, to: LATER, ...call };
-const { after: _, ...shaping } = criteria;
-const ofVisits = { id: IDS, by: TEXT };
-const live: Kinds<T.LiveOptions & T.Selecting> = {
-  id: IDS,
-  where: TEXTS,
-  select: TEXTS,
-  signal,
-  retries: COUNT,
-};
-const liveCollect: Kinds<T.LiveCollectOptions> = { ...criteria, every: SECONDS, retries: COUNT, ...call };
-
-const reading: Kinds<T.ViewOptions> = {
-  consistency: oneOf('snapshot', 'weak'),
-  pastSeconds: SECONDS,
-  ...version,
-};
-const importing = {
-  mode: oneOf('merge', 'replace'),
-  dryRun: FLAG,
-  idColumn: TEXT,
-  table: TABLE,
-  sheet: TEXT,
-  rows: TEXT,
-  header: FLAG,
-  duplicates: oneOf('first', 'last'),
-  skipEmptyIds: FLAG,
-  allRows: FLAG,
-  quotes: FLAG,
-  ...lease,
-  ...write,
-};
-
-const reach = { prefix: TEXT, room: TEXTS, id: IDS };
-const { after: _afterId, ...criteriaAcross } = criteria;
-const across: Kinds<T.AcrossOptions> = { ...reach, ...criteriaAcross, ...call };
-const resuming = { epoch: TEXT, follow: FLAG, previous: FLAG, reset: FLAG, onDisconnect: FUNCTION, ...live };
+const listed = { onSummary: callback, signal };
+const retrying = { retries: Optional(Type.Integer({ minimum: 0 })), signal };
+const resuming = { reset: toggle, onDisconnect: callback, ...retrying };
+const { ttl, lease } = writes.entering;
+const format = Optional(Type.Enum(['ndjson', 'json', 'csv']));
 
 const CALLS = {
-  apply: update,
-  importFile: { contentType: TEXT, contentEncoding: TEXT, ...importing } satisfies Kinds<T.ImportFileOptions>,
-  read: reading,
-  readHistory: span,
-  follow: {
-    after: WHOLE,
-    from: LATER,
-    follow: FLAG,
-    id: IDS,
-    where: TEXTS,
-    select: TEXTS,
-    previous: FLAG,
-    heartbeatSeconds: SECONDS,
-    pastSeconds: SECONDS,
-    epoch: TEXT,
-  } satisfies Kinds<T.FollowOptions>,
-  followCollect: {
-    ...criteria,
-    every: SECONDS,
-    heartbeatSeconds: SECONDS,
-    epoch: TEXT,
-  } satisfies Kinds<T.FollowCollectOptions>,
-  enter: { data: LATER, seq: LATER, ...lease, ...update } satisfies Kinds<T.EnterOptions & T.Sequenced>,
-  update,
-  leave: { lease: NAME, linger: LATER, seq: LATER, purge: FLAG, ...update } satisfies Kinds<T.LeaveOptions>,
-  batch: write,
-  import: {
-    format: oneOf('ndjson', 'json', 'csv'),
-    charset: TEXT,
-    ...importing,
-  } satisfies Kinds<T.ImportOptions>,
-  clear: { purge: FLAG, ...write } satisfies Kinds<T.ClearOptions>,
-  setCapacity: write,
-  join: { data: LATER, linger: LATER, reenter: FLAG, ...lease, ...call } satisfies Kinds<T.JoinOptions>,
-  info: call,
-  get: call,
-  leases: call,
-  stream: { ...criteria, ...listed, ...call } satisfies Kinds<T.StreamOptions>,
-  snapshot,
-  snapshotStream: { ...version, ...listed },
-  nextPage: call,
-  collect: reading,
-  collectVisits: { ...span, ...ofVisits, ...shaping },
-  visitors: { ...span, ...listed } satisfies Kinds<T.VisitorsOptions>,
-  visits: { ...span, ...ofVisits, ...shaping, ...listed } satisfies Kinds<T.VisitsOptions>,
-  contacts: { ...span, same: TEXT, ...shaping, ...listed } satisfies Kinds<T.ContactsOptions>,
-  occupancy: {
-    ...span,
-    step: SECONDS,
-    timeZone: TEXT,
-    where: TEXTS,
-    ...listed,
-  } satisfies Kinds<T.OccupancyOptions>,
-  together: { ...span, same: TEXT } satisfies Kinds<T.TogetherOptions>,
-  changes: { after: WHOLE, from: LATER, ...resuming } satisfies Kinds<T.ChangesOptions & T.Selecting>,
-  live,
-  results: { ...liveCollect, onDisconnect: FUNCTION } satisfies Kinds<T.ResultsOptions>,
-  liveCollect,
-  streamRooms: across,
-  collectRooms: across,
-  followRooms: {
-    after: [(value) => isObject(value) && !(value instanceof Map), 'an object of revisions by room'],
-    replay: FLAG,
-    ...reach,
-    ...resuming,
-  } satisfies Kinds<T.AcrossChangesOptions & T.Selecting>,
-  list: {
-    prefix: TEXT,
-    after: TEXT,
-    occupied: FLAG,
-    sort: TEXTS,
-    skip: WHOLE,
-    limit: COUNT,
-    ...call,
-  } satisfies Kinds<T.RoomListOptions>,
-};
-
-const OPERATION_FIELDS = new Set(['op', 'id', 'data', 'fixedData', 'ttl', 'lease', 'linger', 'seq', 'purge']);
+  enter: { ...writes.entering, ...writes.ordering, ...writes.occupantConditions, ...update },
+  update: { ...writes.occupantConditions, ...update },
+  leave: { ...writes.leave, ...update },
+  write: { ...writes.conditions, ...write },
+  clear: { ...writes.clear, ...write },
+  import: { format, charset: label, ...importing, ...write },
+  importFile: { contentType: label, contentEncoding: label, ...importing, ...write },
+  join: { ...writes.join, ttl, lease, reenter: toggle, signal },
+  get: { ...epoch, signal },
+  stream: { ...reads.stream, ...listed },
+  snapshot: { ...reads.snapshot, signal },
+  snapshotStream: { ...reads.stream, ...reads.version, ...listed },
+  read: { ...reads.collect, pastSeconds: seconds, signal },
+  collect: { ...reads.over, ...reads.collect, signal },
+  collectVisits: { ...reads.over, ...history.visits, signal },
+  readHistory: { ...history.range, signal },
+  visitors: { ...history.visitors, ...listed },
+  visits: { ...history.visits, ...listed },
+  contacts: { ...history.contacts, ...listed },
+  occupancy: { ...history.occupancy, ...listed },
+  together: { ...history.together, signal },
+  follow: { ...feeds.follow, heartbeatSeconds: seconds, pastSeconds: seconds },
+  followCollect: { ...feeds.followCollect, heartbeatSeconds: seconds },
+  changes: { ...feeds.follow, ...resuming },
+  live: { ...feeds.filter, ...retrying },
+  results: { ...feeds.followCollect, onDisconnect: callback, ...retrying },
+  liveCollect: { ...feeds.followCollect, ...retrying },
+  readRooms: { ...reads.readRooms, signal },
+  followRooms: { ...feeds.followRooms, ...resuming },
+  listRooms: { ...reads.listRooms, signal },
+} satisfies Record<string, TProperties>;
 
 export type CallName = keyof typeof CALLS;
 
+/** Options as a client would send them: one id is a list of one, and a list of paths is one text. */
+export type Sent<Options> = {
+  readonly [Name in keyof Options]: Name extends 'where' | 'id' | 'room'
+    ? readonly string[] | Extract<Options[Name], undefined>
+    : Name extends 'sort' | 'select'
+      ? string | undefined
+      : Options[Name];
+};
+
+const asList = (value: unknown) => [value].flat();
+const asNames = (value: unknown) => asList(value).map(idText);
+const asPaths = (value: unknown) =>
+  Array.isArray(value) && value.every((path) => typeof path === 'string') ? value.join() || undefined : value;
+/** An invalid date becomes words, which the room refuses as it would any other text that is no time. */
+const asMoment = (value: unknown) =>
+  value instanceof Date ? (value.toJSON() ?? String(value)) : typeof value === 'number' ? `${value}` : value;
+const asCount = (value: unknown) => (value === Infinity ? Number.MAX_SAFE_INTEGER : value);
+
+/** How the other ways in which code may write an option become the one that its schema has. */
+const SPELLINGS = new Map<string, (value: unknown) => unknown>([
+  ['where', asList],
+  ['id', asNames],
+  ['room', asNames],
+  ['lease', idText],
+  ['sort', asPaths],
+  ['select', asPaths],
+  ['at', asMoment],
+  ['from', asMoment],
+  ['to', asMoment],
+  ['limit', asCount],
+  ['retries', asCount],
+  ['heartbeatSeconds', asCount],
+  // A schema would take a Map for an object with nothing in it.
+  ['after', (value) => (value instanceof Map ? null : value)],
+]);
+
+const checkers = new Map(
+  Object.entries(CALLS).map(([name, fields]) => [name, optionsChecker(strict(fields))]),
+);
+
+function optionsChecker(schema: TSchema): (options: unknown) => unknown {
+  const check = checker(schema, 'option');
+  return (options) => {
+    if (!isObject(options)) return check(options);
+    const sent = { ...options };
+    for (const name in sent) {
+      const spell = SPELLINGS.get(name);
+      if (spell && sent[name] !== undefined) sent[name] = spell(sent[name]);
+    }
+    return check(sent);
+  };
+}
+
 /** Refuses an option that the call does not take, and one whose value is of the wrong kind. */
-export function checkCall(name: CallName, options: object): void {
-  const kinds: Readonly<Record<string, Kind>> = CALLS[name];
-  checkOptions(name, options, kinds);
-  for (const [option, value] of Object.entries(options)) {
-    const [holds, description] = kinds[option] as Kind;
-    if (value !== undefined && !holds(value)) throw invalid(`The option ${option} must be ${description}.`);
-  }
+export function checkCall<Options extends object>(name: CallName, options: Options): Sent<Options> {
+  return checkers.get(name)?.(options) as Sent<Options>;
 }
 
-export function checkIds(ids: unknown): void {
-  if (ids === undefined || !IDS[0](ids)) throw invalid('The list of ids is empty.');
+export const checkCapacity = checker(strict({ capacity: Capacity }), 'field');
+
+// The room refuses a purge in a batch, and says why.
+const OneOperation = strict({ ...writes.Operation.properties, purge: writes.leave.purge });
+const checkOne = checker(OneOperation, 'field');
+const checkMany = checker(strict({ operations: Type.Array(OneOperation) }), 'field');
+
+const spelt = (operation: unknown) =>
+  isObject(operation) ? { ...operation, id: idText(operation.id) } : operation;
+
+export function checkOperation(operation: unknown): Operation {
+  return checkOne(spelt(operation)) as Operation;
 }
 
-/** Refuses a field that no operation has. Whether the rest suit its `op` is checked with their values. */
-export function checkFields(operation: unknown): void {
-  if (!isObject(operation)) throw invalid('An operation must be an object.');
-  for (const field in operation)
-    if (!OPERATION_FIELDS.has(field))
-      throw new Problem(400, 'unknown-field', `Unknown field ${quote(field)}.`);
-}
-
-export function listOf(texts: T.Texts | undefined): string[] | undefined {
-  return texts === undefined ? undefined : [texts].flat();
-}
-
-/** The options with their criteria as a query takes them, which is as a URL has them. */
-export function withCriteria<Options extends T.CriteriaTexts>({ where, sort, select, ...rest }: Options) {
-  const joined = (paths: T.Texts | undefined) => (listOf(paths)?.length ? listOf(paths)?.join() : undefined);
-  // The spread goes last: in Node 20, a field added after one gives each object a hidden class of its own.
-  return { where: listOf(where), sort: joined(sort), select: joined(select), ...rest };
+export function checkOperations(operations: unknown): Operation[] {
+  const given = Array.isArray(operations) ? operations.map(spelt) : operations;
+  return checkMany({ operations: given }).operations as Operation[];
 }

@@ -86,7 +86,7 @@ export type SnapshotOptions = VersionOptions & {
   readonly matched?: boolean | undefined;
 };
 export type ViewOptions = VersionOptions & Omit<ReadOptions, keyof VersionOptions>;
-export type CollectOptions = ViewOptions &
+export type CollectOptions = Omit<ViewOptions, 'pastSeconds'> &
   Span &
   OfVisits & { readonly over?: 'occupants' | 'visits' | undefined };
 export type HistoryOptions = CallOptions & Span;

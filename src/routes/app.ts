@@ -4,10 +4,11 @@ import type { Socket } from 'node:net';
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
 import { type TSchema, Type } from 'typebox';
 import { Problem } from '../model/problem.js';
+import type { RoomSet } from '../room/room-set.js';
 import type { Access } from './access/access.js';
 import { guard } from './access/guard.js';
 import { PUBLIC } from './access/needs.js';
-import { type ApiOptions, createService, mountApi } from './api.js';
+import { type ApiOptions, mountApi } from './api.js';
 import { describeApi } from './contract/openapi.js';
 import { json, problems } from './contract/responses.js';
 import { clientModuleRoute } from './endpoints/client-module.js';
@@ -17,11 +18,14 @@ import { documentOf, PROBLEM_TYPE, sendNoRoute, sendProblem } from './reply/prob
 import { mountSocket } from './socket/route.js';
 
 export interface AppOptions extends ApiOptions {
+  readonly rooms: RoomSet;
   readonly access: Access;
   readonly logger: FastifyBaseLogger;
   readonly about: About;
   /** Serve the console. True by default. */
   readonly console?: boolean;
+  /** @internal Tests shorten the leases of sockets. */
+  readonly socketTtl?: number;
 }
 
 /** The whole HTTP service, apart from any process: `serve` and the tests both start here. */
@@ -42,16 +46,15 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
     },
     clientErrorHandler: (error, socket) => refuseUnreadable(error, socket, rooms.epoch),
   });
-  const service = createService(options);
 
   await describeApi(app);
-  const serveMetrics = measure(app, service, options.about, logger.level === 'debug');
+  const metrics = measure(app, rooms, options.about, logger.level === 'debug');
   guard(app, access, rooms);
-  serveMetrics();
-  mountApi(app, service);
+  metrics.addRoute();
+  mountApi(app, rooms, options);
   clientModuleRoute(app, '/client.js');
   consoleRoutes(app, options.console ?? true);
-  mountSocket(app, service, access);
+  mountSocket(app, { ...options, limits: rooms.limits, onRefusal: metrics.countRefusal }, access);
   app.setNotFoundHandler(sendNoRoute);
 
   const Status = Type.Object({ status: Type.Literal('ok') });

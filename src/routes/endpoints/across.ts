@@ -1,19 +1,20 @@
 import type { FastifyReply } from 'fastify';
 import { type Static, Type } from 'typebox';
 import { acrossLines } from '../../room/across/events.js';
+import type { RoomSet } from '../../room/room-set.js';
 import { callerOf } from '../access/caller.js';
 import { FOLLOW_ROOMS, SCAN_ROOMS } from '../access/needs.js';
 import { permitOf } from '../access/permit.js';
 import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
+import type { Sending } from '../reply/body.js';
 import { EVENTS, feedFormats } from '../reply/feed-formats.js';
 import { NDJSON, ndjsonList } from '../reply/list-formats.js';
 import { closeWithClient, send } from '../reply/send.js';
-import { sendFeed } from '../reply/send-feed.js';
+import type { FeedSender } from '../reply/send-feed.js';
 import { sendResult } from '../reply/send-result.js';
 import { formatAsked } from '../request/negotiation.js';
-import { askedOfRoom } from '../request/query.js';
-import type { App, Service } from '../service.js';
+import type { App } from '../route.js';
 
 export const ACROSS = { stream: '/v1/stream', collect: '/v1/collect', changes: '/v1/changes' };
 
@@ -22,8 +23,8 @@ const WEAK = { 'room-consistency': 'weak' };
 
 type Asked = Static<typeof schemas.AcrossChangesQuery> & Static<typeof schemas.ResumeBody>;
 
-export function acrossRoutes(app: App, service: Service): void {
-  const { rooms, heartbeatSeconds } = service;
+export function acrossRoutes(app: App, rooms: RoomSet, sending: Sending, feeds: FeedSender): void {
+  const { heartbeatSeconds } = feeds;
   const formats = feedFormats(acrossLines);
   const permitFor = ({ request }: FastifyReply) => permitOf(callerOf(request));
 
@@ -40,10 +41,10 @@ export function acrossRoutes(app: App, service: Service): void {
       },
     },
     async handler({ query }, reply) {
-      using _place = rooms.admission.take('maxStreams');
-      using view = rooms.across.read(askedOfRoom(query), permitFor(reply));
+      using _permit = rooms.permits.take('maxStreams');
+      using view = rooms.read(query, permitFor(reply));
       const format = ndjsonList(undefined, query.summary ? {} : undefined);
-      await send(service, reply, view.lines(), format, { ...WEAK, 'x-accel-buffering': 'no' });
+      await send(sending, reply, view.lines(), format, { ...WEAK, 'x-accel-buffering': 'no' });
     },
   });
 
@@ -57,9 +58,9 @@ export function acrossRoutes(app: App, service: Service): void {
       response: { 200: json("The collector's result.", schemas.AcrossCollectReply), ...problems },
     },
     async handler({ query: { collector, ...asked } }, reply) {
-      using view = rooms.across.read(asked, permitFor(reply));
+      using view = rooms.read(asked, permitFor(reply));
       closeWithClient(reply, view);
-      await sendResult(service, reply, view.collector(collector), () => ({ consistency: 'weak' }), WEAK);
+      await sendResult(sending, reply, view.collector(collector), () => ({ consistency: 'weak' }), WEAK);
     },
   });
 
@@ -67,12 +68,12 @@ export function acrossRoutes(app: App, service: Service): void {
     const kind = formatAsked({ query: { format }, headers: reply.request.headers }, ['ndjson', 'sse']);
     // A browser cannot read an error, and has no position that a new epoch could spoil.
     const epoch = kind === 'sse' && !asked.after ? undefined : asked.epoch;
-    await sendFeed(service, reply, formats[kind], asked.follow ?? true, () =>
-      rooms.across.follow({ ...asked, epoch, heartbeatSeconds }, permitFor(reply)),
+    await feeds.send(reply, formats[kind], asked.follow ?? true, () =>
+      rooms.follow({ ...asked, epoch, heartbeatSeconds }, permitFor(reply)),
     );
   }
 
-  const config = { needs: FOLLOW_ROOMS, checksEpoch: true };
+  const config = { needs: FOLLOW_ROOMS };
   const lines = { [NDJSON]: schemas.AcrossFeedLine, [EVENTS]: Type.String() };
   const feed = {
     tags,

@@ -3,30 +3,30 @@ import { Problem } from '../../model/problem.js';
 import type { Feed, FeedOptions } from '../../room/feed/feed.js';
 import { feedLines, resumePoint } from '../../room/feed/lines.js';
 import type { Room } from '../../room/room.js';
+import type { RoomSet } from '../../room/room-set.js';
 import { callerOf } from '../access/caller.js';
 import { READ_FEED } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { EVENTS, feedFormats } from '../reply/feed-formats.js';
 import { NDJSON } from '../reply/list-formats.js';
-import { sendFeed } from '../reply/send-feed.js';
-
+import type { FeedSender } from '../reply/send-feed.js';
 import { formatAsked } from '../request/negotiation.js';
-import { type App, ROOM, type Service } from '../service.js';
+import { type App, ROOM } from '../route.js';
 
 type Start = { readonly epoch?: string; readonly after?: number; readonly from?: string };
 
-const UNUSABLE_POSITION = ['history-compacted', 'future-revision'];
+const UNUSABLE_POSITION = ['epoch-changed', 'history-compacted', 'future-revision'];
 
-export function changesRoute(app: App, service: Service): void {
-  const { rooms, heartbeatSeconds } = service;
-  const { ndjson, sse } = feedFormats(feedLines, (event) => {
+export function changesRoute(app: App, rooms: RoomSet, feeds: FeedSender): void {
+  const { heartbeatSeconds } = feeds;
+  const formats = feedFormats(feedLines, (event) => {
     const position = resumePoint(event);
     return position === undefined ? undefined : `${rooms.epoch}:${position}`;
   });
 
   app.get(`${ROOM}/changes`, {
-    config: { needs: READ_FEED, checksEpoch: true },
+    config: { needs: READ_FEED },
     schema: {
       tags: ['History'],
       operationId: 'changes',
@@ -44,19 +44,15 @@ export function changesRoute(app: App, service: Service): void {
     async handler(request, reply) {
       const { params, query, headers } = request;
       const room = rooms.room(params.room);
-      const { follow = true, id, where, select, previous } = query;
-      const pastSeconds = callerOf(request).pastSecondsIn(room.name);
-      const options = { follow, id, where, select, previous, heartbeatSeconds, pastSeconds };
-
-      if (formatAsked(request, ['ndjson', 'sse']) === 'ndjson') {
-        const { after, from, epoch } = query;
-        return sendFeed(service, reply, ndjson, follow, () =>
-          room.follow({ ...options, after, from, epoch }),
-        );
-      }
-      const { epoch = rooms.epoch, after, from }: Start = eventPosition(headers['last-event-id']) ?? query;
-      const start = epoch === rooms.epoch ? { after, from } : {};
-      return sendFeed(service, reply, sse, follow, () => followOrStartAfresh(room, options, start));
+      const { follow = true, format, after, from, epoch, ...asked } = query;
+      const kind = formatAsked(request, ['ndjson', 'sse']);
+      const start = (kind === 'sse' && eventPosition(headers['last-event-id'])) || { after, from, epoch };
+      const looksBack = (start.after ?? start.from) !== undefined;
+      const pastSeconds = looksBack ? await callerOf(request).pastSecondsIn(room.name) : undefined;
+      const options = { follow, heartbeatSeconds, pastSeconds, ...asked };
+      return feeds.send(reply, formats[kind], follow, () =>
+        kind === 'sse' ? followOrStartAfresh(room, options, start) : room.follow({ ...options, ...start }),
+      );
     },
   });
 }
@@ -72,9 +68,7 @@ async function followOrStartAfresh(room: Room, options: FeedOptions, start: Star
 }
 
 /** An id that is not one of ours names no position, so the feed opens with the room. */
-function eventPosition(
-  header: string | string[] | undefined,
-): { epoch?: string; after?: number } | undefined {
+function eventPosition(header: string | string[] | undefined): Start | undefined {
   if (!header) return undefined;
   const [, epoch, revision] = /^(.+):(\d{1,15})$/.exec(String(header)) ?? [];
   return revision === undefined ? {} : { epoch, after: Number(revision) };

@@ -1,36 +1,43 @@
 import type { FastifyReply } from 'fastify';
 import { type Static, Type } from 'typebox';
+import { visits } from '../../calls/history.js';
+import { collect } from '../../calls/reads.js';
 import { invalid } from '../../model/problem.js';
 import { resultLines } from '../../room/feed/results/published-result.js';
 import type { View } from '../../room/read/view.js';
 import type { Room } from '../../room/room.js';
+import type { RoomSet } from '../../room/room-set.js';
 import { callerOf } from '../access/caller.js';
 import { READ_RESULT } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
+import type { Sending } from '../reply/body.js';
 import { EVENTS, feedFormats } from '../reply/feed-formats.js';
 import { NDJSON } from '../reply/list-formats.js';
 import { readHeaders } from '../reply/read-headers.js';
 import { closeWithClient } from '../reply/send.js';
-import { sendFeed } from '../reply/send-feed.js';
+import type { FeedSender } from '../reply/send-feed.js';
 import { sendResult } from '../reply/send-result.js';
 import { formatAsked } from '../request/negotiation.js';
-import { type App, ROOM, type Service } from '../service.js';
+import { type App, ROOM } from '../route.js';
 
 type Query = Static<typeof schemas.CollectQuery>;
 
-export function collectRoute(app: App, service: Service): void {
-  const { rooms, heartbeatSeconds } = service;
+const ONLY_FOR_VISITS = Object.keys(visits).filter((name) => !(name in collect)) as (keyof Query)[];
+
+export function collectRoute(app: App, rooms: RoomSet, sending: Sending, feeds: FeedSender): void {
+  const { heartbeatSeconds } = feeds;
   const formats = feedFormats(resultLines);
 
   async function collectOnce(room: Room, query: Query, reply: FastifyReply) {
-    const { collector, over, follow, every, format = 'json', ...asked } = query;
+    const { collector, every, format = 'json', at } = query;
     if (every !== undefined || format !== 'json')
       throw invalid('every=, format=ndjson and format=sse need follow=true.');
-    using view = await room.read({ ...asked, pastSeconds: callerOf(reply.request).pastSecondsIn(room.name) });
+    const pastSeconds = at === undefined ? undefined : await callerOf(reply.request).pastSecondsIn(room.name);
+    using view = await room.read({ pastSeconds, ...query });
     closeWithClient(reply, view);
     await sendResult(
-      service,
+      sending,
       reply,
       view.collector(collector),
       () => readOf(view),
@@ -39,32 +46,31 @@ export function collectRoute(app: App, service: Service): void {
   }
 
   async function collectVisits(room: Room, query: Query, reply: FastifyReply) {
-    const { collector, over, from, to, ...asked } = query;
     refuse(query, ['after', 'at', 'wait', 'every'], 'cannot go with over=visits');
     if (query.follow || query.consistency === 'weak' || (query.format ?? 'json') !== 'json')
       throw invalid('over=visits gives one result of the past, as JSON.');
-    using history = await room.readHistory({ from, to });
+    using history = await room.readHistory(query);
     const { fromRevision, toRevision } = history;
     closeWithClient(reply, history);
     const read = { consistency: 'snapshot', revision: toRevision, fromRevision, toRevision };
     await sendResult(
-      service,
+      sending,
       reply,
-      history.collector(collector, asked),
+      history.collector(query.collector, query),
       () => read,
       readHeaders('snapshot', toRevision),
     );
   }
 
   async function collectLive(room: Room, query: Query, reply: FastifyReply) {
-    const { collector, over, follow, format, at, consistency, wait, ...asked } = query;
+    const { collector, format, at, consistency } = query;
     if (at !== undefined || consistency === 'weak' || format === 'json')
       throw invalid(
         'follow=true sends lines of the present, so it takes no at=, consistency=weak or format=json.',
       );
     const kind = formatAsked({ query: { format }, headers: reply.request.headers }, ['ndjson', 'sse']);
-    await sendFeed(service, reply, formats[kind], true, () =>
-      room.followCollect(collector, { ...asked, heartbeatSeconds }),
+    await feeds.send(reply, formats[kind], true, () =>
+      room.followCollect(collector, { heartbeatSeconds, ...query }),
     );
   }
 
@@ -88,7 +94,7 @@ export function collectRoute(app: App, service: Service): void {
     handler({ params, query }, reply) {
       const room = rooms.room(params.room);
       if (query.over === 'visits') return collectVisits(room, query, reply);
-      refuse(query, ['from', 'to', 'id', 'by'], 'needs over=visits');
+      refuse(query, ONLY_FOR_VISITS, 'needs over=visits');
       return (query.follow ? collectLive : collectOnce)(room, query, reply);
     },
   });

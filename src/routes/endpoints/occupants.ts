@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Type } from 'typebox';
 import { notInRoom } from '../../model/problem.js';
+import type { RoomSet } from '../../room/room-set.js';
 import type { Operation } from '../../room/write/operations.js';
 import { callerOf } from '../access/caller.js';
 import { READ_OCCUPANT, WRITE_OCCUPANT } from '../access/needs.js';
@@ -9,12 +10,12 @@ import * as schemas from '../contract/schemas.js';
 import { readHeaders } from '../reply/read-headers.js';
 import { sendJson } from '../reply/send.js';
 import { isUnchanged, occupantTag, withOccupantConditions } from '../request/preconditions.js';
-import { type App, ROOM, type Service } from '../service.js';
+import { type App, ROOM } from '../route.js';
 
 type WriteRequest = Pick<
   FastifyRequest<{
     Params: { room: string };
-    Querystring: { lease?: string; linger?: number; seq?: number; purge?: boolean; epoch?: string };
+    Querystring: { epoch?: string };
   }>,
   'headers' | 'params' | 'query'
 >;
@@ -22,17 +23,17 @@ type WriteRequest = Pick<
 const OCCUPANT = `${ROOM}/occupants/:id`;
 const common = { tags: ['Occupants'], params: schemas.OccupantPath };
 
-export function occupantRoutes(app: App, { rooms }: Service): void {
+export function occupantRoutes(app: App, rooms: RoomSet): void {
   /** The busiest path. The reply is built round the entry's line, so nothing is serialised a second time. */
   function write(request: WriteRequest, reply: FastifyReply, operation: Operation): void {
-    // The rest of the query is part of the operation.
-    const { lease, linger, seq, purge, ...conditions } = withOccupantConditions(request, rooms.epoch);
+    const { epoch } = rooms;
+    const conditions = withOccupantConditions(request, epoch);
     const [room, caller] = [rooms.room(request.params.room), callerOf(request)];
     room.apply(caller.confine(room.name, operation), conditions).then(
       ({ revision, changed, stale, entered, entry }) => {
         caller.applied(room.name, [operation]);
         const shown = operation.op === 'leave' ? undefined : entry;
-        if (shown) reply.header('etag', occupantTag(rooms.epoch, shown.revision));
+        if (shown) reply.header('etag', occupantTag(epoch, shown.revision));
         const rest = (stale ? ',"stale":true' : '') + (shown ? `,"occupant":${shown.line}` : '');
         sendJson(reply, entered ? 201 : 200, `{"revision":${revision},"changed":${changed}${rest}}`);
       },
@@ -104,13 +105,14 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
       },
     },
     async handler(request, reply) {
-      const { params } = request;
-      using view = await rooms.room(params.room).read({ wait: false });
+      const { params, query } = request;
+      const { epoch } = rooms;
+      using view = await rooms.room(params.room).read({ wait: false, ...query });
       const { revision } = view;
       reply.headers(readHeaders('snapshot', revision));
       const entry = view.get(params.id);
       if (!entry) throw notInRoom(params.id);
-      const etag = occupantTag(rooms.epoch, entry.revision);
+      const etag = occupantTag(epoch, entry.revision);
       const unchanged = isUnchanged(request, etag, revision);
       reply.headers({ etag, 'cache-control': 'no-cache' });
       if (unchanged) (reply as FastifyReply).code(304).send();
@@ -128,8 +130,8 @@ export function occupantRoutes(app: App, { rooms }: Service): void {
       querystring: schemas.EpochQuery,
       response: { 200: json('One for each tab or device.', schemas.LeasesReply), ...problems },
     },
-    async handler({ params }, reply) {
-      using view = await rooms.room(params.room).read({ wait: false });
+    async handler({ params, query }, reply) {
+      using view = await rooms.room(params.room).read({ wait: false, ...query });
       reply.headers(readHeaders('snapshot', view.revision));
       const leases = view.leases(params.id);
       if (!leases) throw notInRoom(params.id);

@@ -1,6 +1,7 @@
 import { isObject } from '../../model/json.js';
 import { limitExceeded } from '../../model/limits.js';
 import { idText } from '../../model/names.js';
+import type { RoomSet } from '../../room/room-set.js';
 import type { Operation } from '../../room/write/operations.js';
 import { callerOf } from '../access/caller.js';
 import { LIST_ROOMS, READ_ROOM, WRITE_BATCH, WRITE_ROOM } from '../access/needs.js';
@@ -10,14 +11,13 @@ import * as schemas from '../contract/schemas.js';
 import { urlWith } from '../reply/paging.js';
 import { readHeaders } from '../reply/read-headers.js';
 import { withRoomConditions } from '../request/preconditions.js';
-import { type App, ROOM, type Service } from '../service.js';
+import { type App, ROOM } from '../route.js';
 
 const common = { tags: ['Rooms'], params: schemas.RoomPath };
 
-/** Over HTTP the epoch is a header. */
-const withoutEpoch = <Result extends { epoch: string }>({ epoch, ...rest }: Result) => rest;
+export function roomRoutes(app: App, rooms: RoomSet): void {
+  const { limits } = rooms;
 
-export function roomRoutes(app: App, { rooms, limits }: Service): void {
   app.get('/v1/rooms', {
     config: { needs: LIST_ROOMS },
     schema: {
@@ -36,7 +36,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
     async handler(request) {
       const { limit = 1000, skip = 0, sort } = request.query;
       const asked = { ...request.query, limit: limit + 1 };
-      const found = await rooms.across.list(asked, permitOf(callerOf(request)));
+      const found = await rooms.list(asked, permitOf(callerOf(request)));
       const page = found.slice(0, limit);
       const rest =
         sort === undefined ? { after: page.at(-1)?.room, skip: undefined } : { skip: skip + limit };
@@ -53,10 +53,10 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
       querystring: schemas.EpochQuery,
       response: { 200: json('The room. An unused one is empty.', schemas.RoomReply), ...problems },
     },
-    async handler({ params }, reply) {
-      const info = await rooms.room(params.room).info();
+    async handler({ params, query }, reply) {
+      const info = await rooms.room(params.room).info(query);
       reply.headers(readHeaders('snapshot', info.revision));
-      return withoutEpoch(info);
+      return info;
     },
   });
 
@@ -73,8 +73,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
     handler: (request) =>
       rooms
         .room(request.params.room)
-        .setCapacity(request.body.capacity, withRoomConditions(request, rooms.epoch))
-        .then(withoutEpoch),
+        .setCapacity(request.body.capacity, withRoomConditions(request, rooms.epoch)),
   });
 
   app.delete(ROOM, {
@@ -86,8 +85,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
       querystring: schemas.ClearQuery,
       response: { 200: json('The room is empty.', schemas.WriteReply), ...problems },
     },
-    handler: (request) =>
-      rooms.room(request.params.room).clear(withRoomConditions(request, rooms.epoch)).then(withoutEpoch),
+    handler: (request) => rooms.room(request.params.room).clear(withRoomConditions(request, rooms.epoch)),
   });
 
   app.post(`${ROOM}/batch`, {
@@ -114,7 +112,7 @@ export function roomRoutes(app: App, { rooms, limits }: Service): void {
       );
       const result = await room.batch(operations, withRoomConditions(request, rooms.epoch));
       caller.applied(room.name, operations);
-      return withoutEpoch(result);
+      return result;
     },
   });
 }

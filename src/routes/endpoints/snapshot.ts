@@ -2,19 +2,19 @@ import { hash } from 'node:crypto';
 import type { OutgoingHttpHeaders } from 'node:http';
 import { type Static, Type } from 'typebox';
 import type { Selection } from '../../query/selection.js';
+import type { RoomSet } from '../../room/room-set.js';
 import { callerOf } from '../access/caller.js';
 import { READ_LIST, READ_ROOM } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { csvList, jsonList, NDJSON, ndjsonList } from '../reply/list-formats.js';
 import { urlWith } from '../reply/paging.js';
-import { closeWithClient, sendUnchanged } from '../reply/send.js';
-import { type ListFormat, sendList } from '../reply/send-list.js';
+import { closeWithClient } from '../reply/send.js';
+import type { ListFormat, ListSender } from '../reply/send-list.js';
 import { afterArrivals } from '../request/arrivals.js';
 import { formatAsked } from '../request/negotiation.js';
 import { isUnchanged, snapshotTag } from '../request/preconditions.js';
-import { askedOfRoom } from '../request/query.js';
-import { type App, ROOM, type Service } from '../service.js';
+import { type App, ROOM } from '../route.js';
 
 type Query = Static<typeof schemas.SnapshotQuery>;
 type Heading = Omit<Static<typeof schemas.SnapshotReply>, 'occupants'>;
@@ -22,9 +22,7 @@ type Kind = 'json' | 'ndjson' | 'csv';
 
 const common = { tags: ['Reading'], params: schemas.RoomPath };
 
-export function snapshotRoute(app: App, service: Service): void {
-  const { rooms } = service;
-
+export function snapshotRoute(app: App, rooms: RoomSet, lists: ListSender): void {
   app.get(`${ROOM}/snapshot`, {
     config: { needs: READ_LIST },
     schema: {
@@ -47,28 +45,30 @@ export function snapshotRoute(app: App, service: Service): void {
       const { query } = request;
       const room = rooms.room(request.params.room);
       const kind = formatAsked(request, ['json', 'ndjson', 'csv']);
-      using _place = rooms.admission.take('maxStreams');
-      const { matched: counts, ...asked } = askedOfRoom(query);
-      using view = await room.read({ pastSeconds: callerOf(request).pastSecondsIn(room.name), ...asked });
+      using _permit = rooms.permits.take('maxStreams');
+      const pastSeconds =
+        query.at === undefined ? undefined : await callerOf(request).pastSecondsIn(room.name);
+      const { epoch } = rooms;
+      using view = await room.read({ pastSeconds, ...query });
       const { revision, count } = view;
 
       // An erasure changes what earlier revisions hold.
       const erasure = view.erased ? `-e${view.erased}` : '';
-      const etag = snapshotTag(rooms.epoch, revision, kind + queryTag(query) + erasure);
+      const etag = snapshotTag(epoch, revision, kind + queryTag(query) + erasure);
       const headers = headersOf(revision, count, etag);
-      if (isUnchanged(request, etag, revision)) return sendUnchanged(service, reply, headers);
+      if (isUnchanged(request, etag, revision)) return lists.sendUnchanged(reply, headers);
 
       closeWithClient(reply, view);
-      const matched = counts ? await view.matched() : undefined;
-      if (counts) headers['room-matched'] = matched;
+      const matched = query.matched ? await view.matched() : undefined;
+      if (query.matched) headers['room-matched'] = matched;
       // The `Link` header must say whether the list goes on before any of it is sent.
       const page = request.method === 'HEAD' ? undefined : await view.page();
-      const next = page?.next && urlWith(request, { ...page.next, at: revision, epoch: rooms.epoch });
+      const next = page?.next && urlWith(request, { ...page.next, at: revision, epoch });
       if (next) headers.link = `<${next}>; rel="next"`;
 
       const heading = { room: room.name, revision, count, matched, next };
       const format = formatOf(kind, view.criteria.selection, heading, query);
-      await sendList(service, reply, page ?? view, format, headers);
+      await lists.send(reply, page ?? view, format, headers);
     },
   });
 

@@ -1,15 +1,13 @@
+import type { RoomSet } from '../../room/room-set.js';
 import { READ_LIST } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { NDJSON, ndjsonList } from '../reply/list-formats.js';
-import { sendList } from '../reply/send-list.js';
+import type { ListSender } from '../reply/send-list.js';
 import { afterArrivals } from '../request/arrivals.js';
-import { askedOfRoom } from '../request/query.js';
-import { type App, ROOM, type Service } from '../service.js';
+import { type App, ROOM } from '../route.js';
 
-export function streamRoute(app: App, service: Service): void {
-  const { rooms } = service;
-
+export function streamRoute(app: App, rooms: RoomSet, lists: ListSender): void {
   app.get(`${ROOM}/stream`, {
     config: { needs: READ_LIST },
     schema: {
@@ -25,10 +23,10 @@ export function streamRoute(app: App, service: Service): void {
     },
     preHandler: afterArrivals,
     async handler({ params, query }, reply) {
-      using _place = rooms.admission.take('maxStreams');
-      using view = await rooms.room(params.room).read({ consistency: 'weak', ...askedOfRoom(query) });
+      using _permit = rooms.permits.take('maxStreams');
+      using view = await rooms.room(params.room).read({ consistency: 'weak', ...query });
       const format = ndjsonList(view.criteria.selection, query.summary ? view : undefined);
-      await sendList(service, reply, view, format, {
+      await lists.send(reply, view, format, {
         'room-consistency': 'weak',
         'room-revision': view.revision,
         'x-accel-buffering': 'no',

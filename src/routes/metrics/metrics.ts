@@ -4,11 +4,11 @@ import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
 import { Type } from 'typebox';
 import { LIMITS, type LimitName, settingOf } from '../../model/limits.js';
 import { Problem } from '../../model/problem.js';
+import type { RoomSet } from '../../room/room-set.js';
 import { VERSION } from '../../version.js';
 import { SERVICE } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import { pathOf } from '../reply/problems.js';
-import type { Service } from '../service.js';
 import { Histogram, type Sample } from './histogram.js';
 
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60];
@@ -31,25 +31,23 @@ export interface About {
 /** Its monitors cannot be stopped, so every app in a process shares one. */
 let processRegistry: Registry | undefined;
 
-/**
- * Counts what happens on `app`, refusals of later hooks included. The result adds the route `/metrics`,
- * once the guard is in place. No label takes its value from a request.
- */
-export function measure(
-  app: FastifyInstance,
-  service: Service,
-  about: About,
-  logRequests: boolean,
-): () => void {
-  const { rooms } = service;
-  const { admission, budget } = rooms;
+export interface Metrics {
+  /** Adds `/metrics`. Call it once the guard is in place. */
+  addRoute(): void;
+  /** For a refusal that is no reply to a request, and so passes no hook. */
+  countRefusal(problem: Problem): void;
+}
+
+/** Counts what happens on `app`, refusals of later hooks included. No label takes its value from a request. */
+export function measure(app: FastifyInstance, rooms: RoomSet, about: About, logRequests: boolean): Metrics {
+  const { permits, budget } = rooms;
   const routes = tallyRequests(app, logRequests);
   const refusals = new Map(Object.keys(LIMITS).map((name) => [settingOf(name as LimitName), 0]));
-  service.onRefusal = ({ members: { limit } }) => {
+  const countRefusal = ({ members: { limit } }: Problem) => {
     if (typeof limit === 'string') refusals.set(limit, (refusals.get(limit) ?? 0) + 1);
   };
   app.addHook('onError', (_request, _reply, error, done) => {
-    if (error instanceof Problem) service.onRefusal?.(error);
+    if (error instanceof Problem) countRefusal(error);
     done();
   });
 
@@ -108,11 +106,13 @@ export function measure(
   );
   add('histogram', 'commit_changes', 'Changes stored by one commit.', (name) => commitChanges.samples(name));
   add('counter', 'expired_occupants_total', 'Occupants whose last lease expired.', () => expired);
-  add('gauge', 'open_streams', 'Streams and snapshots being sent.', () => admission.open.maxStreams);
-  add('gauge', 'open_feeds', 'Open change feeds.', () => admission.open.maxFeeds);
-  add('gauge', 'open_sockets', 'Open WebSockets.', () => admission.open.maxSockets);
-  add('gauge', 'open_imports', 'Imports under way.', () => admission.open.maxImports);
-  add('gauge', 'pinned_versions', 'Versions of rooms held by snapshots.', () => admission.pinnedVersions);
+  add('gauge', 'open_streams', 'Streams and snapshots being sent.', () => permits.taken('maxStreams'));
+  add('gauge', 'open_feeds', 'Open change feeds.', () => permits.taken('maxFeeds'));
+  add('gauge', 'open_sockets', 'Open WebSockets.', () => permits.taken('maxSockets'));
+  add('gauge', 'open_imports', 'Imports under way.', () => permits.taken('maxImports'));
+  add('gauge', 'pinned_versions', 'Versions of rooms held by snapshots.', () =>
+    permits.taken('maxPinnedVersions'),
+  );
   add('gauge', 'feed_lag_revisions', 'How far the slowest feed is behind.', () => rooms.stats.feedLag);
   add('gauge', 'memory_bytes', 'Bytes counted against the memory budget.', () => budget.used);
   add('gauge', 'memory_cache_bytes', 'The part of those that caches hold.', () => budget.cached);
@@ -131,7 +131,7 @@ export function measure(
   add('gauge', 'rooms', 'Rooms in memory.', () => rooms.stats.rooms);
   add('gauge', 'occupants', 'Occupants in memory.', () => rooms.stats.occupants);
 
-  return () =>
+  const addRoute = () =>
     void app.get('/metrics', {
       config: { needs: SERVICE },
       schema: {
@@ -145,6 +145,7 @@ export function measure(
       },
       handler: async (_, reply) => reply.type(registry.contentType).send(await registry.metrics()),
     });
+  return { addRoute, countRefusal };
 }
 
 /** By each route's config, which Fastify keeps for as long as the route. */

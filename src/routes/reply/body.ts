@@ -2,14 +2,23 @@ import { type OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
 import { constants, createGzip } from 'node:zlib';
 import type { FastifyReply } from 'fastify';
-import { limitExceeded } from '../../model/limits.js';
+import type { Budget } from '../../budget/budget.js';
+import { type Limits, limitExceeded } from '../../model/limits.js';
 import { Problem } from '../../model/problem.js';
 import { delayOf } from '../../stream/timers.js';
 import { acceptsGzip } from '../request/negotiation.js';
-import type { Service } from '../service.js';
+import { whenClosed } from './closing.js';
 import { logProblem } from './problems.js';
 import type { Outlet } from './pump.js';
 import type { SharedChunk } from './shared-chunk.js';
+
+/** How one app sends bodies. */
+export interface Sending {
+  readonly limits: Limits;
+  readonly budget: Budget;
+  /** Gzip them for clients that accept it. */
+  readonly compress: boolean;
+}
 
 export interface BodyFormat {
   readonly contentType: string;
@@ -19,20 +28,31 @@ export interface BodyFormat {
 }
 
 /** Bytes handed to a socket before waiting for it. A few chunks to a system call cost less than one each. */
-const BURST = 192 * 1024;
+export const BURST = 192 * 1024;
+/** What zlib and its stream keep for one reply. */
+const GZIP_BYTES = 300 * 1024;
 
 /** The body of a list or a feed. The reply starts with its first bytes, so until then it can still be an error. */
 export class Body implements Outlet {
   /** Whether to wait for `drained` before writing more. */
   congested = false;
-  readonly #service: Service;
+  readonly #sending: Sending;
   readonly #reply: FastifyReply;
   readonly #format: BodyFormat;
   readonly #headers: OutgoingHttpHeaders;
+  readonly #heldBytes: number;
   #target: Writable | undefined;
 
-  constructor(service: Service, reply: FastifyReply, format: BodyFormat, headers: OutgoingHttpHeaders) {
-    this.#service = service;
+  /** `heldBytes` is what a reader that stalls can make it keep, apart from what its source pays for. */
+  constructor(
+    sending: Sending,
+    reply: FastifyReply,
+    format: BodyFormat,
+    headers: OutgoingHttpHeaders,
+    heldBytes = 0,
+  ) {
+    this.#heldBytes = heldBytes;
+    this.#sending = sending;
     this.#reply = reply;
     this.#format = format;
     this.#headers = headers;
@@ -90,10 +110,17 @@ export class Body implements Outlet {
     const reply = this.#reply;
     const { raw, request } = reply;
     const { contentType, opening } = this.#format;
-    const all = negotiated(this.#service, reply, this.#headers);
+    const all = negotiated(this.#sending, reply, this.#headers);
     all['content-type'] = contentType;
+    const gzips = all['content-encoding'] === 'gzip';
+    const bytes = this.#heldBytes + (gzips ? GZIP_BYTES : 0);
+    if (bytes > 0) {
+      const account = this.#sending.budget.open('reading');
+      whenClosed(reply, () => account.close());
+      account.grow(bytes);
+    }
     if (request.raw.httpVersion === '1.0') resetIfCut(raw);
-    const target = all['content-encoding'] === 'gzip' ? gzipInto(raw) : raw;
+    const target = gzips ? gzipInto(raw) : raw;
     reply.hijack();
     raw.writeHead(200, all);
     if (opening) target.write(opening);
@@ -102,7 +129,7 @@ export class Body implements Outlet {
   }
 
   #flushed(target: Writable, event: 'drain' | 'finish'): Promise<void> {
-    const [{ limits }, { raw }] = [this.#service, this.#reply];
+    const [{ limits }, { raw }] = [this.#sending, this.#reply];
     return new Promise((resolve, reject) => {
       const settle = (error?: Error) => {
         clearTimeout(timer);
@@ -133,7 +160,7 @@ function gzipInto(raw: ServerResponse): Writable {
 
 /** All of a reply's headers, once it is settled whether its body is compressed. */
 export function negotiated(
-  { compress }: Service,
+  { compress }: Sending,
   reply: FastifyReply,
   headers: OutgoingHttpHeaders,
 ): OutgoingHttpHeaders {

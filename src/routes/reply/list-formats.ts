@@ -13,13 +13,19 @@ export interface Revisions {
   readonly toRevision?: number;
 }
 
-/** With `summary`, it ends with a line that tells a whole list from one that was cut off. */
+/** Every line is an object, and so ends with this. */
+const LINE_END = '}\n';
+
+/**
+ * Each chunk stops short of its last line's end, so a list that is broken off between chunks does not parse,
+ * even behind a proxy that hides the break. With `summary`, a last line proves that the list is whole.
+ */
 export function ndjsonList(selection: Selection | undefined, summary: Revisions | undefined): ListFormat {
   return {
     contentType: NDJSON,
     verbatim: selection ? undefined : 'lines',
-    encode: (chunk) => asLines(textsOf(chunk, selection)),
-    closing: (count) => (summary ? summaryLine(count, summary) : ''),
+    encode: (chunk, sent) => (sent > 0 ? LINE_END : '') + textsOf(chunk, selection).join('\n').slice(0, -1),
+    closing: (count) => (count > 0 ? LINE_END : '') + (summary ? summaryLine(count, summary) : ''),
   };
 }
 
@@ -51,8 +57,6 @@ export function csvList(
     closing: (count) => (summary ? summaryLine(count, summary) : ''),
   };
 }
-
-const asLines = (texts: string[]) => texts.concat('').join('\n');
 
 function textsOf(chunk: readonly Line[], selection: Selection | undefined): string[] {
   return chunk.map((element) => (selection ? selection.text(element) : element.line));

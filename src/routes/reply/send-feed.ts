@@ -4,34 +4,58 @@ import type { FastifyReply } from 'fastify';
 import { Resources } from '../../budget/resources.js';
 import { knownCaller } from '../access/caller.js';
 import { tokenExpired } from '../access/signed-tokens.js';
-import type { Service } from '../service.js';
-import { Body, type BodyFormat, clientGone } from './body.js';
+import { Body, type BodyFormat, clientGone, type Sending } from './body.js';
 import { whenClosed } from './closing.js';
 import { EVENTS, type FeedFormat } from './feed-formats.js';
 import { logProblem, problemOf } from './problems.js';
 import { Pump, type Source } from './pump.js';
 import { readHeaders } from './read-headers.js';
 
-/** Opens a feed of any kind, sends it, and closes it. */
-export async function sendFeed<Event>(
-  service: Service,
-  reply: FastifyReply,
-  format: FeedFormat<Event>,
-  follow: boolean,
-  open: () => Promise<Source<Event>>,
-): Promise<void> {
-  try {
-    using feed = await open();
-    const body = new Body(service, reply, format, feedHeaders(feed.revision, follow));
+/** `end` makes a feed finish as it does when the server stops. */
+type Endable<Event> = Source<Event> & { end(): void };
+
+/** Sends one app's feeds, and ends them when that app closes. Other feeds of the same rooms go on. */
+export class FeedSender {
+  readonly heartbeatSeconds: number | undefined;
+  readonly #sending: Sending;
+  readonly #open = new Set<Endable<unknown>>();
+  #stopped = false;
+
+  constructor(sending: Sending, heartbeatSeconds: number | undefined) {
+    this.#sending = sending;
+    this.heartbeatSeconds = heartbeatSeconds;
+  }
+
+  /** Opens a feed of any kind, sends it, and closes it. */
+  async send<Event>(
+    reply: FastifyReply,
+    format: FeedFormat<Event>,
+    follow: boolean,
+    open: () => Promise<Endable<Event>>,
+  ): Promise<void> {
     try {
-      if (reply.request.method !== 'HEAD') await new ReplyPump(body, format).run(feed, reply);
-      await body.end();
+      using feed = await open();
+      const body = new Body(this.#sending, reply, format, feedHeaders(feed.revision, follow));
+      this.#open.add(feed);
+      // A busy connection can still ask for a feed after the stop has begun.
+      if (this.#stopped) feed.end();
+      try {
+        if (reply.request.method !== 'HEAD') await new ReplyPump(body, format).run(feed, reply);
+        await body.end();
+      } catch (error) {
+        await body.fail(error);
+      } finally {
+        this.#open.delete(feed);
+      }
     } catch (error) {
-      await body.fail(error);
+      if (format.contentType !== EVENTS) throw error;
+      await askToRetry(error, reply, format);
     }
-  } catch (error) {
-    if (format.contentType !== EVENTS) throw error;
-    await askToRetry(error, reply, format);
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    for (const feed of this.#open) feed.end();
   }
 }
 

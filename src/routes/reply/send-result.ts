@@ -1,19 +1,19 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import { AsyncStream } from '../../stream/index.js';
-import type { Service } from '../service.js';
+import type { Sending } from './body.js';
 import { type Format, JSON_TYPE, send } from './send.js';
 
 /** Runs a collect, and sends its result after the fields of `read`. A weak read knows those only by ending. */
 export async function sendResult(
-  service: Service,
+  sending: Sending,
   reply: FastifyReply,
   collect: () => Promise<Iterable<string>>,
   read: () => object,
   headers: OutgoingHttpHeaders,
 ): Promise<void> {
   const pieces = reply.request.method === 'HEAD' ? [] : await collect();
-  await send(service, reply, oneByOne(pieces), resultOf(read()), headers);
+  await send(sending, reply, oneByOne(pieces), resultOf(read()), headers);
 }
 
 function resultOf(read: object): Format<string> {

@@ -1,8 +1,7 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import type { AsyncStream } from '../../stream/index.js';
-import type { Service } from '../service.js';
-import { Body, type BodyFormat, negotiated } from './body.js';
+import { Body, type BodyFormat, BURST, type Sending } from './body.js';
 import { whenClosed } from './closing.js';
 
 export const JSON_TYPE = 'application/json; charset=utf-8';
@@ -21,12 +20,6 @@ export function sendJson(reply: FastifyReply, status: number, text: string): voi
   reply.code(status).header('content-type', JSON_TYPE).send(text);
 }
 
-/** Answers 304 in place of a `send` with these headers. */
-export function sendUnchanged(service: Service, reply: FastifyReply, headers: OutgoingHttpHeaders): void {
-  const { 'content-encoding': _, ...all } = negotiated(service, reply, headers);
-  reply.code(304).headers(all).send();
-}
-
 /** Closes a view or a stream if the client goes, which stops whatever work it is doing. */
 export function closeWithClient(reply: FastifyReply, read: { close(): unknown }): void {
   whenClosed(reply, () => void Promise.resolve(read.close()).catch(() => {}));
@@ -34,13 +27,13 @@ export function closeWithClient(reply: FastifyReply, read: { close(): unknown })
 
 /** Sends a stream, pulling a chunk only when the socket has taken the last ones, and closes it on every way out. */
 export async function send<T>(
-  service: Service,
+  sending: Sending,
   reply: FastifyReply,
   stream: AsyncStream<T>,
   format: Format<T>,
   headers: OutgoingHttpHeaders,
 ): Promise<void> {
-  const body = new Body(service, reply, format, headers);
+  const body = new Body(sending, reply, format, headers, BURST);
   try {
     closeWithClient(reply, stream);
     if (reply.request.method === 'HEAD') return await body.end();

@@ -1,21 +1,23 @@
 import { isUtf8 } from 'node:buffer';
 import type { Readable } from 'node:stream';
-import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { Account, Budget } from '../../budget/budget.js';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { FastifyRequest } from 'fastify';
+import type { Account } from '../../budget/budget.js';
+import type { Permits } from '../../budget/permits.js';
 import { isObject, parsedBytes, parseJson } from '../../model/json.js';
-import { type Limits, limitExceeded } from '../../model/limits.js';
+import { type LimitName, type Limits, limitExceeded } from '../../model/limits.js';
 import { invalid, Problem, quote } from '../../model/problem.js';
 import { delayOf } from '../../stream/timers.js';
 import { knownCaller } from '../access/caller.js';
 import type { Quota } from '../access/quotas.js';
-import { whenClosed } from '../reply/closing.js';
+import { accountOf } from './account.js';
 
 const brokenOff = () => new Problem(400, 'incomplete-body', 'The upload broke off. Nothing was changed.');
 
 /** A body up to this size is never refused for what others have sent. */
 const SMALL = 64 * 1024;
-/** A body up to this size costs no more than its connection, and is not counted. */
-const TINY = 4 * 1024;
+/** Data grows up to six times by escapes, as `<` does into `\u003c`, and further by indentation. */
+const BODY_BYTES_PER_DATA_BYTE = 8;
 
 /**
  * Fastify answers 415 to a `Content-Type` that it cannot parse, before any parser is asked. No body here
@@ -31,23 +33,15 @@ export function dropMalformedType(request: FastifyRequest): void {
 /** Reads a body as JSON whatever its label, since `curl -d` calls it a form. An empty one is no body. */
 export class JsonBodies {
   readonly #limits: Limits;
-  readonly #budget: Budget;
-  readonly #accounts = new WeakMap<FastifyRequest, Account>();
-  #buffered = 0;
+  readonly #permits: Permits;
+  readonly #memoryBytes: number;
+  /** Settles once the large bodies that have arrived are parsed. */
+  #parsed: Promise<unknown> = Promise.resolve();
 
-  constructor(limits: Limits, budget: Budget) {
+  constructor(limits: Limits, permits: Permits, memoryBytes: number) {
     this.#limits = limits;
-    this.#budget = budget;
-  }
-
-  /** A parsed body lives until its reply, which a parser never sees. So its account is opened beforehand. */
-  payFor(request: FastifyRequest, reply: FastifyReply): void {
-    const { 'content-length': length, 'transfer-encoding': chunked } = request.headers;
-    if (!chunked && !(Number(length) > TINY)) return;
-    // It may hold only renewals and leaves, which a full budget must not refuse.
-    const account = this.#budget.open('reading');
-    this.#accounts.set(request, account);
-    whenClosed(reply, () => account.close());
+    this.#permits = permits;
+    this.#memoryBytes = memoryBytes;
   }
 
   readonly parse = (
@@ -55,51 +49,85 @@ export class JsonBodies {
     payload: Readable,
     done: (error: Error | null, body?: unknown) => void,
   ) => {
-    const limits = this.#limits;
-    const account = this.#accounts.get(request);
     if (request.is404) return done(null);
+    const limits = this.#limits;
+    const account = accountOf(request);
     const quota = quotaForBody(request);
-    const bound =
-      quota && limits.maxUserMessageBytes < limits.maxBodyBytes ? 'maxUserMessageBytes' : 'maxBodyBytes';
-    if (Number(request.headers['content-length']) > limits[bound]) return done(limitExceeded(bound, limits));
+    const [bound, mostBytes] = this.#boundOn(request, quota !== undefined);
+    if (Number(request.headers['content-length']) > mostBytes) return done(limitExceeded(bound, limits));
     const pieces: Buffer[] = [];
     let size = 0;
-    const finish = (error: Error | null, body?: unknown) => {
+    let permit: Disposable | undefined;
+    const stopReading = () => {
       clearTimeout(timer);
-      this.#buffered -= size;
+      payload.off('data', onData).off('end', onEnd).off('error', onError);
+    };
+    const finish = (error: Error | null, body?: unknown) => {
+      stopReading();
+      permit?.[Symbol.dispose]();
       quota?.charge(size);
       pieces.length = 0;
-      payload.off('data', onData).off('end', onEnd).off('error', onError);
       done(error, body);
     };
     const onData = (piece: Buffer) => {
       size += piece.length;
-      this.#buffered += piece.length;
-      if (size > limits[bound]) return finish(limitExceeded(bound, limits));
-      if (size > SMALL && this.#buffered > Math.max(size, limits.maxBufferedBytes))
-        return finish(limitExceeded('maxBufferedBytes', limits));
       try {
-        account?.grow(piece.length);
+        if (size > mostBytes) throw limitExceeded(bound, limits);
+        if (size > SMALL) permit = this.#permitFor(size, permit);
+        if (account) this.#pay(account, piece.length);
       } catch (error) {
         return finish(error as Error);
       }
       if (pieces.push(piece) > 1) timer.refresh();
     };
-    const onEnd = () => {
+    const parse = () => {
       let body: unknown;
       try {
-        const bytes = pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
-        body = parseBody(request, bytes, account);
+        const text = textOf(request, pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces));
+        if (account) this.#pay(account, Math.max(text.length, parsedBytes(text)));
+        body = text === '' ? undefined : parseBody(request, text);
       } catch (error) {
         return finish(error as Error);
       }
       finish(null, body);
+    };
+    const onEnd = () => {
+      if (size <= SMALL) return parse();
+      stopReading();
+      // One in each turn of the event loop, so that many which arrive together do not stall other requests.
+      this.#parsed = this.#parsed.then(() => nextTurn()).then(parse);
     };
     const onError = () => finish(brokenOff());
     const stalled = () => finish(limitExceeded('maxUploadStallSeconds', limits));
     const timer = setTimeout(stalled, delayOf(limits.maxUploadStallSeconds));
     payload.on('data', onData).on('end', onEnd).on('error', onError);
   };
+
+  /** The lowest limit that applies. Only a POST holds a list: any other body is for one occupant or one room. */
+  #boundOn({ method }: FastifyRequest, fromUser: boolean): [limit: LimitName, bytes: number] {
+    const { maxBodyBytes, maxUserMessageBytes, maxDataBytes } = this.#limits;
+    const forUser = fromUser ? maxUserMessageBytes : Infinity;
+    const forOne = method === 'POST' ? Infinity : SMALL + BODY_BYTES_PER_DATA_BYTE * maxDataBytes;
+    const bytes = Math.min(maxBodyBytes, forUser, forOne);
+    return [
+      bytes === maxBodyBytes ? 'maxBodyBytes' : bytes === forUser ? 'maxUserMessageBytes' : 'maxDataBytes',
+      bytes,
+    ];
+  }
+
+  /** A body that is larger than the whole limit takes all of it, and so can still be sent alone. */
+  #permitFor(size: number, earlier: Disposable | undefined): Disposable {
+    earlier?.[Symbol.dispose]();
+    return this.#permits.take('maxBufferedBytes', { amount: Math.min(size, this.#limits.maxBufferedBytes) });
+  }
+
+  /** A 503 invites another try, so a body that even an empty server could not hold is a 413. */
+  #pay(account: Account, bytes: number): void {
+    const detail = 'This body needs more memory than the server has. Send it in parts.';
+    if (account.bytes + bytes > this.#memoryBytes)
+      throw new Problem(413, 'limit-exceeded', detail, { limit: 'max-memory-bytes' });
+    account.grow(bytes);
+  }
 }
 
 /** The quota of a user without the `write` right, whose bodies are small and count against its rate. */
@@ -110,19 +138,16 @@ function quotaForBody(request: FastifyRequest): Quota | undefined {
   return room !== undefined && caller.grant.has('write', room.normalize('NFC')) ? undefined : caller.quota;
 }
 
-function parseBody(
-  { headers, method }: FastifyRequest,
-  bytes: Buffer,
-  account: Account | undefined,
-): unknown {
+function textOf({ headers }: FastifyRequest, bytes: Buffer): string {
   if ((headers['content-encoding'] ?? 'identity') !== 'identity') {
     throw new Problem(415, 'unsupported-encoding', 'Only an import may be compressed.');
   }
   if (!isUtf8(bytes)) throw new Problem(400, 'malformed-json', 'The body is not UTF-8.');
   // Trimming also takes off a byte-order mark.
-  const text = bytes.toString().trim();
-  if (text === '') return undefined;
-  account?.grow(Math.max(text.length, parsedBytes(text)));
+  return bytes.toString().trim();
+}
+
+function parseBody({ method }: FastifyRequest, text: string): unknown {
   const body = parseJson(text);
   if (!isObject(body)) throw invalid('The body must be a JSON object.');
   // Ignoring `{"lease":…}` here would end every lease instead of one.

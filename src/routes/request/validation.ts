@@ -1,8 +1,7 @@
 import type { FastifySchemaCompiler } from 'fastify';
 import type { TSchema } from 'typebox';
-import { Compile, type Validator } from 'typebox/compile';
-import { invalid, Problem, quote } from '../../model/problem.js';
-import type { ProblemCode } from '../../model/problem-codes.js';
+import { checker } from '../../calls/check.js';
+import { invalid } from '../../model/problem.js';
 
 type Fields = Record<string, unknown>;
 type FieldSchemas = Record<string, { type?: string }>;
@@ -12,12 +11,10 @@ export const compileValidator: FastifySchemaCompiler<TSchema> = ({ schema, httpP
   const { properties } = schema as { properties?: FieldSchemas };
   // Rooms check names themselves, and an import's body is a stream.
   if (httpPart === 'params' || !properties) return () => true;
-  const validator = Compile(schema);
-  const noun = httpPart === 'body' ? 'body field' : 'query parameter';
+  const check = checker(schema, httpPart === 'body' ? 'body field' : 'query parameter');
   return (input: Fields | null) => {
     try {
-      const value = httpPart === 'body' ? (input ?? {}) : convertQuery(input ?? {}, properties);
-      return validator.Check(value) ? { value } : { error: explain(validator, value, noun) };
+      return { value: check(httpPart === 'body' ? (input ?? {}) : convertQuery(input ?? {}, properties)) };
     } catch (error) {
       return { error: error as Error };
     }
@@ -27,14 +24,8 @@ export const compileValidator: FastifySchemaCompiler<TSchema> = ({ schema, httpP
 function convertQuery(query: Fields, properties: FieldSchemas): Fields {
   const converted: Fields = {};
   for (const name in query) {
-    if (!Object.hasOwn(properties, name)) {
-      const known = Object.keys(properties).join(', ');
-      throw new Problem(
-        400,
-        'unknown-parameter',
-        `Unknown query parameter ${quote(name)}. This route takes ${known}.`,
-      );
-    }
+    // The check refuses it by name. A literal makes even `__proto__` a field.
+    if (!Object.hasOwn(properties, name)) return { [name]: true };
     const type = properties[name]?.type;
     const given = query[name] as string | string[];
     if (type === 'array') converted[name] = [given].flat();
@@ -44,28 +35,4 @@ function convertQuery(query: Fields, properties: FieldSchemas): Fields {
     else converted[name] = type !== 'string' && /^-?(?:\d*\.)?\d+$/.test(given) ? Number(given) : given;
   }
   return converted;
-}
-
-export function explain(validator: Validator, value: unknown, noun: string): Problem {
-  const errors = validator.Errors(value);
-  const error = errors.find(({ keyword }) => keyword === 'additionalProperties') ?? errors[0];
-  const path = error?.instancePath.split('/').slice(1) ?? [];
-  const members: Problem['members'] =
-    path[0] === 'operations' && path[1] ? { operation: Number(path[1]) } : {};
-  const name = (...rest: string[]) => quote([...path, ...rest].join('.'));
-  const refuse = (detail: string, code: ProblemCode = 'invalid-request') =>
-    new Problem(400, code, detail, members);
-  switch (error?.keyword) {
-    case 'additionalProperties':
-      return refuse(
-        `Unknown ${noun} ${name(...error.params.additionalProperties.slice(0, 1))}.`,
-        'unknown-field',
-      );
-    case 'required':
-      return refuse(`The ${noun} ${name(...error.params.requiredProperties.slice(0, 1))} is missing.`);
-    case 'enum':
-      return refuse(`The ${noun} ${name()} must be one of ${error.params.allowedValues.join(', ')}.`);
-    default:
-      return refuse(`The ${noun} ${name()} ${error?.message ?? 'is not valid'}.`);
-  }
 }

@@ -1,25 +1,16 @@
 import { type TObject, Type } from 'typebox';
-import { ChangesQuery, FeedLine } from './feed.js';
-import { epoch, flag, Optional, oneOf, Revision, strict, text, whole } from './fields.js';
-import { CollectQuery, Listed, StreamQuery } from './lists.js';
+import * as feeds from '../../../calls/feeds.js';
+import * as reads from '../../../calls/reads.js';
+import { FeedLine } from './feed.js';
+import { format, oneOf, strict, summary, text, whole } from './fields.js';
+import { Listed } from './lists.js';
 import { Problem } from './problem.js';
 
-const reach = {
-  prefix: Optional(text('The rooms whose name starts with this. With neither it nor `room`, all rooms.')),
-  room: Optional(Type.Array(Type.String(), { description: 'These rooms.' })),
-  id: ChangesQuery.properties.id,
-};
 const room = text("The room's name.");
 
-const { after: _afterId, summary, format, ...criteria } = StreamQuery.properties;
+export const AcrossStreamQuery = strict({ ...reads.readRooms, ...summary, ...format('ndjson') });
 
-export const AcrossStreamQuery = strict({ ...reach, ...criteria, summary, format });
-
-export const AcrossCollectQuery = strict({
-  collector: CollectQuery.properties.collector,
-  ...reach,
-  ...criteria,
-});
+export const AcrossCollectQuery = strict({ collector: reads.Collector, ...reads.readRooms });
 
 export const AcrossListLine = Type.Union([
   strict({ room, ...Listed.properties }),
@@ -31,34 +22,12 @@ export const AcrossCollectReply = strict({
   result: Type.Unknown(),
 });
 
-const { follow, where, select, previous } = ChangesQuery.properties;
-const feed = {
-  ...reach,
-  follow,
-  where,
-  select,
-  previous,
-  replay: Optional(
-    flag('Open a room that has no position with all that is kept of it. True by default when resuming.'),
-  ),
-  ...epoch,
-};
+// Positions do not fit in a URL.
+const { after: _positions, ...feed } = feeds.followRooms;
 
-export const AcrossChangesQuery = strict({ ...feed, format: ChangesQuery.properties.format });
+export const AcrossChangesQuery = strict({ ...feed, ...format('ndjson', 'sse') });
 
-export const ResumeBody = strict(
-  {
-    after: Optional(
-      Type.Unsafe<Record<string, number>>({
-        type: 'object',
-        additionalProperties: Revision,
-        description: "Each room's last whole revision, by its name.",
-      }),
-    ),
-    ...feed,
-  },
-  'A field here replaces the query parameter of its name.',
-);
+export const ResumeBody = strict(feeds.followRooms, 'A field here replaces the query parameter of its name.');
 
 const ofOneRoom = (FeedLine.anyOf as TObject[]).filter(({ properties }) => !('problem' in properties));
 

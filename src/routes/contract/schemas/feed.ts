@@ -1,31 +1,10 @@
 import { type TProperties, Type } from 'typebox';
-import {
-  epoch,
-  flag,
-  format,
-  moment,
-  Optional,
-  oneOf,
-  Revision,
-  strict,
-  text,
-  time,
-  whole,
-} from './fields.js';
+import * as feeds from '../../../calls/feeds.js';
+import { flag, format, Optional, oneOf, Revision, strict, time } from './fields.js';
 import { Occupant } from './occupants.js';
 import { Problem } from './problem.js';
 
-export const ChangesQuery = strict({
-  after: Optional(whole('Send the changes after this revision, and no opening list.')),
-  from: Optional(moment('Without `after`: start after what was in force then')),
-  follow: Optional(flag('False ends the feed once it has caught up.')),
-  id: Optional(Type.Array(Type.String(), { description: 'Only these occupants.' })),
-  where: Optional(Type.Array(Type.String(), { description: 'Follow only those who meet these conditions.' })),
-  select: Optional(text('Paths to keep besides `id`. An update that leaves them equal is not sent.')),
-  previous: Optional(flag('An update also has the occupant before it.')),
-  ...epoch,
-  ...format('ndjson', 'sse'),
-});
+export const ChangesQuery = strict({ ...feeds.follow, ...format('ndjson', 'sse') });
 
 const line = <const Name extends string, Fields extends TProperties>(type: Name, fields: Fields) =>
   strict({ type: Type.Literal(type), ...fields });

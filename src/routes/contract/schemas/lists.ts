@@ -1,64 +1,27 @@
 import { Type } from 'typebox';
-import { EVERY } from '../../../room/feed/results/result-feed.js';
-import {
-  Count,
-  epoch,
-  flag,
-  format,
-  moment,
-  Optional,
-  ofVisits,
-  oneOf,
-  Revision,
-  range,
-  shaping,
-  strict,
-  summary,
-  text,
-  whole,
-} from './fields.js';
+import * as feeds from '../../../calls/feeds.js';
+import * as history from '../../../calls/history.js';
+import * as reads from '../../../calls/reads.js';
+import { Count, flag, format, Optional, oneOf, Revision, strict, summary, text, whole } from './fields.js';
 import { Occupant } from './occupants.js';
 
-const criteria = {
-  after: Optional(text('Start after this id.')),
-  ...shaping,
-  ...epoch,
-};
-
-const version = {
-  wait: Optional(flag('False reads the last published revision without queueing behind writes.')),
-  at: Optional(moment('Read the past')),
-};
-
-export const StreamQuery = strict({ ...criteria, ...summary, ...format('ndjson') });
+export const StreamQuery = strict({ ...reads.stream, ...summary, ...format('ndjson') });
 
 export const SnapshotQuery = strict({
-  ...criteria,
+  ...reads.snapshot,
   ...summary,
   footer: Optional(flag('End CSV with the summary line, which is JSON and no row.')),
-  matched: Optional(flag('Also count those who meet `where`, as `matched` and in `Room-Matched`.')),
-  ...version,
   ...format('json', 'ndjson', 'csv'),
 });
 
+/** One route serves three calls: `over` and `follow` choose among them. */
 export const CollectQuery = strict({
-  collector: text('A collector, as in `groupingBy(data.team,counting())`.'),
-  consistency: Optional(oneOf(['snapshot', 'weak'], 'Which read to collect; `snapshot` by default.')),
-  over: Optional(
-    oneOf(['occupants', 'visits'], 'What to collect. `visits` takes `from`, `to`, `id` and `by`.'),
-  ),
-  ...range,
-  ...ofVisits,
-  ...criteria,
-  ...version,
+  collector: reads.Collector,
+  ...reads.collect,
+  ...reads.over,
+  ...history.visits,
   follow: Optional(flag('Send the result now, and again whenever it differs.')),
-  every: Optional(
-    Type.Number({
-      minimum: EVERY.minimum,
-      maximum: EVERY.maximum,
-      description: `With \`follow\`: at most one result in this many seconds; ${EVERY.default} by default.`,
-    }),
-  ),
+  ...feeds.followCollect,
   ...format('json', 'ndjson', 'sse'),
 });
 

@@ -1,20 +1,6 @@
 import { Type } from 'typebox';
-import {
-  Count,
-  conditional,
-  Data,
-  flag,
-  LeaseName,
-  Linger,
-  nullable,
-  Optional,
-  oneOf,
-  strict,
-  Ttl,
-  text,
-  time,
-  whole,
-} from './fields.js';
+import * as writes from '../../../calls/writes.js';
+import { Data, nullable, Optional, strict, text, time, whole } from './fields.js';
 import { RoomPath, WriteReply } from './rooms.js';
 
 export const Occupant = strict({
@@ -26,35 +12,13 @@ export const Occupant = strict({
 
 export const OccupantPath = strict({ ...RoomPath.properties, id: text("The occupant's id.") });
 
-const occupantConditional = {
-  ...conditional,
-  ifOccupantRevision: Optional(whole('Answer 412 unless the occupant is at this revision; 0 means absent.')),
-};
+export const OccupantWriteQuery = strict(writes.occupantConditions);
 
-export const OccupantWriteQuery = strict(occupantConditional);
+export const EnterQuery = strict({ ...writes.ordering, ...writes.occupantConditions });
 
-const Seq = Type.Integer({
-  minimum: Number.MIN_SAFE_INTEGER,
-  maximum: Number.MAX_SAFE_INTEGER,
-  description:
-    "The sender's own order for this id. The write is skipped unless it is above the highest seen.",
-});
+export const EnterBody = strict(writes.entering);
 
-export const EnterQuery = strict({ seq: Optional(Seq), ...occupantConditional });
-
-export const LeaveQuery = strict({
-  lease: Optional(text('End only this lease.')),
-  linger: Optional(Linger),
-  seq: Optional(Seq),
-  purge: Optional(flag('Erase the person from the room and from its history. It always takes a revision.')),
-  ...occupantConditional,
-});
-
-export const EnterBody = strict({
-  data: Optional(Data),
-  ttl: Optional(nullable(Ttl)),
-  lease: Optional(LeaseName),
-});
+export const LeaveQuery = strict(writes.leave);
 
 export const UpdateBody = strict({ data: Data }, '`data` is a JSON merge patch (RFC 7396).');
 
@@ -80,19 +44,13 @@ export const LeasesReply = strict({
   ),
 });
 
-export const Operation = strict({
-  op: oneOf(['enter', 'update', 'leave'], '`enter` is as PUT, `update` as PATCH and `leave` as DELETE.'),
-  id: text("The occupant's id. An integer means its digits."),
-  ...EnterBody.properties,
-  linger: Optional(Linger),
-  seq: Optional(Seq),
-});
+export const { Operation } = writes;
 
 export const BatchBody = strict({ operations: Type.Array(Operation) });
 
 export const BatchReply = strict({
   ...WriteReply.properties,
-  count: Count,
+  count: Optional(whole("The room's head count. It is left out for a token that may only join.")),
   stale: Optional(
     Type.Array(Type.Integer(), {
       description: 'If any operation has a `seq`: the positions of those skipped, from 0.',

@@ -1,0 +1,36 @@
+// The options of each question about the past. Every door spreads them into its own schemas.
+import { Type } from 'typebox';
+import { LONGEST_TTL } from '../room/write/operations.js';
+import { epoch, moment, names, Optional, shaping, text } from './fields.js';
+
+export const range = {
+  from: Optional(moment('Start of the range')),
+  to: Optional(moment('End of the range')),
+  ...epoch,
+};
+
+const same = Optional(text('A path, such as `data.zone`. Only time in which its value was equal counts.'));
+
+export const visitors = { ...range };
+
+export const visits = {
+  ...range,
+  id: Optional(names('Only these people.')),
+  by: Optional(text('A path, such as `data.zone`. A new visit starts whenever its value changes.')),
+  ...shaping,
+};
+
+export const contacts = { same, ...range, ...shaping };
+
+export const occupancy = {
+  step: Type.Number({
+    minimum: 0.001,
+    maximum: LONGEST_TTL,
+    description: 'The length of a step, in seconds.',
+  }),
+  timeZone: Optional(text('A name such as `Europe/Berlin`. Steps then follow its clocks, from midnight.')),
+  where: shaping.where,
+  ...range,
+};
+
+export const together = { id: names('The people in question.'), same, ...range };
