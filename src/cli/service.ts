@@ -6,13 +6,16 @@ import { Rooms } from '../embedded/rooms.js';
 import type { RoomsOptions } from '../room/assembly.js';
 import type { Store } from '../room/store.js';
 import { Access, type AccessOptions } from '../routes/access/access.js';
-import type { ApiOptions } from '../routes/api.js';
-import { buildApp } from '../routes/app.js';
+import { type AppOptions, buildApp } from '../routes/app.js';
 import type { About } from '../routes/metrics/metrics.js';
 import { kindOfStore, openStore, type StoreOptions } from '../store/open-store.js';
 import { createLogger } from './logger.js';
 
-export interface ServiceOptions extends RoomsOptions, StoreOptions, AccessOptions, Omit<ApiOptions, 'rooms'> {
+export interface ServiceOptions
+  extends RoomsOptions,
+    StoreOptions,
+    AccessOptions,
+    Omit<AppOptions, 'rooms' | 'access' | 'logger' | 'about'> {
   /** A location for `openStore`, or a store that is open already. The service closes it. */
   readonly store: string | Store;
   readonly host?: string;
@@ -54,14 +57,16 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
   const logger = await createLogger(options.logLevel);
   const store = typeof options.store === 'string' ? await openStore(options.store, options) : options.store;
   const rooms = new Rooms(store, options);
-  rooms.observe({ failed: (work, err) => logger.warn({ err }, `${work} failed, and will be tried again`) });
+  rooms.set.observe({
+    failed: (work, err) => logger.warn({ err }, `${work} failed, and will be tried again`),
+  });
   const about = {
     store: typeof options.store === 'string' ? kindOfStore(options.store) : 'other',
     access: access.mode,
   };
   let app: FastifyInstance;
   try {
-    app = await buildApp({ ...options, rooms, access, logger, about });
+    app = await buildApp({ ...options, rooms: rooms.set, access, logger, about });
     // After a restart every client connects at once. Past Node's queue of 511 they wait for seconds, or
     // are reset. The kernel cuts this number to its own limit.
     await app.listen({ host, port, backlog: 65_535 });
@@ -73,9 +78,8 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
 
   const stop = async () => {
     const deadline = Date.now() + stopSeconds * 1000;
-    // Connections fall idle, and feeds are opened on busy ones, even after closing has begun.
+    // Connections fall idle even after closing has begun.
     const hurry = setInterval(() => {
-      rooms.endFeeds();
       if (Date.now() < deadline) app.server.closeIdleConnections();
       else app.server.closeAllConnections();
     }, 20);

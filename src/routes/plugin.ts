@@ -5,13 +5,15 @@ import { Access, type AccessOptions } from './access/access.js';
 import { guard } from './access/guard.js';
 import { LIST_ROOMS } from './access/needs.js';
 import { answerPreflight } from './access/origins.js';
-import { type ApiOptions, createService, mountApi } from './api.js';
+import { type ApiOptions, mountApi } from './api.js';
 import { ACROSS } from './endpoints/across.js';
 import { clientModuleRoute } from './endpoints/client-module.js';
 import { sendNoRoute } from './reply/problems.js';
 import { mountSocket } from './socket/route.js';
 
-export interface PluginOptions extends Omit<ApiOptions, 'socketTtl'>, AccessOptions {}
+export interface PluginOptions extends ApiOptions, AccessOptions {
+  readonly rooms: Rooms;
+}
 
 const OPTIONS: OptionNames<PluginOptions & RegisterOptions> = {
   rooms: true,
@@ -24,7 +26,6 @@ const OPTIONS: OptionNames<PluginOptions & RegisterOptions> = {
   authorize: true,
   cors: true,
   compress: true,
-  cacheBytes: true,
   heartbeatSeconds: true,
   prefix: true,
   logLevel: true,
@@ -51,10 +52,10 @@ export async function roomstreamPlugin(scope: FastifyInstance, options: PluginOp
 
   const access = new Access(options);
   warnOfMissingTokens(scope, options, access);
-  guard(scope, access, options.rooms);
-  const service = createService(options);
-  mountApi(scope, service);
-  mountSocket(scope, service, access);
+  const rooms = options.rooms.set;
+  guard(scope, access, rooms);
+  mountApi(scope, rooms, options);
+  mountSocket(scope, { rooms, limits: rooms.limits, heartbeatSeconds: options.heartbeatSeconds }, access);
   // As a pattern, it gives way to a host app's own `/client.js`, where a second plain route would not start.
   clientModuleRoute(scope, '/:file(^client\\.js$)');
   const preflight = { config: { needs: LIST_ROOMS }, schema: { hide: true } };

@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { Rooms } from '../../embedded/rooms.js';
+import type { RoomSet } from '../../room/room-set.js';
 import { type Authenticated, type Authorize, CALLER, Caller } from './caller.js';
 import { Grant, RIGHTS } from './grant.js';
 import { Origins } from './origins.js';
@@ -71,14 +71,14 @@ export class Access {
   }
 
   /** Throws a 401, or gives the caller and notes it on the request. Only a new signed token makes it wait. */
-  authenticate(rooms: Rooms, request: Authenticated, token: string | undefined): Caller | Promise<Caller> {
+  authenticate(rooms: RoomSet, request: Authenticated, token: string | undefined): Caller | Promise<Caller> {
     const grant = this.#grantOf(rooms, token);
     return grant instanceof Grant
       ? this.#callerWith(rooms, request, grant)
       : grant.then((verified) => this.#callerWith(rooms, request, verified));
   }
 
-  #grantOf({ budget }: Rooms, token: string | undefined): Grant | Promise<Grant> {
+  #grantOf({ budget }: RoomSet, token: string | undefined): Grant | Promise<Grant> {
     if (!this.needsToken) return SERVICE_GRANTS.write;
     if (!token) throw unauthorized('Send a token, as `Authorization: Bearer TOKEN`.');
     const right = this.#tokens.rightOf(token);
@@ -87,7 +87,7 @@ export class Access {
     throw unknownToken();
   }
 
-  #callerWith({ limits, budget }: Rooms, request: Authenticated, grant: Grant): Caller {
+  #callerWith({ limits, budget }: RoomSet, request: Authenticated, grant: Grant): Caller {
     this.#quotas ??= new Quotas(limits, budget);
     const caller = new Caller(grant, request, this.#quotas, this.#authorize);
     // Noted first, so that the log can say whose token has expired.

@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { Resources } from '../../budget/resources.js';
-import type { Rooms } from '../../embedded/rooms.js';
 import { Problem } from '../../model/problem.js';
+import type { RoomSet } from '../../room/room-set.js';
 import { whenClosed } from '../reply/closing.js';
 import type { Access } from './access.js';
 import { CALLER, type Caller, callerOf, forbidden } from './caller.js';
@@ -18,7 +18,7 @@ type Done = (error?: Error) => void;
  * token is checked before any other hook can refuse, so that a stranger learns nothing. The action is
  * checked after validation, when its room and ids are what the handler will see.
  */
-export function guard(scope: FastifyInstance, access: Access, rooms: Rooms): void {
+export function guard(scope: FastifyInstance, access: Access, rooms: RoomSet): void {
   scope.decorateRequest(CALLER, null);
 
   scope.addHook('onRoute', (route) => {

@@ -1,17 +1,20 @@
 import { Type } from 'typebox';
+import { importFile } from '../../calls/imports.js';
 import { limitExceeded } from '../../model/limits.js';
+import type { RoomSet } from '../../room/room-set.js';
 import { WRITE_IMPORT } from '../access/needs.js';
 import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { NDJSON } from '../reply/list-formats.js';
 import { upload } from '../request/bodies.js';
 import { withRoomConditions } from '../request/preconditions.js';
-import { type App, ROOM, type Service } from '../service.js';
+import { type App, ROOM } from '../route.js';
 
 const file = Type.String({ format: 'binary' });
 
 /** It needs a Fastify scope of its own, because its body is left unread for the handler to stream. */
-export function importRoute(app: App, { rooms, limits }: Service): void {
+export function importRoute(app: App, rooms: RoomSet): void {
+  const { limits } = rooms;
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', (_request, _payload, done) => done(null));
 
@@ -41,13 +44,8 @@ export function importRoute(app: App, { rooms, limits }: Service): void {
       const room = rooms.room(params.room);
       if (Number(headers['content-length']) > limits.maxImportBytes)
         throw limitExceeded('maxImportBytes', limits);
-      return room.importFile(upload(raw, limits), {
-        ...query,
-        // The schema takes it as text, because it converts a value only where one type is allowed.
-        table: query.table === undefined || query.table === 'all' ? query.table : Number(query.table),
-        contentType: headers['content-type'],
-        contentEncoding: headers['content-encoding'],
-      });
+      const labels = { contentType: headers['content-type'], contentEncoding: headers['content-encoding'] };
+      return importFile(room, upload(raw, limits), { ...query, ...labels }, limits);
     },
   });
 }

@@ -1,15 +1,16 @@
 import type { FastifyReply } from 'fastify';
 import { type TSchema, Type } from 'typebox';
 import type { HistoryList, HistoryView } from '../../room/history/history-view.js';
+import type { RoomSet } from '../../room/room-set.js';
 import { READ_ALL_HISTORY, READ_HISTORY } from '../access/needs.js';
 import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
+import type { Sending } from '../reply/body.js';
 import { csvList, NDJSON, ndjsonList } from '../reply/list-formats.js';
 import { readHeaders } from '../reply/read-headers.js';
 import { closeWithClient, send } from '../reply/send.js';
 import { formatAsked } from '../request/negotiation.js';
-import { askedOfRoom } from '../request/query.js';
-import { type App, ROOM, type Service } from '../service.js';
+import { type App, ROOM } from '../route.js';
 
 const common = { tags: ['History'], params: schemas.RoomPath };
 
@@ -23,9 +24,7 @@ const linesOrCsv = (description: string, line: TSchema) => ({
 
 type ForReply = { readonly format?: 'ndjson' | 'csv'; readonly summary?: boolean; readonly footer?: boolean };
 
-export function pastRoutes(app: App, service: Service): void {
-  const { rooms } = service;
-
+export function pastRoutes(app: App, rooms: RoomSet, sending: Sending): void {
   function sendAnswer(
     reply: FastifyReply,
     query: ForReply,
@@ -37,7 +36,7 @@ export function pastRoutes(app: App, service: Service): void {
       formatAsked({ query, headers: reply.request.headers }, ['ndjson', 'csv']) === 'csv'
         ? csvList(criteria.selection, query.footer ? history : undefined, criteria.roots)
         : ndjsonList(criteria.selection, query.summary ? history : undefined);
-    return send(service, reply, lines, format, { ...headersOf(history), vary: 'accept' });
+    return send(sending, reply, lines, format, { ...headersOf(history), vary: 'accept' });
   }
 
   app.get(`${ROOM}/visitors`, {
@@ -55,10 +54,10 @@ export function pastRoutes(app: App, service: Service): void {
       },
     },
     async handler({ params, query }, reply) {
-      using history = await rooms.room(params.room).readHistory(askedOfRoom(query));
+      using history = await rooms.room(params.room).readHistory(query);
       closeWithClient(reply, history);
       const format = ndjsonList(undefined, query.summary ? history : undefined);
-      await send(service, reply, history.visitors(), format, headersOf(history));
+      await send(sending, reply, history.visitors(), format, headersOf(history));
     },
   });
 
@@ -72,9 +71,8 @@ export function pastRoutes(app: App, service: Service): void {
       response: linesOrCsv('In the order of their ends, and then those that go on.', schemas.Visit),
     },
     async handler({ params, query }, reply) {
-      const { from, to, epoch, ...asked } = askedOfRoom(query);
-      using history = await rooms.room(params.room).readHistory({ from, to });
-      await sendAnswer(reply, query, history, history.visits(asked));
+      using history = await rooms.room(params.room).readHistory(query);
+      await sendAnswer(reply, query, history, history.visits(query));
     },
   });
 
@@ -88,9 +86,8 @@ export function pastRoutes(app: App, service: Service): void {
       response: linesOrCsv('One a line, in id order.', schemas.Contact),
     },
     async handler({ params, query }, reply) {
-      const { from, to, epoch, id, ...asked } = askedOfRoom(query);
-      using history = await rooms.room(params.room).readHistory({ from, to });
-      await sendAnswer(reply, query, history, history.contacts(id, asked));
+      using history = await rooms.room(params.room).readHistory(query);
+      await sendAnswer(reply, query, history, history.contacts(query.id, query));
     },
   });
 
@@ -104,7 +101,7 @@ export function pastRoutes(app: App, service: Service): void {
       response: linesOrCsv('One line for each step.', schemas.OccupancyStep),
     },
     async handler({ params, query }, reply) {
-      using history = await rooms.room(params.room).readHistory({ from: query.from, to: query.to });
+      using history = await rooms.room(params.room).readHistory(query);
       await sendAnswer(reply, query, history, history.occupancy(query));
     },
   });
@@ -122,10 +119,9 @@ export function pastRoutes(app: App, service: Service): void {
       },
     },
     async handler({ params, query }, reply) {
-      const { id, same, ...span } = askedOfRoom(query);
-      using history = await rooms.room(params.room).readHistory(span);
+      using history = await rooms.room(params.room).readHistory(query);
       closeWithClient(reply, history);
-      const intervals = await history.together(id, { same });
+      const intervals = await history.together(query.id, query);
       reply.headers(headersOf(history));
       return { together: intervals.length > 0, intervals };
     },

@@ -56,7 +56,7 @@ export function acrossFeed(
       return void feed?.replacePermit(permitOf(caller));
     },
     async open(caller) {
-      feed = await rooms.across.follow({ ...options, heartbeatSeconds }, permitOf(caller));
+      feed = await rooms.follow({ ...options, heartbeatSeconds }, permitOf(caller));
       if (latest !== caller) feed.replacePermit(permitOf(latest));
       return feed;
     },

@@ -1,13 +1,14 @@
-import { Compile, type Validator } from 'typebox/compile';
+import { checker } from '../../calls/check.js';
 import { isObject, parseJson } from '../../model/json.js';
 import { invalid } from '../../model/problem.js';
-import { CLIENT_MESSAGES, type ClientMessage, type MessageType } from '../contract/socket.js';
-import { explain } from '../request/validation.js';
+import { CLIENT_MESSAGES, type ClientMessage } from '../contract/socket.js';
 
 /** A message that can be answered, whatever else is wrong with it. */
 export type Envelope = { readonly ref: number } & Readonly<Record<string, unknown>>;
 
-const validators = new Map<unknown, Validator>();
+const checkers = new Map<unknown, (envelope: Envelope) => ClientMessage>(
+  Object.entries(CLIENT_MESSAGES).map(([type, schema]) => [type, checker(schema, 'field')]),
+);
 
 export function envelopeOf(bytes: Buffer): Envelope {
   const value = parseJson(bytes.toString());
@@ -16,17 +17,9 @@ export function envelopeOf(bytes: Buffer): Envelope {
 }
 
 export function checkMessage(envelope: Envelope): ClientMessage {
-  const validator = validators.get(envelope.type) ?? compile(envelope.type);
-  if (!validator.Check(envelope)) throw explain(validator, envelope, 'field');
-  return envelope as ClientMessage;
-}
-
-function compile(type: unknown): Validator {
-  if (typeof type !== 'string' || !Object.hasOwn(CLIENT_MESSAGES, type))
-    throw invalid(`The field "type" must be one of ${Object.keys(CLIENT_MESSAGES).join(', ')}.`);
-  const validator = Compile(CLIENT_MESSAGES[type as MessageType]) as Validator;
-  validators.set(type, validator);
-  return validator;
+  const check = checkers.get(envelope.type);
+  if (!check) throw invalid(`The field "type" must be one of ${Object.keys(CLIENT_MESSAGES).join(', ')}.`);
+  return check(envelope);
 }
 
 /** `fields` is JSON text, each with a comma before it. */

@@ -1,9 +1,9 @@
 import type { Account } from '../../budget/budget.js';
-import type { Rooms } from '../../embedded/rooms.js';
 import type { FeedEvent } from '../../room/feed/events.js';
 import type { Feed } from '../../room/feed/feed.js';
 import { isRemoval } from '../../room/history/removal.js';
 import type { Room } from '../../room/room.js';
+import type { RoomSet } from '../../room/room-set.js';
 import type { HeldLease } from '../../room/write/write.js';
 
 const TTL = 30;
@@ -28,7 +28,7 @@ export interface Holder {
 
 /** Renews the leases of all of an app's sockets, with one write for each room. */
 export class Renewer {
-  readonly #rooms: Rooms;
+  readonly #rooms: RoomSet;
   readonly #account: Account;
   readonly #joined = new Map<string, JoinedRoom>();
   #timer: NodeJS.Timeout | undefined;
@@ -36,7 +36,7 @@ export class Renewer {
   #turn = 0;
 
   constructor(
-    rooms: Rooms,
+    rooms: RoomSet,
     readonly ttl = TTL,
   ) {
     this.#rooms = rooms;

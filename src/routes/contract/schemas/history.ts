@@ -1,50 +1,19 @@
 import { Type } from 'typebox';
-import { LONGEST_TTL } from '../../../room/write/operations.js';
-import {
-  flag,
-  format,
-  nullable,
-  Optional,
-  ofVisits,
-  oneOf,
-  range,
-  shaping,
-  strict,
-  summary,
-  text,
-  time,
-  whole,
-} from './fields.js';
+import * as history from '../../../calls/history.js';
+import { flag, format, nullable, Optional, oneOf, strict, summary, text, time, whole } from './fields.js';
 import { Occupant } from './occupants.js';
 
-const same = Optional(text('A path, such as `data.zone`. Only time in which its value was equal counts.'));
 const asLines = {
   ...summary,
   footer: Optional(flag('End CSV with a summary line.')),
   ...format('ndjson', 'csv'),
 };
 
-export const VisitsQuery = strict({ ...range, ...ofVisits, ...shaping, ...asLines });
+export const VisitsQuery = strict({ ...history.visits, ...asLines });
 
-export const ContactsQuery = strict({
-  id: text('The person in question.'),
-  same,
-  ...range,
-  ...shaping,
-  ...asLines,
-});
+export const ContactsQuery = strict({ id: text('The person in question.'), ...history.contacts, ...asLines });
 
-export const OccupancyQuery = strict({
-  step: Type.Number({
-    minimum: 0.001,
-    maximum: LONGEST_TTL,
-    description: 'The length of a step, in seconds.',
-  }),
-  timeZone: Optional(text('A name such as `Europe/Berlin`. Steps then follow its clocks, from midnight.')),
-  where: shaping.where,
-  ...range,
-  ...asLines,
-});
+export const OccupancyQuery = strict({ ...history.occupancy, ...asLines });
 
 const seconds = (description: string) => Type.Number({ minimum: 0, description });
 
@@ -79,14 +48,9 @@ export const OccupancyStep = strict({
   left: whole('How many went.'),
 });
 
-export const VisitorsQuery = strict({ ...range, ...summary, ...format('ndjson') });
+export const VisitorsQuery = strict({ ...history.visitors, ...summary, ...format('ndjson') });
 
-export const TogetherQuery = strict({
-  id: Type.Array(Type.String(), { minItems: 1, description: 'The people in question.' }),
-  same,
-  ...range,
-  ...format('json'),
-});
+export const TogetherQuery = strict({ ...history.together, ...format('json') });
 
 export const Visitor = strict(
   { ...Occupant.properties, present: flag('Whether still in the room at the end of the range.') },
