@@ -66,6 +66,7 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
   };
   let app: FastifyInstance;
   try {
+    await rooms.set.retention();
     app = await buildApp({ ...options, rooms: rooms.set, access, logger, about });
     // After a restart every client connects at once. Past Node's queue of 511 they wait for seconds, or
     // are reset. The kernel cuts this number to its own limit.
