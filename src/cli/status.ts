@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { type Connection, urlOf, withConnection } from './connection.js';
+import { printable } from './shell.js';
 
 const TIMEOUT_MS = 10_000;
 
@@ -13,9 +14,9 @@ export const command = withConnection(
     .option('--json', 'print one JSON object'),
 ).action(async (flags: Flags) => {
   const url = urlOf(flags).replace(/\/$/, '');
-  const [ready, metrics] = await Promise.all([
+  const [ready, details] = await Promise.all([
     get(url, '/readyz', flags.token),
-    get(url, '/metrics', flags.token),
+    get(url, '/status', flags.token),
   ]);
   const { status, reason, detail } = (await ready.json().catch(() => ({}))) as Record<
     string,
@@ -26,12 +27,11 @@ export const command = withConnection(
   const facts = {
     status: ready.ok ? status : 'unavailable',
     reason: reason ?? detail,
-    ...(metrics.ok
-      ? factsOf(await metrics.text())
+    ...(details.ok
+      ? ((await details.json()) as object)
       : { note: 'Pass a service token with --token to see more.' }),
   };
-  const known = Object.entries(facts).filter(([, value]) => value !== undefined && !Number.isNaN(value));
-  const shown = flags.json ? [JSON.stringify(Object.fromEntries(known))] : known.map(lineOf);
+  const shown = flags.json ? [JSON.stringify(facts)] : linesOf(facts);
   process.stdout.write(`${shown.join('\n')}\n`);
   if (facts.status !== 'ok') process.exitCode = 1;
 });
@@ -43,29 +43,15 @@ async function get(url: string, path: string, token: string | undefined): Promis
   });
 }
 
-function factsOf(metrics: string) {
-  const value = (name: string) => Number(new RegExp(`^${name} (\\S+)$`, 'm').exec(metrics)?.[1]);
-  const label = (name: string) =>
-    new RegExp(`^roomstream_info\\{.*\\b${name}="([^"]*)"`, 'm').exec(metrics)?.[1];
-  return {
-    version: label('version'),
-    started: new Date(value('process_start_time_seconds') * 1000).toISOString(),
-    access: label('access'),
-    store: label('store'),
-    storeBytes: value('roomstream_store_bytes'),
-    roomsInMemory: value('roomstream_rooms'),
-    occupantsInMemory: value('roomstream_occupants'),
-    openFeeds: value('roomstream_open_feeds'),
-    memoryBytes: value('roomstream_memory_bytes'),
-    memoryLimitBytes: value('roomstream_memory_limit_bytes'),
-  };
-}
-
-function lineOf([name, value]: [string, unknown]): string {
-  const label = name
-    .replace('storeBytes', 'storeSize')
-    .replace(/Bytes$/, '')
-    .replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
-  const text = name.endsWith('Bytes') ? `${(Number(value) / 2 ** 20).toFixed(1)} MiB` : String(value);
-  return `${label.padEnd(21)}${text}`;
+/** One line for each fact. Those of a group, such as `retention`, start with its name. */
+function linesOf(facts: object, group = ''): string[] {
+  return Object.entries(facts).flatMap(([name, value]) => {
+    if (value === undefined || value === null) return [];
+    if (typeof value === 'object') return linesOf(value, `${name} `);
+    const words = name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
+    const isSize = words.endsWith('bytes');
+    const label =
+      group + (words.startsWith('memory') ? words.replace(' bytes', '') : words.replace('bytes', 'size'));
+    return `${label.padEnd(21)}${isSize ? `${(value / 2 ** 20).toFixed(1)} MiB` : printable(String(value))}`;
+  });
 }

@@ -2,20 +2,21 @@ import { randomBytes } from 'node:crypto';
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
-import { type TSchema, Type } from 'typebox';
 import { Problem } from '../model/problem.js';
 import type { RoomSet } from '../room/room-set.js';
 import type { Access } from './access/access.js';
 import { guard } from './access/guard.js';
-import { PUBLIC } from './access/needs.js';
 import { type ApiOptions, mountApi } from './api.js';
 import { describeApi } from './contract/openapi.js';
-import { json, problems } from './contract/responses.js';
 import { clientModuleRoute } from './endpoints/client-module.js';
 import { consoleRoutes } from './endpoints/console.js';
+import { probeRoutes, statusRoute } from './endpoints/operating.js';
 import { type About, measure } from './metrics/metrics.js';
 import { documentOf, PROBLEM_TYPE, sendNoRoute, sendProblem } from './reply/problems.js';
 import { mountSocket } from './socket/route.js';
+
+/** Longer than the 60 s of most balancers, which must be the side that closes an idle connection. */
+export const DEFAULT_KEEP_ALIVE_SECONDS = 72;
 
 export interface AppOptions extends ApiOptions {
   readonly rooms: RoomSet;
@@ -24,17 +25,22 @@ export interface AppOptions extends ApiOptions {
   readonly about: About;
   /** Serve the console. True by default. */
   readonly console?: boolean;
+  /** How long an idle connection is kept. */
+  readonly keepAliveSeconds?: number;
+  /** Aborts when a stop begins, some time before the app closes. */
+  readonly stopping?: AbortSignal;
   /** @internal Tests shorten the leases of sockets. */
   readonly socketTtl?: number;
 }
 
 /** The whole HTTP service, apart from any process: `serve` and the tests both start here. */
 export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
-  const { rooms, access, logger } = options;
+  const { rooms, access, logger, about, stopping, keepAliveSeconds = DEFAULT_KEEP_ALIVE_SECONDS } = options;
   const app = Fastify({
     // Requests share the logger, and Fastify itself has none: with one it would time every reply again.
     childLoggerFactory: () => logger,
     logController: new LogController({ disableRequestLogging: true }),
+    keepAliveTimeout: Math.ceil(keepAliveSeconds * 1000),
     genReqId: requestIds(),
     // Requests that arrive during a stop are served, since Fastify's own 503 is not a problem document.
     return503OnClosing: false,
@@ -46,38 +52,22 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
     },
     clientErrorHandler: (error, socket) => refuseUnreadable(error, socket, rooms.epoch),
   });
+  // A client that is told to connect afresh cannot send a request just as its idle connection is closed.
+  stopping?.addEventListener('abort', () =>
+    app.server.prependListener('request', (_request, response) => response.setHeader('connection', 'close')),
+  );
 
   await describeApi(app);
-  const metrics = measure(app, rooms, options.about, logger.level === 'debug');
+  const metrics = measure(app, rooms, about, logger.level === 'debug');
   guard(app, access, rooms);
   metrics.addRoute();
   mountApi(app, rooms, options);
+  probeRoutes(app, rooms, stopping);
+  statusRoute(app, rooms, about);
   clientModuleRoute(app, '/client.js');
   consoleRoutes(app, options.console ?? true);
   mountSocket(app, { ...options, limits: rooms.limits, onRefusal: metrics.countRefusal }, access);
   app.setNotFoundHandler(sendNoRoute);
-
-  const Status = Type.Object({ status: Type.Literal('ok') });
-  const Readiness = Type.Object({
-    status: Type.Enum(['ok', 'read-only']),
-    reason: Type.Optional(Type.String({ description: 'Why writes cannot be stored.' })),
-  });
-  const probe = <Body extends TSchema>(operationId: string, summary: string, body: Body) => ({
-    config: { needs: PUBLIC },
-    schema: {
-      tags: ['Operating'],
-      operationId,
-      summary,
-      security: [],
-      response: { 200: json('Yes.', body), ...problems },
-    },
-  });
-  app.get('/healthz', probe('health', 'Is the process alive', Status), async () => ({ status: 'ok' }));
-  app.get('/readyz', probe('ready', 'Can the store be read', Readiness), async () => {
-    // Still 200, since a balancer would otherwise cut off the reads that work, and the purge that frees space.
-    const { writable, reason } = await rooms.ping();
-    return writable ? { status: 'ok' } : { status: 'read-only', reason };
-  });
   return app;
 }
 

@@ -4,7 +4,14 @@ import { scratchDirectory } from '../support/stores.js';
 
 it('the start line, status and rooms say what a server is and holds', async () => {
   const directory = scratchDirectory();
-  const server = await spawnServer(['--store', directory, '--write-token', 'secret']);
+  const server = await spawnServer([
+    '--store',
+    directory,
+    '--write-token',
+    'secret',
+    '--keep-seconds',
+    '7776000',
+  ]);
   onTestFinished(() => server.stop());
   const env = { ROOMSTREAM_URL: server.url, ROOMSTREAM_TOKEN: 'secret' };
   const run = (...args) => runCommand(args, { env });
@@ -28,6 +35,9 @@ it('the start line, status and rooms say what a server is and holds', async () =
   expect(JSON.parse(status.stdout)).toMatchObject({ status: 'ok', store: 'sqlite', occupantsInMemory: 3 });
   expect(JSON.parse(status.stdout).storeBytes).toBeGreaterThan(4096);
   expect(plain.stdout).toMatch(/^store +sqlite\nstore size +[\d.]+ MiB$/m);
+  expect(plain.stdout).toMatch(
+    /^retention seconds +7776000\nretention changes +2000000\nretention size +2048.0 MiB$/m,
+  );
   expect(stranger).toMatchObject({
     code: 0,
     stdout: expect.stringMatching(/^status +ok\nnote +Pass a service token/),

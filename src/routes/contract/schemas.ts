@@ -7,3 +7,4 @@ export * from './schemas/lists.js';
 export * from './schemas/occupants.js';
 export * from './schemas/problem.js';
 export * from './schemas/rooms.js';
+export * from './schemas/status.js';

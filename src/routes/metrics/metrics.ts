@@ -118,16 +118,10 @@ export function measure(app: FastifyInstance, rooms: RoomSet, about: About, logR
   add('gauge', 'memory_cache_bytes', 'The part of those that caches hold.', () => budget.cached);
   add('gauge', 'memory_limit_bytes', 'The memory budget.', () => budget.limit);
   add('gauge', 'info', 'What is running.', () => [{ labels: { version: VERSION, ...about }, value: 1 }]);
-  // The other metrics matter most when the store does not answer, so they do not wait long for it.
-  add('gauge', 'store_bytes', "The store's size on disk.", () =>
-    Promise.race([
-      rooms.storeBytes().then(
-        (value) => [{ labels: {}, value }],
-        () => [],
-      ),
-      sleep(1000, [], { ref: false }),
-    ]),
-  );
+  add('gauge', 'store_bytes', "The store's size on disk.", async () => {
+    const value = await ifPrompt(rooms.storeBytes());
+    return value === undefined ? [] : [{ labels: {}, value }];
+  });
   add('gauge', 'rooms', 'Rooms in memory.', () => rooms.stats.rooms);
   add('gauge', 'occupants', 'Occupants in memory.', () => rooms.stats.occupants);
 
@@ -177,4 +171,9 @@ function tallyRequests(app: FastifyInstance, logRequests: boolean): Map<object, 
     done();
   });
   return routes;
+}
+
+/** A store's answer, unless that fails or is slow. The other figures matter most when the store is in trouble. */
+export function ifPrompt<Answer>(asking: Promise<Answer>): Promise<Answer | undefined> {
+  return Promise.race([asking.catch(() => undefined), sleep(1000, undefined, { ref: false })]);
 }
