@@ -1,9 +1,11 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { expect, it, onTestFinished } from 'vitest';
 import { Client } from '../../src/client/index.js';
 import { cuttingProxy } from '../client/scripted-server.js';
 import { serve } from '../support/http.js';
+import { crowd } from '../support/rooms.js';
 
 const FORMATS = ['ndjson', 'json', 'csv'];
 
@@ -60,3 +62,33 @@ it.each(FORMATS)(
       await expect(exported(), `${kept} bytes`).rejects.toMatchObject({ code: 'truncated' });
   },
 );
+
+/** The chunks of an HTTP/1.1 reply, as the server framed them. */
+async function chunksOf(url, path) {
+  const socket = connect(Number(new URL(url).port), '127.0.0.1');
+  socket.write(`GET ${path} HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\n\r\n`);
+  const reply = await text(socket);
+  return reply
+    .slice(reply.indexOf('\r\n\r\n') + 4)
+    .split('\r\n')
+    .filter((chunk, index) => index % 2 === 1 && chunk);
+}
+
+it.each([
+  '/v1/rooms/r/stream',
+  '/v1/rooms/r/stream?select=id&summary=true',
+  '/v1/rooms/r/snapshot?format=ndjson',
+  '/v1/rooms/r/snapshot?format=ndjson&where=data.team:eq:red',
+  '/v1/rooms/r/visitors',
+  '/v1/stream',
+])('%s does not parse if it is broken off after any chunk but its last', async (path) => {
+  const { url, rooms } = await serve();
+  await rooms.room('r').import(crowd(5000, { team: 'red' }));
+  const chunks = await chunksOf(url, path);
+  const lastLineOf = (count) => chunks.slice(0, count).join('').trimEnd().split('\n').at(-1);
+  expect(chunks.length).toBeGreaterThan(2);
+  for (let count = 1; count < chunks.length; count++) expect(() => JSON.parse(lastLineOf(count))).toThrow();
+  const lines = chunks.join('').split('\n');
+  expect(lines.pop()).toBe('');
+  expect(lines.map((line) => JSON.parse(line)).filter(({ id }) => id)).toHaveLength(5000);
+});

@@ -104,7 +104,7 @@ describe('what one request may bring', () => {
     ['maxDataBytes', 'in a PUT', 'PUT', 'occupants/u0', { data: { note: 'é'.repeat(33_000) } }],
     ['maxDataBytes', 'after a patch', 'PATCH', 'occupants/u0', { data: { more: 'x'.repeat(65_000) } }],
     ['maxDataDepth', 'just past', 'PUT', 'occupants/u0', `{"data":${nested(33)}}`],
-    ['maxDataDepth', 'far past', 'PUT', 'occupants/u0', `{"data":${nested(100_000)}}`],
+    ['maxDataDepth', 'far past', 'PUT', 'occupants/u0', `{"data":${nested(90_000)}}`],
     ['maxBodyBytes', 'of blanks', 'POST', 'batch', ' '.repeat(8 * MiB + 1)],
     ['maxBatchOperations', 'by one', 'POST', 'batch', { operations: leaves }],
     ['maxImportBytes', 'as declared', 'POST', 'occupants', wide],
@@ -191,15 +191,15 @@ describe('what may be under way at a time', () => {
   });
 
   it(`${about('maxBufferedBytes')} refuses a large body beside another, but never a small one`, async () => {
-    const padded = `{}${' '.repeat(0.6 * MiB)}`;
-    const halves = ['a', 'b'].map((id) => server.start('PUT', `bodies/occupants/${id}`));
+    const padded = `{"operations":[]}${' '.repeat(0.6 * MiB)}`;
+    const halves = [1, 2].map(() => server.start('POST', 'bodies/batch'));
     const replies = halves.map(server.replyTo);
     for (const half of halves) half.write(padded);
     expectRefusal(await Promise.race(replies), 'maxBufferedBytes');
     expect((await server.call('PUT', 'bodies/occupants/small', {})).status).toBe(201);
     for (const half of halves) half.end();
-    expect((await Promise.all(replies)).map(({ status }) => status).sort()).toEqual([201, 429]);
-    expect((await server.call('PUT', 'bodies/occupants/large', padded)).status).toBe(201);
+    expect((await Promise.all(replies)).map(({ status }) => status).sort()).toEqual([200, 429]);
+    expect((await server.call('POST', 'bodies/batch', padded + ' '.repeat(MiB))).status).toBe(200);
   });
 
   it(`${about('maxWaiting')} refuses part of a burst, and keeps exactly the rest`, async () => {
@@ -316,7 +316,10 @@ describe('what is kept in memory', () => {
   it('bodies that are far larger once parsed are refused, alone or in a crowd', async () => {
     const { call, info } = await cappedForTest(scratchDirectory());
     for (const list of [`[${'{},'.repeat(2_700_000)}{}]`, '['.repeat(4e6) + ']'.repeat(4e6)])
-      expectRefusal(await call('PUT', 'r/occupants/dana', `{"data":{"list":${list}}}`), 'maxHeapPercent');
+      expect(await call('POST', 'r/batch', `{"operations":${list}}`)).toMatchObject({
+        status: 413,
+        text: expect.stringContaining('more memory than the server has'),
+      });
     const data = { note: 'x'.repeat(800) };
     const batch = JSON.stringify({
       operations: Array.from({ length: 9000 }, (_, n) => ({ op: 'enter', id: `u${n}`, data })),

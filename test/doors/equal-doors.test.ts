@@ -1,0 +1,95 @@
+// The same bad option gets the same refusal through HTTP, the socket and embedded code.
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { openRooms } from '../../src/index.js';
+import { MemoryStore } from '../../src/store/memory/memory-store.js';
+import { restore } from '../../src/store/sqlite/file/backup.js';
+import { serve } from '../support/http.js';
+import { openRooms as roomsOn } from '../support/rooms.js';
+import { connect } from '../support/socket.js';
+import { scratchDirectory } from '../support/stores.js';
+
+const reasonOf = ({ code, detail, message }) => [code, (detail ?? message).replace(/^The [a-z ]+ "/, '"')];
+
+it('one fault is refused in the same words by every door', async () => {
+  const { url, rooms, get } = await serve();
+  const socket = await connect(url);
+  for (const options of [{ after: -1 }, { after: 0.5 }, { previous: 'yes' }, { follow: 0 }]) {
+    const embedded = reasonOf(
+      await rooms
+        .room('r')
+        .follow(options)
+        .catch((problem) => problem),
+    );
+    expect(embedded).toEqual(['invalid-request', expect.stringContaining(Object.keys(options)[0])]);
+    expect(reasonOf((await get(`r/changes?${new URLSearchParams(options)}`)).body)).toEqual(embedded);
+    expect(reasonOf((await socket.ask('follow', { room: 'r', ...options })).problem)).toEqual(embedded);
+  }
+});
+
+it('an embedded snapshot of the past counts against maxPastReads, and one of the present does not', async () => {
+  const room = roomsOn(undefined, { limits: { maxPastReads: 1 } }).room('r');
+  for (const id of ['dana', 'ashley']) await room.enter(id);
+  {
+    using _history = await room.readHistory();
+    await expect(room.snapshot({ at: 1 })).rejects.toMatchObject({ members: { limit: 'max-past-reads' } });
+    expect(await room.snapshot()).toMatchObject({ count: 2 });
+  }
+  expect(await room.snapshot({ at: 1 })).toMatchObject({ count: 1 });
+});
+
+describe('when the epoch changes while a node runs', () => {
+  it('every door gives the new one, and refuses the old', async () => {
+    const store = new MemoryStore();
+    const { rooms, get, call } = await serve({ store });
+    const [room, old] = [rooms.room('r'), rooms.epoch];
+    const { etag } = (await call('PUT', 'r/occupants/dana')).headers;
+    const before = await get('r/snapshot');
+    store.epoch = 'new';
+
+    expect([rooms.epoch, (await room.info()).epoch, (await room.enter('dana')).epoch]).toEqual(
+      Array(3).fill('new'),
+    );
+    await expect(room.get('dana', { epoch: old })).rejects.toMatchObject({ code: 'epoch-changed' });
+    const paths = ['r', 'r/occupants/dana', 'r/occupants/dana/leases', 'r/snapshot', 'r/stream', 'r/changes'];
+    for (const path of [...paths, 'r/visits', '/v1/rooms', '/v1/stream', '/v1/changes'])
+      expect(await get(`${path}?epoch=${old}`), path).toMatchObject({
+        status: 410,
+        headers: { 'room-epoch': 'new' },
+      });
+    expect((await call('PUT', 'r/occupants/dana', {}, { 'if-match': etag })).status).toBe(412);
+    expect((await get('r/snapshot', { 'if-none-match': before.headers.etag })).status).toBe(200);
+  });
+
+  it('a read that itself meets the change does not pass for one of the old epoch', async () => {
+    const store = new MemoryStore();
+    const [rooms, { epoch, fetch }] = [roomsOn(store), store];
+    store.fetch = (...asked) => {
+      store.epoch = 'new';
+      return fetch.apply(store, asked);
+    };
+    await expect(rooms.room('r').snapshot({ epoch })).rejects.toMatchObject({ code: 'epoch-changed' });
+    expect(rooms.set.permits.allReturned).toBe(true);
+  });
+});
+
+it.each([undefined, null, ''])('a store that is named but %j is refused', (store) =>
+  expect(openRooms({ store })).rejects.toThrow('The option store is'),
+);
+
+it('rooms.backup writes a file that restores, and says which stores have none', async () => {
+  const directory = scratchDirectory();
+  const [file, restored] = [join(directory, 'copy.db'), join(directory, 'restored')];
+  async function open(store) {
+    const rooms = await openRooms({ store });
+    onTestFinished(() => rooms.close());
+    return rooms;
+  }
+  const rooms = await open(join(directory, 'data'));
+  await rooms.room('r').enter('dana');
+  await rooms.backup(file);
+  await rooms.room('r').enter('ashley');
+  await restore(file, restored);
+  expect((await (await open(restored)).room('r').snapshot()).occupants).toMatchObject([{ id: 'dana' }]);
+  await expect((await open('memory')).backup(file)).rejects.toThrow('Only a data directory');
+});
