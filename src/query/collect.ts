@@ -13,6 +13,7 @@ import { encodeResult, type Result } from './run/result.js';
 import { parseCall } from './syntax/collector.js';
 import { keyOfTree } from './syntax/key.js';
 import { Scanner } from './syntax/scanner.js';
+import { bytesOfTree, checkQueryLength } from './syntax/size.js';
 
 /** A result is JSON text, in pieces made on demand. `account` pays for it until the caller closes that. */
 export interface Collect {
@@ -21,6 +22,8 @@ export interface Collect {
   readonly criteria: Criteria;
   /** Equal for collects that give the same result of the same room. */
   readonly key: string;
+  /** What whoever keeps it must charge to the budget, its criteria included. */
+  readonly bytes: number;
   /**
    * The same result from the leaves of a whole room, to which it applies the criteria itself. It is
    * absent if partial results cannot serve: with `after`, `sort`, `skip` or `limit`, or for a collector
@@ -35,6 +38,7 @@ export interface Collect {
 
 export function parseCollect(text: string, criteria: Criteria, limits: Limits): Collect {
   const { roots, selection, tree } = criteria;
+  checkQueryLength(criteria.length + text.length, limits);
   const call = new Scanner('collector', text, limits).whole((scanner) => parseCall(scanner, roots));
 
   const metered = (account?: Account): MeteredFold => {
@@ -55,6 +59,8 @@ export function parseCollect(text: string, criteria: Criteria, limits: Limits): 
   return Object.assign(overLines, {
     criteria,
     key: keyOfTree([tree, call]),
+    // A run over leaves compiles the collector twice.
+    bytes: criteria.bytes + text.length + 2 * bytesOfTree(call),
     overLeaves: readsAll && !metered().allowance.keepsAll ? overLeaves : undefined,
   });
 }

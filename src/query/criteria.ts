@@ -12,6 +12,10 @@ import { type Condition, IN_WHERE, parseCondition } from './syntax/condition.js'
 import { keyOfTree } from './syntax/key.js';
 import { type Path, parsePath, parseSort, rootPaths, type SortPath } from './syntax/path.js';
 import { Scanner } from './syntax/scanner.js';
+import { bytesOfTree, checkQueryLength } from './syntax/size.js';
+
+/** The criteria themselves, and their readers. */
+const CRITERIA_BYTES = 1500;
 
 export interface CriteriaQuery {
   readonly after?: string;
@@ -38,6 +42,8 @@ export function parseCriteria(query: CriteriaQuery, limits: Limits, roots = OCCU
   if (after !== undefined && sort !== undefined) {
     throw invalid('after= continues a list in id order, so it cannot go with sort=. Use skip=.');
   }
+  const length = [...where, sort, select].reduce((sum, text) => sum + (text?.length ?? 0), 0);
+  checkQueryLength(length, limits);
   const parse = <Tree>(parameter: string, text: string, grammar: (scanner: Scanner) => Tree) =>
     new Scanner(parameter, text, limits).whole(grammar);
   const condition = (scanner: Scanner) => parseCondition(scanner, roots, IN_WHERE);
@@ -51,7 +57,7 @@ export function parseCriteria(query: CriteriaQuery, limits: Limits, roots = OCCU
     limit,
     select: select === undefined ? undefined : parse('select', select, paths),
   };
-  return new Criteria(tree, roots);
+  return new Criteria(tree, roots, length);
 }
 
 /** The one pipeline of every list: after, where, sort, skip, limit, select. */
@@ -68,6 +74,8 @@ export class Criteria {
   constructor(
     readonly tree: CriteriaTree,
     readonly roots: Roots,
+    /** Of the expressions that it was parsed from. */
+    readonly length = 0,
   ) {
     this.after = tree.after;
     this.filters = tree.where !== undefined;
@@ -81,12 +89,17 @@ export class Criteria {
     return keyOfTree(this.tree);
   }
 
+  /** What whoever keeps these criteria and their key must charge to the budget. */
+  get bytes(): number {
+    return CRITERIA_BYTES + this.length + bytesOfTree(Object.values(this.tree));
+  }
+
   /** The same, but `select` starts with `root` whether or not it was asked for. */
   keeping(root: string): Criteria {
     const { tree, roots } = this;
     const kept = rootPaths(roots).filter((path) => path.root === root);
     const select = tree.select && [...kept, ...tree.select.filter((path) => path.root !== root)];
-    return new Criteria({ ...tree, select }, roots);
+    return new Criteria({ ...tree, select }, roots, this.length);
   }
 
   /** Adds only the stages that were asked for. `account` pays for what a sort keeps. */

@@ -1,8 +1,8 @@
-import type { Budget, CacheAccount } from '../budget/budget.js';
+import type { Budget } from '../budget/budget.js';
+import { Cache } from '../budget/cache.js';
 
-/** Roughly what V8 spends on one remembered partial result and on one query, apart from their contents. */
+/** Roughly what V8 spends on one remembered partial result, apart from its contents. */
 const PARTIAL_BYTES = 96;
-const QUERY_BYTES = 512;
 
 /** A collector's container for one leaf. Nothing may change it. */
 export interface PartialResult {
@@ -12,20 +12,15 @@ export interface PartialResult {
 
 /** The partial results of the collects of one `Rooms`. They are a cache, and give way under the budget. */
 export class PartialCache {
-  readonly #budget: Budget;
-  readonly #queries = new Map<string, Partials>();
+  readonly #cache: Cache<string, Partials>;
 
   constructor(budget: Budget) {
-    this.#budget = budget;
+    this.#cache = new Cache(budget, { onDrop: (partials) => partials.forget() });
   }
 
   of(room: string, query: string): Partials {
     const key = `${room}\n${query}`;
-    const known = this.#queries.get(key);
-    if (known) return known;
-    const listed = (partials: Partials | undefined) =>
-      partials ? this.#queries.set(key, partials) : this.#queries.delete(key);
-    return new Partials(this.#budget, QUERY_BYTES + key.length, listed);
+    return this.#cache.get(key) ?? new Partials(this.#cache, key);
   }
 }
 
@@ -34,19 +29,15 @@ export class PartialCache {
  * partial result with it when it is collected, and the next whole run stops paying for that.
  */
 export class Partials {
-  readonly #account: CacheAccount;
-  readonly #ownBytes: number;
-  readonly #listed: (partials: Partials | undefined) => void;
+  readonly #cache: Cache<string, Partials>;
+  readonly #key: string;
   #byLeaf = new WeakMap<object, PartialResult>();
+  /** Above 0 exactly while this is in the cache. */
+  #bytes = 0;
 
-  /** `listed` is told when this starts to hold something, and when it no longer does. */
-  constructor(budget: Budget, ownBytes: number, listed: (partials: Partials | undefined) => void) {
-    this.#ownBytes = ownBytes;
-    this.#listed = listed;
-    this.#account = budget.cache(() => {
-      this.#byLeaf = new WeakMap();
-      listed(undefined);
-    });
+  constructor(cache: Cache<string, Partials>, key: string) {
+    this.#cache = cache;
+    this.#key = key;
   }
 
   get(leaf: object): PartialResult | undefined {
@@ -56,15 +47,28 @@ export class Partials {
   /** Remembers the container if the budget has space for it. */
   add(leaf: object, container: unknown, contentBytes: number): PartialResult {
     const partial = { container, bytes: PARTIAL_BYTES + contentBytes };
-    const first = this.#account.bytes === 0;
-    if (!this.#account.tryGrow(partial.bytes + (first ? this.#ownBytes : 0))) return partial;
-    if (first) this.#listed(this);
+    const [cache, key] = [this.#cache, this.#key];
+    // Of two runs that began together, only the first to have a result remembers any.
+    const fits =
+      this.#bytes > 0
+        ? cache.grow(key, partial.bytes)
+        : !cache.get(key) && cache.set(key, this, partial.bytes);
+    if (!fits) return partial;
+    this.#bytes += partial.bytes;
     this.#byLeaf.set(leaf, partial);
     return partial;
   }
 
   /** After a run over the whole room, whose partial results came to `bytes`. */
   settle(bytes: number): void {
-    this.#account.shrink(Math.max(0, this.#account.bytes - this.#ownBytes - bytes));
+    if (bytes >= this.#bytes) return;
+    if (bytes === 0) this.#cache.delete(this.#key);
+    else this.#cache.shrink(this.#key, this.#bytes - bytes);
+    this.#bytes = bytes;
+  }
+
+  forget(): void {
+    this.#byLeaf = new WeakMap();
+    this.#bytes = 0;
   }
 }

@@ -12,6 +12,11 @@ export interface Line {
 /** What a path finds: `undefined` where there is nothing. */
 export type Value = Json | undefined;
 
+/** Whether a value says nothing. An empty cell of an imported sheet is the empty text. */
+export function isMissing(value: Value): boolean {
+  return value === undefined || value === null || value === '';
+}
+
 /**
  * What a field of a line holds. A `name` is normalised and ordered as ids are, a `time` is ISO 8601 in
  * UTC with milliseconds, and only `json` has fields of its own.

@@ -1,15 +1,15 @@
 import type { Json } from '../../model/json.js';
 import { Problem } from '../../model/problem.js';
-import { type Collector, Collectors, type Statistics } from '../../stream/index.js';
-import type { Line, Value } from '../roots.js';
+import { type Collector, Collectors } from '../../stream/index.js';
+import { type Line, VALUE_ROOTS, type Value } from '../roots.js';
 import type { Selection } from '../selection.js';
 import type { CollectorCall, CollectorName } from '../syntax/collector.js';
-import type { Path } from '../syntax/path.js';
+import { type Path, rootPaths } from '../syntax/path.js';
 import type { Allowance } from './allowance.js';
-import { MERGES, summarizing } from './arithmetic.js';
+import { addendOf, MERGES, NotANumber, summarizing } from './arithmetic.js';
 import { predicateOf } from './condition.js';
 import { canonicalText, keyText } from './keys.js';
-import { compareRanks, numberOf, type Rank, rankBy } from './order.js';
+import { compareRanks, type Rank, rankBy } from './order.js';
 import { LineReader, type Reader, VALUE_READER } from './reader.js';
 import { Joined, KeptLine, type Result } from './result.js';
 
@@ -39,13 +39,23 @@ export function foldOfLines(
   selection: Selection | undefined,
   allowance: Allowance,
 ): Fold<Line> {
-  return foldOf<Line>(call, {
+  const fold = foldOf<Line>(call, {
     allowance,
     reader: new LineReader(),
     kept: (element) => new KeptLine(element),
     identity: selection && ((element) => canonicalText(selection.project(element))),
     text: (element) => selection?.text(element) ?? element.line,
   });
+  return {
+    ...fold,
+    accumulator(container, element) {
+      try {
+        fold.accumulator(container, element);
+      } catch (error) {
+        throw error instanceof NotANumber ? error.refusalFor(JSON.parse(element.line).id) : error;
+      }
+    },
+  };
 }
 
 function foldOfValues(call: CollectorCall, allowance: Allowance): Fold<Json> {
@@ -74,10 +84,9 @@ const FOLDS: {
   toUnmodifiableSet: (_, scope) => mapping(present, toSet(scope)),
   toUnmodifiableMap: (call, scope) => toMap(call, scope, present),
   counting: () => Collectors.counting(),
-  summing: ({ path }, scope) => numeric(path, scope, ({ sum }) => sum),
-  averaging: ({ path }, scope) => numeric(path, scope, ({ average }) => average),
-  // The infinite `min` and `max` of no numbers are written as null.
-  summarizing: ({ path }, scope) => numeric(path, scope, (statistics) => ({ ...statistics })),
+  summing: ({ path }, { reader }) => andThen(summarizing(path, reader), ({ sum }) => sum),
+  averaging: ({ path }, { reader }) => andThen(summarizing(path, reader), ({ average }) => average),
+  summarizing: ({ path }, { reader }) => summarizing(path, reader),
   minBy: ({ path }, scope) => firstInOrder(path, scope, 1),
   maxBy: ({ path }, scope) => firstInOrder(path, scope, -1),
   joining,
@@ -110,6 +119,8 @@ function toSet<E>(scope: Scope<E>): Fold<E> {
   return andThen(distinct, (elements) => [...elements.values()]);
 }
 
+const IT = rootPaths(VALUE_ROOTS)[0] as Path;
+
 function toMap<E>(
   { key, value, merge }: CollectorCall<'toMap' | 'toUnmodifiableMap'>,
   { allowance, reader, kept }: Scope<E>,
@@ -120,7 +131,9 @@ function toMap<E>(
   const read = value === 'it' ? (kept as (element: E) => Value) : reader.of(value);
   // A value that is never merged stays as it was read, so for a sum it is read as a number.
   const valueFor = (element: E) =>
-    merge === 'sum' ? (numberOf(check(read(element))) ?? 0) : check(read(element));
+    merge === 'sum'
+      ? (addendOf(check(read(element)), value === 'it' ? IT : value) ?? 0)
+      : check(read(element));
   const keyFor = (element: E) => keyText(check(readKey(element)));
   return Collectors.toMap(keyFor, valueFor, merge && MERGES[merge], allowance.valueMap<Value>);
 }
@@ -129,10 +142,6 @@ function present<T>(value: T): T {
   if (value !== null && value !== undefined) return value;
   const detail = 'An unmodifiable collection takes no null or missing value. Use toList, toSet or toMap.';
   throw new Problem(422, 'missing-value', detail);
-}
-
-function numeric<E>(path: Path, { reader }: Scope<E>, finish: (statistics: Statistics) => Result): Fold<E> {
-  return andThen(summarizing(reader.of(path)), finish);
 }
 
 /** The element that a sort in this direction would put first, among those that have a value. */
@@ -174,7 +183,11 @@ function reducing<E>({ path, merge }: CollectorCall<'reducing'>, { allowance, re
     if (right === NO_VALUE) return left;
     return allowance.keep(left === NO_VALUE ? right : MERGES[merge](left, right), left);
   };
-  const reduced = Collectors.reducing<E, Held>(merge === 'sum' ? 0 : NO_VALUE, reader.of(path), merged);
+  const read = reader.of(path);
+  const reduced =
+    merge === 'sum'
+      ? Collectors.reducing<E, Held>(0, (element) => addendOf(read(element), path) ?? 0, merged)
+      : Collectors.reducing<E, Held>(NO_VALUE, read, merged);
   return andThen(reduced, (value) => (value === NO_VALUE ? null : value));
 }
 

@@ -1,7 +1,7 @@
 import { isObject, type Json } from '../../model/json.js';
 import type { Line, Value } from '../roots.js';
 import type { Path } from '../syntax/path.js';
-import { Decoder } from './decoder.js';
+import { decode } from './decoder.js';
 import { Field, OPEN_BRACE, scan } from './scan.js';
 
 /** Turns paths into functions of an element. */
@@ -22,18 +22,27 @@ export class LineInPage implements Line {
   }
 }
 
-const NO_BYTES = Buffer.alloc(0);
+/** A value of the line that is being read. Several tests of one path decode it once. */
+interface Decoded {
+  line: Line | undefined;
+  value: Value;
+}
+
+// Reading a line is synchronous, so all readers share one buffer, and only the one that read last keeps
+// its line. Otherwise each of 50,000 filters would keep the largest line that it had met.
+let lastReader: LineReader | undefined;
+let scratch = Buffer.alloc(0);
 
 /** Reads the paths of one query from lines. However many they are, a line is scanned once. */
 export class LineReader implements Reader<Line> {
   readonly top = new Field('');
   readonly #reads = new Map<Field, (element: Line) => Value>();
+  readonly #decoded: Decoded[] = [];
   /** The line that the fields point into, and its bytes. */
   #scanned: Line | undefined;
-  #bytes: Buffer = NO_BYTES;
+  #bytes: Buffer | undefined;
   /** Its text too, if each character is one byte. */
   #ascii: string | undefined;
-  #scratch: Buffer = NO_BYTES;
 
   of(path: Path): (element: Line) => Value {
     const field = this.want(path);
@@ -50,9 +59,13 @@ export class LineReader implements Reader<Line> {
     return fields.reduce((outer, name) => outer.want(name), this.top.want(root));
   }
 
-  /** Finds every wanted field in this line, and sets its `start` and `end`. */
+  /** Finds every wanted field in this line, and sets its `start` and `end`. They hold until any reader scans again. */
   scan(element: Line): void {
     if (element === this.#scanned) return;
+    if (lastReader !== this) {
+      if (lastReader) lastReader.#forgetLine();
+      lastReader = this;
+    }
     this.#scanned = element;
     this.#ascii = undefined;
     const inPage = element instanceof LineInPage;
@@ -62,31 +75,39 @@ export class LineReader implements Reader<Line> {
 
   /** The JSON of a field that the last scan found. */
   textOf({ start, end }: Field): string {
-    return this.#ascii?.slice(start, end) ?? this.#bytes.toString('utf8', start, end);
+    return this.#ascii?.slice(start, end) ?? (this.#bytes as Buffer).toString('utf8', start, end);
   }
 
   isObject({ start }: Field): boolean {
-    return this.#bytes[start] === OPEN_BRACE;
+    return this.#bytes?.[start] === OPEN_BRACE;
   }
 
   #encode(line: string): Buffer {
     // A UTF-16 unit takes at most three bytes.
-    if (this.#scratch.length < 3 * line.length) this.#scratch = Buffer.alloc(4 * line.length);
-    if (this.#scratch.write(line) === line.length) this.#ascii = line;
-    return this.#scratch;
+    if (scratch.length < 3 * line.length) scratch = Buffer.alloc(4 * line.length);
+    if (scratch.write(line) === line.length) this.#ascii = line;
+    return scratch;
   }
 
-  /** Several tests of one path decode its value once. */
+  #forgetLine(): void {
+    this.#scanned = undefined;
+    this.#bytes = undefined;
+    this.#ascii = undefined;
+    for (const decoded of this.#decoded) {
+      decoded.line = undefined;
+      decoded.value = undefined;
+    }
+  }
+
   #readerOf(field: Field): (element: Line) => Value {
-    const decoder = new Decoder();
-    let last: Line | undefined;
-    let value: Value;
+    const decoded: Decoded = { line: undefined, value: undefined };
+    this.#decoded.push(decoded);
     return (element) => {
-      if (element === last) return value;
+      if (element === decoded.line) return decoded.value;
       this.scan(element);
-      value = field.start < 0 ? undefined : decoder.decode(this.#bytes, field.start, field.end);
-      last = element;
-      return value;
+      decoded.value = field.start < 0 ? undefined : decode(this.#bytes as Buffer, field.start, field.end);
+      decoded.line = element;
+      return decoded.value;
     };
   }
 }
