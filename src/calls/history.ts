@@ -9,7 +9,9 @@ export const range = {
   ...epoch,
 };
 
-const same = Optional(text('A path, such as `data.zone`. Only time in which its value was equal counts.'));
+const same = Optional(
+  text('A path, such as `data.zone`. Only time in which it had a value, and the same one, counts.'),
+);
 
 export const visitors = { ...range };
 

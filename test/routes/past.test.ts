@@ -82,7 +82,8 @@ describe.each(stores)('on the $name store', ({ open }) => {
           to: stretch.toRevision < to ? timeOf(stretch.toRevision + 1) : null,
         }));
         const answer = await get(`${name}/together?id=${pair[0]}&id=${pair[1]}&from=${from}&to=${to}`);
-        expect(answer.body).toEqual({ together: intervals.length > 0, intervals });
+        const named = { from: answer.headers['room-from'], to: answer.headers['room-to'] };
+        expect(answer.body).toEqual({ together: intervals.length > 0, ...named, intervals });
 
         if (from === 0) continue;
         const atThatTime = log.findLast(({ at }) => at === timeOf(from)).revision;
@@ -98,7 +99,10 @@ describe.each(stores)('on the $name store', ({ open }) => {
       { op: 'enter', id: 'ashley' },
       { op: 'leave', id: 'dana' },
     ]);
-    expect((await get('r/together?id=dana&id=ashley')).body).toEqual({ together: false, intervals: [] });
+    expect((await get('r/together?id=dana&id=ashley')).body).toMatchObject({
+      together: false,
+      intervals: [],
+    });
     expect((await get('r/visitors?from=2000-01-01&to=2999-01-01')).body).toMatchObject([
       { id: 'ashley' },
       { id: 'dana' },
@@ -131,6 +135,6 @@ describe.each(stores)('on the $name store', ({ open }) => {
       });
     }
     expect((await get('r/snapshot?at=6')).body.count).toBe(6);
-    expect((await get('r/visitors')).body).toHaveLength(6);
+    expect((await get('r/visitors?from=6')).body).toHaveLength(6);
   });
 });

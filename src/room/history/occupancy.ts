@@ -1,9 +1,9 @@
 import { isoTime } from '../../model/iso-time.js';
-import { type Limits, limitExceeded } from '../../model/limits.js';
 import type { Line, Roots } from '../../query/roots.js';
 import { Pace } from '../../stream/pace.js';
-import { type Evidence, type Question, replayAll } from './stays.js';
-import type { Stepper } from './steps.js';
+import { HeadCounts } from './head-counts.js';
+import { keepPace, type Question, replayAll, type Stays } from './stays.js';
+import type { Steps } from './steps.js';
 
 export const STEP_ROOTS: Roots = {
   from: 'time',
@@ -15,7 +15,6 @@ export const STEP_ROOTS: Roots = {
   left: 'number',
 };
 
-/** Its counts leave out those who were there from the start, whose number the pass knows only at its end. */
 interface Step {
   readonly from: number;
   readonly to: number;
@@ -30,22 +29,43 @@ interface Step {
 const STEP_BYTES = 150;
 const CHUNK = 500;
 
-/** The head count in each step of the range. Only whole revisions count, so a swap is no dip and no peak. */
+/** The head count in each step of the range. Only whole instants count, so a swap is no dip and no peak. */
 export async function* occupancyChunks(
-  evidence: Evidence,
-  endOf: Stepper,
+  stays: Stays,
+  cuts: Steps,
   placeOf: Question['placeOf'],
-  limits: Limits,
 ): AsyncGenerator<Line[], undefined> {
-  const { period } = evidence;
-  const steps = await emptySteps(evidence, endOf, limits);
-  let [index, step] = [0, steps[0] as Step];
-  let [count, atStart, revision, time] = [0, 0, period.from, period.startTime];
+  const { period, account } = stays;
+  account.grow(cuts.length * STEP_BYTES);
+  const steps = Array.from({ length: cuts.length }, (_, index): Step => {
+    const [from, to] = [
+      Math.max(cuts.startOf(index), period.startTime),
+      Math.min(cuts.endOf(index), period.endTime),
+    ];
+    return { from, to, min: 0, max: 0, area: 0, entered: 0, left: 0 };
+  });
+  const stepAt = (time: number) => steps[cuts.indexAt(time)] as Step;
 
-  /** Records that the count, after a whole revision, lasted until `next`. */
-  const holdUntil = (next: number) => {
-    step.min = Math.min(step.min, count);
-    step.max = Math.max(step.max, count);
+  const counts = new HeadCounts(account);
+  let count = 0;
+  await replayAll(stays, {
+    placeOf,
+    arrived({ from, fromTick }) {
+      counts.add(from, fromTick, 1);
+      stepAt(from).entered++;
+    },
+    stayed({ wasThere, to, toTick, reason }) {
+      if (wasThere) count++;
+      if (!reason) return;
+      counts.add(to, toTick, -1);
+      stepAt(to).left++;
+    },
+  });
+
+  let [index, time] = [0, period.startTime];
+  let step = Object.assign(steps[0] as Step, { min: count, max: count });
+  /** Records that the count lasted until `next`, and then changed. */
+  const advance = (next: number, growth: number) => {
     while (next >= step.to && index + 1 < steps.length) {
       step.area += count * (step.to - time);
       time = step.to;
@@ -53,46 +73,20 @@ export async function* occupancyChunks(
     }
     step.area += count * (next - time);
     time = next;
-  };
-  const change = (atRevision: number, at: number, growth: 1 | -1) => {
-    if (atRevision !== revision) holdUntil(at);
-    revision = atRevision;
     count += growth;
-    step[growth > 0 ? 'entered' : 'left']++;
+    step.min = Math.min(step.min, count);
+    step.max = Math.max(step.max, count);
   };
-
-  await replayAll(evidence, {
-    placeOf,
-    arrived: ({ fromRevision, from }) => change(fromRevision, from, 1),
-    stayed({ fromRevision, toRevision, to, reason }) {
-      if (fromRevision === period.from) atStart++;
-      if (reason) change(toRevision + 1, to, -1);
-    },
-  });
-  holdUntil(period.endTime);
+  const pace = new Pace();
+  for (const _ of counts.each(advance)) await keepPace(pace, account);
+  advance(period.endTime, 0);
 
   for (let start = 0; start < steps.length; start += CHUNK) {
     yield steps.slice(start, start + CHUNK).map(({ from, to, min, max, area, entered, left }) => {
-      const average = to > from ? (area + atStart * (to - from)) / (to - from) : atStart + count;
-      const times = { from: isoTime(from), to: isoTime(to) };
+      const average = to > from ? area / (to - from) : count;
       return {
-        line: JSON.stringify({ ...times, min: atStart + min, max: atStart + max, average, entered, left }),
+        line: JSON.stringify({ from: isoTime(from), to: isoTime(to), min, max, average, entered, left }),
       };
     });
   }
-}
-
-async function emptySteps({ period, account }: Evidence, endOf: Stepper, limits: Limits): Promise<Step[]> {
-  const steps: Step[] = [];
-  const pace = new Pace();
-  let from = period.startTime;
-  do {
-    if (steps.length >= limits.maxSteps) throw limitExceeded('maxSteps', limits);
-    account.grow(STEP_BYTES);
-    const to = Math.min(endOf(from), period.endTime);
-    steps.push({ from, to, min: 0, max: 0, area: 0, entered: 0, left: 0 });
-    from = to;
-    if (pace.due) await pace.rest();
-  } while (from < period.endTime);
-  return steps;
 }

@@ -1,27 +1,30 @@
-import type { Account, CacheAccount } from '../../budget/budget.js';
+import type { Account, Budget } from '../../budget/budget.js';
+import { Cache } from '../../budget/cache.js';
 import type { Resources } from '../../budget/resources.js';
 import { Draft } from '../../consistency/tree/draft.js';
 import type { Versioned } from '../../consistency/weak-cursor.js';
-import { subjectOf } from '../../model/change.js';
+import { type Change, subjectOf } from '../../model/change.js';
 import type { Entry } from '../../model/entry.js';
-import type { Foundation } from '../context.js';
 import { CHANGE_OVERHEAD, entryBytes } from '../residency/footprint.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
-import { eachChange } from './log.js';
+import { eachChange, type Log } from './log.js';
 
 /** How long a version waits for its next reader, who mostly wants the next page. */
 const KEPT_MS = 30_000;
-const MOST_KEPT = 64;
 
-interface PastVersion {
-  readonly built: Promise<Versioned<Entry>>;
-  /** Pays while it has readers. When it has none, `cache` does. */
+export interface PastVersion extends Versioned<Entry> {
+  /** By id, the later expiries of its occupants whose leases had run out while it was still in force. */
+  readonly overdue?: ReadonlyMap<string, Change>;
+}
+
+interface Build {
+  readonly version: Promise<PastVersion>;
+  /** Pays while it has readers. When it has none, the cache pays `idleBytes`. */
   readonly account: Account;
-  readonly cache: CacheAccount;
+  idleBytes: number;
   /** It shares its nodes with the state that it was built from. */
   readonly unpin: () => void;
   readers: number;
-  timer?: NodeJS.Timeout;
 }
 
 /**
@@ -29,59 +32,62 @@ interface PastVersion {
  * log undone, so no checkpoints are kept and old log can simply go.
  */
 export class PastVersions {
-  readonly #foundation: Foundation;
+  readonly #log: Log;
+  readonly #budget: Budget;
   readonly #room: ResidentRoom;
-  readonly #versions = new Map<number, PastVersion>();
+  readonly #inUse = new Map<number, Build>();
+  readonly #idle: Cache<number, Build>;
 
-  constructor(foundation: Foundation, room: ResidentRoom) {
-    this.#foundation = foundation;
+  constructor(log: Log, budget: Budget, room: ResidentRoom) {
+    this.#log = log;
+    this.#budget = budget;
     this.#room = room;
+    this.#idle = new Cache(budget, { keptMs: KEPT_MS, onDrop: (build) => build.unpin() });
   }
 
   /** Readers of one revision share its building. */
-  async hold(revision: number, resources: Resources): Promise<Versioned<Entry>> {
-    const version = this.#versions.get(revision) ?? this.#build(revision);
-    version.readers++;
-    clearTimeout(version.timer);
-    version.account.set(version.account.bytes + version.cache.bytes);
-    version.cache.close();
+  async hold(revision: number, resources: Resources): Promise<PastVersion> {
+    const build = this.#inUse.get(revision) ?? this.#idle.take(revision) ?? this.#build(revision);
+    this.#inUse.set(revision, build);
+    if (build.readers++ === 0 && build.idleBytes > 0) build.account.set(build.idleBytes);
     try {
-      return await version.built;
+      return await build.version;
     } catch (error) {
-      this.#forget(revision, version);
+      if (this.#inUse.get(revision) === build) this.#inUse.delete(revision);
       throw error;
     } finally {
-      resources.defer(() => this.#release(revision, version));
+      resources.defer(() => this.#release(revision, build));
     }
   }
 
   /** Those who are reading one keep it, but no later reader gets it. */
   clear(): void {
-    for (const [revision, version] of this.#versions) this.#forget(revision, version);
+    this.#inUse.clear();
+    this.#idle.clear();
+    if (this.#room.past === this) this.#room.past = undefined;
   }
 
-  #build(revision: number): PastVersion {
-    const { budget } = this.#foundation;
-    const account = budget.open('reading');
-    const version: PastVersion = {
-      unpin: this.#room.pin(budget),
-      built: this.#undoBackTo(revision, account),
-      account,
-      cache: budget.cache(() => this.#forget(revision, version)),
-      readers: 0,
-    };
-    this.#versions.set(revision, version);
-    return version;
+  #build(revision: number): Build {
+    const account = this.#budget.open('reading');
+    const unpin = this.#room.pin(this.#budget);
+    return { unpin, version: this.#undoBackTo(revision, account), account, idleBytes: 0, readers: 0 };
   }
 
-  async #undoBackTo(revision: number, account: Account): Promise<Versioned<Entry>> {
+  async #undoBackTo(revision: number, account: Account): Promise<PastVersion> {
     const { name, state } = this.#room;
     const draft = new Draft(state.tree);
+    const overdue = new Map<string, Change>();
+    let replacedAt: number | undefined;
     account.grow(CHANGE_OVERHEAD);
     const range = { from: revision, to: state.revision, asOf: state.revision };
-    await eachChange(this.#foundation.store, name, range, (change) => {
+    await eachChange(this.#log, name, range, (change) => {
+      const { id, key } = subjectOf(change);
+      replacedAt ??= change.at;
+      if (!change.after && change.time !== undefined && change.time <= replacedAt) {
+        account.grow(CHANGE_OVERHEAD);
+        overdue.set(id, { ...change, before: undefined });
+      }
       // Of an id's changes, only the first has a `before` that is old enough, and only that one counts.
-      const { key } = subjectOf(change);
       if (change.before && change.before.revision <= revision) {
         account.grow(CHANGE_OVERHEAD + entryBytes(change.before));
         draft.set(change.before);
@@ -90,26 +96,16 @@ export class PastVersions {
         draft.delete(key);
       }
     });
-    return { revision, tree: draft.publish() };
+    return { revision, tree: draft.publish(), overdue };
   }
 
-  #release(revision: number, version: PastVersion): void {
-    if (--version.readers > 0) return;
-    const { bytes } = version.account;
-    version.account.set(0);
-    const wanted = () => this.#versions.get(revision) === version && this.#versions.size <= MOST_KEPT;
-    // Asked again, because making space may unload this very room.
-    if (wanted() && version.cache.tryGrow(bytes) && wanted())
-      version.timer = setTimeout(() => this.#forget(revision, version), KEPT_MS).unref();
-    else this.#forget(revision, version);
-  }
-
-  #forget(revision: number, version: PastVersion): void {
-    if (this.#versions.get(revision) === version) this.#versions.delete(revision);
-    if (this.#versions.size === 0 && this.#room.past === this) this.#room.past = undefined;
-    if (version.readers > 0) return;
-    clearTimeout(version.timer);
-    version.cache.close();
-    version.unpin();
+  #release(revision: number, build: Build): void {
+    if (--build.readers > 0) return;
+    build.idleBytes = build.account.bytes;
+    build.account.set(0);
+    const wanted = this.#inUse.get(revision) === build && this.#inUse.delete(revision);
+    if (!wanted || !this.#idle.set(revision, build, build.idleBytes)) build.unpin();
+    // Making space for it may have unloaded this very room.
+    else if (this.#room.past !== this) this.#idle.clear();
   }
 }

@@ -1,12 +1,61 @@
+import { type Limits, limitExceeded } from '../../model/limits.js';
 import { invalid, quote } from '../../model/problem.js';
 import { firstWhere } from '../../model/search.js';
+import { Pace } from '../../stream/pace.js';
+import type { Period } from './period.js';
 
 const DAY = 86_400_000;
 /** Every zone changes its clocks at a multiple of this, in UTC. */
 const QUARTER_HOUR = 900_000;
 
+/** The steps that a period touches, of which there is at least one. The first may start before it. */
+export class Steps {
+  /** The start of each, and the end of the last. */
+  readonly #bounds: readonly number[];
+
+  static async of(
+    seconds: number,
+    timeZone: string | undefined,
+    { startTime, endTime }: Period,
+    limits: Limits,
+  ): Promise<Steps> {
+    const endOf = stepperFor(seconds, timeZone, startTime);
+    const firstEnd = endOf(startTime);
+    const earliest = startTime - Math.ceil(seconds * 1000) - DAY;
+    const bounds = [firstWhere(earliest, startTime, (time) => endOf(time) === firstEnd), firstEnd];
+    const pace = new Pace();
+    for (let end = firstEnd; end < endTime; bounds.push(end)) {
+      if (bounds.length > limits.maxSteps) throw limitExceeded('maxSteps', limits);
+      end = endOf(end);
+      if (pace.due) await pace.rest();
+    }
+    return new Steps(bounds);
+  }
+
+  private constructor(bounds: readonly number[]) {
+    this.#bounds = bounds;
+  }
+
+  get length(): number {
+    return this.#bounds.length - 1;
+  }
+
+  startOf(index: number): number {
+    return this.#bounds[index] as number;
+  }
+
+  endOf(index: number): number {
+    return this.startOf(index + 1);
+  }
+
+  /** The step that holds a time. The end of the period belongs to the last. */
+  indexAt(time: number): number {
+    return firstWhere(0, this.length - 1, (index) => this.endOf(index) > time);
+  }
+}
+
 /** Gives the end of the step that begins at a time. */
-export type Stepper = (time: number) => number;
+type Stepper = (time: number) => number;
 
 /** Without a zone, steps are all equally long. With one they follow its clocks, from the midnight before `start`. */
 export function stepperFor(seconds: number, timeZone: string | undefined, start: number): Stepper {

@@ -1,5 +1,5 @@
 import { isoTime } from '../../model/iso-time.js';
-import { type Evidence, type Question, replayAll } from './stays.js';
+import { type Question, replayAll, type Stay, type Stays, startsBeforeEndOf } from './stays.js';
 
 export interface Interval {
   readonly fromRevision: number;
@@ -8,55 +8,61 @@ export interface Interval {
   readonly to: string | null;
 }
 
-/** Someone comes to a place or goes from it. */
-interface Move {
-  readonly revision: number;
-  readonly at: number;
-  readonly place: string;
-  readonly growth: 1 | -1;
-}
+/** A time in which some people were all in one place. */
+type Stretch = Pick<Stay, 'place' | 'from' | 'fromTick' | 'fromRevision' | 'to' | 'toTick' | 'toRevision'>;
 
-/** A move, and the half of an interval that it may become. */
-const MOVE_BYTES = 250;
+/** A stretch, and the interval that it may become. */
+const STRETCH_BYTES = 500;
 
-/** The stretches of the range in which all of `ids` were in one place, judged only at whole revisions. */
+/** The stretches of the range in which all of `ids` were in one place. */
 export async function together(
-  evidence: Evidence,
+  stays: Stays,
   ids: ReadonlySet<string>,
   placeOf: Question['placeOf'],
 ): Promise<Interval[]> {
-  const { period, account } = evidence;
-  const [atStart, later]: [Move[], Move[]] = [[], []];
-  const note = (moves: Move[], move: Move) => {
-    account.grow(MOVE_BYTES);
-    moves.push(move);
-  };
-  await replayAll(evidence, {
+  const byId = new Map([...ids].map((id): [string, Stretch[]] => [id, []]));
+  await replayAll(stays, {
     ids,
     placeOf,
-    arrived: ({ fromRevision, from, place }) =>
-      note(later, { revision: fromRevision, at: from, place, growth: 1 }),
-    stayed({ fromRevision, from, toRevision, to, place, reason }) {
-      if (fromRevision === period.from) note(atStart, { revision: fromRevision, at: from, place, growth: 1 });
-      if (reason) note(later, { revision: toRevision + 1, at: to, place, growth: -1 });
+    stayed({ id, place, from, fromTick, fromRevision, to, toTick, toRevision }) {
+      stays.account.grow(STRETCH_BYTES + place.length);
+      byId.get(id)?.push({ place, from, fromTick, fromRevision, to, toTick, toRevision });
     },
   });
-
-  const moves = atStart.concat(later);
-  const counts = new Map<string, number>();
-  const intervals: Interval[] = [];
-  let start: Move | undefined;
-  const close = (toRevision: number, to: string | null) =>
-    start && intervals.push({ fromRevision: start.revision, toRevision, from: isoTime(start.at), to });
-  for (const [index, move] of moves.entries()) {
-    const count = (counts.get(move.place) ?? 0) + move.growth;
-    if (count) counts.set(move.place, count);
-    else counts.delete(move.place);
-    if (moves[index + 1]?.revision === move.revision) continue;
-    const all = counts.size === 1 && counts.values().next().value === ids.size;
-    if (!all) close(move.revision - 1, isoTime(move.at));
-    start = all ? (start ?? move) : undefined;
+  const [first = [], ...others] = byId.values();
+  const joined: Stretch[] = [];
+  for (const stretch of others.reduce(inCommon, first)) {
+    if (!startsBeforeEndOf(stretch, stretch)) continue;
+    const last = joined.at(-1);
+    // People who all move on at the same instant stay together.
+    if (last?.to === stretch.from && last.toTick === stretch.fromTick)
+      joined.push(spanning(joined.pop() as Stretch, stretch));
+    else joined.push(stretch);
   }
-  close(period.to, null);
-  return intervals;
+  return joined.map(({ fromRevision, toRevision, from, to, toTick }) => ({
+    fromRevision,
+    toRevision,
+    from: isoTime(from),
+    to: toTick === Infinity ? null : isoTime(to),
+  }));
+}
+
+/** Both lists are in order, and the stretches of one list do not overlap. */
+function inCommon(left: Stretch[], right: Stretch[]): Stretch[] {
+  const common: Stretch[] = [];
+  for (let [l, r] = [0, 0]; l < left.length && r < right.length; ) {
+    const [one, other] = [left[l], right[r]] as [Stretch, Stretch];
+    const startsLast = (one.from - other.from || one.fromTick - other.fromTick) > 0 ? one : other;
+    const endsFirst = (one.to - other.to || one.toTick - other.toTick) < 0 ? one : other;
+    if (one.place === other.place && startsBeforeEndOf(startsLast, endsFirst))
+      common.push(spanning(startsLast, endsFirst));
+    if (endsFirst === one) l++;
+    else r++;
+  }
+  return common;
+}
+
+/** From the start of one stretch to the end of another. */
+function spanning(start: Stretch, { to, toTick, toRevision }: Stretch): Stretch {
+  return { ...start, to, toTick, toRevision };
 }

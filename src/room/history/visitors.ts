@@ -1,100 +1,126 @@
 import type { Account, Budget } from '../../budget/budget.js';
 import { Draft } from '../../consistency/tree/draft.js';
 import { Tree } from '../../consistency/tree/tree.js';
-import type { Entry } from '../../model/entry.js';
 import type { Line } from '../../query/roots.js';
-import type { Foundation } from '../context.js';
-import { entryBytes } from '../residency/footprint.js';
-import { eachChange, type Range } from './log.js';
+import type { Stay, Stays } from './stays.js';
 
 /** The part of the budget that a pass over the log may always fill with those who left. */
 const LEAST_SHARE = 1 / 6;
-const CHUNK_LENGTH = 64 * 1024;
+const VISITOR_BYTES = 200;
+const CHUNK = 200;
 
-/** Those who left, among the ids of one pass. It ends at `lastKey`, or without one is the last pass. */
-interface Leavers {
-  readonly tree: Tree<Entry>;
-  readonly lastKey: string | undefined;
+interface Visitor extends Line {
+  readonly key: string;
 }
 
 /**
  * Everyone who was there at the end of the range or left during it, as last seen and in id order. Far more people can
  * have left than fit in memory, so a pass keeps the lowest ids that fit, and the next goes on from there.
  */
-export async function* visitorChunks(
-  foundation: Foundation,
-  room: string,
-  range: Range,
-  atEnd: Tree<Entry>,
-  account: Account,
-): AsyncGenerator<Line[]> {
-  const stayers = entriesOf(atEnd);
-  let stayer = stayers.next().value;
+export async function* visitorChunks(stays: Stays, budget: Budget): AsyncGenerator<Line[], undefined> {
   let afterKey: string | undefined;
   do {
-    const { tree, lastKey } = await findLeavers(foundation, room, range, atEnd, afterKey, account);
-    const leavers = entriesOf(tree);
-    let leaver = leavers.next().value;
-    let [chunk, length]: [Line[], number] = [[], 0];
-    while (leaver || (stayer && lastKey === undefined)) {
-      const present = stayer !== undefined && (!leaver || stayer.key < leaver.key);
-      const { line } = (present ? stayer : leaver) as Entry;
-      if (present) stayer = stayers.next().value;
-      else leaver = leavers.next().value;
-      chunk.push({ line: `${line.slice(0, -1)},"present":${present}}` });
-      length += line.length;
-      if (length < CHUNK_LENGTH) continue;
-      yield chunk;
-      [chunk, length] = [[], 0];
-    }
-    yield chunk;
-    account.set(0);
-    afterKey = lastKey;
+    const leavers = new Leavers(afterKey, stays.account, budget);
+    const stayers: Visitor[] = [];
+    const stayed = (stay: Stay) => {
+      if (!leavers.covers(stay.occupant.key)) return;
+      if (stay.reason) leavers.add(visitorOf(stay));
+      else stayers.push(visitorOf(stay));
+    };
+    for await (const _ of stays.replay({ placeOf: () => '', onlyLastEnds: true, stayed }))
+      if (stayers.length > 0) yield* leavers.mergedWith(stayers.splice(0));
+    yield* leavers.rest();
+    afterKey = leavers.lastKey;
   } while (afterKey !== undefined);
 }
 
-async function findLeavers(
-  { store, budget }: Foundation,
-  room: string,
-  range: Range,
-  atEnd: Tree<Entry>,
-  afterKey: string | undefined,
-  account: Account,
-): Promise<Leavers> {
-  const draft = new Draft(Tree.empty<Entry>());
-  let lastKey: string | undefined;
-  await eachChange(store, room, range, ({ before, after }) => {
-    if (!before || after) return;
-    const { key } = before;
-    const inPass = (afterKey === undefined || key > afterKey) && (lastKey === undefined || key <= lastKey);
-    if (!inPass || atEnd.get(key)) return;
-    account.grow(entryBytes(before));
-    account.shrink(entryBytes(draft.get(key)));
-    draft.set(before);
-    if (isFull(account, budget) && draft.count > 1) lastKey = dropHighest(draft, account);
-  });
-  return { tree: draft.publish(), lastKey };
+function visitorOf({ occupant: { key, line }, reason }: Stay): Visitor {
+  return { key, line: `${line.slice(0, -1)},"present":${reason === null}}` };
 }
 
-/** Every pass reads the whole range again, so each may take half of the free memory. */
-function isFull({ bytes }: Account, { limit, used }: Budget): boolean {
-  return bytes > Math.max(limit * LEAST_SHARE, limit - used);
-}
+/** Those who left, among the ids of one pass. They are all added before any is given out. */
+class Leavers {
+  /** Where this pass ends, once it has had to drop some. */
+  lastKey: string | undefined;
+  readonly #afterKey: string | undefined;
+  readonly #account: Account;
+  readonly #budget: Budget;
+  readonly #draft = new Draft(Tree.empty<Visitor>());
+  #bytes = 0;
+  #inOrder: Generator<Visitor, undefined> | undefined;
+  #next: Visitor | undefined;
 
-/** Drops the quarter with the highest ids, and gives the last key that is left. */
-function dropHighest(draft: Draft<Entry>, account: Account): string {
-  let toKeep = Math.floor(draft.count * 0.75);
-  let lastKey = '';
-  for (const entry of entriesOf(draft.publish())) {
-    if (toKeep-- > 0) lastKey = entry.key;
-    else {
-      draft.delete(entry.key);
-      account.shrink(entryBytes(entry));
+  constructor(afterKey: string | undefined, account: Account, budget: Budget) {
+    this.#afterKey = afterKey;
+    this.#account = account;
+    this.#budget = budget;
+  }
+
+  covers(key: string): boolean {
+    return (
+      (this.#afterKey === undefined || key > this.#afterKey) &&
+      (this.lastKey === undefined || key <= this.lastKey)
+    );
+  }
+
+  add(visitor: Visitor): void {
+    this.#pay(bytesOf(visitor) - bytesOf(this.#draft.get(visitor.key)));
+    this.#draft.set(visitor);
+    // Every pass reads the whole range again, so each may take half of the free memory.
+    const { limit, used } = this.#budget;
+    if (this.#bytes > Math.max(limit * LEAST_SHARE, limit - used) && this.#draft.count > 1)
+      this.#dropHighest();
+  }
+
+  /** These people, who are present, with the leavers that come before each. */
+  *mergedWith(stayers: readonly Visitor[]): Generator<Line[]> {
+    const chunk: Line[] = [];
+    for (const stayer of stayers) {
+      for (let leaver = this.#takeUpTo(stayer.key); leaver; leaver = this.#takeUpTo(stayer.key))
+        if (leaver.key !== stayer.key && chunk.push(leaver) >= CHUNK) yield chunk.splice(0);
+      chunk.push(stayer);
+    }
+    yield chunk;
+  }
+
+  *rest(): Generator<Line[]> {
+    const chunk: Line[] = [];
+    for (let leaver = this.#takeUpTo(); leaver; leaver = this.#takeUpTo())
+      if (chunk.push(leaver) >= CHUNK) yield chunk.splice(0);
+    yield chunk;
+    this.#pay(-this.#bytes);
+  }
+
+  #takeUpTo(key?: string): Visitor | undefined {
+    this.#inOrder ??= this.#all();
+    const next = this.#next ?? this.#inOrder.next().value;
+    const isDue = next !== undefined && (key === undefined || next.key <= key);
+    this.#next = isDue ? undefined : next;
+    return isDue ? next : undefined;
+  }
+
+  /** Drops the quarter with the highest ids. */
+  #dropHighest(): void {
+    let toKeep = Math.floor(this.#draft.count * 0.75);
+    for (const visitor of this.#all()) {
+      if (toKeep-- > 0) this.lastKey = visitor.key;
+      else {
+        this.#draft.delete(visitor.key);
+        this.#pay(-bytesOf(visitor));
+      }
     }
   }
-  return lastKey;
+
+  *#all(): Generator<Visitor, undefined> {
+    for (const chunk of this.#draft.publish().chunks()) yield* chunk;
+  }
+
+  #pay(bytes: number): void {
+    this.#account.grow(bytes);
+    this.#bytes += bytes;
+  }
 }
 
-function* entriesOf(tree: Tree<Entry>): Generator<Entry, undefined> {
-  for (const chunk of tree.chunks()) yield* chunk;
+function bytesOf(visitor: Visitor | undefined): number {
+  return visitor ? VISITOR_BYTES + visitor.line.length : 0;
 }

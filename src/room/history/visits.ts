@@ -1,7 +1,7 @@
 import { isoTimes } from '../../model/iso-time.js';
 import { escapedText } from '../../model/json-text.js';
 import type { Line, Roots } from '../../query/roots.js';
-import { type Evidence, type Question, replay, type Stay } from './stays.js';
+import type { Question, Stay, Stays } from './stays.js';
 
 export const VISIT_ROOTS: Roots = {
   id: 'name',
@@ -16,12 +16,12 @@ export const VISIT_ROOTS: Roots = {
 
 /** A line for each stay, as the pass finds it. */
 export async function* visitChunks(
-  evidence: Evidence,
+  stays: Stays,
   question: Pick<Question, 'ids' | 'placeOf'>,
 ): AsyncGenerator<Line[], undefined> {
   const lines: Line[] = [];
   const isoTime = isoTimes();
-  for await (const _ of replay(evidence, {
+  for await (const _ of stays.replay({
     ...question,
     stayed: (stay) => lines.push(lineOf(stay, isoTime)),
   }))
@@ -29,12 +29,12 @@ export async function* visitChunks(
 }
 
 function lineOf(
-  { id, entry, from, to, fromRevision, toRevision, reason }: Stay,
+  { id, occupant, from, to, fromRevision, toRevision, reason }: Stay,
   isoTime: (time: number) => string,
 ): Line {
   const times = `"from":"${isoTime(from)}","to":${reason ? `"${isoTime(to)}"` : null},"seconds":${(to - from) / 1000}`;
   const revisions = `"fromRevision":${fromRevision},"toRevision":${toRevision}`;
   return {
-    line: `{"id":"${escapedText(id)}","data":${entry.dataText},${times},${revisions},"reason":${reason && `"${reason}"`}}`,
+    line: `{"id":"${escapedText(id)}","data":${occupant.dataText},${times},${revisions},"reason":${reason && `"${reason}"`}}`,
   };
 }

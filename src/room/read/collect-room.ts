@@ -5,8 +5,8 @@ import type { Entry } from '../../model/entry.js';
 import { sortKey } from '../../model/names.js';
 import type { Collect } from '../../query/collect.js';
 import type { Criteria } from '../../query/criteria.js';
+import type { PartialCache } from '../../query/partials.js';
 import { type AsyncChunkSource, AsyncStream } from '../../stream/index.js';
-import type { Context } from '../context.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import type { OccupantLeaf } from './paging.js';
 
@@ -23,7 +23,7 @@ interface Reading {
 
 /** Collects a room, from remembered partial results where it can. */
 export function collectRoom(
-  { partials }: Context,
+  { partials }: { readonly partials: PartialCache },
   { room, cursor, version }: Reading,
   collect: Collect,
   resources: Resources,

@@ -23,6 +23,16 @@ export interface ListPage extends List {
 /** A chunk ends once it has this many bytes, so that a few pages share one write to the socket. */
 const CHUNK_BYTES = 64 * 1024;
 
+/** Whether all of a tree would go into so many chunks. */
+export function fitsInChunks({ count, weight, nodeSize }: Tree<Entry>, chunks: number): boolean {
+  return weight <= chunks * CHUNK_BYTES && count <= chunks * chunkCount(nodeSize);
+}
+
+/** Small nodes make for short chunks, as they do in a list of entries. */
+function chunkCount(nodeSize: number): number {
+  return nodeSize ** 2 * 0.75;
+}
+
 /** The leaves that `next` gives, in chunks, and cut to what `skip` and `limit` leave of their occupants. */
 export function within(
   next: () => OccupantLeaf | undefined,
@@ -32,8 +42,7 @@ export function within(
   let passed = 0;
   return () => {
     const chunk: OccupantLeaf[] = [];
-    // Small nodes make for short chunks, as they do in a list of entries.
-    for (let bytes = 0, until = passed + nodeSize ** 2 * 0.75; bytes < CHUNK_BYTES && passed < until; ) {
+    for (let bytes = 0, until = passed + chunkCount(nodeSize); bytes < CHUNK_BYTES && passed < until; ) {
       const leaf = passed < skip + limit ? next() : undefined;
       if (!leaf) return chunk.length > 0 ? chunk : undefined;
       const from = Math.max(0, skip - passed);

@@ -1,22 +1,34 @@
-import type { Account } from '../../budget/budget.js';
-import { Resources } from '../../budget/resources.js';
+import type { Account, Budget } from '../../budget/budget.js';
+import type { Permits } from '../../budget/permits.js';
+import type { Resources } from '../../budget/resources.js';
 import { snapshotOf } from '../../consistency/snapshot.js';
 import { type Versioned, WeakCursor } from '../../consistency/weak-cursor.js';
 import type { Entry, Occupant } from '../../model/entry.js';
 import type { LeaseInfo } from '../../model/leases.js';
-import { checkMoment, type Moment } from '../../model/moment.js';
+import type { Limits } from '../../model/limits.js';
+import type { Moment } from '../../model/moment.js';
 import { keyOf } from '../../model/names.js';
 import { invalid } from '../../model/problem.js';
 import { type Collect, parseCollect } from '../../query/collect.js';
-import { Criteria, type CriteriaQuery, parseCriteria } from '../../query/criteria.js';
+import { Criteria, type CriteriaQuery } from '../../query/criteria.js';
+import type { PartialCache } from '../../query/partials.js';
 import type { AsyncStream, Stream } from '../../stream/index.js';
 import type { Context } from '../context.js';
-import { checkRecent, revisionOf } from '../history/log.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import { RoomState } from '../room-state.js';
 import { afterKeyOf, collectRoom, streamWithin } from './collect-room.js';
-import { type List, type ListPage, nextByCount, type OccupantLeaf, takePage, within } from './paging.js';
-import { holdFresh, holdPresent, holdVersion } from './versions.js';
+import {
+  fitsInChunks,
+  type List,
+  type ListPage,
+  nextByCount,
+  type OccupantLeaf,
+  takePage,
+  within,
+} from './paging.js';
+import type { SortedOrders } from './sorted-orders.js';
+import { Versions } from './versions.js';
+import { Views } from './views.js';
 
 export type Consistency = 'weak' | 'snapshot';
 
@@ -29,6 +41,18 @@ export interface ReadOptions extends CriteriaQuery {
   readonly at?: Moment | string | undefined;
   /** Answers for a revision that was not current this recently as if it were no longer kept. */
   readonly pastSeconds?: number | undefined;
+}
+
+/** A weak view must look at the room again for each chunk. A snapshot need not, so it may send more at once. */
+const SNAPSHOT_CHUNKS_AT_ONCE = 4;
+
+/** What a view uses to read. */
+export interface ViewParts {
+  readonly budget: Budget;
+  readonly permits: Permits;
+  readonly limits: Limits;
+  readonly partials: PartialCache;
+  readonly orders: SortedOrders;
 }
 
 /**
@@ -45,41 +69,24 @@ export class View implements List, Disposable {
   readonly erased: number | undefined;
   /** What `entries`, `page` and `collect` apply. */
   readonly criteria: Criteria;
-  readonly #context: Context;
+  readonly #parts: ViewParts;
   readonly #room: ResidentRoom;
   readonly #resources: Resources;
   /** A weak view has none. */
   readonly #version: Versioned<Entry> | undefined;
   #cursor: WeakCursor<Entry> | undefined;
 
-  /** @internal Refuses a bad query before it loads anything. */
+  /** @internal @deprecated Use `Views`. */
   static open(context: Context, name: string, options: ReadOptions): Promise<View> {
-    return Resources.build(async (resources) => {
-      const { consistency = 'snapshot', wait = true } = options;
-      const criteria = parseCriteria(options, context.limits);
-      const at = checkMoment('at', options.at);
-      if (consistency !== 'weak' && consistency !== 'snapshot')
-        throw invalid('consistency must be weak or snapshot.');
-      if (consistency === 'weak' && at !== undefined)
-        throw invalid('at= reads a snapshot, so it cannot go with consistency=weak.');
-
-      const room = await holdFresh(context, name, resources);
-      const { erased } = room.state.head;
-      let version: Versioned<Entry> | undefined;
-      if (at !== undefined) {
-        const revision = await revisionOf(context.store, name, room.state.revision, at);
-        if (options.pastSeconds) await checkRecent(context.store, name, revision, options.pastSeconds);
-        version = await holdVersion(context, room, revision, resources);
-      } else if (consistency === 'snapshot') {
-        const present = () => holdPresent(context, room, resources);
-        version = wait ? await context.writer.underMutex(room, present) : present();
-      }
-      return new View(context, room, version, erased, criteria, resources);
-    });
+    return new Views({ ...context, permits: context.admission, versions: new Versions(context) }).open(
+      name,
+      options,
+    );
   }
 
-  private constructor(
-    context: Context,
+  /** @internal */
+  constructor(
+    parts: ViewParts,
     room: ResidentRoom,
     version: Versioned<Entry> | undefined,
     erased: number | undefined,
@@ -92,7 +99,7 @@ export class View implements List, Disposable {
     this.count = tree.count;
     this.erased = version instanceof RoomState ? version.head.erased : erased;
     this.criteria = criteria;
-    this.#context = context;
+    this.#parts = parts;
     this.#room = room;
     this.#version = version;
     this.#resources = resources;
@@ -130,6 +137,15 @@ export class View implements List, Disposable {
     return this.#looksAtEach ? undefined : this.#leaves();
   }
 
+  /** @internal The whole room at `revision`, if there are no criteria and it is small enough to send at once. */
+  leavesAtOnce(): readonly OccupantLeaf[] | undefined {
+    const { revision, tree } = this.#seen;
+    if (revision !== this.revision || Object.values(this.criteria.tree).some((part) => part !== undefined))
+      return undefined;
+    if (!fitsInChunks(tree, this.#version ? SNAPSHOT_CHUNKS_AT_ONCE : 1)) return undefined;
+    return tree.count > 0 ? [...tree.leaves()] : [];
+  }
+
   /** As `entries`, but read as far as the limit at once, to learn whether more follow. */
   async page(): Promise<ListPage> {
     const { tree, roots, sorts } = this.criteria;
@@ -141,9 +157,7 @@ export class View implements List, Disposable {
     const account = this.#account(sorts);
     const select = (criteria: Criteria) => this.#select(criteria, account);
     const version = sorts ? this.#version : undefined;
-    const entries = version
-      ? await this.#context.orders.page(version.tree, oneMore, select)
-      : select(oneMore);
+    const entries = version ? await this.#parts.orders.page(version.tree, oneMore, select) : select(oneMore);
     return takePage(entries, this.criteria, account);
   }
 
@@ -154,15 +168,16 @@ export class View implements List, Disposable {
     const counting = parseCollect(
       'counting()',
       new Criteria({ where: tree.where }, roots),
-      this.#context.limits,
+      this.#parts.limits,
     );
     return Number([...(await this.#collect(counting, this.#account(false)))].join(''));
   }
 
   /** Readies a collector, or refuses it. The function runs it, and gives the result as pieces of JSON. */
   collector(expression: string): () => Promise<Iterable<string>> {
-    const collect = parseCollect(expression, this.criteria, this.#context.limits);
+    const collect = parseCollect(expression, this.criteria, this.#parts.limits);
     const account = this.#account(true);
+    account.grow(collect.bytes - this.criteria.bytes);
     return () => this.#collect(collect, account);
   }
 
@@ -195,14 +210,14 @@ export class View implements List, Disposable {
   }
 
   #account(sorts: boolean): Account {
-    const { admission, budget } = this.#context;
-    if (sorts) this.#resources.use(admission.take('maxSorts'));
+    const { permits, budget } = this.#parts;
+    if (sorts) this.#resources.use(permits.take('maxSorts'));
     return this.#resources.use(budget.open('reading'));
   }
 
   #collect(collect: Collect, account: Account): Promise<Iterable<string>> {
     const reading = { room: this.#room, cursor: this.#walk(collect.criteria), version: this.#version };
-    return collectRoom(this.#context, reading, collect, this.#resources, account);
+    return collectRoom(this.#parts, reading, collect, this.#resources, account);
   }
 
   #select(criteria: Criteria, account: Account): AsyncStream<Entry> {
@@ -219,7 +234,7 @@ export class View implements List, Disposable {
   /** A weak cursor on a version that never changes sees exactly that version. */
   #walk(criteria: Criteria): WeakCursor<Entry> {
     if (this.#version)
-      this.#resources.use(this.#context.admission.take('maxPinnedVersions', { sharing: this.#version.tree }));
+      this.#resources.use(this.#parts.permits.take('maxPinnedVersions', { sharing: this.#version.tree }));
     this.#cursor = new WeakCursor(() => this.#seen, afterKeyOf(criteria));
     return this.#cursor;
   }

@@ -123,11 +123,12 @@ export function pastRoutes(app: App, rooms: RoomSet, sending: Sending): void {
       closeWithClient(reply, history);
       const intervals = await history.together(query.id, query);
       reply.headers(headersOf(history));
-      return { together: intervals.length > 0, intervals };
+      return { together: intervals.length > 0, from: history.from, to: history.to, intervals };
     },
   });
 }
 
-function headersOf({ toRevision }: HistoryView) {
-  return readHeaders('snapshot', toRevision);
+/** Every answer about the past names the range that it covers. */
+export function headersOf({ toRevision, from, to }: HistoryView) {
+  return { ...readHeaders('snapshot', toRevision), 'room-from': from, 'room-to': to };
 }

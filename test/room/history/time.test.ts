@@ -39,7 +39,11 @@ function modelOf(states, from, to, [start, end]) {
     to: run.at(-1).revision === to ? null : iso(run.at(-1).to),
   });
   const allWith = (ids, same) => (span) =>
-    ids.every((id) => zoneOf(span, id, same) && zoneOf(span, id, same) === zoneOf(span, ids[0], same));
+    ids.every(
+      (id) =>
+        ![false, 'null'].includes(zoneOf(span, id, same)) &&
+        zoneOf(span, id, same) === zoneOf(span, ids[0], same),
+    );
   return {
     visits: (by) =>
       IDS.flatMap((id) =>
@@ -108,7 +112,8 @@ async function statesOf(room, first) {
     if (last.revision !== revision)
       states.push({
         revision,
-        at: Date.parse(at),
+        // The lease of 10 ms is the only one, and its stay ends at its deadline.
+        at: reason === 'expired' ? last.at + 10 : Date.parse(at),
         people: new Map(last.people),
         expired: reason === 'expired',
       });
@@ -146,7 +151,8 @@ describe.each(stores)('on the $name store', ({ open }) => {
         for (const [index, batch] of batches.entries()) {
           await room.batch(batch);
           if (index !== 5) continue;
-          await room.enter('a', { ttl: 0.01 });
+          await room.leave('a');
+          await room.enter('a', { data: { zone: 'x' }, ttl: 0.01 });
           await expect.poll(() => room.get('a')).toBeUndefined();
         }
         return { room, states: await statesOf(room, { revision: 0, at: 0, people: new Map() }) };
@@ -159,8 +165,11 @@ describe.each(stores)('on the $name store', ({ open }) => {
     });
     for (const [index, [one, other, byTime, zoned]] of picks.entries()) {
       const { room, states } = written[index % written.length];
-      using whole = await room.readHistory();
-      const kept = states.filter(({ revision }) => revision >= Math.max(1, whole.fromRevision));
+      const oldest = await room.snapshot({ at: 0 }).then(
+        () => 0,
+        (gone) => gone.members.oldestRevision,
+      );
+      const kept = states.filter(({ revision }) => revision >= Math.max(1, oldest));
       const ends = [kept[one % kept.length], kept[other % kept.length]].sort(
         (a, b) => a.revision - b.revision,
       );
@@ -185,7 +194,7 @@ describe.each(stores)('on the $name store', ({ open }) => {
         await room.occupancy({ ...span, step: ms / 1000, where: path && 'data.zone:eq:x' }).toArray(),
       ).toEqual(model.occupancy(ms, path && 'x'));
       expect((await room.together(['a', 'b'], { ...span, same: path })).intervals).toEqual(
-        modelOf(states, from.revision, to.revision, [from.at, times[1]]).together(['a', 'b'], path),
+        model.together(['a', 'b'], path),
       );
     }
     await rooms.close();

@@ -59,11 +59,13 @@ export const Visitor = strict(
 
 export const TogetherReply = strict({
   together: Type.Boolean(),
+  from: time('The start of the range that this answer covers.'),
+  to: time('Its end.'),
   intervals: Type.Array(
     strict({
       fromRevision: whole('The first revision of the range at which all were present.'),
       toRevision: whole('The last such revision.'),
-      from: time('The time of `fromRevision`.'),
+      from: time('When the last of them came, or the start of the range.'),
       to: nullable(time('When the first of them left; null if none had by the end of the range.')),
     }),
   ),
