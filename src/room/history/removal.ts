@@ -3,6 +3,7 @@ import { oldestKeptOf } from '../../model/problem.js';
 import type { Room } from '../room.js';
 import type { Store } from '../store.js';
 import { eachChange } from './log.js';
+import { isRemoval } from './recent-leaves.js';
 
 /** A revision at which someone was in the room. */
 export interface Since {
@@ -12,10 +13,7 @@ export interface Since {
 
 type Readable = Pick<Room, 'name' | 'read' | 'follow'>;
 
-/** Whether a leave was someone's doing, and neither an expiry nor the end of lingering. */
-export function isRemoval({ lastSeenAt, lingered }: Change): boolean {
-  return lastSeenAt === undefined && !lingered;
-}
+export { isRemoval };
 
 /**
  * The id's last leave after the revision `after` decides. Someone who is absent, with no such leave still
