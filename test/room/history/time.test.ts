@@ -100,25 +100,22 @@ function modelOf(states, from, to, [start, end]) {
   };
 }
 
-/** Reads the room's whole record through its feed. */
-async function statesOf(room, first) {
+/** Reads the room's whole record from its log. */
+async function statesOf(store, room, first) {
   const states = [first];
-  for await (const { type, revision, at, occupant, reason } of room.changes({
-    after: first.revision,
-    follow: false,
-  })) {
-    if (!occupant) continue;
-    const last = states.at(-1);
-    if (last.revision !== revision)
-      states.push({
-        revision,
-        // The lease of 10 ms is the only one, and its stay ends at its deadline.
-        at: reason === 'expired' ? last.at + 10 : Date.parse(at),
-        people: new Map(last.people),
-        expired: reason === 'expired',
-      });
-    if (type === 'leave') states.at(-1).people.delete(occupant.id);
-    else states.at(-1).people.set(occupant.id, occupant.data);
+  for await (const chunk of store.changes(room.name, 0, (await room.info()).revision)) {
+    for (const { revision, at, time, before, after, lastSeenAt } of chunk) {
+      const last = states.at(-1);
+      if (last.revision !== revision)
+        states.push({
+          revision,
+          at: time ?? at,
+          people: new Map(last.people),
+          expired: lastSeenAt !== undefined,
+        });
+      if (after) states.at(-1).people.set(after.id, JSON.parse(after.dataText));
+      else states.at(-1).people.delete(before.id);
+    }
   }
   return states;
 }
@@ -140,7 +137,8 @@ const operation = fc.oneof(
 
 describe.each(stores)('on the $name store', ({ open }) => {
   test('each answer equals that of a plain model, over batches, expiries and trimming', async () => {
-    const rooms = new Rooms(await open(), { nodeSize: 4, retention: { changes: 25 } });
+    const store = await open();
+    const rooms = new Rooms(store, { nodeSize: 4, retention: { changes: 25 } });
     const histories = fc.sample(
       fc.array(fc.array(operation, { minLength: 1, maxLength: 4 }), { minLength: 8, maxLength: 24 }),
       { seed: 17, numRuns: 12 },
@@ -155,7 +153,7 @@ describe.each(stores)('on the $name store', ({ open }) => {
           await room.enter('a', { data: { zone: 'x' }, ttl: 0.01 });
           await expect.poll(() => room.get('a')).toBeUndefined();
         }
-        return { room, states: await statesOf(room, { revision: 0, at: 0, people: new Map() }) };
+        return { room, states: await statesOf(store, room, { revision: 0, at: 0, people: new Map() }) };
       }),
     );
     await rooms.tidy();
@@ -165,11 +163,9 @@ describe.each(stores)('on the $name store', ({ open }) => {
     });
     for (const [index, [one, other, byTime, zoned]] of picks.entries()) {
       const { room, states } = written[index % written.length];
-      const oldest = await room.snapshot({ at: 0 }).then(
-        () => 0,
-        (gone) => gone.members.oldestRevision,
-      );
-      const kept = states.filter(({ revision }) => revision >= Math.max(1, oldest));
+      const { revision: oldest } = await store.kept(room.name);
+      // The time of an expiry's revision is that of its commit, which the model does not keep.
+      const kept = states.filter(({ revision, expired }) => revision >= Math.max(1, oldest) && !expired);
       const ends = [kept[one % kept.length], kept[other % kept.length]].sort(
         (a, b) => a.revision - b.revision,
       );
