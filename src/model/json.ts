@@ -41,7 +41,7 @@ export function parseJson(text: string, account?: Pick<Payer, 'require'>): unkno
  * is three bytes as text but twenty times that as a value.
  */
 export function parsedBytes(text: string): number {
-  if (text.length <= 64 * 1024) return 0;
+  if (text.length <= 1024) return 0;
   let bytes = 2 * text.length;
   for (let index = 0; index < text.length; index++) {
     const code = text.charCodeAt(index);

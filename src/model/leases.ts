@@ -50,9 +50,14 @@ export interface LeaseInfo {
   readonly expiresAt: string | null;
 }
 
+/** Ten years, in seconds. */
+export const LONGEST_TTL = 315_360_000;
 /** The longest grace after an outage, and so the longest ttl whose renewals need not reach the disk. */
 const SHORT_TTL = 60;
 export const LONGEST_GRACE_MS = SHORT_TTL * 1000;
+
+/** A short lease's renewal is stored when it takes the deadline into another stretch of this length. */
+const STORED_RENEWAL_MS = 60_000;
 
 export const NO_LEASES: readonly Lease[] = [];
 /** The one unnamed, endless lease that most occupants hold. It is recognised by identity, and not stored. */
@@ -60,6 +65,11 @@ export const PLAIN_LEASES: readonly Lease[] = [{ name: '', ttl: null, deadline: 
 
 export function isDropped({ leases, seq, erasure, latest }: LeaseSet): boolean {
   return leases.length === 0 && !seq && !erasure && !latest;
+}
+
+/** When the record of someone who has gone is dropped. Null while they are in the room. */
+export function forgottenAt({ seq, erasure, latest }: LeaseSet): number | null {
+  return erasure?.until ?? seq?.until ?? latest?.until ?? null;
 }
 
 /** An occupant's leases, given their lease set if they have one. */
@@ -109,16 +119,24 @@ function normal(leases: readonly Lease[]): readonly Lease[] {
   return leases.length === 1 && leases[0]?.name === '' && leases[0].ttl === null ? PLAIN_LEASES : leases;
 }
 
-/** Whether nothing differs but the deadlines of short leases. The grace after a restart covers losing those. */
+/**
+ * Whether nothing differs but the deadlines of short leases, each within its minute. After a kill, grace keeps
+ * the holder in, and the stored deadline still says to the minute when a stay ended.
+ */
 export function onlyShortRenewals(before: readonly Lease[], after: readonly Lease[]): boolean {
   return (
     before.length === after.length &&
     after.every((lease, index) => {
       const old = before[index] as Lease;
+      if (lease === old) return true;
       const short = !lingers(lease) && (lease.ttl ?? 0) <= SHORT_TTL;
-      return lease === old || (lease.name === old.name && lease.ttl === old.ttl && short);
+      return short && lease.name === old.name && lease.ttl === old.ttl && minuteOf(lease) === minuteOf(old);
     })
   );
+}
+
+function minuteOf({ deadline }: Lease): number {
+  return Math.floor((deadline ?? 0) / STORED_RENEWAL_MS);
 }
 
 /** When a lease may be expired, given that renewals could not be accepted until `graceFrom`. */

@@ -1,7 +1,7 @@
 import type { Account } from '../budget/budget.js';
 import { Draft } from '../consistency/tree/draft.js';
 import { Tree } from '../consistency/tree/tree.js';
-import { type Change, isBlank } from '../model/change.js';
+import type { Change } from '../model/change.js';
 import type { Entry } from '../model/entry.js';
 import { isoTime } from '../model/iso-time.js';
 import { isDropped, type LeaseInfo, type LeaseSet, leasesHeld } from '../model/leases.js';
@@ -34,6 +34,13 @@ export class RoomState {
     return this.head.revision;
   }
 
+  /** Whether this person, or without an id anyone, may hold a lease that can be renewed. */
+  hasLeaseOnRecord(id: string | undefined): boolean {
+    return id === undefined
+      ? this.leaseSets.count > 0
+      : Boolean(this.leaseSets.get(sortKey(id))?.leases.length);
+  }
+
   /** Undefined for someone who is not in the room. */
   leasesOf(key: string): LeaseInfo[] | undefined {
     if (!this.tree.get(key)) return undefined;
@@ -63,10 +70,9 @@ export class RoomState {
         loader.add(part.lines);
       }
       for (const change of part.changes ?? []) {
-        // Its erasure follows in this same update.
-        if (isBlank(change)) continue;
+        // A step changes nobody, and the erasure of a blank follows in this same update.
         if (change.after) entries.set(change.after);
-        else entries.delete((change.before as Entry).key);
+        else if (change.before) entries.delete(change.before.key);
         if (changes && changes.push(change) > most) changes = undefined;
       }
       for (const leaseSet of part.leaseSets ?? []) putLeaseSet(leaseSets, sortKey(leaseSet.id), leaseSet);
@@ -78,7 +84,7 @@ export class RoomState {
 }
 
 export function putLeaseSet(leaseSets: Draft<KeyedLeaseSet>, key: string, leaseSet: LeaseSet): void {
-  const { id, leases, seq } = leaseSet;
+  const { id, leases, seq, erasure, latest } = leaseSet;
   if (isDropped(leaseSet)) leaseSets.delete(key);
-  else leaseSets.set({ key, id, leases, seq, weight: leaseSetBytes(leaseSet) });
+  else leaseSets.set({ key, id, leases, seq, erasure, latest, weight: leaseSetBytes(leaseSet) });
 }

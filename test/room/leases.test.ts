@@ -46,12 +46,12 @@ test("renewing a short lease takes no revision and skips the store; a long one's
   expect(await present()).toEqual(['brett']);
 });
 
-test('a PUT states its whole lease, and an update touches none', async () => {
+test('`ttl: null` makes a lease permanent, and an update touches none', async () => {
   const { room, present } = await setUp();
   await room.enter('dana', { ttl: 1 });
   await room.enter('brett', { ttl: 1 });
   await pass(0.75);
-  await room.enter('dana');
+  await room.enter('dana', { ttl: null });
   await room.update('brett', { busy: true });
   await pass(0.25);
   expect(await present()).toEqual(['dana']);
@@ -96,10 +96,10 @@ test('a lease expires in a room that has left memory', async () => {
 
 test('a room stays in memory while a deadline is known only there', async () => {
   const { room, present } = await setUp({ idleSeconds: 0 });
-  await room.enter('dana', { ttl: 50 });
+  await room.enter('dana', { ttl: 45 });
   await pass(10);
-  await room.enter('dana', { ttl: 50 });
-  await pass(49.75);
+  await room.enter('dana', { ttl: 45 });
+  await pass(44.75);
   expect(await present()).toEqual(['dana']);
   await pass(0.25);
   expect(await present()).toEqual([]);

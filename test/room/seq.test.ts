@@ -154,8 +154,8 @@ describe('a remembered seq', () => {
     const [first, second, url] = [scratchDirectory(), scratchDirectory(), await freshDatabaseUrl()];
     await using original = new Rooms(await openStore(first));
     await original.room('r').leave('dana', { seq: 2 });
-    backUp(first, `${first}/backup`);
-    restore(`${first}/backup`, second);
+    await backUp(first, `${first}/backup`);
+    await restore(`${first}/backup`, second);
     const source = await openStore(second);
     await moveIn(source, url).finally(() => source.close());
     const moved = openRooms(await openStore(url));

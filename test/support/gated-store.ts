@@ -13,7 +13,7 @@ export function gatedStore(inner = new MemoryStore()) {
   const control = {
     commits: [],
     loads: 0,
-    /** Runs before each commit is stored. */
+    /** Runs for each commit before its batch is stored. */
     before: async (_room, _commit) => {},
     /** Holds the next commit to `room`, or to any, until `release`; with an error, that fails it. */
     hold(room?: string) {
@@ -39,14 +39,14 @@ export function gatedStore(inner = new MemoryStore()) {
       if (!known) control.loads++;
       return inner.fetch(room, known);
     },
-    async begin(room, known) {
-      const transaction = await inner.begin(room, known);
-      const commit = async (commit) => {
-        await control.before(room, commit);
-        control.commits.push(commit);
-        await transaction.commit(commit);
+    async transact(known, options) {
+      const batch = await inner.transact(known, options);
+      const commit = async (commits) => {
+        for (const commit of commits) await control.before(commit.room, commit);
+        control.commits.push(...commits);
+        return await batch.commit(commits);
       };
-      return { ...transaction, commit };
+      return { ...batch, commit };
     },
   };
   const store = new Proxy(inner, {

@@ -1,7 +1,10 @@
 import { setImmediate as turn } from 'node:timers/promises';
-import type { Work } from '../../budget/work-queue.js';
+import type { Work, WorkQueue } from '../../budget/work-queue.js';
 import { Problem } from '../../model/problem.js';
-import type { Context } from '../context.js';
+import type { Loader } from '../residency/loader.js';
+import type { Residency } from '../residency/residency.js';
+import type { Store } from '../store.js';
+import type { Writer } from '../write/writer.js';
 import type { Grace } from './grace.js';
 import type { EarliestDeadlines } from './sweep.js';
 
@@ -12,9 +15,17 @@ const PRELOAD_MS = 25_000;
 /** With this many sweeps waiting, listing the due rooms again would only slow them down. */
 const LONG_BACKLOG = 1000;
 
+interface Parts {
+  readonly store: Pick<Store, 'due'>;
+  readonly writer: Writer;
+  readonly residency: Residency;
+  readonly loader: Loader;
+  readonly observer: { expired?(occupants: number): void };
+}
+
 /** Finds the rooms that have lapsed leases, and sweeps them. The store knows when each room is next due. */
 export class Expiry {
-  readonly #context: Context;
+  readonly #parts: Parts;
   readonly #grace: Grace;
   readonly #sweeps: Work<string>;
   readonly #preloads: Work<string>;
@@ -25,14 +36,14 @@ export class Expiry {
   /** Every renewal that had arrived by this time has joined its room's queue. */
   #cutoff = 0;
 
-  constructor(context: Context, grace: Grace) {
-    this.#context = context;
+  constructor(parts: Parts, grace: Grace, workQueue: WorkQueue) {
+    this.#parts = parts;
     this.#grace = grace;
-    this.#sweeps = context.workQueue.kind(
+    this.#sweeps = workQueue.kind(
       (name) => `expiry in ${name}`,
       (name: string) => this.#sweep(name),
     );
-    this.#preloads = context.workQueue.kind(
+    this.#preloads = workQueue.kind(
       (name) => `loading ${name}`,
       (name: string) => this.#preload(name),
     );
@@ -40,18 +51,19 @@ export class Expiry {
 
   /** Called a few times a second. It does not wait for the sweeps, so their backlog is never an outage. */
   async look(): Promise<void> {
-    const { store, residency } = this.#context;
+    const { store, writer } = this.#parts;
     const lastLook = this.#lastLook;
     // If the store cannot be asked, the next look counts as the first after an outage.
     this.#lastLook = 0;
     const onlyTheTime = this.#sweeps.backlog > LONG_BACKLOG;
-    const { now, rooms } = await store.due(onlyTheTime ? -Date.now() : 0).catch((error) => {
+    const { now, rooms } = await (onlyTheTime ? timeOf(store) : store.due(0)).catch((error) => {
       this.#sweeps.clear();
       this.#preloads.clear();
       throw error;
     });
     if (now - lastLook > OUTAGE_MS) this.#grace.afterOutage(now);
     this.#lastLook = now;
+    this.#grace.prune();
     if (rooms.length === 0 && !onlyTheTime) return;
     // Timers run before sockets are read. Let in the renewals that had arrived by `now`, on new connections too.
     await turn();
@@ -60,13 +72,13 @@ export class Expiry {
     if (!onlyTheTime) this.#crowdedOut = [];
     for (const name of rooms) {
       // A sweep that is to wait behind an import must not take a place from the other rooms meanwhile.
-      if (residency.peek(name)?.queue?.hasLongWrite) this.#sweeps.runNow(name);
+      if (writer.hasLongWrite(name)) this.#sweeps.runNow(name);
       else this.#sweeps.add(name);
     }
   }
 
   async preloadDue(): Promise<void> {
-    const { store, residency } = this.#context;
+    const { store, residency } = this.#parts;
     if (residency.tight) return;
     for (const name of (await store.due(PRELOAD_MS)).rooms)
       if (!residency.peek(name)) this.#preloads.add(name);
@@ -74,7 +86,7 @@ export class Expiry {
 
   /** Each commit finds the room by its name, because it may be unloaded between two of them. */
   async #sweep(name: string): Promise<void> {
-    const { writer, observer } = this.#context;
+    const { writer, observer } = this.#parts;
     const sweep = { kind: 'sweep', cutoff: this.#cutoff, deadlines: this.#deadlines } as const;
     for (let more = true; more; ) {
       const result = await writer.write(name, sweep).catch((error) => {
@@ -90,13 +102,18 @@ export class Expiry {
   }
 
   async #preload(name: string): Promise<void> {
-    const { residency, freshness } = this.#context;
+    const { residency, loader } = this.#parts;
     if (residency.tight || residency.peek(name)) return;
     const room = residency.hold(name, 'passing');
     try {
-      await freshness.beforeRead(room);
+      await loader.beforeRead(room);
     } finally {
       residency.release(room);
     }
   }
+}
+
+/** The store's time and no rooms, since none was due in 1970. */
+function timeOf(store: Pick<Store, 'due'>): ReturnType<Store['due']> {
+  return store.due(-Date.now());
 }

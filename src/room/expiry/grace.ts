@@ -15,6 +15,7 @@ interface Interruption {
  * room's name, because a room that cannot be loaded is one way to keep them out.
  */
 export class Grace {
+  /** In order of `seenAt`. */
   readonly #rooms = new Map<string, Interruption>();
   /** By the store's clock. */
   #outageEnd = 0;
@@ -28,7 +29,8 @@ export class Grace {
   /** A renewal in this room was refused, or may have been. */
   interrupted(room: string): void {
     const seenAt = performance.now();
-    if (this.#rooms.size >= MOST_ROOMS && !this.#rooms.has(room)) this.#overflowSeenAt = seenAt;
+    this.#rooms.delete(room);
+    if (this.#rooms.size >= MOST_ROOMS) this.#overflowSeenAt = seenAt;
     else this.#rooms.set(room, { seenAt, ongoing: true });
   }
 
@@ -55,6 +57,9 @@ export class Grace {
   /** Forgets the interruptions whose grace is long over. */
   prune(): void {
     const before = performance.now() - 2 * LONGEST_GRACE_MS;
-    for (const [room, { seenAt }] of this.#rooms) if (seenAt < before) this.#rooms.delete(room);
+    for (const [room, { seenAt }] of this.#rooms) {
+      if (seenAt >= before) return;
+      this.#rooms.delete(room);
+    }
   }
 }

@@ -1,4 +1,4 @@
-import { lapseTime, lastRenewal, lingers, withoutLeases } from '../../model/leases.js';
+import { forgottenAt, lapseTime, lastRenewal, lingers, withoutLeases } from '../../model/leases.js';
 import { Pace } from '../../stream/pace.js';
 import type { KeyedLeaseSet } from '../room-state.js';
 import type { WorkingState } from '../write/working-state.js';
@@ -14,9 +14,9 @@ function earliestDeadline(chunk: readonly KeyedLeaseSet[], known: EarliestDeadli
   let earliest = known.get(chunk);
   if (earliest === undefined) {
     earliest = Number.POSITIVE_INFINITY;
-    for (const { leases, seq } of chunk) {
-      earliest = Math.min(earliest, seq?.until ?? earliest);
-      for (const { deadline } of leases) earliest = Math.min(earliest, deadline ?? earliest);
+    for (const record of chunk) {
+      earliest = Math.min(earliest, forgottenAt(record) ?? earliest);
+      for (const { deadline } of record.leases) earliest = Math.min(earliest, deadline ?? earliest);
     }
     known.set(chunk, earliest);
   }
@@ -24,7 +24,7 @@ function earliestDeadline(chunk: readonly KeyedLeaseSet[], known: EarliestDeadli
 }
 
 /**
- * Ends the leases that had lapsed at `cutoff`, forgets old `seq` values, and works out when the room is next
+ * Ends the leases that had lapsed at `cutoff`, forgets those who are long gone, and works out when the room is next
  * due. It looks at the leases as they are now, under the mutex, so it cannot remove someone who has renewed.
  */
 export async function decideSweep(
@@ -42,11 +42,13 @@ export async function decideSweep(
     const earliest = earliestDeadline(chunk, deadlines);
     if (earliest > cutoff) due = Math.min(due, earliest);
     else {
-      for (const { id, key, leases: held, seq } of chunk) {
-        if (seq?.until && seq.until <= cutoff) {
-          working.putLeases({ ...working.lookUp(id, key), seq: undefined });
+      for (const record of chunk) {
+        const { id, key, leases: held } = record;
+        const until = forgottenAt(record);
+        if (until !== null && until <= cutoff) {
+          working.forget(record);
           swept++;
-        } else due = Math.min(due, seq?.until ?? due);
+        } else due = Math.min(due, until ?? due);
         const leases = withoutLeases(held, (lease) => lapseTime(lease, graceFrom) <= cutoff);
         for (const lease of leases) due = Math.min(due, lapseTime(lease, graceFrom));
         if (leases === held) continue;
@@ -55,7 +57,9 @@ export async function decideSweep(
         const lastSeenAt = lingered
           ? undefined
           : Math.max(...held.filter((lease) => !lingers(lease)).map(lastRenewal));
-        working.put({ ...working.lookUp(id, key), leases, lingered }, lastSeenAt);
+        // Grace delays the leave, but the time that the service was down is no part of the stay.
+        const time = Math.max(...held.map(({ deadline }) => deadline ?? 0));
+        working.put({ ...working.lookUp(id, key), leases, ending: { lastSeenAt, lingered, time } });
         if (leases.length === 0 && !lingered) expired++;
         swept++;
       }

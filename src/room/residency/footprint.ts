@@ -13,7 +13,8 @@ const ROOM_BYTES = 900;
 export const OCCUPANT_OVERHEAD = 150;
 /** The record of one change, without its occupants. */
 export const CHANGE_OVERHEAD = 100;
-const SEQ_BYTES = 80;
+/** The `seq` of a lease set, or the like. */
+const MEMBER_BYTES = 80;
 /** The nodes that a commit copies. */
 const PATH_BYTES = 1024;
 /** A write's share of the page that is packed again after so many of them. */
@@ -38,8 +39,8 @@ export function changeBytes({ before, after }: Change): number {
   return CHANGE_OVERHEAD + entryBytes(before) + entryBytes(after);
 }
 
-export function leaseSetBytes({ id, leases, seq }: LeaseSet): number {
-  let bytes = 250 + id.length + (seq ? SEQ_BYTES : 0);
+export function leaseSetBytes({ id, leases, seq, erasure, latest }: LeaseSet): number {
+  let bytes = 250 + id.length + (seq ? MEMBER_BYTES : 0) + (erasure || latest ? MEMBER_BYTES : 0);
   for (const { name } of leases) bytes += 100 + name.length;
   return bytes;
 }

@@ -1,11 +1,11 @@
+import type { Budget } from '../../budget/budget.js';
 import { BulkChanges, type Changes } from '../../model/bulk-changes.js';
-import { limitExceeded } from '../../model/limits.js';
+import { type Limits, limitExceeded } from '../../model/limits.js';
 import { notApplied } from '../../model/problem.js';
-import type { Foundation } from '../context.js';
 import { RoomState } from '../room-state.js';
-import { hasRecords } from '../store.js';
+import { hasRecords, type Store } from '../store.js';
 import { footprintOf } from './footprint.js';
-import { type Linked, LruList } from './lru-list.js';
+import { LruList } from './lru-list.js';
 import { ResidentRoom } from './resident-room.js';
 
 /** `passing` is for work that visits many rooms once. It leaves the order of unloading as it is. */
@@ -31,43 +31,36 @@ export interface Subscriber {
 /** From this part of a limit on, rooms are kept ready to be unloaded, and none is loaded ahead of need. */
 const TIGHT = 0.85;
 
-/** What decides whether a room may leave memory, and when. */
-class Tenancy implements Linked<Tenancy> {
-  older: Tenancy | undefined;
-  newer: Tenancy | undefined;
-  holders = 0;
-  /** Zero for a room that has only been passed through. */
-  lastUsed = 0;
-  /** Until then some deadline is known only here, and unloading the room would expire someone early. */
-  unstoredUntil = 0;
-
-  constructor(readonly room: ResidentRoom) {}
-}
-
 /**
  * The rooms that are in memory. Whoever reads or writes one holds it, so a name never has two copies
  * in use. The rest are unloaded when idle or when space runs out, the least recently used first.
  */
 export class Residency {
-  readonly #foundation: Foundation;
+  /** Rises when all copies are dropped. What was worked out from an earlier one must not be published. */
+  generation = 0;
+  closed = false;
+  readonly #budget: Budget;
+  readonly #limits: Limits;
+  readonly #storeInMemory: boolean;
   readonly #empty: RoomState;
-  readonly #tenancies = new Map<string, Tenancy>();
+  readonly #rooms = new Map<string, ResidentRoom>();
   /** A room that is found unable to go leaves this list until it can, so a refusal never scans it twice. */
-  readonly #candidates = new LruList<Tenancy>();
-  readonly #withUnstoredRenewals = new Set<Tenancy>();
+  readonly #candidates = new LruList<ResidentRoom>();
+  readonly #withUnstoredRenewals = new Set<ResidentRoom>();
   readonly #subscribers: Subscriber[] = [];
   #occupants = 0;
-  #closed = false;
 
-  constructor(foundation: Foundation, nodeSize: number | undefined) {
-    const { budget, store } = foundation;
-    this.#foundation = foundation;
+  constructor(store: Store, budget: Budget, limits: Limits, nodeSize?: number) {
+    this.#budget = budget;
+    this.#limits = limits;
+    this.#storeInMemory = store.inMemory ?? false;
     this.#empty = RoomState.empty(nodeSize);
     budget.tenants = { held: () => store.heldBytes ?? 0, unload: (enough) => this.#unloadUntil(enough) };
+    store.watchEpoch?.(() => this.#dropCopies());
   }
 
   get size(): number {
-    return this.#tenancies.size;
+    return this.#rooms.size;
   }
 
   get occupants(): number {
@@ -75,11 +68,10 @@ export class Residency {
   }
 
   get tight(): boolean {
-    const { budget, limits } = this.#foundation;
     return (
-      budget.used > TIGHT * budget.limit ||
-      this.size > TIGHT * limits.maxRooms ||
-      this.#occupants > TIGHT * limits.maxOccupants
+      this.#budget.used > TIGHT * this.#budget.limit ||
+      this.size > TIGHT * this.#limits.maxRooms ||
+      this.#occupants > TIGHT * this.#limits.maxOccupants
     );
   }
 
@@ -92,30 +84,29 @@ export class Residency {
   }
 
   peek(name: string): ResidentRoom | undefined {
-    return this.#tenancies.get(name)?.room;
+    return this.#rooms.get(name);
   }
 
   /** The room, which may not be loaded yet. It stays in memory until `release`. */
   hold(name: string, use: Use = 'active'): ResidentRoom {
-    if (this.#closed) throw notApplied('The rooms are closed.');
-    const tenancy = this.#tenancies.get(name) ?? this.#admit(name);
-    tenancy.holders++;
-    if (use === 'active') this.#touch(tenancy);
-    return tenancy.room;
+    if (this.closed) throw notApplied('The rooms are closed.');
+    const room = this.#rooms.get(name) ?? this.#add(name);
+    room.holders++;
+    if (use === 'active') this.#touch(room);
+    return room;
   }
 
   release(room: ResidentRoom): void {
-    const tenancy = this.#tenancyOf(room);
-    if (--tenancy.holders > 0) return;
-    if (!room.state.head.stored) this.#unload(tenancy);
-    else if (this.#candidates.has(tenancy)) return;
-    else if (tenancy.lastUsed) this.#touch(tenancy);
-    else this.#candidates.makeOldest(tenancy);
+    if (--room.holders > 0) return;
+    if (!room.loaded || !room.state.head.stored) this.#unload(room);
+    else if (this.#candidates.has(room)) return;
+    else if (room.lastUsed) this.#touch(room);
+    else this.#candidates.makeOldest(room);
   }
 
   /**
-   * Makes `state`, which was worked out from `base`, what readers see. On a shared store a fetch and a
-   * commit can race, each from its own `base`. The later version wins.
+   * The one place where a room changes for readers and subscribers. `state` was worked out from `base`.
+   * On a shared store a fetch and a commit can race, each from its own `base`. The later version wins.
    */
   publish(
     room: ResidentRoom,
@@ -127,7 +118,8 @@ export class Residency {
     const { state: old, loaded } = room;
     if (old !== base && old.head.version >= state.head.version && old.head !== base.head) return;
     this.#occupants += state.head.count - old.head.count;
-    this.#foundation.budget.count(footprintOf(state) - footprintOf(old));
+    this.#budget.count(footprintOf(state) - footprintOf(old));
+    if (purged) room.past?.clear();
     room.replace(state, changes);
     // A fetch may have published the first of these changes already.
     const overlaps = old.revision !== base.revision;
@@ -136,65 +128,65 @@ export class Residency {
       subscriber.published(room.name, loaded ? old : undefined, state, news, purged);
   }
 
-  /** The room has a renewal that was not stored, and must stay until that deadline. */
-  keepUntil(room: ResidentRoom, deadline: number): void {
-    const tenancy = this.#tenancyOf(room);
-    tenancy.unstoredUntil = Math.max(tenancy.unstoredUntil, deadline);
-  }
-
   /** Throws unless this many more occupants may be in memory. */
   makeSpaceFor(occupants: number): void {
-    const { limits } = this.#foundation;
-    const fits = () => this.#occupants + occupants <= limits.maxOccupants;
-    if (occupants <= limits.maxOccupants) this.#unloadUntil(fits);
-    if (!fits()) throw limitExceeded('maxOccupants', limits);
+    const most = this.#limits.maxOccupants - occupants;
+    if (this.#occupants <= most) return;
+    if (most >= 0) this.#unloadUntil(() => this.#occupants <= most);
+    if (this.#occupants > most) throw limitExceeded('maxOccupants', this.#limits);
   }
 
   unloadIdle(idleMs: number): void {
     const now = Date.now();
-    for (let tenancy = this.#candidates.oldest; tenancy && now - tenancy.lastUsed >= idleMs; ) {
-      const { newer } = tenancy;
-      const { due } = tenancy.room.state.head;
+    for (let room = this.#candidates.oldest; room && now - room.lastUsed >= idleMs; ) {
+      const { newer } = room;
+      const { due } = room.state.head;
       // A time that is long past is stale: another node has swept the room since.
-      if (due === null || Math.abs(due - now) >= idleMs) this.#evict(tenancy, now);
-      tenancy = newer;
+      if (due === null || Math.abs(due - now) >= idleMs) this.#evict(room, now);
+      room = newer;
     }
   }
 
   /** Lets rooms be unloaded again whose unstored renewals have run out. */
   reviewRenewals(): void {
     const now = Date.now();
-    for (const tenancy of this.#withUnstoredRenewals) {
-      if (tenancy.unstoredUntil > now) continue;
-      this.#withUnstoredRenewals.delete(tenancy);
-      if (!this.#candidates.has(tenancy)) this.#candidates.makeOldest(tenancy);
+    for (const room of this.#withUnstoredRenewals) {
+      if (room.unstoredUntil > now) continue;
+      this.#withUnstoredRenewals.delete(room);
+      if (!this.#candidates.has(room)) this.#candidates.makeOldest(room);
     }
   }
 
   /** Refuses every later `hold`. */
   close(): void {
-    this.#closed = true;
+    this.closed = true;
   }
 
-  #admit(name: string): Tenancy {
-    const { budget, limits } = this.#foundation;
-    this.#unloadUntil(() => this.size < limits.maxRooms);
-    if (this.size >= limits.maxRooms) throw limitExceeded('maxRooms', limits);
+  #add(name: string): ResidentRoom {
+    const { maxRooms } = this.#limits;
+    this.#unloadUntil(() => this.size < maxRooms);
+    if (this.size >= maxRooms) throw limitExceeded('maxRooms', this.#limits);
     const bytes = footprintOf(this.#empty);
-    budget.require(bytes, 'reading');
-    budget.count(bytes);
-    const tenancy = new Tenancy(new ResidentRoom(name, this.#empty));
-    this.#tenancies.set(name, tenancy);
-    return tenancy;
+    this.#budget.require(bytes, 'reading');
+    this.#budget.count(bytes);
+    const room = new ResidentRoom(name, this.#empty);
+    this.#rooms.set(name, room);
+    return room;
   }
 
-  #tenancyOf({ name }: ResidentRoom): Tenancy {
-    return this.#tenancies.get(name) as Tenancy;
+  /** After a failover a copy may hold commits that were lost. A room in use is loaded whole at its next use. */
+  #dropCopies(): void {
+    this.generation++;
+    for (const room of this.#rooms.values()) {
+      room.loaded = false;
+      room.past?.clear();
+      if (room.holders === 0) this.#unload(room);
+    }
   }
 
-  #touch(tenancy: Tenancy): void {
-    tenancy.lastUsed = Date.now();
-    this.#candidates.makeNewest(tenancy);
+  #touch(room: ResidentRoom): void {
+    room.lastUsed = Date.now();
+    this.#candidates.makeNewest(room);
   }
 
   #unloadUntil(enough: () => boolean): void {
@@ -202,23 +194,22 @@ export class Residency {
   }
 
   /** Unloads a room if it can go. Either way it is no longer a candidate. */
-  #evict(tenancy: Tenancy, now: number): void {
-    const { head } = tenancy.room.state;
-    this.#candidates.remove(tenancy);
-    if (tenancy.holders > 0) return;
+  #evict(room: ResidentRoom, now: number): void {
+    const { head } = room.state;
+    this.#candidates.remove(room);
+    if (room.holders > 0) return;
     // A store in this process shares the occupants, so nothing would be freed.
-    if (this.#foundation.store.inMemory && (hasRecords(head) || head.capacity !== null)) return;
-    if (tenancy.unstoredUntil > now) this.#withUnstoredRenewals.add(tenancy);
-    else this.#unload(tenancy);
+    if (this.#storeInMemory && (hasRecords(head) || head.capacity !== null)) return;
+    if (room.unstoredUntil > now) this.#withUnstoredRenewals.add(room);
+    else this.#unload(room);
   }
 
-  #unload(tenancy: Tenancy): void {
-    const { room } = tenancy;
-    this.#candidates.remove(tenancy);
-    this.#withUnstoredRenewals.delete(tenancy);
-    this.#tenancies.delete(room.name);
+  #unload(room: ResidentRoom): void {
+    this.#candidates.remove(room);
+    this.#withUnstoredRenewals.delete(room);
+    this.#rooms.delete(room.name);
     this.#occupants -= room.state.head.count;
-    this.#foundation.budget.count(-footprintOf(room.state));
+    this.#budget.count(-footprintOf(room.state));
     room.past?.clear();
   }
 }

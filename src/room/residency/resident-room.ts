@@ -1,21 +1,30 @@
 import type { Budget } from '../../budget/budget.js';
 import { BulkChanges, type Changes } from '../../model/bulk-changes.js';
+import { isBlank } from '../../model/change.js';
 import type { FeedHub } from '../feed/feed-hub.js';
 import type { PastVersions } from '../history/past-versions.js';
 import type { RoomState } from '../room-state.js';
-import type { WriteQueue } from '../write/write-queue.js';
 import { footprintOf, retiredBytes } from './footprint.js';
+import type { Linked } from './lru-list.js';
 import { Pins } from './pins.js';
 
-/** A room in memory: the pointer to its published state, and what is attached to it while in use. */
-export class ResidentRoom {
-  /** While it has writes, while it has feeds, and while it has past versions. An idle room pays for none. */
-  queue: WriteQueue | undefined;
+/** A room in memory: the pointer to its published state, and what decides when it may leave. */
+export class ResidentRoom implements Linked<ResidentRoom> {
+  /** False until `state` has come from the store, and again after a failover. */
+  loaded = false;
+  /** Some write is waiting or under way. */
+  writing = false;
+  holders = 0;
+  /** Zero for a room that has only been passed through. */
+  lastUsed = 0;
+  /** Until then some deadline is known only here, and unloading the room would expire someone early. */
+  unstoredUntil = 0;
+  older: ResidentRoom | undefined;
+  newer: ResidentRoom | undefined;
   hub: FeedHub | undefined;
   past: PastVersions | undefined;
   #pins: Pins | undefined;
   #state: RoomState;
-  #loaded = false;
 
   constructor(
     readonly name: string,
@@ -27,10 +36,6 @@ export class ResidentRoom {
   /** The last state that is known to be stored. Readers see nothing else. */
   get state(): RoomState {
     return this.#state;
-  }
-
-  get loaded(): boolean {
-    return this.#loaded;
   }
 
   /** Has the budget count the present version for as long as a reader keeps it. Call the result once done. */
@@ -48,10 +53,10 @@ export class ResidentRoom {
   replace(state: RoomState, changes: Changes | undefined): void {
     const old = this.#state;
     this.#state = state;
-    this.#loaded = true;
+    this.loaded = true;
     const listed = changes instanceof BulkChanges ? undefined : changes;
     if (state.tree !== old.tree) this.#pins?.retire(listed ? retiredBytes(listed) : footprintOf(old));
     if (state.head.erased !== old.head.erased) this.past?.clear();
-    this.hub?.publish(old.head, state.head, changes);
+    this.hub?.publish(old.head, state.head, listed?.some(isBlank) ? undefined : changes);
   }
 }

@@ -3,9 +3,9 @@ import { occupantTree } from '../../model/occupant-tree.js';
 import { Pace } from '../../stream/pace.js';
 import { decideSweep } from '../expiry/sweep.js';
 import { hasRecords } from '../store.js';
-import { checkOccupantRevision, checkRevision } from './conditions.js';
+import { checkConditions } from './conditions.js';
 import { applyOperation, inOperation } from './operations.js';
-import type { Attendance, WorkingState } from './working-state.js';
+import type { Person, WorkingState } from './working-state.js';
 import type {
   BatchResult,
   CountedResult,
@@ -19,14 +19,12 @@ import type {
 
 /** What a write does to the working state. It runs under the room's mutex, and throws to refuse. */
 export function decide(working: WorkingState, write: Write): unknown {
-  if ('conditions' in write) checkRevision(working, write.conditions);
+  if (write.kind === 'operation') return decideOperation(working, write);
+  if (write.kind === 'erase') return decideErasure(working, write);
+  if ('conditions' in write) checkConditions(working, write.conditions);
   switch (write.kind) {
-    case 'operation':
-      return decideOperation(working, write);
     case 'batch':
       return decideBatch(working, write);
-    case 'erase':
-      return decideErasure(working, write);
     case 'import':
       return decideImport(working, write);
     case 'renew':
@@ -42,6 +40,8 @@ export function decide(working: WorkingState, write: Write): unknown {
       if (working.revision === write.keptRevision && !hasRecords(working) && working.capacity === null)
         working.purge();
       return undefined;
+    case 'catch-up':
+      return true;
   }
 }
 
@@ -49,22 +49,22 @@ function decideOperation(
   working: WorkingState,
   { operation, conditions }: WriteOf<'operation'>,
 ): OperationResult {
-  const attendance = working.lookUp(operation.id);
-  checkOccupantRevision(working, attendance, conditions);
-  const applied = applyOperation(operation, attendance, working);
-  const entered = growth(attendance) > 0;
-  if (entered) working.admit(working.count, working.count + 1);
-  working.reserve(attendance);
-  const entry = working.put(attendance);
+  const person = working.lookUp(operation.id);
+  checkConditions(working, conditions, person);
+  const applied = applyOperation(operation, person, working);
+  const entered = growth(person) > 0;
+  if (entered) working.checkCapacity(working.count, working.count + 1);
+  working.reserve(person);
+  const entry = working.put(person);
   const changed = working.seal();
   const result = { revision: working.revision, changed, entered, entry };
   return applied ? result : { ...result, stale: true };
 }
 
 function decideErasure(working: WorkingState, { id, conditions }: WriteOf<'erase'>): OperationResult {
-  const attendance = working.lookUp(id);
-  checkOccupantRevision(working, attendance, conditions);
-  working.erase(attendance);
+  const person = working.lookUp(id);
+  checkConditions(working, conditions, person);
+  working.erase(person);
   const changed = working.seal();
   return { revision: working.revision, changed, entered: false, entry: undefined };
 }
@@ -72,22 +72,22 @@ function decideErasure(working: WorkingState, { id, conditions }: WriteOf<'erase
 /** Only the end state counts: a swap fits in a full room, and to enter and then leave is no change. */
 async function decideBatch(working: WorkingState, { operations }: WriteOf<'batch'>): Promise<BatchResult> {
   const pace = new Pace();
-  const touched = new Map<string, Attendance>();
+  const touched = new Map<string, Person>();
   const stale: number[] = [];
   for (const [index, operation] of operations.entries()) {
-    const attendance = touched.get(operation.id) ?? working.lookUp(operation.id);
-    touched.set(operation.id, attendance);
-    if (!inOperation(index, () => applyOperation(operation, attendance, working))) stale.push(index);
+    const person = touched.get(operation.id) ?? working.lookUp(operation.id);
+    touched.set(operation.id, person);
+    if (!inOperation(index, () => applyOperation(operation, person, working))) stale.push(index);
     if (pace.due) await pace.rest();
   }
   let count = working.count;
-  for (const attendance of touched.values()) {
-    count += growth(attendance);
-    working.reserve(attendance);
+  for (const person of touched.values()) {
+    count += growth(person);
+    working.reserve(person);
   }
-  working.admit(working.count, count);
-  for (const attendance of touched.values()) {
-    working.put(attendance);
+  working.checkCapacity(working.count, count);
+  for (const person of touched.values()) {
+    working.put(person);
     if (pace.due) await pace.rest();
   }
   return operations.some(({ seq }) => seq !== undefined) ? { ...seal(working), stale } : seal(working);
@@ -98,21 +98,21 @@ async function decideImport(working: WorkingState, plan: WriteOf<'import'>): Pro
   const { batch, lease, replace } = plan;
   const { count, now, limits } = working;
   await batch.finish();
-  working.admit(count, batch.size);
+  working.checkCapacity(count, batch.size);
   const { tree, entered, updated, left } = await batch.applyTo(working.entries.publish(), {
     revision: working.revision + 1,
     enteredAt: working.timeText,
     replace,
     onNewLeaf: (leaf) => working.reserveLeaf(leaf),
   });
-  working.admit(count, tree.count);
+  working.checkCapacity(count, tree.count);
   if (lease) {
     const pace = new Pace();
     for (const { id } of batch.rows()) {
-      const attendance = working.lookUp(id);
-      attendance.leases = withLease(attendance.leases, lease.name, lease.ttl, now, limits);
-      working.reserve(attendance);
-      working.putLeases(attendance);
+      const person = working.lookUp(id);
+      person.leases = withLease(person.leases, lease.name, lease.ttl, now, limits);
+      working.reserve(person);
+      working.putLeases(person);
       if (pace.due) await pace.rest();
     }
   }
@@ -134,11 +134,11 @@ async function decideRenewal(working: WorkingState, { leases }: WriteOf<'renew'>
   const pace = new Pace();
   const missing: HeldLease[] = [];
   for (const asked of leases) {
-    const attendance = working.lookUp(asked.id);
-    const ttl = attendance.held.find(({ name }) => name === asked.lease)?.ttl;
+    const person = working.lookUp(asked.id);
+    const ttl = person.held.find(({ name }) => name === asked.lease)?.ttl;
     if (ttl) {
-      attendance.leases = withLease(attendance.held, asked.lease, ttl, working.now, working.limits);
-      working.putLeases(attendance);
+      person.leases = withLease(person.held, asked.lease, ttl, working.now, working.limits);
+      working.putLeases(person);
     } else if (ttl !== null) missing.push(asked);
     if (pace.due) await pace.rest();
   }
@@ -152,7 +152,7 @@ async function decideClear(working: WorkingState, { purge }: WriteOf<'clear'>): 
   return { revision, changed };
 }
 
-function growth({ held, leases }: Attendance): number {
+function growth({ held, leases }: Person): number {
   return Math.sign(leases.length) - Math.sign(held.length);
 }
 

@@ -4,12 +4,15 @@ import { withLease, withLingering, withoutLeases } from '../../model/leases.js';
 import type { Limits } from '../../model/limits.js';
 import { checkName } from '../../model/names.js';
 import { invalid, notInRoom, Problem } from '../../model/problem.js';
-import type { Attendance, WorkingState } from './working-state.js';
+import type { Person, WorkingState } from './working-state.js';
 
 export interface LeaseOptions {
   /** Names the lease, one for each tab or device. */
   readonly lease?: string;
-  /** Seconds until the lease expires unless it is renewed. */
+  /**
+   * Seconds until the lease expires unless it is renewed, or null for a lease without end. With neither this
+   * nor `lease`, someone who is present keeps their leases as they are.
+   */
   readonly ttl?: number | null;
 }
 
@@ -41,7 +44,7 @@ export type Operation =
 
 /** An operation as it arrives, before anyone knows that its fields suit its `op`. */
 export interface UncheckedOperation extends LeaseOptions, LeaveTerms, FixedData {
-  readonly op: string;
+  readonly op: Operation['op'];
   readonly id: string;
   readonly data?: object;
 }
@@ -53,20 +56,16 @@ export interface CheckedOperation {
   readonly dataText: string | undefined;
   readonly fixedText: string | undefined;
   readonly lease: string | undefined;
-  readonly ttl: number | null;
+  readonly ttl: number | null | undefined;
   readonly linger: number | undefined;
   readonly seq: number | undefined;
   readonly purge: boolean;
 }
 
-export const LONGEST_TTL = 315_360_000;
-
 export function checkOperation(
   { op, id, data, fixedData, lease, ttl, linger, seq, purge = false }: UncheckedOperation,
   limits: Limits,
 ): CheckedOperation {
-  if (op !== 'enter' && op !== 'update' && op !== 'leave')
-    throw invalid('op must be enter, update or leave.');
   if (op === 'update' && data === undefined) throw invalid('An update needs data.');
   if (op === 'update' && lease !== undefined) throw invalid('An update takes no lease.');
   if (op === 'leave' && (data !== undefined || fixedData !== undefined))
@@ -76,9 +75,7 @@ export function checkOperation(
   if (seq !== undefined) {
     if (op === 'update') throw invalid('An update takes no seq. Send an enter with the whole data.');
     if (lease !== undefined) throw invalid('seq cannot go with a named lease.');
-    if (!Number.isSafeInteger(seq)) throw invalid('seq must be an integer, less than 2^53 either side of 0.');
   }
-  if (typeof purge !== 'boolean') throw invalid('purge must be true or false.');
   if (purge && (op !== 'leave' || (lease ?? linger ?? seq) !== undefined))
     throw invalid('Only a leave without lease, linger or seq takes purge.');
   return {
@@ -87,8 +84,8 @@ export function checkOperation(
     dataText: data === undefined ? undefined : encodeData(data, limits),
     fixedText: fixedData === undefined ? undefined : encodeData(fixedData, limits),
     lease: checkLease(lease),
-    ttl: checkTtl(ttl),
-    linger: checkLinger(linger),
+    ttl,
+    linger,
     seq,
     purge,
   };
@@ -112,52 +109,38 @@ export function checkLease(lease: string | undefined): string | undefined {
   return lease === undefined ? undefined : checkName('lease', lease);
 }
 
-export function checkTtl(ttl: number | null | undefined): number | null {
-  if (ttl === undefined || ttl === null) return null;
-  if (typeof ttl === 'number' && ttl > 0 && ttl <= LONGEST_TTL) return ttl;
-  throw invalid(`ttl must be a number of seconds above 0 and at most ${LONGEST_TTL}.`);
-}
-
-function checkLinger(linger: number | undefined): number | undefined {
-  if (linger === undefined || (typeof linger === 'number' && linger >= 0 && linger <= LONGEST_TTL))
-    return linger;
-  throw invalid(`linger must be a number of seconds from 0 to ${LONGEST_TTL}.`);
-}
-
-/** Edits `attendance` and nothing else, so it may throw. False if the operation is stale. */
-export function applyOperation(
-  operation: CheckedOperation,
-  attendance: Attendance,
-  { now, graceFrom, limits }: WorkingState,
-): boolean {
+/** Edits `person` and nothing else, so it may throw. False if the operation is stale. */
+export function applyOperation(operation: CheckedOperation, person: Person, working: WorkingState): boolean {
+  const { now, graceFrom, limits } = working;
   const { op, dataText, fixedText, lease, ttl, linger, seq } = operation;
-  if (seq !== undefined && attendance.seq !== undefined && seq <= attendance.seq) {
+  if (seq !== undefined && person.seq !== undefined && seq <= person.seq) {
     // A heartbeat repeats its enter. It extends the lease, and can neither bring one back nor change its ttl.
-    const own = attendance.leases.find(({ name }) => name === '');
-    if (op === 'enter' && seq === attendance.seq && own?.ttl)
-      attendance.leases = withLease(attendance.leases, '', own.ttl, now, limits);
+    const own = person.leases.find(({ name }) => name === '');
+    if (op === 'enter' && seq === person.seq && own?.ttl)
+      person.leases = withLease(person.leases, '', own.ttl, now, limits);
     return false;
   }
-  attendance.seq = seq ?? attendance.seq;
-  const present = attendance.leases.length > 0;
+  if (seq !== undefined && seq <= working.erasedSeq(person.id)) return false;
+  person.seq = seq ?? person.seq;
+  const present = person.leases.length > 0;
   if (op === 'enter') {
-    attendance.leases = withLease(attendance.leases, lease ?? '', ttl, now, limits);
-    attendance.dataText = dataText ?? (present ? attendance.dataText : '{}');
+    if (!present || lease !== undefined || ttl !== undefined)
+      person.leases = withLease(person.leases, lease ?? '', ttl ?? null, now, limits);
+    person.dataText = dataText ?? (present ? person.dataText : '{}');
   } else if (op === 'leave') {
     const ends = ({ name }: Lease) => lease === undefined || name === lease;
-    attendance.leases = linger
-      ? withLingering(attendance.leases, ends, now + Math.ceil(linger * 1000), graceFrom)
-      : withoutLeases(attendance.leases, ends);
-    if (present) attendance.lingered = linger === 0;
+    person.leases = linger
+      ? withLingering(person.leases, ends, now + Math.ceil(linger * 1000), graceFrom)
+      : withoutLeases(person.leases, ends);
+    if (present) person.ending = linger === 0 ? { lingered: true } : undefined;
   } else {
-    if (!present) throw notInRoom(attendance.id);
-    attendance.dataText = encodeData(mergePatch(dataOf(attendance), JSON.parse(dataText as string)), limits);
+    if (!present) throw notInRoom(person.id);
+    person.dataText = encodeData(mergePatch(dataOf(person), JSON.parse(dataText as string)), limits);
   }
-  if (fixedText)
-    attendance.dataText = encodeData({ ...dataOf(attendance), ...JSON.parse(fixedText) }, limits);
+  if (fixedText) person.dataText = encodeData({ ...dataOf(person), ...JSON.parse(fixedText) }, limits);
   return true;
 }
 
-function dataOf({ dataText, entry }: Attendance): object {
+function dataOf({ dataText, entry }: Person): object {
   return JSON.parse(dataText ?? (entry?.dataText as string));
 }

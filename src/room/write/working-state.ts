@@ -8,9 +8,11 @@ import { sameData } from '../../model/data.js';
 import { Entry } from '../../model/entry.js';
 import { isoTime } from '../../model/iso-time.js';
 import {
+  forgottenAt,
   type HighestSeq,
   type Lease,
   type LeaseSet,
+  LONGEST_TTL,
   leasesHeld,
   NO_LEASES,
   onlyShortRenewals,
@@ -23,12 +25,15 @@ import { Pace } from '../../stream/pace.js';
 import { CHANGE_OVERHEAD, leaseSetBytes, OCCUPANT_OVERHEAD, pagedBytes } from '../residency/footprint.js';
 import type { Residency } from '../residency/residency.js';
 import { type KeyedLeaseSet, putLeaseSet, RoomState } from '../room-state.js';
-import type { Commit } from '../store.js';
+import type { RoomCommit } from '../store.js';
+import { erasedId } from './erasure.js';
 
 const MOST_LISTED_BYTES = 2 * 1024 * 1024;
+/** However little history is kept, a sender's queue may be a day behind. */
+const LEAST_KEPT_SECONDS = 24 * 3600;
 
 /** One person, as a request finds them and as it would leave them. Present means holding a lease. */
-export interface Attendance {
+export interface Person {
   readonly id: string;
   readonly key: string;
   readonly entry: Entry | undefined;
@@ -39,22 +44,36 @@ export interface Attendance {
   seq: number | undefined;
   /** Undefined keeps the data that is there. */
   dataText: string | undefined;
-  /** If no lease is left: the last one lingered. */
-  lingered?: boolean;
+  /** How the stay ended, if no lease is left and it was no plain leave. */
+  ending: Ending | undefined;
 }
 
-type Standing = Omit<Attendance, 'entry' | 'dataText'>;
+interface Ending {
+  readonly lastSeenAt?: number | undefined;
+  readonly lingered: boolean;
+  readonly time?: number;
+}
 
-/** What a group of writes is decided under. Times are by the store's clock. */
-export interface Circumstances {
+type Standing = Omit<Person, 'entry' | 'dataText' | 'ending'>;
+
+/** What holds for every write to the rooms of one store. */
+export interface Rules {
+  readonly limits: Limits;
+  /** Hashes the ids of erased people. */
+  readonly secret: string;
+  readonly retention: { readonly current: { readonly seconds: number } };
+  /** How long a `seq` outlasts its person. Without it, as long as an erasure's record. */
+  readonly keepSeqSeconds?: number | undefined;
+}
+
+/** What holds for the writes of one batch. */
+export interface Terms {
+  /** By the store's clock. */
   readonly now: number;
-  /** Renewals may have been kept out until this time. */
-  readonly graceFrom: number;
+  readonly epoch: string;
   /** False lets the renewal of a short lease stay in memory. */
   readonly storeRenewals: boolean;
-  readonly limits: Limits;
-  readonly keepSeqMs: number;
-  /** Pays for what the group adds, until the room itself does. */
+  /** Pays for what the batch adds, until the rooms themselves do. */
   readonly account: Account;
   readonly residency: Pick<Residency, 'makeSpaceFor'>;
 }
@@ -62,41 +81,48 @@ export interface Circumstances {
 export interface Outcome {
   readonly state: RoomState;
   /** What must be stored before the state is published, if anything. */
-  readonly commit: Commit | undefined;
+  readonly commit: RoomCommit | undefined;
+  /** The latest deadline that was renewed in memory only, or 0. */
+  readonly unstoredUntil: number;
 }
 
 /**
  * A room while a group of requests is decided, which no reader can see. A request looks people up,
- * edits its own `Attendance` of each, and puts them only once nothing can refuse it any more. So a
+ * edits its own `Person` of each, and puts them only once nothing can refuse it any more. So a
  * refusal has nothing to undo.
  */
 export class WorkingState {
   revision: number;
   capacity: number | null;
   due: number | null;
-  graceFrom: number;
+  /** Renewals may have been kept out until this time. */
+  graceFrom = 0;
+  /** The revision that 0 stands for in a condition. */
+  beginning = 0;
   readonly now: number;
-  /** The latest deadline that was renewed in memory only. */
-  unstoredUntil = 0;
   entries: Draft<Entry>;
   leaseSets: Draft<KeyedLeaseSet>;
   readonly #base: RoomState;
-  readonly #circumstances: Circumstances;
+  readonly #room: string;
+  readonly #rules: Rules;
+  readonly #terms: Terms;
   readonly #changes: Change[] = [];
   #bulk: BulkChanges | undefined;
   readonly #leaseSetsToStore: LeaseSet[] = [];
   readonly #at: number;
   #enteredAt: string | undefined;
   #erased: number | undefined;
+  #unstoredUntil = 0;
   #purge = false;
   #discarded = false;
 
-  constructor(base: RoomState, circumstances: Circumstances) {
-    const { now } = circumstances;
+  constructor(room: string, base: RoomState, rules: Rules, terms: Terms) {
+    const { now } = terms;
     this.now = now;
-    this.graceFrom = circumstances.graceFrom;
+    this.#room = room;
     this.#base = base;
-    this.#circumstances = circumstances;
+    this.#rules = rules;
+    this.#terms = terms;
     this.revision = base.head.revision;
     this.capacity = base.head.capacity;
     this.due = base.head.due;
@@ -111,59 +137,58 @@ export class WorkingState {
     return this.entries.count;
   }
 
-  get limits(): Limits {
-    return this.#circumstances.limits;
+  get epoch(): string {
+    return this.#terms.epoch;
   }
 
-  lookUp(id: string, key = sortKey(id)): Attendance {
+  get limits(): Limits {
+    return this.#rules.limits;
+  }
+
+  lookUp(id: string, key = sortKey(id)): Person {
     const entry = this.entries.get(key);
     const record = this.leaseSets.get(key);
     const held = entry ? leasesHeld(record) : NO_LEASES;
     const highest = record?.seq;
     // Its time may be up before the sweep has come.
     const seq = (highest?.until ?? Number.POSITIVE_INFINITY) > this.now ? highest?.value : undefined;
-    return { id, key, entry, held, leases: held, highest, seq, dataText: undefined };
+    return { id, key, entry, held, leases: held, highest, seq, dataText: undefined, ending: undefined };
   }
 
-  /** Whether this person, or without an id anyone, had a lease on record before the group. */
-  heldLeasesAtStart(id: string | undefined): boolean {
-    const { leaseSets } = this.#base;
-    return id === undefined ? leaseSets.count > 0 : Boolean(leaseSets.get(sortKey(id))?.leases.length);
+  /** The highest `seq` that was on record when `id` was erased. */
+  erasedSeq(id: string): number {
+    const seq = this.#erased ? this.leaseSets.get(this.#erasedId(id))?.seq : undefined;
+    return seq && (seq.until as number) > this.now ? seq.value : Number.NEGATIVE_INFINITY;
   }
 
   /**
-   * Refuses an attendance that the budget cannot pay for: new data, a new lease or a first `seq`, but never a
+   * Refuses a person that the budget cannot pay for: new data, a new lease or a first `seq`, but never a
    * renewal or an occupant's leave. Data that is as before is dropped from it, so that `put` need not compare again.
    */
-  reserve(attendance: Attendance): void {
-    const { id, entry, dataText, held, leases } = attendance;
-    const firstSeq = attendance.seq !== undefined && !attendance.highest;
+  reserve(person: Person): void {
+    const { id, entry, dataText, held, leases } = person;
+    const firstSeq = person.seq !== undefined && !person.highest;
     if (leases.length === 0 && (entry || !firstSeq)) return;
-    if (entry && dataText !== undefined && sameData(entry.dataText, dataText))
-      attendance.dataText = undefined;
-    let bytes = attendance.dataText === undefined ? 0 : attendance.dataText.length + 2 * OCCUPANT_OVERHEAD;
+    if (entry && dataText !== undefined && sameData(entry.dataText, dataText)) person.dataText = undefined;
+    let bytes = person.dataText === undefined ? 0 : person.dataText.length + 2 * OCCUPANT_OVERHEAD;
     if (firstSeq || (leases.length > held.length && leases !== PLAIN_LEASES))
-      bytes += leaseSetBytes({ id, leases, seq: this.#highestAfter(attendance) });
-    if (bytes > 0) this.#circumstances.account.grow(bytes);
+      bytes += leaseSetBytes({ id, leases, seq: this.#highestAfter(person) });
+    if (bytes > 0) this.#terms.account.grow(bytes);
   }
 
   /** Refuses a request that would raise the head count from `from` to `to`, if that is too many. */
-  admit(from: number, to: number): void {
+  checkCapacity(from: number, to: number): void {
     if (to <= from) return;
-    if (this.capacity !== null && to > this.capacity) {
-      throw new Problem(
-        409,
-        'room-full',
-        `The room holds ${from} of ${this.capacity}, and this would make it ${to}.`,
-      );
-    }
-    this.#circumstances.residency.makeSpaceFor(to - this.#base.head.count);
+    // It gives no head count, since whoever may only join sees it too.
+    if (this.capacity !== null && to > this.capacity)
+      throw new Problem(409, 'room-full', `This would take the room past its capacity of ${this.capacity}.`);
+    this.#terms.residency.makeSpaceFor(to - this.#base.head.count);
   }
 
-  /** Makes an attendance part of the next revision, at most once for each id and after `reserve`. Gives the entry that results. */
-  put(attendance: Attendance, lastSeenAt?: number): Entry | undefined {
-    const { id, key, entry: before, leases, dataText } = attendance;
-    this.putLeases(attendance);
+  /** Makes a person part of the next revision, at most once for each id and after `reserve`. Gives the entry that results. */
+  put(person: Person): Entry | undefined {
+    const { id, key, entry: before, leases, dataText, ending } = person;
+    this.putLeases(person);
     const revision = this.revision + 1;
     let after: Entry | undefined;
     if (leases.length === 0) {
@@ -174,17 +199,34 @@ export class WorkingState {
       after = Entry.of(id, dataText ?? '{}', before?.enteredAt ?? this.timeText, revision);
       this.entries.set(after);
     }
-    const change = { revision, at: this.#at, before, after, lastSeenAt: after ? undefined : lastSeenAt };
-    this.#changes.push(!after && attendance.lingered ? { ...change, lingered: true } : change);
+    const change = { revision, at: this.#at, before, after, lastSeenAt: undefined };
+    if (after || !ending) this.#changes.push(change);
+    else this.#changes.push({ ...change, ...ending, lingered: ending.lingered || undefined });
     return after;
   }
 
-  /** Takes a revision whether or not the person is here, and leaves no record of them. */
-  erase(attendance: Attendance): void {
-    this.putLeases({ ...attendance, leases: NO_LEASES, seq: undefined });
-    this.entries.delete(attendance.key);
+  /**
+   * Takes a revision whether or not the person is here. All that is left of them is a record under a hash of
+   * the id, with this erasure and their highest `seq`.
+   */
+  erase(person: Person): void {
     const revision = this.revision + 1;
-    const before = Entry.of(attendance.id, '{}', this.timeText, revision);
+    const highest = Math.max(person.seq ?? Number.NEGATIVE_INFINITY, this.erasedSeq(person.id));
+    const until = this.#after(Math.max(this.#keepSeqSeconds, this.#keepErasureSeconds));
+    const record = {
+      id: this.#erasedId(person.id),
+      leases: NO_LEASES,
+      seq: Number.isFinite(highest)
+        ? { value: highest, until: this.#after(this.#keepSeqSeconds) }
+        : undefined,
+      erasure: { revision, at: this.#at, until },
+    };
+    // To erase someone who is here frees memory, so a full budget must not refuse it.
+    if (!person.entry && !person.highest) this.#terms.account.grow(leaseSetBytes(record));
+    this.putLeases({ ...person, leases: NO_LEASES, seq: undefined });
+    this.#putRecord(record.id, record);
+    this.entries.delete(person.key);
+    const before = Entry.of(person.id, '{}', this.timeText, revision);
     this.#changes.push({
       revision,
       at: this.#at,
@@ -196,8 +238,13 @@ export class WorkingState {
     this.#erased = revision;
   }
 
+  /** Drops the record of someone who has gone. */
+  forget({ id, key }: KeyedLeaseSet): void {
+    this.#putRecord(key, { id, leases: NO_LEASES });
+  }
+
   reserveLeaf({ weight, count }: Leaf<Entry>): void {
-    this.#circumstances.account.grow(pagedBytes(weight, count));
+    this.#terms.account.grow(pagedBytes(weight, count));
   }
 
   /**
@@ -250,15 +297,14 @@ export class WorkingState {
   /** Lets nothing of the group take effect. */
   discard(): void {
     this.#discarded = true;
-    this.unstoredUntil = 0;
   }
 
   finish(): Outcome {
-    if (this.#discarded) return { state: this.#base, commit: undefined };
+    if (this.#discarded) return { state: this.#base, commit: undefined, unstoredUntil: 0 };
     const { head: old } = this.#base;
     const { revision, count, capacity } = this;
     const purge = this.#purge;
-    const { account } = this.#circumstances;
+    const { account } = this.#terms;
     account.set(account.bytes + this.#changes.length * CHANGE_OVERHEAD);
     const due = this.leaseSets.count === 0 ? null : this.due;
     const changed = revision !== old.revision;
@@ -276,7 +322,10 @@ export class WorkingState {
     const changes = this.#bulk ?? this.#changes;
     return {
       state: new RoomState(head, occupants, this.leaseSets.publish()),
-      commit: mustStore ? { head, changes, occupants, leaseSets: this.#leaseSetsToStore, purge } : undefined,
+      commit: mustStore
+        ? { room: this.#room, head, changes, occupants, leaseSets: this.#leaseSetsToStore, purge }
+        : undefined,
+      unstoredUntil: this.#unstoredUntil,
     };
   }
 
@@ -287,27 +336,44 @@ export class WorkingState {
   }
 
   /** The part of `put` that concerns leases and `seq`. */
-  putLeases(attendance: Standing): void {
-    const { id, key, held, leases, highest } = attendance;
+  putLeases(person: Standing): void {
+    const { id, key, held, leases, highest } = person;
     const record = leases === PLAIN_LEASES ? NO_LEASES : leases;
-    const seq = this.#highestAfter(attendance);
+    const seq = this.#highestAfter(person);
     const sameLeases =
       leases === held || (record.length === 0 && (held === PLAIN_LEASES || held.length === 0));
     if (sameLeases && seq === highest) return;
-    if (seq?.until) this.due = Math.min(this.due ?? seq.until, seq.until);
-    const leaseSet = { id, leases: record, seq };
-    putLeaseSet(this.leaseSets, key, leaseSet);
     const inMemoryOnly =
-      !this.#circumstances.storeRenewals &&
-      seq === highest &&
-      onlyShortRenewals(held, leases) &&
-      record.length > 0;
-    if (!inMemoryOnly) this.#leaseSetsToStore.push(leaseSet);
+      !this.#terms.storeRenewals && seq === highest && onlyShortRenewals(held, leases) && record.length > 0;
+    this.#putRecord(key, { id, leases: record, seq }, inMemoryOnly);
     for (const lease of record) {
       if (lease.deadline === null || held.includes(lease)) continue;
       this.due = Math.min(this.due ?? lease.deadline, lease.deadline);
-      if (inMemoryOnly) this.unstoredUntil = Math.max(this.unstoredUntil, lease.deadline);
+      if (inMemoryOnly) this.#unstoredUntil = Math.max(this.#unstoredUntil, lease.deadline);
     }
+  }
+
+  #putRecord(key: string, record: LeaseSet, inMemoryOnly = false): void {
+    const until = forgottenAt(record);
+    if (until !== null) this.due = Math.min(this.due ?? until, until);
+    putLeaseSet(this.leaseSets, key, record);
+    if (!inMemoryOnly) this.#leaseSetsToStore.push(record);
+  }
+
+  #erasedId(id: string): string {
+    return erasedId(this.#rules.secret, this.#room, id);
+  }
+
+  get #keepErasureSeconds(): number {
+    return Math.max(LEAST_KEPT_SECONDS, this.#rules.retention.current.seconds);
+  }
+
+  get #keepSeqSeconds(): number {
+    return this.#rules.keepSeqSeconds ?? this.#keepErasureSeconds;
+  }
+
+  #after(seconds: number): number {
+    return this.now + Math.ceil(Math.min(seconds, LONGEST_TTL) * 1000);
   }
 
   /**
@@ -318,6 +384,6 @@ export class WorkingState {
     if (seq === undefined) return undefined;
     const present = leases.length > 0;
     if (highest?.value === seq && present === (highest.until === null)) return highest;
-    return { value: seq, until: present ? null : this.now + this.#circumstances.keepSeqMs };
+    return { value: seq, until: present ? null : this.#after(this.#keepSeqSeconds) };
   }
 }

@@ -1,6 +1,8 @@
 import { Mutex } from '../../consistency/mutex.js';
 import type { Problem } from '../../model/problem.js';
-import { PLACEMENTS, type Write } from './write.js';
+import type { ResidentRoom } from '../residency/resident-room.js';
+import { namesRevisionZero } from './conditions.js';
+import { PLACEMENTS, SMALL_BYTES, type Write } from './write.js';
 
 /** A write, and its caller's promise. */
 export interface Request {
@@ -11,56 +13,83 @@ export interface Request {
   refusal: Problem | undefined;
 }
 
-/** Requests that wait for the mutex together, and are stored in one commit. */
-export class WriteGroup {
-  readonly openedAt = performance.now();
-  readonly requests: Request[] = [];
-  #lastCount = 0;
-
-  add(request: Request): void {
-    if (PLACEMENTS[request.write.kind] === 'last') this.#lastCount++;
-    else if (this.#lastCount > 0) return void this.requests.splice(-this.#lastCount, 0, request);
-    this.requests.push(request);
-  }
+/** The revision that 0 means in a condition, as the store said when the room was at `seenAt`. */
+export interface Beginning {
+  readonly revision: number;
+  readonly seenAt: number;
 }
 
 /** A group stops taking requests at this age, so that its latecomers wait nearly as long as the limit allows. */
 const OPEN_MS = 500;
+/** A sweep looks at one lease set in about the time that a write of this size takes. */
+const SWEPT_BYTES = 100;
+
+/** Requests that take their room's mutex together, and are stored in one commit. */
+export class WriteGroup {
+  readonly openedAt = performance.now();
+  readonly requests: Request[];
+  /** Its one request takes no company. */
+  readonly alone: boolean;
+  /** Whether further requests may join it. */
+  open: boolean;
+  /** What its requests keep in memory. */
+  bytes = 0;
+  needsBeginning = false;
+  beginning: Beginning | undefined;
+  #sweeps = 0;
+
+  constructor(
+    readonly queue: WriteQueue,
+    first: Request,
+    bytes: number,
+  ) {
+    this.requests = [first];
+    this.alone = PLACEMENTS[first.write.kind] === 'alone';
+    this.open = !this.alone;
+    this.#count(first.write, bytes);
+  }
+
+  /** How much there is to decide, in the bytes of writes. */
+  get size(): number {
+    return this.bytes + this.#sweeps * this.queue.room.state.leaseSets.count * SWEPT_BYTES;
+  }
+
+  /** Whether deciding or storing it could hold up other rooms. A room that is forgotten holds nothing. */
+  get slow(): boolean {
+    return this.size > SMALL_BYTES || (this.alone && this.requests[0]?.write.kind !== 'forget');
+  }
+
+  /** False if the request needs a new group. */
+  add(request: Request, bytes: number): boolean {
+    const placement = PLACEMENTS[request.write.kind];
+    if (!this.open || placement === 'alone' || performance.now() - this.openedAt >= OPEN_MS) return false;
+    if (placement === 'last' || this.#sweeps === 0) this.requests.push(request);
+    else this.requests.splice(-this.#sweeps, 0, request);
+    this.#count(request.write, bytes);
+    return true;
+  }
+
+  #count(write: Write, bytes: number): void {
+    this.bytes += bytes;
+    if (PLACEMENTS[write.kind] === 'last') this.#sweeps++;
+    if ('conditions' in write && namesRevisionZero(write.conditions)) this.needsBeginning = true;
+  }
+}
 
 /** The queue for one room's mutex. It exists only while someone is in it. */
 export class WriteQueue {
-  /** Guards the room from the start of a transaction until its state is published. */
+  /** Guards the room from before a group is decided until its state is published. */
   readonly mutex = new Mutex();
   /** Writes and locked reads that have not been answered. */
   waiting = 0;
-  #open: WriteGroup | undefined;
-  #longWrites = 0;
+  /** Imports and the like that are under way or waiting. */
+  longWrites = 0;
+  /** Only this group takes more requests, so writes apply in the order of their arrival. */
+  newest: WriteGroup | undefined;
 
-  /** Whether an import or the like is under way or waiting. */
-  get hasLongWrite(): boolean {
-    return this.#longWrites > 0;
-  }
-
-  /** Adds the request to the open group. If that takes a new group, it is returned, and needs its turn. */
-  join(request: Request): WriteGroup | undefined {
-    const alone = PLACEMENTS[request.write.kind] === 'alone';
-    const open = this.#open;
-    if (open && !alone && performance.now() - open.openedAt < OPEN_MS) return void open.add(request);
-    const group = new WriteGroup();
-    group.add(request);
-    this.#open = alone ? undefined : group;
-    if (alone) this.#longWrites++;
-    return group;
-  }
-
-  /** The group takes no more requests. */
-  close(group: WriteGroup): void {
-    if (this.#open === group) this.#open = undefined;
-  }
-
-  /** The group has been committed, or has failed. */
-  finish(group: WriteGroup): void {
-    this.close(group);
-    if (PLACEMENTS[(group.requests[0] as Request).write.kind] === 'alone') this.#longWrites--;
-  }
+  constructor(
+    readonly room: ResidentRoom,
+    /** Ends a group that has had the mutex: answers its requests, all with `failure` if there is one. */
+    readonly finish: (group: WriteGroup, failure?: unknown) => void,
+  ) {}
 }

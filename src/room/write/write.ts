@@ -32,7 +32,8 @@ export type Write =
   | { readonly kind: 'clear'; readonly purge: boolean; readonly conditions: Conditions }
   | { readonly kind: 'capacity'; readonly capacity: number | null; readonly conditions: Conditions }
   | { readonly kind: 'sweep'; readonly cutoff: number; readonly deadlines: EarliestDeadlines }
-  | { readonly kind: 'forget'; readonly keptRevision: number };
+  | { readonly kind: 'forget'; readonly keptRevision: number }
+  | { readonly kind: 'catch-up' };
 
 /** One lease of one occupant, with both names in their normal form. */
 export interface HeldLease {
@@ -84,6 +85,7 @@ export interface Results {
   capacity: Omit<RoomInfo, 'room'>;
   sweep: { readonly expired: number; readonly more: boolean };
   forget: undefined;
+  'catch-up': true;
 }
 
 /**
@@ -95,6 +97,7 @@ export const PLACEMENTS = {
   batch: 'in-turn',
   renew: 'in-turn',
   capacity: 'in-turn',
+  'catch-up': 'in-turn',
   import: 'alone',
   clear: 'alone',
   erase: 'alone',
@@ -103,7 +106,31 @@ export const PLACEMENTS = {
 } as const satisfies Record<Write['kind'], string>;
 
 export function isBackground({ kind }: Write): boolean {
-  return kind === 'sweep' || kind === 'forget';
+  return kind === 'sweep' || kind === 'forget' || kind === 'catch-up';
+}
+
+/** The most that a group may come to and still share a batch, and about the most in such a batch. */
+export const SMALL_BYTES = 1024 * 1024;
+/** What an operation keeps while it waits, apart from its data. */
+const OPERATION_BYTES = 600;
+const RENEWAL_BYTES = 200;
+
+/** What a write keeps in memory while it waits. The rows of an import are paid for as they are read. */
+export function bytesOfWrite(write: Write): number {
+  if (write.kind === 'operation') return bytesOfOperation(write.operation);
+  if (write.kind === 'batch') return write.operations.reduce((sum, one) => sum + bytesOfOperation(one), 0);
+  return OPERATION_BYTES + (write.kind === 'renew' ? write.leases.length * RENEWAL_BYTES : 0);
+}
+
+function bytesOfOperation({ dataText, fixedText }: CheckedOperation): number {
+  // One character beyond Latin-1 makes a string take two bytes for each.
+  return OPERATION_BYTES + 2 * ((dataText?.length ?? 0) + (fixedText?.length ?? 0));
+}
+
+/** Only such a write is refused for the memory that it needs to wait. People can always leave. */
+export function carriesData(write: Write): boolean {
+  if (write.kind === 'operation') return write.operation.dataText !== undefined;
+  return write.kind === 'batch' && write.operations.some(({ dataText }) => dataText !== undefined);
 }
 
 /** Whether the write states a lease with a ttl, for someone of whom `mayHoldOne` is true. */
@@ -111,7 +138,7 @@ export function mayRenew(
   write: Write,
   mayHoldOne: (id: string | undefined) => boolean = () => true,
 ): boolean {
-  const renews = ({ id, ttl }: CheckedOperation) => ttl !== null && mayHoldOne(id);
+  const renews = ({ id, ttl }: CheckedOperation) => typeof ttl === 'number' && mayHoldOne(id);
   if (write.kind === 'operation') return renews(write.operation);
   if (write.kind === 'renew') return true;
   if (write.kind === 'batch') return write.operations.some(renews);

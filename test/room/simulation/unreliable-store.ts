@@ -16,7 +16,14 @@ export class UnreliableStore {
   failing = 0;
   /** The share of calls that are held until `release`. */
   stalling = 0;
-  readonly tally = { loads: 0, refused: 0, unknownAndStored: 0, unknownAndLost: 0 };
+  readonly tally = {
+    loads: 0,
+    refused: 0,
+    unknownAndStored: 0,
+    unknownAndLost: 0,
+    sharedBatches: 0,
+    deferred: 0,
+  };
   readonly #inner = new MemoryStore();
   readonly #locks = new Map<string, Promise<void>>();
   #stalled: (() => void)[] = [];
@@ -46,7 +53,8 @@ export class UnreliableStore {
       heldBytes: 0,
       ...Object.fromEntries(['due', 'trim', 'kept'].map((name) => [name, guarded(name)])),
       fetch: (room, known) => this.#fetch(room, known),
-      begin: (room, known) => this.#begin(room, known),
+      transact: (known, options) => this.#transact(known, options),
+      batchRooms: this.shared ? 3 : undefined,
       changes: (...args) => this.#trickle(inner.changes(...args)),
       changed: this.shared ? (known) => this.#changed(known) : undefined,
       close: async () => {},
@@ -77,35 +85,38 @@ export class UnreliableStore {
     return news.filter(Boolean);
   }
 
-  async #begin(room, known) {
+  async #transact(known, { alone }) {
     await this.#reach();
-    const unlock = this.shared ? await this.#lock(room) : () => {};
-    const transaction = await this.#inner.begin(room, known);
+    const deferred = new Set([...known.keys()].filter((room) => !alone && this.#locks.has(room)));
+    const taken = new Map([...known].filter(([room]) => !deferred.has(room)));
+    this.tally.deferred += deferred.size;
+    const unlocks = this.shared ? await Promise.all([...taken.keys()].map((room) => this.#lock(room))) : [];
     const release = () => {
-      transaction.release();
-      unlock();
+      for (const unlock of unlocks) unlock();
     };
+    const batch = await this.#inner.transact(taken);
     return {
-      ...transaction,
+      ...batch,
+      deferred,
       release,
-      commit: (commit) => this.#commit(room, transaction, commit).finally(unlock),
+      commit: (commits) => this.#commit(batch, commits).finally(release),
     };
   }
 
-  async #commit(room, transaction, commit) {
+  async #commit(batch, commits) {
     await this.linger();
-    this.witness.offered(room, commit);
+    if (commits.length > 1) this.tally.sharedBatches++;
+    for (const commit of commits) this.witness.offered(commit.room, commit);
     const fails = this.chance(this.failing);
     const known = fails && this.chance(1 / 3);
     if (fails && (known || this.chance(1 / 2))) {
-      transaction.release();
       this.tally[known ? 'refused' : 'unknownAndLost']++;
       throw (known ? notApplied : outcomeUnknown)('The commit failed.');
     }
-    this.witness.stored(room, commit);
-    await transaction.commit(commit);
+    for (const commit of commits) this.witness.stored(commit.room, commit);
+    const refused = await batch.commit(commits);
     await this.linger();
-    if (!fails) return;
+    if (!fails) return refused;
     this.tally.unknownAndStored++;
     throw outcomeUnknown('The answer to the commit was lost.');
   }
@@ -114,7 +125,10 @@ export class UnreliableStore {
     const [earlier, mine] = [this.#locks.get(room), gate()];
     this.#locks.set(room, mine.opened);
     await earlier;
-    return mine.open;
+    return () => {
+      if (this.#locks.get(room) === mine.opened) this.#locks.delete(room);
+      mine.open();
+    };
   }
 
   async *#trickle(chunks) {
