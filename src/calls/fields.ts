@@ -1,6 +1,6 @@
 // What the schemas of calls and of replies are built from.
 import { type Static, type TProperties, type TSchema, Type } from 'typebox';
-import { LONGEST_TTL } from '../room/write/operations.js';
+import { LONGEST_TTL } from '../model/leases.js';
 
 export const strict = <Fields extends TProperties>(fields: Fields, description?: string) =>
   Type.Object(fields, { additionalProperties: false, ...(description && { description }) });

@@ -1,6 +1,6 @@
 // The options of each question about the past. Every door spreads them into its own schemas.
 import { Type } from 'typebox';
-import { LONGEST_TTL } from '../room/write/operations.js';
+import { LONGEST_TTL } from '../model/leases.js';
 import { epoch, moment, names, Optional, shaping, text } from './fields.js';
 
 export const range = {

@@ -1,10 +1,12 @@
 import { resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { LIMITS, type LimitName, type Limits, settingOf } from '../model/limits.js';
-import { DEFAULT_IDLE_SECONDS, DEFAULT_KEEP_SEQ_SECONDS, DEFAULT_RETENTION } from '../room/assembly.js';
+import { DEFAULT_IDLE_SECONDS, DEFAULT_RETENTION } from '../room/assembly.js';
+import { DEFAULT_KEEP_ALIVE_SECONDS } from '../routes/app.js';
 import { type ServiceOptions, startService } from './service.js';
 
 interface Flags extends Limits, ServiceOptions {
+  readonly drainSeconds: number;
   readonly keepSeconds: number | undefined;
   readonly keepChanges: number | undefined;
   readonly keepBytes: number | undefined;
@@ -63,6 +65,10 @@ const settings = [
   port,
   setting('--store <location>', '"memory", a directory, or a postgres:// URL', './data'),
   number('pool-size', 'connections to PostgreSQL, 10 unless given', undefined, 2),
+  setting(
+    '--listen-url <url>',
+    'a direct postgres:// URL on which to hear other nodes, if --store is a pooler',
+  ),
   setting('--log-level <level>', 'how much to log', 'info').choices([
     'debug',
     'info',
@@ -73,6 +79,14 @@ const settings = [
   toggle('console', 'serve the console at /console').default(true),
   toggle('compress', 'gzip lists and feeds for clients that accept it'),
   number('heartbeat-seconds', 'time between heartbeats on a feed', 15, 0.01, LONGEST_WAIT),
+  number(
+    'keep-alive-seconds',
+    'how long an idle connection stays open',
+    DEFAULT_KEEP_ALIVE_SECONDS,
+    1,
+    LONGEST_WAIT,
+  ),
+  number('drain-seconds', 'how long to go on serving after SIGTERM, while /readyz fails', 3, 0, LONGEST_WAIT),
   number('stop-seconds', 'how long a stop waits for replies that are being sent', 5),
   ...group('Access:', [
     list('--write-token <token>', 'a bearer token that may write and read; repeatable'),
@@ -101,8 +115,7 @@ const settings = [
     ),
     number(
       'keep-seq-seconds',
-      "how long a person's highest seq is kept after they have gone",
-      DEFAULT_KEEP_SEQ_SECONDS,
+      "how long a person's highest seq is kept after they have gone; by default as long as history, and at least a day",
     ),
     number('idle-seconds', 'how long an unused room stays in memory', DEFAULT_IDLE_SECONDS),
   ]),
@@ -134,7 +147,8 @@ export const command = new Command('serve').description('run the service').actio
   if (storeSummary) logger.info(storeSummary);
   if (exposed) logger.warn('there is no token: anyone who can reach this address can read and write');
   logger.info(`stopping on ${await signal}`);
-  await stop();
+  // Ctrl-C comes from someone at a terminal, and not from a rolling update.
+  await stop((await signal) === 'SIGTERM' ? flags.drainSeconds : 0);
   logger.info('stopped');
 });
 

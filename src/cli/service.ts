@@ -1,5 +1,6 @@
 import { lookup } from 'node:dns/promises';
 import { type AddressInfo, isIP } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { FastifyInstance } from 'fastify';
 import type { Logger } from 'pino';
 import { Rooms } from '../embedded/rooms.js';
@@ -25,6 +26,7 @@ export interface ServiceOptions
   /** Names, besides `localhost` and `host`, that a server without tokens answers to. */
   readonly allowHost?: readonly string[];
   readonly logLevel: string;
+  readonly keepAliveSeconds?: number;
   /** Serve the console. True by default. */
   readonly console?: boolean;
   /** How long a stop waits for replies that are still being sent. */
@@ -40,7 +42,8 @@ export interface RunningService {
   readonly exposed: boolean;
   readonly about: About;
   readonly storeSummary: string | undefined;
-  stop(): Promise<void>;
+  /** First fails `/readyz` for `drainSeconds`, in which a balancer stops sending requests. */
+  stop(drainSeconds?: number): Promise<void>;
 }
 
 /** The one place where a store, the rooms and the routes are wired together. */
@@ -64,10 +67,11 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
     store: typeof options.store === 'string' ? kindOfStore(options.store) : 'other',
     access: access.mode,
   };
+  const draining = new AbortController();
   let app: FastifyInstance;
   try {
     await rooms.set.retention();
-    app = await buildApp({ ...options, rooms: rooms.set, access, logger, about });
+    app = await buildApp({ ...options, rooms: rooms.set, access, logger, about, stopping: draining.signal });
     // After a restart every client connects at once. Past Node's queue of 511 they wait for seconds, or
     // are reset. The kernel cuts this number to its own limit.
     await app.listen({ host, port, backlog: 65_535 });
@@ -77,7 +81,9 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
   }
   const url = `http://${host.includes(':') ? `[${host}]` : host}:${(app.server.address() as AddressInfo).port}`;
 
-  const stop = async () => {
+  const stop = async (drainSeconds = 0) => {
+    draining.abort();
+    if (drainSeconds > 0) await sleep(drainSeconds * 1000);
     const deadline = Date.now() + stopSeconds * 1000;
     // Connections fall idle even after closing has begun.
     const hurry = setInterval(() => {
@@ -96,7 +102,7 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
     exposed,
     about,
     storeSummary: store.summary,
-    stop: () => (stopping ??= stop()),
+    stop: (drainSeconds) => (stopping ??= stop(drainSeconds)),
   };
 }
 

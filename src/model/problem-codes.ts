@@ -45,6 +45,7 @@ export type ProblemCode =
   | 'empty-import'
   // Access
   | 'unauthorized'
+  | 'token-withdrawn'
   | 'forbidden'
   | 'foreign-origin'
   | 'foreign-host'

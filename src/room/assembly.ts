@@ -6,16 +6,18 @@ import { PartialCache } from '../query/partials.js';
 import { Activity } from './across/activity.js';
 import { Background } from './background.js';
 import type { Context, Foundation, Observer } from './context.js';
+import { Expiry } from './expiry/expiry.js';
 import { Grace } from './expiry/grace.js';
+import { Trimming } from './expiry/trimming.js';
 import { Feeds } from './feed/feeds.js';
 import { SortedOrders } from './read/sorted-orders.js';
-import { freshnessFor } from './residency/freshness.js';
+import { Freshness } from './residency/freshness.js';
 import { Loader } from './residency/loader.js';
 import { Residency } from './residency/residency.js';
 import { DEFAULT_RETENTION, StoredRetention } from './retention.js';
 import type { Retention, Store } from './store.js';
+import { CommitLoop } from './write/commit-loop.js';
 import { Committer } from './write/committer.js';
-import { LONGEST_TTL } from './write/operations.js';
 import { Writer } from './write/writer.js';
 
 export interface RoomsOptions {
@@ -34,7 +36,6 @@ const MiB = 1024 * 1024;
 
 export { DEFAULT_RETENTION };
 export const DEFAULT_IDLE_SECONDS = 300;
-export const DEFAULT_KEEP_SEQ_SECONDS = 24 * 3600;
 /** Pieces of background work at a time, for a store that does not say. They share one flush. */
 const CONCURRENCY = 128;
 
@@ -48,19 +49,26 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
   const workQueue = new WorkQueue(store.concurrency ?? CONCURRENCY, (work, error) =>
     observer.failed?.(work, error),
   );
-  const keepSeqMs = Math.ceil(
-    Math.min(options.keepSeqSeconds ?? DEFAULT_KEEP_SEQ_SECONDS, LONGEST_TTL) * 1000,
-  );
-  const foundation: Foundation = { store, limits, keepSeqMs, budget, admission, workQueue, observer };
+  const foundation: Foundation = { store, limits, budget, admission, workQueue, observer };
+  const bytes = store.inMemory ? Math.min(256 * MiB, budget.limit / 8) : DEFAULT_RETENTION.bytes;
+  const facts = store.facts ?? { read: async () => ({ facts: new Map(), mark: '' }), write: async () => {} };
+  const retention = new StoredRetention(facts, { ...DEFAULT_RETENTION, bytes }, options.retention);
 
   const grace = new Grace();
-  const residency = new Residency(foundation, options.nodeSize);
-  const loader = new Loader(foundation, residency);
-  const freshness = freshnessFor(foundation, residency, loader);
+  const residency = new Residency(store, budget, limits, options.nodeSize);
+  const loader = new Loader(store, residency, budget);
+  const rules = { limits, retention, secret: store.secret ?? '', keepSeqSeconds: options.keepSeqSeconds };
+  const committer = new Committer({ store, residency, loader, grace, budget, observer }, rules);
+  const writer = new Writer(new CommitLoop(committer, store, limits), residency, grace, budget, limits);
+  const freshness = new Freshness(store, workQueue, residency, loader);
   const feeds = new Feeds(foundation);
   const activity = new Activity(foundation, feeds.backlogs);
-  const committer = new Committer(foundation, { residency, loader, freshness, grace, activity });
-  const writer = new Writer(foundation, residency, committer, grace);
+  residency.subscribe({
+    published(room, old, { head, tree }, changes, purge) {
+      if (old && changes)
+        activity.committed(room, old.head, { head, changes, purge, occupants: tree, leaseSets: [] });
+    },
+  });
   const context: Context = {
     ...foundation,
     residency,
@@ -72,16 +80,17 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
     orders: new SortedOrders(budget),
   };
 
-  const bytes = store.inMemory ? Math.min(256 * MiB, budget.limit / 8) : DEFAULT_RETENTION.bytes;
-  const facts = store.facts ?? { read: async () => ({ facts: new Map(), mark: '' }), write: async () => {} };
-  const retention = new StoredRetention(facts, { ...DEFAULT_RETENTION, bytes }, options.retention);
   const idleMs = (options.idleSeconds ?? DEFAULT_IDLE_SECONDS) * 1000;
-  const background = new Background(context, grace, retention.current, idleMs);
+  const expiry = new Expiry({ store, writer, residency, loader, observer }, grace, workQueue);
+  const trimming = new Trimming(store, retention, writer, workQueue);
+  const background = new Background({ expiry, trimming, residency, budget, observer }, idleMs);
+  background.every(1000, 'following', () => freshness.poll(feeds.followedRooms()));
+  background.every(1000, 'following rooms', () => activity.poll());
 
   /** Lets the writes in flight finish, and closes the store. */
   const close = async () => {
     feeds.close();
-    const stopped = background.stop();
+    const stopped = Promise.all([background.stop(), workQueue.stop()]);
     residency.close();
     await Promise.all([stopped, writer.drained()]);
     await store.close();

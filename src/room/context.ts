@@ -26,7 +26,6 @@ export interface Observer {
 export interface Foundation {
   readonly store: Store;
   readonly limits: Limits;
-  readonly keepSeqMs: number;
   readonly budget: Budget;
   readonly admission: Admission;
   readonly workQueue: WorkQueue;

@@ -76,15 +76,10 @@ export interface Update {
   readonly parts: AsyncIterable<Part> | Iterable<Part>;
 }
 
-/** The right to write one room. It ends with exactly one call of `commit` or `release`. */
+/** @internal Until the data directory has no `begin`. */
 export interface Transaction {
   readonly now: number;
-  /** What the known head lacks. The caller applies it before it decides anything. */
   readonly update: Update | undefined;
-  /**
-   * Resolves once the commit is durable. A failed store rejects with `outcomeUnknown` unless the commit
-   * surely is not stored. One that does not follow the stored head is refused with a plain error.
-   */
   commit(commit: Commit): Promise<void>;
   release(): void;
 }
@@ -160,6 +155,16 @@ export interface Kept {
   readonly lost?: Loss | undefined;
 }
 
+/** Carries lines of text to the other nodes of a shared store, in batches. Lines may be lost. */
+export interface Channel {
+  /** False where this node cannot hear the others: behind a pooler, without `--listen-url`. */
+  readonly hears: boolean;
+  /** The line has no newline. It replaces an unsent one with the same key. One node's batches arrive in order. */
+  send(key: string, line: string): void;
+  /** `node` names the sender. `onConnect` runs whenever this node begins to hear, and so may have missed lines. */
+  listen(onLine: (line: string, node: string) => void, onConnect: () => void): void;
+}
+
 /** What a store remembers of a forgotten room, for one retention period from `since`. */
 export interface Forgotten extends Kept {
   readonly lost: Loss;
@@ -183,7 +188,7 @@ export interface Health {
 
 /**
  * Keeps rooms and their history. Rooms decide what a write does, and hand the store the result. A
- * process has at most one transaction open on a room. A failure of the store is a 503 problem, in
+ * process has a room in at most one batch. A failure of the store is a 503 problem, in
  * bounded time. Any other error is a bug.
  */
 export interface Store {
@@ -208,16 +213,12 @@ export interface Store {
   /** What has been committed beyond `known`, or the whole room without one. Undefined if nothing has. */
   fetch(room: string, known: RoomHead | undefined): Promise<Update | undefined>;
   /**
-   * Locks the room against other processes. `brief` promises that the caller waits for nothing else
-   * while it decides, and commits little and no purge, so that other rooms may share the commit.
-   */
-  begin(room: string, known: RoomHead, brief?: boolean): Promise<Transaction>;
-  /**
    * Locks these rooms against other processes, each given with its known head. With `alone` there is one
    * room, it is never deferred, and its commit may be large, slow to decide, a purge or an erasure.
    * Otherwise the caller decides at once and commits little. Batches of different rooms may overlap.
+   * In a store that is not shared, any batch may purge dead rooms, and a room without a commit is free at once.
    */
-  transact?(known: ReadonlyMap<string, RoomHead>, options?: { readonly alone?: boolean }): Promise<Batch>;
+  transact(known: ReadonlyMap<string, RoomHead>, options?: { readonly alone?: boolean }): Promise<Batch>;
 
   /**
    * The changes of the revisions above `after` up to `upTo`, which is committed, in order and in
@@ -243,6 +244,10 @@ export interface Store {
   watch?(listener: (room: string) => void): void;
   /** For a shared store: calls back once `epoch` has changed. No copy of a room is good after that. */
   watchEpoch?(listener: () => void): void;
+  /** For a shared store. A node never hears itself. */
+  readonly channel?: Channel;
+  /** For a shared store: holds a role for `ms` from before the call, unless another node has it. 0 gives it up. */
+  holdRole?(role: 'webhook', ms: number): Promise<boolean>;
   /** Writes one file with every room as it was at one instant. Only a data directory has this. */
   backup?(file: string): Promise<void>;
   /** For a shared store: those of these rooms for which `fetch` has news. It takes few queries, however many. */

@@ -4,6 +4,8 @@ import { MemoryStore } from './memory/memory-store.js';
 export interface StoreOptions {
   /** Connections that a node keeps to PostgreSQL. */
   readonly poolSize?: number;
+  /** A direct connection on which to hear other nodes, if the store's URL leads through a pooler. */
+  readonly listenUrl?: string;
 }
 
 export function kindOfStore(location: string): 'memory' | 'postgres' | 'sqlite' {

@@ -14,7 +14,7 @@ interface Options {
 export function startCommand(args: string[], { env, cwd, nodeArgs = [] }: Options = {}) {
   const child = spawn(process.execPath, [...nodeArgs, bin, ...args], {
     cwd,
-    env: { ...process.env, ...env },
+    env: { ...process.env, ROOMSTREAM_DRAIN_SECONDS: '0', ...env },
   });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const) {

@@ -20,7 +20,6 @@ import type {
   RoomHead,
   RoomInfo,
   Store,
-  Transaction,
   Update,
 } from '../../room/store.js';
 import { erasedBy } from '../../room/store.js';
@@ -69,17 +68,6 @@ export class MemoryStore implements Store {
   async fetch(name: string, known: RoomHead | undefined): Promise<Update | undefined> {
     const room = this.#room(name);
     return updateOf(room, room?.head ?? this.#floors.of(name), known);
-  }
-
-  async begin(name: string, known: RoomHead): Promise<Transaction> {
-    const room = this.#room(name);
-    const head = room?.head ?? this.#floors.of(name);
-    return {
-      now: Date.now(),
-      update: updateOf(room, head, known),
-      commit: async (commit) => this.#commit(name, head, commit),
-      release() {},
-    };
   }
 
   async transact(known: ReadonlyMap<string, RoomHead>): Promise<Batch> {
