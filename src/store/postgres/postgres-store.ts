@@ -10,7 +10,6 @@ import type {
   RoomHead,
   RoomInfo,
   Store,
-  Transaction,
   Update,
 } from '../../room/store.js';
 import { isDeadSql } from '../rules.js';
@@ -100,18 +99,6 @@ export class PostgresStore implements Store {
       release();
       throw error;
     }
-  }
-
-  async begin(room: string, known: RoomHead): Promise<Transaction> {
-    const batch = await this.transact(new Map([[room, known]]), { alone: true });
-    return {
-      now: batch.now,
-      update: batch.updates.get(room),
-      async commit(commit) {
-        for (const error of (await batch.commit([{ ...commit, room }])).values()) throw error;
-      },
-      release: () => batch.release(),
-    };
   }
 
   transact(known: ReadonlyMap<string, RoomHead>, { alone = false } = {}): Promise<Batch> {
