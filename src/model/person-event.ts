@@ -71,10 +71,13 @@ export function compareEvents(a: PersonEvent, b: PersonEvent): number {
 
 // What a store needs to know of an event. This is part of the stored formats: a change here needs a migration.
 
-/** With its id and time, the key under which an event is stored. It fits a signed 32-bit integer. */
+/**
+ * With its id and time, the key under which an event is stored. It fits a signed 32-bit integer, and sorts
+ * as `compareEvents` does, except among timed enters.
+ */
 export function tagOf({ order, dataText, until }: PersonEvent): number {
-  if (order > 0 || dataText === undefined) return order;
-  return crc32(`${dataText}${until ?? ''}`) | 0x8000_0000;
+  if (order > 0) return order;
+  return dataText === undefined ? -(2 ** 31) : -(crc32(`${dataText}${until ?? ''}`) >>> 1);
 }
 
 /** From when an event says that the person is absent, or null if it never does. */
