@@ -54,21 +54,29 @@ export function snapshotRoute(app: App, rooms: RoomSet, lists: ListSender): void
 
       // An erasure changes what earlier revisions hold.
       const erasure = view.erased ? `-e${view.erased}` : '';
-      const etag = snapshotTag(epoch, revision, kind + queryTag(query) + erasure);
+      const variant = kind + queryTag(query);
+      const etag = snapshotTag(epoch, revision, variant + erasure);
       const headers = headersOf(revision, count, etag);
       if (isUnchanged(request, etag, revision)) return lists.sendUnchanged(reply, headers);
 
-      closeWithClient(reply, view);
+      const leaves = kind === 'csv' ? undefined : view.leavesAtOnce();
+      if (!leaves) closeWithClient(reply, view);
       const matched = query.matched ? await view.matched() : undefined;
       if (query.matched) headers['room-matched'] = matched;
       // The `Link` header must say whether the list goes on before any of it is sent.
-      const page = request.method === 'HEAD' ? undefined : await view.page();
+      const page = leaves || request.method === 'HEAD' ? undefined : await view.page();
       const next = page?.next && urlWith(request, { ...page.next, at: revision, epoch });
       if (next) headers.link = `<${next}>; rel="next"`;
 
       const heading = { room: room.name, revision, count, matched, next };
       const format = formatOf(kind, view.criteria.selection, heading, query);
-      await lists.send(reply, page ?? view, format, headers);
+      if (!leaves) return await lists.send(reply, page ?? view, format, headers);
+      await lists.sendSmall(
+        reply,
+        { key: `${room.name}\n${variant}`, version: etag, leaves },
+        format,
+        headers,
+      );
     },
   });
 
@@ -111,17 +119,7 @@ function formatOf(
 
 /** Stands for the parameters that shape a snapshot's body. */
 function queryTag({ after, where, sort, skip, limit, select, summary, footer, matched }: Query): string {
-  const shape = [
-    after,
-    where,
-    sort,
-    skip,
-    limit,
-    select,
-    summary,
-    ...(footer ? [footer] : []),
-    ...(matched ? ['matched'] : []),
-  ];
+  const shape = [after, where, sort, skip, limit, select, summary, footer, matched];
   if (shape.every((value) => value === undefined)) return '';
   return `-${hash('sha256', JSON.stringify(shape), 'base64url').slice(0, 22)}`;
 }

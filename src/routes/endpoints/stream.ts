@@ -24,13 +24,15 @@ export function streamRoute(app: App, rooms: RoomSet, lists: ListSender): void {
     preHandler: afterArrivals,
     async handler({ params, query }, reply) {
       using _permit = rooms.permits.take('maxStreams');
-      using view = await rooms.room(params.room).read({ consistency: 'weak', ...query });
+      const [room, { epoch }] = [rooms.room(params.room), rooms];
+      using view = await room.read({ consistency: 'weak', ...query });
+      const { revision } = view;
       const format = ndjsonList(view.criteria.selection, query.summary ? view : undefined);
-      await lists.send(reply, view, format, {
-        'room-consistency': 'weak',
-        'room-revision': view.revision,
-        'x-accel-buffering': 'no',
-      });
+      const headers = { 'room-consistency': 'weak', 'room-revision': revision, 'x-accel-buffering': 'no' };
+      const leaves = view.leavesAtOnce();
+      if (!leaves) return await lists.send(reply, view, format, headers);
+      const small = { key: `${room.name}\nstream${query.summary}`, version: `${epoch}-${revision}`, leaves };
+      await lists.sendSmall(reply, small, format, headers);
     },
   });
 }

@@ -2,7 +2,7 @@ import { type OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
 import { constants, createGzip } from 'node:zlib';
 import type { FastifyReply } from 'fastify';
-import type { Budget } from '../../budget/budget.js';
+import type { Account, Budget } from '../../budget/budget.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { Problem } from '../../model/problem.js';
 import { delayOf } from '../../stream/timers.js';
@@ -40,18 +40,10 @@ export class Body implements Outlet {
   readonly #reply: FastifyReply;
   readonly #format: BodyFormat;
   readonly #headers: OutgoingHttpHeaders;
-  readonly #heldBytes: number;
   #target: Writable | undefined;
+  #paid: Account | undefined;
 
-  /** `heldBytes` is what a reader that stalls can make it keep, apart from what its source pays for. */
-  constructor(
-    sending: Sending,
-    reply: FastifyReply,
-    format: BodyFormat,
-    headers: OutgoingHttpHeaders,
-    heldBytes = 0,
-  ) {
-    this.#heldBytes = heldBytes;
+  constructor(sending: Sending, reply: FastifyReply, format: BodyFormat, headers: OutgoingHttpHeaders) {
     this.#sending = sending;
     this.#reply = reply;
     this.#format = format;
@@ -82,11 +74,22 @@ export class Body implements Outlet {
   }
 
   end(closing?: string): Promise<void> | undefined {
-    const { raw } = this.#reply;
-    const target = this.#start();
-    target.end(closing);
-    // A reader can also stall on the last bytes.
-    return raw.writableLength > 0 || target !== raw ? this.#flushed(raw, 'finish') : undefined;
+    this.#start().end(closing);
+    return this.#finished();
+  }
+
+  /** Sends a body that is complete, with a `Content-Length`. */
+  sendWhole(bytes: Buffer): Promise<void> | undefined {
+    this.#start(bytes.length).end(bytes);
+    const finished = this.#finished();
+    // The socket holds them by now, so they cannot be refused.
+    if (finished) this.#account().set(this.#account().bytes + bytes.length);
+    return finished;
+  }
+
+  /** Counts what a reader that stalls can make it keep, until the reply has ended. */
+  payFor(bytes: number): void {
+    this.#account().grow(bytes);
   }
 
   /**
@@ -105,7 +108,8 @@ export class Body implements Outlet {
     raw.destroy();
   }
 
-  #start(): Writable {
+  /** With `length`, the body is all `sendWhole`'s bytes, and its opening is among them. */
+  #start(length?: number): Writable {
     if (this.#target) return this.#target;
     const reply = this.#reply;
     const { raw, request } = reply;
@@ -113,19 +117,30 @@ export class Body implements Outlet {
     const all = negotiated(this.#sending, reply, this.#headers);
     all['content-type'] = contentType;
     const gzips = all['content-encoding'] === 'gzip';
-    const bytes = this.#heldBytes + (gzips ? GZIP_BYTES : 0);
-    if (bytes > 0) {
-      const account = this.#sending.budget.open('reading');
-      whenClosed(reply, () => account.close());
-      account.grow(bytes);
-    }
+    if (gzips) this.payFor(GZIP_BYTES);
+    else if (length !== undefined) all['content-length'] = length;
     if (request.raw.httpVersion === '1.0') resetIfCut(raw);
     const target = gzips ? gzipInto(raw) : raw;
     reply.hijack();
     raw.writeHead(200, all);
-    if (opening) target.write(opening);
+    if (opening && length === undefined) target.write(opening);
     this.#target = target;
     return target;
+  }
+
+  /** A reader can also stall on the last bytes. */
+  #finished(): Promise<void> | undefined {
+    const { raw } = this.#reply;
+    return raw.writableLength > 0 || this.#target !== raw ? this.#flushed(raw, 'finish') : undefined;
+  }
+
+  #account(): Account {
+    if (!this.#paid) {
+      const account = this.#sending.budget.open('reading');
+      whenClosed(this.#reply, () => account.close());
+      this.#paid = account;
+    }
+    return this.#paid;
   }
 
   #flushed(target: Writable, event: 'drain' | 'finish'): Promise<void> {

@@ -1,9 +1,10 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
+import { Cache } from '../../budget/cache.js';
 import type { Line } from '../../query/roots.js';
 import { copyLines, looseLines, measureLines } from '../../room/read/leaf-lines.js';
 import type { List, OccupantLeaf } from '../../room/read/paging.js';
-import { negotiated, type Sending } from './body.js';
+import { Body, negotiated, type Sending } from './body.js';
 import { BufferPool } from './buffer-pool.js';
 import { type Format, send } from './send.js';
 
@@ -16,13 +17,27 @@ const NEWLINE = 0x0a;
 const COMMA = 0x2c;
 const CLOSING_BRACE = 0x7d;
 
+/** Long enough for those who poll a room. Rooms that are read once do not pile up. */
+const KEPT_MS = 10_000;
+
+/** A room that is small enough to send as one buffer. */
+export interface SmallList {
+  /** Tells apart the rooms, and the forms in which each is sent. */
+  readonly key: string;
+  /** Differs whenever the list might. */
+  readonly version: string;
+  readonly leaves: readonly OccupantLeaf[];
+}
+
 /** Sends one app's lists of occupants. */
 export class ListSender {
   readonly #sending: Sending;
   readonly #buffers = new BufferPool();
+  readonly #bodies: Cache<string, { readonly version: string; readonly bytes: Buffer }>;
 
   constructor(sending: Sending) {
     this.#sending = sending;
+    this.#bodies = new Cache(sending.budget, { keptMs: KEPT_MS });
   }
 
   /** Where nothing looks into the occupants, it copies their pages and makes no entries. */
@@ -33,11 +48,38 @@ export class ListSender {
       : send(this.#sending, reply, list.entries(), format, headers);
   }
 
+  /** For a verbatim format. The buffer is remembered until the room changes. */
+  sendSmall(
+    reply: FastifyReply,
+    list: SmallList,
+    format: ListFormat,
+    headers: OutgoingHttpHeaders,
+  ): Promise<void> | undefined {
+    const { key, version, leaves } = list;
+    let kept = this.#bodies.get(key);
+    if (kept?.version !== version) {
+      kept = { version, bytes: wholeBody(leaves, copying(format, this.#buffers)) };
+      this.#bodies.set(key, kept, kept.bytes.buffer.byteLength);
+    }
+    const { bytes } = kept;
+    const body = new Body(this.#sending, reply, format, headers);
+    return body.sendWhole(bytes)?.catch((error) => body.fail(error));
+  }
+
   /** Answers 304 in place of a list with these headers. */
   sendUnchanged(reply: FastifyReply, headers: OutgoingHttpHeaders): void {
     const { 'content-encoding': _, ...all } = negotiated(this.#sending, reply, headers);
     reply.code(304).headers(all).send();
   }
+}
+
+function wholeBody(leaves: readonly OccupantLeaf[], format: Format<OccupantLeaf>): Buffer {
+  const occupants = leaves.length > 0 ? format.encode(leaves, 0) : '';
+  const [opening, closing] = [format.opening ?? '', format.closing?.(0) ?? ''];
+  if (typeof occupants === 'string') return Buffer.from(opening + occupants + closing);
+  const bytes = Buffer.concat([Buffer.from(opening), occupants, Buffer.from(closing)]);
+  format.written?.(occupants);
+  return bytes;
 }
 
 /** The same format, for a stream of leaves. */

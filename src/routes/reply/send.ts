@@ -33,10 +33,11 @@ export async function send<T>(
   format: Format<T>,
   headers: OutgoingHttpHeaders,
 ): Promise<void> {
-  const body = new Body(sending, reply, format, headers, BURST);
+  const body = new Body(sending, reply, format, headers);
   try {
     closeWithClient(reply, stream);
     if (reply.request.method === 'HEAD') return await body.end();
+    body.payFor(BURST);
     let sent = 0;
     for await (const chunk of stream.chunks()) {
       const bytes = format.encode(chunk, sent);
