@@ -23,6 +23,7 @@ export const conditions = {
 export const occupantConditions = {
   ...conditions,
   ifOccupantRevision: Optional(whole('Answer 412 unless the occupant is at this revision; 0 means absent.')),
+  ifLease: Optional(text('Answer 404 unless the occupant holds this lease.')),
 };
 
 /** Where an enter or a leave stands among its sender's events. */
@@ -42,6 +43,23 @@ export const entering = {
   data: Optional(Data),
   ttl: Optional(nullable(Ttl)),
   lease: Optional(LeaseName),
+};
+
+/** What makes an enter a join's return. */
+export const resuming = {
+  resume: Optional(
+    strict(
+      {
+        lease: text('The lease that the join held. It ends once the new one is taken.'),
+        revision: whole('A revision at which it was in the room.'),
+        epoch: Optional(text('The epoch of that revision.')),
+        reenter: Optional(
+          flag('True enters even after a removal. False also stays out when that is not known.'),
+        ),
+      },
+      'Answer 409 if the occupant has been removed since. Someone present keeps their data.',
+    ),
+  ),
 };
 
 export const leave = {

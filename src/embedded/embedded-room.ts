@@ -277,7 +277,7 @@ export class EmbeddedRoom<Data = JsonObject> extends RoomPrimitives<Data> {
       const asked = door.check('together', { ...options, id: ids });
       using history = await this.#room.readHistory(asked);
       const intervals = await watched(door, history, asked.signal, () => history.together(asked.id, asked));
-      return { together: intervals.length > 0, intervals };
+      return { together: intervals.length > 0, from: history.from, to: history.to, intervals };
     });
   }
 

@@ -1,4 +1,3 @@
-import type { CollectReply } from '../live/types.js';
 import type { HistoryList, HistoryView } from '../room/history/history-view.js';
 import type { Room } from '../room/room.js';
 import type { AsyncStream } from '../stream/index.js';
@@ -28,10 +27,18 @@ export async function collectVisits<Result>(
   room: Room,
   collector: string,
   asked: Sent<T.VisitsOptions>,
-): Promise<Omit<CollectReply<Result>, 'epoch'>> {
+) {
   using history = await room.readHistory(asked);
   const pieces = await watched(door, history, asked.signal, history.collector(collector, asked));
-  const { fromRevision, toRevision } = history;
-  const result = JSON.parse([...pieces].join(''));
-  return { consistency: 'snapshot', revision: toRevision, fromRevision, toRevision, result };
+  const { fromRevision, toRevision, from, to } = history;
+  const result: Result = JSON.parse([...pieces].join(''));
+  return {
+    consistency: 'snapshot' as const,
+    revision: toRevision,
+    fromRevision,
+    toRevision,
+    from,
+    to,
+    result,
+  };
 }

@@ -10,6 +10,9 @@ import type { CallOptions, ListOptions } from './types.js';
 interface Reading extends Disposable {
   readonly fromRevision: number;
   readonly toRevision: number;
+  /** The range of an answer about the past. */
+  readonly from?: string;
+  readonly to?: string;
 }
 
 /** Closes `reading` if the call is aborted or the rooms close, and until then has no effect. */
@@ -66,7 +69,8 @@ export function lazyList<Options extends CallOptions & ListOptions, Read extends
       count += chunk.length;
       yield chunk;
     }
-    options.onSummary?.({ count, fromRevision: reading.fromRevision, toRevision: reading.toRevision });
+    const { fromRevision, toRevision, from, to } = reading;
+    options.onSummary?.({ count, fromRevision, toRevision, ...(from && { from, to }) });
   });
 }
 

@@ -43,7 +43,7 @@ export type SequencedEnterResult<Data = JsonObject> = InEpoch<SequencedResult> &
   readonly occupant?: Occupant<Data>;
 };
 
-export type TogetherResult = InEpoch<{ together: boolean; intervals: Interval[] }>;
+export type TogetherResult = InEpoch<{ together: boolean; from: string; to: string; intervals: Interval[] }>;
 
 /** One text, or several. */
 export type Texts = string | readonly string[];

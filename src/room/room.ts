@@ -87,7 +87,9 @@ export class Room {
       // A small batch joins the queue at once, so that it keeps its place among its caller's other writes.
       if (index > 1000 && pace.due) await pace.rest();
     }
-    return await writer.write(this.name, { kind: 'batch', operations, conditions });
+    // The writer pays for them while they wait.
+    account.close();
+    return writer.write(this.name, { kind: 'batch', operations, conditions });
   }
 
   /** Gives each of these leases its ttl again. It answers with those that have ended or linger. */

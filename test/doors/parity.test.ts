@@ -56,6 +56,22 @@ describe.each(Object.keys(DOORS))('through the %s door', (name) => {
     expect(await room.clear({ ifRevision: 4 })).toEqual({ revision: 5, changed: true, epoch });
   });
 
+  it('an enter leaves the leases as they are, unless it names a ttl or null', async () => {
+    const { room } = await open([]);
+    const ttls = async (id) => (await room.leases(id)).map(({ ttl }) => ttl).sort();
+    const pins = {
+      enter: (id) => room.enter(id, { ttl: null }),
+      batch: (id) => room.batch([{ op: 'enter', id, ttl: null }]),
+    };
+    for (const [id, pin] of Object.entries(pins)) {
+      await room.enter(id, { lease: 'tab', ttl: 60 });
+      await room.enter(id, { data: { role: 'host' } });
+      expect(await ttls(id)).toEqual([60]);
+      await pin(id);
+      expect(await ttls(id)).toEqual([60, null]);
+    }
+  });
+
   it.each([
     [{}, ['ashley', 'brett', 'chris', 'dana']],
     [{ where: 'data.team:eq:red', after: 'brett' }, ['chris', 'dana']],
@@ -125,12 +141,24 @@ describe.each(Object.keys(DOORS))('through the %s door', (name) => {
       ['chris', true],
       ['dana', false],
     ]);
-    expect(await room.together(['dana', 'ashley'])).toEqual({ together: false, intervals: [], epoch });
+    const range = { from: TIME, to: TIME };
+    expect(await room.together(['dana', 'ashley'])).toEqual({
+      together: false,
+      intervals: [],
+      ...range,
+      epoch,
+    });
     expect(await room.together(['dana', 'chris'])).toEqual({
       together: true,
+      ...range,
       intervals: [{ fromRevision: 1, toRevision: 1, from: TIME, to: TIME }],
       epoch,
     });
+    const summaries = [];
+    await room.visits({ onSummary: (summary) => summaries.push(summary) }).count();
+    expect(summaries).toMatchObject([range]);
+    for (const collector of ['counting()', Collectors.counting()])
+      expect(await room.collect(collector, { over: 'visits' })).toMatchObject({ result: 3, ...range });
     expect(idsOf((await room.snapshot({ at: '1' })).occupants)).toEqual(['chris', 'dana']);
   });
 

@@ -28,6 +28,8 @@ const HEADERS = {
   'Room-Consistency': header('string', '`weak` or `snapshot`.'),
   'Room-Count': header('integer', "The room's head count."),
   'Room-Matched': header('integer', 'With `matched=true`: how many of the room meet `where`.'),
+  'Room-From': header('string', 'For an answer about the past: the start of the range that it covers.'),
+  'Room-To': header('string', 'The end of that range.'),
   ETag: header('string', 'For `If-Match` and `If-None-Match`.'),
   Link: header('string', 'When `limit` cut the list: the next page, at the same revision.'),
   Location: header('string', 'Where to ask instead.'),
@@ -43,6 +45,7 @@ const ifTags = (what: string) => ({
 /** The operations whose successes carry an occupant's `ETag`. */
 const TAGGED = ['enter', 'update', 'getOccupant'];
 const TOKEN_IN_QUERY = ['changes', 'collect', 'followRooms', 'resumeRooms'];
+const OF_A_RANGE = ['visitors', 'visits', 'contacts', 'occupancy', 'together', 'collect'];
 const WEAK_ACROSS = ['streamRooms', 'collectRooms'];
 
 function requestHeaders(method: string, path: string, operationId: string): Record<string, string> {
@@ -139,9 +142,10 @@ function replyHeaders(status: string, readsRoom: boolean, operationId: string): 
   const tag: HeaderName[] = TAGGED.includes(operationId) ? ['ETag'] : [];
   if (WEAK_ACROSS.includes(operationId)) return ['Room-Epoch', 'Room-Consistency'];
   if (!readsRoom) return ['Room-Epoch', ...tag];
+  const range: HeaderName[] = OF_A_RANGE.includes(operationId) ? ['Room-From', 'Room-To'] : [];
   const more: HeaderName[] =
     operationId === 'snapshot' ? ['Room-Count', 'Room-Matched', 'ETag', 'Link'] : tag;
-  return ['Room-Epoch', 'Room-Revision', 'Room-Consistency', ...more];
+  return ['Room-Epoch', 'Room-Revision', 'Room-Consistency', ...more, ...range];
 }
 
 /** Routes hold their schemas inline. A reference in place of each copy gives generated types their names. */

@@ -20,6 +20,7 @@ import type { FeedSender } from '../reply/send-feed.js';
 import { sendResult } from '../reply/send-result.js';
 import { formatAsked } from '../request/negotiation.js';
 import { type App, ROOM } from '../route.js';
+import { headersOf } from './past.js';
 
 type Query = Static<typeof schemas.CollectQuery>;
 
@@ -50,15 +51,15 @@ export function collectRoute(app: App, rooms: RoomSet, sending: Sending, feeds: 
     if (query.follow || query.consistency === 'weak' || (query.format ?? 'json') !== 'json')
       throw invalid('over=visits gives one result of the past, as JSON.');
     using history = await room.readHistory(query);
-    const { fromRevision, toRevision } = history;
+    const { fromRevision, toRevision, from, to } = history;
     closeWithClient(reply, history);
-    const read = { consistency: 'snapshot', revision: toRevision, fromRevision, toRevision };
+    const read = { consistency: 'snapshot', revision: toRevision, fromRevision, toRevision, from, to };
     await sendResult(
       sending,
       reply,
       history.collector(query.collector, query),
       () => read,
-      readHeaders('snapshot', toRevision),
+      headersOf(history),
     );
   }
 

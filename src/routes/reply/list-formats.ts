@@ -7,10 +7,12 @@ import type { ListFormat } from './send-list.js';
 
 export const NDJSON = 'application/x-ndjson';
 
-/** The revisions that a summary line names. A list across rooms has none. */
+/** What a summary line names. A list across rooms has no revisions, and only the past has times. */
 export interface Revisions {
   readonly fromRevision?: number;
   readonly toRevision?: number;
+  readonly from?: string;
+  readonly to?: string;
 }
 
 /** Every line is an object, and so ends with this. */
@@ -29,8 +31,8 @@ export function ndjsonList(selection: Selection | undefined, summary: Revisions 
   };
 }
 
-function summaryLine(count: number, { fromRevision, toRevision }: Revisions): string {
-  return `${jsonText({ summary: { count, fromRevision, toRevision } })}\n`;
+function summaryLine(count: number, { fromRevision, toRevision, from, to }: Revisions): string {
+  return `${jsonText({ summary: { count, fromRevision, toRevision, from, to } })}\n`;
 }
 
 /** One JSON object: `fields`, and then `occupants`. */
