@@ -26,6 +26,8 @@ export const importing = {
   duplicates: Optional(oneOf(['first', 'last'], 'Which row counts when an id repeats.')),
   skipEmptyIds: Optional(flag('Leave out the rows that have no id.')),
   allRows: Optional(flag('Take every line below the header for a row, even a heading or a footer.')),
+  skipLines: Optional(text("Lines of a table's file to leave out, as in `1-2,41`.")),
+  charset: Optional(text('The encoding of a file without a byte-order mark, if it is not UTF-8.')),
   quotes: Optional(flag("False reads CSV's quotes as text. True trusts a cell that seems to hold rows.")),
   lease: Optional(LeaseName),
   ttl: Optional(nullable(Ttl)),

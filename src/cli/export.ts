@@ -32,7 +32,7 @@ export const command = withConnection(
     .addOption(new Option('--weak', 'read the weak stream, which comes only as NDJSON').conflicts('at')),
 ).action(async (room: string, flags: Flags) => {
   const { output = '-', where, sort, select, limit, at } = flags;
-  const format = flags.format ?? formatOfFile(output, FORMATS);
+  const format = formatOfFile(output, FORMATS, flags.format);
   const consistency = flags.weak ? 'weak' : 'snapshot';
   await using client = connect(flags);
   await writeOutput(

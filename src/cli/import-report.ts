@@ -1,9 +1,9 @@
 import type { ImportReply } from '../client/index.js';
 
 const TEXT = String.raw`"(?:[^"\\]|\\.)*"`;
-const OPTIONS = 'idColumn|table|sheet|rows|header|duplicates|skipEmptyIds|allRows|quotes|charset';
+const OPTIONS = 'idColumn|table|sheet|rows|header|duplicates|skipEmptyIds|allRows|skipLines|quotes|charset';
 /** Users' text is in quotes and matches first, so that it is passed over whatever it contains. */
-const ADVICE = new RegExp(String.raw`${TEXT}|\b(${OPTIONS})=(${TEXT}|[\w.$@-]*[\w$])?|\bidColumn\b`, 'g');
+const ADVICE = new RegExp(String.raw`${TEXT}|\b(${OPTIONS})=(${TEXT}|[\w.$@,-]*[\w$])?|\bidColumn\b`, 'g');
 
 /** A message of the server with its advice as flags: `table=2` becomes `--table 2`. */
 export function asFlags(message: string): string {
@@ -18,7 +18,7 @@ export function asFlags(message: string): string {
 
 /** The advice is made to be pasted, and a column's name comes from someone else's file. */
 function shellWord(text: string): string {
-  return /^[\w.@-]+$/.test(text)
+  return /^[\w.@,-]+$/.test(text)
     ? text
     : `'${text.replaceAll("'", String.raw`'\''`).replace(/\p{Cc}/gu, ' ')}'`;
 }

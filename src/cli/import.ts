@@ -38,9 +38,10 @@ export const command = withConnection(
     )
     .option('--skip-empty-ids', 'leave out the rows that have no id')
     .option('--all-rows', 'take every line below the header for a row, even a heading or a footer')
+    .option('--skip-lines <lines>', 'leave out these lines, as in 1-2,41')
     .option('--quotes', 'trust a quoted cell that looks as if it held rows')
     .option('--no-quotes', "read CSV's quotes as text")
-    .option('--charset <name>', 'the encoding of a file that is not Unicode (default: windows-1252)')
+    .option('--charset <name>', 'the encoding of a file that is not UTF-8; Excel often writes windows-1252')
     .option('--lease <name>', 'give every row this lease')
     .option('--ttl <seconds>', 'let every row expire unless it is renewed', seconds)
     .option('--if-revision <n>', 'refuse unless the room is at this revision', wholeNumber)
@@ -72,10 +73,7 @@ export const command = withConnection(
       .room(room)
       .import(upload(), options)
       .finally(() => bar?.stop());
-    // A server of the first release sends no warnings.
-
-    for (const warning of reply.warnings ?? [])
-      process.stderr.write(`roomstream: warning: ${asFlags(warning)}\n`);
+    for (const warning of reply.warnings) process.stderr.write(`roomstream: warning: ${asFlags(warning)}\n`);
     yield `${json || !process.stdout.isTTY ? JSON.stringify(reply) : summary(room, reply)}\n`;
   }
 

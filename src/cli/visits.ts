@@ -34,7 +34,7 @@ export const command = withConnection(
     .option('-o, --output <file>', 'a file, which is replaced only by a whole sheet; .gz compresses it'),
 ).action(async (room: string, flags: Flags) => {
   const { output = '-', from, to, id, by, where, sort, select, limit } = flags;
-  const format = flags.format ?? formatOfFile(output, FORMATS);
+  const format = formatOfFile(output, FORMATS, flags.format);
   await using client = connect(flags);
   await writeOutput(
     client.room(room).exportVisits({ format, from, to, id, by, where, sort, select, limit }),

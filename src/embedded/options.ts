@@ -38,7 +38,7 @@ const CALLS = {
   leave: { ...writes.leave, ...update },
   write: { ...writes.conditions, ...write },
   clear: { ...writes.clear, ...write },
-  import: { format, charset: label, ...importing, ...write },
+  import: { format, ...importing, ...write },
   importFile: { contentType: label, contentEncoding: label, ...importing, ...write },
   join: { ...writes.join, ttl, lease, reenter: toggle, signal },
   get: { ...epoch, signal },

@@ -16,8 +16,12 @@ export interface ReadOptions {
   header?: boolean | undefined;
   duplicates?: Duplicates | undefined;
   skipEmptyIds?: boolean | undefined;
-  /** True takes every line below the header for a row, whatever it looks like. */
+  /** True takes for a row every line below the header, or every object with an id, whatever it looks like. */
   allRows?: boolean | undefined;
+  /** Lines of a table's file to leave out, as in `1-2,41`. */
+  skipLines?: string | undefined;
+  /** The encoding of a file without a byte-order mark. By default it is that of `contentType`, or UTF-8. */
+  charset?: string | undefined;
   /** False reads CSV's quotes as text. True trusts a quoted cell that looks as if it held rows. */
   quotes?: boolean | undefined;
 }
@@ -27,6 +31,8 @@ export interface ImportOptions extends ReadOptions {
   /** Only a hint, since `curl` calls every file a form: the content decides the format. */
   contentType?: string | undefined;
   contentEncoding?: string | undefined;
+  /** Stops the reading, even of bytes that have already arrived. */
+  signal?: AbortSignal | undefined;
 }
 
 /** How a file was read. */
@@ -65,7 +71,9 @@ const FORMAT_NAMES = { csv: 'CSV', json: 'JSON', xlsx: 'a workbook' };
 
 /** An option for another format suggests the wrong file, which must not replace a room. */
 export function checkOptionsFit(format: Reading['format'], options: ReadOptions): void {
-  const misfit = format !== 'xlsx' && options.sheet !== undefined ? 'sheet' : undefined;
-  const name = misfit ?? (format !== 'json' && options.rows !== undefined ? 'rows' : undefined);
+  const fits = { sheet: format === 'xlsx', rows: format === 'json', skipLines: format !== 'json' };
+  const name = (['sheet', 'rows', 'skipLines'] as const).find(
+    (name) => options[name] !== undefined && !fits[name],
+  );
   if (name) throw invalid(`The file is ${FORMAT_NAMES[format]}, so leave out ${name}=.`);
 }

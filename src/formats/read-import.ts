@@ -3,8 +3,8 @@ import type { ImportBatch } from '../model/import-batch.js';
 import type { Limits } from '../model/limits.js';
 import { Problem } from '../model/problem.js';
 import { Pace } from '../stream/pace.js';
-import { decodeText, type EncodingChoice } from './bytes/decode-text.js';
-import { startsWith, unpack } from './bytes/unpack.js';
+import { decodeText, encodingOf } from './bytes/decode-text.js';
+import { peek, unpack } from './bytes/unpack.js';
 import { findLayout } from './csv/layout.js';
 import { CsvReader } from './csv/reader.js';
 import { JsonReader } from './json/reader.js';
@@ -16,6 +16,7 @@ import {
   type Reading,
 } from './options.js';
 import { Rows } from './rows/rows.js';
+import { advice } from './rows/wording.js';
 
 /** Takes a file's text piece by piece, cut anywhere, and hands its rows to `Rows`. */
 interface TextReader {
@@ -26,6 +27,10 @@ interface TextReader {
 type Result = Ending & { read: Reading };
 
 const ZIP_SIGNATURE = '504b0304';
+const UNREADABLE: Record<string, string> = {
+  d0cf11e0: 'an .xls workbook, or one with a password',
+  25504446: 'a PDF',
+};
 /** How much text is searched for a CSV header. */
 const HEAD_LENGTH = 64 * 1024;
 /** Stricter than a first bracket, because a CSV file may open with a title such as `[Draft] Guests`. */
@@ -50,13 +55,16 @@ export async function readImport(
   }
   const rows = new Rows(batch, options, limits, account);
   const pace = new Pace();
-  const zip = await startsWith(ZIP_SIGNATURE, unpack(body, options.contentEncoding, limits, pace));
-  const { read, complete } = zip.found
-    ? await readZip(zip.all, rows, pace)
-    : await readText(zip.all, options.contentType ?? '', rows, pace);
-
-  await batch.finish();
-  const report = rows.report();
+  const { head, all } = await peek(unpack(body, options, limits, pace));
+  const signature = head.toString('hex');
+  if (UNREADABLE[signature]) {
+    const detail = `The file is ${UNREADABLE[signature]}. Save it as .xlsx, or as CSV or JSON in UTF-8.`;
+    throw new Problem(415, 'unreadable-file', detail);
+  }
+  const { read, complete } = await (signature === ZIP_SIGNATURE
+    ? readZip(all, rows, pace)
+    : readText(head, all, rows, pace));
+  const report = await rows.finish();
   if (report.imported === 0 && options.mode === 'replace' && (!complete || report.skipped > 0)) {
     const detail = `The file has no rows${report.skipped > 0 ? ' with an id' : ''}. To empty the room on purpose, import [] or DELETE the room.`;
     throw new Problem(400, 'empty-import', detail);
@@ -72,16 +80,16 @@ async function readZip(bytes: AsyncIterable<Buffer>, rows: Rows, pace: Pace): Pr
 }
 
 async function readText(
+  start: Buffer,
   bytes: AsyncIterable<Buffer>,
-  contentType: string,
   rows: Rows,
   pace: Pace,
 ): Promise<Result> {
-  const charset = /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1];
-  const encoding: EncodingChoice = { name: 'UTF-8' };
+  const { contentType = '', charset = /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1] } = rows.options;
+  const encoding = encodingOf(start, charset);
   let reader: TextReader | undefined;
   let head = '';
-  for await (const text of decodeText(bytes, charset, encoding)) {
+  for await (const text of decodeText(bytes, encoding)) {
     if (reader) await reader.write(text);
     else {
       head += text;
@@ -91,19 +99,17 @@ async function readText(
   }
   reader ??= await openText(head, contentType, rows, pace);
   const { read, complete } = await reader.end();
-  if (encoding.guessedAt) {
-    const text = `Line ${encoding.guessedAt}: The file is not UTF-8, so it is read as Windows-1252. If its letters come out wrong, name its encoding, as in charset=windows-1251 (over HTTP, in Content-Type).`;
-    rows.warnings.once('encoding', text);
-  }
   const format = reader instanceof JsonReader ? 'json' : 'csv';
-  return { read: { format, encoding: encoding.name, ...read }, complete };
+  return { read: { format, encoding, ...read }, complete };
 }
 
 async function openText(head: string, contentType: string, rows: Rows, pace: Pace): Promise<TextReader> {
   const { idColumn, options } = rows;
   const layout = JSON_OPENING.test(head) ? undefined : await findLayout(head, idColumn, options, pace);
-  if (layout && !layout.hasId && head.includes('\0'))
-    throw new Problem(415, 'unreadable-file', 'The file is not CSV, JSON or NDJSON text, nor a workbook.');
+  if (layout && !layout.hasId && head.includes('\0')) {
+    const detail = `The file is not CSV, JSON or NDJSON text, nor a workbook. If it is UTF-16 without a byte-order mark, use ${advice('charset', 'utf-16le')} or ${advice('charset', 'utf-16be')}.`;
+    throw new Problem(415, 'unreadable-file', detail);
+  }
   const meantAsJson =
     !head.trim() || JSON_TRACE.test(head) || (/json/i.test(contentType) && options.header !== false);
   const isCsv = layout !== undefined && (layout.hasId || !meantAsJson);

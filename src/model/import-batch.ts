@@ -6,9 +6,11 @@ import { Tree } from '../consistency/tree/tree.js';
 import { Pace } from '../stream/pace.js';
 import { sameData } from './data.js';
 import { dataOfHead, Entry, headOf, tailOf } from './entry.js';
+import { sortKey } from './names.js';
 import { layoutOf } from './occupant-tree.js';
 import type { Payer } from './payer.js';
 import { Problem, quote } from './problem.js';
+import { firstWhere } from './search.js';
 
 export interface Row {
   readonly id: string;
@@ -20,6 +22,7 @@ export type Duplicates = 'first' | 'last';
 
 /** Bytes drawn beyond what is needed, so that most rows need not ask the budget. */
 const PAYMENT_AHEAD = 1024;
+const KEPT_BYTES = 400;
 const CLOSING_BRACE = 0x7d;
 
 export interface ImportTerms {
@@ -45,6 +48,7 @@ export interface Imported {
 export class ImportBatch {
   readonly #rows = new LineSorter();
   readonly #account: Payer | undefined;
+  readonly #kept = new Map<string, () => Problem>();
   #paid = 0;
   #duplicates: Duplicates | undefined;
   #finished: Promise<void> | undefined;
@@ -71,6 +75,20 @@ export class ImportBatch {
     this.#paid += step;
   }
 
+  /** A replacing import throws that refusal if this person is in the room and has no row. */
+  keepIfPresent(id: string, refusal: () => Problem): void {
+    if (this.#kept.has(id)) return;
+    this.#account?.grow(KEPT_BYTES + 2 * id.length);
+    this.#kept.set(id, refusal);
+  }
+
+  /** The line of this id's row, after `finish`. */
+  lineOf(id: string): number | undefined {
+    const rows = this.#rows;
+    const index = firstWhere(0, this.size, (at) => sortKey(rows.key(at)) >= sortKey(id));
+    return index < this.size && rows.key(index) === id ? rows.tag(index) : undefined;
+  }
+
   /** Ends the adding. Throws for the earliest line that repeats an id and may not. */
   finish(): Promise<void> {
     this.#finished ??= this.#sort();
@@ -89,6 +107,11 @@ export class ImportBatch {
     occupants: Tree<Entry>,
     { revision, enteredAt, replace, onNewLeaf }: ImportTerms,
   ): Promise<Imported> {
+    const pace = new Pace();
+    for (const [id, refusal] of replace ? this.#kept : []) {
+      if (occupants.get(sortKey(id)) && this.lineOf(id) === undefined) throw refusal();
+      if (pace.due) await pace.rest();
+    }
     const lines = this.#rows;
     const layout = layoutOf(occupants);
     const tail = Buffer.from(tailOf(enteredAt, revision));
@@ -111,7 +134,6 @@ export class ImportBatch {
       },
     });
     const draft = new Draft(new Tree<Entry>(EMPTY_LEAF, layout));
-    const pace = new Pace();
     const shared = new Set(occupants.leaves());
     for (const leaves of steps) {
       for (const leaf of leaves) {

@@ -36,6 +36,8 @@ export type ProblemCode =
   | 'malformed-csv'
   | 'no-id-column'
   | 'ambiguous-id-column'
+  | 'ambiguous-line'
+  | 'partial-file'
   | 'ambiguous-table'
   | 'no-such-table'
   | 'ambiguous-rows'

@@ -7,7 +7,7 @@ import { gunzipSync } from 'node:zlib';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { Client } from '../../src/client/index.js';
 import { cuttingProxy } from '../client/scripted-server.js';
-import { fixture, GUESTS, read } from '../formats/reading.js';
+import { fixture, GUESTS, read, refusal } from '../formats/reading.js';
 import { runCommand, startCommand } from '../support/command.js';
 import { startServer } from '../support/server.js';
 
@@ -111,5 +111,31 @@ test.each(['csv', 'json', 'ndjson'])(
     const { code, stderr } = await run(['crowd', '-o', file], proxy);
     expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining('before it was complete') });
     expect(readFileSync(file, 'utf8')).toBe('old');
+  },
+);
+
+test.each(['csv', 'ndjson'])('a %s export that breaks off cannot be imported', async (format) => {
+  const proxy = await cuttingProxy(server.url, (body) =>
+    body.subarray(0, body.lastIndexOf('\n', 90_000) + 1),
+  );
+  const { code, stdout } = await run(['crowd', '--format', format], proxy);
+  expect([code, stdout.length > 50_000]).toEqual([1, true]);
+  expect(await refusal(stdout, { mode: 'replace' })).toMatchObject({ status: 400 });
+});
+
+test.each([['export'], ['visits'], ['export', '--format', 'csv']])(
+  '%s writes no text under the name of a workbook',
+  async (...args) => {
+    const path = folder();
+    const { code, stderr } = await runCommand([
+      ...args,
+      'hall',
+      '-o',
+      join(path, 'hall.xlsx'),
+      '--url',
+      server.url,
+    ]);
+    expect([code, readdirSync(path)]).toEqual([1, []]);
+    expect(stderr).toMatch(/cannot write .xlsx.*\.ndjson/);
   },
 );

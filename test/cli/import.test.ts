@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
-import iconv from 'iconv-lite';
+import { createSinglebyteEncoder } from '@exodus/bytes/single-byte.js';
 import { afterAll, expect, test } from 'vitest';
 import { Client } from '../../src/client/index.js';
 import { fixture, GUESTS } from '../formats/reading.js';
@@ -37,7 +37,7 @@ test('reads standard input', async () => {
 test('passes its flags on', async () => {
   const { revision } = await client.room('flags').enter('gone');
   const flags = `--mode replace --id-column badge --charset windows-1251 --lease door --ttl 90 --if-revision ${revision}`;
-  const file = iconv.encode('badge;name\n7;Дана\n', 'windows-1251');
+  const file = createSinglebyteEncoder('windows-1251')('badge;name\n7;Дана\n');
   await run(['flags', '-', ...flags.split(' ')], file);
   expect(await contents('flags')).toEqual({ 7: { name: 'Дана' } });
   expect(await client.room('flags').leases('7')).toMatchObject([{ lease: 'door', ttl: 90 }]);

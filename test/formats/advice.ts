@@ -2,7 +2,7 @@ import { Problem } from '../../src/model/problem.js';
 import { report } from './reading.js';
 
 const TEXT = String.raw`"(?:[^"\\]|\\.)*"`;
-const ADVICE = new RegExp(String.raw`${TEXT}|\b([a-zA-Z]+)=(${TEXT}|[\w.$@-]*[\w$])`, 'g');
+const ADVICE = new RegExp(String.raw`${TEXT}|\b([a-zA-Z]+)=(${TEXT}|[\w.$@,-]*[\w$])`, 'g');
 
 /** An option's value as the route would pass it on. */
 export function typed(name, text) {

@@ -1,12 +1,11 @@
 import { gzipSync } from 'node:zlib';
 import { stringify } from 'csv-stringify/sync';
 import fc from 'fast-check';
-import iconv from 'iconv-lite';
 import { expect, test } from 'vitest';
 import { csvHeader, csvRows } from '../../src/formats/csv/export.js';
 import { Entry } from '../../src/model/entry.js';
 import { Problem } from '../../src/model/problem.js';
-import { fixture, read } from './reading.js';
+import { fixture, read, utf16 } from './reading.js';
 
 const RUNS = { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 100) };
 
@@ -26,13 +25,13 @@ const saving = fc.record({
 });
 
 function save(file, { newline, encoding, gzip }) {
-  const bytes = iconv.encode(file.replace(/^\ufeff/, '').replace(/\r?\n/g, newline), encoding, {
-    addBOM: true,
-  });
+  const text = file.replace(/^\ufeff/, '').replace(/\r?\n/g, newline);
+  const bytes = encoding === 'utf-8' ? Buffer.from(`\ufeff${text}`) : utf16(text);
+  if (encoding === 'utf-16be') bytes.swap16();
   return gzip ? gzipSync(bytes) : bytes;
 }
 
-const occupantsOf = (room) => Object.entries(room).map(([id, data]) => ({ id, data }));
+const occupantsOf = (room) => Object.entries(room).map(([id, data]) => ({ id, data, enteredAt: '' }));
 const entriesOf = (room) =>
   occupantsOf(room).map(({ id, data }) => Entry.of(id, JSON.stringify(data), '2026-01-01T09:00:00.000Z', 1));
 
@@ -60,9 +59,75 @@ test('any table of text comes back from CSV with any delimiter', async () => {
     const rows = occupantsOf(room).map(({ id, data }) => [data.x, id, data.y]);
     const options = { delimiter, quoted_match: /^\s|\s$/ };
     const file = stringify([['x', 'id', 'y'], ...rows, ['1', 'last', '2']], options);
-    expect(await read(save(file, how), { piece })).toEqual({ ...room, last: { x: '1', y: '2' } });
+    expect(await read(save(file, how), { piece, allRows: true, quotes: true })).toEqual({
+      ...room,
+      last: { x: '1', y: '2' },
+    });
   });
   await fc.assert(property, RUNS);
+});
+
+test('a table with any ids and cells gives exactly its rows, or a refusal', async () => {
+  const cell = fc.oneof(
+    fc.constantFrom(
+      '',
+      '',
+      'id',
+      'ID',
+      'Name',
+      'Email',
+      'Total',
+      'Sum Ling',
+      '--',
+      'Guest',
+      'No Email',
+      'Page 1',
+      '```',
+    ),
+    fc.constantFrom(
+      '7',
+      '12.5',
+      'u1',
+      'u2',
+      'ana',
+      'ana@x.org',
+      '2026-05-06',
+      '(2 rows)',
+      '# note',
+      'a,b',
+      'a;b',
+    ),
+    fc.nat(999).map(String),
+    textOf([...'"|=a1 é'], 1),
+  );
+  const tables = fc.record({
+    header: fc
+      .shuffledSubarray(['name', 'email', 'score'])
+      .chain((names) => fc.shuffledSubarray(['id', ...names], { minLength: names.length + 1 })),
+    rows: fc.array(fc.tuple(fc.array(cell, { minLength: 4, maxLength: 4 }), fc.nat(5)), { minLength: 1 }),
+    title: fc.constantFrom('', 'Guests\n', 'Guests of May\n\n'),
+    delimiter: fc.constantFrom(',', ';', '\t'),
+  });
+  let accepted = 0;
+  const property = fc.asyncProperty(tables, async ({ header, rows, title, delimiter }) => {
+    const key = header.indexOf('id');
+    const lines = rows.map(([cells]) => cells.slice(0, header.length).with(key, cells[key] || 'u0'));
+    const write = (cells) => stringify([cells], { delimiter, quoted_match: /^\s|\s$|[,;|]/ });
+    // A line that has only an id is a footer if it is set apart at the end, so no blank line stands before one.
+    const gap = (index) => (rows[index][1] === 0 && lines[index].filter(Boolean).length > 1 ? '\n' : '');
+    const file = title + write(header) + lines.map((cells, index) => gap(index) + write(cells)).join('');
+    const room = await read(file, { mode: 'replace', duplicates: 'last' }).catch((error) => {
+      if (!(error instanceof Problem && error.status < 500)) throw error;
+    });
+    const isHeader = (cells) => header.length > 1 && cells.join().toLowerCase() === header.join();
+    if (!room || lines.some(isHeader) || lines.flat().some((text) => /^=".*"$/.test(text))) return;
+    accepted++;
+    const dataOf = (cells) =>
+      Object.fromEntries(header.flatMap((name, index) => (index === key ? [] : [[name, cells[index]]])));
+    expect(room).toEqual(Object.fromEntries(lines.map((cells) => [cells[key], dataOf(cells)])));
+  });
+  await fc.assert(property, { ...RUNS, numRuns: 10 * RUNS.numRuns });
+  expect(accepted).toBeGreaterThan(2 * RUNS.numRuns);
 });
 
 const edit = fc.record({
@@ -92,7 +157,7 @@ test.each([
   ['CSV', fixture('guests.csv')],
   ['NDJSON', fixture('guests.ndjson')],
   ['JSON', fixture('guests.json')],
-  ['UTF-16', iconv.encode(fixture('guests.csv'), 'utf-16le', { addBOM: true })],
+  ['UTF-16', utf16(fixture('guests.csv'))],
   ['gzip', gzipSync(fixture('guests.ndjson'))],
 ])('damaged %s is read or refused, the same wherever it is cut', async (_name, file) => {
   const property = fc.asyncProperty(damaged(file), fc.integer({ min: 1, max: 40 }), async (bytes, piece) => {

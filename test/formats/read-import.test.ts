@@ -1,12 +1,14 @@
 import { PassThrough } from 'node:stream';
 import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
-import iconv from 'iconv-lite';
+import { createMultibyteEncoder } from '@exodus/bytes/multi-byte.js';
+import { createSinglebyteEncoder } from '@exodus/bytes/single-byte.js';
 import { describe, expect, test } from 'vitest';
-import { fixture, GUESTS, read, refusal } from './reading.js';
+import { roomsByAdvice } from './advice.js';
+import { fixture, GUESTS, read, refusal, utf16 } from './reading.js';
 
 const CSV = fixture('guests.csv');
 const NDJSON = fixture('guests.ndjson');
-const windows = (text) => iconv.encode(text, 'windows-1252');
+const windows = createSinglebyteEncoder('windows-1252');
 const numbered = (count, row) => Array.from({ length: count }, (_, n) => row(n)).join('');
 
 describe.each(['guests.csv', 'guests.json', 'guests.ndjson'])('%s gives the same room', (name) => {
@@ -15,11 +17,8 @@ describe.each(['guests.csv', 'guests.json', 'guests.ndjson'])('%s gives the same
     Object.entries({
       'as it is': text,
       'with a byte-order mark': `\ufeff${text}`,
-      'in UTF-16LE': iconv.encode(text, 'utf-16le', { addBOM: true }),
-      'in UTF-16BE': iconv.encode(text, 'utf-16be', { addBOM: true }),
-      'in UTF-16LE without a mark': iconv.encode(text, 'utf-16le'),
-      'in UTF-16BE without a mark': iconv.encode(text, 'utf-16be'),
-      'in Windows-1252': windows(text),
+      'in UTF-16LE': utf16(text),
+      'in UTF-16BE': utf16(text).swap16(),
       'with CRLF': text.replaceAll('\n', '\r\n'),
       'with CR': text.replaceAll('\n', '\r'),
       'with CR CR LF': text.replaceAll('\n', '\r\r\n'),
@@ -69,45 +68,41 @@ describe('encodings', () => {
   const ascii = `id,name\n${numbered(10_000, (n) => `${n},Dana\n`)}`;
 
   test.each([
-    ['Windows-1252', windows],
-    ['UTF-8', (text) => text],
-  ])('%s whose first accent is the last character of a big file', async (_name, encode) => {
-    expect((await read(encode(`${ascii}last,José`))).last).toEqual({ name: 'José' });
-  });
-
-  test('Windows-1252 whose first accents happen to be valid UTF-8', async () => {
-    expect(await read(windows('id,say\na,Gruß“\nb,Müller\n'))).toEqual({
-      a: { say: 'Gruß“' },
-      b: { say: 'Müller' },
-    });
+    ['Windows-1252', windows(CSV)],
+    ['UTF-16 without a mark', utf16(CSV).subarray(2)],
+  ])('%s is refused, with advice that works', async (_name, file) => {
+    expect(await refusal(file)).toMatchObject({ code: 'unreadable-file' });
+    expect(await roomsByAdvice(file)).toContainEqual(GUESTS);
   });
 
   test.each([
-    ['UTF-8, then Windows-1252', [Buffer.from(`${ascii.replace('Dana', 'Zoë')}`), windows('x,José\n')]],
-    ['Windows-1252, then UTF-8', [windows(ascii.replace('Dana', 'Zoë')), Buffer.from('x,José\n')]],
-    ['UTF-16 cut within a character', [iconv.encode(`${ascii}x,Jo`, 'utf-16le').subarray(0, -1)]],
-    ['UTF-16 with half a pair', [iconv.encode(`${ascii}x,\ud83d!\n`, 'utf-16le')]],
+    ['Windows-1251', [Buffer.from(ascii), createSinglebyteEncoder('windows-1251')('Дана,x\ny,z\n')]],
+    ['UTF-8, then Windows-1252', [Buffer.from(ascii.replace('Dana', 'Zoë')), windows('x,José\n')]],
+    ['UTF-16 cut within a character', [utf16(`${ascii}x,Jo`).subarray(0, -1)]],
+    ['UTF-16 with half a pair', [utf16(`${ascii}x,\ud83d!\n`)]],
   ])('%s is refused at the line', async (_how, parts) => {
     expect(await refusal(Buffer.concat(parts))).toMatchObject({ code: 'unreadable-file', line: 10_002 });
   });
 
   test.each([
-    ['windows-1251', 'Дана'],
-    ['shift_jis', 'ダナ表'],
-    ['macintosh', 'Zoë'],
-  ])('charset=%s is used for what is not UTF-8', async (charset, name) => {
-    const options = { contentType: `text/csv; charset=${charset}`, piece: 1 };
+    ['windows-1251', 'Дана', createSinglebyteEncoder],
+    ['shift_jis', 'ダナ表', createMultibyteEncoder],
+    // These bytes are valid UTF-8 too.
+    ['gbk', '茅', createMultibyteEncoder],
+  ])('charset=%s is obeyed, unless the file has a byte-order mark', async (charset, name, encoderOf) => {
     const text = `id,name\na,${name}\n`;
-    expect(await read(iconv.encode(text, charset), options)).toEqual({ a: { name } });
-    expect(await read(text, options)).toEqual({ a: { name } });
+    for (const options of [{ contentType: `text/csv; charset=${charset}`, piece: 1 }, { charset }]) {
+      expect(await read(encoderOf(charset)(text), options)).toEqual({ a: { name } });
+      expect(await read(`\ufeff${text}`, options)).toEqual({ a: { name } });
+    }
   });
 
-  test.each(['utf-8', 'ISO-8859-1', 'base64', 'nonsense'])(
-    'charset=%s still reads Windows-1252',
-    async (name) => {
-      expect(await read(windows(CSV), { contentType: `text/csv;charset=${name}` })).toEqual(GUESTS);
-    },
-  );
+  test('an unknown charset is named', async () => {
+    expect(await refusal(CSV, { charset: 'base64' })).toMatchObject({
+      status: 415,
+      detail: expect.stringContaining('"base64"'),
+    });
+  });
 
   test.each([
     ['PK\x03\x04\x14\0', /xlsx/],
@@ -141,11 +136,13 @@ describe('a file without rows', () => {
   ])('%s says that nobody is there', async (file) => {
     expect(await read(file, { mode: 'replace' })).toEqual({});
   });
+});
 
-  test('the summary of a list whose rows were lost does not', async () => {
-    const file = '{"summary":{"count":9,"fromRevision":4,"toRevision":4}}\n';
-    expect(await refusal(file, { mode: 'replace' })).toMatchObject({ code: 'empty-import' });
-  });
+test('a summary line must count the rows since the one before it', async () => {
+  const summary = (count) => `{"summary":{"count":${count},"fromRevision":4,"toRevision":4}}\n`;
+  expect(await read(`{"id":"a"}\n${summary(1)}{"id":"b"}\n${summary(1)}`)).toEqual({ a: {}, b: {} });
+  expect(await refusal(`{"id":"a"}\n${summary(3)}`)).toMatchObject({ code: 'partial-file', line: 2 });
+  expect(await refusal(summary(9), { mode: 'replace' })).toMatchObject({ code: 'partial-file' });
 });
 
 describe('limits', () => {
@@ -224,6 +221,13 @@ describe('limits', () => {
 });
 
 describe('the body', () => {
+  test('is read no further once its signal aborts, though it has all arrived', async () => {
+    const stop = new AbortController();
+    const reading = read(gzipSync(Buffer.alloc(20_000_000, '\n')), { signal: stop.signal });
+    setImmediate(() => stop.abort());
+    await expect(reading).rejects.toMatchObject({ name: 'AbortError' });
+  });
+
   test.each([
     ['plain', (text) => text],
     ['gzipped', gzipSync],

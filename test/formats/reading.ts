@@ -21,6 +21,8 @@ export const GUESTS = {
   chris: { name: 'Chris €uro', team: 'green', floor: '1250.5', since: '2026-04-01', note: 'Says "hello"' },
 };
 
+export const utf16 = (text) => Buffer.from(`\ufeff${text}`, 'utf16le');
+
 async function* inPieces(file, size) {
   const bytes = Buffer.from(file);
   for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
@@ -34,7 +36,10 @@ export async function report(file, { piece = 65_536, limits = {}, ...options } =
   const batch = new ImportBatch(account);
   const result = await readImport(body, options, all, batch, account);
   const rows = [...batch.rows()];
-  return { ...result, room: Object.fromEntries(rows.map(({ id, dataText }) => [id, JSON.parse(dataText)])) };
+  return {
+    ...result,
+    room: Object.fromEntries(rows.map(({ id, dataText }) => [id, JSON.parse(dataText ?? '{}')])),
+  };
 }
 
 export const read = async (file, options = {}) => (await report(file, options)).room;

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { gzipSync } from 'node:zlib';
-import iconv from 'iconv-lite';
-import { afterAll, expect, test } from 'vitest';
+import { createSinglebyteEncoder } from '@exodus/bytes/single-byte.js';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { DEFAULT_LIMITS } from '../../src/model/limits.js';
 import { fixture, GUESTS } from '../formats/reading.js';
 import { startServer } from '../support/server.js';
@@ -52,7 +52,11 @@ test.each([
   ['JSON', fixture('guests.json'), { 'content-type': 'application/json' }],
   ['CSV from curl', fixture('guests.csv'), { 'content-type': 'application/x-www-form-urlencoded' }],
   ['CSV as plain text', fixture('guests.csv'), {}],
-  ['Windows-1252 with no content type', iconv.encode(fixture('guests.csv'), 'windows-1252'), {}],
+  [
+    'Windows-1252',
+    createSinglebyteEncoder('windows-1252')(fixture('guests.csv')),
+    { 'content-type': 'text/csv; charset=windows-1252' },
+  ],
   [
     'gzip',
     gzipSync(fixture('guests.json')),
@@ -214,4 +218,21 @@ test('open uploads hold up no writer, are limited in number, and change nothing 
   held.sending.end('a\n');
   expect(await held.answer()).toMatchObject({ imported: 1 });
   expect(await room.contents()).toEqual({ ...GUESTS, dana: {} });
+});
+
+test('an import whose client has gone gives up its place, though its body has all arrived', async () => {
+  const served = await startServer({ limits: { ...DEFAULT_LIMITS, maxImports: 1, maxImportBytes: 2 ** 40 } });
+  onTestFinished(() => served.close());
+  const url = `${served.url}/v1/rooms/hall/occupants`;
+  // Twenty gigabytes of blank lines, which would take far longer than the test may.
+  const blanks = gzipSync(Buffer.concat(Array(2000).fill(gzipSync(Buffer.alloc(1e7, '\n')))));
+  const sending = request(url, { method: 'POST', headers: { 'content-encoding': 'gzip' } }).on(
+    'error',
+    () => {},
+  );
+  sending.end(blanks);
+  const another = async () => (await fetch(url, { method: 'POST', body: '["dana"]' })).status;
+  await expect.poll(() => served.rooms.set.permits.taken('maxImports')).toBe(1);
+  sending.destroy();
+  await expect.poll(another).toBe(200);
 });

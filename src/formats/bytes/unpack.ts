@@ -3,6 +3,7 @@ import { createBrotliDecompress, createGunzip, createInflate } from 'node:zlib';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { Problem, quote } from '../../model/problem.js';
 import type { Pace } from '../../stream/pace.js';
+import type { ImportOptions } from '../options.js';
 
 type Bytes = AsyncIterable<Buffer>;
 
@@ -13,7 +14,7 @@ const ZLIB = { chunkSize: 256 * 1024 };
 /** A body's bytes, decompressed and within the limit, in slices between which other requests run. */
 export async function* unpack(
   body: AsyncIterable<Uint8Array>,
-  contentEncoding: string | undefined,
+  { contentEncoding, signal }: ImportOptions,
   limits: Limits,
   pace: Pace,
 ): AsyncGenerator<Buffer> {
@@ -22,6 +23,7 @@ export async function* unpack(
   for await (const chunk of bounded(gunzipIfPacked(file), limits)) {
     for (let start = 0; start < chunk.length; start += SLICE_BYTES) {
       if (pace.due) await pace.rest();
+      signal?.throwIfAborted();
       yield chunk.subarray(start, start + SLICE_BYTES);
     }
   }
@@ -56,16 +58,15 @@ function undoEncoding(chunks: Bytes, contentEncoding = ''): Bytes {
 }
 
 async function* gunzipIfPacked(chunks: Bytes): Bytes {
-  const { found, all } = await startsWith('1f8b', chunks);
-  yield* found ? decompress(all, () => createGunzip(ZLIB)) : all;
+  const { head, all } = await peek(chunks);
+  yield* head.toString('hex', 0, 2) === '1f8b' ? decompress(all, () => createGunzip(ZLIB)) : all;
 }
 
-/** Looks for a signature, given in hex. `all` has the bytes that were looked at too. */
-export async function startsWith(signature: string, chunks: Bytes): Promise<{ found: boolean; all: Bytes }> {
+/** The first four bytes, by which a kind of file is known. `all` has them too. */
+export async function peek(chunks: Bytes): Promise<{ head: Buffer; all: Bytes }> {
   const iterator = chunks[Symbol.asyncIterator]();
-  const length = signature.length / 2;
   let head = Buffer.alloc(0);
-  while (head.length < length) {
+  while (head.length < 4) {
     const next = await iterator.next();
     if (next.done) break;
     head = Buffer.concat([head, next.value]);
@@ -78,7 +79,7 @@ export async function startsWith(signature: string, chunks: Bytes): Promise<{ fo
       await iterator.return?.();
     }
   }
-  return { found: head.toString('hex', 0, length) === signature, all: all() };
+  return { head: head.subarray(0, 4), all: all() };
 }
 
 async function* decompress(chunks: Bytes, create: () => Transform): Bytes {

@@ -54,7 +54,7 @@ export class CsvReader {
     this.#rows = rows;
     this.#pace = pace;
     this.#tables = new TableReader(rows);
-    this.#tables.begin();
+    this.#tables.begin({ piped: layout.delimiter === '|' });
     for (const line of layout.above) this.#tables.push(line);
   }
 

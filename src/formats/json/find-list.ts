@@ -1,7 +1,7 @@
 import { isObject } from '../../model/json.js';
 import { Problem } from '../../model/problem.js';
 import { likelyId, nameTheId } from '../rows/id-column.js';
-import { CODE, EMAIL, kindOf, NUMBER } from '../rows/text-kind.js';
+import { isAddress } from '../rows/look.js';
 import { advice } from '../rows/wording.js';
 import { isId, type Path, pathText, scalarPaths } from './path.js';
 
@@ -18,6 +18,9 @@ export interface List {
 
 const DEEPEST = 8;
 const SAMPLE = 20;
+const NUMBER = /^\d+$/;
+/** One word with a digit in it, such as `u17` or a UUID. */
+const CODE = /^(?=.*\d)\S+$/;
 const PEOPLE =
   /(?:users|members|people|persons|participants|attendees|registrants|guests|occupants|employees|contacts|students|ids)$/i;
 /** What an API sends in place of its list, or beside it. */
@@ -55,12 +58,12 @@ export function listsIn(value: unknown, hasId: HasId, path: Path = []): List[] {
 function keyedBy(object: Fields, hasId: HasId): 'ids' | 'likeness' | undefined {
   const entries = Object.entries(object).slice(0, SAMPLE);
   if (entries.length === 0) return undefined;
-  const keysAre = (kinds: number) => entries.every(([key]) => kindOf(key) & kinds);
+  const keysAre = (pattern: RegExp) => entries.every(([key]) => isAddress(key) || pattern.test(key));
   const members = entries.map(([, member]) => member).filter(isObject);
-  if (members.length < entries.length) return keysAre(EMAIL) ? 'ids' : undefined;
+  if (members.length < entries.length) return entries.every(([key]) => isAddress(key)) ? 'ids' : undefined;
   const holdsKey = entries.every(([key, member]) => Object.values(member as Fields).includes(key));
   // `{"v1":{"users":[…]}}` is a wrapper.
-  if (holdsKey || keysAre(entries.length > 1 ? EMAIL | NUMBER | CODE : EMAIL | NUMBER)) return 'ids';
+  if (holdsKey || keysAre(entries.length > 1 ? CODE : NUMBER)) return 'ids';
   if (members.some(hasId)) return undefined;
   if (keysAre(CODE) && !Object.values(members[0] ?? {}).some(Array.isArray)) return 'ids';
   const fields = Object.keys(members[0] ?? {});
@@ -72,8 +75,7 @@ function keyedBy(object: Fields, hasId: HasId): 'ids' | 'likeness' | undefined {
 export function isOfPeople({ path, first }: List): boolean {
   if (PEOPLE.test(path.at(-1) ?? '')) return true;
   return (
-    isObject(first) &&
-    Object.values(first).some((value) => typeof value === 'string' && kindOf(value) === EMAIL)
+    isObject(first) && Object.values(first).some((value) => typeof value === 'string' && isAddress(value))
   );
 }
 
@@ -115,7 +117,8 @@ export function chooseList(document: Fields, lists: readonly List[], idIsChosen:
     );
   const [list] = strongest as [List];
   const isPlain = list.of === 'rows' || list.path.length === 0 || PEOPLE.test(list.path.at(-1) ?? '');
-  if (!isPlain && couldBeRow(document)) throw rowsOrList(document, list.path);
+  // Nothing in a list of texts shows that they are ids, and not messages or tags.
+  if (!isPlain && (list.of === 'ids' || couldBeRow(document))) throw rowsOrList(document, list.path);
   return list;
 }
 

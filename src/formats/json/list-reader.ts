@@ -32,7 +32,7 @@ export class ListReader {
       throw new Problem(400, 'invalid-row', `A row must be ${wanted}, like the first of its list.`);
     }
     if (of === 'rows') this.#objects.add(value as Record<string, unknown>, line);
-    else if (of === 'ids') this.#rows.add(value, {}, line);
+    else if (of === 'ids') this.#rows.add(value, undefined, line);
     else this.#takeLine(value as unknown[], line);
   }
 

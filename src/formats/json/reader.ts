@@ -3,11 +3,12 @@ import { limitExceeded } from '../../model/limits.js';
 import { invalid, Problem, quote } from '../../model/problem.js';
 import type { Ending } from '../options.js';
 import type { Rows } from '../rows/rows.js';
-import { adding, advice } from '../rows/wording.js';
+import { adding, advice, counted } from '../rows/wording.js';
 import { chooseList, closed, couldBeRow, isOfPeople, isSnapshot, listsIn, rowsOrList } from './find-list.js';
 import { ListReader } from './list-reader.js';
 import { type Path, parsePath, pathText } from './path.js';
 import { ObjectRows } from './row.js';
+import { errorField } from './signs.js';
 import { JsonSplitter, type JsonVisitor, type Key } from './splitter.js';
 import { Wrapper } from './wrapper.js';
 
@@ -31,7 +32,10 @@ export class JsonReader implements JsonVisitor {
   #topRows = 0;
   /** A list inside the first row, which may be what was meant. */
   #innerList: { path: Path; ofPeople: boolean } | undefined;
-  #saysNobody = false;
+  /** Why the first row, if it stays the only one, may be no row. */
+  #errorField: string | undefined;
+  /** How many rows the summary lines so far have vouched for. */
+  #summed: number | undefined;
 
   constructor(rows: Rows) {
     this.#rows = rows;
@@ -53,13 +57,10 @@ export class JsonReader implements JsonVisitor {
     const { table: wanted = 1 } = this.#rows.options;
     if (!table && wanted !== 1 && wanted !== 'all')
       throw invalid('The file is JSON, so leave out table=. Choose a list in it with rows=.');
-    if (this.#innerList && (this.#topRows === 1 || this.#innerList.ofPeople)) {
-      const text = `${this.#topRows === 1 ? 'The document is read as one occupant' : 'Each object is read as one occupant'}, because it has an id. To import the list inside it, use ${this.#innerAdvice()}.`;
-      this.#rows.warnings.once('inner list', text);
-    }
+    if (!this.#rows.options.allRows) this.#checkRowsAreMeant();
     const [idColumn, path] = [this.#objects.idColumn, this.#wrapper?.path];
     const read = { ...(path?.length && { rows: pathText(path) }), ...(idColumn && { idColumn }), ...table };
-    return { read, complete: this.#saysNobody || this.#wrapper?.complete === true };
+    return { read, complete: this.#summed === 0 || this.#wrapper?.complete === true };
   }
 
   enter(key: Key, isArray: boolean): boolean {
@@ -81,13 +82,20 @@ export class JsonReader implements JsonVisitor {
     }
     if (!isObject(value)) throw new Problem(400, 'invalid-row', 'A row must be a JSON object with an id.');
     if (!this.#hasId(value)) {
-      if (isObject(value.summary) && 'toRevision' in value.summary && Object.keys(value).length === 1) {
-        this.#saysNobody ||= value.summary.count === 0;
+      if (
+        isObject(value.summary) &&
+        typeof value.summary.count === 'number' &&
+        Object.keys(value).length === 1
+      ) {
+        this.#checkSummary(value.summary.count);
         return true;
       }
       if (this.#opensList(value)) return false;
     }
-    if (this.#topRows++ === 0) this.#lookInside(value);
+    if (this.#topRows++ === 0) {
+      this.#lookInside(value);
+      this.#errorField = errorField(value) ?? ('message' in value ? 'message' : undefined);
+    }
     try {
       this.#objects.add(value, line);
     } catch (error) {
@@ -109,11 +117,36 @@ export class JsonReader implements JsonVisitor {
     throw this.#advised(limitExceeded('maxLineBytes', limits), start);
   }
 
+  #checkSummary(count: number): void {
+    const rows = this.#rows.count - (this.#summed ?? 0);
+    this.#summed = this.#rows.count;
+    if (rows === count) return;
+    const detail = `The summary counts ${counted(count, 'row')}, but the list has ${rows}. Export it again. If you changed it on purpose, remove this line.`;
+    throw new Problem(400, 'partial-file', detail);
+  }
+
+  /** An event with its attendees has an id, and so may an error. Neither is to take the place of a room's people. */
+  #checkRowsAreMeant(): void {
+    const [inner, alone, replace] = [
+      this.#innerList,
+      this.#topRows === 1,
+      this.#rows.options.mode === 'replace',
+    ];
+    const asRows = `If ${alone ? 'one occupant is' : 'the outer objects are'} meant, use ${advice('allRows', true)}.`;
+    if (inner && (alone || inner.ofPeople)) {
+      const text = `${alone ? 'The document' : 'Each object'} has an id, and a list inside it. To import the list, use ${this.#innerAdvice()}.`;
+      if (replace || (alone && inner.ofPeople)) throw new Problem(400, 'ambiguous-rows', `${text} ${asRows}`);
+      this.#rows.warnings.once('inner list', text);
+    } else if (alone && replace && this.#errorField) throw anError(this.#errorField, asRows);
+  }
+
   #opensList(document: Fields): boolean {
     if (isSnapshot(document)) return this.#openDocument(['occupants'], false, true);
     // Among rows, one without an id is a row too.
     if (this.#topRows > 0) return false;
     if (this.#notAPage) throw this.#notAPage;
+    const error = errorField(document);
+    if (error) throw anError(error, 'If it holds the list to import all the same, name that with rows=.');
     if (this.#wrapper?.isGuess) return this.#openDocument(this.#wrapper.path, false, false);
     const lists = listsIn(document, this.#hasId);
     if (this.#rows.options.skipEmptyIds && couldBeRow(document) && !lists.some(isOfPeople)) return false;
@@ -156,4 +189,8 @@ export class JsonReader implements JsonVisitor {
       return error;
     return adding(error, `If ${quote(keys[0] ?? '')} is itself an id, use ${advice('rows', '$')}.`);
   }
+}
+
+function anError(field: string, way: string): Problem {
+  return new Problem(400, 'no-rows', `This looks like an API's error, by its ${quote(field)}. ${way}`);
 }

@@ -49,12 +49,14 @@ export class ObjectRows {
       throw new Problem(400, 'invalid-id', detail);
     }
     let data = row.data;
-    if (!isObject(data)) {
+    const exported = isObject(data) && 'enteredAt' in row;
+    if (names.length === 1) data = undefined;
+    else if (!isObject(data)) {
       const fields = {};
       for (const name of names) if (name !== idName) setField(fields, name, row[name]);
       data = fields;
     } else if (this.#extraName !== undefined) throw besideData(this.#extraName, 'field');
-    this.#rows.add(id, data, line);
+    this.#rows.add(id, data, line, exported);
   }
 
   /** `skipEmptyIds` must not turn a misspelt `idColumn` into an import of nobody. */
@@ -83,7 +85,7 @@ export class ObjectRows {
     if (this.#idPath && nested !== undefined) {
       this.idColumn = rows.idColumn.name;
       removeAt(row, this.#idPath);
-      rows.add(nested, row, line);
+      rows.add(nested, Object.keys(row).length > 0 ? row : undefined, line);
     } else if (key !== undefined && !rows.idColumn.chosen) rows.add(key, row, line);
     else {
       if (!rows.options.skipEmptyIds) throw this.#lack(row);

@@ -5,6 +5,7 @@ import { advice, listed } from '../rows/wording.js';
 import { NEVER_ROWS, severalLists } from './find-list.js';
 import type { ListReader } from './list-reader.js';
 import { type Path, pathText } from './path.js';
+import { PageSigns } from './signs.js';
 
 /** An array or object that is being read member by member. */
 interface Level {
@@ -16,8 +17,6 @@ interface Level {
 }
 
 const REMEMBERED = 20;
-const MORE_PAGES =
-  /^(?:.*[._])?(?:next|next[_-]?(?:page|cursor|link|token|records|offset|url).*|has_?(?:more|next_?page))$/is;
 
 /**
  * Walks documents to the list at `path`, and accounts for what else they hold. An array on the way is
@@ -37,8 +36,7 @@ export class Wrapper {
   #documents = 0;
   #documentsWithList = 0;
   #foundHere = false;
-  /** The field by which the last document says that it is not the last page. */
-  #nextPage: string | undefined;
+  readonly #pages = new PageSigns();
 
   constructor(
     readonly path: Path,
@@ -60,7 +58,7 @@ export class Wrapper {
   begin(isArray: boolean): void {
     this.#documents++;
     this.#foundHere = false;
-    this.#nextPage = undefined;
+    this.#pages.beginDocument();
     this.#levels.push({ path: [], steps: 0, isArray });
   }
 
@@ -111,8 +109,14 @@ export class Wrapper {
     const others = [...lists, ...this.#otherFields];
     if (this.isGuess && others.length > 0)
       warnings.once('wrapper', `The rows are taken from ${where}. Left out: ${listed(others)}.`);
-    if (this.#nextPage !== undefined)
-      warnings.once('pages', `The list may be one page of a longer one: see its ${quote(this.#nextPage)}.`);
+    // A snapshot counts the whole room, whatever its filter.
+    const isSnapshot = !this.isGuess && this.#otherFields.has('revision');
+    const sign = this.#pages.partialBy(isSnapshot ? Number.POSITIVE_INFINITY : this.#rows.count);
+    if (sign === undefined) return;
+    const text = `The file holds only part of a longer list, by its ${quote(sign)}.`;
+    if (this.#rows.options.mode === 'replace')
+      throw new Problem(400, 'partial-file', `${text} To replace a room, join all the pages in one file.`);
+    warnings.once('pages', text);
   }
 
   #isList({ steps }: Level): boolean {
@@ -140,6 +144,6 @@ export class Wrapper {
     const path = pathText([...level.path, String(key)]);
     if (value === null && this.#stepsTo(level, key) === this.path.length) this.#foundHere = true;
     else if (this.#otherFields.size < REMEMBERED) this.#otherFields.add(path);
-    if (value && MORE_PAGES.test(String(key))) this.#nextPage = path;
+    this.#pages.see(String(key), value, path);
   }
 }

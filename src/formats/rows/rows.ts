@@ -3,9 +3,10 @@ import { encodeData } from '../../model/data.js';
 import type { ImportBatch } from '../../model/import-batch.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { checkName } from '../../model/names.js';
-import { Problem, quote } from '../../model/problem.js';
-import type { ImportReport, ReadOptions } from '../options.js';
+import { Problem } from '../../model/problem.js';
+import type { ImportOptions, ImportReport } from '../options.js';
 import { IdColumn } from './id-column.js';
+import { Lookalikes } from './lookalikes.js';
 import { Warnings } from './warnings.js';
 import { advice, counted } from './wording.js';
 
@@ -13,8 +14,6 @@ import { advice, counted } from './wording.js';
 export const READ_ONLY_FIELDS: readonly string[] = ['enteredAt', 'revision', 'present'];
 
 const PREVIEW_ROWS = 5;
-const NOT_ASCII = /[^ -~]/;
-const INVISIBLE = /[\p{Cf}\u00a0\u2000-\u200a\u2028\u2029\u202f]/u;
 
 /** Where the rows of every format end up: counted, checked and added to the batch. */
 export class Rows {
@@ -22,6 +21,7 @@ export class Rows {
   readonly warnings = new Warnings();
   readonly #batch: ImportBatch;
   readonly #preview: Required<ImportReport>['preview'] = [];
+  readonly #lookalikes: Lookalikes;
   #added = 0;
   #skipped = 0;
   #firstSkipped = 0;
@@ -29,19 +29,26 @@ export class Rows {
 
   constructor(
     batch: ImportBatch,
-    readonly options: ReadOptions,
+    readonly options: ImportOptions,
     readonly limits: Limits,
     readonly account: Account,
   ) {
     this.idColumn = new IdColumn(options.idColumn);
     this.#batch = batch;
+    this.#lookalikes = new Lookalikes(batch, this.warnings, account, options.allRows === true);
   }
 
   get added(): number {
     return this.#added;
   }
 
-  add(id: unknown, data: unknown, line: number): void {
+  /** Rows with an id and without. */
+  get count(): number {
+    return this.#added + this.#skipped;
+  }
+
+  /** Without `data`, someone who is present keeps theirs. An `exported` row's id is known to be exact. */
+  add(id: unknown, data: unknown, line: number, exported = false): void {
     if (id === '' || id === null) {
       this.addWithoutId(line, 'The id is empty.');
       return;
@@ -50,12 +57,12 @@ export class Rows {
     this.#added++;
     this.#checkCount();
     const name = checkName('id', id);
-    const dataText = encodeData(data, limits);
+    const dataText = data === undefined ? undefined : encodeData(data, limits);
     // Each CSV row repeats the column names in its data, so a small file can also grow without gzip.
-    this.#dataLength += dataText.length;
+    this.#dataLength += dataText?.length ?? 0;
     if (this.#dataLength > limits.maxImportBytes) throw limitExceeded('maxImportBytes', limits);
-    if (NOT_ASCII.test(name) && INVISIBLE.test(name)) this.#warnOfInvisible(name, line);
-    if (this.#added <= PREVIEW_ROWS) this.#preview.push({ id: name, data: JSON.parse(dataText) });
+    if (!exported) this.#lookalikes.see(name, line);
+    if (this.#added <= PREVIEW_ROWS) this.#preview.push({ id: name, data: JSON.parse(dataText ?? '{}') });
     this.#batch.add(name, dataText, line, this.options.duplicates);
   }
 
@@ -69,7 +76,14 @@ export class Rows {
     this.#firstSkipped ||= line;
   }
 
-  report(): Omit<Required<ImportReport>, 'read'> {
+  /** A replacing import throws that refusal rather than evict this person. */
+  keepIfPresent(id: string, refusal: () => Problem): void {
+    this.#batch.keepIfPresent(id.normalize('NFC'), refusal);
+  }
+
+  async finish(): Promise<Omit<Required<ImportReport>, 'read'>> {
+    await this.#batch.finish();
+    this.#lookalikes.check();
     const [imported, skipped, { duplicates }] = [this.#batch.size, this.#skipped, this.options];
     const warnings = this.warnings.list();
     if (skipped > 0)
@@ -85,15 +99,7 @@ export class Rows {
 
   #checkCount(): void {
     const { limits } = this;
-    if (this.#added + this.#skipped > limits.maxImportRows) throw limitExceeded('maxImportRows', limits);
-  }
-
-  #warnOfInvisible(id: string, line: number): void {
-    const code = INVISIBLE.exec(id)?.[0].codePointAt(0) ?? 0;
-    const character = `U+${code.toString(16).toUpperCase().padStart(4, '0')}`;
-    const shown = quote(id.replace(/\p{Cf}/gu, ''));
-    const text = `Line ${line}: The id ${shown} contains the invisible character ${character}, so it differs from one that looks the same.`;
-    this.warnings.add('ids with an invisible character', text);
+    if (this.count > limits.maxImportRows) throw limitExceeded('maxImportRows', limits);
   }
 }
 

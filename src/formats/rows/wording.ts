@@ -6,7 +6,7 @@ const LISTED = 12;
 /** An option as advice, in the one form that the command knows how to turn into its flag. */
 export function advice(name: keyof ReadOptions, value: string | number | boolean): string {
   const text = String(value);
-  return `${name}=${/^[\w.$@-]*[\w$]$/.test(text) ? text : JSON.stringify(text)}`;
+  return `${name}=${/^[\w.$@,-]*[\w$]$/.test(text) ? text : JSON.stringify(text)}`;
 }
 
 export function listed(names: readonly string[]): string {

@@ -1,35 +1,23 @@
 import { isObject, type JsonObject, parseJson } from '../../model/json.js';
-import { DEFAULT_LIMITS } from '../../model/limits.js';
 import { Problem, quote } from '../../model/problem.js';
-import { OCCUPANT_ROOTS, type Value } from '../../query/roots.js';
+import type { Value } from '../../query/roots.js';
 import { fieldOf } from '../../query/run/reader.js';
-import { parsePath } from '../../query/syntax/path.js';
-import { Scanner } from '../../query/syntax/scanner.js';
 import { cellOf, unguardFormula } from '../csv/cell.js';
 import { likelyId, nameTheId } from '../rows/id-column.js';
-import { READ_ONLY_FIELDS, type Rows, setField } from '../rows/rows.js';
+import { type Rows, setField } from '../rows/rows.js';
 import { advice, besideData } from '../rows/wording.js';
-import type { Line } from './line.js';
-import { placeOf } from './refusals.js';
+import { type Meaning, meaningOf } from './column-names.js';
+import { type Line, placeOf } from './line.js';
 import type { Table } from './table.js';
 
-interface Column {
+interface Column extends Meaning {
   readonly index: number;
   readonly name: string;
-  /** `json` is the `data` column, and `path` one such as `data.team`. */
-  readonly kind: 'json' | 'path' | 'read-only' | 'plain';
-  /** For a path, its fields below `data`. */
-  readonly fields?: readonly string[];
 }
 
 /** How a spreadsheet saves a number of twelve digits or more. */
 const ROUNDED = /^\d(?:[.,]\d+)?E\+(?:1[1-9]|[2-9]\d)$/;
 const FORMULA_ERROR = /^#(?:N\/A|REF!|VALUE!|NAME\?|DIV\/0!|NULL!|NUM!)$/;
-
-/** Whether these are columns that an export writes, and so have its formula guard and its paths. */
-export function isExportHeader(names: readonly string[], idIndex: number): boolean {
-  return names.every((name, index) => !name || index === idIndex || meaningOf(name.trim()).kind !== 'plain');
-}
 
 /** Turns the lines of a table into rows, by what its header says about them. */
 export class Columns {
@@ -84,10 +72,11 @@ export class Columns {
         return;
       }
     }
-    this.#rows.add(this.#table.exported ? unguardFormula(cell) : cell, this.#dataOf(cells), number);
+    this.#rows.add(this.#table.exported ? unguardFormula(cell) : cell, this.#dataOf(cells), number, isOurs);
   }
 
-  #dataOf(cells: readonly string[]): Record<string, unknown> {
+  /** Undefined for a row that gives only an id. */
+  #dataOf(cells: readonly string[]): Record<string, unknown> | undefined {
     const data = this.#json && this.#parseData(cells[this.#json.index] ?? '');
     if (data) {
       const lost = this.#columns.find(({ index, kind, fields }) => {
@@ -97,8 +86,11 @@ export class Columns {
       if (lost) throw besideData(lost.name, 'column');
       return data;
     }
+    const { exported } = this.#table;
+    if (this.#columns.length === 0) return undefined;
+    if (exported && !this.#hasPaths && this.#json && !cells[this.#json.index]) return undefined;
     const fields = {};
-    if (this.#table.exported && (this.#hasPaths || (this.#json && !cells[this.#json.index]))) {
+    if (exported && this.#hasPaths) {
       for (const { index, fields: path } of this.#columns) {
         const cell = cells[index];
         if (path && cell) setPath(fields, path, unguardFormula(cell));
@@ -138,21 +130,6 @@ export class Columns {
     const other = likelyId(this.#columns.map(({ name }) => name));
     const detail = `A spreadsheet has rounded the id ${quote(id)}, and its last digits are lost. Export the file again with that column as text, or take the id from another column with ${other ? advice('idColumn', other) : 'idColumn'}.`;
     return new Problem(400, 'invalid-id', detail);
-  }
-}
-
-function meaningOf(name: string): Pick<Column, 'kind' | 'fields'> {
-  const lower = name.toLowerCase();
-  if (lower === 'data') return { kind: 'json' };
-  if (READ_ONLY_FIELDS.some((field) => field.toLowerCase() === lower.replace(/[ _]/g, '')))
-    return { kind: 'read-only' };
-  if (!name.startsWith('data.')) return { kind: 'plain' };
-  try {
-    const { written, fields } = parsePath(new Scanner('select', name, DEFAULT_LIMITS), OCCUPANT_ROOTS);
-    return written === name ? { kind: 'path', fields } : { kind: 'plain' };
-  } catch (error) {
-    if (error instanceof Problem) return { kind: 'plain' };
-    throw error;
   }
 }
 

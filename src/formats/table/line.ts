@@ -1,4 +1,4 @@
-import { kindOf } from '../rows/text-kind.js';
+import { quote } from '../../model/problem.js';
 
 /** A record of a CSV file or a row of a sheet, before it is known to be a header, a row or neither. */
 export interface Line {
@@ -10,39 +10,35 @@ export interface Line {
   readonly fault?: Error | undefined;
 }
 
-/** A line that is not blank, with what is needed to judge it. */
+/** A line that is not blank, with its structure. */
 export class Outline {
   readonly cells: readonly string[];
-  readonly kinds: number[];
-  /** Its cells that are not empty, and all of their kinds. */
-  readonly filled: string[];
-  readonly allKinds: number;
-  /** The index of the first such cell, and the one after the last. */
-  readonly start: number;
-  readonly width: number;
+  /** How many cells are filled, the index of the first of them, and the index after the last. */
+  readonly size: number = 0;
+  readonly start: number = -1;
+  readonly width: number = 0;
 
   constructor(
     readonly line: Line,
     readonly afterBlank: boolean,
   ) {
     this.cells = line.cells;
-    this.kinds = line.cells.map(kindOf);
-    this.filled = line.cells.filter(Boolean);
-    this.allKinds = this.kinds.reduce((all, kind) => all | kind, 0);
-    this.start = this.kinds.findIndex(Boolean);
-    this.width = this.kinds.findLastIndex(Boolean) + 1;
+    for (let index = 0; index < this.cells.length; index++) {
+      if (!this.cells[index]) continue;
+      if (this.size++ === 0) this.start = index;
+      this.width = index + 1;
+    }
   }
 
   get first(): string {
-    return this.filled[0] ?? '';
+    return this.cells[this.start] ?? '';
   }
 
-  get isLone(): boolean {
-    return this.filled.length === 1;
+  get filled(): string[] {
+    return this.cells.filter(Boolean);
   }
+}
 
-  /** Counts the cells that are not empty and pass the test. */
-  count(test: (kind: number, index: number) => unknown): number {
-    return this.kinds.reduce((count, kind, index) => (kind && test(kind, index) ? count + 1 : count), 0);
-  }
+export function placeOf(line: number, sheet: string | undefined): string {
+  return sheet === undefined ? `Line ${line}` : `Sheet ${quote(sheet)}, line ${line}`;
 }

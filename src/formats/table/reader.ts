@@ -1,13 +1,17 @@
 import { limitExceeded } from '../../model/limits.js';
 import { Problem, quote } from '../../model/problem.js';
 import type { Ending } from '../options.js';
+import { likelyId } from '../rows/id-column.js';
+import { isAddress } from '../rows/look.js';
 import type { Rows } from '../rows/rows.js';
-import { EMAIL, FILLER, NAME, NUMBER, PHRASE } from '../rows/text-kind.js';
 import { advice, atLine } from '../rows/wording.js';
 import { Columns } from './columns.js';
-import { type Notes, TableFinder, type TableSink } from './finder.js';
-import type { Line, Outline } from './line.js';
+import { Doubts } from './doubts.js';
+import { type Role, TableFinder, type TableSink } from './finder.js';
+import { LeftOut } from './left-out.js';
+import { type Line, type Outline, placeOf } from './line.js';
 import * as refusals from './refusals.js';
+import { SkippedLines } from './skipped-lines.js';
 import type { Table } from './table.js';
 
 /** How many tables are remembered for a refusal to list. */
@@ -18,46 +22,67 @@ const LINES_PAST_FAULT = 10_000;
 /** Reads the one table of a file that is asked for, or that has the id column, and accounts for the rest. */
 export class TableReader implements TableSink {
   readonly #rows: Rows;
+  readonly #skipped: SkippedLines;
+  readonly #doubts: Doubts;
+  readonly #leftOut: LeftOut;
   readonly #tables: refusals.Found[] = [];
-  #total = 0;
+  #tableCount = 0;
   #sheet: string | undefined;
-  #finder: TableFinder | undefined;
+  #finder: Pick<TableFinder, 'push' | 'end'> | undefined;
   /** The table whose rows are arriving, and its columns if it is being read. */
   #current: refusals.Found | undefined;
   #columns: Columns | undefined;
   #read: { found: refusals.Found; columns: Columns | undefined } | undefined;
   #ambiguous = false;
+  /** A table below the one that is read, whose lines could be more of its rows. */
+  #rival: refusals.Found | undefined;
   #fault: { error: unknown; linesSince: number } | undefined;
-  #passedOver = 0;
-  /** The first line of a file in which no table has been found. */
-  #firstNote: { line: Outline; sheet: string | undefined } | undefined;
+  #otherLines = 0;
+  /** For a file in which no table has the id: its first note, and the first row that names the id. */
+  #firstNote: { top: Outline; sheet: string | undefined } | undefined;
+  #headerBelow: string | undefined;
 
   constructor(rows: Rows) {
     this.#rows = rows;
+    this.#skipped = new SkippedLines(rows.options.skipLines);
+    this.#doubts = new Doubts(this.#skipped);
+    this.#leftOut = new LeftOut(rows, this.#skipped);
   }
 
   /** Begins a text file, or the next sheet of a workbook. */
-  begin(sheet?: string): void {
-    this.#finder?.end();
+  begin({
+    sheet,
+    piped = false,
+    hidden = false,
+  }: {
+    sheet?: string;
+    piped?: boolean;
+    hidden?: boolean;
+  } = {}): void {
+    this.#endSheet();
     this.#sheet = sheet;
-    this.#current = this.#columns = undefined;
-    this.#finder = new TableFinder(this, this.#rows.idColumn, this.#rows.options, sheet === undefined);
+    this.#finder = hidden
+      ? { push: (line) => this.#leftOut.addLine(line, sheet, 'table'), end() {} }
+      : new TableFinder(this, this.#rows.idColumn, this.#rows.options, piped);
   }
 
   push(line: Line): void {
-    this.#finder?.push(line);
+    const added = this.#rows.added;
+    if (!this.#skipped.has(line.number)) this.#finder?.push(line);
     if (this.#fault && ++this.#fault.linesSince > LINES_PAST_FAULT) throw this.#refusal();
+    // Blank lines count too. A file may have one after each row, and as many lines again of other tables.
+    const { limits } = this.#rows;
+    if (this.#rows.added === added && ++this.#otherLines > 2 * limits.maxImportRows)
+      throw this.#ambiguous ? this.#refusal() : limitExceeded('maxImportRows', limits);
   }
 
   /** What to report when the rest of the file cannot be read: a fault on an earlier line comes first. */
-  interruptedBy(error: unknown): unknown {
-    if (!(error instanceof Problem) || error.status !== 400) return error;
-    this.#finder?.end();
+  interruptedBy(error: Problem): unknown {
     return this.#fault || this.#ambiguous ? this.#refusal() : error;
   }
 
   end(): Ending {
-    this.#finder?.end();
+    this.#endSheet();
     const refusal = this.#refusal();
     if (refusal) throw refusal;
     if (!this.#read?.columns) return { read: {}, complete: false };
@@ -73,15 +98,15 @@ export class TableReader implements TableSink {
   }
 
   table(table: Table): void {
-    const found = { table, number: ++this.#total, sheet: this.#sheet };
+    this.#endTable();
+    const found = { table, number: ++this.#tableCount, sheet: this.#sheet };
     const wanted = this.#rows.options.table;
     const isWanted = table.hasId && (typeof wanted !== 'number' || wanted === found.number);
-    const isRival = isWanted && this.#read !== undefined && wanted === undefined;
-    const isFirst = isRival ? !this.#ambiguous : !this.#read && (isWanted || wanted === found.number);
+    const isFirst = isWanted ? !this.#ambiguous && wanted !== 'all' : wanted === found.number;
     if (this.#tables.length < LISTED_TABLES || isFirst) this.#tables.push(found);
     this.#current = found;
-    this.#columns = undefined;
-    this.#ambiguous ||= isRival;
+    this.#ambiguous ||= isWanted && this.#read !== undefined && wanted === undefined;
+    if (!isWanted && !table.headless) this.#passOver(table.top);
     if (!isWanted || this.#ambiguous || this.#fault) return;
     try {
       this.#columns = new Columns(table, this.#rows, this.#sheet);
@@ -89,59 +114,76 @@ export class TableReader implements TableSink {
       this.#fail(error, table.top.line);
     }
     this.#read ??= { found, columns: this.#columns };
-    if (!table.headless && table.top.kinds[table.key] === EMAIL) {
-      const text = `${this.#place(table.top.line)}: This line is read as the header, but it looks like a row. If it is one, use ${advice('header', false)} and leave out idColumn.`;
-      this.#rows.warnings.once('header', text);
+    this.#leftOut.reading(found);
+    if (!table.headless && isAddress(table.idOf(table.top))) {
+      const detail = `This line would be the header, but it looks like a row. Leave out idColumn, and use ${advice('header', false)}.`;
+      this.#fail(new Problem(400, 'ambiguous-line', detail), table.top.line);
     }
   }
 
-  row(line: Line, outline?: Outline): void {
-    const { limits } = this.#rows;
-    if (!this.#columns) {
-      if (++this.#passedOver <= limits.maxImportRows) return;
-      throw this.#ambiguous || this.#fault ? this.#refusal() : limitExceeded('maxImportRows', limits);
-    }
+  row(row: Outline, setApart: boolean): void {
+    const [columns, { table }] = [this.#columns, this.#current as refusals.Found];
     try {
-      this.#columns.add(line);
+      if (!columns) this.#passOver(row);
+      else if (
+        this.#rows.options.allRows ||
+        table.isExported(row) ||
+        !this.#doubts.checkRow(row, table, setApart)
+      )
+        columns.add(row.line);
     } catch (error) {
-      this.#fail(error, line);
+      this.#fail(error, row.line);
     }
-    if (outline) this.#warnIfDoubtful(outline);
   }
 
-  notes({ first, last, role }: Notes, above: Table | undefined): void {
-    this.#firstNote ??= { line: first, sheet: this.#sheet };
-    const belowRead = above !== undefined && above === this.#read?.found.table;
-    // Notes round a table that is left out go with it, but a sheet with notes alone must be mentioned.
-    if (!this.#columns && !belowRead && this.#current) return;
+  notes(lines: readonly Outline[], role: Role): void {
+    const [first, last] = [lines[0], lines.at(-1)] as [Outline, Outline];
+    this.#firstNote ??= { top: first, sheet: this.#sheet };
+    const above = this.#columns && this.#current?.table;
+    const notes = role === 'repeated header' ? lines.slice(0, -1) : lines;
+    if (above) this.#doubts.checkNotes(notes, above, this.#sheet === undefined, role === 'footer');
+    for (const { line } of lines)
+      this.#leftOut.addLine(line, this.#sheet, above || !this.#current ? 'note' : 'table');
     const text = (line: Outline) => quote(line.filled.join(', '));
     const sheet = this.#sheet === undefined ? '' : ` of the sheet ${quote(this.#sheet)}`;
-    const lines =
+    const which =
       first === last
         ? `Line ${first.line.number}${sheet} is left out as a ${role}: ${text(first)}.`
         : `Lines ${first.line.number} to ${last.line.number}${sheet} are left out as a ${role}: ${text(first)} … ${text(last)}.`;
-    const mayBeRow = role === 'footer' || role === 'heading or total';
-    const way = mayBeRow && this.#current ? ` To import every line, use ${advice('allRows', true)}.` : '';
-    this.#rows.warnings.add('places where lines are left out', lines + way);
+    const way = above && role === 'footer' ? ` To import every line, use ${advice('allRows', true)}.` : '';
+    this.#rows.warnings.add('places where lines are left out', which + way);
   }
 
-  #warnIfDoubtful(row: Outline): void {
-    const table = (this.#current as refusals.Found).table;
-    const [id = '', kind = 0] = [row.cells[table.key], row.kinds[table.key]];
-    const isName = table.hasName(id) && !(kind & (EMAIL | NUMBER));
-    const isBare = row.isLone && table.size > 1 && kind & (NAME | PHRASE) && !table.exported;
-    if (!isName && !isBare && kind !== FILLER) return;
-    const text = `${this.#place(row.line)}: ${quote(id)} is taken for an id, though it may be ${isName ? 'a header' : isBare ? 'a heading' : 'a placeholder'}.`;
-    this.#rows.warnings.add('doubtful ids', text);
+  /** A line of a table that is not read. */
+  #passOver(line: Outline): void {
+    const [current, read] = [this.#current as refusals.Found, this.#read?.found];
+    this.#leftOut.addLine(line.line, this.#sheet, 'table');
+    if (read && read.sheet === current.sheet && !current.table.hasId) {
+      if (line.width === read.table.width || read.table.hasIdLikeRows(line)) this.#rival ??= current;
+    } else if (
+      !read &&
+      !current.table.hasId &&
+      line.cells.some((cell) => this.#rows.idColumn.matches(cell))
+    ) {
+      const { number } = line.line;
+      const skip = this.#skipped.adviceToAdd([[current.table.top.line.number, number - 1]]);
+      this.#headerBelow ??= `If line ${number} is the header, use ${skip}.`;
+    }
   }
 
-  #place(line: Line): string {
-    return refusals.placeOf(line.number, this.#sheet);
+  #endTable(): void {
+    if (this.#columns && this.#current) this.#doubts.endTable(this.#current.table);
+    this.#current = this.#columns = undefined;
+  }
+
+  #endSheet(): void {
+    this.#finder?.end();
+    this.#endTable();
   }
 
   #fail(cause: unknown, line: Line): void {
-    const error = atLine(cause, line.number, this.#place(line));
-    const isTheRows = error instanceof Problem && (error.status === 400 || error.code === 'duplicate-id');
+    const error = atLine(cause, line.number, placeOf(line.number, this.#sheet));
+    const isTheRows = error instanceof Problem && error.status === 400;
     if (!isTheRows || this.#rows.options.table !== undefined) throw error;
     this.#fault = { error, linesSince: 0 };
     this.#columns = undefined;
@@ -149,18 +191,31 @@ export class TableReader implements TableSink {
 
   #refusal(): unknown {
     const { idColumn, options } = this.#rows;
-    const [tables, total, wanted] = [this.#tables, this.#total, options.table];
-    if (this.#ambiguous) return refusals.severalTables(tables, total, idColumn);
-    if (this.#read) {
-      const guessed = !idColumn.chosen && wanted === undefined && options.header !== false;
-      return (guessed && refusals.onlyInSummary(this.#read.found, tables, total)) || this.#fault?.error;
+    const [tables, wanted, read] = [this.#tables, options.table, this.#read?.found];
+    if (this.#ambiguous) return refusals.severalTables(tables, idColumn);
+    if (read) {
+      const rival = typeof wanted === 'number' ? undefined : (this.#rival ?? this.#tableOfPeople(read));
+      return rival
+        ? refusals.rivalTable(read, rival, tables)
+        : (this.#doubts.refusal(read.sheet) ?? this.#fault?.error);
     }
-    if (total === 0) {
-      return this.#firstNote && refusals.noIdColumn(this.#firstNote.line, this.#firstNote.sheet, idColumn);
-    }
-    if (typeof wanted !== 'number') return refusals.noTableHasId(tables, total, idColumn);
-    const found = tables.find(({ number }) => number === wanted);
-    if (!found) return refusals.noSuchTable(wanted, tables, total);
-    return refusals.noIdColumn(found.table.top, found.sheet, idColumn, found.table);
+    if (tables.length === 0) return this.#firstNote && refusals.noIdColumn(this.#firstNote, idColumn);
+    const found =
+      typeof wanted === 'number'
+        ? tables.find(({ number }) => number === wanted)
+        : refusals.likeliest(tables);
+    if (!found) return refusals.noSuchTable(wanted as number, tables);
+    return refusals.noIdColumn({ ...found, top: found.table.top }, idColumn, this.#headerBelow);
+  }
+
+  /** A table without the default id column, beside which the one that has it may be a mere summary. */
+  #tableOfPeople({ table: { rows, headless }, number }: refusals.Found): refusals.Found | undefined {
+    if (this.#rows.idColumn.chosen || headless) return undefined;
+    return this.#tables.find((other) => {
+      if (other.table.hasId) return false;
+      return (
+        (rows <= 1 && other.number > number) || (other.table.rows > rows && likelyId(other.table.top.filled))
+      );
+    });
   }
 }

@@ -1,14 +1,9 @@
 import { foldCase, type IdColumn } from '../rows/id-column.js';
-import { FILLER, kindOf, LABEL, VALUE } from '../rows/text-kind.js';
-import { ColumnNames } from './column-names.js';
-import { isExportHeader } from './columns.js';
+import { lookOf } from '../rows/look.js';
+import { ColumnNames, isExportHeader } from './column-names.js';
 import type { Outline } from './line.js';
-import { mayOpenNote } from './note-wording.js';
 
-/** How many rows are examined closely before a row that looks like them is taken at a glance. */
-const SAMPLE_ROWS = 50;
-
-/** A table of a file: its header, and what its rows have looked like so far. */
+/** A table of a file: its header, and what its rows have been like so far. */
 export class Table {
   /** The header's cells. Without a header, empty ones as many as the first row has. */
   readonly names: readonly string[];
@@ -18,22 +13,17 @@ export class Table {
   readonly key: number;
   /** Whether it has only the columns that an export writes. */
   readonly exported: boolean;
-  /** For each column, the kinds of text that it has held. */
-  readonly kinds: number[] = [];
   rows = 0;
-  /** The most cells that any of its lines has filled. */
-  fullest: number;
-  /** Whether a row has filled half of its cells or fewer. */
-  hasSparseRows = false;
-  /** Whether a row has left off its last, empty cells. */
-  hasShortRows = false;
-  /** Whether a heading has stood among its rows. */
-  hasGroups = false;
-  /** Whether every row has followed a blank line, which then sets nothing apart. */
-  doubleSpaced = false;
+  /** The header's. Without one, the most that a row has had. */
+  width: number;
+  size: number;
+  /** The looks of all its ids, and of those in rows that have more than an id. */
+  idLooks = 0;
+  fullLooks = 0;
+  /** Which columns a row has filled. It is noted only to advise on the id column. */
+  readonly used: boolean[] = [];
+  readonly #dataIndex: number;
   readonly #folded: Set<string>;
-  /** A column that has held values only, so that one look at it tells a row from a header. */
-  #witness = -1;
 
   constructor(
     /** Its first line: the header, unless it is `headless`. */
@@ -49,62 +39,35 @@ export class Table {
     this.hasId = headless || idIndex >= 0;
     this.key = idIndex >= 0 ? idIndex : top.start;
     this.exported = !headless && idIndex >= 0 && isExportHeader(this.names, idIndex);
-    this.fullest = top.filled.length;
+    this.#dataIndex = this.exported ? this.names.findIndex((name) => foldCase(name) === 'data') : -1;
+    this.width = top.width;
+    this.size = top.size;
     this.#folded = new Set(this.names.filter(Boolean).map(foldCase));
   }
 
-  /** How many columns it has. */
-  get size(): number {
-    return this.top.filled.length;
+  add(row: Outline): void {
+    this.rows++;
+    if (this.headless && row.size > this.size) [this.size, this.width] = [row.size, row.width];
+    const look = lookOf(this.idOf(row));
+    this.idLooks |= look;
+    if (row.size > 1) this.fullLooks |= look;
+    if (!this.hasId) for (const [index, cell] of row.cells.entries()) this.used[index] ||= cell !== '';
   }
 
-  learn(row: Outline): void {
-    this.doubleSpaced = row.afterBlank && (this.rows === 0 || this.doubleSpaced);
-    this.hasSparseRows ||= this.isSparse(row);
-    this.hasShortRows ||= row.cells.length < this.top.width;
-    this.fullest = Math.max(this.fullest, row.filled.length);
-    row.kinds.forEach((kind, index) => {
-      this.kinds[index] = (this.kinds[index] ?? 0) | (kind & ~FILLER);
-    });
-    const tells = (_: unknown, index: number) =>
-      this.holdsValues(index) && (this.headless || (this.top.kinds[index] ?? 0) & LABEL);
-    this.#witness = tells(0, this.key) ? this.key : this.kinds.findIndex(tells);
+  /** Whether a line is a row as our own export writes it, which no header or note is. */
+  isExported({ cells }: Outline): boolean {
+    return this.#dataIndex >= 0 && cells[this.#dataIndex]?.[0] === '{';
   }
 
-  isSparse(line: Outline): boolean {
-    return 2 * line.filled.length <= this.size;
+  idOf({ cells }: Outline): string {
+    return cells[this.key] ?? '';
   }
 
-  holdsValues(index: number): boolean {
-    const kinds = this.kinds[index] ?? 0;
-    return kinds !== 0 && (kinds & ~VALUE) === 0;
+  hasIdLikeRows(line: Outline): boolean {
+    return (this.idLooks & lookOf(this.idOf(line))) !== 0;
   }
 
   hasName(cell: string): boolean {
     return this.#folded.has(foldCase(cell));
-  }
-
-  isHeaderAgain({ cells, width }: Outline): boolean {
-    if (this.headless || width !== this.top.width) return false;
-    return cells.every((cell, index) => foldCase(cell) === foldCase(this.names[index] ?? ''));
-  }
-
-  /** The quick test that nearly every row of a long table passes. One that fails is looked at closely. */
-  isPlainRow(cells: readonly string[]): boolean {
-    const key = cells[this.key];
-    if (this.rows < SAMPLE_ROWS || !key || cells.length > this.names.length) return false;
-    const witness = this.#witness;
-    if (witness !== this.key || witness > 0) {
-      if (mayOpenNote(cells.find(Boolean) ?? '')) return false;
-    }
-    if (witness >= 0) return (kindOf(cells[witness] ?? '') & (this.kinds[witness] ?? 0)) !== 0;
-    if (cells.length !== this.names.length || !(kindOf(key) & (this.kinds[this.key] ?? 0))) return false;
-    let filled = 0;
-    for (const cell of cells) if (cell) filled++;
-    return (
-      filled >= Math.min(this.size, 2) &&
-      !this.hasName(key) &&
-      (this.hasId || !cells.some((cell) => this.hasName(cell)))
-    );
   }
 }

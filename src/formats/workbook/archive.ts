@@ -1,9 +1,9 @@
-import zlib from 'node:zlib';
+import { crc32 } from 'node:zlib';
 import { type Entry, fromBufferPromise, type ZipFile } from 'yauzl';
-import type { Account } from '../../budget/budget.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { Problem } from '../../model/problem.js';
 import type { Pace } from '../../stream/pace.js';
+import type { Rows } from '../rows/rows.js';
 
 /** Roughly what is kept for each part. */
 const ENTRY_BYTES = 1024;
@@ -18,20 +18,18 @@ export class Archive {
   readonly #zip: ZipFile;
   readonly #parts: Map<string, Entry>;
   readonly #limits: Limits;
+  readonly #signal: AbortSignal | undefined;
   #unpacked = 0;
 
-  private constructor(zip: ZipFile, parts: Map<string, Entry>, limits: Limits) {
+  private constructor(zip: ZipFile, parts: Map<string, Entry>, { limits, options }: Rows) {
+    this.#signal = options.signal;
     this.#zip = zip;
     this.#parts = parts;
     this.#limits = limits;
   }
 
-  static async open(
-    chunks: AsyncIterable<Buffer>,
-    limits: Limits,
-    account: Account,
-    pace: Pace,
-  ): Promise<Archive> {
+  static async open(chunks: AsyncIterable<Buffer>, rows: Rows, pace: Pace): Promise<Archive> {
+    const { account } = rows;
     const held: Buffer[] = [];
     for await (const chunk of chunks) {
       // Once as it arrives, and once joined.
@@ -46,7 +44,7 @@ export class Archive {
         account.grow(ENTRY_BYTES);
         parts.set(entry.fileName.toLowerCase(), entry);
       }
-      return new Archive(zip, parts, limits);
+      return new Archive(zip, parts, rows);
     } catch (error) {
       if (error instanceof Problem) throw error;
       const detail =
@@ -60,21 +58,22 @@ export class Archive {
   }
 
   /** A part's bytes. yauzl holds a part to the size that it declares, so a bomb is refused unopened. */
-  async *read(name: string): AsyncGenerator<Buffer> {
+  async *read(name: string, { again = false } = {}): AsyncGenerator<Buffer> {
     const entry = this.#parts.get(name.toLowerCase());
     if (!entry) throw damaged(`it has no part ${name.slice(0, 80)}`);
-    this.#unpacked += entry.uncompressedSize;
+    if (!again) this.#unpacked += entry.uncompressedSize;
     if (this.#unpacked > this.#limits.maxImportBytes) throw limitExceeded('maxImportBytes', this.#limits);
     let checksum = 0;
     try {
       for await (const chunk of await this.#zip.openReadStreamPromise(entry)) {
-        // Node 22.0 and 22.1 have no crc32, and go without this check.
-        checksum = zlib.crc32?.(chunk, checksum) ?? entry.crc32;
+        if (this.#signal?.aborted) break;
+        checksum = crc32(chunk, checksum);
         yield chunk;
       }
     } catch (error) {
       throw damaged((error as Error).message);
     }
+    this.#signal?.throwIfAborted();
     if (checksum !== entry.crc32) throw damaged('a checksum is wrong');
   }
 }

@@ -7,11 +7,14 @@ const DAYS_FROM_1900_TO_1904 = 1462;
 const FIRST_CUSTOM_FORMAT = 164;
 /** Excel's own limit. */
 const LONGEST_FORMAT = 255;
+const ISO_DATE = /^(?:(\d{4})-(\d\d)-(\d\d))?(?:[T ]?(\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?/;
 
 export function formatOf(id: number, custom: ReadonlyMap<number, string>): string {
   const isBuiltIn = id >= 0 && id < FIRST_CUSTOM_FORMAT;
   const pattern = custom.get(id) ?? (isBuiltIn ? getFormatFromId(id) : undefined);
-  return pattern && pattern.length <= LONGEST_FORMAT && pattern !== '@' ? pattern : 'General';
+  return pattern && pattern.length <= LONGEST_FORMAT && !/^(?:@|general)$/i.test(pattern)
+    ? pattern
+    : 'General';
 }
 
 /** A number as the sheet shows it in a column that is wide enough. */
@@ -19,18 +22,25 @@ export function numberText(value: number, pattern: string, from1904: boolean): s
   if (pattern === 'General' && Number.isInteger(value) && Math.abs(value) < LEAST_ROUNDED)
     return String(value);
   try {
-    const isDate = from1904 && isDateFormat(pattern) && /[dy]/i.test(pattern.replace(/\[.*?\]|".*?"/g, ''));
-    return format(pattern, isDate ? value + DAYS_FROM_1900_TO_1904 : value).trim();
+    return format(pattern, from1904 && showsDate(pattern) ? value + DAYS_FROM_1900_TO_1904 : value).trim();
   } catch {
     return numberText(value, 'General', false);
   }
 }
 
-/** For the few writers that store a date as ISO 8601 text. */
+/** Not only a time or a duration. Beside hours or seconds, `m` and `mm` are minutes. */
+function showsDate(pattern: string): boolean {
+  const codes = pattern.replace(/\[(?![hms]+\]).*?\]|".*?"|\\.|AM\/PM|A\/P/gi, '');
+  return isDateFormat(pattern) && (/[dy]|mmm/i.test(codes) || !/[hs[]/i.test(codes));
+}
+
+/** For the writers that store a date, a time or both as ISO 8601 text. */
 export function dateText(iso: string, pattern: string): string {
-  const parts = /^(\d{4})-(\d\d)-(\d\d)(?:T(\d\d):(\d\d):(\d\d))?/.exec(iso);
-  const serial = parts && dateToSerial(parts.slice(1).map((part) => Number(part ?? 0)));
-  return serial && pattern !== 'General' ? numberText(serial, pattern, false) : iso;
+  const [, year, month, day, hours = 0, minutes = 0, seconds = 0] = ISO_DATE.exec(iso) ?? [];
+  if ((!year && !hours) || pattern === 'General') return iso;
+  const days = year ? (dateToSerial([Number(year), Number(month), Number(day)]) ?? 0) : 0;
+  const time = (3600 * Number(hours) + 60 * Number(minutes) + Number(seconds)) / 86_400;
+  return numberText(days + time, pattern, false);
 }
 
 /** A workbook writes control characters as `_x000D_`. Line ends and padding are treated as in CSV. */

@@ -1,10 +1,11 @@
 import { limitExceeded } from '../../model/limits.js';
 import type { Warnings } from '../rows/warnings.js';
 import { atLine } from '../rows/wording.js';
+import { placeOf } from '../table/line.js';
 import type { TableReader } from '../table/reader.js';
-import { placeOf } from '../table/refusals.js';
 import { damaged } from './archive.js';
 import { dateText, LEAST_ROUNDED, numberText, stringText } from './cell-text.js';
+import { columnOf, type MergedCells } from './merged-cells.js';
 import { RichText, type Workbook } from './workbook.js';
 import type { Attributes, XmlListener } from './xml.js';
 
@@ -15,6 +16,7 @@ const MOST_COLUMNS = 16_384;
 export class SheetReader implements XmlListener {
   readonly #name: string;
   readonly #workbook: Workbook;
+  readonly #merged: MergedCells;
   readonly #tables: TableReader;
   readonly #warnings: Warnings;
   readonly #rich: RichText;
@@ -30,9 +32,16 @@ export class SheetReader implements XmlListener {
   #value: string | undefined;
   #isFormula = false;
 
-  constructor(name: string, workbook: Workbook, tables: TableReader, warnings: Warnings) {
+  constructor(
+    name: string,
+    workbook: Workbook,
+    merged: MergedCells,
+    tables: TableReader,
+    warnings: Warnings,
+  ) {
     this.#name = name;
     this.#workbook = workbook;
+    this.#merged = merged;
     this.#tables = tables;
     this.#warnings = warnings;
     this.#rich = new RichText(workbook.limits);
@@ -61,6 +70,7 @@ export class SheetReader implements XmlListener {
     else if (tag === 'row') {
       if (this.#hidden && this.#cells.length > 0)
         this.#warn('hidden rows', 'This row is hidden, and is read like any other.');
+      this.#merged.fill(this.#cells, this.#number);
       this.#tables.push({ cells: this.#cells, number: this.#number, rounded: this.#rounded });
     } else this.#rich.close(tag, text);
   }
@@ -81,13 +91,15 @@ export class SheetReader implements XmlListener {
   #textOf(value: string | undefined): string {
     const { strings, formats, from1904 } = this.#workbook;
     const inline = this.#rich.take();
+    // Some writers add a value to an inline string, which the sheet does not show.
+    if (inline) return inline;
     if (!value) {
       if (this.#isFormula && (value === undefined || this.#type === 'n'))
         this.#warn(
           'formulas without a result',
           'A formula has no stored result, so its cell is empty. Open the workbook and save it.',
         );
-      return inline;
+      return '';
     }
     const pattern = formats[this.#style] ?? 'General';
     if (this.#type === 's') {
@@ -106,12 +118,4 @@ export class SheetReader implements XmlListener {
   #warn(kind: string, text: string): void {
     this.#warnings.add(kind, `${placeOf(this.#number, this.#name)}: ${text}`);
   }
-}
-
-/** The column of a reference such as `AB12`, from 0. */
-function columnOf(reference = ''): number | undefined {
-  let column = 0;
-  for (let index = 0; index < 4 && reference.charCodeAt(index) >= 0x41; index++)
-    column = 26 * column + (reference.charCodeAt(index) & 0x1f);
-  return column > 0 ? column - 1 : undefined;
 }

@@ -5,6 +5,7 @@ import { Problem } from '../../model/problem.js';
 import type { Pace } from '../../stream/pace.js';
 import { type Archive, damaged } from './archive.js';
 import { formatOf, stringText } from './cell-text.js';
+import { MergedCells } from './merged-cells.js';
 import { readXml, type XmlListener } from './xml.js';
 
 export interface Sheet {
@@ -83,8 +84,12 @@ export class Workbook {
     if (strings) await this.#loadStrings(strings);
   }
 
-  read(part: string, listener: XmlListener): Promise<void> {
-    return readXml(this.#archive.read(part), listener, this.limits, this.#pace);
+  mergedCells(part: string): Promise<MergedCells> {
+    return MergedCells.of(this.#archive.read(part), this.#account);
+  }
+
+  read(part: string, listener: XmlListener, { again = false } = {}): Promise<void> {
+    return readXml(this.#archive.read(part, { again }), listener, this.limits, this.#pace);
   }
 
   /** A slice of a string keeps the whole alive, so what is kept is copied. */
@@ -114,7 +119,8 @@ export class Workbook {
     return this.read(main, {
       open: (tag, attribute) => {
         if (tag === 'workbookPr') this.from1904 ||= /^(?:1|true)$/.test(attribute('date1904') ?? '');
-        if (tag !== 'sheet') return;
+        // A macro module is listed as a sheet, and has no part.
+        if (tag !== 'sheet' || attribute('id') === '') return;
         const target = related.get(attribute('id') ?? '');
         if (!target) throw damaged('a sheet is missing');
         if (target.type !== 'worksheet') return;

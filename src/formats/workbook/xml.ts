@@ -1,7 +1,8 @@
 import { Parser } from 'saxen';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import type { Pace } from '../../stream/pace.js';
-import { decodeText } from '../bytes/decode-text.js';
+import { decodeText, encodingOf } from '../bytes/decode-text.js';
+import { peek } from '../bytes/unpack.js';
 import { damaged } from './archive.js';
 
 /** An attribute's value by its name without a prefix. */
@@ -48,15 +49,21 @@ export async function readXml(
     .on('error', (error) => {
       throw damaged(error.message.slice(0, 80));
     });
-  for await (const chunk of decodeText(bytes)) {
+  const { head, all } = await peek(bytes);
+  let rest = '';
+  for await (const chunk of decodeText(all, encodingOf(head))) {
     for (let start = 0; start < chunk.length; start += SLICE_LENGTH) {
       if (pace.due) await pace.rest();
       if (sinceTag > limits.maxLineBytes + SLICE_LENGTH) throw limitExceeded('maxLineBytes', limits);
       const slice = chunk.slice(start, start + SLICE_LENGTH);
       sinceTag += slice.length;
-      parser.write(slice);
+      // saxen ends a tag at a `>` within an attribute whose closing quote has not arrived, so it gets whole tags.
+      const lastTag = slice.lastIndexOf('<');
+      if (lastTag >= 0) parser.write(rest + slice.slice(0, lastTag));
+      rest = lastTag >= 0 ? slice.slice(lastTag) : rest + slice;
     }
   }
+  parser.write(rest);
   parser.end();
   if (depth !== 0) throw damaged('its XML ends early');
 }

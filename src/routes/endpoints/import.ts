@@ -1,6 +1,7 @@
 import { Type } from 'typebox';
 import { importFile } from '../../calls/imports.js';
 import { limitExceeded } from '../../model/limits.js';
+import { Problem } from '../../model/problem.js';
 import type { RoomSet } from '../../room/room-set.js';
 import { WRITE_IMPORT } from '../access/needs.js';
 import { described, json, problems } from '../contract/responses.js';
@@ -37,15 +38,18 @@ export function importRoute(app: App, rooms: RoomSet): void {
         ...problems,
       },
     },
-    handler(request) {
+    handler(request, reply) {
       const { params, headers, raw } = request;
       const query = withRoomConditions(request, rooms.epoch);
       // Refuse what can be refused before a long upload.
       const room = rooms.room(params.room);
       if (Number(headers['content-length']) > limits.maxImportBytes)
         throw limitExceeded('maxImportBytes', limits);
+      // A small gzipped body has all arrived long before it has been read.
+      const gone = new AbortController();
+      reply.raw.once('close', () => gone.abort(new Problem(400, 'incomplete-body', 'The client has gone.')));
       const labels = { contentType: headers['content-type'], contentEncoding: headers['content-encoding'] };
-      return importFile(room, upload(raw, limits), { ...query, ...labels }, limits);
+      return importFile(room, upload(raw, limits), { ...query, ...labels, signal: gone.signal }, limits);
     },
   });
 }

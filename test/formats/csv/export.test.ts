@@ -59,11 +59,15 @@ test.each([...FORMULAS, '\t1', '\r1'])('%j stays text', (text) => {
 
 test.each([undefined, 'id,data', 'data.text,id,revision', 'id,data,data.text'])(
   'imports back with select=%s',
-  async (select) => expect(await read(exported(room, select))).toEqual(room),
+  async (select) => {
+    // Without `data`, nothing tells the id `Total` from a total that someone has added.
+    const allRows = select?.split(',').includes('data') === false;
+    expect(await read(exported(room, select), { allRows })).toEqual(room);
+  },
 );
 
 test('a list of ids imports back', async () => {
-  expect(Object.keys(await read(exported(room, 'id'))).sort()).toEqual([...IDS].sort());
+  expect(Object.keys(await read(exported(room, 'id'), { allRows: true })).sort()).toEqual([...IDS].sort());
 });
 
 test('imports back after it is saved with semicolons', async () => {

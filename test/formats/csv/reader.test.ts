@@ -36,7 +36,7 @@ test.each(
 });
 
 test.each([
-  ['id\na\nid\n1e3', { a: {}, id: {}, '1e3': {} }],
+  ['id\na\n1e3', { a: {}, '1e3': {} }],
   ['Guests, March\nid,name\na,Dana', { a: { name: 'Dana' } }],
   ['"first\nname",id\nDana,a', { a: { 'first\nname': 'Dana' } }],
   ['id;name, first\na;Dana, D.', { a: { 'name, first': 'Dana, D.' } }],
@@ -50,7 +50,7 @@ test.each([
   ['id,data,name\na,[1],Dana', { a: { data: '[1]', name: 'Dana' } }],
   ['id,data.team,data.home.city\na,red,Oslo\nb,,', { a: { team: 'red', home: { city: 'Oslo' } }, b: {} }],
   ["id,note\n'=a,'=b", { "'=a": { note: "'=b" } }],
-  ['id,score\ntotal,3\na,1\n\nb', { total: { score: '3' }, a: { score: '1' }, b: { score: '' } }],
+  ['id,score\nsummit,3\na,1\n\nb', { summit: { score: '3' }, a: { score: '1' }, b: { score: '' } }],
   ['id,name\nSum,Dana', { Sum: { name: 'Dana' } }],
 ])('%j', async (file, room) => {
   expect(await read(file)).toEqual(room);
@@ -74,6 +74,7 @@ test.each([
   ['<html><body>502 Bad Gateway</body></html>', 'no-id-column', 1, /Bad Gateway/],
   ['id,name,ID\na,Dana,b', 'ambiguous-id-column', 1, /"id" and "ID"/],
   ['id,name\na,"x\ny"\nb,Lee, Dana', 'malformed-csv', 4, /Too many cells: the header has 2.*"Dana"/],
+  ['id\na\nid\nb', 'ambiguous-line', 3, /allRows=true/],
   ['id,name,\na,Lee,Dana', 'malformed-csv', 2, /Too many cells/],
   ['Title\r\nid,name\r\n\r\na,"Dana\r\nb,Brett\r\n', 'malformed-csv', 4, /never closed/],
   ['id,name\na,"Dana\nb,"Brett"\nc,Chris', 'malformed-csv', 2, /left open/],

@@ -106,5 +106,5 @@ export const DOCUMENTS = [
     BOTH,
     { skipEmptyIds: true },
   ],
-  ['someone twice', [[{ id: 'ana' }, bo, ana]], BOTH, { duplicates: 'last' }],
+  ['someone twice', [[{ id: 'ana', email: '' }, bo, ana]], BOTH, { duplicates: 'last' }],
 ];

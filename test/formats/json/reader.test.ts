@@ -78,7 +78,7 @@ test.each([
   ['{"id":"a","ID":"b"}', 'ambiguous-id-column', 1, /"id" and "ID"/],
   ['{"id":"a","data":{},"team":"red"}', 'invalid-row', 1, /"team" would be lost/],
   [`${GOOD}{"id":"a","n":12345678901234567891}`, 'unsafe-number', 2, /as a string/],
-  [`${GOOD}\n{"id":"good","n":1}`, 'duplicate-id', 3, /^Line 3: .*on line 1 too/],
+  [`{"id":"good","n":0}\n\n{"id":"good","n":1}`, 'duplicate-id', 3, /^Line 3: .*on line 1 too/],
 ])('refuses %j', async (file, code, line, detail) => {
   const expected = { code, line, detail: expect.stringMatching(detail) };
   expect(await refusal(file)).toMatchObject(expected);

@@ -55,11 +55,50 @@ describe('a document that is far longer than a row may be', () => {
   });
 });
 
-test('a document with an id is one occupant, with a warning that leads to its list', async () => {
-  const file = '{"id":"event","attendees":[{"id":"ana"}]}';
-  const { room, warnings } = await report(file);
-  expect(room).toEqual({ event: { attendees: [{ id: 'ana' }] } });
-  expect(await read(file, ...warnings.flatMap(adviceIn))).toEqual({ ana: {} });
+test.each(['merge', 'replace'])(
+  'a document with an id and a list of people is refused by %s',
+  async (mode) => {
+    const file = '{"id":"event","attendees":[{"id":"ana"}]}';
+    expect(await roomsByAdvice(file, { mode })).toEqual([
+      { ana: {} },
+      { event: { attendees: [{ id: 'ana' }] } },
+    ]);
+  },
+);
+
+test.each([
+  '{"errorMessages":["Sign in first."],"errors":{}}',
+  '{"messages":["Sign in first."]}',
+  '{"ok":false,"users":[{"id":"a"}]}',
+  '{"errors":[{"message":"Timed out"}],"data":{"users":[{"id":"a"}]}}',
+  '{"id":"unauthorized","message":"Sign in first."}',
+])('the error %s replaces nobody', async (file) => {
+  expect(await refusal(file, { mode: 'replace' })).toMatchObject({ status: 400 });
+});
+
+test.each([
+  { next_page_token: 'x' },
+  { links: { next: '/users?page=2' } },
+  { has_more: true },
+  { done: false },
+  { total: 3 },
+  { meta: { total_pages: 2 } },
+  { offset: 50 },
+])('one page of several, by %j, may merge but not replace', async (sign) => {
+  const file = JSON.stringify({ users: [{ id: 'a' }], ...sign });
+  for (const options of [{}, { rows: 'users' }])
+    expect(await refusal(file, { mode: 'replace', ...options })).toMatchObject({ code: 'partial-file' });
+  expect(await read(file)).toEqual({ a: {} });
+});
+
+test('all the pages in one file may replace, and so may a filtered snapshot', async () => {
+  const pages = written([
+    { users: [{ id: 'a' }], total: 2, pages: 2, offset: 0, next: 'x' },
+    { users: [{ id: 'b' }], total: 2, pages: 2, offset: 1, next: null },
+  ]);
+  const snapshot = '{"room":"hall","revision":3,"count":9,"occupants":[{"id":"a"},{"id":"b"}]}';
+  for (const file of [pages, snapshot])
+    expect(await read(file, { mode: 'replace' })).toEqual({ a: {}, b: {} });
 });
 
 test.each([
@@ -80,14 +119,14 @@ test('what a wrapper holds beside its list is named, and so is a next page', asy
   const { warnings } = await report('{"users":[{"id":"a"}],"next_page_token":"x"}');
   expect(warnings).toEqual([
     expect.stringContaining('Left out: "next_page_token"'),
-    expect.stringContaining('one page'),
+    expect.stringContaining('only part'),
   ]);
   expect((await report('{"users":[{"id":"a"}]}')).warnings).toEqual([]);
 });
 
 test.each([
   ['{"users":[]}', { mode: 'replace' }, 'empty-import'],
-  ['{"errors":[{"id":"e1","message":"Denied"}]}', {}, 'no-id-column'],
+  ['{"errors":[{"id":"e1","message":"Denied"}]}', {}, 'no-rows'],
   ['{"users":[],"teams":[{"id":"red"}]}', {}, 'ambiguous-rows'],
   ['{"users":[{"id":"a"}]}\n{"message":"Too many requests"}', {}, 'no-rows'],
   ['{"users":[{"id":"a"}]}', { rows: 'user' }, 'no-rows'],

@@ -5,16 +5,19 @@ import { REPORTS, SAVINGS } from './reports.js';
 
 const idsOf = (room) => Object.keys(room).sort();
 
-describe.each(REPORTS)('$name', ({ text, ids, options, warns }) => {
-  test('gives its people, however it was saved', async () => {
+describe.each(REPORTS)('$name', ({ text, ids, options, warns, mayBeRefused }) => {
+  test(`gives its people${mayBeRefused ? ' or a refusal' : ''}, however it was saved`, async () => {
     for (const [how, save] of Object.entries(SAVINGS)) {
-      const { room, warnings } = await report(await save(text), options);
-      expect({ how, ids: idsOf(room), warns: warnings.length > 0 }).toEqual({ how, ids, warns });
+      const outcome = await report(await save(text), options).catch((error) => error);
+      if (mayBeRefused && outcome.status === 400) continue;
+      expect({ how, ids: idsOf(outcome.room ?? {}) }).toEqual({ how, ids });
+      if (!mayBeRefused) expect(outcome.warnings.length > 0).toBe(warns);
     }
   });
 
   test('is read rightly by someone who only follows the refusals', async () => {
-    expect((await roomsByAdvice(text)).map(idsOf)).toContainEqual(ids);
+    for (const file of [text, SAVINGS['padded by a spreadsheet'](text)])
+      expect((await roomsByAdvice(file)).map(idsOf)).toContainEqual(ids);
   });
 });
 
@@ -26,17 +29,25 @@ describe.each([
   const long = `id,name,hours\n${rows(0)}`;
 
   test.each([
-    ['a total', 'Total,,44850\n', 300],
-    ['a footer', 'Printed by the front desk,,\n', 300],
-    ['a label and a value', 'Exported,2026-05-06,\n', 300],
-    ['a heading', `\nSales,,\n${rows(300)}`, 600],
+    ['a footer that is set apart', '\nPrinted by the front desk,,\n', 300],
     ['the header again', `ID,Name,Hours\n${rows(300)}`, 600],
-    ['another table', 'Team,Count,\nred,1,\n', 300],
   ])('%s is no row', async (_what, rest, imported) => {
     expect(await report(long + rest)).toMatchObject({
       imported,
       warnings: [expect.stringContaining('left out')],
     });
+  });
+
+  test.each([
+    ['a total', 'Total,,44850\n', [301, 300]],
+    ['a footer', 'Front desk,,\n', [301, 300]],
+    ['a label and a value', 'Exported,2026-05-06,\n', [301, 300]],
+    ['a heading', `Sales,,\n${rows(300)}`, [601, 600]],
+    ['a narrower table', 'Team,Count\nRed team,1\n', [302, 300]],
+  ])('%s among them is refused, and both readings can be had', async (_what, rest, sizes) => {
+    expect(await refusal(long + rest)).toMatchObject({ code: 'ambiguous-line', line: 302 });
+    const reached = (await roomsByAdvice(long + rest)).map((room) => idsOf(room).length);
+    expect([reached[0], reached.at(-1)]).toEqual(sizes);
   });
 
   test('a second table with the id is noticed', async () => {
@@ -55,7 +66,7 @@ test('the refusal lists each table with its line, heading and columns, before an
     status: 400,
     code: 'ambiguous-table',
     detail:
-      'More than one table has the column "id". Table 1: line 2, under "Hosts", 1 row of "id", "role". Table 2: line 6, under "Guests", 2 rows of "name", "id". Choose one with table=2 or table=1.',
+      'More than one table has the column "id". Table 1: line 2, under "Hosts", 1 row of "id", "role". Table 2: line 6, under "Guests", 2 rows of "name", "id". Choose one with table=2 or table=1. If it is all one table, use allRows=true.',
   });
   expect(await refusal(file, { table: 1 })).toMatchObject({ code: 'invalid-id', line: 3 });
   expect(await refusal(file, { table: 3 })).toMatchObject({ code: 'no-such-table' });
@@ -69,7 +80,7 @@ test('a warning names the lines that are left out, and the way to keep them', as
 });
 
 test('warnings of one kind are counted past the first few', async () => {
-  const groups = Array.from({ length: 40 }, (_, n) => `Team ${n}\nu${n},Ana\n`).join('');
+  const groups = Array.from({ length: 40 }, (_, n) => `u${n},Ana\nid,name\n`).join('');
   const { warnings } = await report(`id,name\n${groups}`);
   expect(warnings).toHaveLength(6);
   expect(warnings.at(-1)).toContain('40');
@@ -101,14 +112,54 @@ test('a stray quote that takes in other rows is refused, and both readings can b
   expect((await roomsByAdvice(file)).map(idsOf)).toEqual([['u1', 'u2', 'u3'], ['u1']]);
 });
 
-test('an invisible character in an id is named', async () => {
-  const { warnings } = await report('id,n\nana,1\nana\u200b,1\n');
+test.each([
+  ['id,n\nana,1\nana\u200b,1\n', /^Line 3: .*U\+200B.* line 2/],
+  ['id,n\n\u202aana,1\nana\u200b,1\n', /^Line 3: .*U\+200B.* line 2/],
+  ['["a\u00a0b",\n"a b"]', /^Line 1: .*U\+00A0.* line 2/],
+])('two ids that look the same are refused: %j', async (file, detail) => {
+  expect(await refusal(file)).toMatchObject({ code: 'invalid-id', detail: expect.stringMatching(detail) });
+  expect((await roomsByAdvice(file)).map((room) => idsOf(room).length)).toEqual([2]);
+});
+
+test('an invisible character in an id that has no twin is named', async () => {
+  const { warnings } = await report('id,n\nbo,1\nana\u200b,1\n');
   expect(warnings).toEqual([expect.stringMatching(/^Line 3: .*U\+200B/)]);
 });
 
-test('a first row that is taken for the header is pointed out', async () => {
-  const { warnings } = await report('ana@x.org\nbo@x.org\n', { idColumn: 'ana@x.org' });
-  expect(warnings.flatMap(adviceIn)).toEqual([{ header: false }]);
+test('a first row that would be taken for the header is refused', async () => {
+  const { detail } = await refusal('ana@x.org\nbo@x.org\n', { idColumn: 'ana@x.org' });
+  expect(adviceIn(detail)).toEqual([{ header: false }]);
+});
+
+test('a row of words among numbered rows is a row', async () => {
+  const rows = Array.from({ length: 1000 }, (_, n) => `${n},p${n}@x.org,${n % 7}\n`);
+  const file = `id,email,score\n${rows.toSpliced(100, 0, 'Guest,No Email,Absent\n').join('')}`;
+  expect(await report(file, { mode: 'replace' })).toMatchObject({ imported: 1001, warnings: [] });
+});
+
+test('a name that starts like a total is a row', async () => {
+  expect(idsOf(await read('id,floor\nAna Reyes,1\nSum Ling,2\n'))).toEqual(['Ana Reyes', 'Sum Ling']);
+});
+
+test('dashes in a file of one column are not dropped', async () => {
+  expect((await roomsByAdvice('id\nana\n--\nbo\n')).map(idsOf)).toEqual([
+    ['--', 'ana', 'bo'],
+    ['ana', 'bo'],
+  ]);
+});
+
+test('the advised id column is one that rows have filled', async () => {
+  const file = 'Topic,Email\nSync,\n\nName,Email,Minutes\nAna Reyes,,4\nBo Lindqvist,,3\n';
+  expect((await roomsByAdvice(file)).map(idsOf)).toEqual([['Ana Reyes', 'Bo Lindqvist']]);
+});
+
+test.each(['x', '3-1', '1,,2'])('skipLines=%s is refused', async (skipLines) => {
+  expect(await refusal('id\na\n', { skipLines })).toMatchObject({ code: 'invalid-request' });
+});
+
+test('blank lines count against the limit on rows', async () => {
+  const problem = await refusal(`id\na${'\n'.repeat(1000)}`, { limits: { maxImportRows: 100 } });
+  expect(problem).toMatchObject({ limit: 'max-import-rows' });
 });
 
 test('a file whose every id is empty cannot replace a room', async () => {

@@ -13,7 +13,7 @@ export const REPORTS = fixture('reports.txt')
       .slice(0, end)
       .split('|')
       .map((part) => part.trim());
-    const query = [...new URLSearchParams(rest.replace(/ ?!$/, ''))];
+    const query = [...new URLSearchParams(rest.replace(/ ?[!?]$/, ''))];
     return {
       name,
       // In the list of ids, an underscore after a small letter stands for a space.
@@ -23,6 +23,7 @@ export const REPORTS = fixture('reports.txt')
         .sort(),
       options: Object.fromEntries(query.map(([option, value]) => [option, typed(option, value)])),
       warns: rest.endsWith('!'),
+      mayBeRefused: rest.endsWith('?'),
       text: section.slice(end + 1),
     };
   });

@@ -28,6 +28,9 @@ test.each([
   [[46148.4375, 'yyyy-mm-dd hh:mm'], '2026-05-06 10:30'],
   [[1.5, '[h]:mm'], '36:00'],
   [[7, '[[nonsense'], '7'],
+  [[7.5, 'GENERAL'], '7.5'],
+  [[123456789012, 'GENERAL'], '123456789012'],
+  [{ xml: ' t="inlineStr"><v>417.0</v><is><t>00417</t></is>' }, '00417'],
   [{ xml: ' t="b"><v>1</v>' }, 'TRUE'],
   [{ xml: ' t="e"><f>1/0</f><v>#DIV/0!</v>' }, '#DIV/0!'],
   [{ xml: ' t="str"><f>A1&amp;"x"</f><v>a &amp; b</v>' }, 'a & b'],
@@ -63,6 +66,71 @@ test('dates may count from 1904, and durations do not', async () => {
     { date1904: true },
   );
   expect(await read(file)).toEqual({ a: { on: '2026-05-06', for: '36:00' } });
+});
+
+const valuesOf = async (cells, options = {}) => {
+  const room = await read(
+    await workbook({ S: [['id', 'value'], ...cells.map((cell, n) => [n + 1, cell])] }, options),
+  );
+  return Object.values(room).map(({ value }) => value);
+};
+
+test('a month alone counts from 1904 too, and minutes do not', async () => {
+  const cells = [
+    [44686, 'mmmm'],
+    [44680, 'mmm'],
+    [44680, 'mm'],
+    [0.01, 'mm:ss'],
+  ];
+  expect(await valuesOf(cells, { date1904: true })).toEqual(['May', 'Apr', '04', '14:24']);
+});
+
+test('a cell that holds an ISO date or time shows it in its format', async () => {
+  const iso = (text, style) => ({ xml: ` t="d" s="${style}"><v>${text}</v>` });
+  const styles = [
+    [0, 'yyyy-mm-dd hh:mm'],
+    [0, 'h:mm:ss.0'],
+  ];
+  const cells = [
+    iso('2026-05-06T10:30', 1),
+    iso('2026-05-06 10:30:00Z', 1),
+    iso('10:30:05.5', 2),
+    iso('T00:00:00', 2),
+  ];
+  expect((await valuesOf([...styles, ...cells], { date1904: true })).slice(2)).toEqual([
+    '2026-05-06 10:30',
+    '2026-05-06 10:30',
+    '10:30:05.5',
+    '0:00:00.0',
+  ]);
+});
+
+test('a ">" within an attribute is text, wherever the XML is cut', async () => {
+  const parts = workbookParts({ S: [['id'], ...Array.from({ length: 300 }, (_, n) => [n])] });
+  const sheet = parts[SHEET]
+    .replaceAll('<row ', `<row note="${'>'.repeat(300)}" `)
+    .replaceAll('<c ', '<c x="a>b" ');
+  const { room, warnings } = await report(
+    await zip({ ...parts, [SHEET]: sheet.replace(/(<row note="[^"]*" r="\d+")/g, '$1 hidden="1"') }),
+  );
+  expect([Object.keys(room).length, warnings.at(-1)]).toEqual([300, 'In all there are 301 hidden rows.']);
+});
+
+test('a macro module is no sheet', async () => {
+  const parts = workbookParts(GUEST_SHEET);
+  const main = parts['xl/workbook.xml'].replace('</sheets>', '<sheet name="Module1" r:id=""/></sheets>');
+  expect(await read(await zip({ ...parts, 'xl/workbook.xml': main }))).toEqual(GUESTS);
+});
+
+test('a merged cell counts for each of its rows, and a merged title stays a title', async () => {
+  const parts = workbookParts({ S: [['Staff'], ['id', 'team'], ['a', 'red'], ['b'], ['c', 'blue']] });
+  const merges = '<mergeCells><mergeCell ref="B3:B4"/><mergeCell ref="A1:B1"/></mergeCells>';
+  const sheet = parts[SHEET].replace('</sheetData>', `</sheetData>${merges}`);
+  expect(await read(await zip({ ...parts, [SHEET]: sheet }))).toEqual({
+    a: { team: 'red' },
+    b: { team: 'red' },
+    c: { team: 'blue' },
+  });
 });
 
 test('prefixes and references may be as other writers have them', async () => {
