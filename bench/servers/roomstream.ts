@@ -36,7 +36,19 @@ export async function importCrowd(port: number, size: number, room = HALL, query
 export class Roomstream extends Server {
   static async start(lab: Lab, store = lab.directory('data'), name = 'roomstream'): Promise<Roomstream> {
     const profile = lab.profiles ? ['--cpu-prof', `--cpu-prof-dir=${lab.profiles}`] : [];
-    const args = [...profile, bin, 'serve', '--host', '127.0.0.1', '--port', '0', '--store', store];
+    const args = [
+      ...profile,
+      bin,
+      'serve',
+      '--host',
+      '127.0.0.1',
+      '--port',
+      '0',
+      '--store',
+      store,
+      '--drain-seconds',
+      '0',
+    ];
     const env = Object.entries(process.env).filter(([key]) => !key.startsWith('ROOMSTREAM_'));
     return new Roomstream(name, await lab.start(process.execPath, args, LISTENING, Object.fromEntries(env)));
   }

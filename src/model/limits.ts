@@ -13,6 +13,7 @@ export const LIMITS = {
   maxImportBytes: [1024 * MiB, 413, 'bytes of an import, after decompression too'],
   maxImportRows: [2_000_000, 413, 'rows of an import'],
   maxLineBytes: [1 * MiB, 413, 'bytes of one line or row of an import'],
+  maxAwarenessBytes: [4 * KiB, 413, "bytes of one lease's awareness"],
   maxLeases: [100, 422, 'leases of one occupant'],
   maxExpressionLength: [2000, 422, 'characters of a where, sort, select or collector expression'],
   maxQueryLength: [16_000, 422, 'characters of all the expressions of one query together'],

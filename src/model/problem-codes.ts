@@ -6,6 +6,7 @@ export type ProblemCode =
   | 'invalid-room'
   | 'invalid-lease'
   | 'invalid-data'
+  | 'time-out-of-range'
   | 'unsafe-number'
   | 'unknown-field'
   | 'unknown-parameter'
