@@ -1,6 +1,6 @@
 import type { Entry } from '../../model/entry.js';
 import { checkEpoch } from '../../model/epoch.js';
-import type { Lease } from '../../model/leases.js';
+import type { Lease, LeaseSet } from '../../model/leases.js';
 import { checkName } from '../../model/names.js';
 import { Problem, quote } from '../../model/problem.js';
 
@@ -18,6 +18,8 @@ export interface Conditions {
 export interface OccupantConditions extends Conditions {
   /** Refuse unless the occupant holds this lease, which may be lingering. */
   readonly ifLease?: string | undefined;
+  /** @internal Refuse if the person was erased after this revision. */
+  readonly unlessErasedAfter?: number | undefined;
   /** Refuse unless the occupant is at this revision; 0 means absent. */
   readonly ifOccupantRevision?: number | undefined;
   /** Refuse unless the occupant is present, at one of these revisions or at `any`. */
@@ -31,6 +33,7 @@ interface AtRevision {
   readonly revision: number;
   /** The revision that 0 stands for. */
   readonly beginning: number;
+  erasureRecord(id: string): LeaseSet | undefined;
 }
 
 interface Standing {
@@ -70,8 +73,15 @@ function checkRoom(room: AtRevision, conditions: Conditions): void {
 function checkOccupant(
   room: AtRevision,
   { id, entry }: Standing,
-  { ifOccupantRevision, ifOccupantRevisionIn, unlessOccupantRevisionIn }: OccupantConditions,
+  {
+    ifOccupantRevision,
+    ifOccupantRevisionIn,
+    unlessOccupantRevisionIn,
+    unlessErasedAfter,
+  }: OccupantConditions,
 ): void {
+  if (unlessErasedAfter !== undefined && (room.erasureRecord(id)?.erasure?.revision ?? 0) > unlessErasedAfter)
+    throw mismatch(room, `${quote(id)} was erased after revision ${unlessErasedAfter}.`);
   if (ifOccupantRevision !== undefined && ifOccupantRevision !== (entry?.revision ?? 0))
     throw mismatch(room, `${standing(id, entry)}, not at ${ifOccupantRevision}.`);
   if (

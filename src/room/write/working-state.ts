@@ -155,9 +155,14 @@ export class WorkingState {
     return { id, key, entry, held, leases: held, highest, seq, dataText: undefined, ending: undefined };
   }
 
+  /** What is left of `id` if they were erased. Only a room that has had an erasure pays for the hash. */
+  erasureRecord(id: string): LeaseSet | undefined {
+    return this.#erased ? this.leaseSets.get(this.#erasedId(id)) : undefined;
+  }
+
   /** The highest `seq` that was on record when `id` was erased. */
   erasedSeq(id: string): number {
-    const seq = this.#erased ? this.leaseSets.get(this.#erasedId(id))?.seq : undefined;
+    const seq = this.erasureRecord(id)?.seq;
     return seq && (seq.until as number) > this.now ? seq.value : Number.NEGATIVE_INFINITY;
   }
 
