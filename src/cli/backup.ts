@@ -7,7 +7,7 @@ export const command = new Command('backup')
   .addOption(
     new Option('--store <directory>', 'the data directory').env('ROOMSTREAM_STORE').default('./data'),
   )
-  .action((file: string, { store }: { store: string }) => {
-    backUp(store, file);
+  .action(async (file: string, { store }: { store: string }) => {
+    await backUp(store, file);
     process.stdout.write(`Backed up ${store} to ${file}.\n`);
   });

@@ -9,7 +9,7 @@ export const command = new Command('restore')
       .env('ROOMSTREAM_STORE')
       .default('./data'),
   )
-  .action((file: string, { store }: { store: string }) => {
-    restore(file, store);
+  .action(async (file: string, { store }: { store: string }) => {
+    await restore(file, store);
     process.stdout.write(`Restored ${file} to ${store}, with a new epoch.\n`);
   });

@@ -16,6 +16,7 @@ import { backUp } from '../../src/store/sqlite/file/backup.js';
 import { SqliteStore } from '../../src/store/sqlite/sqlite-store.js';
 import { crowd, ModelRoom } from '../store/model-room.js';
 import { fileIn, fingerprint } from '../store/sqlite/files.js';
+import { expectStepped } from '../store/sqlite/story.js';
 import { runCommand } from '../support/command.js';
 import { startServer } from '../support/server.js';
 import { scratchDirectory } from '../support/stores.js';
@@ -76,13 +77,15 @@ test('a running server is backed up at one instant, and the restore has a new ep
   expect(await runCommand(['restore', '--store', restored, file])).toMatchObject({ code: 0, stderr: '' });
   const second = await startServer({ store: restored });
   const room = `${second.url}/v1/rooms/pairs`;
-  const { revision, count } = await (await fetch(`${room}/snapshot`)).json();
+  const { occupants, count } = await (await fetch(`${room}/snapshot`)).json();
+  const lost = await fetch(`${room}/occupants/late?ifRevision=${count / 2}`, { method: 'PUT' });
   const stale = await fetch(`${room}/changes?follow=false&after=1&epoch=${oldEpoch}`);
   expect([stale.status, (await stale.json()).code]).toEqual([410, 'epoch-changed']);
   await second.close();
-  expect(revision).toBeGreaterThanOrEqual(5);
-  expect(revision).toBeLessThan(acknowledged);
-  expect(count).toBe(2 * revision);
+  expect(Math.max(...occupants.map(({ revision }) => revision))).toBe(count / 2);
+  expect(count / 2).toBeGreaterThanOrEqual(5);
+  expect(count / 2).toBeLessThan(acknowledged);
+  expect(lost.status).toBe(412);
 });
 
 test('each restore has everything, under an epoch of its own, and leaves the backup as it was', async () => {
@@ -95,11 +98,10 @@ test('each restore has everything, under an epoch of its own, and leaves the bac
   copyFileSync(backup, fileIn(byHand));
   const epochs = new Set([epoch]);
   for (const directory of [join(cwd, 'data'), named, byHand]) {
-    hall.store = await SqliteStore.open(directory);
-    await hall.expectStored();
-    await hall.expectChanges(0, 2);
-    epochs.add(hall.store.epoch);
-    await hall.store.close();
+    const store = await SqliteStore.open(directory);
+    await expectStepped(hall, store);
+    epochs.add(store.epoch);
+    await store.close();
   }
   expect(epochs.size).toBe(4);
   expect(fingerprint(join(backup, '..'))).toEqual(before);
@@ -156,25 +158,25 @@ test.each(['a stop', 'a kill', 'a kill, without its -shm file'])(
     try {
       if (root) process.seteuid(65534);
       expect(() => writeFileSync(join(readOnly, 'new'), '')).toThrow('EACCES');
-      backUp(readOnly, fileIn(target));
+      await backUp(readOnly, fileIn(target));
     } finally {
       if (root) process.seteuid(0);
       chmodSync(readOnly, 0o700);
     }
     expect(fingerprint(readOnly)).toEqual(before);
-    room.store = await SqliteStore.open(target);
-    await room.expectStored();
-    await room.store.close();
+    const copy = await SqliteStore.open(target);
+    await expectStepped(room, copy);
+    await copy.close();
   },
 );
 
-test('partial files of backups that died are cleared, and no others', () => {
+test('partial files of backups that died are cleared, and no others', async () => {
   const target = scratchDirectory();
   const stale = ['sunday.db.0123abcd.roomstream.partial', 'sunday.db.0123abcd.roomstream.partial-journal'];
   const ofThisFile = ['monday.db.0123abcd.partial', 'monday.db.4567abcd.roomstream.partial'];
   const [foreign, running] = ['film.mkv.0123abcd.partial', 'other.db.0123abcd.roomstream.partial'];
   for (const name of [...stale, ...ofThisFile, foreign, running]) writeFileSync(join(target, name), '');
   for (const name of [...stale, foreign]) utimesSync(join(target, name), 0, 0);
-  backUp(stopped, join(target, 'monday.db'));
+  await backUp(stopped, join(target, 'monday.db'));
   expect(readdirSync(target)).toEqual([foreign, 'monday.db', running]);
 });

@@ -1,5 +1,5 @@
 import type { Outcome } from './worker/engine.js';
-import { errorOf } from './worker/protocol.js';
+import { errorOf } from './worker/failure.js';
 
 const BATCH_LENGTH = 1024 * 1024;
 

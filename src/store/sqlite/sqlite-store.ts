@@ -1,9 +1,11 @@
 import { resolve } from 'node:path';
 import { BulkChanges, endOf } from '../../model/bulk-changes.js';
 import type { Change } from '../../model/change.js';
+import { occupantTree } from '../../model/occupant-tree.js';
 import type {
   Batch,
   Commit,
+  Facts,
   Part,
   Retention,
   RoomCommit,
@@ -30,8 +32,9 @@ import { BLOCK_LENGTH, type CommitRecord, encodeRecord } from './file/record.js'
 import { asBuffer } from './file/seal.js';
 import { NameFilter } from './name-filter.js';
 import type { Description, Engine, Outcome } from './worker/engine.js';
-import { type startThread, WorkerLink } from './worker/link.js';
-import { errorOf } from './worker/protocol.js';
+import { errorOf } from './worker/failure.js';
+import { WorkerLink } from './worker/link.js';
+import type { startThread } from './worker/start-thread.js';
 
 const REMEMBERED_VERSIONS = 100_000;
 const BLOCKS_AT_ONCE = 4;
@@ -46,7 +49,14 @@ const partOf = (piece: Piece): Part =>
  */
 export class SqliteStore implements Store {
   readonly epoch: string;
+  readonly secret: string;
+  readonly summary?: string;
   readonly shared = false;
+  /** Nobody else writes them, so nobody polls them, and every read gives them all. */
+  readonly facts: Facts = {
+    read: async (kind) => ({ facts: await this.#link.call('readFacts', kind), mark: '' }),
+    write: (kind, facts, { onlyRaise = false } = {}) => this.#link.call('writeFacts', kind, facts, onlyRaise),
+  };
   /** Enough commits to share an fsync well, and few enough loads that a request waits behind them briefly. */
   readonly concurrency = 256;
   readonly #link: WorkerLink;
@@ -60,6 +70,8 @@ export class SqliteStore implements Store {
 
   private constructor(link: WorkerLink, description: Description) {
     this.epoch = description.epoch;
+    this.secret = description.secret;
+    if (description.damage) this.summary = description.damage;
     this.#link = link;
     this.#commits = new CommitQueue((records) => this.#send(records));
     this.#learn(description);
@@ -165,6 +177,30 @@ export class SqliteStore implements Store {
     return this.#link.call('floors');
   }
 
+  backup(file: string): Promise<void> {
+    return this.#link.backUp(resolve(file));
+  }
+
+  /** For a store that has been copied to go on elsewhere: its next opening takes a new epoch, as a restore does. */
+  startNewEpoch(): Promise<void> {
+    return this.#link.call('markForNewEpoch');
+  }
+
+  async purgeIfDamaged(room: string): Promise<boolean> {
+    const before = await this.#link.call('headIfDamaged', room);
+    if (!before) return false;
+    const { capacity, version } = before;
+    const [revision, at] = [before.revision + 1, Math.max(before.at, Date.now())];
+    const head = { revision, version: version + 1, count: 0, capacity, at, due: null, stored: true };
+    // Who leaves cannot be known, and a purge drops its own changes anyway.
+    const changes = [{ revision, at, before: undefined, after: undefined, lastSeenAt: undefined }];
+    const purge = { room, head, changes, occupants: occupantTree(), leaseSets: [], purge: true };
+    const send = async (records: string) => (await this.#send(records)).refused;
+    const refused = await this.#commit([purge], () => before, send);
+    if (refused.size > 0) throw refused.get(room);
+    return true;
+  }
+
   ping() {
     return this.#link.call('ping');
   }
@@ -237,7 +273,7 @@ export class SqliteStore implements Store {
             stages.push(stage);
             record = { ...record, stage, bytes: await this.#stage(stage, commit.room, commit) };
           }
-          if (record.unused) this.#used.add(commit.room);
+          if (record.origin) this.#used.add(commit.room);
           records += encodeRecord(record);
           sent.push(commit);
         } catch (error) {
@@ -296,15 +332,13 @@ function recordOf(commit: RoomCommit, before: RoomHead): CommitRecord {
   // The worker checks in turn that `before` is still what is stored.
   checkFollows(room, before, commit);
   const { changes, leaseSets } = purge ? { changes: [], leaseSets: [] } : commit;
-  const start = purge ? head : before.stored ? undefined : before;
   const changeText = changes instanceof BulkChanges ? undefined : oneBlock(changes, encodeChange);
   const leaseSetText = oneBlock(leaseSets, encodeLeaseSet);
   const fits = changeText !== undefined && leaseSetText !== undefined;
   return {
     room,
     head,
-    origin: start && { revision: start.revision, at: start.at },
-    unused: !before.stored,
+    origin: before.stored ? undefined : { revision: before.revision },
     purge,
     erases: erasedBy(commit),
     stage: fits ? 0 : 1,

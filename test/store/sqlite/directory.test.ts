@@ -1,11 +1,9 @@
-import { existsSync, readFileSync, renameSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
+import { readFileSync, renameSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { Database } from '../../../src/store/sqlite/file/database.js';
 import { openDirectory } from '../../../src/store/sqlite/file/directory.js';
-import { FORMAT, migrate } from '../../../src/store/sqlite/file/format.js';
+import { FORMAT } from '../../../src/store/sqlite/file/format.js';
 import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
-import { runCommand, spawnServer } from '../../support/command.js';
 import { scratchDirectory } from '../../support/stores.js';
 import { crowd, ModelRoom } from '../model-room.js';
 import { execute, fileIn, fingerprint } from './files.js';
@@ -35,8 +33,8 @@ test('a directory is made where there is none, for its owner alone', async () =>
   expect(statSync(fileIn(directory)).mode & 0o777).toBe(0o600);
 });
 
-test('every commit is synced, also after background work that was not', () => {
-  const { database, unlock } = openDirectory(scratchDirectory());
+test('every commit is synced, also after background work that was not', async () => {
+  const { database, unlock } = await openDirectory(scratchDirectory());
   const synchronous = () => database.value('PRAGMA synchronous');
   const [NORMAL, FULL] = [1, 2];
   expect([database.value('PRAGMA journal_mode'), database.transaction(synchronous)]).toEqual(['wal', FULL]);
@@ -60,7 +58,11 @@ describe('refused and left untouched', () => {
     ['an emptied file', (file) => truncateSync(file, 0), /is damaged \(it is empty\)/],
     ['a file cut short', (file) => truncateSync(file, statSync(file).size - 8192), /is damaged/],
     ['a spoilt page', (file) => overwrite(file, () => 3 * 4096, 'x'.repeat(4096)), /is damaged/],
-    ['one changed letter', (file) => overwrite(file, (bytes) => bytes.lastIndexOf('red'), 'b'), /checksum/],
+    [
+      'a spoilt journal',
+      (file) => execute(file, `INSERT INTO journal VALUES (1, x'00', 1)`),
+      /is damaged.*checksum/,
+    ],
     ['a log without its file', (file) => renameSync(file, `${file}-wal`), /is missing/],
   ])('%s', async (_, spoil, message) => {
     const directory = await usedDirectory();
@@ -76,47 +78,4 @@ describe('refused and left untouched', () => {
     await expect(SqliteStore.open(path)).rejects.toThrow(`cannot keep data in ${path}`);
     expect(readFileSync(path, 'utf8')).toBe('mine');
   });
-});
-
-test('a directory in use is refused, in this process and in another, until it is closed', async () => {
-  const directory = await usedDirectory();
-  const store = await SqliteStore.open(directory);
-  await expect(SqliteStore.open(directory)).rejects.toThrow('is in use');
-  // The failed attempt must not have dropped this process's lock.
-  const second = await runCommand(['serve', '--port', '0', '--store', directory]);
-  expect(second).toMatchObject({
-    code: 1,
-    stderr: `roomstream: ${directory} is in use by another roomstream\n`,
-  });
-  await (await ModelRoom.load(store, 'hall')).write([{ dana: {} }]);
-  await store.close();
-  await expect(store.ping()).rejects.toMatchObject({ status: 503, code: 'not-applied' });
-  await (await SqliteStore.open(directory)).close();
-});
-
-test('serve keeps its data in ./data, and its lock ends with a SIGKILL', async () => {
-  const cwd = scratchDirectory();
-  const server = await spawnServer([], { cwd });
-  try {
-    await fetch(`${server.url}/v1/rooms/hall/occupants/dana`, { method: 'PUT' });
-    await expect(SqliteStore.open(join(cwd, 'data'))).rejects.toThrow('is in use');
-  } finally {
-    await server.stop('SIGKILL');
-  }
-  expect(existsSync(`${fileIn(join(cwd, 'data'))}-wal`)).toBe(true);
-  const store = await SqliteStore.open(join(cwd, 'data'));
-  expect([...(await ModelRoom.load(store, 'hall')).entries.keys()]).toEqual(['dana']);
-  await store.close();
-});
-
-test('migration takes only the steps that a file lacks, and all of them or none', () => {
-  const database = new Database(':memory:');
-  const steps = ['CREATE TABLE one (a)', 'CREATE TABLE two (a)'];
-  const state = () =>
-    ['PRAGMA user_version', 'SELECT group_concat(name) FROM sqlite_schema'].map((sql) => database.value(sql));
-  migrate(database, 0, steps.slice(0, 1));
-  expect(() => migrate(database, 1, [...steps, 'DROP TABLE absent'])).toThrow('absent');
-  expect(state()).toEqual([1, 'one']);
-  migrate(database, 1, steps);
-  expect(state()).toEqual([2, 'one,two']);
 });

@@ -9,7 +9,7 @@ import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
 import { crowd, openRooms } from '../../support/rooms.js';
 import { scratchDirectory } from '../../support/stores.js';
 import { KEEP_ALL, ModelRoom } from '../model-room.js';
-import { fileIn, filesHolding, queryValue } from './files.js';
+import { copyFixture, fileIn, filesHolding, queryValue } from './files.js';
 
 const DANA = /dana-id|dana-data|dana-lease/;
 const open = async (directory: string, options = {}) =>
@@ -34,38 +34,48 @@ async function withDana(directory: string) {
   return rooms;
 }
 
-test.each(['a trimming', 'a stop', 'a kill', 'a backup and a restore'])(
-  'the bytes are gone after %s',
-  async (event) => {
-    const [first, second] = [scratchDirectory(), scratchDirectory()];
-    const rooms = await withDana(first);
-    if (event === 'a trimming') await rooms.tidy();
-    else if (event === 'a stop') await rooms.close();
-    else {
-      if (event === 'a kill') cpSync(first, second, { recursive: true });
-      else {
-        backUp(first, `${first}/backup`);
-        restore(`${first}/backup`, second);
-      }
-      expect(filesHolding(second, DANA)).not.toEqual([]);
-      const reopened = await open(second);
-      await reopened.tidy();
-      expect((await reopened.room('r').snapshot({ at: 8 })).count).toBe(600);
-    }
-    const directory = /kill|backup/.test(event) ? second : first;
-    expect(filesHolding(directory, DANA)).toEqual([]);
-    checkFile(fileIn(directory));
-    await rooms.close();
-    const store = await SqliteStore.open(first);
-    await store.trim({ ...KEEP_ALL, changes: 0 });
-    await store.close();
-    expect(queryValue(first, 'SELECT bytes + (SELECT count(*) FROM erasures) FROM store')).toBe(0);
-  },
-);
+test.each(['a trimming', 'a stop', 'a kill'])('the bytes are gone after %s', async (event) => {
+  const [first, second] = [scratchDirectory(), scratchDirectory()];
+  const rooms = await withDana(first);
+  if (event === 'a trimming') await rooms.tidy();
+  else if (event === 'a stop') await rooms.close();
+  else {
+    cpSync(first, second, { recursive: true });
+    expect(filesHolding(second, DANA)).not.toEqual([]);
+    const reopened = await open(second);
+    await reopened.tidy();
+    expect((await reopened.room('r').snapshot({ at: 8 })).count).toBe(600);
+  }
+  const directory = event === 'a kill' ? second : first;
+  expect(filesHolding(directory, DANA)).toEqual([]);
+  expect(checkFile(fileIn(directory))).toEqual([]);
+  await rooms.close();
+  const store = await SqliteStore.open(first);
+  await store.trim({ ...KEEP_ALL, changes: 0 });
+  await store.close();
+  expect(queryValue(first, 'SELECT bytes + (SELECT count(*) FROM erasures) FROM store')).toBe(0);
+});
+
+test('a backup made after the reply holds none of the bytes, and all of everyone else', async () => {
+  const [directory, backups, restored] = [scratchDirectory(), scratchDirectory(), scratchDirectory()];
+  await withDana(directory);
+  await backUp(directory, `${backups}/backup`);
+  expect(filesHolding(directory, DANA)).not.toEqual([]);
+  expect(filesHolding(backups, DANA)).toEqual([]);
+  await restore(`${backups}/backup`, restored);
+  expect((await (await open(restored)).room('r').snapshot({ at: 8 })).count).toBe(600);
+});
+
+test('so does a backup of format 3 whose erasure is not finished', async () => {
+  const [directory, backups] = [copyFixture(3, scratchDirectory()), scratchDirectory()];
+  const id = queryValue(directory, 'SELECT id FROM erasures');
+  expect(filesHolding(directory, `"${id}"`)).not.toEqual([]);
+  await backUp(directory, `${backups}/backup`);
+  expect(filesHolding(backups, `"${id}"`)).toEqual([]);
+});
 
 test('the bytes are gone from a file of format 1 too', async () => {
-  const directory = scratchDirectory();
-  cpSync(new URL('../../fixtures/format-1', import.meta.url), directory, { recursive: true });
+  const directory = copyFixture(1, scratchDirectory());
   await using rooms = new Rooms(await SqliteStore.open(directory), { retention: KEEP_ALL });
   expect(filesHolding(directory, 'brett')).not.toEqual([]);
   await rooms.room('hall').leave('brett', { purge: true });

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Database } from '../../../src/store/sqlite/file/database.js';
 import { readFile } from '../../../src/store/sqlite/file/store-file.js';
@@ -29,9 +29,16 @@ export function execute(file: string, sql: string) {
 }
 
 export function queryValue(directory: string, sql: string) {
-  let value = Number.NaN;
-  readFile(fileIn(directory), (database) => {
-    value = database.value(sql);
-  });
-  return value;
+  return readFile(fileIn(directory), (database) => database.value(sql));
+}
+
+/** What a crash at this moment would leave in `copy`: every transaction so far, with nothing tidied. */
+export function imageOf(directory: string, copy: string) {
+  readFile(fileIn(directory), (database) => database.run('VACUUM file INTO ?', fileIn(copy)));
+  return copy;
+}
+
+export function copyFixture(format: number, directory: string) {
+  cpSync(new URL(`../../fixtures/format-${format}`, import.meta.url), directory, { recursive: true });
+  return directory;
 }

@@ -1,4 +1,3 @@
-import { cpSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { MemoryStore } from '../../../src/store/memory/memory-store.js';
 import { FORMAT } from '../../../src/store/sqlite/file/format.js';
@@ -6,14 +5,11 @@ import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
 import { startServer } from '../../support/server.js';
 import { scratchDirectory } from '../../support/stores.js';
 import { KEEP_ALL } from '../model-room.js';
+import { copyFixture } from './files.js';
 import { expectSite, writeStory } from './story.js';
 
-describe.each(Array.from({ length: FORMAT }, (_, i) => i + 1))('a directory of format %i', (format) => {
-  function copy() {
-    const directory = scratchDirectory();
-    cpSync(new URL(`../../fixtures/format-${format}`, import.meta.url), directory, { recursive: true });
-    return directory;
-  }
+describe.each(Array.from({ length: FORMAT - 1 }, (_, i) => i + 1))('a directory of format %i', (format) => {
+  const copy = () => copyFixture(format, scratchDirectory());
 
   test('holds all that was written to it, and takes more', async () => {
     const rooms = Object.values(await writeStory(new MemoryStore()));

@@ -5,10 +5,10 @@ import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import { Problem } from '../../../src/model/problem.js';
 import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
 import { Engine } from '../../../src/store/sqlite/worker/engine.js';
-import { startThread } from '../../../src/store/sqlite/worker/link.js';
+import { startThread } from '../../../src/store/sqlite/worker/start-thread.js';
 import { scratchDirectory } from '../../support/stores.js';
 import { crowd, KEEP_ALL, ModelRoom } from '../model-room.js';
-import { execute, fileIn } from './files.js';
+import { copyFixture, execute, fileIn } from './files.js';
 
 let directory: string;
 let threads: Worker[];
@@ -62,7 +62,7 @@ describe('a thread that dies', () => {
 
   test('part way through a large commit is not followed by one that stores the rest', async () => {
     await store.close();
-    const engine = new Engine({ directory });
+    const engine = await Engine.open({ directory });
     expect(() => engine.stage(1, 'hall', [], false)).toThrow('restarted');
     await engine.close();
   });
@@ -78,7 +78,7 @@ describe('a thread that dies', () => {
     expect(await nextCrash()).toMatch('has gone');
     expect(existsSync(directory)).toBe(false);
 
-    cpSync(new URL('../../fixtures/format-2', import.meta.url), directory, { recursive: true });
+    copyFixture(2, directory);
     expect(await nextCrash()).toMatch('has been replaced');
     await expect(store.ping()).rejects.toMatchObject(refused);
 
@@ -89,26 +89,18 @@ describe('a thread that dies', () => {
   });
 });
 
-test('of two commits on one version, the second is refused, and its group goes on', async () => {
-  const other = await ModelRoom.load(store, 'other');
-  const begin = () => store.begin('hall', room.head);
-  const commit = { changes: [], leaseSets: [], purge: false };
+test('of two commits on one version, the second is refused', async () => {
+  const begin = () => store.transact(new Map([['hall', room.head]]));
+  const commit = { room: 'hall', changes: [], leaseSets: [], purge: false };
   for (const capacity of [1, 2]) {
-    const [first, second, late] = await Promise.all([begin(), begin(), begin()]);
+    const [first, late] = await Promise.all([begin(), begin()]);
     const head = { ...room.head, version: room.head.version + 1, capacity, stored: true };
     const rival = { ...commit, head: { ...head, capacity: 99 } };
-    const outcomes = await Promise.allSettled([
-      first.commit({ ...commit, head }),
-      second.commit(rival),
-      other.write([{ dana: { capacity } }]),
-    ]);
-    expect(outcomes.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
-    await expect(late.commit(rival)).rejects.toThrow('does not follow');
-    room.head = head;
+    expect((await first.commit([{ ...commit, head }, rival])).get('hall').message).toMatch('another commit');
+    expect((await late.commit([rival])).get('hall').message).toMatch('does not follow');
     await store.close();
     await open();
     expect(room.head).toEqual(head);
-    await Object.assign(other, { store }).expectStored();
   }
 });
 
@@ -128,13 +120,8 @@ test('a bug in the thread is no 503, and keeps its stack', async () => {
   expect(error).toBeInstanceOf(TypeError);
   expect(error.stack).toContain('reader.js');
   const head = { ...room.head, version: 1, count: null, stored: true };
-  const { commit } = await store.begin('hall', room.head);
-  const broken = await commit({
-    head: { ...head, capacity: 1 },
-    changes: [],
-    leaseSets: [],
-    purge: true,
-  }).catch((error) => error);
+  const purge = { room: 'hall', head: { ...head, capacity: 1 }, changes: [], leaseSets: [], purge: true };
+  const broken = await (await room.begin()).commit([purge]).catch((error) => error);
   expect(broken.message).toMatch('constraint');
   expect(broken).not.toBeInstanceOf(Problem);
   expect(await store.ping()).toEqual({ writable: true });
@@ -146,7 +133,7 @@ test.each(['new', 'of format 1'])(
     if (origin !== 'new') {
       await store.close();
       directory = scratchDirectory();
-      cpSync(new URL('../../fixtures/format-1', import.meta.url), directory, { recursive: true });
+      copyFixture(1, directory);
       await open();
     }
     const large = await ModelRoom.load(store, 'large');

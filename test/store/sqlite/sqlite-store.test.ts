@@ -1,12 +1,11 @@
 import fc from 'fast-check';
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
-import { restore } from '../../../src/store/sqlite/file/backup.js';
 import { Database } from '../../../src/store/sqlite/file/database.js';
 import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
 import { Engine } from '../../../src/store/sqlite/worker/engine.js';
 import { scratchDirectory } from '../../support/stores.js';
 import { crowd, KEEP_ALL, ModelRoom } from '../model-room.js';
-import { execute, fileIn, queryValue } from './files.js';
+import { fileIn, imageOf, queryValue } from './files.js';
 
 let directory: string;
 let store: SqliteStore;
@@ -27,15 +26,11 @@ async function reopen(between = async () => {}) {
   room.store = store;
 }
 
-/** Opens what a crash at this moment would leave: every transaction so far, with nothing tidied. */
-function afterCrash() {
-  const copy = scratchDirectory();
-  restore(fileIn(directory), copy);
-  return SqliteStore.open(copy);
-}
+const afterCrash = () => SqliteStore.open(imageOf(directory, scratchDirectory()));
 
-test('the epoch, the floor, leases and what is kept survive a restart', async () => {
-  const { epoch } = store;
+test('the epoch, the secret, facts, the floor, leases and what is kept survive a restart', async () => {
+  const { epoch, secret } = store;
+  await store.facts.write('webhook', [['hall', 1_800_000_000_000_001]]);
   const gone = await ModelRoom.load(store, 'gone');
   await gone.write([{ a: {} }, { b: {} }]);
   await gone.purge();
@@ -46,21 +41,14 @@ test('the epoch, the floor, leases and what is kept survive a restart', async ()
   });
   await store.trim({ ...KEEP_ALL, changes: 1 });
   await reopen();
-  expect(store.epoch).toBe(epoch);
+  expect(store).toMatchObject({ epoch, secret });
+  expect([...(await store.facts.read('webhook')).facts]).toEqual([['hall', 1_800_000_000_000_001]]);
+  expect(await store.kept('gone')).toMatchObject({ revision: 3, lost: 'purge' });
   expect((await ModelRoom.load(store, 'gone')).head).toEqual({ ...gone.head, revision: 3 });
   expect((await ModelRoom.load(store, 'unused')).head.revision).toBe(0);
-  expect((await store.kept('hall')).revision).toBe(1);
+  expect(await store.kept('hall')).toMatchObject({ revision: 1, lost: 'size' });
   expect((await store.due(0)).rooms).toEqual(['hall']);
   await room.expectStored();
-});
-
-test('commits that wait together are one row of the journal, and are found there after a crash', async () => {
-  const rooms = await Promise.all(Array.from({ length: 50 }, (_, i) => ModelRoom.load(store, `room-${i}`)));
-  await Promise.all(rooms.map((one) => one.write([{ dana: {} }])));
-  expect([stored('SELECT count(*) FROM journal'), stored('SELECT count(*) FROM rooms')]).toEqual([1, 0]);
-  const recovered = await afterCrash();
-  for (const one of rooms) await Object.assign(one, { store: recovered }).expectStored();
-  await recovered.close();
 });
 
 test('a batch is one row of the journal; it defers a stale room and refuses only the commit that does not follow', async () => {
@@ -78,12 +66,6 @@ test('a batch is one row of the journal; it defers a stale room and refuses only
   expect(stored('SELECT count(*) FROM journal')).toBe(2);
   const listed = await store.list({ prefix: '', after: '', limit: 9 });
   expect(listed.map(({ room }) => room)).toEqual(['a', 'b', 'hall']);
-});
-
-test('a long journal is flushed without being asked', async () => {
-  for (let i = 0; i < 40; i++) await room.write([{ [i]: { text: 'x'.repeat(60_000) } }]);
-  expect(stored('SELECT count(*) FROM journal')).toBeLessThan(10);
-  await room.expectStored();
 });
 
 test("other rooms' commits pass while a large one is staged, and a crash then shows none of it", async () => {
@@ -105,7 +87,7 @@ test("other rooms' commits pass while a large one is staged, and a crash then sh
 test('blocks that were staged and never committed are deleted', async () => {
   await room.write([{ dana: {} }]);
   await reopen(async () => {
-    const engine = new Engine({ directory });
+    const engine = await Engine.open({ directory });
     engine.stage(
       1,
       'hall',
@@ -175,16 +157,6 @@ test('writes and purges can land at any point of trimming and compaction', async
     await room.expectStored();
   }
   expect(stored('SELECT bytes - (SELECT total(bytes) FROM rooms) FROM store')).toBe(0);
-});
-
-test('a block that is damaged while the store is open fails its own room only', async () => {
-  const other = await ModelRoom.load(store, 'other');
-  await room.write([{ dana: {} }]);
-  await store.trim(KEEP_ALL);
-  execute(fileIn(directory), 'UPDATE texts SET checksum = 1');
-  await other.write([{ brett: {} }]);
-  await expect(ModelRoom.load(store, 'hall')).rejects.toThrow('checksum');
-  await other.expectStored();
 });
 
 test('a commit that gets no answer is of unknown outcome, and the next one learns what happened', async () => {

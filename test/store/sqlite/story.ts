@@ -53,3 +53,18 @@ export async function expectSite(store: Store) {
   const [first] = await site.changes({ after: revision - 3, follow: false }).toList();
   expect(first).toEqual({ type: 'reset', revision });
 }
+
+/** The store has all that `room` had, and then a step far ahead. Gives the model, which has taken that step. */
+export async function expectStepped(room: ModelRoom, store: Store) {
+  const { head } = await ModelRoom.load(store, room.name);
+  const { revision, at } = head;
+  expect(revision).toBeGreaterThan(room.head.revision + 1e8);
+  const stepped = Object.assign(new ModelRoom(store, room.name), room, {
+    store,
+    head: { ...room.head, revision, at, version: room.head.version + 1 },
+    log: [...room.log, { revision, at }],
+  });
+  await stepped.expectStored();
+  expect(await stepped.read(room.head.revision, revision)).toMatchObject([{ stepFrom: room.head.revision }]);
+  return stepped;
+}

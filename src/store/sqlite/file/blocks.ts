@@ -1,6 +1,6 @@
 import type { Database } from './database.js';
-import { asBuffer, checkSeal, type Sealed, seal, stampOf } from './seal.js';
-import { corrupt } from './storage-error.js';
+import { asBuffer, isSound, type Sealed, seal, stampOf } from './seal.js';
+import { DamagedBlock } from './storage-error.js';
 
 export type Kind = 'changes' | 'entries' | 'holdings';
 
@@ -112,9 +112,10 @@ export class Blocks {
   /** A copy, which the caller may change. */
   bytes(room: string, [kind, id, stamp]: BlockRef): Buffer {
     const sealed = this.#database.get<Sealed>('SELECT content, checksum FROM texts WHERE id = ?', id);
-    if (!sealed) throw corrupt('a block is missing');
-    checkSeal(sealed);
-    if (stampOf(room, kind, sealed.checksum) !== stamp) throw corrupt('a block is not the one asked for');
+    if (!sealed) throw new DamagedBlock(room, 'is missing');
+    if (!isSound(sealed)) throw new DamagedBlock(room, 'fails its checksum');
+    if (stampOf(room, kind, sealed.checksum) !== stamp)
+      throw new DamagedBlock(room, 'is not the one asked for');
     return asBuffer(sealed.content);
   }
 
@@ -188,20 +189,16 @@ export class Blocks {
   }
 }
 
-/** The fields of each change in a block, for those who need no more than a look at them. */
+/** The revision, time and length of each change in a block. */
 export function changeLines(text: string) {
   const changes = [];
   for (let start = 0; start < text.length; ) {
     const at = text.indexOf('\t', start) + 1;
-    const lastSeenAt = text.indexOf('\t', at) + 1;
-    const before = text.indexOf('\t', lastSeenAt) + 1;
-    const after = text.indexOf('\t', before) + 1;
-    const end = text.indexOf('\n', after) + 1 || text.length;
+    const marks = text.indexOf('\t', at) + 1;
+    const end = text.indexOf('\n', marks) + 1 || text.length;
     changes.push({
       revision: Number(text.slice(start, at - 1)),
-      at: Number(text.slice(at, lastSeenAt - 1)),
-      before: text.slice(before, after - 1),
-      after: text.slice(after, end - 1),
+      at: Number(text.slice(at, marks - 1)),
       bytes: end - start,
     });
     start = end;

@@ -23,6 +23,10 @@ export class Database {
     this.exec('PRAGMA secure_delete = ON');
   }
 
+  get inTransaction(): boolean {
+    return this.#connection.isTransaction;
+  }
+
   exec(sql: string): void {
     classifying(() => this.#connection.exec(sql));
   }
@@ -46,7 +50,7 @@ export class Database {
   }
 
   /** The rows of `journal` or `texts`, one at a time. */
-  *sealed(table: string): Generator<Sealed> {
+  *sealed(table: string): Generator<Sealed & { id: number }> {
     const sql = `SELECT id, content, checksum FROM ${table} WHERE id > ? ORDER BY id LIMIT 1`;
     const after = (id: number) => this.get<Sealed & { id: number }>(sql, id);
     for (let row = after(0); row; row = after(row.id)) yield row;
@@ -109,7 +113,7 @@ export class Database {
       // A failed write leaves the log without the whole transaction. A failed sync, for one, does not.
       if (committing && error instanceof StorageError) error.mayBeStored = !error.is('FULL', 'IOERR_WRITE');
       // After some errors, a full disk among them, SQLite has already rolled back.
-      if (this.#connection.isTransaction) this.exec('ROLLBACK');
+      if (this.inTransaction) this.exec('ROLLBACK');
       throw error;
     }
   }

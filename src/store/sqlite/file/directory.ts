@@ -1,13 +1,15 @@
-import { closeSync, existsSync, mkdirSync, openSync, statSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { existsSync, statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { Database } from './database.js';
+import { startNewEpochIfMarked } from './epoch.js';
 import { migrate } from './format.js';
+import { LOCK_FILE, lockDirectory } from './lock.js';
 import { Reserve } from './reserve.js';
 import { isOutOfSpace, StorageError } from './storage-error.js';
-import { checkFile, createFile, syncFile } from './store-file.js';
+import { checkFile, createFile } from './store-file.js';
+import { upgrade } from './upgrade.js';
 
 const STORE_FILE = 'roomstream.db';
-const LOCK_FILE = 'roomstream.lock';
 
 export function storeFile(directory: string): string {
   return resolve(directory, STORE_FILE);
@@ -21,32 +23,30 @@ export interface DirectoryOptions {
 }
 
 /** Opens a data directory for writing, making it if need be. One that is refused stays as it was. */
-export function openDirectory(directory: string, options: DirectoryOptions = {}) {
+export async function openDirectory(directory: string, options: DirectoryOptions = {}) {
   const file = storeFile(directory);
   if (options.epoch && !hasStore(file)) throw new Error(`${file} has gone`);
   // Without a lock file nobody is using it, so it can be refused before one is added.
-  let checked = !existsSync(join(directory, LOCK_FILE)) && hasStore(file);
-  if (checked) checkFile(file);
-  const unlock = lockDirectory(directory);
+  let damaged = !existsSync(join(directory, LOCK_FILE)) && hasStore(file) ? checkFile(file) : undefined;
+  const unlock = await lockDirectory(directory);
   const reserve = new Reserve(file);
-  const open = () => {
-    if (!hasStore(file)) createFile(file, createTables);
-    else if (!checked) checkFile(file);
-    checked = true;
+  const open = async () => {
+    if (hasStore(file)) damaged ??= checkFile(file);
+    else await createFile(file, createTables);
     return openFile(file, options);
   };
   try {
     let database: Database;
     try {
-      database = open();
+      database = await open();
     } catch (error) {
       // Even to read, SQLite must write the index of its log.
       if (!isOutOfSpace(error) && !isOutOfSpace((error as Error).cause)) throw error;
       reserve.release();
-      database = open();
+      database = await open();
     }
     reserve.fill();
-    return { database, reserve, unlock };
+    return { database, reserve, unlock, damaged: damaged ?? [] };
   } catch (error) {
     unlock();
     throw error;
@@ -55,7 +55,7 @@ export function openDirectory(directory: string, options: DirectoryOptions = {})
 
 function createTables(draft: Database): void {
   draft.exec('PRAGMA auto_vacuum = INCREMENTAL');
-  migrate(draft, 0);
+  draft.transaction(() => migrate(draft, 0));
 }
 
 function openFile(file: string, { epoch, cachePages = 500 }: DirectoryOptions): Database {
@@ -71,9 +71,8 @@ function openFile(file: string, { epoch, cachePages = 500 }: DirectoryOptions): 
     if (epoch && epoch !== database.value<string>('SELECT epoch FROM store')) {
       throw new Error(`${file} has been replaced; restart the server`);
     }
-    const format = database.value('PRAGMA user_version');
-    migrate(database, format);
-    rewriteIfOld(database, format);
+    rewriteIfOld(database, upgrade(database));
+    if (!epoch) startNewEpochIfMarked(database);
     // A killed process may have written a commit and not synced it. Do that before a reader sees it.
     database.checkpoint();
     return database;
@@ -98,29 +97,4 @@ export function hasStore(file: string): boolean {
   if (existsSync(file)) return true;
   if (!existsSync(`${file}-wal`) || statSync(`${file}-wal`).size === 0) return false;
   throw new Error(`${file} is missing, but ${file}-wal is there; put it back, or move both away`);
-}
-
-/** The lock is the operating system's, on an empty SQLite file, so it ends with the process. */
-export function lockDirectory(directory: string): () => void {
-  const path = resolve(directory, LOCK_FILE);
-  try {
-    const made = mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-    if (made) syncFile(dirname(made));
-    // Never open one that exists: closing any descriptor of a file drops this process's locks on it.
-    if (!existsSync(path)) closeSync(openSync(path, 'a'));
-  } catch (error) {
-    throw new Error(`cannot keep data in ${dirname(path)}: ${(error as Error).message}`);
-  }
-  let lock: Database | undefined;
-  try {
-    lock = new Database(path, 0);
-    lock.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
-    return lock.close.bind(lock);
-  } catch (error) {
-    lock?.close();
-    if (error instanceof StorageError && error.is('BUSY')) {
-      throw new Error(`${dirname(path)} is in use by another roomstream`);
-    }
-    throw new Error(`cannot lock ${path}: ${(error as Error).message}`);
-  }
 }

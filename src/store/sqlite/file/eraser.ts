@@ -1,19 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Erasures } from '../../erasures.js';
 import { type Blocks, changeLines } from './blocks.js';
+import { compact } from './compaction.js';
 import type { Database } from './database.js';
 import { erasuresIn } from './erasure-rows.js';
+import type { Job, JobRunner } from './jobs.js';
+import type { Journal } from './journal.js';
 import { type RoomRow, roomNamed } from './room-rows.js';
 import type { Wiper } from './wiper.js';
 
 /** An erasure that waits longer than this for a load or an import of its room is left for the next run. */
 const PIN_WAIT_MS = 2000;
-
-/** What it uses of the trimmer. */
-interface Trimming {
-  inSteps(job: Generator<void>): Promise<void>;
-  compact(key: number): Generator<void>;
-}
 
 /**
  * Takes erased people out of the file, while commits pass: first out of the rows, and then out of the bytes
@@ -23,23 +20,27 @@ export class Eraser {
   readonly #database: Database;
   readonly #blocks: Blocks;
   readonly #wiper: Wiper;
-  readonly #trimming: Trimming;
+  readonly #journal: Journal;
+  readonly #jobs: JobRunner;
 
-  constructor(database: Database, blocks: Blocks, wiper: Wiper, trimming: Trimming) {
+  constructor(database: Database, blocks: Blocks, journal: Journal, wiper: Wiper, jobs: JobRunner) {
     this.#database = database;
     this.#blocks = blocks;
     this.#wiper = wiper;
-    this.#trimming = trimming;
+    this.#journal = journal;
+    this.#jobs = jobs;
   }
 
   async run(): Promise<void> {
     const database = this.#database;
     const failures: unknown[] = [];
-    for (const name of database.list<string>(
-      'room',
-      'SELECT DISTINCT room FROM erasures WHERE id IS NOT NULL',
-    ))
-      await this.#eraseIn(name).catch((error) => failures.push(error));
+    const rooms = database.list<string>('room', 'SELECT DISTINCT room FROM erasures WHERE id IS NOT NULL');
+    const pending = rooms.map((name) => [name, erasuresIn(database, name) as Erasures] as const);
+    // The journal may still hold their commits. It keeps those of anyone who is erased from here on.
+    if (pending.length > 0) await this.#journal.flush();
+    for (const [name, erasures] of pending) {
+      await this.#eraseIn(name, erasures).catch((error) => failures.push(error));
+    }
     const unwiped = 'FROM erasures WHERE id IS NULL';
     if (database.value(`SELECT count(*) ${unwiped}`) > 0 && (await this.#wiper.wipe()))
       database.unsynced(() => database.run(`DELETE ${unwiped}`));
@@ -47,17 +48,16 @@ export class Eraser {
   }
 
   /** A compaction leaves them out of the occupants and lease sets. No load that starts after it reads their changes. */
-  async #eraseIn(name: string): Promise<void> {
-    const { inSteps, compact } = this.#trimming;
-    const erasures = erasuresIn(this.#database, name) as Erasures;
+  async #eraseIn(name: string, erasures: Erasures): Promise<void> {
     const room = roomNamed(this.#database, name);
-    if (room && room.folded_revision < erasures.last) await inSteps(compact(room.key));
+    if (room && room.folded_revision < erasures.last)
+      await this.#jobs.run(compact(this.#database, this.#blocks, room.key));
     for (const until = performance.now() + PIN_WAIT_MS; this.#blocks.isPinned(name); await sleep(5))
       if (performance.now() > until) return;
-    await inSteps(this.#clearBlocks(name, erasures));
+    await this.#jobs.run(this.#clearBlocks(name, erasures));
   }
 
-  *#clearBlocks(name: string, erasures: Erasures): Generator<void> {
+  *#clearBlocks(name: string, erasures: Erasures): Job {
     this.#blocks.abandonStagings(name);
     const room = roomNamed(this.#database, name);
     if (room) yield* this.#blocks.rewrite(room, erasures.last, (text) => this.#blank(room, text, erasures));

@@ -94,16 +94,31 @@ const MIGRATIONS: readonly string[] = [
   CREATE TABLE erasures (room TEXT NOT NULL, revision INTEGER NOT NULL, id TEXT);
   CREATE INDEX erasures_room ON erasures (room, revision);
   `,
+  `
+  -- From this format on, a block of changes may hold a step, and the journal may hold what is flushed already.
+  ALTER TABLE store ADD COLUMN secret TEXT;
+  UPDATE store SET secret = lower(hex(randomblob(32)));
+  ALTER TABLE store ADD COLUMN needs_new_epoch INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE rooms ADD COLUMN lost TEXT; -- what last took history from it
+
+  CREATE TABLE facts (kind TEXT, key TEXT, value NUMERIC NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
+
+  -- Unused rooms that have lost history, for one retention period from when they were forgotten.
+  CREATE TABLE forgotten (
+    name TEXT PRIMARY KEY,
+    revision INTEGER NOT NULL,
+    at INTEGER NOT NULL,
+    lost TEXT NOT NULL,
+    since INTEGER NOT NULL
+  ) WITHOUT ROWID;
+  CREATE INDEX forgotten_since ON forgotten (since);
+  `,
 ];
 
 export const FORMAT = MIGRATIONS.length;
 
-/** Brings a file to today's format, wholly or not at all. A file that has it is not written to. */
-export function migrate(database: Database, format: number, migrations = MIGRATIONS): void {
-  const steps = migrations.slice(format);
-  if (steps.length === 0) return;
-  database.transaction(() => {
-    for (const step of steps) database.exec(step);
-    database.exec(`PRAGMA user_version = ${migrations.length}`);
-  });
+/** Takes the steps that a file of this format lacks, within the caller's transaction. */
+export function migrate(database: Database, format: number): void {
+  for (const step of MIGRATIONS.slice(format)) database.exec(step);
+  database.exec(`PRAGMA user_version = ${FORMAT}`);
 }

@@ -1,62 +1,45 @@
-import type { Floor, Kept, RoomHead } from '../../../room/store.js';
-import { isDead } from '../../rules.js';
-import type { Block, Blocks, Owner } from './blocks.js';
+import { setImmediate } from 'node:timers/promises';
+import type { Floor } from '../../../room/store.js';
+import { isDead, keptAfterPurge } from '../../rules.js';
+import type { Blocks, Owner } from './blocks.js';
 import type { Database } from './database.js';
 import { addErasure } from './erasure-rows.js';
-import { raiseFloor } from './floor-rows.js';
-import { BLOCK_LENGTH, type CommitRecord, decodeRecords } from './record.js';
-import { roomNamed } from './room-rows.js';
+import { addForgotten, keptOfUnused, raiseFloor } from './floor-rows.js';
+import { BLOCK_LENGTH, type CommitRecord, decodeRecords, encodeRecord } from './record.js';
+import { keptOf, type RowVersion, roomNamed, versionsOf } from './room-rows.js';
 import { seal, unseal } from './seal.js';
+import { Unflushed } from './unflushed.js';
 
-/** A flush is one transaction, which commits wait behind. These keep it short. */
-const FLUSH_AT_LENGTH = 2 * 1024 * 1024;
-const FLUSH_AT_ROOMS = 2000;
+const KB = 1024;
+const MB = 1024 * KB;
+/** A flush costs the same for a room however little it has gathered, so more rooms make the journal longer. */
+const FLUSH_AT = { least: 2 * MB, perRoom: 8 * KB, most: 32 * MB };
+/** One transaction of a flush, which commits wait behind. */
+const STEP = { rooms: 500, length: 512 * KB };
 const RETRY_MS = 1000;
 
-/** The commits of one room that are in the journal and not yet in its row and blocks. */
-export class Unflushed {
-  head: RoomHead;
-  readonly origin: Kept | undefined;
-  firstAt: number | null = null;
-  changes = 0;
-  bytes = 0;
-  leaseSets = 0;
-  readonly blocks: Record<'changes' | 'holdings', Block[]> = { changes: [], holdings: [] };
-
-  constructor(first: CommitRecord) {
-    this.head = first.head;
-    this.origin = first.origin;
-    this.add(first);
-  }
-
-  add(record: CommitRecord): void {
-    this.head = record.head;
-    this.firstAt ??= record.firstAt;
-    this.changes += record.changes;
-    this.bytes += record.bytes;
-    this.leaseSets += record.leaseSets;
-    if (record.changeText) this.#append('changes', record.head.revision, record.changeText);
-    if (record.leaseSetText) this.#append('holdings', record.head.version, record.leaseSetText);
-  }
-
-  #append(kind: 'changes' | 'holdings', position: number, text: string): void {
-    const blocks = this.blocks[kind];
-    const fits = (blocks.at(-1)?.text.length ?? Infinity) + text.length <= BLOCK_LENGTH;
-    blocks.push({ kind, position, text: fits ? blocks.pop()?.text + text : text });
-  }
-}
+/** The rows of rooms that have nothing unflushed, by name. */
+export type Rows = ReadonlyMap<string, RowVersion>;
 
 /**
- * Makes commits durable. A group of them, from any number of rooms, is one row: one statement, a few
+ * Makes commits durable. A batch of them, from any number of rooms, is one row: one statement, a few
  * pages and one fsync. Written straight to their rooms they would cost several pages for each room.
  * Now and then the journal is flushed: many commits of a room become one block and one update of its row.
- * What is kept in memory changes only after its transaction has succeeded.
+ *
+ * A flush takes some rooms at a time, and a row goes only when all its rooms have been taken. So a start may
+ * read commits that a room's row has already, and tells them by their version. What is kept in memory changes
+ * only after its transaction has succeeded.
  */
 export class Journal {
   readonly #database: Database;
   readonly #blocks: Blocks;
   readonly #unflushed = new Map<string, Unflushed>();
+  /** Oldest first. */
+  readonly #rows: { readonly id: number; readonly length: number }[] = [];
+  #lastId = 0;
+  /** Of the rows that were added since the last flush began. */
   #length = 0;
+  #flushing: Promise<void> | undefined;
   #retryAt = 0;
 
   constructor(database: Database, blocks: Blocks) {
@@ -64,7 +47,9 @@ export class Journal {
     this.#blocks = blocks;
     for (const row of database.sealed('journal')) {
       const text = unseal(row);
-      this.#remember(text, decodeRecords(text));
+      const records = [...decodeRecords(text)];
+      this.#lastId = row.id;
+      this.#remember(text, records, this.rowsOf(records));
     }
   }
 
@@ -73,105 +58,141 @@ export class Journal {
   }
 
   get needsFlush(): boolean {
-    const long = this.#unflushed.size >= FLUSH_AT_ROOMS || this.#length >= FLUSH_AT_LENGTH;
-    return long && performance.now() >= this.#retryAt;
+    const { least, perRoom, most } = FLUSH_AT;
+    const long = this.#length >= Math.min(most, Math.max(least, perRoom * this.#unflushed.size));
+    return long && !this.#flushing && performance.now() >= this.#retryAt;
+  }
+
+  /** What `versionOf` and `commit` need to know of these commits' rooms, in one query. */
+  rowsOf(records: readonly CommitRecord[]): Rows {
+    const names = records.map(({ room }) => room).filter((room) => !this.#unflushed.has(room));
+    return versionsOf(this.#database, names);
   }
 
   /** Undefined for a room that is not stored. */
-  versionOf(room: string): number | undefined {
-    return (this.#unflushed.get(room)?.head ?? roomNamed(this.#database, room))?.version;
+  versionOf(room: string, rows: Rows): number | undefined {
+    return (this.#unflushed.get(room)?.head ?? rows.get(room))?.version;
   }
 
   /** `text` is the encoding of `records`. */
-  append(text: string, records: readonly CommitRecord[]): void {
+  append(text: string, records: readonly CommitRecord[], rows: Rows): void {
     this.#database.transaction(() => this.#insert(text));
-    this.#remember(text, records);
+    this.#remember(text, records, rows);
   }
 
   /**
-   * For a group with a purge, an erasure or a staged commit in it. Those move or end blocks, so they cannot be put off.
-   * Gives the floors that have risen.
+   * For a batch with a purge, an erasure or a staged commit in it. Those move or end blocks, so its rooms are
+   * flushed at once. Gives the floors that have risen.
    */
   commitFlushed(records: readonly CommitRecord[], stagingOf: (stage: number) => Owner): [number, Floor][] {
+    const [database, blocks] = [this.#database, this.#blocks];
     const raised: [number, Floor][] = [];
-    this.#flushAlongWith('transaction', () => {
+    // A forgotten room has no row by which a start could tell its commits, so its purge is noted after them.
+    const purges = records.flatMap((record) => (record.purge ? encodeRecord(record) : [])).join('');
+    database.transaction(() => {
       for (const record of records) {
         const { room, head, purge, erases, stage } = record;
-        if (purge) this.#remove(room);
+        this.#unflushed.get(room)?.write(database, blocks);
+        if (purge) this.#purge(record);
         if (purge && isDead(head, 0)) {
-          raised.push(raiseFloor(this.#database, room, head));
+          raised.push(raiseFloor(database, room, head));
           continue;
         }
-        const owner = this.#flushRoom(room, new Unflushed(record));
-        if (erases) addErasure(this.#database, room, head.revision, erases);
-        if (stage) this.#blocks.adopt(stagingOf(stage), owner);
+        const first = purge ? { ...record, origin: head } : record;
+        const owner = new Unflushed(roomNamed(database, room)?.key, first).write(database, blocks);
+        if (erases) addErasure(database, room, head.revision, erases);
+        if (stage) blocks.adopt(stagingOf(stage), owner);
       }
+      if (purges) this.#insert(purges);
     });
+    for (const { room } of records) this.#unflushed.delete(room);
+    if (purges) this.#remember(purges, [], new Map());
     return raised;
   }
 
-  /** Returns a failure instead of throwing it, since nothing is lost: the commits stay in the journal, where reads find them. */
-  flush(): unknown {
-    if (this.#unflushed.size === 0) return undefined;
+  /**
+   * Ends every row that there is now, while commits pass. A failure loses nothing: the commits stay in the
+   * journal, where reads find them.
+   */
+  async flush(): Promise<void> {
+    while (this.#flushing) await this.#flushing.catch(() => {});
+    this.#flushing = this.#flushInSteps();
     try {
-      this.#flushAlongWith('unsynced', () => {});
-      return undefined;
+      await this.#flushing;
     } catch (error) {
       this.#retryAt = performance.now() + RETRY_MS;
-      return error;
+      throw error;
+    } finally {
+      this.#flushing = undefined;
     }
   }
 
   /** Throws unless a commit of a whole block could be stored now. Its row holds no record. */
   probe(): void {
-    const id = this.#database.transaction(() => this.#insert(' '.repeat(BLOCK_LENGTH)));
-    this.#database.unsynced(() => this.#database.run('DELETE FROM journal WHERE id = ?', id));
+    this.#database.transaction(() => this.#insert(' '.repeat(BLOCK_LENGTH)));
+    this.#database.unsynced(() => this.#database.run('DELETE FROM journal WHERE id = ?', this.#lastId));
   }
 
-  #insert(text: string): number {
-    return Number(
-      this.#database.run('INSERT INTO journal VALUES (NULL, ?, ?)', ...seal(text)).lastInsertRowid,
-    );
+  #insert(text: string): void {
+    this.#database.run('INSERT INTO journal VALUES (?, ?, ?)', ++this.#lastId, ...seal(text));
   }
 
-  #remember(text: string, records: Iterable<CommitRecord>): void {
+  #remember(text: string, records: readonly CommitRecord[], rows: Rows): void {
+    this.#rows.push({ id: this.#lastId, length: text.length });
     this.#length += text.length;
     for (const record of records) {
-      const earlier = this.#unflushed.get(record.room);
-      if (earlier) earlier.add(record);
-      else this.#unflushed.set(record.room, new Unflushed(record));
+      const { room, head, purge } = record;
+      const earlier = this.#unflushed.get(room);
+      const row = rows.get(room);
+      if (purge) this.#unflushed.delete(room);
+      else if (earlier) earlier.add(record);
+      else if (!row || head.version > row.version) this.#unflushed.set(room, new Unflushed(row?.key, record));
     }
   }
 
-  #flushAlongWith(transaction: 'transaction' | 'unsynced', work: () => void): void {
-    this.#database[transaction](() => {
-      for (const [room, unflushed] of this.#unflushed) this.#flushRoom(room, unflushed);
-      this.#database.run('DELETE FROM journal');
-      work();
-    });
-    this.#unflushed.clear();
-    this.#length = 0;
+  async #flushInSteps(): Promise<void> {
+    const [database, upTo] = [this.#database, this.#lastId];
+    const length = this.#length;
+    // In the order of their rows, so that a step changes few pages.
+    const place = ({ key }: Unflushed) => key ?? Number.MAX_SAFE_INTEGER;
+    const rooms = [...this.#unflushed.values()].sort((a, b) => place(a) - place(b));
+    for (const step of inSteps(rooms)) {
+      const left = step.filter((room) => this.#unflushed.get(room.name) === room);
+      database.unsynced(() => {
+        for (const room of left) room.write(database, this.#blocks);
+      });
+      for (const { name } of left) this.#unflushed.delete(name);
+      await setImmediate();
+    }
+    for (const step of inSteps(this.#rows.filter(({ id }) => id <= upTo))) {
+      database.unsynced(() => database.run('DELETE FROM journal WHERE id <= ?', step.at(-1)?.id ?? 0));
+      this.#rows.splice(0, step.length);
+      await setImmediate();
+    }
+    this.#length -= length;
   }
 
-  #flushRoom(name: string, { head, origin, firstAt, changes, bytes, leaseSets, blocks }: Unflushed): Owner {
-    const key = this.#database.value(
-      `INSERT INTO rooms VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?9, ?14, ?15)
-       ON CONFLICT (name) DO UPDATE SET revision = ?3, version = ?4, count = ?5, capacity = ?6, at = ?7,
-         due = ?8, oldest_at = coalesce(oldest_at, ?11), changes = changes + ?12, bytes = bytes + ?13,
-         unfolded = unfolded + ?14, erased = ?15
-       RETURNING key`,
-      ...[this.#blocks.newKey(), name, head.revision, head.version, head.count, head.capacity, head.at],
-      ...[head.due, origin?.revision ?? 0, origin?.at ?? 0, firstAt, changes, bytes, changes + leaseSets],
-      head.erased ?? null,
-    );
-    for (const block of [...blocks.changes, ...blocks.holdings]) this.#blocks.add({ key, name }, block);
-    return { key, name };
-  }
-
-  #remove(room: string): void {
+  /** Leaves the room as a forgotten name, if it has lost anything. */
+  #purge({ room, head, origin }: CommitRecord): void {
     const row = roomNamed(this.#database, room);
+    const before = row ? keptOf(row) : keptOfUnused(this.#database, room, origin?.revision ?? 0);
+    addForgotten(this.#database, room, keptAfterPurge(before, head));
     if (!row) return;
     this.#database.run('DELETE FROM rooms WHERE key = ?', row.key);
     this.#blocks.openStaging(room, row.key);
+  }
+}
+
+/** Flushes at once, within the caller's transaction. It is for a file that no store has open. */
+export function flushWhole(database: Database, blocks: Blocks): void {
+  for (const room of new Journal(database, blocks).unflushed.values()) room.write(database, blocks);
+  database.run('DELETE FROM journal');
+}
+
+function* inSteps<T extends { readonly length: number }>(items: readonly T[]): Generator<T[]> {
+  for (let start = 0, end = 0; start < items.length; start = end) {
+    const most = Math.min(items.length, start + STEP.rooms);
+    for (let length = 0; end < most && length < STEP.length; ) length += (items[end++] as T).length;
+    yield items.slice(start, end);
   }
 }

@@ -2,8 +2,8 @@ import { idAt, idHashAt } from '../../../model/occupant-tree.js';
 import { hasRecords } from '../../../room/store.js';
 import { type BlockRef, type Blocks, type Kind, linesOf } from './blocks.js';
 import { HashFilter } from './hash-filter.js';
-import type { Unflushed } from './journal.js';
 import type { RoomRow } from './room-rows.js';
+import type { Unflushed } from './unflushed.js';
 
 /** Occupants' lines as bytes, or lease sets as text. It is empty when a step was only preparation. */
 export type Piece = Uint8Array | string;
@@ -32,8 +32,8 @@ export function present(blocks: Blocks, row: RoomRow | undefined, unflushed?: Un
   const occupied = head && hasRecords(head);
   const refs = row && occupied ? blocks.since(row.key, row.folded_revision) : [];
   const stored = (wanted: Kind) => refs.filter(([kind]) => kind === wanted);
-  const recent = (kind: 'changes' | 'holdings') =>
-    unflushed && occupied ? unflushed.blocks[kind].map(({ text }) => text) : [];
+  const recent = (wanted: Kind) =>
+    unflushed && occupied ? unflushed.blocks.flatMap(({ kind, text }) => (kind === wanted ? text : [])) : [];
   const read = (source: Source) =>
     typeof source === 'string' ? Buffer.from(source) : blocks.bytes(row?.name ?? '', source);
   const changes = [...stored('changes'), ...recent('changes')];

@@ -5,11 +5,11 @@ import { isDead, isDeadSql } from '../../rules.js';
 import { type Blocks, type Cursor, changeLines } from './blocks.js';
 import type { Database } from './database.js';
 import { erasuresIn } from './erasure-rows.js';
-import { floorOf } from './floor-rows.js';
+import { floorOf, keptOfUnused } from './floor-rows.js';
 import type { Journal } from './journal.js';
 import { type Piece, piecesOf, present } from './present.js';
 import { BLOCK_LENGTH } from './record.js';
-import { headOf, roomNamed } from './room-rows.js';
+import { headOf, keptOf, roomNamed } from './room-rows.js';
 
 /** It must include the condition of the index `rooms_dead`, or that cannot be used. */
 const DEAD = isDeadSql('changes');
@@ -67,27 +67,40 @@ export class Reader {
         if (at <= time) low = Math.max(low, revision);
         else high = Math.min(high, revision - 1);
       }
+      // The middle may be in the gap before a step.
+      if (low < middle) high = Math.min(high, middle - 1);
     }
     return low;
   }
 
   list({ prefix, after, limit }: { prefix: string; after: string; limit: number }): RoomInfo[] {
-    const wanted = (room: string) => room.startsWith(prefix) && sortKey(room) > sortKey(after);
-    const recent = [...this.#journal.unflushed].filter(([room]) => wanted(room));
+    const afterKey = sortKey(after);
+    const recent = [...this.#journal.unflushed.values()].filter(
+      ({ name }) => name.startsWith(prefix) && sortKey(name) > afterKey,
+    );
+    const dead = new Set(
+      recent.filter(({ name, head, changes }) => isDead(head, changes) && !this.#row(name)?.changes),
+    );
     // No name has the byte FF, so it ends the range of a prefix.
     const rows = this.#database.list<RoomInfo>(
       `json_object('room', name, 'revision', revision, 'count', count, 'capacity', capacity)`,
       `SELECT name, revision, count, capacity FROM rooms
        WHERE name >= max(?1, ?2) AND name != ?2 AND name < ?1 || x'ff' AND NOT (${DEAD}) ORDER BY name LIMIT ?3`,
-      ...[prefix, after, limit + recent.length],
+      ...[prefix, after, limit + dead.size],
     );
-    const rooms = new Map(rows.map((info) => [info.room, info]));
-    for (const [room, { head, changes }] of recent) {
-      const { revision, count, capacity } = head;
-      if (isDead(head, changes) && !this.#row(room)?.changes) rooms.delete(room);
-      else rooms.set(room, { room, revision, count, capacity });
+    const last = rows[limit + dead.size - 1];
+    const lastKey = last && sortKey(last.room);
+    const rooms = new Map(rows.map((info) => [sortKey(info.room), info]));
+    for (const unflushed of recent) {
+      const [key, { revision, count, capacity }] = [sortKey(unflushed.name), unflushed.head];
+      if (dead.has(unflushed)) rooms.delete(key);
+      else if (!lastKey || key <= lastKey)
+        rooms.set(key, { room: unflushed.name, revision, count, capacity });
     }
-    return [...rooms.values()].sort((a, b) => (sortKey(a.room) < sortKey(b.room) ? -1 : 1)).slice(0, limit);
+    return [...rooms.keys()]
+      .sort()
+      .slice(0, limit)
+      .map((key) => rooms.get(key) as RoomInfo);
   }
 
   /** One name a line, which crosses between threads at a fraction of the cost of an array. */
@@ -115,16 +128,16 @@ export class Reader {
     const row = this.#row(name);
     const unflushed = this.#journal.unflushed.get(name);
     const head = unflushed?.head ?? (row ? headOf(row) : floorOf(this.#database, name));
-    const { revision, at } = row
-      ? { revision: row.kept_revision, at: row.kept_at }
-      : (unflushed?.origin ?? head);
+    const kept = row ? keptOf(row) : keptOfUnused(this.#database, name, unflushed?.beganAt ?? head.revision);
     const next = (cursor: Cursor) => {
       const flushed = row && this.#blocks.next(row, cursor);
       if (flushed) return flushed;
-      const block = unflushed?.blocks.changes.find(({ position }) => position > cursor.revision);
+      const block = unflushed?.blocks.find(
+        ({ kind, position }) => kind === 'changes' && position > cursor.revision,
+      );
       if (!block) throw new Error(`the history ends at revision ${cursor.revision}`);
       return { text: block.text, cursor: { revision: block.position, block: 0 } };
     };
-    return { row, unflushed, head, kept: { revision, at }, next };
+    return { row, unflushed, head, kept, next };
   }
 }

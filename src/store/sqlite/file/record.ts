@@ -1,4 +1,4 @@
-import type { Kept, RoomHead } from '../../../room/store.js';
+import type { RoomHead } from '../../../room/store.js';
 
 /** Characters in a block. A commit that needs more than one of a kind is staged. */
 export const BLOCK_LENGTH = 128 * 1024;
@@ -16,18 +16,30 @@ export interface Totals {
 export interface CommitRecord extends Totals {
   readonly room: string;
   readonly head: RoomHead;
-  /** Where the history of a new or purged room starts. */
-  readonly origin: Kept | undefined;
-  /** The room was not stored when the commit's transaction began. */
-  readonly unused: boolean;
+  /** Set if the room was unused: the floor on which it stood. */
+  readonly origin: { readonly revision: number } | undefined;
   readonly purge: boolean;
-  /** The id that it erases. Like a purge, that is never left in the journal. */
+  /** The id that it erases. That is never left in the journal. */
   readonly erases: string | undefined;
   /** The handle of a large commit's blocks, or 0 for a commit that has them here. */
   readonly stage: number;
   readonly changeText: string;
   readonly leaseSetText: string;
 }
+
+/** A commit that changes only the head. */
+export const NO_RECORDS: Omit<CommitRecord, 'room' | 'head'> = {
+  changes: 0,
+  bytes: 0,
+  leaseSets: 0,
+  firstAt: null,
+  origin: undefined,
+  purge: false,
+  erases: undefined,
+  stage: 0,
+  changeText: '',
+  leaseSetText: '',
+};
 
 /** No name, line or JSON text can hold this control character. */
 const SEPARATOR = '\x1e';
@@ -44,12 +56,12 @@ type Header = [
   bytes: number,
   leaseSets: number,
   firstAt: number | null,
-  rare?: Pick<CommitRecord, 'origin' | 'unused' | 'purge' | 'erases' | 'stage'> & Pick<RoomHead, 'erased'>,
+  rare?: Pick<CommitRecord, 'origin' | 'purge' | 'erases' | 'stage'> & Pick<RoomHead, 'erased'>,
 ];
 
-/** Records are simply put end to end, so that a group of commits is one string. */
+/** Records are simply put end to end, so that a batch of commits is one string. */
 export function encodeRecord(record: CommitRecord): string {
-  const { room, changes, bytes, leaseSets, firstAt, origin, unused, purge, erases, stage } = record;
+  const { room, changes, bytes, leaseSets, firstAt, origin, purge, erases, stage } = record;
   const { revision, version, count, capacity, at, due, erased } = record.head;
   const header: Header = [
     room,
@@ -64,7 +76,7 @@ export function encodeRecord(record: CommitRecord): string {
     leaseSets,
     firstAt,
   ];
-  if (origin || purge || stage || erased) header.push({ origin, unused, purge, erases, stage, erased });
+  if (origin || purge || stage || erased) header.push({ origin, purge, erases, stage, erased });
   return JSON.stringify(header) + SEPARATOR + record.changeText + SEPARATOR + record.leaseSetText + SEPARATOR;
 }
 
@@ -83,7 +95,6 @@ export function* decodeRecords(text: string): Generator<CommitRecord> {
       leaseSets,
       firstAt,
       origin: rare?.origin,
-      unused: rare?.unused ?? false,
       purge: rare?.purge ?? false,
       erases: rare?.erases,
       stage: rare?.stage ?? 0,

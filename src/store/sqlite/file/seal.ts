@@ -13,7 +13,7 @@ export function seal(text: string): [content: Buffer, checksum: number] {
 }
 
 export function unseal(sealed: Sealed): string {
-  checkSeal(sealed);
+  if (!isSound(sealed)) throw corrupt('the journal fails its checksum');
   return asBuffer(sealed.content).toString();
 }
 
@@ -22,10 +22,8 @@ export function asBuffer({ buffer, byteOffset, byteLength }: Uint8Array): Buffer
   return Buffer.from(buffer, byteOffset, byteLength);
 }
 
-export function checkSeal({ content, checksum }: Sealed): void {
-  if (!(content instanceof Uint8Array) || crc32(content) !== checksum) {
-    throw corrupt('a block fails its checksum');
-  }
+export function isSound({ content, checksum }: Sealed): boolean {
+  return content instanceof Uint8Array && crc32(content) === checksum;
 }
 
 /**

@@ -40,6 +40,13 @@ export class StorageError extends Error {
 
 type DriverError = Error & { errcode?: number; sqliteExtendedCode?: number };
 
+/** One of a room's blocks was read, and is not what was written. */
+export class DamagedBlock extends StorageError {
+  constructor(room: string, why: string) {
+    super(`a block of ${JSON.stringify(room)} ${why}; purge that room, or restore a backup`, CODES.CORRUPT);
+  }
+}
+
 export function corrupt(why: string): StorageError {
   return new StorageError(why, CODES.CORRUPT);
 }

@@ -5,6 +5,7 @@ import {
   fsyncSync,
   openSync,
   readdirSync,
+  readSync,
   renameSync,
   rmSync,
   statSync,
@@ -13,27 +14,80 @@ import { basename, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Database } from './database.js';
 import { APPLICATION_ID, FORMAT } from './format.js';
-import { checkSeal } from './seal.js';
+import { isSound } from './seal.js';
 import { isOutOfSpace, StorageError } from './storage-error.js';
 
 const PARTIAL = '.roomstream.partial';
 /** A partial file that has not been written for this long was left by a process that died. */
 const STALE_MS = 3_600_000;
 
-/** Throws unless the file is a sound store in a format that we know. */
-export function checkFile(file: string): void {
-  readFile(file, (database) => {
-    checkFormat(database, file);
-    const fault = database.value<string>('PRAGMA file.quick_check(1)');
-    if (fault !== 'ok') throw damaged(file, fault.replace(/^\*.*\n/, ''));
-    for (const table of ['journal', 'texts']) {
-      for (const row of database.sealed(table)) checkSeal(row);
-    }
-  });
+const NAMED_ROOMS = 10;
+
+class DamagedFile extends Error {
+  constructor(file: string, why: string) {
+    super(`${file} is damaged (${why}) and was left as it is`);
+  }
+}
+
+/** Throws unless the file is a store in a format that we know, and sound but for the rooms that it names. */
+export function checkFile(file: string): string[] {
+  try {
+    return checkOnce(file);
+  } catch (error) {
+    if (!(error instanceof DamagedFile)) throw error;
+    // SQLite reports a read that the disk fails as damage. A lasting failure shows here, and a passing one is over.
+    for (const path of [file, `${file}-wal`]) if (existsSync(path)) readThrough(path);
+    return checkOnce(file);
+  }
+}
+
+export function describeDamage(file: string, rooms: readonly string[]): string {
+  const named = rooms.slice(0, NAMED_ROOMS).map((room) => JSON.stringify(room));
+  if (rooms.length > NAMED_ROOMS) named.push(`${rooms.length - NAMED_ROOMS} more rooms`);
+  return `${file} is damaged in ${named.join(', ')}; purge each such room, or restore a sound backup`;
+}
+
+function checkOnce(file: string): string[] {
+  try {
+    return readFile(file, (database) => {
+      checkFormat(database, file);
+      const fault = database.value<string>('PRAGMA file.quick_check(1)');
+      if (fault !== 'ok') throw new DamagedFile(file, fault.replace(/^\*.*\n/, ''));
+      if (unsoundIn(database, 'journal').length > 0)
+        throw new DamagedFile(file, 'its journal fails a checksum');
+      return database.list<string>(
+        'name',
+        `SELECT name FROM rooms WHERE key IN (SELECT owner FROM blocks WHERE id IN (SELECT value FROM json_each(?)))`,
+        JSON.stringify(unsoundIn(database, 'texts')),
+      );
+    });
+  } catch (error) {
+    const { cause } = error as Error;
+    throw cause instanceof StorageError && cause.is('CORRUPT', 'NOTADB')
+      ? new DamagedFile(file, cause.message)
+      : error;
+  }
+}
+
+function unsoundIn(database: Database, table: 'journal' | 'texts'): number[] {
+  const ids = [];
+  for (const row of database.sealed(table)) if (!isSound(row)) ids.push(row.id);
+  return ids;
+}
+
+function readThrough(path: string): void {
+  const [descriptor, buffer] = [openSync(path, 'r'), Buffer.alloc(1024 * 1024)];
+  try {
+    while (readSync(descriptor, buffer) > 0);
+  } catch (error) {
+    throw new Error(`cannot read ${path}: ${(error as Error).message}`);
+  } finally {
+    closeSync(descriptor);
+  }
 }
 
 function checkFormat(database: Database, file: string): void {
-  if (database.value('PRAGMA file.page_count') === 0) throw damaged(file, 'it is empty');
+  if (database.value('PRAGMA file.page_count') === 0) throw new DamagedFile(file, 'it is empty');
   if (database.value('PRAGMA file.application_id') !== APPLICATION_ID) {
     throw new Error(`${file} is an SQLite database, but not a roomstream store`);
   }
@@ -43,17 +97,16 @@ function checkFormat(database: Database, file: string): void {
       `${file} has format ${format}, and this release reads up to ${FORMAT}; upgrade roomstream`,
     );
   }
-  if (format < 1) throw damaged(file, 'it has no format version');
+  if (format < 1) throw new DamagedFile(file, 'it has no format version');
 }
 
 /** Gives `work` the file as the schema `file`. Neither the file nor its directory need be writable. */
-export function readFile(file: string, work: (database: Database) => void): void {
+export function readFile<T>(file: string, work: (database: Database) => T): T {
   const hasLog = existsSync(`${file}-wal`);
   try {
-    if (hasLog) {
-      attach(file, 'mode=ro', work);
-      return;
-    }
+    // A host application that copies the directory drops its lock on the log's index. A reader that may write
+    // the index would then rebuild it, under the running server.
+    if (hasLog) return attach(file, 'mode=ro&readonly_shm=1', work);
   } catch (error) {
     const noIndex = error instanceof StorageError && error.is('CANTOPEN') && !existsSync(`${file}-shm`);
     if (!noIndex) throw explain(file, error);
@@ -61,26 +114,28 @@ export function readFile(file: string, work: (database: Database) => void): void
   // No server is running. These two ways make no -wal or -shm file, but take no lock against a start.
   const modified = () => statSync(file, { bigint: true }).mtimeNs;
   const before = modified();
-  let failure: unknown;
+  const expectUnchanged = () => {
+    if (modified() !== before)
+      throw new Error(`a server started on ${file} while it was being read; try again`);
+  };
   try {
-    attach(file, hasLog ? 'mode=ro&vfs=unix-none' : 'immutable=1', work);
+    return attach(file, hasLog ? 'mode=ro&vfs=unix-none' : 'immutable=1', work);
   } catch (error) {
-    failure = explain(file, error);
+    throw explain(file, error);
+  } finally {
+    expectUnchanged();
   }
-  if (modified() !== before)
-    throw new Error(`a server started on ${file} while it was being read; try again`);
-  if (failure) throw failure;
 }
 
 /** Detaching closes the file at once, which `close` does not promise. */
-function attach(file: string, access: string, work: (database: Database) => void): void {
+function attach<T>(file: string, access: string, work: (database: Database) => T): T {
   const database = new Database(':memory:', 5000);
   try {
     // This makes SQLite keep the log's index in memory.
     if (access.endsWith('none')) database.exec('PRAGMA locking_mode = EXCLUSIVE');
     database.run('ATTACH ? AS file', `${pathToFileURL(file)}?${access}`);
     try {
-      work(database);
+      return work(database);
     } finally {
       database.exec('DETACH file');
     }
@@ -90,7 +145,10 @@ function attach(file: string, access: string, work: (database: Database) => void
 }
 
 /** Makes a file under another name first, so that a crash never leaves half of one. */
-export function createFile(file: string, fill: (draft: Database, path: string) => void): void {
+export async function createFile(
+  file: string,
+  fill: (draft: Database, path: string) => unknown,
+): Promise<void> {
   clearPartials(file);
   const path = `${file}.${randomBytes(4).toString('hex')}${PARTIAL}`;
   closeSync(openSync(path, 'wx', 0o600));
@@ -98,7 +156,7 @@ export function createFile(file: string, fill: (draft: Database, path: string) =
     const draft = new Database(path);
     try {
       draft.exec('PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF');
-      fill(draft, path);
+      await fill(draft, path);
     } finally {
       draft.close();
     }
@@ -143,13 +201,9 @@ export function syncFile(path: string): void {
   }
 }
 
-/** Puts SQLite's own errors in terms of the file. */
+/** Puts SQLite's own errors in terms of the file. Only `checkFile` may call it damaged. */
 export function explain(file: string, error: unknown): unknown {
-  if (!(error instanceof StorageError)) return error;
-  if (error.is('CORRUPT', 'NOTADB')) return damaged(file, error.message);
-  return new Error(`cannot use ${file}: ${error.message}`, { cause: error });
-}
-
-function damaged(file: string, why: string): Error {
-  return new Error(`${file} is damaged (${why}) and was left as it is`);
+  return error instanceof StorageError
+    ? new Error(`cannot use ${file}: ${error.message}`, { cause: error })
+    : error;
 }

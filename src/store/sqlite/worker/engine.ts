@@ -1,20 +1,33 @@
 import { notApplied } from '../../../model/problem.js';
-import type { Floor, FloorTable, Health, Retention, RoomHead, Store } from '../../../room/store.js';
+import type {
+  Fact,
+  FactKind,
+  Floor,
+  FloorTable,
+  Health,
+  Retention,
+  RoomHead,
+  Store,
+} from '../../../room/store.js';
 import { type Block, Blocks, type Cursor, type Owner } from '../file/blocks.js';
 import type { Database } from '../file/database.js';
 import { type DirectoryOptions, openDirectory, storeFile } from '../file/directory.js';
-import { readFloors } from '../file/floor-rows.js';
-import { Journal } from '../file/journal.js';
+import { markForNewEpoch } from '../file/epoch.js';
+import { Eraser } from '../file/eraser.js';
+import { readFacts, writeFacts } from '../file/fact-rows.js';
+import { readFloors, readForgotten } from '../file/floor-rows.js';
+import { JobRunner } from '../file/jobs.js';
+import { Journal, type Rows } from '../file/journal.js';
 import type { Piece } from '../file/present.js';
 import { Reader } from '../file/reader.js';
 import { type CommitRecord, decodeRecords, encodeRecord } from '../file/record.js';
 import { bytesOfStore, type Reserve } from '../file/reserve.js';
-import { isOutOfSpace, StorageError } from '../file/storage-error.js';
-import { explain } from '../file/store-file.js';
+import { DamagedBlock, isOutOfSpace, StorageError } from '../file/storage-error.js';
+import { describeDamage, explain } from '../file/store-file.js';
 import { Trimmer } from '../file/trimmer.js';
 import { Wiper } from '../file/wiper.js';
 import { NameFilter } from '../name-filter.js';
-import { type Failure, failureOf } from './protocol.js';
+import { type Failure, failureOf } from './failure.js';
 
 const STEP_MS = 1;
 
@@ -24,14 +37,17 @@ export interface EngineOptions extends DirectoryOptions {
 
 export interface Description {
   readonly epoch: string;
+  readonly secret: string;
+  /** Says which rooms are damaged, if any are. */
+  readonly damage: string | undefined;
   readonly floors: FloorTable;
   /** The bits of a `NameFilter` of the stored rooms. */
   readonly used: Uint8Array;
 }
 
-/** What came of a group of commits. */
+/** What came of a batch of commits. */
 export interface Outcome {
-  /** By their place in the group. All the others are stored. */
+  /** By their place in the batch. All the others are stored. */
   readonly refused: Map<number, Failure>;
   readonly raised: readonly [slot: number, floor: Floor][];
 }
@@ -54,6 +70,9 @@ export class Engine {
   readonly #reader: Reader;
   readonly #trimmer: Trimmer;
   readonly #wiper: Wiper;
+  readonly #eraser: Eraser;
+  readonly #jobs: JobRunner;
+  readonly #damage: string | undefined;
   readonly #handles = new Map<number, Handle>();
   #trimming: Promise<unknown> = Promise.resolve();
   /** Why the last write was not stored. */
@@ -61,57 +80,94 @@ export class Engine {
   /** The failure for which trimming has taken the reserve. Until it is done, only purges may write. */
   #shortage: unknown;
 
-  constructor({ directory, ...options }: EngineOptions) {
-    this.#file = storeFile(directory);
-    let opened: ReturnType<typeof openDirectory> | undefined;
+  private constructor(
+    file: string,
+    { database, reserve, unlock, damaged }: Awaited<ReturnType<typeof openDirectory>>,
+  ) {
+    this.#file = file;
+    this.#database = database;
+    this.#reserve = reserve;
+    this.#unlock = unlock;
+    this.#damage = damaged.length > 0 ? describeDamage(file, damaged) : undefined;
+    this.#blocks = new Blocks(database);
+    this.#journal = new Journal(database, this.#blocks);
+    this.#reader = new Reader(database, this.#blocks, this.#journal);
+    this.#jobs = new JobRunner(database);
+    this.#wiper = new Wiper(database, file);
+    this.#eraser = new Eraser(database, this.#blocks, this.#journal, this.#wiper, this.#jobs);
+    this.#trimmer = new Trimmer(database, this.#blocks, this.#jobs);
+  }
+
+  static async open({ directory, ...options }: EngineOptions): Promise<Engine> {
+    const file = storeFile(directory);
+    let opened: Awaited<ReturnType<typeof openDirectory>> | undefined;
     try {
-      opened = openDirectory(directory, options);
-      ({ database: this.#database, reserve: this.#reserve, unlock: this.#unlock } = opened);
-      this.#blocks = new Blocks(this.#database);
-      this.#journal = new Journal(this.#database, this.#blocks);
+      opened = await openDirectory(directory, options);
+      return new Engine(file, opened);
     } catch (error) {
       opened?.database.close();
       opened?.unlock();
-      throw explain(this.#file, error);
+      throw explain(file, error);
     }
-    this.#reader = new Reader(this.#database, this.#blocks, this.#journal);
-    this.#wiper = new Wiper(this.#database, this.#file);
-    this.#trimmer = new Trimmer(this.#database, this.#blocks, this.#wiper);
   }
 
   describe(): Description {
     const used = new NameFilter();
     for (const name of this.#reader.names()) used.add(name);
-    const epoch = this.#database.value<string>('SELECT epoch FROM store');
-    return { epoch, floors: this.floors(), used: used.bits };
+    const store = this.#database.get('SELECT epoch, secret FROM store') as Pick<
+      Description,
+      'epoch' | 'secret'
+    >;
+    return { ...store, damage: this.#damage, floors: readFloors(this.#database), used: used.bits };
   }
 
-  floors(): FloorTable {
-    return readFloors(this.#database);
+  async floors() {
+    // A room that has begun again takes its name off the forgotten ones only when it is flushed.
+    await this.#journal.flush();
+    return { ...readFloors(this.#database), forgotten: readForgotten(this.#database) };
   }
 
-  /** Makes a group of records durable, but for those that it refuses. */
+  readFacts(kind: FactKind) {
+    return readFacts(this.#database, kind);
+  }
+
+  writeFacts(kind: FactKind, facts: readonly Fact[], onlyRaise: boolean): void {
+    this.#writing(() => this.#database.transaction(() => writeFacts(this.#database, kind, facts, onlyRaise)));
+  }
+
+  markForNewEpoch(): void {
+    this.#database.transaction(() => markForNewEpoch(this.#database));
+  }
+
+  /** Makes a batch of records durable, but for those that it refuses. */
   commit(text: string): Outcome {
     const refused = new Map<number, Failure>();
+    const all = [...decodeRecords(text)];
+    const rows = this.#journal.rowsOf(all);
     const rooms = new Set<string>();
-    const admits = (record: CommitRecord, place: number) => {
+    const records = all.filter((record, place) => {
       try {
-        if (rooms.has(record.room)) throw doesNotFollow(record, 'has another commit in this group');
-        this.#admit(record);
+        if (rooms.has(record.room)) throw doesNotFollow(record, 'has another commit in this batch');
+        this.#admit(record, rows);
         return rooms.add(record.room);
       } catch (error) {
         refused.set(place, failureOf(error, 'commit'));
         return false;
       }
-    };
-    const records = this.#database.reading(() => [...decodeRecords(text)].filter(admits));
-    const raised = records.length ? this.#writing(() => this.#store(records, refused.size ? '' : text)) : [];
-    return { refused, raised };
+    });
+    if (records.length === 0) return { refused, raised: [] };
+    const admitted = refused.size > 0 ? records.map(encodeRecord).join('') : text;
+    return { refused, raised: this.#writing(() => this.#store(admitted, records, rows)) };
   }
 
   /** Work that can wait until a commit has been answered. */
   catchUp(): void {
-    if (this.#journal.needsFlush && !this.#journal.flush() && !this.#shortage) this.#reserve.fill();
+    if (!this.#journal.needsFlush) return;
+    // A failure is ignored here: the next trimming flushes too, and reports it.
+    this.#journal.flush().then(
+      () => this.#shortage || this.#reserve.fill(),
+      () => {},
+    );
   }
 
   /** Stores blocks that no room shows until a commit names `handle`. */
@@ -138,6 +194,18 @@ export class Engine {
       }
     };
     return this.#database.reading(() => names.map(headOf));
+  }
+
+  /** The head of a room that cannot be loaded because of a damaged block. */
+  headIfDamaged(name: string): RoomHead | undefined {
+    const { head, present } = this.#reader.room(name);
+    try {
+      for (const _ of present());
+      return undefined;
+    } catch (error) {
+      if (error instanceof DamagedBlock) return head;
+      throw error;
+    }
   }
 
   /** The room's head and, unless that is the known one, the first step of reading it. */
@@ -226,30 +294,31 @@ export class Engine {
   }
 
   async close(): Promise<void> {
-    this.#trimmer.stop();
+    this.#jobs.stopped = true;
     await this.#trimming;
-    this.#journal.flush();
-    // If the disk fails this, the next start goes on with it.
-    await this.#trimmer.finishErasures().catch(() => {});
+    this.#jobs.stopped = false;
+    // An erased person must not stay in the file until the next start. That goes on with whatever the disk fails.
+    await this.#journal.flush().catch(() => {});
+    await this.#eraser.run().catch(() => {});
     this.#database.checkpoint();
     this.#database.close();
     this.#wiper.close();
     this.#unlock();
   }
 
-  #admit(record: CommitRecord): void {
-    const stored = this.#journal.versionOf(record.room);
-    if (stored !== (record.unused ? undefined : record.head.version - 1)) {
+  #admit(record: CommitRecord, rows: Rows): void {
+    const stored = this.#journal.versionOf(record.room, rows);
+    if (stored !== (record.origin ? undefined : record.head.version - 1)) {
       throw doesNotFollow(record, stored === undefined ? 'is not stored' : `is stored at version ${stored}`);
     }
     if (record.stage) this.#handle(record.stage);
     if (this.#shortage && !record.purge) throw this.#shortage;
   }
 
-  /** `text` is the records' encoding, if that is at hand. */
-  #store(records: CommitRecord[], text: string): Outcome['raised'] {
+  /** `text` is the records' encoding. */
+  #store(text: string, records: CommitRecord[], rows: Rows): Outcome['raised'] {
     if (!records.some(({ purge, erases, stage }) => purge || erases || stage)) {
-      this.#journal.append(text || records.map(encodeRecord).join(''), records);
+      this.#journal.append(text, records, rows);
       return [];
     }
     const commit = () =>
@@ -268,10 +337,14 @@ export class Engine {
   }
 
   async #trim(retention: Retention): Promise<void> {
-    // On a full disk, trimming may be what makes room for the next flush.
-    const failure = this.#journal.flush();
-    await this.#trimmer.run(retention, isOutOfSpace(this.#shortage ?? failure ?? this.#writeFailure));
-    if (failure) throw failure;
+    // Each part runs though another has failed. On a full disk, trimming may be what makes room for the others.
+    const failures: unknown[] = [];
+    const failed = (error: unknown) => failures.push(error);
+    await this.#journal.flush().catch(failed);
+    await this.#eraser.run().catch(failed);
+    const full = [this.#shortage, this.#writeFailure, ...failures].some(isOutOfSpace);
+    await this.#trimmer.run(retention, full).catch(failed);
+    if (failures.length > 0) throw failures.find(isOutOfSpace) ?? failures[0];
   }
 
   /** Makes room for work that frees space, if that is what it failed for. Otherwise throws its error. */

@@ -1,14 +1,12 @@
-import { createRequire } from 'node:module';
-import { Worker } from 'node:worker_threads';
 import { notApplied, outcomeUnknown } from '../../../model/problem.js';
-import type { Description, Engine, EngineOptions } from './engine.js';
-import { type CallMessage, errorOf, type Method, type Reply } from './protocol.js';
+import type { Description, Engine } from './engine.js';
+import { errorOf, isDurableWrite } from './failure.js';
+import type { CallMessage, Method, Reply } from './protocol.js';
+import { startThread, type Thread } from './start-thread.js';
 
 /** How long a disk may hang before callers are told. Opening and trimming take as long as they need. */
 const TIMEOUT_SECONDS = 30;
 const UNHURRIED: readonly Method[] = ['describe', 'trim'];
-
-export type Thread = Pick<Worker, 'on' | 'postMessage'>;
 
 interface Waiting {
   readonly method: Method;
@@ -16,15 +14,6 @@ interface Waiting {
   readonly reject: (problem: Error) => void;
   /** Counted by a timer, not read off a clock, so that a pause of the whole process fails nothing. */
   seconds: number;
-}
-
-export function startThread(options: EngineOptions): Thread {
-  return new Worker(createRequire(import.meta.url).resolve('#sqlite-worker'), {
-    workerData: options,
-    // The process's own flags, such as a loader or --input-type, can stop a worker from starting.
-    execArgv: [],
-    resourceLimits: { maxYoungGenerationSizeMb: 12 },
-  });
 }
 
 /**
@@ -37,6 +26,7 @@ export class WorkerLink {
   readonly #directory: string;
   readonly #startThread: typeof startThread;
   readonly #waiting = new Map<number, Waiting>();
+  readonly #backups = new Set<Promise<void>>();
   readonly #timer = setInterval(() => this.#tick(), 1000).unref();
   #epoch: string | undefined;
   #thread: Thread | undefined;
@@ -70,8 +60,21 @@ export class WorkerLink {
     return this.#refusal ? Promise.reject(notApplied(this.#refusal)) : this.#send(method, ...parameters);
   }
 
+  /** In a thread of its own, so that it holds up neither the engine nor the caller. */
+  async backUp(file: string): Promise<void> {
+    if (this.#refusal) throw notApplied(this.#refusal);
+    const thread = this.#startThread({ directory: this.#directory, backup: file });
+    const backup = new Promise<void>((resolve, reject) => {
+      thread.on('error', reject);
+      thread.on('exit', (code) => (code === 0 ? resolve() : reject(new Error('the backup was cut short'))));
+    });
+    this.#backups.add(backup);
+    await backup.finally(() => this.#backups.delete(backup));
+  }
+
   /** Resolves when the thread has gone, and with it every lock and open file. */
   async close(): Promise<void> {
+    while (this.#backups.size > 0) await Promise.allSettled(this.#backups);
     // A thread that dies instead of closing has lost nothing, and has let go of the file all the same.
     const closing = this.#closed ? undefined : this.#thread && this.#send('close');
     this.#closed = true;
@@ -131,7 +134,7 @@ export class WorkerLink {
   #fail(id: number, why: string): void {
     const waiting = this.#waiting.get(id);
     this.#waiting.delete(id);
-    waiting?.reject(waiting.method === 'commit' ? outcomeUnknown(why) : notApplied(why));
+    waiting?.reject(isDurableWrite(waiting.method) ? outcomeUnknown(why) : notApplied(why));
   }
 }
 

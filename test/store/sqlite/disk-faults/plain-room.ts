@@ -85,9 +85,10 @@ export class PlainRoom {
     erased?: string,
   ) {
     const state = this.#states.length > 1 ? await this.check(store) : this.#states[0];
-    const transaction = await store.begin(this.name, state.head);
-    const before = transaction.update?.head ?? state.head;
-    for await (const _ of transaction.update?.parts ?? []);
+    const batch = await store.transact(new Map([[this.name, state.head]]), { alone: true });
+    const update = batch.updates.get(this.name);
+    const before = update?.head ?? state.head;
+    for await (const _ of update?.parts ?? []);
     if (before.stored || state.head.stored) assert.deepEqual(before, state.head);
 
     const [entries, deadlines] = [new Map(state.entries), new Map(state.deadlines)];
@@ -132,7 +133,8 @@ export class PlainRoom {
     const droppable = before.stored ? state.droppable : before.revision;
     const next = purge ? forgotten(head) : { head, entries, deadlines, log, droppable };
     try {
-      await transaction.commit({ head, changes, leaseSets, purge });
+      const refused = await batch.commit([{ room: this.name, head, changes, leaseSets, purge }]);
+      if (refused.size) throw refused.get(this.name);
       this.#states = [next];
     } catch (error) {
       if (error.code === 'outcome-unknown') this.#states.push(next);

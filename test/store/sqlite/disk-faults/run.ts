@@ -35,13 +35,14 @@ export class Run {
       );
   }
 
-  /** Says whether `work` succeeded. */
+  /** Says whether `work` succeeded. A failing disk must never be reported as a damaged file. */
   async attempt(work: () => unknown, expected = (error) => error.constructor === Error): Promise<boolean> {
     try {
       await work();
       return true;
     } catch (error) {
-      if (this.#mended || !this.#disk.hasFailed || !expected(error)) throw error;
+      if (this.#mended || !this.#disk.hasFailed || !expected(error) || /is damaged/.test(error.message))
+        throw error;
       this.refusals++;
       return false;
     }

@@ -29,14 +29,15 @@ function inThisThread(options: EngineOptions) {
   const sender = (to: EventEmitter, event: string) => (value?: unknown) =>
     void setImmediate(() => to.emit(event, structuredClone(value)));
   const exit = sender(near, 'exit');
-  try {
-    const engine = new Engine({ ...options, cachePages: 10 });
-    answerCalls(Object.assign(far, { postMessage: sender(near, 'message'), close: exit }), engine);
-  } catch (error) {
-    setImmediate(() => near.emit('error', error));
-    exit();
-  }
-  return Object.assign(near, { postMessage: sender(far, 'message') });
+  const opened = Engine.open({ ...options, cachePages: 10 }).then(
+    (engine) =>
+      answerCalls(Object.assign(far, { postMessage: sender(near, 'message'), close: exit }), engine),
+    (error) => {
+      near.emit('error', error);
+      exit();
+    },
+  );
+  return Object.assign(near, { postMessage: (call) => void opened.then(() => sender(far, 'message')(call)) });
 }
 
 async function tell(story: string, kind: Kind, nth: number, lasting: boolean) {
