@@ -1,5 +1,4 @@
 import { resolve } from 'node:path';
-import { BulkChanges, endOf } from '../../model/bulk-changes.js';
 import type { Change } from '../../model/change.js';
 import { occupantTree } from '../../model/occupant-tree.js';
 import type {
@@ -11,27 +10,18 @@ import type {
   RoomCommit,
   RoomHead,
   Store,
-  Transaction,
   Update,
 } from '../../room/store.js';
-import { erasedBy } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
-import {
-  blocksOf,
-  decodeChanges,
-  decodeLeaseSets,
-  encodeBulk,
-  encodeChange,
-  encodeLeaseSet,
-} from '../change-block.js';
-import { checkFollows, Floors } from '../rules.js';
-import { CommitQueue } from './commit-queue.js';
+import { decodeChanges, decodeLeaseSets } from '../change-block.js';
+import { Floors } from '../rules.js';
+import { blocksOfCommit, recordOf } from './encoding.js';
 import type { Block, Cursor } from './file/blocks.js';
 import type { Piece } from './file/present.js';
-import { BLOCK_LENGTH, type CommitRecord, encodeRecord } from './file/record.js';
+import { encodeRecord } from './file/record.js';
 import { asBuffer } from './file/seal.js';
 import { NameFilter } from './name-filter.js';
-import type { Description, Engine, Outcome } from './worker/engine.js';
+import type { Description, Engine } from './worker/engine.js';
 import { errorOf } from './worker/failure.js';
 import { WorkerLink } from './worker/link.js';
 import type { startThread } from './worker/start-thread.js';
@@ -60,7 +50,6 @@ export class SqliteStore implements Store {
   /** Enough commits to share an fsync well, and few enough loads that a request waits behind them briefly. */
   readonly concurrency = 256;
   readonly #link: WorkerLink;
-  readonly #commits: CommitQueue;
   /** Holds every stored room, so a room that it lacks stands at the floor. */
   #used!: NameFilter;
   /** Of stored rooms that were used lately. */
@@ -73,7 +62,6 @@ export class SqliteStore implements Store {
     this.secret = description.secret;
     if (description.damage) this.summary = description.damage;
     this.#link = link;
-    this.#commits = new CommitQueue((records) => this.#send(records));
     this.#learn(description);
     link.onRestart = (description) => this.#learn(description);
   }
@@ -92,8 +80,7 @@ export class SqliteStore implements Store {
     if (this.#isCurrent(room, known)) return undefined;
     if (!this.#used.mayHave(room)) {
       const head = this.#floors.of(room);
-      const current = known?.stored === false && known.version === head.version;
-      return current ? undefined : { head, whole: true, parts: [] };
+      return isSameHead(head, known) ? undefined : { head, whole: true, parts: [] };
     }
     const handle = ++this.#lastHandle;
     try {
@@ -106,29 +93,20 @@ export class SqliteStore implements Store {
     }
   }
 
-  async begin(room: string, known: RoomHead): Promise<Transaction> {
-    const update = this.#isCurrent(room, known) ? undefined : await this.fetch(room, known);
-    const commit = async (commit: Commit) => {
-      const send = async (records: string) => {
-        await this.#commits.add(records);
-        return new Map();
-      };
-      const refused = await this.#commit([{ ...commit, room }], () => update?.head ?? known, send);
-      if (refused.size) throw refused.get(room);
-    };
-    return { now: Date.now(), update, commit, release: ignore };
-  }
-
   async transact(known: ReadonlyMap<string, RoomHead>, { alone = false } = {}): Promise<Batch> {
     const updates = new Map<string, Update>();
     const deferred = new Set<string>();
     const unsure: string[] = [];
     for (const [room, head] of known) {
       if (this.#isCurrent(room, head)) continue;
-      const update =
-        alone || !this.#used.mayHave(room) ? await this.fetch(room, head) : void unsure.push(room);
+      if (!alone && this.#used.mayHave(room)) {
+        unsure.push(room);
+        continue;
+      }
+      const update = await this.fetch(room, head);
       if (update) updates.set(room, update);
     }
+    // One question for all of them. A room that turns out to need loading would hold up the rest.
     const heads = unsure.length > 0 ? await this.#link.call('heads', unsure) : [];
     for (const [index, room] of unsure.entries()) {
       const head = heads[index];
@@ -137,8 +115,7 @@ export class SqliteStore implements Store {
       else deferred.add(room);
     }
     const before = (room: string) => updates.get(room)?.head ?? (known.get(room) as RoomHead);
-    const send = async (records: string) => (await this.#send(records)).refused;
-    const commit = (commits: readonly RoomCommit[]) => this.#commit(commits, before, send);
+    const commit = (commits: readonly RoomCommit[]) => this.#commit(commits, before);
     return { now: Date.now(), updates, deferred, commit, release: ignore };
   }
 
@@ -195,8 +172,7 @@ export class SqliteStore implements Store {
     // Who leaves cannot be known, and a purge drops its own changes anyway.
     const changes = [{ revision, at, before: undefined, after: undefined, lastSeenAt: undefined }];
     const purge = { room, head, changes, occupants: occupantTree(), leaseSets: [], purge: true };
-    const send = async (records: string) => (await this.#send(records)).refused;
-    const refused = await this.#commit([purge], () => before, send);
+    const refused = await this.#commit([purge], () => before);
     if (refused.size > 0) throw refused.get(room);
     return true;
   }
@@ -209,9 +185,8 @@ export class SqliteStore implements Store {
     return this.#link.call('size');
   }
 
-  async close(): Promise<void> {
-    await this.#commits.drain();
-    await this.#link.close();
+  close(): Promise<void> {
+    return this.#link.close();
   }
 
   #learn({ floors, used }: Description): void {
@@ -249,16 +224,9 @@ export class SqliteStore implements Store {
     }
   }
 
-  async #send(records: string): Promise<Outcome> {
-    const outcome = await this.#link.call('commit', records);
-    for (const [slot, floor] of outcome.raised) this.#floors.slots.set(slot, floor);
-    return outcome;
-  }
-
   async #commit(
     commits: readonly RoomCommit[],
     headBefore: (room: string) => RoomHead,
-    send: (records: string) => Promise<Outcome['refused']>,
   ): Promise<Map<string, Error>> {
     const refused = new Map<string, Error>();
     const sent: RoomCommit[] = [];
@@ -280,9 +248,11 @@ export class SqliteStore implements Store {
           refused.set(commit.room, error as Error);
         }
       }
-      const failures = sent.length > 0 ? await send(records) : undefined;
+      if (sent.length === 0) return refused;
+      const outcome = await this.#link.call('commit', records);
+      for (const [slot, floor] of outcome.raised) this.#floors.slots.set(slot, floor);
       for (const [place, { room, head, purge }] of sent.entries()) {
-        const failure = failures?.get(place);
+        const failure = outcome.refused.get(place);
         if (failure) refused.set(room, errorOf(failure));
         if (failure || purge) this.#versions.delete(room);
         else this.#remember(room, head);
@@ -324,66 +294,4 @@ export class SqliteStore implements Store {
 
 function isSameHead(head: RoomHead, known: RoomHead | undefined): boolean {
   return head.version === known?.version && head.stored === known.stored;
-}
-
-/** `stage` is 1 for a commit that is too large for a record, which then has neither its texts nor their length. */
-function recordOf(commit: RoomCommit, before: RoomHead): CommitRecord {
-  const { room, head, purge } = commit;
-  // The worker checks in turn that `before` is still what is stored.
-  checkFollows(room, before, commit);
-  const { changes, leaseSets } = purge ? { changes: [], leaseSets: [] } : commit;
-  const changeText = changes instanceof BulkChanges ? undefined : oneBlock(changes, encodeChange);
-  const leaseSetText = oneBlock(leaseSets, encodeLeaseSet);
-  const fits = changeText !== undefined && leaseSetText !== undefined;
-  return {
-    room,
-    head,
-    origin: before.stored ? undefined : { revision: before.revision },
-    purge,
-    erases: erasedBy(commit),
-    stage: fits ? 0 : 1,
-    changes: changes.length,
-    leaseSets: leaseSets.length,
-    firstAt: endOf(changes, 'first')?.at ?? null,
-    bytes: fits ? changeText.length : 0,
-    changeText: fits ? changeText : '',
-    leaseSetText: fits ? leaseSetText : '',
-  };
-}
-
-/** The records as text, unless they need more than one block. */
-function oneBlock<T>(records: readonly T[], encode: (record: T) => string): string | undefined {
-  let text = '';
-  for (const record of records) {
-    if (text.length >= BLOCK_LENGTH) return undefined;
-    text += encode(record);
-  }
-  return text;
-}
-
-function* blocksOfChanges(changes: readonly Change[]): Generator<Block> {
-  for (const { text, end } of blocksOf(changes, encodeChange, BLOCK_LENGTH)) {
-    const position = (changes[end - 1] as Change).revision;
-    yield { kind: 'changes', position, text, continued: changes[end]?.revision === position };
-  }
-}
-
-function* blocksOfBulk(bulk: BulkChanges): Generator<Block> {
-  const position = bulk.revision;
-  let text = '';
-  for (const part of encodeBulk(bulk)) {
-    if (text && text.length + part.length > BLOCK_LENGTH) {
-      yield { kind: 'changes', position, text, continued: true };
-      text = '';
-    }
-    text += part;
-  }
-  yield { kind: 'changes', position, text };
-}
-
-function* blocksOfCommit({ head, changes, leaseSets }: Commit): Generator<Block> {
-  yield* changes instanceof BulkChanges ? blocksOfBulk(changes) : blocksOfChanges(changes);
-  for (const { text } of blocksOf(leaseSets, encodeLeaseSet, BLOCK_LENGTH)) {
-    yield { kind: 'holdings', position: head.version, text };
-  }
 }
