@@ -13,6 +13,8 @@ import { mountSocket } from './socket/route.js';
 
 export interface PluginOptions extends ApiOptions, AccessOptions {
   readonly rooms: Rooms;
+  /** Lets anyone who reaches these routes read, write and purge every room, as behind a login hook for staff. */
+  readonly open?: boolean | undefined;
 }
 
 const OPTIONS: OptionNames<PluginOptions & RegisterOptions> = {
@@ -23,6 +25,8 @@ const OPTIONS: OptionNames<PluginOptions & RegisterOptions> = {
   jwksUrl: true,
   jwtIssuer: true,
   jwtAudience: true,
+  jwtClaimsPrefix: true,
+  open: true,
   authorize: true,
   cors: true,
   compress: true,
@@ -51,11 +55,11 @@ export async function roomstreamPlugin(scope: FastifyInstance, options: PluginOp
     scope.log.warn(`roomstream: long ids need routerOptions.maxParamLength of ${LONGEST_PARAMETER} or more`);
 
   const access = new Access(options);
-  warnOfMissingTokens(scope, options, access);
+  checkGuarded(scope, options, access);
   const rooms = options.rooms.set;
   guard(scope, access, rooms);
   mountApi(scope, rooms, options);
-  mountSocket(scope, { rooms, limits: rooms.limits, heartbeatSeconds: options.heartbeatSeconds }, access);
+  mountSocket(scope, { rooms, access, heartbeatSeconds: options.heartbeatSeconds });
   // As a pattern, it gives way to a host app's own `/client.js`, where a second plain route would not start.
   clientModuleRoute(scope, '/:file(^client\\.js$)');
   const preflight = { config: { needs: LIST_ROOMS }, schema: { hide: true } };
@@ -67,17 +71,15 @@ export async function roomstreamPlugin(scope: FastifyInstance, options: PluginOp
   }
 }
 
-/** `writeToken: process.env.TOKEN`, with the variable unset, would otherwise leave the routes open unnoticed. */
-function warnOfMissingTokens(scope: FastifyInstance, options: PluginOptions, access: Access): void {
-  for (const name of ['writeToken', 'readToken', 'jwtSecret', 'jwksUrl'] as const) {
-    if (!(name in options) || options[name]?.length) continue;
-    const effect =
-      access.needsToken || options.authorize
-        ? 'so no such token is accepted'
-        : 'so ANYONE can read and write every room';
-    const message = `roomstream: ${name} is ${options[name] ? 'empty' : 'undefined'}, ${effect}`;
-    scope.log.warn(message);
-    // Fastify has no logger unless it is given one.
-    process.emitWarning(message, { code: 'ROOMSTREAM_NO_TOKEN' });
-  }
+/** `writeToken: process.env.TOKEN`, with the variable unset, must not leave the routes open. */
+function checkGuarded(scope: FastifyInstance, options: PluginOptions, access: Access): void {
+  const unset = (['writeToken', 'readToken', 'jwtSecret', 'jwksUrl'] as const)
+    .filter((name) => name in options && !options[name]?.length)
+    .map((name) => `${name} is ${options[name] ? 'empty' : 'undefined'}`);
+  if (!access.needsToken && !options.authorize && options.open !== true)
+    throw new Error(
+      `roomstreamPlugin would let anyone read, write and purge every room${unset[0] ? `, because ${unset[0]}` : ''}. ` +
+        'Give it writeToken, readToken, jwtSecret, jwksUrl or authorize, or open: true to allow that.',
+    );
+  for (const fault of unset) scope.log.warn(`roomstream: ${fault}, so no such token is checked or accepted`);
 }

@@ -1,4 +1,5 @@
 import { idleFeeds, resumingFeeds, stalledFeeds } from './feeds.js';
+import { KEPT_FOR_CLIENTS } from './kept-for-clients.js';
 import { outage, restart } from './mass-expiry.js';
 import { paging, visitors } from './past.js';
 import { hotRoom, refusedRenewals, roomLimit } from './residency.js';
@@ -15,4 +16,5 @@ export const LOADS: Load[] = [
   hotRoom,
   paging,
   stalledFeeds,
+  ...KEPT_FOR_CLIENTS,
 ];

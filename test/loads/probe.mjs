@@ -8,6 +8,8 @@ const counts = { loads: 0, logChanges: 0, queries: 0, mostAtOnce: 0 };
 let watched;
 let underWay = 0;
 let expiryHeld = false;
+let commitsHeld = false;
+const held = [];
 let session;
 
 const counted = (room) => watched === undefined || room === watched;
@@ -34,7 +36,9 @@ function watchStore(Store) {
     if (!known && counted(room)) counts.loads++;
     return tracked(call);
   });
-  wrap(Store, 'begin', tracked);
+  for (const name of ['begin', 'transact'])
+    if (Store.prototype[name])
+      wrap(Store, name, (call) => (commitsHeld ? new Promise((go) => held.push(go)) : tracked(call)));
   wrap(Store, 'changes', async function* (call, room) {
     for await (const chunk of call()) {
       if (counted(room)) counts.logChanges += chunk.length;
@@ -63,6 +67,10 @@ const commands = {
   /** So that a slow machine loses nobody while a trial is still being set up. */
   holdExpiry(held) {
     expiryHeld = held;
+  },
+  /** No write gets its turn from now on, as in a room that another node has locked. */
+  holdCommits() {
+    commitsHeld = true;
   },
   /** Calls of the product's own functions since the last time of asking: work that no clock measures. */
   async calls() {

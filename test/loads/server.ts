@@ -1,7 +1,10 @@
 import { createInterface } from 'node:readline';
 import { Agent, request } from 'undici';
 import { spawnServer } from '../support/command.js';
-import { scrape } from '../support/metrics.js';
+
+/** Sent with every request, for the loads whose server needs a token. */
+export const SERVICE_TOKEN = 'service';
+const headers = { authorization: `Bearer ${SERVICE_TOKEN}` };
 
 export type Server = Awaited<ReturnType<typeof startProbedServer>>;
 
@@ -30,9 +33,10 @@ export async function startProbedServer(store: string, heapMiB: number, flags: s
   }
 
   /** A reply whose body nobody is reading yet. */
-  async function open(path: string, method = 'GET', body?: string | object) {
+  async function open(path: string, method = 'GET', body?: string | object, more = {}) {
     const reply = await request(`${server.url}/v1/rooms${path}`, {
       method,
+      headers: { ...headers, ...more },
       body: typeof body === 'object' ? JSON.stringify(body) : body,
       dispatcher,
     });
@@ -60,6 +64,9 @@ export async function startProbedServer(store: string, heapMiB: number, flags: s
 
   const json = async (method: string, path: string, body?: string | object) =>
     JSON.parse(await served(method, path, body));
-  const metric = async (name: string) => (await scrape(server.url))[`roomstream_${name}`];
+  async function metric(name: string) {
+    const { body } = await request(`${server.url}/metrics`, { headers, dispatcher });
+    return Number(new RegExp(`^roomstream_${name} (.+)$`, 'm').exec(await body.text())[1]);
+  }
   return { ...server, startedAt, probe, open, call, served, json, feed, metric };
 }

@@ -18,7 +18,7 @@ async function host(
     await rooms.close();
   });
   prepare(app);
-  await app.register(roomstreamPlugin, { prefix: '/presence', rooms, ...options });
+  await app.register(roomstreamPlugin, { prefix: '/presence', rooms, open: true, ...options });
   app.post('/echo', async ({ body }) => ({ body }));
   const url = await app.listen({ host: '127.0.0.1', port: 0 });
   return { app, rooms, url, warnings, room: `${url}/presence/v1/rooms/r` };
@@ -112,16 +112,19 @@ it('refuses an unknown option by name', async () => {
   await expect(host({ writeTokens: ['secret'] })).rejects.toThrow('Unknown option "writeTokens"');
 });
 
-it.each([undefined, []])(
-  'warns, with or without a logger, of a write token that is %j',
-  async (writeToken) => {
-    const emitWarning = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
-    onTestFinished(() => emitWarning.mockRestore());
-    const { warnings } = await host({ writeToken });
-    expect(warnings).toEqual([expect.stringMatching(/writeToken is .*ANYONE can read and write/)]);
-    expect(emitWarning).toHaveBeenCalledWith(warnings[0], { code: 'ROOMSTREAM_NO_TOKEN' });
-  },
-);
+it.each([
+  [{}, 'purge every room. Give it'],
+  [{ writeToken: undefined }, 'because writeToken is undefined'],
+  [{ jwtSecret: [] }, 'because jwtSecret is empty'],
+  [{ open: 'false' }, 'or open: true'],
+])('refuses to serve anyone by default, given %j', async (options, message) => {
+  await expect(host({ open: undefined, ...options })).rejects.toThrow(message);
+});
+
+it('warns of a token that is unset beside one that is set', async () => {
+  const { warnings } = await host({ open: undefined, readToken: 'reader', writeToken: undefined });
+  expect(warnings).toEqual([expect.stringContaining('writeToken is undefined')]);
+});
 
 it('answers a wrong method with 405', async () => {
   const reply = await fetch(`${(await host()).room}/batch`);

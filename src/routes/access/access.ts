@@ -1,17 +1,12 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { RoomSet } from '../../room/room-set.js';
-import { type Authenticated, type Authorize, CALLER, Caller } from './caller.js';
+import type { Authorize } from './authorize.js';
+import { type Authenticated, CALLER, Caller } from './caller.js';
 import { Grant, RIGHTS } from './grant.js';
 import { Origins } from './origins.js';
-import { Quotas } from './quotas.js';
-import { Tokens } from './service-tokens.js';
-import {
-  SignedTokens,
-  type SigningOptions,
-  tokenExpired,
-  unauthorized,
-  unknownToken,
-} from './signed-tokens.js';
+import { tokenExpired, unauthorized, unknownToken } from './refusals.js';
+import { ServiceTokens } from './service-tokens.js';
+import { SignedTokens, type SigningOptions } from './signed-tokens.js';
+import { type Guarded, Users } from './users.js';
 
 export interface AccessOptions extends SigningOptions {
   /** Tokens that may write and read. With any token or key set, every request needs a token. */
@@ -31,17 +26,18 @@ const listOf = (given: string | readonly string[] = []) => [given].flat();
 /** Who may use the service: it turns each kind of token, and the lack of one, into a `Caller`. */
 export class Access {
   readonly origins: Origins;
-  readonly #tokens: Tokens;
+  readonly #tokens: ServiceTokens;
   readonly #signed: SignedTokens;
   readonly #authorize: Authorize | undefined;
-  #quotas: Quotas | undefined;
+  /** Made at the first request, because the options are checked before the store is opened. */
+  #users: Users | undefined;
 
   /** `hosts` are the names that a server without tokens answers to; without them, any. */
   constructor(options: AccessOptions, hosts?: readonly string[]) {
     const { writeToken, readToken, cors, authorize } = options;
     if (authorize !== undefined && typeof authorize !== 'function')
       throw new TypeError('authorize must be a function');
-    this.#tokens = new Tokens({ read: listOf(readToken), write: listOf(writeToken) });
+    this.#tokens = new ServiceTokens({ read: listOf(readToken), write: listOf(writeToken) });
     this.#signed = new SignedTokens(options);
     this.#authorize = authorize;
     this.origins = new Origins(listOf(cors), this.needsToken ? undefined : hosts);
@@ -71,25 +67,26 @@ export class Access {
   }
 
   /** Throws a 401, or gives the caller and notes it on the request. Only a new signed token makes it wait. */
-  authenticate(rooms: RoomSet, request: Authenticated, token: string | undefined): Caller | Promise<Caller> {
-    const grant = this.#grantOf(rooms, token);
+  authenticate(rooms: Guarded, request: Authenticated, token: string | undefined): Caller | Promise<Caller> {
+    this.#users ??= new Users(this.#signed, rooms);
+    const users = this.#users;
+    const grant = this.#grantOf(users, token);
     return grant instanceof Grant
-      ? this.#callerWith(rooms, request, grant)
-      : grant.then((verified) => this.#callerWith(rooms, request, verified));
+      ? this.#callerWith(users, request, grant)
+      : grant.then((verified) => this.#callerWith(users, request, verified));
   }
 
-  #grantOf({ budget }: RoomSet, token: string | undefined): Grant | Promise<Grant> {
+  #grantOf(users: Users, token: string | undefined): Grant | Promise<Grant> {
     if (!this.needsToken) return SERVICE_GRANTS.write;
     if (!token) throw unauthorized('Send a token, as `Authorization: Bearer TOKEN`.');
     const right = this.#tokens.rightOf(token);
     if (right) return SERVICE_GRANTS[right];
-    if (this.#signed.any) return this.#signed.grantOf(token, budget);
+    if (this.#signed.any) return users.grantOf(token);
     throw unknownToken();
   }
 
-  #callerWith({ limits, budget }: RoomSet, request: Authenticated, grant: Grant): Caller {
-    this.#quotas ??= new Quotas(limits, budget);
-    const caller = new Caller(grant, request, this.#quotas, this.#authorize);
+  #callerWith(users: Users, request: Authenticated, grant: Grant): Caller {
+    const caller = new Caller(grant, request, users, this.#authorize);
     // Noted first, so that the log can say whose token has expired.
     request[CALLER] = caller;
     if (grant.user && grant.user.expiresAt <= Date.now()) throw tokenExpired();

@@ -1,71 +1,71 @@
 import type { FastifyRequest } from 'fastify';
+import type { LimitName } from '../../model/limits.js';
 import { checkName } from '../../model/names.js';
 import { Problem, quote } from '../../model/problem.js';
+import { EVERYWHERE, type Permit } from '../../room/across/scope.js';
 import type { Operation } from '../../room/write/operations.js';
-import { LONGEST_TIMER_MS } from '../../stream/timers.js';
+import { type Authorize, askRule } from './authorize.js';
 import type { Grant, Right } from './grant.js';
-import type { Quota, Quotas } from './quotas.js';
-
-/** What a request wants to do. */
-export interface Act {
-  /** The right that it uses: `join` when a signed token acts for its own subject without `write`. */
-  readonly action: Right;
-  readonly room: string;
-  /** The people that it concerns. Undefined when that is the whole room. */
-  readonly ids: readonly string[] | undefined;
-}
-
-/** A host app's own rule. It is asked about what the token allows, and anything but `true` denies. */
-export type Authorize = (act: Act & { readonly request: FastifyRequest }) => boolean | Promise<boolean>;
+import { forbidden } from './refusals.js';
+import type { Users } from './users.js';
+import { Watch } from './watch.js';
+import { asJoin, type WriteKind } from './write-kinds.js';
 
 /** What a door asks for. `join` is an enter, an update or a leave; `write` is any other write. */
 export interface Want {
   readonly action: Right;
   readonly room: string;
   readonly ids?: readonly string[] | undefined;
+  /** What a write does. Only a host's rule needs to know. */
+  readonly kinds?: readonly WriteKind[] | undefined;
 }
 
-const DEFAULT_JOIN_TTL = 60;
-const LONGEST_JOIN_TTL = 300;
-/** All that the `join` right may put in an operation. Whatever is added to operations later needs `write`. */
-const JOIN_FIELDS = new Set(['op', 'id', 'data', 'lease', 'ttl', 'linger']);
-/** How far back `read` alone goes: enough to resume a feed or finish paging. */
+/** The holder of a list, a feed or a socket. */
+export interface Watcher {
+  /** The caller may hold it no longer. */
+  end(error: unknown): void;
+  /** The host's rule is due to be asked again. */
+  review?(permit: Permit): unknown;
+}
+
+/** How far back a caller goes without `history`: enough to resume a feed or finish paging. */
 const RECENT_SECONDS = 300;
 
 /** Whoever sent a request or opened a socket. Every door checks each action here. */
 export class Caller {
   readonly grant: Grant;
+  /** The subject of a signed token. */
+  readonly user: string | undefined;
+  /** What its HTTP request was allowed, to be asked again while the reply lasts. */
+  requested: Want | undefined;
   readonly #request: FastifyRequest;
-  readonly #quotas: Quotas;
+  readonly #users: Users;
   readonly #authorize: Authorize | undefined;
 
-  constructor(grant: Grant, request: FastifyRequest, quotas: Quotas, authorize: Authorize | undefined) {
+  constructor(grant: Grant, request: FastifyRequest, users: Users, authorize: Authorize | undefined) {
     this.grant = grant;
+    this.user = grant.user?.subject;
     this.#request = request;
-    this.#quotas = quotas;
+    this.#users = users;
     this.#authorize = authorize;
-  }
-
-  /** Undefined for a service token. */
-  get quota(): Quota | undefined {
-    return this.grant.user && this.#quotas.of(this.grant.user.subject);
-  }
-
-  /** Every service token may read every room and its history, unless the host has a rule. */
-  get readsAll(): boolean {
-    return !this.grant.user && !this.#authorize;
   }
 
   /** Throws a 403 unless the grant and then the host's rule allow it. Only that rule makes it wait. */
   permit(want: Want): Promise<void> | undefined {
     const room = checkName('room', want.room);
-    const ids = want.ids?.map((id) => checkName('id', id));
+    // An empty batch names nobody, and a rule's `ids.every(…)` would let it pass.
+    const ids = want.ids?.length ? want.ids.map((id) => checkName('id', id)) : undefined;
     const action = this.#rightFor(want.action, room, ids);
     if (!action) throw this.#refusal(want.action, room);
-    return this.#authorize && this.#askHost(this.#authorize, { action, room, ids });
+    if (!this.#authorize) return undefined;
+    // Whatever else the `join` right attempts, `write` refuses.
+    const kinds = action === 'join' && want.kinds ? (['join'] as const) : want.kinds;
+    const request = this.#request;
+    const acts = (kinds?.length ? kinds : [undefined]).map((kind) => ({ action, kind, room, ids, request }));
+    return askRule(this.#authorize, acts);
   }
 
-  /** As `permit`, for lists that leave out what may not be read. */
+  /** As `permit`, for answers that leave out what may not be read. */
   async may(want: Want): Promise<boolean> {
     try {
       await this.permit(want);
@@ -76,89 +76,117 @@ export class Caller {
     }
   }
 
-  /** For the `pastSeconds` of a read or a feed. */
-  pastSecondsIn(room: string): number | undefined {
-    const { grant } = this;
-    return grant.has('history', room) && grant.has('read', room) ? undefined : RECENT_SECONDS;
+  /** What it may read across rooms. */
+  get acrossRooms(): Permit {
+    if (this.#isUnbounded) return EVERYWHERE;
+    return {
+      under: (prefix) => this.grant.readableUnder(prefix),
+      may: (room, ids) => this.may({ action: 'read', room, ids }),
+      pastSecondsIn: (room) =>
+        this.#authorize || !this.#rightFor('history', room, undefined) ? RECENT_SECONDS : undefined,
+    };
   }
 
-  /** An operation that `permit` has allowed, on the terms of the `join` right where those apply. */
-  confine(room: string, operation: Operation): Operation {
-    const { grant } = this;
-    const { user } = grant;
-    if (!user) return operation;
-    const own = checkName('id', operation.id) === user.subject && grant.has('join', room);
-    const fixed = own && user.data && operation.op !== 'leave' ? { fixedData: user.data } : undefined;
-    if (grant.has('write', room)) return { ...operation, ...fixed };
-    if (!own) throw this.#refusal('join', room);
-    for (const [field, value] of Object.entries(operation))
-      if (value !== undefined && value !== false && !JOIN_FIELDS.has(field))
-        throw forbidden(`${field} needs the write right.`);
-    if (operation.op !== 'enter') return { ...operation, ...fixed };
-    const ttl = operation.ttl ?? DEFAULT_JOIN_TTL;
-    if (ttl > LONGEST_JOIN_TTL) throw forbidden(`A ttl above ${LONGEST_JOIN_TTL} needs the write right.`);
-    this.quota?.join(room, operation.lease ?? '', ttl);
-    return { ...operation, ...fixed, ttl };
+  /** How far back a read or a feed may go, unless that is all that is kept. Only the host's rule makes it wait. */
+  pastSecondsIn(room: string): number | undefined | Promise<number | undefined> {
+    if (!this.#rightFor('history', room, undefined)) return RECENT_SECONDS;
+    return (
+      this.#authorize &&
+      this.may({ action: 'history', room }).then((may) => (may ? undefined : RECENT_SECONDS))
+    );
   }
 
-  /** Call it once confined operations have been applied, so that a room that was left no longer counts. */
-  applied(room: string, operations: readonly Operation[]): void {
-    if (!this.grant.user || this.grant.has('write', room)) return;
-    const lastEnter = operations.findLastIndex(({ op }) => op === 'enter');
-    for (const operation of operations.slice(lastEnter + 1))
-      if (operation.op === 'leave') this.quota?.leave(room, operation.lease, operation.linger);
+  /**
+   * Applies operations that `permit` has allowed, on the terms of the token: with its `data` claim, and
+   * within the bounds of the `join` right. The result has a `count` only for a caller who may know it.
+   */
+  write<Result extends object>(
+    room: string,
+    operations: readonly Operation[],
+    apply: (confined: readonly Operation[]) => Promise<Result>,
+  ): Promise<Result> {
+    return this.#isUnbounded ? apply(operations) : this.#writeConfined(room, operations, apply);
   }
 
   /** The server has extended a lease for this caller, so its room goes on counting. */
   renewed(room: string, lease: string, ttl: number): void {
-    if (!this.grant.has('write', room)) this.quota?.extend(room, lease, ttl);
+    if (this.user) this.#users.rooms.renewed(this.user, room, lease, ttl);
   }
 
-  /** Calls `end` when the token expires, unless the result has been disposed of. */
-  onExpiry(end: () => void): Disposable | undefined {
-    const { user } = this.grant;
-    if (!user) return undefined;
-    const wait = (): NodeJS.Timeout =>
-      setTimeout(
-        () => {
-          if (Date.now() >= user.expiresAt) end();
-          else timer = wait();
-        },
-        Math.min(user.expiresAt - Date.now(), LONGEST_TIMER_MS),
-      );
-    let timer = wait();
-    return { [Symbol.dispose]: () => clearTimeout(timer) };
+  /** A lease of this caller has ended other than by `write`, or does so within `linger`. */
+  left(room: string, leave: Extract<Operation, { op: 'leave' }>): void {
+    if (this.user) this.#users.rooms.note(this.user, room, leave);
+  }
+
+  /** Counts a request or a message against a user's rate, or refuses it. */
+  spend(bytes = 0): void {
+    if (this.user) this.#users.rates.spend(this.user, bytes);
+  }
+
+  /** Defined for a user without the `write` right, whose bodies are small and count against its rate. */
+  paysForBodyIn(room: string | undefined): { charge(bytes: number): void } | undefined {
+    const { user } = this;
+    if (!user || (room !== undefined && this.grant.has('write', room.normalize('NFC')))) return undefined;
+    return { charge: (bytes) => this.#users.rates.charge(user, bytes) };
+  }
+
+  /** A permit under one of a user's limits. A service token has none. */
+  take(limit: LimitName): Disposable | undefined {
+    return this.user ? this.#users.permits.take(limit, { user: this.user }) : undefined;
+  }
+
+  /** Tells `watcher` when the token ends, or the host's rule changes its mind, until the result is disposed of. */
+  watch(watcher: Watcher): Disposable | undefined {
+    if (this.#isUnbounded) return undefined;
+    const review = async () => {
+      if (this.requested) await this.permit(this.requested);
+      await watcher.review?.(this.acrossRooms);
+    };
+    return new Watch(this.grant.user, (error) => watcher.end(error), this.#authorize && review);
+  }
+
+  /** A service token is good for every room and id, unless the host has a rule. */
+  get #isUnbounded(): boolean {
+    return !this.user && !this.#authorize;
+  }
+
+  async #writeConfined<Result extends object>(
+    room: string,
+    operations: readonly Operation[],
+    apply: (confined: readonly Operation[]) => Promise<Result>,
+  ): Promise<Result> {
+    const { grant, user } = this;
+    const writes = grant.has('write', room);
+    const dataText = grant.has('join', room) ? grant.user?.dataText : undefined;
+    const fixedData = dataText && JSON.parse(dataText);
+    const confined = operations.map((given) => {
+      const isOwn = checkName('id', given.id) === user;
+      if (!writes && !isOwn) throw this.#refusal('join', room);
+      const operation = writes ? given : asJoin(given);
+      return fixedData && isOwn && operation.op !== 'leave' ? { ...operation, fixedData } : operation;
+    });
+    const result = await (user && !writes
+      ? this.#users.rooms.write(user, room, confined, () => apply(confined))
+      : apply(confined));
+    if (!('count' in result) || (user && writes) || (await this.may({ action: 'read', room }))) return result;
+    return { ...result, count: undefined };
   }
 
   #rightFor(action: Right, room: string, ids: readonly string[] | undefined): Right | undefined {
     const { grant } = this;
     const needed = action === 'join' ? 'write' : action;
     if (grant.has(needed, room) && (needed !== 'history' || grant.has('read', room))) return needed;
-    const own = ids?.every((id) => id === grant.user?.subject) && grant.has('join', room);
-    return own && (action === 'join' || (action === 'read' && ids?.length)) ? 'join' : undefined;
+    const isOwn = ids?.every((id) => id === this.user) && grant.has('join', room);
+    return isOwn && (action === 'join' || action === 'read') ? 'join' : undefined;
   }
 
   #refusal(action: Right, room: string): Problem {
     const { grant } = this;
     if (action === 'join' && grant.has('join', room))
-      return forbidden(`This token may enter, update and leave only as ${quote(grant.user?.subject ?? '')}.`);
+      return forbidden(`This token may enter, update and leave only as ${quote(this.user ?? '')}.`);
     const missing = action === 'history' && grant.has('history', room) ? 'read' : action;
     return forbidden(`This token lacks the ${missing} right in the room ${quote(room)}.`);
   }
-
-  async #askHost(authorize: Authorize, act: Act): Promise<void> {
-    let cause: unknown;
-    try {
-      if ((await authorize({ ...act, request: this.#request })) === true) return;
-    } catch (error) {
-      cause = error;
-    }
-    throw new Problem(403, 'forbidden', 'The application does not allow this.', {}, { cause });
-  }
-}
-
-export function forbidden(detail: string): Problem {
-  return new Problem(403, 'forbidden', detail);
 }
 
 export const CALLER = Symbol('roomstream.caller');

@@ -1,4 +1,3 @@
-import type { JsonObject } from '../../model/json.js';
 import { sortKey } from '../../model/names.js';
 import { covers, type Scope } from '../../room/across/scope.js';
 
@@ -14,12 +13,17 @@ export interface User {
   readonly subject: string;
   /** In milliseconds since 1970. */
   readonly expiresAt: number;
-  /** Fields that replace those of whatever the user joins with. */
-  readonly data: JsonObject | undefined;
+  /** Fields that replace those of whatever the user joins with. As text, which is far smaller than the value. */
+  readonly dataText: string | undefined;
 }
+
+const GRANT_BYTES = 400;
+const RULE_BYTES = 300;
 
 /** What a token allows. A service token, and a request to a server that has none, stand for no user. */
 export class Grant {
+  /** An estimate of its memory, for whoever keeps it. */
+  readonly bytes: number;
   readonly #rules: readonly Rule[];
 
   constructor(
@@ -27,6 +31,8 @@ export class Grant {
     readonly user?: User,
   ) {
     this.#rules = rules;
+    const userBytes = user ? 2 * (user.subject.length + (user.dataText?.length ?? 0)) : 0;
+    this.bytes = rules.reduce((sum, { name }) => sum + RULE_BYTES + 2 * name.length, GRANT_BYTES + userBytes);
   }
 
   static everywhere(rights: readonly Right[]): Grant {

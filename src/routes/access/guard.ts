@@ -1,13 +1,14 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { Resources } from '../../budget/resources.js';
 import { Problem } from '../../model/problem.js';
-import type { RoomSet } from '../../room/room-set.js';
 import { whenClosed } from '../reply/closing.js';
+import { logProblem, problemOf } from '../reply/problems.js';
 import type { Access } from './access.js';
-import { CALLER, type Caller, callerOf, forbidden } from './caller.js';
+import { CALLER, type Caller, callerOf } from './caller.js';
 import type { Needs, Validated } from './needs.js';
 import { answerPreflight } from './origins.js';
-import type { Place } from './quotas.js';
+import { forbidden } from './refusals.js';
+import { payForGrant, payIfPipelined } from './request-memory.js';
+import type { Guarded } from './users.js';
 
 const LARGE_BODY = 64 * 1024;
 
@@ -18,7 +19,12 @@ type Done = (error?: Error) => void;
  * token is checked before any other hook can refuse, so that a stranger learns nothing. The action is
  * checked after validation, when its room and ids are what the handler will see.
  */
-export function guard(scope: FastifyInstance, access: Access, rooms: RoomSet): void {
+export function guard(
+  scope: FastifyInstance,
+  access: Access,
+  rooms: Guarded & { readonly epoch: string },
+): void {
+  const { budget } = rooms;
   scope.decorateRequest(CALLER, null);
 
   scope.addHook('onRoute', (route) => {
@@ -32,6 +38,7 @@ export function guard(scope: FastifyInstance, access: Access, rooms: RoomSet): v
 
   scope.addHook('onRequest', (request, reply, done) => {
     access.share(request, reply);
+    payIfPipelined(budget, reply);
     const { needs } = request.routeOptions.config;
     if (needs?.action === 'public') return done();
     reply.header('room-epoch', rooms.epoch);
@@ -41,32 +48,39 @@ export function guard(scope: FastifyInstance, access: Access, rooms: RoomSet): v
     if (request.method === 'OPTIONS' && request.headers['access-control-request-method'])
       return answerPreflight(request, reply);
     const token = /^bearer +(.*)/i.exec(request.headers.authorization ?? '')?.[1] ?? inQuery;
-    const admit = () => {
-      const caller = access.authenticate(rooms, request, token);
-      if (caller instanceof Promise)
-        return caller.then((known) => admitRequest(known, needs, request, reply));
-      admitRequest(caller, needs, request, reply);
+    const check = (caller: Caller) => {
+      checkBeforeBody(caller, needs, request, reply);
+      if (caller.user) payForGrant(budget, caller.grant, reply);
       return undefined;
     };
-    settle(admit, reply, done, token !== undefined);
+    const authenticate = () => {
+      const caller = access.authenticate(rooms, request, token);
+      return caller instanceof Promise ? caller.then(check) : check(caller);
+    };
+    settle(authenticate, reply, done, token !== undefined);
   });
 }
 
+/** A user's permit for the request itself, which a feed gives back. */
+const REQUEST_PERMIT = Symbol('roomstream.request');
+
+type Reply = FastifyReply & { [REQUEST_PERMIT]?: Disposable | undefined };
+
 /** What can be refused before a body is read. */
-function admitRequest(
+function checkBeforeBody(
   caller: Caller,
   needs: Needs | undefined,
   request: FastifyRequest,
-  reply: FastifyReply,
+  reply: Reply,
 ): void {
-  const { grant, quota } = caller;
-  if (quota) {
-    quota.spend(0);
+  if (caller.user) {
+    caller.spend();
+    reply[REQUEST_PERMIT] = hold(reply, caller.take('maxUserRequests'));
     const { 'content-length': length, 'transfer-encoding': chunked } = request.headers;
     // Large bodies share one buffer, so a user may send only a few at a time.
-    hold(reply, caller, chunked || Number(length) > LARGE_BODY ? ['request', 'query'] : ['request']);
+    if (chunked || Number(length) > LARGE_BODY) hold(reply, caller.take('maxUserQueries'));
     if (needs?.action === 'service') throw forbidden('This takes a service token.');
-  } else if (grant.onlyReads) {
+  } else if (caller.grant.onlyReads) {
     const writes = needs
       ? needs.action === 'write' || needs.action === 'join'
       : !/^(GET|HEAD)$/.test(request.method);
@@ -74,34 +88,37 @@ function admitRequest(
   }
 }
 
-function checkAction({ action, stricter, ids, places }: Needs, request: FastifyRequest, reply: FastifyReply) {
+function checkAction({ action, stricter, ids, kinds, limits }: Needs, request: FastifyRequest, reply: Reply) {
   const caller = callerOf(request);
   const validated = request as unknown as Validated;
-  const inOneRoom = action !== 'rooms' && action !== 'service' && action !== 'public';
-  const permitted = inOneRoom
-    ? caller.permit({
-        action: stricter?.(validated) ?? action,
-        room: validated.params.room,
-        ids: ids?.(validated),
-      })
-    : undefined;
-  if (!places || !caller.grant.user) return permitted;
-  return Promise.resolve(permitted).then(() => hold(reply, caller, places(validated)));
+  if (action !== 'rooms' && action !== 'service' && action !== 'public') {
+    caller.requested = {
+      action: stricter?.(validated) ?? action,
+      room: validated.params.room,
+      ids: ids?.(validated),
+      kinds: kinds?.(validated),
+    };
+  }
+  const permitted = caller.requested && caller.permit(caller.requested);
+  if (!limits || !caller.user) return permitted;
+  return Promise.resolve(permitted).then(() => {
+    const counted = limits(validated);
+    for (const limit of counted) hold(reply, caller.take(limit));
+    // A feed watches its own token, because it can say why it ends.
+    if (counted.includes('maxUserFeeds')) reply[REQUEST_PERMIT]?.[Symbol.dispose]();
+    else if (request.method === 'GET') hold(reply, caller.watch({ end: (error) => breakOff(reply, error) }));
+  });
 }
 
-const held = Symbol('roomstream.request');
+/** Keeps `held` until the reply has ended. */
+function hold(reply: FastifyReply, held: Disposable | undefined): Disposable | undefined {
+  if (held) whenClosed(reply, () => held[Symbol.dispose]());
+  return held;
+}
 
-/** Takes places in a user's quota until the reply has ended. A feed gives back its place as a request. */
-function hold(
-  reply: FastifyReply & { [held]?: Resources },
-  { quota }: Caller,
-  places: readonly Place[],
-): void {
-  if (places.includes('feed')) reply[held]?.[Symbol.dispose]();
-  const resources = new Resources();
-  reply[held] ??= resources;
-  whenClosed(reply, () => resources[Symbol.dispose]());
-  for (const place of places) if (quota) resources.use(quota.take(place));
+function breakOff({ raw, request }: FastifyReply, error: unknown): void {
+  logProblem(problemOf(error), request);
+  raw.destroy();
 }
 
 /** Ends a hook, at once unless `check` has to wait, and tells a refused caller how to authenticate. */

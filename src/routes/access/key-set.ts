@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { CryptoKey, JWK, JWSHeaderParameters } from 'jose';
 import * as errors from 'jose/errors';
 import { createLocalJWKSet } from 'jose/jwks/local';
@@ -9,16 +10,28 @@ const FRESH_MS = 5 * 60_000;
 /** While the URL fails, the last keys serve up to this age. */
 const USABLE_MS = 60 * 60_000;
 /** The least time between fetches, so that made-up key ids cannot flood the issuer. */
-const COOLDOWN_MS = 5000;
+const COOLDOWN_MS = 3000;
+/** How long a fetch may hold up tokens whose key is known. */
+const PATIENCE_MS = 200;
+/** Anyone can make up a key id, so the requests that wait for a fetch must not draw on the budget. */
+const MOST_WAITING = 500;
+
+interface Fetched {
+  readonly at: number;
+  readonly find: ReturnType<typeof createLocalJWKSet>;
+  readonly ids: ReadonlySet<string | undefined>;
+}
 
 /** The public keys at a JWKS URL. */
 export class KeySet {
   readonly #remote: ReturnType<typeof createRemoteJWKSet>;
-  #keys: ReturnType<typeof createLocalJWKSet> | undefined;
-  #fetchedAt = Number.NEGATIVE_INFINITY;
-  #triedAt = Number.NEGATIVE_INFINITY;
-  #fetching: Promise<void> | undefined;
+  #fetched: Fetched | undefined;
   #failure: unknown;
+  #triedAt = Number.NEGATIVE_INFINITY;
+  /** The fetch that is under way, or that waits for the cooldown to end. */
+  #fetching: Promise<void> | undefined;
+  #patience: Promise<unknown> | undefined;
+  #waiting = 0;
 
   constructor(url: string) {
     if (!URL.canParse(url) || !/^https?:$/.test(new URL(url).protocol))
@@ -26,43 +39,64 @@ export class KeySet {
     this.#remote = createRemoteJWKSet(new URL(url));
   }
 
-  /** The keys that could have signed a token with this header. An unknown one may be new, so it is looked for. */
-  async keysFor(header: JWSHeaderParameters): Promise<CryptoKey[]> {
-    if (Date.now() - this.#fetchedAt > FRESH_MS) await this.#refresh();
-    const known = await this.#matching(header);
-    if (known.length > 0) return known;
+  /**
+   * The keys that could have signed a token with this header, the known ones first. A 401 ends a live
+   * copy for good, so a key that may be new is looked for, and it is a 503 if that cannot be done.
+   */
+  async *keysFor(header: JWSHeaderParameters): AsyncGenerator<CryptoKey> {
+    const known = await this.#known();
+    if (known) yield* matching(known, header);
+    if (header.kid !== undefined && known?.ids.has(header.kid)) return;
+    if (this.#waiting >= MOST_WAITING) throw notApplied('Too many tokens are waiting for a signing key.');
+    this.#waiting++;
     await this.#refresh();
-    return this.#matching(header);
-  }
-
-  async #matching(header: JWSHeaderParameters): Promise<CryptoKey[]> {
-    if (!this.#keys || Date.now() - this.#fetchedAt > USABLE_MS)
+    this.#waiting--;
+    if (!this.#fetched || this.#failure)
       throw notApplied('The keys that tokens are signed with cannot be fetched.', this.#failure);
-    const keys: CryptoKey[] = [];
-    try {
-      keys.push(await this.#keys(header));
-    } catch (error) {
-      if (error instanceof errors.JWKSMultipleMatchingKeys) for await (const key of error) keys.push(key);
-    }
-    return keys;
+    yield* matching(this.#fetched, header);
   }
 
-  async #refresh(): Promise<void> {
-    if (Date.now() - this.#triedAt >= COOLDOWN_MS) {
-      this.#triedAt = Date.now();
-      this.#fetching = this.#fetch();
+  async #known(): Promise<Fetched | undefined> {
+    const age = Date.now() - (this.#fetched?.at ?? Number.NEGATIVE_INFINITY);
+    if (age > USABLE_MS) return undefined;
+    if (age > FRESH_MS) {
+      const fetching = this.#refresh();
+      // Started once for each ageing of the keys, so a URL that hangs or fails holds up no later token.
+      this.#patience ??= Promise.race([fetching, sleep(PATIENCE_MS)]);
+      await this.#patience;
     }
-    await this.#fetching;
+    return this.#fetched;
+  }
+
+  #refresh(): Promise<void> {
+    this.#fetching ??= this.#fetch().finally(() => {
+      this.#fetching = undefined;
+    });
+    return this.#fetching;
   }
 
   async #fetch(): Promise<void> {
+    const cooldown = Math.min(COOLDOWN_MS, this.#triedAt + COOLDOWN_MS - Date.now());
+    if (cooldown > 0) await sleep(cooldown, undefined, { ref: false });
+    this.#triedAt = Date.now();
     try {
       await this.#remote.reload();
-      this.#keys = createLocalJWKSet({ keys: this.#remote.jwks()?.keys.map(withAlgorithm) ?? [] });
-      this.#fetchedAt = Date.now();
+      const keys = this.#remote.jwks()?.keys.map(withAlgorithm) ?? [];
+      const ids = new Set(keys.map(({ kid }) => kid));
+      this.#fetched = { at: Date.now(), find: createLocalJWKSet({ keys }), ids };
+      this.#failure = undefined;
+      this.#patience = undefined;
     } catch (error) {
       this.#failure = error;
     }
+  }
+}
+
+async function* matching({ find }: Fetched, header: JWSHeaderParameters): AsyncGenerator<CryptoKey> {
+  try {
+    yield await find(header);
+  } catch (error) {
+    if (error instanceof errors.JWKSMultipleMatchingKeys) yield* error;
   }
 }
 

@@ -1,11 +1,18 @@
+import type { LimitName } from '../../model/limits.js';
 import type { Right } from './grant.js';
-import type { Place } from './quotas.js';
+import { kindsOf, type OperationTerms, type WriteKind } from './write-kinds.js';
+
+type UserLimit = Extract<LimitName, `maxUser${string}`>;
 
 /** A request after validation, as far as access looks at it. */
 export interface Validated {
+  readonly method: string;
   readonly params: { readonly room: string; readonly id?: string };
   readonly query: { readonly id?: readonly string[] } & Readonly<Record<string, unknown>>;
-  readonly body?: { readonly operations?: readonly { readonly id: string }[] };
+  readonly body?: {
+    readonly ttl?: number | null;
+    readonly operations?: readonly (OperationTerms & { readonly id: string })[];
+  };
 }
 
 /** What a route says of itself in its config. A route that says nothing does not start. */
@@ -19,8 +26,10 @@ export interface Needs {
   readonly stricter?: (request: Validated) => Right | undefined;
   /** The people whom a request concerns, unless that is the whole room. */
   readonly ids?: (request: Validated) => readonly string[] | undefined;
-  /** What it counts as in a user's quota until its reply has ended. */
-  readonly places?: (request: Validated) => readonly Place[];
+  /** What a write does, for a host's rule. */
+  readonly kinds?: (request: Validated) => readonly WriteKind[];
+  /** The limits of a user that it counts against until its reply has ended. */
+  readonly limits?: (request: Validated) => readonly UserLimit[];
   /** It also takes `access_token=`, because `EventSource` cannot send a header. */
   readonly tokenInQuery?: boolean;
 }
@@ -33,41 +42,54 @@ declare module 'fastify' {
 }
 
 const theOccupant = ({ params }: Validated) => [params.id as string];
-const asList = ({ query }: Validated): Place[] =>
+const asList = ({ query }: Validated): UserLimit[] =>
   query.sort === undefined && query.at === undefined && query.matched === undefined
-    ? ['list']
-    : ['list', 'query'];
+    ? ['maxUserLists']
+    : ['maxUserLists', 'maxUserQueries'];
 
 export const PUBLIC: Needs = { action: 'public' };
 export const SERVICE: Needs = { action: 'service' };
 export const READ_ROOM: Needs = { action: 'read' };
 export const READ_OCCUPANT: Needs = { action: 'read', ids: theOccupant };
-export const READ_LIST: Needs = { action: 'read', places: asList };
+export const READ_LIST: Needs = { action: 'read', limits: asList };
 export const READ_RESULT: Needs = {
   action: 'read',
   stricter: ({ query }) => (query.over === 'visits' ? 'history' : undefined),
-  places: ({ query }) => (query.follow ? ['feed'] : ['list', 'query']),
+  limits: ({ query }) => (query.follow ? ['maxUserFeeds'] : ['maxUserLists', 'maxUserQueries']),
   tokenInQuery: true,
 };
 export const READ_FEED: Needs = {
   action: 'read',
   ids: ({ query }) => query.id,
-  places: () => ['feed'],
+  limits: () => ['maxUserFeeds'],
   tokenInQuery: true,
 };
 export const READ_HISTORY: Needs = {
   action: 'history',
   ids: ({ query }) => query.id,
-  places: () => ['query'],
+  limits: () => ['maxUserQueries'],
 };
-export const READ_ALL_HISTORY: Needs = { action: 'history', places: () => ['query'] };
-export const LIST_ROOMS: Needs = { action: 'rooms', places: asList };
-export const SCAN_ROOMS: Needs = { action: 'rooms', places: () => ['list', 'query'] };
-export const FOLLOW_ROOMS: Needs = { action: 'rooms', places: () => ['feed'], tokenInQuery: true };
-export const WRITE_OCCUPANT: Needs = { action: 'join', ids: theOccupant };
+export const READ_ALL_HISTORY: Needs = { action: 'history', limits: () => ['maxUserQueries'] };
+export const LIST_ROOMS: Needs = { action: 'rooms', limits: asList };
+export const SCAN_ROOMS: Needs = { action: 'rooms', limits: () => ['maxUserLists', 'maxUserQueries'] };
+export const FOLLOW_ROOMS: Needs = { action: 'rooms', limits: () => ['maxUserFeeds'], tokenInQuery: true };
+export const WRITE_OCCUPANT: Needs = {
+  action: 'join',
+  ids: theOccupant,
+  kinds: ({ method, query, body }) =>
+    kindsOf([{ ...query, ...body, op: method === 'PUT' ? 'enter' : 'other' }]),
+};
 export const WRITE_BATCH: Needs = {
   action: 'join',
   ids: ({ body }) => body?.operations?.map(({ id }) => id),
+  kinds: ({ body }) => kindsOf(body?.operations ?? []),
 };
-export const WRITE_ROOM: Needs = { action: 'write' };
-export const WRITE_IMPORT: Needs = { action: 'write', places: () => ['import'] };
+export const WRITE_ROOM: Needs = {
+  action: 'write',
+  kinds: ({ method, query }) => [method === 'PUT' ? 'capacity' : query.purge ? 'purge' : 'clear'],
+};
+export const WRITE_IMPORT: Needs = {
+  action: 'write',
+  kinds: () => ['import'],
+  limits: () => ['maxUserImports'],
+};

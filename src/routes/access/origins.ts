@@ -4,7 +4,7 @@ import { Problem, quote } from '../../model/problem.js';
 import { METHODS } from '../reply/problems.js';
 
 const EXPOSED =
-  'allow, etag, link, retry-after, room-consistency, room-count, room-epoch, room-matched, room-revision, x-request-id';
+  'allow, etag, link, retry-after, room-consistency, room-count, room-epoch, room-from, room-matched, room-revision, room-to, x-request-id';
 
 /**
  * Which web pages may use the service. CORS headers alone only hide replies: a form post needs no

@@ -3,7 +3,7 @@ import { timingSafeEqual } from 'node:crypto';
 type TokenKind = 'read' | 'write';
 
 /** The secrets that the service accepts. No message of this class quotes one. */
-export class Tokens {
+export class ServiceTokens {
   readonly #known: { readonly padded: Buffer; readonly length: number; readonly right: TokenKind }[];
   readonly #offered: Buffer;
 

@@ -13,7 +13,7 @@ export interface TokenClaims {
   readonly data?: object | undefined;
   /** When it expires, in seconds since 1970. */
   readonly exp?: number | undefined;
-  /** Or in how many seconds: an hour by default. */
+  /** Or in how many seconds: an hour by default, and at most a year. */
   readonly expiresIn?: number | undefined;
   readonly iss?: string | undefined;
   readonly aud?: string | undefined;
@@ -29,6 +29,8 @@ const CLAIMS: OptionNames<TokenClaims> = {
   aud: true,
 };
 const SHORTEST_SECRET = 32;
+/** A request's URL and headers may have 16 KB together. */
+const LONGEST_TOKEN = 14 * 1024;
 
 /** A token for a server that has `secret` as its `--jwt-secret`. Claims that it would refuse are refused here. */
 export async function signToken(claims: TokenClaims, secret: string): Promise<string> {
@@ -40,7 +42,13 @@ export async function signToken(claims: TokenClaims, secret: string): Promise<st
     throw invalid('expiresIn must be a number of seconds above 0.');
   const payload = { ...rest, exp: claims.exp ?? Math.ceil(Date.now() / 1000 + expiresIn) };
   grantOf(payload);
-  return new SignJWT(payload).setProtectedHeader({ alg: 'HS256', typ: 'JWT' }).sign(keyOfSecret(secret));
+  const header = { alg: 'HS256', typ: 'JWT' };
+  const token = await new SignJWT(payload).setProtectedHeader(header).sign(keyOfSecret(secret));
+  if (token.length <= LONGEST_TOKEN) return token;
+  throw invalid(
+    `This token would have ${token.length} bytes, and only ${LONGEST_TOKEN} fit in a request's headers. ` +
+      'Cover many rooms with one key that ends in *, such as "acme/*", and keep data small.',
+  );
 }
 
 export function keyOfSecret(secret: string): Uint8Array {

@@ -1,27 +1,27 @@
-import type { CryptoKey, JWTPayload } from 'jose';
+import type { CryptoKey, JWSHeaderParameters, JWTPayload } from 'jose';
 import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import * as errors from 'jose/errors';
 import { jwtVerify } from 'jose/jwt/verify';
-import type { Budget, CacheAccount } from '../../budget/budget.js';
 import { Problem } from '../../model/problem.js';
 import { grantOf } from './claims.js';
 import type { Grant } from './grant.js';
 import { KeySet } from './key-set.js';
+import { unauthorized, unknownToken } from './refusals.js';
 import { keyOfSecret } from './sign-token.js';
 
 export interface SigningOptions {
   /** Secrets of HS256 tokens, each of 32 bytes or more. Give several to rotate them. */
   readonly jwtSecret?: string | readonly string[] | undefined;
-  /** Where the public keys of a token issuer are. */
+  /** Where the public keys of a token issuer are. It needs `jwtIssuer` and `jwtAudience`. */
   readonly jwksUrl?: string | undefined;
   /** The `iss` that a token must have. */
   readonly jwtIssuer?: string | undefined;
   /** An `aud` that a token must have. */
   readonly jwtAudience?: string | undefined;
+  /** What a provider puts before the names of the claims `rooms` and `data`, such as `https://example.com/`. */
+  readonly jwtClaimsPrefix?: string | undefined;
 }
 
-/** Checking a signature costs more than a write, so the outcome is remembered this long. */
-const REMEMBERED_MS = 60_000;
 /** For an issuer whose clock is ahead, and so whose `nbf` is. `exp` gets no such allowance. */
 const CLOCK_SKEW_SECONDS = 30;
 
@@ -30,17 +30,20 @@ export class SignedTokens {
   readonly #secrets: Uint8Array[];
   readonly #keySet: KeySet | undefined;
   readonly #expected: { issuer: string | undefined; audience: string | undefined };
-  readonly #grants = new Map<string, Grant>();
-  #account: CacheAccount | undefined;
-  #rememberedSince = 0;
+  readonly #prefix: string;
 
-  constructor({ jwtSecret = [], jwksUrl, jwtIssuer, jwtAudience }: SigningOptions) {
+  constructor({ jwtSecret = [], jwksUrl, jwtIssuer, jwtAudience, jwtClaimsPrefix }: SigningOptions) {
     this.#secrets = [jwtSecret].flat().map(keyOfSecret);
     this.#keySet = jwksUrl === undefined ? undefined : new KeySet(jwksUrl);
     this.#expected = { issuer: jwtIssuer, audience: jwtAudience };
+    this.#prefix = jwtClaimsPrefix ?? '';
     if (jwtIssuer === '' || jwtAudience === '') throw new Error('a JWT issuer or audience must not be empty');
-    if (!this.any && (jwtIssuer ?? jwtAudience) !== undefined)
-      throw new Error('a JWT issuer or audience needs a JWT secret or a JWKS URL');
+    if (!this.any && (jwtIssuer ?? jwtAudience ?? jwtClaimsPrefix) !== undefined)
+      throw new Error('a JWT issuer, audience or claims prefix needs a JWT secret or a JWKS URL');
+    if (this.#keySet && !(jwtIssuer && jwtAudience))
+      throw new Error(
+        "--jwks-url needs --jwt-issuer and --jwt-audience, because a provider's keys sign for other applications too",
+      );
   }
 
   get any(): boolean {
@@ -48,39 +51,26 @@ export class SignedTokens {
   }
 
   /** The grant may have expired: that is for the caller to say, who can then name its subject. */
-  grantOf(token: string, budget: Budget): Grant | Promise<Grant> {
-    this.#account ??= budget.cache(() => this.#grants.clear());
-    const account = this.#account;
-    if (Date.now() - this.#rememberedSince > REMEMBERED_MS) {
-      account.drop();
-      this.#rememberedSince = Date.now();
-    }
-    return (
-      this.#grants.get(token) ??
-      this.#verify(token).then((grant) => {
-        if (!this.#grants.has(token) && account.tryGrow(500 + 3 * token.length))
-          this.#grants.set(token, grant);
-        return grant;
-      })
-    );
-  }
-
-  async #verify(token: string): Promise<Grant> {
-    const claims = await this.#claimsOf(token);
+  async verify(token: string): Promise<Grant> {
+    const header = headerOf(token);
+    // The header only narrows the search. Each key is used with its own algorithm alone.
+    const bySecret = header.alg === 'HS256';
+    const claims = await this.#claimsOf(token, bySecret ? this.#secrets : this.#keySet?.keysFor(header));
+    // `signToken` knows no prefix. A provider's plain `rooms` or `data` may be another application's.
+    const isPlain = bySecret && claims[`${this.#prefix}rooms`] === undefined;
     try {
-      return grantOf(claims);
+      return grantOf(claims, isPlain ? '' : this.#prefix);
     } catch (error) {
       throw error instanceof Problem ? unauthorized(`This token is not valid. ${error.message}`) : error;
     }
   }
 
-  async #claimsOf(token: string): Promise<JWTPayload> {
-    for (const key of await this.#keysFor(token)) {
+  async #claimsOf(token: string, keys: Uint8Array[] | AsyncIterable<CryptoKey> = []): Promise<JWTPayload> {
+    for await (const key of keys) {
       const algorithms = key instanceof Uint8Array ? ['HS256'] : undefined;
       try {
-        return (
-          await jwtVerify(token, key, { ...this.#expected, algorithms, clockTolerance: CLOCK_SKEW_SECONDS })
-        ).payload;
+        const options = { ...this.#expected, algorithms, clockTolerance: CLOCK_SKEW_SECONDS };
+        return (await jwtVerify(token, key, options)).payload;
       } catch (error) {
         // jose looks at the claims only once the signature is right, and at `exp` last.
         if (error instanceof errors.JWTExpired && error.claim === 'exp') return error.payload;
@@ -92,27 +82,12 @@ export class SignedTokens {
     }
     throw unauthorized('This token is not signed with a key that is known here.');
   }
+}
 
-  /** The header only narrows the search. Each key is used with its own algorithm alone. */
-  async #keysFor(token: string): Promise<(Uint8Array | CryptoKey)[]> {
-    let header: ReturnType<typeof decodeProtectedHeader>;
-    try {
-      header = decodeProtectedHeader(token);
-    } catch {
-      throw unknownToken();
-    }
-    return header.alg === 'HS256' ? this.#secrets : ((await this.#keySet?.keysFor(header)) ?? []);
+function headerOf(token: string): JWSHeaderParameters {
+  try {
+    return decodeProtectedHeader(token);
+  } catch {
+    throw unknownToken();
   }
-}
-
-export function unauthorized(detail: string): Problem {
-  return new Problem(401, 'unauthorized', detail);
-}
-
-export function unknownToken(): Problem {
-  return unauthorized('This token is not known here.');
-}
-
-export function tokenExpired(): Problem {
-  return unauthorized('This token has expired.');
 }

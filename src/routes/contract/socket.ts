@@ -1,10 +1,9 @@
 // The messages of /v1/socket. docs/socket.md says what each does.
 import { type Static, type TProperties, Type } from 'typebox';
-import { ResumeBody } from './schemas/across.js';
-import { ChangesQuery } from './schemas/feed.js';
-import { Data, flag, LeaseName, Linger, Optional, Revision, strict, text, whole } from './schemas/fields.js';
-import { CollectQuery } from './schemas/lists.js';
-import { type Occupant, OccupantWriteQuery } from './schemas/occupants.js';
+import * as feeds from '../../calls/feeds.js';
+import { Data, LeaseName, Optional, strict, text, whole } from '../../calls/fields.js';
+import * as writes from '../../calls/writes.js';
+import type { Occupant } from './schemas/occupants.js';
 import type { Problem } from './schemas/problem.js';
 
 const message = <const Name extends string, Fields extends TProperties>(type: Name, fields: Fields) =>
@@ -16,61 +15,49 @@ const message = <const Name extends string, Fields extends TProperties>(type: Na
 
 const room = text("The room's name.");
 const person = { room, id: text("The occupant's id.") };
-const conditions = OccupantWriteQuery.properties;
-const { format: _feedFormat, ...feed } = ChangesQuery.properties;
-const { format, follow, consistency, at, wait, over, from, to, id, by, ...collect } = CollectQuery.properties;
 
 /** What a client may send, by `type`. */
 export const CLIENT_MESSAGES = {
   auth: message('auth', { token: Optional(Type.String()) }),
   ping: message('ping', {}),
-  join: message('join', {
-    ...person,
-    data: Optional(Data),
-    linger: Optional(Linger),
-    epoch: conditions.epoch,
-    resume: Optional(
-      strict({
-        lease: LeaseName,
-        epoch: Type.String(),
-        revision: Revision,
-        reenter: Optional(flag('False refuses the join if someone has removed the occupant since.')),
-      }),
-    ),
-  }),
-  update: message('update', { ...person, data: Data, ...conditions }),
-  leave: message('leave', { ...person, lease: LeaseName, linger: Optional(Linger) }),
-  follow: message('follow', { room, ...feed }),
-  collect: message('collect', { room, ...collect }),
-  followRooms: message('followRooms', ResumeBody.properties),
+  join: message('join', { ...person, ...writes.join, ...writes.resuming }),
+  update: message('update', { ...person, data: Data, ...writes.occupantConditions }),
+  leave: message('leave', { ...person, lease: LeaseName, linger: writes.leave.linger }),
+  follow: message('follow', { room, ...feeds.follow }),
+  collect: message('collect', { room, collector: text('The collector, as text.'), ...feeds.followCollect }),
+  followRooms: message('followRooms', feeds.followRooms),
   unfollow: message('unfollow', { feed: whole('The `ref` that opened it.') }),
 };
 
 export type MessageType = keyof typeof CLIENT_MESSAGES;
 export type ClientMessage<Type extends MessageType = MessageType> = Static<(typeof CLIENT_MESSAGES)[Type]>;
 
-interface Written {
+interface InEpoch {
+  epoch: string;
+}
+
+interface Written extends InEpoch {
   revision: number;
   changed: boolean;
 }
 
 /** What `ok` holds besides its `type` and `ref`, by the type of the message that it answers. */
 export interface Replies {
-  auth: { epoch: string; heartbeatSeconds: number; expiresIn?: number };
+  auth: InEpoch & { heartbeatSeconds: number; maxAwarenessBytes: number; expiresIn?: number };
   ping: object;
   join: Written & { entered: boolean; lease: string; occupant: Static<typeof Occupant> };
   update: Written & { occupant: Static<typeof Occupant> };
   leave: Written;
-  follow: { revision: number };
-  collect: { revision: number };
-  followRooms: object;
+  follow: InEpoch & { revision: number };
+  collect: InEpoch & { revision: number };
+  followRooms: InEpoch;
   unfollow: object;
 }
 
 export type ServerMessage<Line = unknown> =
   | ({ type: 'ok'; ref: number } & Replies[MessageType])
-  /** A refusal, or the end of a feed or a join. Without a `ref`, the socket closes next. */
-  | { type: 'error'; ref?: number; problem: Static<typeof Problem> }
+  /** A refusal, or the end of a feed or a join. Without a `ref`, the socket closes next. With `of`, the join goes on. */
+  | { type: 'error'; ref?: number; of?: 'awareness'; problem: Static<typeof Problem> }
   | { type: 'lines'; ref: number; lines: Line[] }
   /** A feed with `follow: false` has caught up. */
   | { type: 'end'; ref: number }

@@ -1,136 +1,166 @@
 import type { FastifyRequest } from 'fastify';
 import type { WebSocket } from 'ws';
 import type { Account } from '../../budget/budget.js';
-import { Resources } from '../../budget/resources.js';
+import { OnDispose, Resources } from '../../budget/resources.js';
 import { jsonText } from '../../model/json-text.js';
 import { limitExceeded } from '../../model/limits.js';
 import { invalid, type Problem } from '../../model/problem.js';
+import type { RoomSet } from '../../room/room-set.js';
 import { delayOf } from '../../stream/timers.js';
-import { type Authenticated, CALLER, type Caller, forbidden } from '../access/caller.js';
-import { tokenExpired, unauthorized } from '../access/signed-tokens.js';
+import type { Access } from '../access/access.js';
+import { type Authenticated, CALLER, type Caller } from '../access/caller.js';
+import { forbidden, unauthorized } from '../access/refusals.js';
 import type { ClientMessage } from '../contract/socket.js';
 import { documentOf, logProblem, problemOf } from '../reply/problems.js';
-import { acrossFeed, collectFeed, roomFeed } from './feed-kinds.js';
+import { headBytes } from '../request/account.js';
+import { Answers } from './answers.js';
+import { feedKindOf } from './feed-kinds.js';
 import { keptOf } from './handshake.js';
+import { Inbox } from './inbox.js';
 import { Joins } from './joins.js';
-import { checkMessage, type Envelope, envelopeOf, messageText } from './messages.js';
+import {
+  checkMessage,
+  type Envelope,
+  envelopeOf,
+  epochField,
+  messageBytes,
+  messageText,
+} from './messages.js';
+import { watchPartialMessage } from './partial-message.js';
 import type { Peer } from './peer.js';
-import type { Sockets } from './sockets.js';
+import type { Renewer } from './renewer.js';
 import { Subscriptions } from './subscriptions.js';
+import type { TimeSlice } from './time-slice.js';
 import { Wire } from './wire.js';
 
 const AUTH_SECONDS = 10;
 /** An idle socket, apart from its joins and feeds. */
-const SOCKET_BYTES = 8 * 1024;
-/** While this many bytes of messages wait to be handled, no more are read. */
-const BACKLOG_BYTES = 64 * 1024;
-const MESSAGE_OVERHEAD = 256;
+export const SOCKET_BYTES = 8 * 1024;
+/** A message that is somewhat too long gets a refusal that says so. One past this many times the limit is not read. */
+export const READ_TIMES_THE_LIMIT = 4;
 /** A client that keeps being refused must not fill the log. */
 const LOGGED_PER_HEARTBEAT = 20;
 const SERVICE_RESTART = 1012;
 
+/** The same for all the sockets of one app. */
+export interface ConnectionOptions {
+  readonly rooms: RoomSet;
+  readonly access: Access;
+  readonly renewer: Renewer;
+  readonly slice: TimeSlice;
+  readonly heartbeatSeconds: number;
+  onRefusal(problem: Problem): void;
+  onEnd(connection: Connection): void;
+}
+
 /**
- * One client's socket. It handles one message at a time, in order. When the client closes, what it had
- * sent is still done, and then its leases linger.
+ * One client's socket. It begins messages in order, and does not wait for a write before it begins the
+ * next. When the client closes, what it had sent is still done, and then its leases linger.
  */
 export class Connection implements Peer {
-  readonly sockets: Sockets;
-  readonly wire: Wire;
+  readonly #options: ConnectionOptions;
   readonly #request: Authenticated;
-  readonly #joins = new Joins(this);
-  readonly #subscriptions = new Subscriptions(this);
+  readonly #wire: Wire;
+  readonly #inbox: Inbox;
+  readonly #answers: Answers;
+  readonly #joins: Joins;
+  readonly #subscriptions: Subscriptions;
   readonly #resources = new Resources();
   readonly #account: Account;
-  #caller: Caller | undefined;
-  /** Closes the socket if no token comes in time, and later when its token expires. */
-  #deadline: Disposable | undefined;
   readonly #heart: NodeJS.Timeout;
-  #backlog: Buffer[] = [];
-  #backlogBytes = 0;
-  #working: Promise<void> | undefined;
-  #held = false;
+  #caller: Caller | undefined;
+  /** Closes the socket if no token comes in time, and later when its token ends. */
+  #deadline: Disposable | undefined;
   #ended = false;
   #logged = 0;
   /** False once a message that was spared the rate has ended nothing, or it could be repeated without limit. */
   #sparesEndings = true;
 
-  constructor(sockets: Sockets, socket: WebSocket, request: FastifyRequest) {
-    this.sockets = sockets;
-    this.wire = new Wire(socket, request.raw.socket);
-    this.#request = keptOf(request, sockets.access);
-    this.#account = sockets.service.rooms.budget.open('reading');
-    this.#account.set(SOCKET_BYTES);
+  constructor(options: ConnectionOptions, socket: WebSocket, request: FastifyRequest) {
+    const { rooms, access, renewer, slice, heartbeatSeconds } = options;
+    const openAccount = () => this.#resources.use(rooms.budget.open('reading'));
+    const tcp = request.raw.socket;
+    this.#options = options;
+    this.#request = keptOf(request, access);
+    this.#wire = new Wire(socket, tcp);
+    this.#inbox = new Inbox(this.#wire, slice, openAccount(), this.#begin.bind(this));
+    this.#answers = new Answers(this.#wire, openAccount());
+    this.#joins = new Joins(this, rooms, renewer);
+    this.#subscriptions = new Subscriptions(this, this.#wire, slice, rooms);
+    this.#account = openAccount();
+    this.#account.set(SOCKET_BYTES + (access.asksHost ? headBytes(request) : 0));
     this.#deadline = this.#awaitAuth();
-    this.#heart = setInterval(() => this.#beat(), delayOf(sockets.heartbeatSeconds));
-    socket.on('message', (bytes) => this.#receive(bytes as Buffer));
-    // The plugin's own listener would log the error again, and keeps the whole request in memory.
-    socket.removeAllListeners('error').on('error', (error) => this.#log(this.#faultOf(error)));
-    socket.on('close', () => void this.#end());
+    this.#heart = setInterval(this.#beat.bind(this), delayOf(heartbeatSeconds));
+    this.#listen(socket, tcp);
   }
 
   get caller(): Caller {
     return this.#caller as Caller;
   }
 
-  refuse(ref: number | undefined, error: unknown): void {
-    const problem = problemOf(error);
-    this.#log(problem);
-    this.wire.send(jsonText({ type: 'error', ref, problem: documentOf(problem, this.#request.id) }));
+  get answered(): Promise<void> | undefined {
+    return this.#answers.sent;
   }
 
+  tell(text: string): void {
+    this.#answers.add(text);
+  }
+
+  refuse(ref: number, error: unknown): void {
+    this.tell(this.#refusal(ref, error));
+  }
+
+  /** Leaves the leases to their ttl, in which their holders can reach another node. */
   stop(): void {
     this.#close(SERVICE_RESTART);
+  }
+
+  #listen(socket: WebSocket, tcp: FastifyRequest['raw']['socket'] | undefined): void {
+    socket.on('message', (bytes) => this.#ended || this.#inbox.add(bytes as Buffer));
+    if (tcp) watchPartialMessage(socket, tcp, (bytes) => this.#countPartial(bytes));
+    // The plugin's own listener would log the error again, and keeps the whole request in memory.
+    socket.removeAllListeners('error').on('error', (error) => this.#log(this.#faultOf(error)));
+    socket.on('close', () => void this.#end(true));
   }
 
   #awaitAuth(): Disposable {
     const late = () => this.#fail(unauthorized(`No auth message came within ${AUTH_SECONDS} seconds.`));
     const timer = setTimeout(late, AUTH_SECONDS * 1000);
-    return { [Symbol.dispose]: () => clearTimeout(timer) };
+    return new OnDispose(() => clearTimeout(timer));
   }
 
-  #receive(bytes: Buffer): void {
-    if (this.#ended) return;
-    this.#backlog.push(bytes);
-    this.#countBacklog(bytes.length + MESSAGE_OVERHEAD);
-    this.#working ??= this.#work();
-    if (this.#backlogBytes < BACKLOG_BYTES || this.#held) return;
-    this.#held = true;
-    void this.wire.holdUntil(this.#working);
-  }
-
-  #countBacklog(bytes: number): void {
-    this.#backlogBytes += bytes;
-    this.#account.set(SOCKET_BYTES + this.#backlogBytes);
-  }
-
-  async #work(): Promise<void> {
-    for (let bytes = this.#backlog.shift(); bytes; bytes = this.#backlog.shift()) {
-      await this.#take(bytes);
-      this.#countBacklog(-bytes.length - MESSAGE_OVERHEAD);
-      if (this.wire.congested) await this.wire.drained();
+  #countPartial(bytes: number): void {
+    const { limits } = this.#options.rooms;
+    try {
+      // `ws` bounds a message, but not the chunks that it is spread over.
+      if (bytes > Math.max(2 * READ_TIMES_THE_LIMIT * limits.maxUserMessageBytes, 1024 * 1024))
+        throw limitExceeded('maxUserMessageBytes', limits);
+      this.#inbox.countPartial(bytes);
+    } catch (error) {
+      if (this.#wire.open) this.#fail(error);
+      this.#wire.terminate();
     }
-    this.#working = undefined;
-    this.#held = false;
   }
 
-  async #take(bytes: Buffer): Promise<void> {
-    const { limits } = this.sockets.service;
+  async #begin(bytes: Buffer): Promise<void> {
+    const { limits } = this.#options.rooms;
     let ref: number | undefined;
     let spared: Envelope | undefined;
     try {
-      const envelope = envelopeOf(bytes);
+      const text = bytes.toString();
+      const envelope = envelopeOf(text);
       ref = envelope.ref;
       // Ending a join or a feed is never refused for the rate, or it would stay open.
       if (this.#sparesEndings && this.#namesOpen(envelope)) spared = envelope;
-      else this.#caller?.quota?.spend(bytes.length);
+      else this.#caller?.spend(bytes.length);
       if (bytes.length > limits.maxUserMessageBytes) throw limitExceeded('maxUserMessageBytes', limits);
-      const fields = await this.#handle(checkMessage(envelope));
-      if (fields !== undefined) this.wire.send(messageText('ok', ref, fields));
+      await this.#handle(checkMessage(envelope), messageBytes(text));
     } catch (error) {
       if (this.#caller && ref !== undefined) this.refuse(ref, error);
       else this.#fail(error, ref);
     }
     if (spared && this.#namesOpen(spared)) this.#sparesEndings = false;
+    if (this.#answers.isFull) await this.#answers.sent;
   }
 
   /** Whether it asks to end a join or a feed that is open. */
@@ -138,35 +168,38 @@ export class Connection implements Peer {
     return type === 'leave' ? this.#joins.has(lease) : type === 'unfollow' && this.#subscriptions.has(feed);
   }
 
-  /** Gives the fields of the answer, unless a feed answers once it has opened. */
-  async #handle(message: ClientMessage): Promise<string | undefined> {
-    if (message.type === 'auth') return this.#authenticate(message.token);
+  async #handle(message: ClientMessage, bytes: number): Promise<void> {
+    const { ref } = message;
+    if (message.type === 'auth')
+      return this.tell(messageText('ok', ref, await this.#authenticate(message.token)));
     if (!this.#caller) throw unauthorized('Send an auth message first.');
-    const { service } = this.sockets;
+    const { rooms, heartbeatSeconds } = this.#options;
     switch (message.type) {
       case 'ping':
-        return '';
+        return this.tell(messageText('ok', ref));
       case 'join':
-        return this.#joins.join(message);
       case 'update':
-        return this.#joins.update(message);
-      case 'leave':
-        return this.#joins.leave(message);
+      case 'leave': {
+        const waiting = this.#joins.prepare(message);
+        if (waiting) await waiting;
+        const answer = this.#joins.write(message).then(
+          (fields) => messageText('ok', ref, fields),
+          (error) => this.#refusal(ref, error),
+        );
+        return this.#answers.add(answer, bytes);
+      }
       case 'follow':
-        return this.#subscriptions.open(message.ref, roomFeed(service, message));
       case 'collect':
-        return this.#subscriptions.open(message.ref, collectFeed(service, message));
       case 'followRooms':
-        return this.#subscriptions.open(message.ref, acrossFeed(service, message));
+        return this.#subscriptions.open(ref, feedKindOf(message, rooms, heartbeatSeconds), bytes);
       case 'unfollow':
         this.#subscriptions.close(message.feed);
-        return '';
+        return this.tell(messageText('ok', ref));
     }
   }
 
   async #authenticate(token: string | undefined): Promise<string> {
-    const { service, access, heartbeatSeconds } = this.sockets;
-    const { rooms } = service;
+    const { rooms, access, heartbeatSeconds } = this.#options;
     const old = this.#caller;
     if (!token && access.needsToken) throw unauthorized('Send a token in the auth message.');
     let caller: Caller;
@@ -176,70 +209,92 @@ export class Connection implements Peer {
       // The log goes on naming the socket's own user.
       if (old) this.#request[CALLER] = old;
     }
-    const { user } = caller.grant;
-    if (!old) this.#admit(caller);
-    else if (user?.subject !== old.grant.user?.subject)
+    if (!old) this.#takePermits(caller);
+    else if (caller.user !== old.user)
       throw forbidden('A socket keeps its subject. Open another for this token.');
+    this.#account.grow(caller.grant.bytes - (old?.grant.bytes ?? 0));
     this.#caller = caller;
     this.#request[CALLER] = caller;
-    this.#deadline?.[Symbol.dispose]();
-    if (!this.#ended) this.#deadline = caller.onExpiry(() => this.#fail(tokenExpired()));
-    if (old) await Promise.all([this.#subscriptions.checkAgain(), this.#joins.checkAgain()]);
+    this.#watch(caller);
+    if (old) {
+      // The joins that are under way were allowed by the old token.
+      await this.#answers.sent;
+      await this.#checkAgain();
+      await this.#joins.applyDataClaim(old.grant.user?.dataText);
+    }
+    const { user } = caller.grant;
     const expiresIn = user ? `,"expiresIn":${Math.floor(user.expiresAt - Date.now()) / 1000}` : '';
-    return `,"epoch":${jsonText(rooms.epoch)},"heartbeatSeconds":${heartbeatSeconds}${expiresIn}`;
+    const settings = `,"heartbeatSeconds":${heartbeatSeconds}`;
+    return epochField(rooms.epoch) + settings + expiresIn;
   }
 
   /** A socket counts against the limits only once it has a token, so that strangers cannot use them up. */
-  #admit({ quota }: Caller): void {
-    quota?.spend(0);
-    if (quota) this.#resources.use(quota.take('socket'));
-    this.#resources.use(this.sockets.service.rooms.admission.take('maxSockets'));
-    this.#account.require(SOCKET_BYTES);
+  #takePermits(caller: Caller): void {
+    caller.spend();
+    const own = caller.take('maxUserSockets');
+    if (own) this.#resources.use(own);
+    this.#resources.use(this.#options.rooms.permits.take('maxSockets'));
+  }
+
+  #watch(caller: Caller): void {
+    this.#deadline?.[Symbol.dispose]();
+    if (this.#ended) return;
+    this.#deadline = caller.watch({ end: (error) => this.#fail(error), review: () => this.#checkAgain() });
+  }
+
+  async #checkAgain(): Promise<void> {
+    await Promise.all([this.#subscriptions.checkAgain(), this.#joins.checkAgain()]);
   }
 
   #beat(): void {
-    const { limits } = this.sockets.service;
+    const { limits } = this.#options.rooms;
     this.#logged = 0;
-    const stalled = this.wire.stalledSeconds > limits.maxReaderStallSeconds;
+    const stalled = this.#wire.stalledSeconds > limits.maxReaderStallSeconds;
     if (stalled) this.#log(limitExceeded('maxReaderStallSeconds', limits));
-    if (stalled || !this.wire.probe()) this.wire.terminate();
+    if (stalled || !this.#wire.probe()) this.#wire.terminate();
   }
 
   #faultOf(error: Error & { code?: string }): Problem {
     return error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH'
-      ? limitExceeded('maxUserMessageBytes', this.sockets.service.limits)
+      ? limitExceeded('maxUserMessageBytes', this.#options.rooms.limits)
       : invalid(`The socket failed: ${error.message}.`);
   }
 
+  /** Logs the problem, and gives the message that tells of it. */
+  #refusal(ref: number | undefined, error: unknown): string {
+    const problem = problemOf(error);
+    this.#log(problem);
+    return jsonText({ type: 'error', ref, problem: documentOf(problem, this.#request.id) });
+  }
+
   #log(problem: Problem): void {
-    this.sockets.service.onRefusal?.(problem);
+    this.#options.onRefusal(problem);
     if (this.#logged++ < LOGGED_PER_HEARTBEAT) logProblem(problem, this.#request);
   }
 
   #fail(error: unknown, ref?: number): void {
     const problem = problemOf(error);
-    this.refuse(ref, problem);
+    this.#wire.send(this.#refusal(ref, problem));
     this.#close(4000 + problem.status);
   }
 
   #close(code: number): void {
-    this.#backlog = [];
-    this.wire.close(code);
-    void this.#end();
+    this.#inbox.clear();
+    this.#wire.close(code);
+    void this.#end(code !== SERVICE_RESTART);
   }
 
-  async #end(): Promise<void> {
+  async #end(endsLeases: boolean): Promise<void> {
     if (this.#ended) return;
     this.#ended = true;
     clearInterval(this.#heart);
     this.#deadline?.[Symbol.dispose]();
     this.#subscriptions.closeAll();
-    // A client that left before a stop has still left.
-    const { stopped } = this.sockets;
-    await this.#working;
-    await this.#joins.endAll(!stopped);
+    await this.#inbox.emptied();
+    await this.#answers.sent;
+    if (endsLeases) await this.#joins.endAll();
+    else this.#joins.forgetAll();
     this.#resources[Symbol.dispose]();
-    this.#account.close();
-    this.sockets.delete(this);
+    this.#options.onEnd(this);
   }
 }

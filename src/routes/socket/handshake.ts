@@ -16,6 +16,12 @@ export function endReply({ raw }: FastifyRequest): void {
 /** What the log needs of a request, unless a host app's rule is to be shown all of it. */
 export function keptOf(request: FastifyRequest, access: Access): FastifyRequest {
   if (access.asksHost) return request;
-  const { id, method, url, log } = request;
-  return { id, method, url, log, ip: request.raw.socket && request.ip } as FastifyRequest;
+  const { id, method, log } = request;
+  return {
+    id,
+    method,
+    url: request.routeOptions.url,
+    log,
+    ip: request.raw.socket && request.ip,
+  } as FastifyRequest;
 }

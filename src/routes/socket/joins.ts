@@ -2,163 +2,203 @@ import { randomUUID } from 'node:crypto';
 import { checkName } from '../../model/names.js';
 import { Problem, quote } from '../../model/problem.js';
 import type { Room } from '../../room/room.js';
+import type { RoomSet } from '../../room/room-set.js';
 import type { Operation } from '../../room/write/operations.js';
 import type { OperationResult } from '../../room/write/write.js';
 import type { ClientMessage } from '../contract/socket.js';
-import { messageText } from './messages.js';
+import { epochField, messageText } from './messages.js';
 import type { Peer } from './peer.js';
-import type { Holder, Renewed } from './renewer.js';
+import type { Holder, Renewed, Renewer } from './renewer.js';
 
 const DEFAULT_LINGER = 3;
+const ORDINARY_JOIN = ['join'] as const;
 
 interface Join extends Renewed {
   readonly ref: number;
   readonly linger: number;
 }
 
+type WriteMessage = ClientMessage<'join' | 'update' | 'leave'>;
+type Person = { readonly room: string; readonly id: string };
 type Enter = Extract<Operation, { op: 'enter' }>;
 type Resume = NonNullable<ClientMessage<'join'>['resume']>;
 
-/** One connection's writes, and the leases that it holds. Each write gives the fields of its answer. */
+/** One connection's writes, and the leases that it holds. */
 export class Joins implements Holder {
   readonly #peer: Peer;
+  readonly #rooms: Pick<RoomSet, 'room' | 'epoch'>;
+  readonly #renewer: Renewer;
   readonly #byLease = new Map<unknown, Join>();
+  /** The rooms in which a resume is under way. It takes several steps, which no later write may overtake. */
+  #resuming: Set<string> | undefined;
 
-  constructor(peer: Peer) {
+  constructor(peer: Peer, rooms: Pick<RoomSet, 'room' | 'epoch'>, renewer: Renewer) {
     this.#peer = peer;
+    this.#rooms = rooms;
+    this.#renewer = renewer;
   }
 
   has(lease: unknown): boolean {
     return this.#byLease.has(lease);
   }
 
-  async join(message: ClientMessage<'join'>): Promise<string> {
-    const { ref, data, linger = DEFAULT_LINGER, epoch, resume } = message;
-    const { caller, sockets } = this.#peer;
-    const { room, id } = await this.#permitted(message);
-    const oldLease = resume && checkName('lease', resume.lease);
-    const lease = checkName('lease', randomUUID());
-    const enter = caller.confine(room.name, {
-      op: 'enter',
-      id,
-      data,
-      lease,
-      ttl: sockets.renewer.ttl,
-    }) as Enter;
-    const result = await (resume ? this.#resume(room, enter, resume, epoch) : room.apply(enter, { epoch }));
-    const join: Join = { room: room.name, id, lease, revision: result.revision, holder: this, ref, linger };
-    this.#byLease.set(lease, join);
-    sockets.renewer.add(join);
-    // The old lease would otherwise keep the occupant for up to its ttl after this join has ended.
-    if (oldLease) await this.#leave(room.name, id, oldLease, 0).catch(() => {});
-    return `${fieldsOf(result)},"entered":${result.entered},"lease":"${lease}"`;
+  /** Refuses a write that the caller may not make. If it gives a promise, `write` must wait for that. */
+  prepare(message: WriteMessage): Promise<void> | undefined {
+    if (!this.#resuming?.has(checkName('room', message.room))) return this.#permit(message);
+    return this.#peer.answered?.then(() => this.#permit(message));
   }
 
-  async update({
-    type,
-    ref,
-    room: name,
-    id: given,
-    data,
-    ...conditions
-  }: ClientMessage<'update'>): Promise<string> {
-    const { room, id } = await this.#permitted({ room: name, id: given });
-    return fieldsOf(
-      await room.apply(this.#peer.caller.confine(room.name, { op: 'update', id, data }), conditions),
-    );
+  /** Hands the write to its room at once, so that it keeps its place. It gives the fields of the answer. */
+  async write(message: WriteMessage): Promise<string> {
+    const epoch = epochField(this.#rooms.epoch);
+    const [room, id] = [this.#rooms.room(message.room), checkName('id', message.id)];
+    if (message.type === 'join') return (await this.#join(room, id, message)) + epoch;
+    if (message.type === 'update') {
+      const { type, ref, room: _room, id: _id, data, ...conditions } = message;
+      return fieldsOf(await this.#apply(room, { op: 'update', id, data }, conditions)) + epoch;
+    }
+    const { lease, linger } = message;
+    const join = this.#byLease.get(lease);
+    if (join?.room === room.name && join.id === id) this.#forget(join);
+    const result = await this.#apply(room, { op: 'leave', id, lease, linger });
+    return fieldsOf({ ...result, entry: undefined }) + epoch;
   }
 
-  async leave(message: ClientMessage<'leave'>): Promise<string> {
-    const { room, id } = await this.#permitted(message);
-    const result = await this.#leave(room.name, id, message.lease, message.linger);
-    return fieldsOf({ ...result, entry: undefined });
-  }
-
-  /** Ends the joins that the caller's new token does not allow. */
+  /** Ends the joins that the caller may no longer have. */
   async checkAgain(): Promise<void> {
-    for (const join of [...this.#byLease.values()]) {
+    const check = async (join: Join) => {
       try {
-        await this.#permitted(join);
+        await this.#permit(join);
       } catch (error) {
-        if (!this.has(join.lease)) continue;
+        if (!this.has(join.lease)) return;
         await this.#end(join, 0);
         this.#peer.refuse(join.ref, error);
       }
-    }
+    };
+    await Promise.all([...this.#byLease.values()].map(check));
   }
 
-  /** Without `linger`, the leases are left to their ttl. */
-  async endAll(linger: boolean): Promise<void> {
-    const joins = [...this.#byLease.values()];
-    await Promise.all(joins.map((join) => (linger ? this.#end(join, join.linger) : this.#forget(join))));
+  /** Writes a fresh token's `data` claim to the user's joins, and takes out the fields that only the old one had. */
+  async applyDataClaim(oldText: string | undefined): Promise<void> {
+    const { user, grant } = this.#peer.caller;
+    if (grant.user?.dataText === oldText) return;
+    const data = Object.fromEntries(Object.keys(JSON.parse(oldText ?? '{}')).map((field) => [field, null]));
+    const own = [...this.#byLease.values()].filter(({ id, room }) => id === user && grant.has('join', room));
+    const oneInEachRoom = new Map(own.map((join) => [join.room, join])).values();
+    const update = (join: Join) =>
+      this.#apply(this.#rooms.room(join.room), { op: 'update', id: join.id, data })
+        // The client then joins again, which applies the claim too.
+        .catch(() => this.lost(join, false));
+    await Promise.all([...oneInEachRoom].map(update));
+  }
+
+  /** Lets each lease linger for as long as its join asked. */
+  async endAll(): Promise<void> {
+    await Promise.all([...this.#byLease.values()].map((join) => this.#end(join, join.linger)));
+  }
+
+  /** Leaves the leases to their ttl. */
+  forgetAll(): void {
+    for (const join of this.#byLease.values()) this.#forget(join);
   }
 
   renewed({ room, lease }: Renewed): void {
-    this.#peer.caller.renewed(room, lease, this.#peer.sockets.renewer.ttl);
+    this.#peer.caller.renewed(room, lease, this.#renewer.ttl);
   }
 
   lost({ lease }: Renewed, removed: boolean): void {
     const join = this.#byLease.get(lease);
     if (!join) return;
     this.#forget(join);
-    this.#peer.caller.applied(join.room, [{ op: 'leave', id: join.id, lease }]);
-    this.#peer.wire.send(messageText('lost', join.ref, `,"removed":${removed}`));
+    this.#peer.caller.left(join.room, { op: 'leave', id: join.id, lease });
+    this.#peer.tell(messageText('lost', join.ref, `,"removed":${removed}`));
   }
 
-  async #permitted(person: { readonly room: string; readonly id: string }) {
-    const [room, id] = [this.#peer.sockets.service.rooms.room(person.room), checkName('id', person.id)];
-    await this.#peer.caller.permit({ action: 'join', room: room.name, ids: [id] });
-    return { room, id };
+  #permit({ room, id }: Person): Promise<void> | undefined {
+    return this.#peer.caller.permit({ action: 'join', room, ids: [id], kinds: ORDINARY_JOIN });
   }
 
-  /**
-   * A plain enter will not do. With data it would undo what was written meanwhile, and without it would
-   * bring the occupant back empty. So it is tried for someone present, and then for someone absent.
-   */
+  #apply(room: Room, operation: Operation, conditions = {}): Promise<OperationResult> {
+    return this.#peer.caller.write(room.name, [operation], ([confined]) =>
+      room.apply(confined as Operation, conditions),
+    );
+  }
+
+  async #join(room: Room, id: string, message: ClientMessage<'join'>): Promise<string> {
+    const { ref, data, linger = DEFAULT_LINGER, epoch, resume } = message;
+    // The check also flattens the name, which V8 has built of many pieces.
+    const lease = checkName('lease', randomUUID());
+    const enter: Enter = { op: 'enter', id, data, lease, ttl: this.#renewer.ttl };
+    const result = await (resume
+      ? this.#resume(room, enter, resume, epoch)
+      : this.#apply(room, enter, { epoch }));
+    const join: Join = { room: room.name, id, lease, revision: result.revision, holder: this, ref, linger };
+    this.#byLease.set(lease, join);
+    this.#renewer.add(join);
+    return `${fieldsOf(result)},"entered":${result.entered},"lease":"${lease}"`;
+  }
+
   async #resume(
     room: Room,
     enter: Enter,
     resume: Resume,
     epoch: string | undefined,
   ): Promise<OperationResult> {
-    for (let present = true; ; present = !present) {
-      if (resume.reenter === false && (await room.wasRemoved(enter.id, resume)))
-        throw new Problem(409, 'removed', `${quote(enter.id)} has been removed from the room.`);
-      try {
-        return await (present
-          ? room.apply({ ...enter, data: undefined }, { epoch, ifOccupantRevisionIn: 'any' })
-          : room.apply(enter, { epoch, ifOccupantRevision: 0 }));
-      } catch (error) {
-        if (!(error instanceof Problem && error.code === 'revision-mismatch')) throw error;
-      }
+    const { caller } = this.#peer;
+    const old = this.#byLease.get(resume.lease);
+    if (old?.room === room.name && old.id === enter.id) this.#forget(old);
+    this.#resuming ??= new Set();
+    this.#resuming.add(room.name);
+    try {
+      const result = await caller.write(room.name, [enter], ([confined]) =>
+        rejoin(room, confined as Enter, resume, { epoch }),
+      );
+      caller.left(room.name, { op: 'leave', id: enter.id, lease: resume.lease });
+      return result;
+    } finally {
+      this.#resuming.delete(room.name);
     }
   }
 
-  async #leave(
-    room: string,
-    id: string,
-    lease: string,
-    linger: number | undefined,
-  ): Promise<OperationResult> {
-    const join = this.#byLease.get(lease);
-    if (join?.room === room && join.id === id) this.#forget(join);
+  /** It needs no right. If the leave fails, the lease expires by itself. */
+  async #end(join: Join, linger: number): Promise<void> {
+    const { room, id, lease } = join;
     const leave = { op: 'leave', id, lease, linger } as const;
-    const result = await this.#peer.sockets.service.rooms.room(room).apply(leave);
-    this.#peer.caller.applied(room, [leave]);
-    return result;
-  }
-
-  /** If the leave fails, the lease expires by itself. */
-  async #end({ room, id, lease }: Join, linger: number): Promise<void> {
-    await this.#leave(room, id, lease, linger).catch(() => {});
+    this.#forget(join);
+    this.#peer.caller.left(room, leave);
+    await this.#rooms
+      .room(room)
+      .apply(leave)
+      .catch(() => {});
   }
 
   #forget(join: Join): void {
     this.#byLease.delete(join.lease);
-    this.#peer.sockets.renewer.delete(join);
+    this.#renewer.delete(join);
   }
 }
 
 function fieldsOf({ revision, changed, entry }: OperationResult): string {
   return `,"revision":${revision},"changed":${changed}${entry ? `,"occupant":${entry.line}` : ''}`;
+}
+
+/**
+ * A plain enter will not do. With data it would undo what was written meanwhile, and without it would
+ * bring the occupant back empty. So it is tried for someone present, and then for someone absent.
+ */
+async function rejoin(room: Room, enter: Enter, resume: Resume, { epoch }: { epoch?: string | undefined }) {
+  const lease = checkName('lease', resume.lease);
+  for (let present = true; ; present = !present) {
+    if (resume.reenter === false && (await room.wasRemoved(enter.id, { epoch: '', ...resume })))
+      throw new Problem(409, 'removed', `${quote(enter.id)} has been removed from the room.`);
+    try {
+      const result = await (present
+        ? room.apply({ ...enter, data: undefined }, { epoch, ifOccupantRevisionIn: 'any' })
+        : room.apply(enter, { epoch, ifOccupantRevision: 0 }));
+      await room.apply({ op: 'leave', id: enter.id, lease, linger: 0 }).catch(() => {});
+      return result;
+    } catch (error) {
+      if (!(error instanceof Problem && error.code === 'revision-mismatch')) throw error;
+    }
+  }
 }

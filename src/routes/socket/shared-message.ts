@@ -1,3 +1,5 @@
+import type { Budget } from '../../budget/budget.js';
+
 const FINAL_TEXT_FRAME = 0x81;
 
 const openingOf = (ref: number) => `{"type":"lines","ref":${ref},"lines":[`;
@@ -7,6 +9,7 @@ export class SharedMessage {
   readonly #ref: number;
   readonly #frame: Buffer;
   readonly #linesAt: number;
+  #slowReaders = 0;
 
   constructor(ref: number, lines: readonly string[]) {
     const [opening, rest] = [openingOf(ref), `${lines.join()}]}`];
@@ -20,6 +23,13 @@ export class SharedMessage {
     if (ref === this.#ref) return this.#frame;
     const shared = this.#frame.subarray(this.#linesAt);
     return [frameOf(openingOf(ref), shared.length), shared];
+  }
+
+  /** Counts the frame until a slow reader has `taken` it: once, however many of them keep it in memory. */
+  async payUntil(budget: Budget, taken: Promise<void>): Promise<void> {
+    if (this.#slowReaders++ === 0) budget.count(this.#frame.length);
+    await taken;
+    if (--this.#slowReaders === 0) budget.count(-this.#frame.length);
   }
 
   textFor(ref: number): string {

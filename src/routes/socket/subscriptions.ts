@@ -1,43 +1,41 @@
 import { Resources } from '../../budget/resources.js';
-import { invalid } from '../../model/problem.js';
-import { stopping } from '../../room/feed/turns.js';
-import type { Caller } from '../access/caller.js';
-import { Pump, type Source } from '../reply/pump.js';
-import { messageText } from './messages.js';
+import { invalid, notApplied } from '../../model/problem.js';
+import type { RoomSet } from '../../room/room-set.js';
+import { Pump } from '../reply/pump.js';
+import type { FeedKind } from './feed-kinds.js';
+import { epochField, messageText } from './messages.js';
 import type { Peer } from './peer.js';
-import { SharedMessage } from './shared-message.js';
+import type { TimeSlice } from './time-slice.js';
 import type { Wire } from './wire.js';
 
-/** What a message asks to follow. */
-export interface FeedKind<Event> {
-  /** Throws unless the caller may. It is asked again with each new token. */
-  permit(caller: Caller): Promise<void> | undefined;
-  open(caller: Caller): Promise<Source<Event>>;
-  send(wire: Wire, ref: number, events: readonly Event[]): void;
-  /** True if it ends once it has caught up. Otherwise an end means that the server is stopping. */
-  readonly ends: boolean;
-}
-
-type OpenFeeds = Map<unknown, Pick<Subscription<unknown>, 'checkAgain' | 'close'>>;
+/** A subscription that waits to be opened, apart from its message. An open one is paid for by its feed. */
+const WAITING_BYTES = 2048;
 
 /** One connection's feeds, by the `ref` that opened each. */
 export class Subscriptions {
-  readonly #peer: Peer;
-  readonly #open: OpenFeeds = new Map();
+  readonly #open = new Map<unknown, Subscription>();
 
-  constructor(peer: Peer) {
-    this.#peer = peer;
-  }
+  constructor(
+    readonly peer: Peer,
+    readonly wire: Wire,
+    readonly slice: TimeSlice,
+    readonly rooms: Pick<RoomSet, 'budget' | 'epoch'>,
+  ) {}
 
   has(ref: unknown): boolean {
     return this.#open.has(ref);
   }
 
   /** Later messages wait for the right to be checked, but not for the feed to open. */
-  async open<Event>(ref: number, kind: FeedKind<Event>): Promise<undefined> {
+  async open(ref: number, kind: FeedKind, messageBytes: number): Promise<void> {
     if (this.has(ref)) throw invalid(`The ref ${ref} is that of an open feed.`);
-    await kind.permit(this.#peer.caller);
-    if (this.#peer.wire.open) void new Subscription(this.#peer, ref, kind, this.#open).open();
+    await kind.permit(this.peer.caller);
+    if (!this.wire.open) return;
+    const resources = new Resources();
+    const subscription = new Subscription(this, ref, kind, resources);
+    this.#open.set(ref, subscription);
+    resources.defer(() => this.#open.delete(ref));
+    void subscription.open(messageBytes);
   }
 
   close(ref: unknown): void {
@@ -48,33 +46,40 @@ export class Subscriptions {
     for (const subscription of this.#open.values()) subscription.close();
   }
 
-  /** Ends the feeds that the caller's new token does not allow. */
+  /** Ends the feeds that the caller may no longer have. */
   async checkAgain(): Promise<void> {
-    for (const subscription of this.#open.values()) await subscription.checkAgain();
+    await Promise.all([...this.#open.values()].map((subscription) => subscription.checkAgain()));
   }
 }
 
-class Subscription<Event> extends Pump<Event> {
+class Subscription extends Pump<unknown> {
   constructor(
-    private readonly peer: Peer,
+    private readonly owner: Subscriptions,
     private readonly ref: number,
-    private readonly kind: FeedKind<Event>,
-    private readonly all: OpenFeeds,
+    private readonly kind: FeedKind,
+    resources: Resources,
   ) {
-    super(peer.wire, new Resources());
+    super(owner.wire, resources);
   }
 
-  async open(): Promise<void> {
-    const { peer, ref, resources } = this;
-    this.all.set(ref, this);
+  async open(messageBytes: number): Promise<void> {
+    const { peer, wire, rooms } = this.owner;
+    const { ref, resources } = this;
+    // Its own account, because it stays in memory until its turn even if it is unfollowed.
+    using waiting = rooms.budget.open('reading');
     try {
-      const { quota } = peer.caller;
-      if (quota) resources.use(quota.take('feed'));
+      waiting.grow(WAITING_BYTES + messageBytes);
+      const permit = peer.caller.take('maxUserFeeds');
+      if (permit) resources.use(permit);
+      // So that it shows the writes that were sent before it.
+      await peer.answered;
+      if (resources.closed) return;
+      resources.use(rooms.budget.open('reading')).set(messageBytes);
+      const epoch = epochField(rooms.epoch);
       const feed = resources.use(await this.kind.open(peer.caller));
       if (resources.closed) return;
-      peer.wire.send(
-        messageText('ok', ref, feed.revision === undefined ? '' : `,"revision":${feed.revision}`),
-      );
+      const revision = feed.revision === undefined ? '' : `,"revision":${feed.revision}`;
+      wire.send(messageText('ok', ref, revision + epoch));
       this.start(feed);
     } catch (error) {
       this.fail(error);
@@ -83,43 +88,37 @@ class Subscription<Event> extends Pump<Event> {
 
   async checkAgain(): Promise<void> {
     try {
-      await this.kind.permit(this.peer.caller);
+      await this.kind.permit(this.owner.peer.caller);
     } catch (error) {
       this.fail(error);
     }
   }
 
   close(): void {
-    this.all.delete(this.ref);
     this.resources[Symbol.dispose]();
+  }
+
+  override wake(): void {
+    const { wire, slice } = this.owner;
+    if (wire.allows(this) && slice.allows(this)) super.wake();
   }
 
   fail(error: unknown): void {
     if (this.resources.closed) return;
     this.close();
-    this.peer.refuse(this.ref, error);
+    this.owner.peer.refuse(this.ref, error);
   }
 
-  protected send(events: readonly Event[]): void {
-    this.kind.send(this.peer.wire, this.ref, events);
+  protected send(events: readonly unknown[]): void {
+    const { wire, rooms } = this.owner;
+    const message = this.kind.encode(events, this.ref);
+    wire.sendShared(message, this.ref);
+    if (wire.congested) void message.payUntil(rooms.budget, wire.drained());
   }
 
   protected finish(): void {
-    if (!this.kind.ends) throw stopping();
+    if (!this.kind.ends) throw notApplied('The rooms are closing.');
     this.close();
-    this.peer.wire.send(messageText('end', this.ref));
+    this.owner.wire.send(messageText('end', this.ref));
   }
-}
-
-/** Consumers that keep up are all given the same chunk, so it is encoded once. */
-export function linesSender<Event>(linesOf: (events: readonly Event[]) => string[]): FeedKind<Event>['send'] {
-  const encoded = new WeakMap<readonly Event[], SharedMessage>();
-  return (wire, ref, events) => {
-    let message = encoded.get(events);
-    if (!message) {
-      message = new SharedMessage(ref, linesOf(events));
-      encoded.set(events, message);
-    }
-    wire.sendShared(message, ref);
-  };
 }

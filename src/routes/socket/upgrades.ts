@@ -12,17 +12,24 @@ const listenedTo = new WeakSet<Server>();
  * it every request with an `Upgrade` header, and Java's client offers `h2c` with each that it sends. Those
  * must stay ordinary requests, and a host app's own WebSockets must stay its own.
  */
-export function socketUpgrades(server: Server): EventEmitter {
+export function socketUpgrades(
+  server: Server & { shouldUpgradeCallback?: (request: IncomingMessage) => boolean },
+): EventEmitter {
   const upgrades = new EventEmitter();
   // The first registration routes to all the others.
   if (listenedTo.has(server)) return upgrades;
   listenedTo.add(server);
+  const isOurs = ({ headers, url }: IncomingMessage) =>
+    headers.upgrade?.toLowerCase() === 'websocket' && url?.split('?', 1)[0]?.endsWith(SOCKET);
+  const isAlone = () => server.listenerCount('upgrade') === 1;
+  const { shouldUpgradeCallback } = server;
+  // From Node 22.21 a server can decline before it detaches the connection. Node 26 allows no other way.
+  if (shouldUpgradeCallback)
+    server.shouldUpgradeCallback = (request) =>
+      isOurs(request) || (!isAlone() && shouldUpgradeCallback.call(server, request));
   server.on('upgrade', (request, socket, head) => {
-    const ours =
-      request.headers.upgrade?.toLowerCase() === 'websocket' &&
-      request.url?.split('?', 1)[0]?.endsWith(SOCKET);
-    if (ours && upgrades.emit('upgrade', request, socket, head)) return;
-    if (server.listenerCount('upgrade') === 1) decline(server, request, socket, head);
+    if (isOurs(request) && upgrades.emit('upgrade', request, socket, head)) return;
+    if (isAlone()) decline(server, request, socket, head);
   });
   return upgrades;
 }

@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
 import type { SharedMessage } from './shared-message.js';
+import type { Waiter } from './time-slice.js';
 
 /** Unsent bytes at which feeds and answers wait for the client. */
-const CONGESTED_BYTES = 64 * 1024;
+const CONGESTED_BYTES = 16 * 1024;
 /** How long a client has to answer a close. */
 const CLOSING_MS = 1000;
 
@@ -13,6 +14,7 @@ export class Wire {
   /** Shared frames are written straight to it. Undefined under `injectWS`, and with compression, which would reorder them. */
   readonly #tcp: Socket | undefined;
   #draining: Promise<void> | undefined;
+  #waiting: Set<Waiter> | undefined;
   #congestedAt = 0;
   #holds = 0;
   #heard = true;
@@ -61,6 +63,18 @@ export class Wire {
     } else tcp.write(frame);
   }
 
+  /**
+   * Whether `waiter` may send now. If not, it is woken in its turn. Otherwise each of a socket's feeds would
+   * add a chunk for a client that reads nothing.
+   */
+  allows(waiter: Waiter): boolean {
+    if (!this.congested) return true;
+    this.#waiting ??= new Set();
+    this.#waiting.add(waiter);
+    void this.drained();
+    return false;
+  }
+
   /** Resolves once all that has been sent so far is on its way, or the socket has closed. */
   drained(): Promise<void> {
     // `ws` has no drain event, but calls back when a frame is written, and frames go in order.
@@ -70,6 +84,7 @@ export class Wire {
         this.#draining = undefined;
         this.#heard = true;
         resolve();
+        this.#wakeWaiting();
       });
     });
     return this.#draining;
@@ -109,5 +124,13 @@ export class Wire {
 
   terminate(): void {
     this.#socket.terminate();
+  }
+
+  #wakeWaiting(): void {
+    for (const waiter of this.#waiting ?? []) {
+      if (this.congested) return void this.drained();
+      this.#waiting?.delete(waiter);
+      waiter.wake();
+    }
   }
 }

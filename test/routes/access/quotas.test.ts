@@ -45,6 +45,17 @@ it('joined rooms count until they are left or their leases end', async () => {
   expect(await join('d')).toMatchObject({ changed: true });
 });
 
+it('an enter that is refused uses up no room, and enters that are sent together cannot pass the limit', async () => {
+  const { call, rooms } = await signed({ maxUserRooms: 2 });
+  const join = async (room, query = '') =>
+    (await call('PUT', `${room}/occupants/dana${query}`, {}, dana)).status;
+  await rooms.room('full').setCapacity(0);
+  expect([await join('full'), await join('a', '?ifRevision=9'), await join('b', '?ifRevision=9')]).toEqual([
+    409, 412, 412,
+  ]);
+  expect((await Promise.all([...'cdef'].map((room) => join(room)))).sort()).toEqual([201, 201, 429, 429]);
+});
+
 it.each([
   ['max-user-feeds', { maxUserFeeds: 1, maxUserRequests: 1 }, 'changes', 'changes?follow=false&id=x'],
   ['max-user-feeds', { maxFeeds: 2 }, 'changes', 'changes?follow=false&id=x'],
@@ -76,7 +87,7 @@ it('a body is small without the write right, and a writer has one import at a ti
   expect((await call('PUT', 'r/occupants/dana', large, writer)).status).toBe(201);
   const first = request(urlOf('r/occupants'), { method: 'POST', headers: writer });
   first.write('{"id":"a"}\n');
-  await expect.poll(() => rooms.admission.open.maxImports).toBe(1);
+  await expect.poll(() => rooms.set.permits.taken('maxImports')).toBe(1);
   expect((await call('POST', 'r/occupants', [], writer)).body).toMatchObject(refusal('max-user-imports'));
   const [response] = await once(first.end(), 'response');
   expect(response.resume().statusCode).toBe(200);

@@ -1,6 +1,5 @@
 import Fastify from 'fastify';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { roomstreamPlugin } from '../../../src/index.js';
 import { Access } from '../../../src/routes/access/access.js';
 import { guard } from '../../../src/routes/access/guard.js';
 import { CLIENT_MESSAGES } from '../../../src/routes/contract/socket.js';
@@ -29,6 +28,7 @@ const TABLE = [
   ['batch', 'POST batch', ['write'], { operations: [{ op: 'leave', id: 'dana', seq: 0 }] }],
   ['batch', 'POST batch', ['join', 'write'], batchOf('dana', 'dana')],
   ['batch', 'POST batch', ['write'], batchOf('dana', 'brett')],
+  ['batch', 'POST batch', ['write'], batchOf()],
   ['importOccupants', 'POST occupants', ['write'], [{ id: 'dana' }]],
   ['setCapacity', 'PUT ', ['write'], { capacity: 9 }],
   ['clearRoom', 'DELETE ?purge=true', ['write']],
@@ -120,9 +120,9 @@ describe('a signed token', () => {
     const { call, get } = await signed();
     for (const room of ['a', 'acme%2F1', 'acme%2F2', 'acmex', 'caf%C3%A9', 'caf%C3%A9s', 'z'])
       await call('PUT', `${room}/occupants/brett`, {}, SERVICE);
-    const rooms = { 'acme/*': ['read'], 'acme/1': ['read', 'join'], 'cafe\u0301': ['read'], z: ['join'] };
-    const headers = await signedAs(rooms, { sub: 'zoe\u0308' });
-    expect((await call('PUT', 'acme%2F1/occupants/zo%C3%AB', {}, headers)).status).toBe(201);
+    const rooms = { 'acme/*': ['read'], 'acme/1': ['read', 'join'], café: ['read'], z: ['join'] };
+    const headers = await signedAs(rooms, { sub: 'zoë' });
+    expect((await call('PUT', 'acme%2F1/occupants/zoe%CC%88', {}, headers)).status).toBe(201);
     expect((await call('PUT', 'acme%2F2/occupants/zo%C3%AB', {}, headers)).status).toBe(403);
     const listed = [];
     for (let next = '/v1/rooms?limit=2'; next; ) {
@@ -181,6 +181,27 @@ describe('a signed token', () => {
     }
   });
 
+  it('learns the head count from a batch only if it may read or write', async () => {
+    const { call } = await signed();
+    const count = async (...r) =>
+      (await call('POST', 'r/batch', batchOf('dana'), await signedAs({ r }))).body.count;
+    expect([await count('join'), await count('join', 'read'), await count('write')]).toEqual([
+      undefined,
+      1,
+      1,
+    ]);
+  });
+
+  it('breaks off its list when it expires', async () => {
+    const { open, rooms } = await signed();
+    const data = { note: 'x'.repeat(50_000) };
+    await rooms.room('r').batch(Array.from({ length: 300 }, (_, id) => ({ op: 'enter', id: `${id}`, data })));
+    const list = await open('r/stream', await signedAs({ r: ['read'] }, { exp: Date.now() / 1000 + 2 }));
+    expect(list.statusCode).toBe(200);
+    await expect.poll(() => rooms.set.permits.taken('maxStreams'), { timeout: 20_000 }).toBe(0);
+    await expect(list.toArray()).rejects.toThrow('aborted');
+  });
+
   it('ends its feed when it expires', async () => {
     const { open, get } = await signed();
     const headers = await signedAs({ r: ['read'] }, { exp: Date.now() / 1000 + 3 });
@@ -192,44 +213,8 @@ describe('a signed token', () => {
   });
 });
 
-describe("a host app's own rule", () => {
-  async function mounted(options) {
-    const app = Fastify({ routerOptions: { maxParamLength: 768 } });
-    await app.register(roomstreamPlugin, { rooms: openRooms(), ...options });
-    onTestFinished(() => app.close());
-    return (method, path, payload?, headers = {}) =>
-      app.inject({ method, url: `/v1/rooms${path}`, payload, headers });
-  }
-
-  it('sees the validated room and every id, covers lists and purges, and denies by throwing', async () => {
-    const seen = [];
-    const call = await mounted({
-      async authorize({ action, room, ids, request }) {
-        seen.push([action, room, ids]);
-        if (request.headers.admin) return true;
-        return room === 'é' && (action === 'read' || ids.every((id) => id === '7'));
-      },
-    });
-    await call('PUT', '/secret/occupants/x', undefined, { admin: '1' });
-    expect((await call('POST', '/e%CC%81/batch', batchOf(7))).statusCode).toBe(200);
-    expect(seen.at(-1)).toEqual(['write', 'é', ['7']]);
-    expect((await call('POST', '/%C3%A9/batch', batchOf(7, 'brett'))).statusCode).toBe(403);
-    expect((await call('DELETE', '/%C3%A9?purge=true')).json()).toMatchObject({
-      status: 403,
-      code: 'forbidden',
-    });
-    expect((await call('GET', '')).json().rooms).toMatchObject([{ room: 'é', count: 1 }]);
-  });
-
-  it('cannot widen what a token allows', async () => {
-    const call = await mounted({ jwtSecret: SECRET, authorize: () => true });
-    expect((await call('GET', '/r')).statusCode).toBe(401);
-    expect((await call('GET', '/r', undefined, await signedAs({ r: ['join'] }))).statusCode).toBe(403);
-  });
-});
-
 it('a route that declares no action does not start', () => {
   const app = Fastify();
-  guard(app, new Access({}), openRooms());
+  guard(app, new Access({}), openRooms().set);
   expect(() => app.get('/new', () => 'open to all')).toThrow('GET /new declares no action');
 });

@@ -66,6 +66,34 @@ test('a new token ends what it does not allow, and one that is refused changes n
   await linesUntil(opened.kept[1], 'update');
 });
 
+test("a fresh token's data claim reaches a running join, and takes the old one's fields away", async () => {
+  const { url, rooms } = await signed();
+  const { ask } = await connect(url, await tokenOf(ALL, { data: { name: 'Dana', role: 'host' } }));
+  const renewed = tokenOf(ALL, { data: { name: 'Dana Lee' } }).then((token) => ask('auth', { token }));
+  for (const room of ['a', 'b']) void ask('join', { room, id: 'dana', data: { typing: true } });
+  await renewed;
+  for (const room of ['a', 'b'])
+    expect((await rooms.room(room).get('dana')).data).toEqual({ typing: true, name: 'Dana Lee' });
+});
+
+test("one user gets half of a room's live queries, over both doors", async () => {
+  const { url, get } = await signed({ limits: { maxLiveQueries: 4 } });
+  const token = await tokenOf();
+  const [dana, brett] = [await connect(url, token), await connect(url, await tokenOf(ALL, { sub: 'brett' }))];
+  const follow = ({ ask }, n, room = 'r') => ask('follow', { room, where: [`data.n:eq:${n}`] });
+  expect((await follow(dana, 1)).type).toBe('ok');
+  expect((await dana.ask('collect', { room: 'r', collector: 'summing(data.n)' })).type).toBe('ok');
+  const refusal = { status: 429, limit: 'max-live-queries' };
+  expect((await follow(dana, 2)).problem).toMatchObject(refusal);
+  for (const path of [
+    'changes?follow=false&where=data.n:eq:2',
+    'collect?follow=true&collector=summing(data.m)',
+  ])
+    expect((await get(`r/${path}`, bearer(token))).body).toMatchObject(refusal);
+  for (const allowed of [follow(dana, 2, 'other'), follow(brett, 2), follow(brett, 3)])
+    expect((await allowed).type).toBe('ok');
+});
+
 test('bad messages are refused by name, and one that cannot be answered closes the socket', async () => {
   const { url, get } = await serve();
   const { ask, socket, next, closed } = await connect(url);

@@ -10,7 +10,12 @@ test('a feed has the lines that HTTP sends, whatever its ref', async () => {
   const followers = [];
   for (const ref of [7, 7, 1234]) {
     const client = await connect(url);
-    expect(await client.ask('follow', { ...query, ref })).toEqual({ type: 'ok', ref, revision: 1 });
+    expect(await client.ask('follow', { ...query, ref })).toEqual({
+      type: 'ok',
+      ref,
+      revision: 1,
+      epoch: rooms.epoch,
+    });
     const opening = await client.linesUntil({ ref }, 'synced');
     expect(opening.map(({ type }) => type)).toEqual(['reset', 'present', 'synced']);
     followers.push(() => client.linesUntil({ ref }, 'leave'));
@@ -42,7 +47,7 @@ test('a feed can end by itself, be unfollowed or be refused, and the socket goes
   await rooms.room('r').enter('dana');
   expect(await linesUntil(count, 'result')).toEqual([{ type: 'result', revision: 1, result: 1 }]);
   await ask('unfollow', { feed: count.ref });
-  expect(rooms.admission.open.maxFeeds).toBe(0);
+  expect(rooms.set.permits.taken('maxFeeds')).toBe(0);
 });
 
 async function stalled(options = {}) {
@@ -58,7 +63,7 @@ async function stalled(options = {}) {
 
 test('a feed waits for a client that reads nothing, and then loses nothing', async () => {
   const { rooms, room, client, feed } = await stalled();
-  expect(rooms.stats.feedLag).toBeGreaterThan(100);
+  expect(rooms.set.stats.feedLag).toBeGreaterThan(100);
   await room.leave('dana');
   client.socket.resume();
   const changes = (await client.linesUntil(feed, 'leave')).filter(({ occupant }) => occupant);
@@ -68,7 +73,5 @@ test('a feed waits for a client that reads nothing, and then loses nothing', asy
 test('a client that goes while it is being waited for leaves nothing held', async () => {
   const { rooms, client } = await stalled();
   client.socket.terminate();
-  await expect
-    .poll(() => rooms.admission.open, { timeout: 20_000 })
-    .toMatchObject({ maxFeeds: 0, maxSockets: 0 });
+  await expect.poll(() => rooms.set.permits.allReturned, { timeout: 20_000 }).toBe(true);
 });

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { serve } from '../../support/http.js';
+import { scrape } from '../../support/metrics.js';
 import { freshDatabaseUrl, postgresAvailable } from '../../support/postgres.js';
 import { startRelay } from '../../support/postgres-relay.js';
 import { idsIn } from '../../support/rooms.js';
@@ -70,16 +71,43 @@ test('a peer that answers no ping is dropped, and one that only answers pings st
   expect(await frozen.next(({ type }) => type === 'heartbeat')).toEqual({ type: 'heartbeat' });
 });
 
-test('a joiner is told of its removal, and stays out if it asks to', async () => {
+test.each([
+  ['a removal', 'r/occupants/dana'],
+  ['an erasure', 'r/occupants/dana?purge=true'],
+  ['a purge', 'r?purge=true'],
+])('a joiner is told of %s, and stays out unless it asks to come back', async (_, path) => {
   const server = await serve();
   const client = await connect(server.url);
   const joined = await client.ask('join', { ...dana, data: { a: 1 } });
-  await server.call('DELETE', 'r/occupants/dana');
+  await server.call('DELETE', path);
   expect(await client.next(isLost)).toEqual({ type: 'lost', ref: joined.ref, removed: true });
-  const refused = await client.ask('join', { ...dana, ...resumeOf(client, joined, { reenter: false }) });
-  expect(refused.problem).toMatchObject({ status: 409, code: 'removed' });
-  const back = await client.ask('join', { ...dana, data: { a: 1 }, ...resumeOf(client, joined) });
-  expect(back).toMatchObject({ entered: true, occupant: { data: { a: 1 } } });
+  const resume = (reenter) =>
+    client.ask('join', { ...dana, data: { a: 1 }, ...resumeOf(client, joined, { reenter }) });
+  for (const reenter of [undefined, false])
+    expect((await resume(reenter)).problem).toMatchObject({ status: 409, code: 'removed' });
+  expect(await resume(true)).toMatchObject({ entered: true, occupant: { data: { a: 1 } } });
+});
+
+test('a joiner from another epoch enters again, unless it asks to stay out when in doubt', async () => {
+  const { url, rooms } = await serve();
+  const { ask } = await connect(url);
+  const resume = (reenter) =>
+    ask('join', { ...dana, resume: { lease: 'old', epoch: 'old', revision: 7, reenter } });
+  expect((await resume(false)).problem.code).toBe('removed');
+  expect(await resume()).toMatchObject({ entered: true, epoch: rooms.epoch });
+});
+
+test('joins are not open feeds, and a clean stop logs nothing of sockets', async () => {
+  const server = await serve({ limits: { maxFeeds: 2 } });
+  const client = await connect(server.url);
+  for (const room of 'abc') await client.ask('join', { room, id: 'dana' });
+  expect((await scrape(server.url)).roomstream_open_feeds).toBe(0);
+  expect((await client.ask('follow', { room: 'a' })).type).toBe('ok');
+  expect((await client.ask('collect', { room: 'a', collector: 'counting()' })).type).toBe('ok');
+  const logs = ['warn', 'error'].map((level) => vi.spyOn(server.logger, level));
+  await server.close();
+  expect(await client.closed).toBe(1012);
+  expect(logs.flatMap(({ mock }) => mock.calls)).toEqual([]);
 });
 
 test('a lease that is ended by name is found by its renewal, which does not bring it back', async () => {
