@@ -48,7 +48,7 @@ export type { HistoryView } from './room/history/history-view.js';
 export type { View } from './room/read/view.js';
 export type { RoomInfo } from './room/store.js';
 export type { BatchResult, WriteResult } from './room/write/write.js';
-export type { Authorize } from './routes/access/caller.js';
+export type { Authorize } from './routes/access/authorize.js';
 export type { Right } from './routes/access/grant.js';
 export { signToken, type TokenClaims } from './routes/access/sign-token.js';
 export { type PluginOptions, roomstreamPlugin } from './routes/plugin.js';

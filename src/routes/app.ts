@@ -66,7 +66,7 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
   statusRoute(app, rooms, about);
   clientModuleRoute(app, '/client.js');
   consoleRoutes(app, options.console ?? true);
-  mountSocket(app, { ...options, limits: rooms.limits, onRefusal: metrics.countRefusal }, access);
+  mountSocket(app, { ...options, onRefusal: metrics.countRefusal });
   app.setNotFoundHandler(sendNoRoute);
   return app;
 }

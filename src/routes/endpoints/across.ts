@@ -4,7 +4,6 @@ import { acrossLines } from '../../room/across/events.js';
 import type { RoomSet } from '../../room/room-set.js';
 import { callerOf } from '../access/caller.js';
 import { FOLLOW_ROOMS, SCAN_ROOMS } from '../access/needs.js';
-import { permitOf } from '../access/permit.js';
 import { described, json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import type { Sending } from '../reply/body.js';
@@ -26,7 +25,7 @@ type Asked = Static<typeof schemas.AcrossChangesQuery> & Static<typeof schemas.R
 export function acrossRoutes(app: App, rooms: RoomSet, sending: Sending, feeds: FeedSender): void {
   const { heartbeatSeconds } = feeds;
   const formats = feedFormats(acrossLines);
-  const permitFor = ({ request }: FastifyReply) => permitOf(callerOf(request));
+  const permitFor = ({ request }: FastifyReply) => callerOf(request).acrossRooms;
 
   app.get(ACROSS.stream, {
     config: { needs: SCAN_ROOMS },

@@ -29,9 +29,9 @@ export function occupantRoutes(app: App, rooms: RoomSet): void {
     const { epoch } = rooms;
     const conditions = withOccupantConditions(request, epoch);
     const [room, caller] = [rooms.room(request.params.room), callerOf(request)];
-    room.apply(caller.confine(room.name, operation), conditions).then(
+    const apply = ([confined]: readonly Operation[]) => room.apply(confined as Operation, conditions);
+    caller.write(room.name, [operation], apply).then(
       ({ revision, changed, stale, entered, entry }) => {
-        caller.applied(room.name, [operation]);
         const shown = operation.op === 'leave' ? undefined : entry;
         if (shown) reply.header('etag', occupantTag(epoch, shown.revision));
         const rest = (stale ? ',"stale":true' : '') + (shown ? `,"occupant":${shown.line}` : '');

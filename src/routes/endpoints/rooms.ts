@@ -5,7 +5,6 @@ import type { RoomSet } from '../../room/room-set.js';
 import type { Operation } from '../../room/write/operations.js';
 import { callerOf } from '../access/caller.js';
 import { LIST_ROOMS, READ_ROOM, WRITE_BATCH, WRITE_ROOM } from '../access/needs.js';
-import { permitOf } from '../access/permit.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { urlWith } from '../reply/paging.js';
@@ -36,7 +35,7 @@ export function roomRoutes(app: App, rooms: RoomSet): void {
     async handler(request) {
       const { limit = 1000, skip = 0, sort } = request.query;
       const asked = { ...request.query, limit: limit + 1 };
-      const found = await rooms.list(asked, permitOf(callerOf(request)));
+      const found = await rooms.list(asked, callerOf(request).acrossRooms);
       const page = found.slice(0, limit);
       const rest =
         sort === undefined ? { after: page.at(-1)?.room, skip: undefined } : { skip: skip + limit };
@@ -105,14 +104,11 @@ export function roomRoutes(app: App, rooms: RoomSet): void {
       for (const operation of operations)
         if (isObject(operation) && 'id' in operation) operation.id = idText(operation.id);
     },
-    async handler(request) {
-      const [room, caller] = [rooms.room(request.params.room), callerOf(request)];
-      const operations = (request.body.operations as Operation[]).map((given) =>
-        caller.confine(room.name, given),
+    handler(request) {
+      const room = rooms.room(request.params.room);
+      return callerOf(request).write(room.name, request.body.operations as Operation[], (confined) =>
+        room.batch(confined, withRoomConditions(request, rooms.epoch)),
       );
-      const result = await room.batch(operations, withRoomConditions(request, rooms.epoch));
-      caller.applied(room.name, operations);
-      return result;
     },
   });
 }

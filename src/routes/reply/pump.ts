@@ -1,4 +1,5 @@
 import type { Resources } from '../../budget/resources.js';
+import type { Permit } from '../../room/across/scope.js';
 import { IDLE, type Waiter } from '../../room/feed/feed.js';
 import type { AsyncStream } from '../../stream/index.js';
 import { Pace } from '../../stream/pace.js';
@@ -20,6 +21,8 @@ export interface Source<Event> extends Disposable, Partial<Pollable<Event>> {
   /** A feed across rooms has no one revision. */
   readonly revision?: number;
   events(): AsyncStream<Event>;
+  /** A feed across rooms decides again which rooms it shows. */
+  replacePermit?(permit: Permit): void;
 }
 
 /**

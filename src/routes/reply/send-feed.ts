@@ -3,7 +3,6 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import { Resources } from '../../budget/resources.js';
 import { knownCaller } from '../access/caller.js';
-import { tokenExpired } from '../access/signed-tokens.js';
 import { Body, type BodyFormat, clientGone, type Sending } from './body.js';
 import { whenClosed } from './closing.js';
 import { EVENTS, type FeedFormat } from './feed-formats.js';
@@ -74,10 +73,13 @@ class ReplyPump<Event> extends Pump<Event> {
     super(body, new Resources());
   }
 
-  /** Settles when the feed ends or fails, its token expires, or its client goes. */
+  /** Settles when the feed ends or fails, its caller may have it no longer, or its client goes. */
   run(feed: Source<Event>, reply: FastifyReply): Promise<void> {
-    const expiry = knownCaller(reply.request)?.onExpiry(() => this.fail(tokenExpired()));
-    if (expiry) this.resources.use(expiry);
+    const watch = knownCaller(reply.request)?.watch({
+      end: (error) => this.fail(error),
+      review: (permit) => feed.replacePermit?.(permit),
+    });
+    if (watch) this.resources.use(watch);
     whenClosed(reply, () => this.resources.closed || this.fail(clientGone()));
     this.start(feed);
     return this.#ended;

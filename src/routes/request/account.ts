@@ -17,9 +17,8 @@ const accounts = new WeakMap<FastifyRequest, Account>();
  * may be days. Its body is added as it arrives.
  */
 export function payForRequest(budget: Budget, request: FastifyRequest, reply: FastifyReply): void {
-  const { url = '', rawHeaders, headers } = request.raw;
-  let head = url.length * BYTES_PER_URL_CHARACTER;
-  for (const part of rawHeaders) head += part.length + BYTES_PER_HEADER_PART;
+  const { headers } = request.raw;
+  const head = headBytes(request);
   const body = Number(headers['content-length'] ?? 0) * BYTES_PER_BODY_BYTE;
   if (head + body <= UNCOUNTED_BYTES && !headers['transfer-encoding']) return;
   // It may hold only renewals and leaves, which a full budget must not refuse.
@@ -27,6 +26,13 @@ export function payForRequest(budget: Budget, request: FastifyRequest, reply: Fa
   accounts.set(request, account);
   whenClosed(reply, () => account.close());
   account.grow(head);
+}
+
+/** An estimate of the memory of a request's URL and headers. */
+export function headBytes({ raw: { url = '', rawHeaders = [] } }: FastifyRequest): number {
+  let bytes = url.length * BYTES_PER_URL_CHARACTER;
+  for (const part of rawHeaders) bytes += part.length + BYTES_PER_HEADER_PART;
+  return bytes;
 }
 
 /** Undefined for a request that is too small to count. */

@@ -9,7 +9,6 @@ import { type LimitName, type Limits, limitExceeded } from '../../model/limits.j
 import { invalid, Problem, quote } from '../../model/problem.js';
 import { delayOf } from '../../stream/timers.js';
 import { knownCaller } from '../access/caller.js';
-import type { Quota } from '../access/quotas.js';
 import { accountOf } from './account.js';
 
 const brokenOff = () => new Problem(400, 'incomplete-body', 'The upload broke off. Nothing was changed.');
@@ -52,8 +51,8 @@ export class JsonBodies {
     if (request.is404) return done(null);
     const limits = this.#limits;
     const account = accountOf(request);
-    const quota = quotaForBody(request);
-    const [bound, mostBytes] = this.#boundOn(request, quota !== undefined);
+    const rate = knownCaller(request)?.paysForBodyIn((request.params as { room?: string }).room);
+    const [bound, mostBytes] = this.#boundOn(request, rate !== undefined);
     if (Number(request.headers['content-length']) > mostBytes) return done(limitExceeded(bound, limits));
     const pieces: Buffer[] = [];
     let size = 0;
@@ -65,7 +64,7 @@ export class JsonBodies {
     const finish = (error: Error | null, body?: unknown) => {
       stopReading();
       permit?.[Symbol.dispose]();
-      quota?.charge(size);
+      rate?.charge(size);
       pieces.length = 0;
       done(error, body);
     };
@@ -128,14 +127,6 @@ export class JsonBodies {
       throw new Problem(413, 'limit-exceeded', detail, { limit: 'max-memory-bytes' });
     account.grow(bytes);
   }
-}
-
-/** The quota of a user without the `write` right, whose bodies are small and count against its rate. */
-function quotaForBody(request: FastifyRequest): Quota | undefined {
-  const caller = knownCaller(request);
-  if (!caller?.grant.user) return undefined;
-  const { room } = request.params as { room?: string };
-  return room !== undefined && caller.grant.has('write', room.normalize('NFC')) ? undefined : caller.quota;
 }
 
 function textOf({ headers }: FastifyRequest, bytes: Buffer): string {
