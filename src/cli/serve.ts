@@ -144,7 +144,8 @@ export const command = new Command('serve').description('run the service').actio
   const directory = about.store === 'sqlite' ? resolve(flags.store as string) : undefined;
   const console = flags.console ? `${url}/console` : undefined;
   logger.info({ ...about, directory, console, epoch: rooms.epoch }, `listening on ${url}`);
-  if (storeSummary) logger.info(storeSummary);
+  // A data directory has something to say only of damage.
+  if (storeSummary) logger[directory ? 'warn' : 'info'](storeSummary);
   if (exposed) logger.warn('there is no token: anyone who can reach this address can read and write');
   logger.info(`stopping on ${await signal}`);
   // Ctrl-C comes from someone at a terminal, and not from a rolling update.

@@ -10,7 +10,11 @@ import { Expiry } from './expiry/expiry.js';
 import { Grace } from './expiry/grace.js';
 import { Trimming } from './expiry/trimming.js';
 import { Feeds } from './feed/feeds.js';
+import { History } from './history/history.js';
+import { Rejoins } from './history/rejoin.js';
 import { SortedOrders } from './read/sorted-orders.js';
+import { Versions } from './read/versions.js';
+import { Views } from './read/views.js';
 import { Freshness } from './residency/freshness.js';
 import { Loader } from './residency/loader.js';
 import { Residency } from './residency/residency.js';
@@ -51,13 +55,12 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
   );
   const foundation: Foundation = { store, limits, budget, admission, workQueue, observer };
   const bytes = store.inMemory ? Math.min(256 * MiB, budget.limit / 8) : DEFAULT_RETENTION.bytes;
-  const facts = store.facts ?? { read: async () => ({ facts: new Map(), mark: '' }), write: async () => {} };
-  const retention = new StoredRetention(facts, { ...DEFAULT_RETENTION, bytes }, options.retention);
+  const retention = new StoredRetention(store.facts, { ...DEFAULT_RETENTION, bytes }, options.retention);
 
   const grace = new Grace();
   const residency = new Residency(store, budget, limits, options.nodeSize);
   const loader = new Loader(store, residency, budget);
-  const rules = { limits, retention, secret: store.secret ?? '', keepSeqSeconds: options.keepSeqSeconds };
+  const rules = { limits, retention, secret: store.secret, keepSeqSeconds: options.keepSeqSeconds };
   const committer = new Committer({ store, residency, loader, grace, budget, observer }, rules);
   const writer = new Writer(new CommitLoop(committer, store, limits), residency, grace, budget, limits);
   const freshness = new Freshness(store, workQueue, residency, loader);
@@ -80,6 +83,13 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
     orders: new SortedOrders(budget),
   };
 
+  const permits = admission;
+  const versions = new Versions({ store, budget, residency, freshness });
+  const { partials, orders } = context;
+  const views = new Views({ store, versions, writer, budget, permits, limits, partials, orders });
+  const history = new History({ store, retention, versions, permits, budget, limits });
+  const rejoins = new Rejoins({ store, budget, versions });
+
   const idleMs = (options.idleSeconds ?? DEFAULT_IDLE_SECONDS) * 1000;
   const expiry = new Expiry({ store, writer, residency, loader, observer }, grace, workQueue);
   const trimming = new Trimming(store, retention, writer, workQueue);
@@ -95,7 +105,7 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
     await Promise.all([stopped, writer.drained()]);
     await store.close();
   };
-  return { ...context, permits: admission, retention, background, close };
+  return { ...context, permits, versions, views, history, rejoins, retention, background, close };
 }
 
 function withDefaults<Values extends object>(defaults: Values, given: Partial<Values> = {}): Values {

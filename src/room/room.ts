@@ -6,9 +6,12 @@ import { Pace } from '../stream/pace.js';
 import type { Context } from './context.js';
 import { Feed, type FeedOptions } from './feed/feed.js';
 import { ResultFeed, type ResultFeedOptions } from './feed/results/result-feed.js';
-import { HistoryView, type Span } from './history/history-view.js';
+import type { History } from './history/history.js';
+import type { HistoryView, Span } from './history/history-view.js';
+import type { Rejoins, Resume } from './history/rejoin.js';
 import { type Since, wasRemoved } from './history/removal.js';
-import { type ReadOptions, View } from './read/view.js';
+import type { ReadOptions, View } from './read/view.js';
+import type { Views } from './read/views.js';
 import type { RoomInfo } from './store.js';
 import type { Conditions, OccupantConditions } from './write/conditions.js';
 import {
@@ -34,6 +37,8 @@ export interface ImportTerms extends Conditions, LeaseOptions, InThisEpoch {
   readonly dryRun?: boolean | undefined;
 }
 
+type Parts = Context & { readonly views: Views; readonly history: History; readonly rejoins: Rejoins };
+
 /** The rooms that a room is one of. */
 export interface Owner {
   readonly epoch: string;
@@ -50,10 +55,10 @@ export interface Owner {
  */
 export class Room {
   readonly name: string;
-  readonly #parts: Context;
+  readonly #parts: Parts;
   readonly #owner: Owner;
 
-  constructor(name: string, parts: Context, owner: Owner) {
+  constructor(name: string, parts: Parts, owner: Owner) {
     this.name = name;
     this.#parts = parts;
     this.#owner = owner;
@@ -96,6 +101,15 @@ export class Room {
   async renew(leases: readonly HeldLease[]): Promise<readonly HeldLease[]> {
     this.#owner.checkOpen();
     return this.#parts.writer.write(this.name, { kind: 'renew', leases });
+  }
+
+  /** Brings back a join that has lost touch with the room, or refuses with 409 `removed`. */
+  rejoin(
+    enter: Extract<Operation, { op: 'enter' }>,
+    resume: Resume,
+    conditions: InThisEpoch = {},
+  ): Promise<OperationResult> {
+    return this.#parts.rejoins.rejoin(this, enter, resume, conditions);
   }
 
   /** Whether someone has removed an occupant who was present at `since`. */
@@ -146,14 +160,13 @@ export class Room {
   }
 
   /** A view of the room: a snapshot, the past, or with `consistency: 'weak'` the room as it goes on. */
-  async read(options: ReadOptions & InThisEpoch = {}): Promise<View> {
-    using _permit = options.at === undefined ? undefined : this.#parts.admission.take('maxPastReads');
-    return await this.#open(options, () => View.open(this.#parts, this.name, options));
+  read(options: ReadOptions & InThisEpoch = {}): Promise<View> {
+    return this.#open(options, () => this.#parts.views.open(this.name, options));
   }
 
   /** A view of a stretch of the room's history. */
   readHistory(span: Span & InThisEpoch = {}): Promise<HistoryView> {
-    return this.#open(span, () => HistoryView.open(this.#parts, this.name, span));
+    return this.#open(span, () => this.#parts.history.open(this.name, span));
   }
 
   /** The room at one revision, and then every change. */

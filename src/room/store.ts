@@ -76,14 +76,6 @@ export interface Update {
   readonly parts: AsyncIterable<Part> | Iterable<Part>;
 }
 
-/** @internal Until the data directory has no `begin`. */
-export interface Transaction {
-  readonly now: number;
-  readonly update: Update | undefined;
-  commit(commit: Commit): Promise<void>;
-  release(): void;
-}
-
 /** One room's part of a batch. */
 export interface RoomCommit extends Commit {
   readonly room: string;
@@ -195,8 +187,8 @@ export interface Store {
   /** Names the history that revisions count in. That of a shared store changes with a failover. */
   readonly epoch: string;
   /** A random key that stays with the data for good. It hashes the ids of erased people. */
-  readonly secret?: string;
-  readonly facts?: Facts;
+  readonly secret: string;
+  readonly facts: Facts;
   /** What an operator should know of how it was opened, for the log. It holds no secret. */
   readonly summary?: string;
   /** Other processes write too, so every read must first `fetch`, and every renewal is committed. */
@@ -255,7 +247,7 @@ export interface Store {
   /** For a shared store: the rooms in use that were written since `mark`, in one query. Without a mark, none. */
   activity?(mark: string | undefined): Promise<News>;
   /** For copying it into another store. */
-  floors?(): Promise<FloorTable & { readonly forgotten?: readonly (readonly [room: string, Forgotten])[] }>;
+  floors?(): Promise<FloorTable & { readonly forgotten: readonly (readonly [room: string, Forgotten])[] }>;
   /** Purges a room whose stored records are damaged, and keeps its capacity. False if they are sound. */
   purgeIfDamaged?(room: string): Promise<boolean>;
 

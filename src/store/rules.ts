@@ -76,23 +76,6 @@ export function isDeadSql(keptChanges: string): string {
   return `count = 0 AND capacity IS NULL AND ${keptChanges} = 0 AND due IS NULL`;
 }
 
-/** How things stand while a revision is the oldest that is kept. A measure that is left out is not judged. */
-export interface Oldest {
-  readonly ageMs?: number;
-  /** In its room, its own included. */
-  readonly roomChanges?: number;
-  /** In all rooms, its own included. */
-  readonly storeBytes?: number;
-}
-
-/** Whether that revision stays. If not it goes whole, and the next is judged in the same way. */
-export function isRetained(
-  { seconds, changes, bytes }: Retention,
-  { ageMs = Number.NEGATIVE_INFINITY, roomChanges = 0, storeBytes = 0 }: Oldest,
-): boolean {
-  return ageMs < seconds * 1000 && roomChanges <= changes && storeBytes <= bytes;
-}
-
 /**
  * The most bytes of history that any one room may keep, so that rooms of these sizes fit in `bytes`.
  * Rooms of 1, 2 and 90 that must fit in 30 get 27: the small ones keep everything.

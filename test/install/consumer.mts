@@ -11,7 +11,7 @@ await lobby.enter('dana', { data: { team: 'red' } });
 await assert.rejects(lobby.update('nobody', {}), Problem);
 
 const app = Fastify();
-await app.register(roomstreamPlugin, { prefix: '/presence', rooms });
+await app.register(roomstreamPlugin, { prefix: '/presence', rooms, open: true });
 const client = new Client(`${await app.listen({ host: '127.0.0.1', port: 0 })}/presence`);
 await client.room('lobby').enter('ashley');
 const live = await client.room('lobby').live();
