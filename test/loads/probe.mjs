@@ -36,9 +36,7 @@ function watchStore(Store) {
     if (!known && counted(room)) counts.loads++;
     return tracked(call);
   });
-  for (const name of ['begin', 'transact'])
-    if (Store.prototype[name])
-      wrap(Store, name, (call) => (commitsHeld ? new Promise((go) => held.push(go)) : tracked(call)));
+  wrap(Store, 'transact', (call) => (commitsHeld ? new Promise((go) => held.push(go)) : tracked(call)));
   wrap(Store, 'changes', async function* (call, room) {
     for await (const chunk of call()) {
       if (counted(room)) counts.logChanges += chunk.length;

@@ -224,7 +224,7 @@ export class Connection implements Peer {
     }
     const { user } = caller.grant;
     const expiresIn = user ? `,"expiresIn":${Math.floor(user.expiresAt - Date.now()) / 1000}` : '';
-    const settings = `,"heartbeatSeconds":${heartbeatSeconds}`;
+    const settings = `,"heartbeatSeconds":${heartbeatSeconds},"maxAwarenessBytes":${rooms.limits.maxAwarenessBytes}`;
     return epochField(rooms.epoch) + settings + expiresIn;
   }
 

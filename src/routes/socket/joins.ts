@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { checkName } from '../../model/names.js';
-import { Problem, quote } from '../../model/problem.js';
 import type { Room } from '../../room/room.js';
 import type { RoomSet } from '../../room/room-set.js';
 import type { Operation } from '../../room/write/operations.js';
@@ -151,7 +150,7 @@ export class Joins implements Holder {
     this.#resuming.add(room.name);
     try {
       const result = await caller.write(room.name, [enter], ([confined]) =>
-        rejoin(room, confined as Enter, resume, { epoch }),
+        room.rejoin(confined as Enter, resume, { epoch }),
       );
       caller.left(room.name, { op: 'leave', id: enter.id, lease: resume.lease });
       return result;
@@ -180,25 +179,4 @@ export class Joins implements Holder {
 
 function fieldsOf({ revision, changed, entry }: OperationResult): string {
   return `,"revision":${revision},"changed":${changed}${entry ? `,"occupant":${entry.line}` : ''}`;
-}
-
-/**
- * A plain enter will not do. With data it would undo what was written meanwhile, and without it would
- * bring the occupant back empty. So it is tried for someone present, and then for someone absent.
- */
-async function rejoin(room: Room, enter: Enter, resume: Resume, { epoch }: { epoch?: string | undefined }) {
-  const lease = checkName('lease', resume.lease);
-  for (let present = true; ; present = !present) {
-    if (resume.reenter === false && (await room.wasRemoved(enter.id, { epoch: '', ...resume })))
-      throw new Problem(409, 'removed', `${quote(enter.id)} has been removed from the room.`);
-    try {
-      const result = await (present
-        ? room.apply({ ...enter, data: undefined }, { epoch, ifOccupantRevisionIn: 'any' })
-        : room.apply(enter, { epoch, ifOccupantRevision: 0 }));
-      await room.apply({ op: 'leave', id: enter.id, lease, linger: 0 }).catch(() => {});
-      return result;
-    } catch (error) {
-      if (!(error instanceof Problem && error.code === 'revision-mismatch')) throw error;
-    }
-  }
 }

@@ -1,7 +1,7 @@
 import type { Account } from '../../budget/budget.js';
 import type { FeedEvent } from '../../room/feed/events.js';
 import type { Feed } from '../../room/feed/feed.js';
-import { isRemoval } from '../../room/history/removal.js';
+import { isRemoval } from '../../room/history/recent-leaves.js';
 import type { Room } from '../../room/room.js';
 import type { RoomSet } from '../../room/room-set.js';
 import type { HeldLease } from '../../room/write/write.js';

@@ -103,7 +103,7 @@ test('bad messages are refused by name, and one that cannot be answered closes t
     ['join', { room: 'r', id: 'dana', ttl: 5 }, 'Unknown field "ttl"'],
     ['join', { room: '', id: 'dana' }, 'is empty'],
     ['update', { room: 'r', id: 'dana', data: {} }, 'not in the room'],
-    ['follow', { room: 'r', id: [] }, 'at least one'],
+    ['follow', { room: 'r', id: [] }, 'empty list'],
   ])
     expect((await ask(type, fields)).problem.detail).toMatch(detail);
   socket.send('{"type":');
