@@ -67,10 +67,12 @@ export class EmbeddedRoom<Data = JsonObject> extends RoomPrimitives<Data> {
     id: string,
     options: T.EnterOptions<Data> & T.Sequenced = {},
   ): Promise<T.SequencedEnterResult<Data>> {
-    const { data, ttl, lease, seq, ...conditions } = this.#door.check('enter', options);
+    const { data, ttl, lease, seq, resume, ...conditions } = this.#door.check('enter', options);
     const { epoch } = this.#door.rooms;
     const enter = { op: 'enter', id, data: data as object | undefined, ttl, lease, seq } as const;
-    const { entry, ...result } = await this.#room.apply(enter, conditions);
+    const { entry, ...result } = await (resume
+      ? this.#room.rejoin(enter, resume, conditions)
+      : this.#room.apply(enter, conditions));
     const occupant = entry?.toOccupant() as Occupant<Data> | undefined;
     return { ...result, ...(occupant && { occupant }), epoch };
   }

@@ -33,7 +33,13 @@ const { ttl, lease } = writes.entering;
 const format = Optional(Type.Enum(['ndjson', 'json', 'csv']));
 
 const CALLS = {
-  enter: { ...writes.entering, ...writes.ordering, ...writes.occupantConditions, ...update },
+  enter: {
+    ...writes.entering,
+    ...writes.resuming,
+    ...writes.ordering,
+    ...writes.occupantConditions,
+    ...update,
+  },
   update: { ...writes.occupantConditions, ...update },
   leave: { ...writes.leave, ...update },
   write: { ...writes.conditions, ...write },

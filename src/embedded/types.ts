@@ -14,6 +14,7 @@ import type { RoomListQuery } from '../room/across/room-list.js';
 import type { FeedOptions } from '../room/feed/feed.js';
 import type { ResultFeedOptions } from '../room/feed/results/result-feed.js';
 import type { ContactsQuery, OccupancyQuery, Span, VisitsQuery } from '../room/history/history-view.js';
+import type { Resume } from '../room/history/rejoin.js';
 import type { Interval } from '../room/history/together.js';
 import type { ReadOptions } from '../room/read/view.js';
 import type { Conditions, OccupantConditions } from '../room/write/conditions.js';
@@ -70,7 +71,11 @@ export interface CriteriaTexts {
 
 export type WriteOptions = CallOptions & Conditions;
 export type UpdateOptions = CallOptions & OccupantConditions;
-export type EnterOptions<Data = JsonObject> = UpdateOptions & LeaseOptions & { readonly data?: Input<Data> };
+export type EnterOptions<Data = JsonObject> = UpdateOptions &
+  LeaseOptions & {
+    readonly data?: Input<Data>;
+    readonly resume?: (Resume & Pick<CallOptions, 'epoch'>) | undefined;
+  };
 export type LeaveOptions = UpdateOptions & LeaveTerms;
 export type ClearOptions = WriteOptions & { readonly purge?: boolean };
 export type JoinOptions<Data = JsonObject> = CallOptions & Joined.JoinTerms<Input<Data>>;

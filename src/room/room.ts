@@ -104,11 +104,17 @@ export class Room {
   }
 
   /** Brings back a join that has lost touch with the room, or refuses with 409 `removed`. */
-  rejoin(
-    enter: Extract<Operation, { op: 'enter' }>,
+  async rejoin(
+    enter: Operation,
     resume: Resume,
-    conditions: InThisEpoch = {},
+    conditions: OccupantConditions & InThisEpoch = {},
   ): Promise<OperationResult> {
+    this.#owner.checkOpen(conditions.epoch);
+    const isConditional = Object.entries(conditions).some(
+      ([name, value]) => /^(if|unless)/.test(name) && value !== undefined,
+    );
+    if (enter.op !== 'enter' || enter.seq !== undefined || isConditional)
+      throw invalid('resume is for an enter that has neither seq nor a condition.');
     return this.#parts.rejoins.rejoin(this, enter, resume, conditions);
   }
 

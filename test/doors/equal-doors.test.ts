@@ -38,6 +38,27 @@ it('an embedded snapshot of the past counts against maxPastReads, and one of the
   expect(await room.snapshot({ at: 1 })).toMatchObject({ count: 1 });
 });
 
+it.each(['HTTP', 'embedded'])(
+  '%s: an enter that resumes a join swaps its lease, and stays out after a removal',
+  async (door) => {
+    const { rooms, call } = await serve();
+    const room = rooms.room('r');
+    async function enter(body, query = {}) {
+      if (door === 'HTTP')
+        return (await call('PUT', `r/occupants/dana?${new URLSearchParams(query)}`, body)).body;
+      return room.enter('dana', { ...body, ...query }).catch((problem) => problem);
+    }
+    const { revision } = await enter({ lease: 'old', ttl: 60, data: { role: 'host' } });
+    const back = { lease: 'new', ttl: 60, data: {}, resume: { lease: 'old', revision } };
+    expect(await enter(back, { ifRevision: revision })).toMatchObject({ code: 'invalid-request' });
+    expect(await enter(back)).toMatchObject({ occupant: { data: { role: 'host' } } });
+    expect(await room.leases('dana')).toMatchObject([{ lease: 'new' }]);
+    expect(await enter({ lease: 'old', ttl: 60 }, { ifLease: 'old' })).toMatchObject({ code: 'not-in-room' });
+    await room.leave('dana');
+    expect(await enter(back)).toMatchObject({ status: 409, code: 'removed' });
+  },
+);
+
 describe('when the epoch changes while a node runs', () => {
   it('every door gives the new one, and refuses the old', async () => {
     const store = new MemoryStore();

@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Type } from 'typebox';
 import { notInRoom } from '../../model/problem.js';
+import type { Resume } from '../../room/history/rejoin.js';
 import type { RoomSet } from '../../room/room-set.js';
 import type { Operation } from '../../room/write/operations.js';
 import { callerOf } from '../access/caller.js';
@@ -25,11 +26,14 @@ const common = { tags: ['Occupants'], params: schemas.OccupantPath };
 
 export function occupantRoutes(app: App, rooms: RoomSet): void {
   /** The busiest path. The reply is built round the entry's line, so nothing is serialised a second time. */
-  function write(request: WriteRequest, reply: FastifyReply, operation: Operation): void {
+  function write(request: WriteRequest, reply: FastifyReply, operation: Operation, resume?: Resume): void {
     const { epoch } = rooms;
     const conditions = withOccupantConditions(request, epoch);
     const [room, caller] = [rooms.room(request.params.room), callerOf(request)];
-    const apply = ([confined]: readonly Operation[]) => room.apply(confined as Operation, conditions);
+    const apply = ([confined]: readonly Operation[]) =>
+      resume
+        ? room.rejoin(confined as Operation, resume, conditions)
+        : room.apply(confined as Operation, conditions);
     caller.write(room.name, [operation], apply).then(
       ({ revision, changed, stale, entered, entry }) => {
         const shown = operation.op === 'leave' ? undefined : entry;
@@ -56,8 +60,13 @@ export function occupantRoutes(app: App, rooms: RoomSet): void {
       },
     },
     handler(request, reply) {
-      const { data, lease, ttl } = request.body;
-      write(request, reply, { op: 'enter', id: request.params.id, data, lease, ttl, seq: request.query.seq });
+      const { data, lease, ttl, resume } = request.body;
+      write(
+        request,
+        reply,
+        { op: 'enter', id: request.params.id, data, lease, ttl, seq: request.query.seq },
+        resume,
+      );
     },
   });
 

@@ -16,7 +16,7 @@ export const OccupantWriteQuery = strict(writes.occupantConditions);
 
 export const EnterQuery = strict({ ...writes.ordering, ...writes.occupantConditions });
 
-export const EnterBody = strict(writes.entering);
+export const EnterBody = strict({ ...writes.entering, ...writes.resuming });
 
 export const LeaveQuery = strict(writes.leave);
 
