@@ -5,6 +5,7 @@ import { oldestKeptOf, Problem, quote } from '../../model/problem.js';
 import type { Versions } from '../read/versions.js';
 import type { Store } from '../store.js';
 import type { OccupantConditions } from '../write/conditions.js';
+import { lastErasure } from '../write/erasure.js';
 import type { Operation } from '../write/operations.js';
 import type { OperationResult } from '../write/write.js';
 import { RecentLeaves } from './recent-leaves.js';
@@ -86,6 +87,7 @@ export class Rejoins {
     if (state.leasesOf(key)?.some(({ lease }) => lease === resume.lease)) return false;
     // A revision that the room has not reached was counted in another store, before all that is here.
     const since = resume.revision > state.revision ? 0 : resume.revision;
+    if ((lastErasure(state, this.#store.secret ?? '', name, id)?.revision ?? 0) > since) return true;
     const entry = state.tree.get(key);
     if (entry && entry.revision <= since) return false;
 

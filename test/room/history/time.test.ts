@@ -267,6 +267,6 @@ test('the doors give the same answers, as lines, as CSV, folded and from the she
     'id,data,from,to,seconds,fromRevision,toRevision,reason',
   );
   expect(await runCommand(['visits', 'lab', '--url', url, '--select', 'id,data.name,seconds'])).toMatchObject(
-    { code: 0, stdout: sheet },
+    { code: 0, stdout: sheet, stderr: 'Visits from 2026-01-01T09:00:00.000Z to 2026-01-01T09:02:00.000Z.\n' },
   );
 });
