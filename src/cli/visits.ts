@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import type { Head } from '../client/transport.js';
+import type { ExportVisitsOptions } from '../client/types.js';
 import { type Connection, connect, withConnection } from './connection.js';
 import { formatOfFile, writeOutput } from './output.js';
 import { repeated, wholeNumber } from './shell.js';
@@ -38,7 +38,7 @@ export const command = withConnection(
   const format = formatOfFile(output, FORMATS, flags.format);
   await using client = connect(flags);
   let range = '';
-  const onHead = ({ headers }: Head) => {
+  const onHead: ExportVisitsOptions['onHead'] = ({ headers }) => {
     range = `from ${headers['room-from']} to ${headers['room-to']}`;
   };
   await writeOutput(
