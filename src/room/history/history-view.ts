@@ -9,10 +9,7 @@ import { parseCollect } from '../../query/collect.js';
 import { type Criteria, type CriteriaQuery, parseCriteria } from '../../query/criteria.js';
 import type { Line, Roots } from '../../query/roots.js';
 import { AsyncStream } from '../../stream/index.js';
-import type { Context } from '../context.js';
-import { Versions } from '../read/versions.js';
 import { CONTACT_ROOTS, contactChunks, findContacts } from './contacts.js';
-import { History, type HistoryParts } from './history.js';
 import { occupancyChunks, STEP_ROOTS } from './occupancy.js';
 import type { Period } from './period.js';
 import { placeBy, SamePlace } from './places.js';
@@ -71,14 +68,6 @@ export class HistoryView implements Disposable {
   readonly #budget: Budget;
   readonly #limits: Limits;
   readonly #resources: Resources;
-
-  /** @internal @deprecated Use `History`. */
-  static open(context: Context, name: string, span: Span): Promise<HistoryView> {
-    return new History({ ...(context as Context & HistoryParts), versions: new Versions(context) }).open(
-      name,
-      span,
-    );
-  }
 
   /** @internal */
   constructor(

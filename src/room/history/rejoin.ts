@@ -64,6 +64,8 @@ export class Rejoins {
     resume: Resume,
     { epoch }: InEpoch,
   ): Promise<OperationResult> {
+    // An erasure may be committed between the look at the room and the write.
+    const always = { epoch, unlessErasedAfter: resume.reenter ? undefined : resume.revision };
     for (let present = true; ; present = !present) {
       const staysOut =
         resume.reenter !== true &&
@@ -71,8 +73,8 @@ export class Rejoins {
       if (staysOut) throw new Problem(409, 'removed', `${quote(enter.id)} has been removed from the room.`);
       try {
         return await (present
-          ? room.apply({ ...enter, data: undefined }, { epoch, ifOccupantRevisionIn: 'any' })
-          : room.apply(enter, { epoch, ifOccupantRevision: 0 }));
+          ? room.apply({ ...enter, data: undefined }, { ...always, ifOccupantRevisionIn: 'any' })
+          : room.apply(enter, { ...always, ifOccupantRevision: 0 }));
       } catch (error) {
         if (!(error instanceof Problem && error.code === 'revision-mismatch')) throw error;
       }
@@ -84,10 +86,10 @@ export class Rejoins {
     using resources = new Resources();
     const { state } = await this.#versions.holdFresh(name, resources);
     const key = sortKey(id);
-    if (state.leasesOf(key)?.some(({ lease }) => lease === resume.lease)) return false;
     // A revision that the room has not reached was counted in another store, before all that is here.
     const since = resume.revision > state.revision ? 0 : resume.revision;
-    if ((lastErasure(state, this.#store.secret ?? '', name, id)?.revision ?? 0) > since) return true;
+    if ((lastErasure(state, this.#store.secret, name, id)?.revision ?? 0) > since) return true;
+    if (state.leasesOf(key)?.some(({ lease }) => lease === resume.lease)) return false;
     const entry = state.tree.get(key);
     if (entry && entry.revision <= since) return false;
 

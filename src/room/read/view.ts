@@ -13,7 +13,6 @@ import { type Collect, parseCollect } from '../../query/collect.js';
 import { Criteria, type CriteriaQuery } from '../../query/criteria.js';
 import type { PartialCache } from '../../query/partials.js';
 import type { AsyncStream, Stream } from '../../stream/index.js';
-import type { Context } from '../context.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import { RoomState } from '../room-state.js';
 import { afterKeyOf, collectRoom, streamWithin } from './collect-room.js';
@@ -27,8 +26,6 @@ import {
   within,
 } from './paging.js';
 import type { SortedOrders } from './sorted-orders.js';
-import { Versions } from './versions.js';
-import { Views } from './views.js';
 
 export type Consistency = 'weak' | 'snapshot';
 
@@ -75,14 +72,6 @@ export class View implements List, Disposable {
   /** A weak view has none. */
   readonly #version: Versioned<Entry> | undefined;
   #cursor: WeakCursor<Entry> | undefined;
-
-  /** @internal @deprecated Use `Views`. */
-  static open(context: Context, name: string, options: ReadOptions): Promise<View> {
-    return new Views({ ...context, permits: context.admission, versions: new Versions(context) }).open(
-      name,
-      options,
-    );
-  }
 
   /** @internal */
   constructor(
