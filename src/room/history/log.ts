@@ -99,9 +99,9 @@ export async function changeAfter(
   upTo: number,
 ): Promise<Change | undefined> {
   if (revision >= upTo) return undefined;
-  // Unless a step follows, it is in the very next revision, which is the least to read.
-  for (const last of [revision + 1, upTo])
-    for await (const [change] of log.changes(room, revision, last)) if (change) return change;
+  // Where there has been no step, it is in the very next revision, which is the least to read.
+  for await (const [change] of log.changes(room, revision, upTo < LOWEST_STEP ? revision + 1 : upTo))
+    if (change) return change;
   return undefined;
 }
 
