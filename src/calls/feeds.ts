@@ -32,6 +32,9 @@ export const followCollect = {
       description: `With \`follow\`: at most one result in this many seconds; ${EVERY.default} by default.`,
     }),
   ),
+  resume: Optional(
+    flag('With `follow`: this is a reconnection, so a problem with the data is a line and not a refusal.'),
+  ),
 };
 
 export const followRooms = {

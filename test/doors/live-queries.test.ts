@@ -51,7 +51,7 @@ describe.each(Object.keys(DOORS))('through the %s door', (name) => {
     const steps = [];
     teams.on('change', (step) => steps.push(step));
     const back = once(teams, 'reconnect');
-    rooms.endFeeds();
+    rooms.set.endFeeds();
     await back;
     await teams.reached((await room.leave('ashley')).revision);
     expect(steps).toEqual([{ revision: 2, result: { red: 1 } }]);
@@ -59,7 +59,7 @@ describe.each(Object.keys(DOORS))('through the %s door', (name) => {
     await expect.poll(() => rooms.stats.feeds).toBe(0);
   });
 
-  it('results are a stream, which throws once the collect fails', async () => {
+  it('results are a stream, which tells when the collect fails', async () => {
     const { room } = await open();
     const lines = room.results('toMap(data.score,id)', { every: 0.01, limit: 2 })[Symbol.asyncIterator]();
     expect((await lines.next()).value).toEqual({
@@ -68,7 +68,11 @@ describe.each(Object.keys(DOORS))('through the %s door', (name) => {
       result: { 3: 'ashley', 1: 'brett' },
     });
     await room.update('brett', { score: 3 });
-    await expect(lines.next()).rejects.toMatchObject({ code: 'duplicate-key', status: 422 });
+    expect((await lines.next()).value).toMatchObject({
+      type: 'problem',
+      problem: { code: 'duplicate-key', status: 422 },
+    });
+    await lines.return();
   });
 
   it('a bad live query is refused', async () => {

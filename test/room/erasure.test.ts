@@ -7,7 +7,7 @@ import { feedLines } from '../../src/room/feed/lines.js';
 import { serve } from '../support/http.js';
 import { places } from '../support/places.js';
 import { crowd, openRooms } from '../support/rooms.js';
-import { isCaughtUp, reading } from './across/model.js';
+import { brief, isCaughtUp, reading } from './across/model.js';
 
 const IDS = ['dana', 'dan', 'é\u2028"\\'];
 const id = fc.constantFrom(...IDS);
@@ -47,7 +47,7 @@ async function expectHistory(room, versions, erasedAt) {
     expect(zonesOf((await room.snapshot({ at })).toList())).toEqual(versions[at]);
   const kept = versions.slice(from);
   const visitors = await room
-    .visitors()
+    .visitors({ from })
     .map(({ id }) => id)
     .toList();
   expect(new Set(visitors)).toEqual(new Set(kept.flatMap(Object.keys)));
@@ -68,6 +68,15 @@ async function expectHistory(room, versions, erasedAt) {
     else if (occupant) copy[occupant.id] = occupant.data.zone;
   }
   expect([copy, lines.at(-1)]).toEqual([versions[present], { type: 'synced', revision: present }]);
+  const changed = kept.flatMap((zones, i) =>
+    i === 0 ? [] : IDS.flatMap((id) => (zones[id] === kept[i - 1][id] ? [] : `${from + i} ${id}`)),
+  );
+  const changes = lines.filter((line) => 'last' in line);
+  expect(changes.map(({ revision, occupant }) => `${revision} ${occupant.id}`).sort()).toEqual(
+    changed.sort(),
+  );
+  for (const [i, { revision, last }] of changes.entries())
+    expect(last).toBe(changes[i + 1]?.revision !== revision);
   expect(lines.flatMap(({ type, revision }) => (type === 'reset' ? revision : []))).toEqual(
     from < erasedAt ? [erasedAt] : [],
   );
@@ -124,7 +133,7 @@ describe.each(places)('an erasure on $name', ({ name: kind, open }) => {
     }
   });
 
-  test('gives feeds that are caught up the id alone, and the others the list', async () => {
+  test('gives feeds that are open the id alone, and those that open later the list', async () => {
     const place = await open();
     const watched = place.rooms.room('r');
     await watched.batch(['dana', 'brett'].map((id) => ({ op: 'enter', id, data: { zone: 1 } })));
@@ -154,14 +163,15 @@ describe.each(places)('an erasure on $name', ({ name: kind, open }) => {
       occupant: { id: 'dana' },
       erased: true,
     };
-    for (const take of feeds)
+    // The slow one had yet to take her update, and never gets it.
+    for (const take of [...feeds, slow])
       expect(await take(() => true)).toEqual([{ ...leave, reason: 'left', last: true }]);
     const list = [
       { type: 'reset', revision: 3 },
       { occupant: { id: 'brett' } },
       { type: 'synced', revision: 3 },
     ];
-    for (const take of [slow, other, late]) expect(await take()).toMatchObject(list);
+    expect(await late()).toMatchObject(list);
     await watched.leave('brett');
     for (const take of [slow, other, late]) expect(await take(() => true)).toMatchObject([{ revision: 4 }]);
   });
@@ -175,7 +185,7 @@ describe.each(places)('an erasure on $name', ({ name: kind, open }) => {
       return reading(stream);
     };
     for (const id of ['dana', 'brett']) await rooms.room('r').enter(id);
-    // The second lags, and so keeps the erasure in the hub.
+    // The second lags, and so keeps the erasure in the room's tail.
     const [live, lagging] = [follow({}), follow({})];
     for (const until of [live, lagging]) await until(isCaughtUp);
     await erase(rooms.room('r'), 'dana');
@@ -184,14 +194,41 @@ describe.each(places)('an erasure on $name', ({ name: kind, open }) => {
     ]);
     const listAt = (revision, id) => [{ type: 'reset', revision }, { occupant: { id } }, { type: 'synced' }];
     const isSynced = ({ type }) => type === 'synced';
-    for (const after of [{ r: 2 }, {}])
-      expect(await follow({ after })(isSynced)).toMatchObject(listAt(3, 'brett'));
+    expect(await follow({ after: { r: 2 } })(isSynced)).toMatchObject(listAt(3, 'brett'));
+    expect(brief(await follow({ after: {} })(isCaughtUp))).toEqual([
+      ...['reset r 0', 'synced r 0', 'enter r brett'],
+      ...['reset r 3', 'present r brett', 'synced r 3', 'heartbeat'],
+    ]);
     if (kind !== 'postgres') return;
     await rooms.room('r').enter('chris');
     await live(() => true);
     await place.another();
     await erase(place.rooms.room('r'), 'brett');
-    expect(await live(isSynced)).toMatchObject(listAt(5, 'chris'));
+    expect(await live(() => true)).toMatchObject([{ revision: 5, erased: true, occupant: { id: 'brett' } }]);
+  });
+
+  test("gives a feed that resumes everyone else's changes, and then one list", async () => {
+    const place = await open();
+    const enter = (...ids) => place.rooms.room('r').batch(ids.map((id) => ({ op: 'enter', id })));
+    await enter('ashley', 'dana');
+    await enter('brett');
+    await erase(place.rooms.room('r'), 'dana');
+    await enter('chris', 'dan');
+    await place.rooms.room('r').leave('brett');
+    await erase(place.rooms.room('r'), 'dan');
+    await enter('erin');
+    const expected = [
+      ...['enter ashley', 'enter brett', 'enter chris', 'leave brett'],
+      ...['reset 6', 'present ashley', 'present chris', 'synced 6', 'enter erin', 'synced 7'],
+    ];
+    for (const step of ['another', 'trim']) {
+      await place[step](1e6);
+      const lines = await place.rooms.room('r').changes({ after: 0, follow: false }).toList();
+      expect(brief(lines)).toEqual(expected);
+      expect(lines.filter(({ last }) => last === false)).toEqual([]);
+      const across = await place.rooms.changes({ after: { r: 0 }, follow: false }).toList();
+      expect(across).toEqual([...lines.map((line) => ({ ...line, room: 'r' })), { type: 'heartbeat' }]);
+    }
   });
 
   test('keeps the times of emptied revisions, and fails a read that it overtakes', async () => {
@@ -211,11 +248,31 @@ describe.each(places)('an erasure on $name', ({ name: kind, open }) => {
         { from: enteredAt, max: 1, entered: 1 },
       ]);
     }
-    expect(await place.rooms.room('r').enter('dana', { seq: 1 })).toMatchObject({ entered: true });
+    expect(await place.rooms.room('r').enter('dana', { seq: 1 })).toMatchObject({
+      entered: false,
+      stale: true,
+    });
   });
 });
 
 describe('an erasure', () => {
+  test('that takes the end of a large revision while it is being sent leaves it a last line', async () => {
+    const room = openRooms().room('r');
+    const data = { padding: 'x'.repeat(50_000) };
+    await room.batch(['a', 'b', 'c', 'dana'].map((id) => ({ op: 'enter', id, data })));
+    const take = linesFrom(await room.follow({ after: 0 }));
+    const lines = await take(() => true);
+    await erase(room, 'dana');
+    lines.push(...(await take()));
+    expect(lines.map(({ occupant, last }) => [occupant?.id, last])).toEqual([
+      ['a', false],
+      ['b', false],
+      ['c', true],
+      [undefined, undefined],
+    ]);
+    expect(lines.at(-1)).toEqual({ type: 'synced', revision: 1 });
+  });
+
   test('ends up in collects, sorted pages, live results and live copies', async () => {
     const room = openRooms(undefined, { nodeSize: 32 }).room('r');
     await room.import([...crowd(1100), { id: 'dana', data: { team: 'secret' } }]);
@@ -304,7 +361,7 @@ describe('an erasure', () => {
       logger: { level: 'debug', stream: { write: (line) => lines.push(line) } },
     });
     onTestFinished(() => app.close());
-    await app.register(roomstreamPlugin, { rooms: openRooms() });
+    await app.register(roomstreamPlugin, { rooms: openRooms(), open: true });
     for (const path of [
       '/occupants/dana?purge=true&ifRevision=9',
       '/occupants/dana?purge=true',

@@ -70,10 +70,19 @@ it('replays only the last five minutes without the history right', async () => {
   await rooms.room('r').leave('secret');
   vi.useRealTimers();
   await rooms.room('r').enter('dana');
-  for (const after of [{}, { r: 0 }]) {
+  for (const [after, confirmed] of [
+    [{}, []],
+    [{ r: 0 }, ['synced r 3']],
+  ]) {
     const replay = async (rights) =>
       brief((await call('POST', '/v1/changes?follow=false', { after }, await signedAs({ r: rights }))).body);
-    expect(await replay(['read'])).toEqual(['reset r 2', 'synced r 2', 'enter r dana', 'heartbeat']);
+    expect(await replay(['read'])).toEqual([
+      'reset r 2',
+      'synced r 2',
+      'enter r dana',
+      ...confirmed,
+      'heartbeat',
+    ]);
     expect(await replay(['read', 'history'])).toContain('enter r secret');
   }
 });
@@ -97,7 +106,7 @@ it("follows over the socket, and decides again when the socket's token is replac
 it('holds back what was under way when a permit is replaced', async () => {
   const rooms = openRooms();
   await rooms.room('r').import(Array.from({ length: 20 }, (_, id) => ({ id, note: 'x'.repeat(20_000) })));
-  using feed = await rooms.across.follow({});
+  using feed = await rooms.set.follow({});
   const chunks = feed.events().chunks()[Symbol.asyncIterator]();
   expect((await chunks.next()).value.length).toBeLessThan(10);
   feed.replacePermit({ under: () => [], may: () => false, pastSecondsIn: () => undefined });

@@ -48,12 +48,16 @@ test('a collect is followed as NDJSON or as server-sent events', async () => {
   expect(await both()).toEqual(Array(2).fill({ type: 'result', revision: 2, result: { blue: 2 } }));
 });
 
-test('a live collect that fails later says why in its last line', async () => {
+test('a live collect that fails later says why, and goes on', async () => {
   const { room, open } = await start(2);
   const take = lineReader(await open('r/collect?collector=toMap(data.team,id)&follow=true&every=0.01'));
   await take(any);
   await room.enter('z', { data: { team: 'red' } });
-  expect(await take(any)).toMatchObject([{ type: 'error', problem: { code: 'duplicate-key' } }]);
+  expect(await take(any)).toMatchObject([
+    { type: 'problem', revision: 2, problem: { code: 'duplicate-key' } },
+  ]);
+  await room.leave('z');
+  expect(await take(any)).toMatchObject([{ type: 'result', revision: 3 }]);
 });
 
 test.each([

@@ -1,39 +1,51 @@
+import type { Budget } from '../../budget/budget.js';
+import type { Permits } from '../../budget/permits.js';
 import { Resources } from '../../budget/resources.js';
 import { WeakCursor } from '../../consistency/weak-cursor.js';
 import type { Entry } from '../../model/entry.js';
+import type { Limits } from '../../model/limits.js';
 import { sortKey } from '../../model/names.js';
 import { parseCollect } from '../../query/collect.js';
 import { type Criteria, type CriteriaQuery, parseCriteria } from '../../query/criteria.js';
 import { inRoom, type Line, ROOTS_ACROSS } from '../../query/roots.js';
 import type { AsyncStream } from '../../stream/index.js';
-import type { Context } from '../context.js';
 import { streamWithin } from '../read/collect-room.js';
+import type { Versions } from '../read/versions.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
+import type { Store } from '../store.js';
 import { roomsIn } from './directory.js';
-import { groupsOf, holdInPassing } from './passing.js';
-import { type Permit, Reach, type ReachOptions } from './scope.js';
+import { groupsOf, holdListed } from './room-groups.js';
+import { Selection, type SelectionOptions, type Visibility } from './selection.js';
 
 /** Small rooms share a chunk, up to about a page. */
 const CHUNK_LENGTH = 32 * 1024;
 
-export interface AcrossReadOptions extends ReachOptions, Omit<CriteriaQuery, 'after'> {}
+interface Parts {
+  readonly store: Store;
+  readonly limits: Limits;
+  readonly budget: Budget;
+  readonly permits: Permits;
+  readonly versions: Versions;
+}
+
+export interface AcrossReadOptions extends SelectionOptions, Omit<CriteriaQuery, 'after'> {}
 
 /**
  * One weak read of several rooms: the store's list of names, and a weak cursor in each room in turn. Names
  * only rise, as ids do within a room, so the guarantees of one room's stream hold for each room and id.
  */
 export class AcrossView implements Disposable {
-  readonly #context: Context;
-  readonly #reach: Reach;
+  readonly #parts: Parts;
+  readonly #rooms: Selection;
   readonly #criteria: Criteria;
   readonly #resources = new Resources();
 
   /** Refuses a bad query. Nothing is loaded before a stream asks for it. */
-  constructor(context: Context, options: AcrossReadOptions, permit: Permit) {
-    this.#context = context;
-    this.#reach = new Reach(options, context.limits, permit);
-    this.#criteria = parseCriteria(options, context.limits, ROOTS_ACROSS);
-    this.#resources.use(context.admission.take('maxRoomScans'));
+  constructor(parts: Parts, options: AcrossReadOptions, visibility: Visibility) {
+    this.#parts = parts;
+    this.#rooms = Selection.parse(options, parts.limits, visibility);
+    this.#criteria = parseCriteria(options, parts.limits, ROOTS_ACROSS);
+    this.#resources.use(parts.permits.take('maxRoomScans'));
   }
 
   /** The occupants that meet the criteria, each with its `room`, which `select` cannot leave out. */
@@ -45,7 +57,7 @@ export class AcrossView implements Disposable {
 
   /** Readies a collector, or refuses it. The function runs it, and gives the result as pieces of JSON. */
   collector(expression: string): () => Promise<Iterable<string>> {
-    const collect = parseCollect(expression, this.#criteria, this.#context.limits);
+    const collect = parseCollect(expression, this.#criteria, this.#parts.limits);
     const account = this.#account(true);
     return () => collect(this.#criteria.apply(this.#source(), account), account);
   }
@@ -60,8 +72,8 @@ export class AcrossView implements Disposable {
   }
 
   #account(sorts: boolean) {
-    const { admission, budget } = this.#context;
-    if (sorts) this.#resources.use(admission.take('maxSorts'));
+    const { permits, budget } = this.#parts;
+    if (sorts) this.#resources.use(permits.take('maxSorts'));
     return this.#resources.use(budget.open('reading'));
   }
 
@@ -75,13 +87,13 @@ export class AcrossView implements Disposable {
 
   /** A chunk may be empty, so that a long search for a few still shares the event loop, and can be stopped. */
   async *#chunks(): AsyncGenerator<Line[], void> {
-    const context = this.#context;
-    const keys = this.#reach.ids?.map(sortKey);
-    for await (const page of roomsIn(context.store, this.#reach, { occupied: true })) {
-      for (const group of groupsOf(page, context.limits)) {
+    const parts = this.#parts;
+    const keys = this.#rooms.ids?.map(sortKey);
+    for await (const page of roomsIn(parts.store, this.#rooms, { occupied: true })) {
+      for (const group of groupsOf(page, parts.limits)) {
         using held = new Resources();
         let [lines, length]: [Line[], number] = [[], 0];
-        for (const room of await holdInPassing(context, group, held)) {
+        for (const room of await holdListed(parts.versions, group, held)) {
           for (const entries of keys ? lookedUp(room, keys) : walked(room)) {
             for (const entry of entries) {
               lines.push(inRoom(room.name, entry));

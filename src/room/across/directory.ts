@@ -1,7 +1,9 @@
 import { sortKey } from '../../model/names.js';
 import { Pace } from '../../stream/pace.js';
+import { lookUp } from '../feed/other-nodes.js';
+import type { Scope } from '../feed/scopes.js';
 import type { RoomInfo, Store } from '../store.js';
-import type { Reach, Scope } from './scope.js';
+import type { Selection } from './selection.js';
 
 /** Rooms in one page of the store's list. */
 const PAGE = 1024;
@@ -17,29 +19,28 @@ interface Listing {
   readonly wanted?: number | undefined;
 }
 
-/** The rooms in use that `reach` covers and may read, by name. It loads none, and a page may be empty. */
+/** The rooms in use that `selection` covers and may read, by name. It loads none, and a page may be empty. */
 export async function* roomsIn(
   store: Store,
-  reach: Reach,
+  selection: Selection,
   { after = '', occupied, wanted = PAGE }: Listing = {},
 ): AsyncGenerator<RoomInfo[], void> {
   const pace = new Pace();
-  for await (const page of pagesOf(store, reach.scopes, after, occupied ? PAGE : Math.min(wanted, PAGE))) {
+  for await (const page of pagesOf(
+    store,
+    selection.scopes,
+    after,
+    occupied ? PAGE : Math.min(wanted, PAGE),
+  )) {
     const readable: RoomInfo[] = [];
     for (const info of page) {
       if (occupied && info.count === 0) continue;
-      const allowed = reach.may(info.room);
+      const allowed = selection.may(info.room);
       if (allowed === true || (await allowed)) readable.push(info);
     }
     yield readable;
     if (pace.due) await pace.rest();
   }
-}
-
-/** Undefined for a room that has no occupant, capacity or kept history. */
-export async function lookUp(store: Store, room: string): Promise<RoomInfo | undefined> {
-  const [first] = await store.list({ prefix: room, after: '', limit: 1 });
-  return first?.room === room ? first : undefined;
 }
 
 async function* pagesOf(store: Store, scopes: readonly Scope[], start: string, limit: number) {

@@ -1,11 +1,13 @@
+import type { Budget } from '../../budget/budget.js';
+import type { Permits } from '../../budget/permits.js';
 import { Resources } from '../../budget/resources.js';
+import type { Limits } from '../../model/limits.js';
 import { parseCriteria } from '../../query/criteria.js';
 import type { Roots } from '../../query/roots.js';
 import { AsyncStream } from '../../stream/index.js';
-import type { Foundation } from '../context.js';
-import type { RoomInfo } from '../store.js';
+import type { RoomInfo, Store } from '../store.js';
 import { roomsIn } from './directory.js';
-import { type Permit, Reach } from './scope.js';
+import { Selection, type Visibility } from './selection.js';
 
 const ROOM_ROOTS: Roots = { room: 'name', revision: 'number', count: 'number', capacity: 'number or null' };
 
@@ -23,15 +25,15 @@ export interface RoomListQuery {
 
 /** One page of the list of rooms. A sort reads the whole list, and keeps only what the page can need. */
 export async function listRooms(
-  { store, limits, admission, budget }: Foundation,
+  { store, limits, permits, budget }: { store: Store; limits: Limits; permits: Permits; budget: Budget },
   { prefix, after, occupied, sort, skip = 0, limit = 1000 }: RoomListQuery,
-  permit: Permit,
+  visibility: Visibility,
 ): Promise<RoomInfo[]> {
   const criteria = parseCriteria({ after, sort, skip, limit }, limits, ROOM_ROOTS);
   using resources = new Resources();
-  if (criteria.sorts) resources.use(admission.take('maxSorts'));
+  if (criteria.sorts) resources.use(permits.take('maxSorts'));
   const listing = { after: criteria.after, occupied, wanted: criteria.sorts ? undefined : skip + limit };
-  const pages = roomsIn(store, new Reach({ prefix }, limits, permit), listing);
+  const pages = roomsIn(store, Selection.parse({ prefix }, limits, visibility), listing);
   const lines = AsyncStream.fromChunks({ next: async () => (await pages.next()).value ?? undefined }).map(
     (info) => ({ info, line: JSON.stringify(info) }),
   );

@@ -1,5 +1,5 @@
-import type { Account } from '../../budget/budget.js';
-import type { Foundation } from '../context.js';
+import type { Account, Budget } from '../../budget/budget.js';
+import type { WorkQueue } from '../../budget/work-queue.js';
 import type { Segment } from './segment.js';
 import { stopping, Turns } from './turns.js';
 
@@ -15,13 +15,13 @@ export class Backlogs {
   readonly #mostBytes: number;
   readonly #reads: Turns;
 
-  constructor({ budget, workQueue }: Foundation) {
+  constructor(budget: Budget, workQueue: WorkQueue) {
     this.#account = budget.open();
     this.#mostBytes = budget.limit * SHARE;
     this.#reads = new Turns(workQueue, 'reading a log');
   }
 
-  /** A feed holds a segment until its consumer asks for more, even if the hub has dropped it by then. */
+  /** A feed holds a segment until its consumer asks for more, even if the tail has dropped it by then. */
   lend(segment: Segment): void {
     if (segment.borrowers++ === 0) this.#account.set(this.#account.bytes + bytesOf(segment));
   }

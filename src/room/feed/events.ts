@@ -27,3 +27,11 @@ export function changeEvents(changes: readonly Change[], next?: Change): ChangeE
     last: (changes[index + 1] ?? next)?.revision !== change.revision,
   }));
 }
+
+/** For what is left of some events: each revision ends with the last that is here, even if it goes on. */
+export function withLastMarked(events: readonly ChangeEvent[]): ChangeEvent[] {
+  return events.map((event, index) => ({
+    ...event,
+    last: events[index + 1]?.change.revision !== event.change.revision,
+  }));
+}

@@ -1,21 +1,13 @@
-import { Resources } from '../../budget/resources.js';
-import type { Tree } from '../../consistency/tree/tree.js';
-import type { Entry } from '../../model/entry.js';
+import type { Resources } from '../../budget/resources.js';
 import { checkMoment, checkRevisionNumber, type Moment } from '../../model/moment.js';
-import { futureRevision, oldestKeptOf } from '../../model/problem.js';
-import { AsyncStream } from '../../stream/index.js';
-import type { Context } from '../context.js';
-import { checkKept, checkRecent, revisionOf } from '../history/log.js';
-import { holdFresh, holdPresent, holdVersion } from '../read/versions.js';
+import { futureRevision } from '../../model/problem.js';
+import { checkRecent, resolveRevision, revisionOf } from '../history/log.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
+import type { Store } from '../store.js';
+import { BaseFeed, IDLE, type Polled } from './base-feed.js';
+import { Cursor, type CursorOwner, type CursorParts } from './cursor.js';
 import type { FeedEvent } from './events.js';
-import type { FeedHub } from './feed-hub.js';
-import { admitFeed } from './feeds.js';
-import { Filter, type FilterOptions } from './filter.js';
-import { Heartbeat } from './heartbeat.js';
-import { CrossesErasure } from './log-reader.js';
-import { Narrowing } from './narrowing.js';
-import type { Position, Segment } from './segment.js';
+import type { Filter, FilterOptions } from './filter.js';
 import { stopping } from './turns.js';
 
 export interface FeedOptions extends FilterOptions {
@@ -28,236 +20,86 @@ export interface FeedOptions extends FilterOptions {
   readonly heartbeatSeconds?: number | undefined;
   /** Answers for a revision that was not current this recently as if it were no longer kept. */
   readonly pastSeconds?: number | undefined;
+  /** @internal The subject of a signed token, who gets at most half of a room's live queries. */
+  readonly user?: string | undefined;
+  /** @internal The server follows the room for itself, so this does not count as an open feed. */
+  readonly uncounted?: boolean | undefined;
 }
 
-type Next = readonly FeedEvent[] | undefined;
-
-/** What `poll` gives while a feed has nothing to send. */
-export const IDLE = Symbol('idle');
-
-export interface Waiter {
-  wake(): void;
-}
-
-/**
- * One consumer's place in a room's changes. Nothing is queued for it: when it asks for more, it gets the
- * hub's next segment, which the hub reads from the log if it no longer has it.
- */
-export class Feed implements Disposable {
-  readonly #context: Context;
-  readonly #room: ResidentRoom;
-  readonly #resources: Resources;
-  readonly #hub: FeedHub;
+/** One room's feed: a cursor, which says `synced` once it has got to where the room was at the opening. */
+export class Feed extends BaseFeed<FeedEvent> implements CursorOwner {
+  /** @internal */
+  readonly filter: Filter | undefined;
+  readonly #cursor: Cursor;
   readonly #follow: boolean;
-  readonly #narrowing: Narrowing | undefined;
-  #position: Position;
   /** The revision at which it has caught up. Undefined once it has said so. */
   #syncAt: number | undefined;
-  /** Where it must still catch up to, after the list from which it has started again. */
-  #thenSyncAt: number | undefined;
-  /** It was opened from before an erasure, whose id the hub may still have for feeds that were open. */
-  #openedTooEarly: boolean;
-  #opening: { readonly chunks: Iterator<FeedEvent[]>; readonly version: Disposable } | undefined;
-  #borrowed: Segment | undefined;
-  #waiter: Waiter | undefined;
-  readonly #heart: Heartbeat;
-  #ending = false;
 
   /** @internal Refuses a position that cannot be used. */
-  static open(context: Context, name: string, options: FeedOptions): Promise<Feed> {
-    return Resources.build(async (resources) => {
-      const asked = Filter.parse(options, context.limits);
-      const from = checkMoment('from', options.from);
-      let { after } = options;
-      if (after !== undefined) checkRevisionNumber('after', after);
-      admitFeed(context, resources);
-      const filter =
-        asked && context.feeds.queries.use(name, asked.key, resources, () => asked, asked.queries);
-      const room = await holdFresh(context, name, resources);
-      const { revision } = room.state;
-      if (from !== undefined) after ??= await revisionOf(context.store, name, revision, from);
-      if (after !== undefined && after > revision) throw futureRevision(after, revision);
-      if (after !== undefined && after < revision) {
-        if (options.pastSeconds) await checkRecent(context.store, name, after, options.pastSeconds);
-        await checkKept(context.store, name, after);
-      }
-      return new Feed(context, room, resources, filter && new Narrowing(filter), { ...options, after });
-    });
+  static async open(
+    parts: CursorParts & { readonly store: Store },
+    room: ResidentRoom,
+    filter: Filter | undefined,
+    options: FeedOptions,
+    resources: Resources,
+  ): Promise<Feed> {
+    const after = await startOf(parts.store, room, options);
+    return new Feed(parts, room, filter, { ...options, after }, resources);
   }
 
   private constructor(
-    context: Context,
+    parts: CursorParts,
     room: ResidentRoom,
-    resources: Resources,
-    narrowing: Narrowing | undefined,
+    filter: Filter | undefined,
     { after, follow = true, heartbeatSeconds }: FeedOptions,
+    resources: Resources,
   ) {
-    this.#context = context;
-    this.#room = room;
-    this.#resources = resources;
+    super(resources, heartbeatSeconds);
+    const { head } = room.state;
+    this.filter = filter;
     this.#follow = follow;
-    this.#narrowing = narrowing;
+    this.#cursor = resources.use(new Cursor(parts, this, room.name, after ?? head.revision, head));
+    const reached = this.#cursor.reach(head);
     // The list and the position come from one state, which is why listing and then following has no gap.
-    this.#syncAt = room.state.revision;
-    this.#position = { revision: after ?? this.#syncAt, offset: 0 };
-    if (after === undefined) {
-      const version = new Resources();
-      this.#openWith(holdPresent(context, room, version).tree, version);
-    }
-    this.#hub = context.feeds.add(this, room);
-    this.#openedTooEarly = this.revision < this.#hub.erased;
-    this.#heart = resources.use(new Heartbeat(heartbeatSeconds, () => this.wake()));
-    resources.defer(() => {
-      this.#closeOpening();
-      this.#borrow(undefined);
-      context.feeds.remove(this, room);
-    });
+    this.#syncAt = after === undefined ? head.revision : reached;
+    if (after === undefined) this.#cursor.listPresent(room);
   }
 
   /** The last revision that it has given whole, or at first the one that it starts from. */
   get revision(): number {
-    return this.#position.revision;
+    return this.#cursor.revision;
   }
 
-  /** Closing the stream closes the feed. */
-  events(): AsyncStream<FeedEvent> {
-    return AsyncStream.fromChunks({ next: () => this.#next(), close: () => this.close() });
-  }
-
-  /** Ends the feed at its next whole revision. One that has not caught up fails at once, with a 503. */
-  end(): void {
-    this.#ending = true;
-    this.wake();
-  }
-
-  close(): void {
-    this.#resources[Symbol.dispose]();
-    this.wake();
-  }
-
-  [Symbol.dispose](): void {
-    this.close();
-  }
-
-  /** @internal */
-  wake(): void {
-    const waiter = this.#waiter;
-    this.#waiter = undefined;
-    waiter?.wake();
-  }
-
-  /** @internal The next chunk of `events()`, or else `waiter` is woken when it is worth asking again. */
-  poll(waiter: Waiter): Next | Promise<Next> | typeof IDLE {
-    const next = this.#step();
-    if (next === IDLE) this.#waiter = waiter;
-    return next;
-  }
-
-  #next(): Next | Promise<Next> {
-    const next = this.#step();
-    if (next !== IDLE) return next;
-    return new Promise<void>((wake) => (this.#waiter = { wake })).then(() => this.#next());
-  }
-
-  #step(): Next | Promise<Next> | typeof IDLE {
-    const { revision, offset } = this.#position;
-    if (this.#resources.closed) return undefined;
-    // Within a revision the segment is kept, for the reader that has the rest.
-    if (offset === 0) this.#borrow(undefined);
+  protected step(): Polled<FeedEvent> {
+    const cursor = this.#cursor;
+    const { revision } = cursor;
+    cursor.sent();
     if (this.#syncAt !== undefined) {
-      if (this.#ending) throw stopping();
-      const listed = this.#opening?.chunks.next().value;
-      if (listed) return listed;
-      this.#closeOpening();
-      if (this.#openedTooEarly) return this.#restartAt();
-      if (revision >= this.#syncAt) {
-        this.#syncAt = this.#thenSyncAt;
-        this.#thenSyncAt = undefined;
-        return [{ type: 'synced', revision }];
-      }
-    } else if (offset === 0) {
-      if (this.#ending || !this.#follow) return undefined;
-      if (this.#heart.due) {
-        this.#heart.due = false;
-        return [{ type: 'heartbeat', revision }];
-      }
-      if (revision >= this.#hub.revision) return IDLE;
+      const hasCaughtUp = cursor.isWhole && revision >= this.#syncAt;
+      const hasSaidSo = hasCaughtUp && cursor.listedAt === revision;
+      if (this.ending && !hasSaidSo) throw stopping();
+      if (!hasCaughtUp) return cursor.next(this.#syncAt);
+      this.#syncAt = undefined;
+      if (!hasSaidSo) return [{ type: 'synced', revision }];
     }
-    const segment = this.#hub.segmentAt(this.#position);
-    return segment ? this.#take(segment) : this.#readLog();
-  }
-
-  #take(segment: Segment): Next {
-    const upTo = this.#syncAt ?? Number.POSITIVE_INFINITY;
-    const events = segment.eventsFrom(this.#position, upTo);
-    this.#position = segment.end.revision < upTo ? segment.end : { revision: upTo, offset: 0 };
-    this.#borrow(segment);
-    // Even when empty: a narrowed feed that finds nothing in a long log must still share the event loop.
-    return this.#narrowing?.changes(events) ?? events;
-  }
-
-  async #readLog(): Promise<Next> {
-    const reader = this.#borrowed?.reader;
-    // Feeds that wait for memory must hold none, or they could wait for each other.
-    this.#borrow(undefined);
-    try {
-      const crosses = () => this.revision < this.#hub.erased;
-      const segment = crosses() ? undefined : await this.#hub.readLog(this.#position, reader);
-      if (this.#resources.closed) return undefined;
-      return segment && !crosses() ? this.#take(segment) : this.#restartAt();
-    } catch (error) {
-      if (this.#resources.closed) return undefined;
-      if (error instanceof CrossesErasure) return this.#restartAt();
-      const oldest = oldestKeptOf(error);
-      if (oldest === undefined || !this.#hub.renumbered.has(this.revision)) throw error;
-      return this.#restartAt(oldest);
-    }
-  }
-
-  /** Starts again with the list at the last erasure, or at the `floor` to which its empty room has moved up. */
-  async #restartAt(floor = 0): Promise<Next> {
-    await Resources.build(async (version) => {
-      const room = await holdFresh(this.#context, this.#room.name, version);
-      this.#hub.extendTail();
-      const { revision, tree } = await holdVersion(
-        this.#context,
-        room,
-        Math.min(Math.max(floor, this.#hub.erased), room.state.revision),
-        version,
-      );
-      this.#position = { revision, offset: 0 };
-      const goal = this.#thenSyncAt ?? this.#syncAt ?? revision;
-      this.#thenSyncAt = goal > revision ? goal : undefined;
-      this.#syncAt = revision;
-      this.#openedTooEarly = false;
-      this.#narrowing?.restart();
-      this.#openWith(tree, version);
-    });
-    if (this.#resources.closed) this.#closeOpening();
-    return this.#next();
-  }
-
-  #openWith(tree: Tree<Entry>, version: Disposable): void {
-    this.#opening = {
-      chunks: openingList(this.revision, this.#narrowing?.filter.present(tree) ?? tree.chunks()),
-      version,
-    };
-  }
-
-  #closeOpening(): void {
-    this.#opening?.version[Symbol.dispose]();
-    this.#opening = undefined;
-  }
-
-  #borrow(segment: Segment | undefined): void {
-    const { backlogs } = this.#context.feeds;
-    if (segment) backlogs.lend(segment);
-    if (this.#borrowed) backlogs.takeBack(this.#borrowed);
-    this.#borrowed = segment;
+    if (!cursor.isWhole) return cursor.next();
+    if (this.ending || !this.#follow) return undefined;
+    if (!this.heartbeatDue) return cursor.hasMore ? cursor.next() : IDLE;
+    this.heartbeatDue = false;
+    return [{ type: 'heartbeat', revision }];
   }
 }
 
-export function* openingList(revision: number, chunks: Iterable<readonly Entry[]>): Generator<FeedEvent[]> {
-  yield [{ type: 'reset', revision }];
-  for (const chunk of chunks) yield chunk.map((entry) => ({ type: 'present', entry }));
+/** The revision after which the feed starts. Undefined if it opens with the room as it is. */
+async function startOf(store: Store, room: ResidentRoom, options: FeedOptions): Promise<number | undefined> {
+  const { name, state } = room;
+  const from = checkMoment('from', options.from);
+  if (options.after !== undefined) checkRevisionNumber('after', options.after);
+  const asked =
+    options.after ?? (from === undefined ? from : await revisionOf(store, name, state.revision, from));
+  if (asked === undefined || asked === state.revision) return asked;
+  if (asked > state.revision) throw futureRevision(asked, state.revision);
+  const after = await resolveRevision(store, name, asked, state.revision);
+  if (options.pastSeconds) await checkRecent(store, name, after, options.pastSeconds);
+  return after;
 }

@@ -1,80 +1,138 @@
-import type { Resources } from '../../budget/resources.js';
-import type { Foundation } from '../context.js';
+import type { Budget } from '../../budget/budget.js';
+import type { Permits } from '../../budget/permits.js';
+import { Resources } from '../../budget/resources.js';
+import type { WorkQueue } from '../../budget/work-queue.js';
+import { checkEpoch } from '../../model/epoch.js';
+import type { Limits } from '../../model/limits.js';
+import { Problem } from '../../model/problem.js';
+import { parseCollect } from '../../query/collect.js';
+import { parseCriteria } from '../../query/criteria.js';
+import type { PartialCache } from '../../query/partials.js';
+import type { Versions } from '../read/versions.js';
+import type { Residency } from '../residency/residency.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
+import type { Store } from '../store.js';
 import { Backlogs } from './backlogs.js';
-import { FeedHub, type Follower } from './feed-hub.js';
+import type { BaseFeed } from './base-feed.js';
+import { Feed, type FeedOptions } from './feed.js';
+import { Filter } from './filter.js';
+import { OtherNodes } from './other-nodes.js';
+import { LiveCollect } from './results/live-collect.js';
+import { ResultFeed, type ResultFeedOptions } from './results/result-feed.js';
 import { SharedQueries } from './shared-queries.js';
+import { Tails } from './tails.js';
 import { Turns } from './turns.js';
 
-/** A feed with its connection, apart from what it is sending. */
+/** A feed with its connection, apart from its query and from what it is sending. */
 const FEED_BYTES = 6 * 1024;
 
-/** Takes the place and the memory of one more feed, of changes or of results. */
-export function admitFeed({ admission, budget }: Foundation, resources: Resources): void {
-  resources.use(admission.take('maxFeeds'));
-  resources.use(budget.open('reading')).grow(FEED_BYTES);
+export interface FeedsParts {
+  readonly store: Store;
+  readonly limits: Limits;
+  readonly budget: Budget;
+  readonly permits: Permits;
+  readonly workQueue: WorkQueue;
+  readonly residency: Pick<Residency, 'peek' | 'subscribe'>;
+  readonly versions: Versions;
+  readonly partials: PartialCache;
 }
 
-/** A feed of changes, or a live collect. */
-export interface Consumer extends Follower {
-  end(): void;
-}
-
-/** The open feeds of all rooms. A room has a hub for as long as it has one of them. */
+/** Opens feeds of every kind, and knows those that are open. */
 export class Feeds {
-  readonly backlogs: Backlogs;
-  /** Live collects take their turns at the work queue here. */
-  readonly collects: Turns;
+  readonly tails: Tails;
   readonly queries: SharedQueries;
-  readonly #foundation: Foundation;
-  readonly #rooms = new Map<Consumer, ResidentRoom>();
+  readonly #parts: FeedsParts & { readonly tails: Tails; readonly collects: Turns };
+  readonly #otherNodes: OtherNodes;
+  readonly #open = new Set<BaseFeed<unknown>>();
+  #closed = false;
 
-  constructor(foundation: Foundation) {
-    this.#foundation = foundation;
-    this.backlogs = new Backlogs(foundation);
-    this.collects = new Turns(foundation.workQueue, 'collecting');
-    this.queries = new SharedQueries(foundation.limits);
+  constructor(parts: FeedsParts) {
+    const { store, budget, permits, workQueue, residency } = parts;
+    this.tails = new Tails(store, budget, new Backlogs(budget, workQueue));
+    this.queries = new SharedQueries(budget, permits);
+    this.#parts = { ...parts, tails: this.tails, collects: new Turns(workQueue, 'collecting') };
+    this.#otherNodes = new OtherNodes(parts, this.tails);
+    residency.subscribe(this.tails);
+    store.watchEpoch?.(() => {
+      const detail = `The store has begun a new history, in the epoch ${store.epoch}. Start afresh.`;
+      for (const feed of this.#open) feed.fail(new Problem(410, 'epoch-changed', detail));
+    });
   }
 
   get size(): number {
-    return this.#rooms.size;
+    return this.#parts.permits.taken('maxFeeds');
   }
 
-  /** How many revisions the slowest feed has yet to be given. */
   get lag(): number {
-    let most = 0;
-    for (const [feed, room] of this.#rooms) most = Math.max(most, room.state.revision - feed.revision);
-    return most;
+    return this.tails.lag;
   }
 
-  followedRooms(): Iterable<ResidentRoom> {
-    return this.#rooms.values();
+  /** The room at one revision, and then every change. */
+  follow(name: string, options: FeedOptions): Promise<Feed> {
+    return this.open(options, async (resources) => {
+      const asked = Filter.parse(options, this.#parts.limits);
+      const filter =
+        asked && this.queries.use(asked, { room: name, user: options.user }, resources, () => asked);
+      return Feed.open(this.#parts, await this.#holdRoom(name, resources), filter, options, resources);
+    });
   }
 
-  add(feed: Consumer, room: ResidentRoom): FeedHub {
-    this.#rooms.set(feed, room);
-    room.hub ??= new FeedHub(room.name, room.state.head, this.#foundation, this.backlogs);
-    room.hub.followers.add(feed);
-    room.hub.extendTail();
-    return room.hub;
+  /** A collector's result now, and then whenever it differs. */
+  followCollect(name: string, collector: string, options: ResultFeedOptions): Promise<ResultFeed> {
+    return this.open({}, async (resources) => {
+      const { limits } = this.#parts;
+      const collect = parseCollect(collector, parseCriteria(options, limits), limits);
+      const { key, bytes } = collect;
+      const room = await this.#holdRoom(name, resources);
+      const make = (own: Resources) => new LiveCollect(this.#parts, room, collect, own);
+      const where = { room: name, user: options.user };
+      const live = this.queries.use({ key, bytes, isCostly: true }, where, resources, make);
+      return ResultFeed.open(live, options, resources);
+    });
   }
 
-  remove(feed: Consumer, room: ResidentRoom): void {
-    this.#rooms.delete(feed);
-    room.hub?.followers.delete(feed);
-    if (room.hub?.followers.size !== 0) return;
-    room.hub.close();
-    room.hub = undefined;
+  /** Counts a new feed against `maxFeeds` and the memory budget, and has `make` build it. */
+  open<Opened extends BaseFeed<unknown>>(
+    { follow, uncounted }: Pick<FeedOptions, 'follow' | 'uncounted'>,
+    make: (resources: Resources) => Promise<Opened>,
+  ): Promise<Opened> {
+    const { store, budget, permits } = this.#parts;
+    return Resources.build(async (resources) => {
+      const { epoch } = store;
+      if (!uncounted) resources.use(permits.take('maxFeeds'));
+      resources.use(budget.open('reading')).grow(FEED_BYTES);
+      if (follow !== false) await this.#otherNodes.listen(resources);
+      const feed = await make(resources);
+      checkEpoch(epoch, store.epoch);
+      this.#register(feed, resources);
+      return feed;
+    });
   }
 
   endAll(): void {
-    for (const feed of this.#rooms.keys()) feed.end();
+    for (const feed of this.#open) feed.end();
   }
 
   /** Before the work queue stops. */
   close(): void {
+    this.#closed = true;
     this.endAll();
-    this.backlogs.close();
-    this.collects.close();
+    this.tails.backlogs.close();
+    this.#parts.collects.close();
+  }
+
+  /** Apart from `open`, whose closures would keep the request's options alive for as long as the feed. */
+  #register(feed: BaseFeed<unknown>, resources: Resources): void {
+    this.#open.add(feed);
+    resources.defer(() => this.#open.delete(feed));
+    if (this.#closed) feed.end();
+  }
+
+  /** The room counts as followed from before it is fetched, or news that came meanwhile would be ignored. */
+  #holdRoom(name: string, resources: Resources): Promise<ResidentRoom> {
+    const placeholder = { revision: Number.POSITIVE_INFINITY, wake() {} };
+    const tail = this.tails.join(name, placeholder);
+    resources.defer(() => this.tails.leave(tail, placeholder));
+    return this.#parts.versions.holdFresh(name, resources);
   }
 }

@@ -1,14 +1,13 @@
+import { bytesOfNames } from '../../budget/weights.js';
 import type { Tree } from '../../consistency/tree/tree.js';
 import { subjectOf } from '../../model/change.js';
 import { sameData } from '../../model/data.js';
 import { Entry } from '../../model/entry.js';
 import type { Limits } from '../../model/limits.js';
 import { checkName, sortKey } from '../../model/names.js';
-import { Criteria, parseCriteria } from '../../query/criteria.js';
+import { type Criteria, parseCriteria } from '../../query/criteria.js';
 import { inRoom, type Roots } from '../../query/roots.js';
-import type { ChangeEvent } from './events.js';
-
-const LONG_LINE = 512;
+import { type ChangeEvent, withLastMarked } from './events.js';
 
 export interface FilterOptions {
   /** Only these people. */
@@ -30,11 +29,13 @@ export class Filter {
   /** Equal for filters that show the same. */
   readonly key: string;
   /** Whether it reads occupants' lines, which is what makes a filter cost something. */
-  readonly queries: boolean;
+  readonly isCostly: boolean;
+  /** The memory that it keeps. */
+  readonly bytes: number;
   readonly #ids: ReadonlySet<string> | undefined;
-  #criteria: Criteria;
-  #readLongLine = false;
+  readonly #criteria: Criteria;
   readonly #previous: boolean;
+  readonly #isAcross: boolean;
   /** Consumers that keep up all ask within one turn of the event loop, and nothing is kept past it. */
   #shown: Map<readonly ChangeEvent[], readonly ChangeEvent[]> | undefined;
 
@@ -48,47 +49,42 @@ export class Filter {
     const criteria = parseCriteria({ where, select }, limits, roots).keeping('id');
     const ids = id?.map((each) => checkName('id', each));
     const filter = new Filter(ids, criteria, previous);
-    return ids || previous || filter.queries ? filter : undefined;
+    return ids || previous || filter.isCostly ? filter : undefined;
   }
 
   private constructor(ids: readonly string[] | undefined, criteria: Criteria, previous: boolean) {
     this.key = JSON.stringify([ids?.toSorted(), criteria.key, previous]);
-    this.queries = criteria.filters || criteria.selection !== undefined;
+    this.isCostly = criteria.filters || criteria.selection !== undefined;
+    this.bytes = criteria.bytes + bytesOfNames(ids);
     this.#ids = ids && new Set(ids);
     this.#criteria = criteria;
     this.#previous = previous;
+    this.#isAcross = 'room' in criteria.roots;
   }
 
   /** A chunk may be empty, so that a long search for a few still shares the event loop. */
-  *present(tree: Tree<Entry>, room?: string): Generator<readonly Entry[]> {
+  *present(tree: Tree<Entry>, room: string): Generator<readonly Entry[]> {
     const keys = this.#ids && [...this.#ids].map(sortKey).sort();
     for (const chunk of keys ? [keys.flatMap((key) => tree.get(key) ?? [])] : tree.chunks()) {
-      const shown = chunk.flatMap((entry) => this.#shape(entry, room) ?? []);
-      this.#letGo();
-      yield shown;
+      yield chunk.flatMap((entry) => this.#shape(entry, room) ?? []);
     }
   }
 
   /** Each revision's `last` is the last that is shown here, even if the revision goes on past `events`. */
-  changes(events: readonly ChangeEvent[], room?: string): readonly ChangeEvent[] {
+  changes(events: readonly ChangeEvent[], room: string): readonly ChangeEvent[] {
     if (!this.#shown) {
       this.#shown = new Map();
       setImmediate(() => (this.#shown = undefined));
     }
     let shown = this.#shown.get(events);
     if (!shown) {
-      const kept = events.flatMap((event) => this.#show(event, room) ?? []);
-      shown = kept.map((event, i) => ({
-        ...event,
-        last: kept[i + 1]?.change.revision !== event.change.revision,
-      }));
+      shown = withLastMarked(events.flatMap((event) => this.#show(event, room) ?? []));
       this.#shown.set(events, shown);
-      this.#letGo();
     }
     return shown;
   }
 
-  #show(event: ChangeEvent, room: string | undefined): ChangeEvent | undefined {
+  #show(event: ChangeEvent, room: string): ChangeEvent | undefined {
     const { change } = event;
     if (this.#ids && !this.#ids.has(subjectOf(change).id)) return undefined;
     // Nothing is left to tell whether an erased person ever matched.
@@ -101,17 +97,10 @@ export class Filter {
     return { ...event, change: { ...change, before, after }, filtered, previous: this.#previous };
   }
 
-  /** Criteria keep the last line that they read, and space for the longest. Thousands of idle filters must not. */
-  #letGo(): void {
-    if (this.#readLongLine) this.#criteria = new Criteria(this.#criteria.tree, this.#criteria.roots);
-    this.#readLongLine = false;
-  }
-
   /** In a feed across rooms, `room` is a path of `where` too. */
-  #shape(entry: Entry, room: string | undefined): Entry | undefined {
+  #shape(entry: Entry, room: string): Entry | undefined {
     const { matches, selection } = this.#criteria;
-    this.#readLongLine ||= entry.line.length > LONG_LINE;
-    if (!matches(room === undefined ? entry : inRoom(room, entry))) return undefined;
+    if (!matches(this.#isAcross ? inRoom(room, entry) : entry)) return undefined;
     return selection ? new Entry(entry.id, selection.text(entry)) : entry;
   }
 }

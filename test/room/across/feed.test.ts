@@ -84,7 +84,7 @@ describe.each(stores)('a feed across rooms of $name', ({ open }) => {
       ],
       'synced lost 4',
       ...['reset new 0', 'synced new 0', 'enter new dana'],
-      ...['reset purged 2', 'synced purged 2', 'synced purged 2', 'gone purged forgotten'],
+      ...['reset purged 2', 'synced purged 2', 'gone purged forgotten'],
       'heartbeat',
     ]);
   });
@@ -114,7 +114,7 @@ it('follows a named room from before its first use, and tells when any other is 
 
 it('keeps a large revision together, and tells a position that its filter has hidden', async () => {
   const rooms = openRooms();
-  using feed = await rooms.across.follow({
+  using feed = await rooms.set.follow({
     where: ['room:ne:hidden'],
     select: 'room',
     heartbeatSeconds: 0.05,
@@ -137,7 +137,7 @@ it('holds no room, counts as one feed, shares its changes, and gives back its me
   const gated = gatedStore();
   const rooms = openRooms(gated.store, { idleSeconds: 0 });
   for (let n = 0; n < 200; n++) await rooms.room(`r${n}`).enter('dana');
-  const feeds = await Promise.all([rooms.across.follow({}), rooms.across.follow({ prefix: 'r' })]);
+  const feeds = await Promise.all([rooms.set.follow({}), rooms.set.follow({ prefix: 'r' })]);
   const readers = feeds.map((feed) => feed.events().chunks()[Symbol.asyncIterator]());
   for (const reader of readers) while (!(await reader.next()).value.some(isCaughtUp));
   await rooms.tidy();
@@ -158,10 +158,21 @@ it('ends when it is closed while it waits for the store to resume', async () => 
   const store = await openStore('memory');
   const rooms = openRooms(store);
   await rooms.room('r').enter('dana');
-  const feed = await rooms.across.follow({ after: { r: 0 } });
+  const feed = await rooms.set.follow({ after: { r: 0 } });
   const list = store.list.bind(store);
   store.list = (query) => list(query).finally(() => feed.close());
   expect(await feed.events().toArray()).toEqual([]);
+});
+
+it('keeps only names for the rooms in which it is far behind, and loses none of their changes', async () => {
+  const rooms = openRooms();
+  const until = follow(rooms);
+  await until(isCaughtUp);
+  const names = Array.from({ length: 4200 }, (_, n) => `r${n}`);
+  await Promise.all(names.map((name) => rooms.room(name).enter('dana')));
+  let left = names.length;
+  const lines = await until(({ last }) => last && --left === 0);
+  expect(lines.flatMap(({ room, last }) => (last ? room : [])).sort()).toEqual(names.sort());
 });
 
 it('refuses to follow more rooms than its limit', async () => {
@@ -186,6 +197,36 @@ describe.skipIf(!postgresAvailable || process.env.MODE === 'quick')('across Post
   it('is gapless while both nodes write', async () => {
     const { here, there } = await nodes({ hints: true });
     await expectGapless(here, [there, here], undefined);
+  });
+
+  it("gives everyone else's changes before another node's erasure, in a room that it has not loaded", async () => {
+    const { here, there } = await nodes({ hints: false });
+    const until = follow(here);
+    await until(isCaughtUp);
+    for (const id of ['dana', 'brett']) await there.room('r').enter(id);
+    await there.room('r').leave('dana', { purge: true });
+    const lines = brief(await until(({ type, revision }) => type === 'synced' && revision === 3));
+    expect(lines.slice(-4)).toEqual(['enter r brett', 'reset r 3', 'present r brett', 'synced r 3']);
+  });
+
+  it('asks again about a room that it could not fetch', async () => {
+    const { here, there, near } = await nodes({ hints: false });
+    const stream = here.room('r').changes();
+    onTestFinished(() => stream.close());
+    const until = reading(stream);
+    await until(({ type }) => type === 'synced');
+    vi.spyOn(near, 'fetch').mockRejectedValueOnce(new Error('the connection broke'));
+    const activity = near.activity.bind(near);
+    // A poll may tell of a write twice, but need not.
+    let told = false;
+    near.activity = async (mark) => {
+      const news = await activity(mark);
+      const rooms = told ? [] : news.rooms;
+      told ||= rooms.length > 0;
+      return { ...news, rooms };
+    };
+    await there.room('r').enter('dana');
+    expect(brief(await until(() => true))).toEqual(['enter dana']);
   });
 
   it('hears of new, changed and purged rooms with every hint lost, and loads none', async () => {

@@ -79,7 +79,7 @@ test.each([{ after: 0 }, { after: 0, follow: false }, {}])(
     for (let number = 0; number < 20; number++) await room.enter(badge(number), { data: { padding } });
     const chunks = (await room.follow(options)).events().chunks();
     await chunks.next();
-    rooms.endFeeds();
+    rooms.set.endFeeds();
     await expect(chunks.next()).rejects.toMatchObject({ status: 503, code: 'not-applied' });
     expect(rooms.stats.feeds).toBe(0);
   },
@@ -92,7 +92,7 @@ test('a heartbeat that is further off than a timer can count does not come at on
   const feeds = [
     await room.follow(options),
     await room.followCollect('counting()', options),
-    await rooms.across.follow(options),
+    await rooms.set.follow(options),
   ];
   const types = feeds.map((feed) =>
     feed

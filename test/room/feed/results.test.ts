@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { resultLines } from '../../../src/room/feed/results/published-result.js';
 import { refusal } from '../../query/ask.js';
 import { collector, condition, exactValue, occupantPath } from '../../query/grammar.js';
 import { badge, openRooms } from '../../support/rooms.js';
@@ -47,7 +48,8 @@ test('each result equals a collect at its revision, for every collector and nest
         );
         const { revision } = await room.batch(operations);
         for (let line = await live.next(); ; line = await live.next()) {
-          if ('result' in line) {
+          if (line.type === 'problem') seen = { result: line.problem.status };
+          else if ('result' in line) {
             expect(line.result).not.toEqual(seen.result);
             seen = line;
             later++;
@@ -63,7 +65,7 @@ test('each result equals a collect at its revision, for every collector and nest
       live?.feed.close();
     }
   });
-  await fc.assert(property, { seed: 16, numRuns: 80 });
+  await fc.assert(property, { seed: 16, numRuns: 130 });
   expect(later).toBeGreaterThan(40);
 }, 60_000);
 
@@ -133,18 +135,42 @@ describe('every', () => {
   });
 });
 
-test('a collect that fails is refused at the start, and ends its feeds later', async () => {
+test.each([
+  { text: 'toMap(data.seat,id)', seat: 1, code: 'duplicate-key' },
+  { text: 'summing(data.seat)', seat: '1,200', code: 'not-a-number' },
+])('$text reports $code, and goes on once the value has gone', async ({ text, seat, code }) => {
   const room = openRooms().room('r');
-  const { next } = await follow(room, 'toMap(data.seat,id)');
-  await next();
-  await room.batch([enter('a', { seat: 1 }), enter('b', { seat: 1 })]);
-  expect(await refusal(next)).toMatchObject({ code: 'duplicate-key' });
-  expect(await refusal(() => follow(room, 'toMap(data.seat,id)'))).toMatchObject({ code: 'duplicate-key' });
+  await room.enter('a', { data: { seat: 1 } });
+  const { next, nextChunk } = await follow(room, text);
+  const { result } = await next();
+  await room.enter('b', { data: { seat } });
+  const line = { type: 'problem', revision: 2, problem: { status: 422, code } };
+  expect(JSON.parse(resultLines(await nextChunk())[0])).toMatchObject(line);
+  expect(await refusal(() => follow(room, text))).toMatchObject({ status: 422, code });
+  expect(await (await follow(room, text, { resume: true })).next()).toMatchObject(line);
+  await room.leave('b');
+  expect(await next()).toEqual({ revision: 3, result });
+});
+
+test('consumers share one computation whatever their `every`, and the most eager sets its pace', async () => {
+  const room = openRooms(undefined, { limits: { maxLiveQueries: 1 } }).room('r');
+  const patient = await follow(room, 'counting()', { every: 3600, heartbeatSeconds: 0.02 });
+  await patient.next();
+  await room.enter('a');
+  await patient.next();
+  const eager = await follow(room, 'counting()');
+  await eager.next();
+  await room.enter('b');
+  expect(await eager.next()).toEqual({ revision: 2, result: 2 });
+  expect(await patient.next()).toEqual({ type: 'heartbeat', revision: 0 });
 });
 
 test('a result has a greatest length', async () => {
   const room = openRooms(undefined, { limits: { maxLiveResultLength: 50 } }).room('r');
+  const { next } = await follow(room, 'toList()');
+  await next();
   await room.enter('dana');
+  expect(await refusal(next)).toMatchObject({ limit: 'max-live-result-length' });
   expect(await refusal(() => follow(room, 'toList()'))).toMatchObject({
     status: 422,
     limit: 'max-live-result-length',
@@ -166,6 +192,6 @@ test('results are paid for until the last consumer has gone, and closing the roo
   const { next } = await follow(room);
   await next();
   const ended = next();
-  rooms.endFeeds();
+  rooms.set.endFeeds();
   expect(await ended).toBeUndefined();
 });

@@ -1,35 +1,31 @@
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { checkName, sortKey } from '../../model/names.js';
 import { invalid } from '../../model/problem.js';
+import type { Scope } from '../feed/scopes.js';
 
-/** One room, or with `isPrefix` all whose names start so. */
-export interface Scope {
-  readonly name: string;
-  readonly isPrefix: boolean;
-}
-
-export function covers({ name, isPrefix }: Scope, room: string): boolean {
-  return isPrefix ? room.startsWith(name) : room === name;
-}
+/** Roughly what V8 spends on a scope or an id and on finding it again, apart from its text. */
+const NAME_BYTES = 350;
 
 /** What a reader may see. It is asked about each room before anything of that room is merged or counted. */
-export interface Permit {
+export interface Visibility {
+  /** The subject of a signed token. */
+  readonly user?: string | undefined;
   /** The scopes under `prefix` that hold all that it may read, in order of name and without overlap. */
   under(prefix: string): Scope[];
   /** `ids` are the people that the read concerns, unless that is everyone. */
   may(room: string, ids: readonly string[] | undefined): boolean | Promise<boolean>;
   /** How far back it may go, unless that is all that is kept. */
-  pastSecondsIn(room: string): number | undefined;
+  pastSecondsIn(room: string): number | undefined | Promise<number | undefined>;
 }
 
-export const EVERYWHERE: Permit = {
+export const EVERYWHERE: Visibility = {
   under: (name) => [{ name, isPrefix: true }],
   may: () => true,
   pastSecondsIn: () => undefined,
 };
 
 /** With neither `prefix` nor `room`, a read covers all rooms. */
-export interface ReachOptions {
+export interface SelectionOptions {
   readonly prefix?: string | undefined;
   readonly room?: readonly string[] | undefined;
   /** Only these people. */
@@ -37,42 +33,49 @@ export interface ReachOptions {
 }
 
 /** The rooms that a read asks for, as far as its reader may see them. */
-export class Reach {
+export class Selection {
   /** In order of name and without overlap. */
   readonly scopes: readonly Scope[];
-  /** In the same order. */
-  readonly ids: readonly string[] | undefined;
-  /** Equal for reads that ask for the same rooms. */
-  readonly key: string;
-  readonly #prefix: string;
-  readonly #named: ReadonlySet<string> | undefined;
 
-  constructor(
-    { prefix, room, id }: ReachOptions,
-    limits: Limits,
-    readonly permit: Permit,
-  ) {
+  static parse({ prefix, room, id }: SelectionOptions, limits: Limits, visibility: Visibility): Selection {
     if (prefix !== undefined && room) throw invalid('Give prefix= or room=, not both.');
     if (room && room.length > limits.maxNamedRooms) throw limitExceeded('maxNamedRooms', limits);
-    const names = room && inOrder('room', room);
-    this.#prefix = prefix?.normalize('NFC') ?? '';
-    this.#named = names && new Set(names);
-    this.scopes = names?.map((name) => ({ name, isPrefix: false })) ?? permit.under(this.#prefix);
-    this.ids = id && inOrder('id', id);
-    this.key = JSON.stringify(names ?? this.#prefix);
+    const named = room && new Set(inOrder('room', room));
+    return new Selection(prefix?.normalize('NFC') ?? '', named, id && inOrder('id', id), visibility);
   }
 
-  /** Whether the read names its rooms. Those count even while they are unused. */
-  get named(): boolean {
-    return this.#named !== undefined;
+  private constructor(
+    readonly prefix: string,
+    /** The rooms, if the read names them. Those count even while they are unused. */
+    readonly named: ReadonlySet<string> | undefined,
+    /** In order. */
+    readonly ids: readonly string[] | undefined,
+    readonly visibility: Visibility,
+  ) {
+    this.scopes = named ? [...named].map((name) => ({ name, isPrefix: false })) : visibility.under(prefix);
+  }
+
+  /** Equal for reads that ask for the same rooms. */
+  get key(): string {
+    return JSON.stringify(this.named ? [...this.named] : this.prefix);
+  }
+
+  /** The memory that a feed keeps for it. */
+  get bytes(): number {
+    const names = [this.prefix, ...this.scopes.map(({ name }) => name), ...(this.ids ?? [])];
+    return names.reduce((sum, name) => sum + NAME_BYTES + 4 * name.length, 0);
+  }
+
+  seenBy(visibility: Visibility): Selection {
+    return new Selection(this.prefix, this.named, this.ids, visibility);
   }
 
   asksFor(room: string): boolean {
-    return this.#named?.has(room) ?? room.startsWith(this.#prefix);
+    return this.named?.has(room) ?? room.startsWith(this.prefix);
   }
 
   may(room: string): boolean | Promise<boolean> {
-    return this.permit.may(room, this.ids);
+    return this.visibility.may(room, this.ids);
   }
 }
 

@@ -1,6 +1,6 @@
 import type { Resources } from '../../budget/resources.js';
 import type { Limits } from '../../model/limits.js';
-import type { Context } from '../context.js';
+import type { Versions } from '../read/versions.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import type { RoomInfo } from '../store.js';
 
@@ -28,22 +28,17 @@ export function* groupsOf(rooms: readonly RoomInfo[], limits: Limits): Generator
  * Holds rooms that the store has just listed, each at least as fresh as that list. Once let go, those that
  * were loaded for this are the first to leave memory.
  */
-export async function holdInPassing(
-  { residency, freshness }: Context,
+export async function holdListed(
+  versions: Versions,
   listed: readonly RoomInfo[],
   resources: Resources,
 ): Promise<ResidentRoom[]> {
-  const rooms: ResidentRoom[] = [];
-  resources.defer(() => {
-    for (const room of rooms) residency.release(room);
-  });
-  for (const { room } of listed) rooms.push(residency.hold(room, 'passing'));
-  const stale = rooms.filter(
-    (room, i) => !room.loaded || room.state.revision < (listed[i] as RoomInfo).revision,
-  );
-  if (stale.length === 0) return rooms;
   // A room must stay held while it loads, even if its neighbour has failed.
-  for (const load of await Promise.allSettled(stale.map((room) => freshness.beforeRead(room))))
+  const loads = await Promise.allSettled(
+    listed.map(({ room, revision }) => versions.holdAtLeast(room, revision, resources)),
+  );
+  return loads.map((load) => {
     if (load.status === 'rejected') throw load.reason;
-  return rooms;
+    return load.value;
+  });
 }
