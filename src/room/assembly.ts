@@ -3,7 +3,6 @@ import { Budget } from '../budget/budget.js';
 import { WorkQueue } from '../budget/work-queue.js';
 import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
 import { PartialCache } from '../query/partials.js';
-import { Activity } from './across/activity.js';
 import { Background } from './background.js';
 import type { Context, Foundation, Observer } from './context.js';
 import { Expiry } from './expiry/expiry.js';
@@ -15,7 +14,6 @@ import { Rejoins } from './history/rejoin.js';
 import { SortedOrders } from './read/sorted-orders.js';
 import { Versions } from './read/versions.js';
 import { Views } from './read/views.js';
-import { Freshness } from './residency/freshness.js';
 import { Loader } from './residency/loader.js';
 import { Residency } from './residency/residency.js';
 import { DEFAULT_RETENTION, StoredRetention } from './retention.js';
@@ -63,29 +61,21 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
   const rules = { limits, retention, secret: store.secret, keepSeqSeconds: options.keepSeqSeconds };
   const committer = new Committer({ store, residency, loader, grace, budget, observer }, rules);
   const writer = new Writer(new CommitLoop(committer, store, limits), residency, grace, budget, limits);
-  const freshness = new Freshness(store, workQueue, residency, loader);
-  const feeds = new Feeds(foundation);
-  const activity = new Activity(foundation, feeds.backlogs);
-  residency.subscribe({
-    published(room, old, { head, tree }, changes, purge) {
-      if (old && changes)
-        activity.committed(room, old.head, { head, changes, purge, occupants: tree, leaseSets: [] });
-    },
-  });
+  const permits = admission;
+  const versions = new Versions({ store, budget, residency, freshness: loader });
+  const partials = new PartialCache(budget);
+  const feeds = new Feeds({ store, limits, budget, permits, workQueue, residency, versions, partials });
   const context: Context = {
     ...foundation,
     residency,
-    freshness,
+    freshness: loader,
     writer,
     feeds,
-    activity,
-    partials: new PartialCache(budget),
+    partials,
     orders: new SortedOrders(budget),
   };
 
-  const permits = admission;
-  const versions = new Versions({ store, budget, residency, freshness });
-  const { partials, orders } = context;
+  const { orders } = context;
   const views = new Views({ store, versions, writer, budget, permits, limits, partials, orders });
   const history = new History({ store, retention, versions, permits, budget, limits });
   const rejoins = new Rejoins({ store, budget, versions });
@@ -94,8 +84,6 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
   const expiry = new Expiry({ store, writer, residency, loader, observer }, grace, workQueue);
   const trimming = new Trimming(store, retention, writer, workQueue);
   const background = new Background({ expiry, trimming, residency, budget, observer }, idleMs);
-  background.every(1000, 'following', () => freshness.poll(feeds.followedRooms()));
-  background.every(1000, 'following rooms', () => activity.poll());
 
   /** Lets the writes in flight finish, and closes the store. */
   const close = async () => {

@@ -3,10 +3,9 @@ import type { Budget } from '../budget/budget.js';
 import type { WorkQueue } from '../budget/work-queue.js';
 import type { Limits } from '../model/limits.js';
 import type { PartialCache } from '../query/partials.js';
-import type { Activity } from './across/activity.js';
 import type { Feeds } from './feed/feeds.js';
 import type { SortedOrders } from './read/sorted-orders.js';
-import type { Freshness } from './residency/freshness.js';
+import type { Loader } from './residency/loader.js';
 import type { Residency } from './residency/residency.js';
 import type { Store } from './store.js';
 import type { Writer } from './write/writer.js';
@@ -35,10 +34,9 @@ export interface Foundation {
 /** The foundation, and the parts that `Rooms` builds on it. */
 export interface Context extends Foundation {
   readonly residency: Residency;
-  readonly freshness: Freshness;
+  readonly freshness: Loader;
   readonly writer: Writer;
   readonly feeds: Feeds;
-  readonly activity: Activity;
   readonly partials: PartialCache;
   readonly orders: SortedOrders;
 }

@@ -8,7 +8,7 @@ import { invalid, Problem } from '../model/problem.js';
 import { AcrossFeed, type AcrossFeedOptions } from './across/across-feed.js';
 import { type AcrossReadOptions, AcrossView } from './across/across-view.js';
 import { listRooms, type RoomListQuery } from './across/room-list.js';
-import { EVERYWHERE } from './across/scope.js';
+import { EVERYWHERE } from './across/selection.js';
 import type { Assembly } from './assembly.js';
 import type { Observer } from './context.js';
 import { type InThisEpoch, type Owner, openInEpoch, Room } from './room.js';
@@ -50,11 +50,11 @@ export class RoomSet implements Owner {
 
   /** What is in memory now, and how many revisions the slowest feed is behind. */
   get stats(): { rooms: number; occupants: number; feeds: number; feedLag: number } {
-    const { residency, feeds, activity } = this.#parts;
+    const { residency, feeds } = this.#parts;
     return {
       rooms: residency.size,
       occupants: residency.occupants,
-      feeds: feeds.size + activity.size,
+      feeds: feeds.size,
       feedLag: feeds.lag,
     };
   }
@@ -117,7 +117,6 @@ export class RoomSet implements Owner {
 
   endFeeds(): void {
     this.#parts.feeds.endAll();
-    this.#parts.activity.endAll();
   }
 
   /** Refuses every later call, ends the feeds, lets the writes in flight finish, and closes the store. */

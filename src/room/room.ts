@@ -4,8 +4,8 @@ import { type Limits, limitExceeded } from '../model/limits.js';
 import { invalid, Problem } from '../model/problem.js';
 import { Pace } from '../stream/pace.js';
 import type { Context } from './context.js';
-import { Feed, type FeedOptions } from './feed/feed.js';
-import { ResultFeed, type ResultFeedOptions } from './feed/results/result-feed.js';
+import type { Feed, FeedOptions } from './feed/feed.js';
+import type { ResultFeed, ResultFeedOptions } from './feed/results/result-feed.js';
 import type { History } from './history/history.js';
 import type { HistoryView, Span } from './history/history-view.js';
 import type { Rejoins, Resume } from './history/rejoin.js';
@@ -177,12 +177,12 @@ export class Room {
 
   /** The room at one revision, and then every change. */
   follow(options: FeedOptions & InThisEpoch = {}): Promise<Feed> {
-    return this.#open(options, () => Feed.open(this.#parts, this.name, options));
+    return this.#open(options, () => this.#parts.feeds.follow(this.name, options));
   }
 
   /** A collector's result now, and then whenever it differs. */
   followCollect(collector: string, options: ResultFeedOptions & InThisEpoch = {}): Promise<ResultFeed> {
-    return this.#open(options, () => ResultFeed.open(this.#parts, this.name, collector, options));
+    return this.#open(options, () => this.#parts.feeds.followCollect(this.name, collector, options));
   }
 
   async info({ epoch }: InThisEpoch = {}): Promise<RoomInfo> {

@@ -53,7 +53,7 @@ export class Loader {
       throw error;
     }
     using account = this.#budget.open('reading');
-    const wanted = room.hub || residency.isFollowed(room.name) ? MOST_CHANGES : 0;
+    const wanted = residency.isFollowed(room.name) ? MOST_CHANGES : 0;
     const { state, changes } = await base.apply(update, wanted, account);
     if (residency.generation !== generation) return state;
     if (update.whole) room.past?.clear();

@@ -1,7 +1,5 @@
 import type { Budget } from '../../budget/budget.js';
 import { BulkChanges, type Changes } from '../../model/bulk-changes.js';
-import { isBlank } from '../../model/change.js';
-import type { FeedHub } from '../feed/feed-hub.js';
 import type { PastVersions } from '../history/past-versions.js';
 import type { RoomState } from '../room-state.js';
 import { footprintOf, retiredBytes } from './footprint.js';
@@ -21,7 +19,6 @@ export class ResidentRoom implements Linked<ResidentRoom> {
   unstoredUntil = 0;
   older: ResidentRoom | undefined;
   newer: ResidentRoom | undefined;
-  hub: FeedHub | undefined;
   past: PastVersions | undefined;
   #pins: Pins | undefined;
   #state: RoomState;
@@ -57,6 +54,5 @@ export class ResidentRoom implements Linked<ResidentRoom> {
     const listed = changes instanceof BulkChanges ? undefined : changes;
     if (state.tree !== old.tree) this.#pins?.retire(listed ? retiredBytes(listed) : footprintOf(old));
     if (state.head.erased !== old.head.erased) this.past?.clear();
-    this.hub?.publish(old.head, state.head, listed?.some(isBlank) ? undefined : changes);
   }
 }

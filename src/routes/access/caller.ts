@@ -2,7 +2,7 @@ import type { FastifyRequest } from 'fastify';
 import type { LimitName } from '../../model/limits.js';
 import { checkName } from '../../model/names.js';
 import { Problem, quote } from '../../model/problem.js';
-import { EVERYWHERE, type Permit } from '../../room/across/scope.js';
+import { EVERYWHERE, type Visibility } from '../../room/across/selection.js';
 import type { Operation } from '../../room/write/operations.js';
 import { type Authorize, askRule } from './authorize.js';
 import type { Grant, Right } from './grant.js';
@@ -25,7 +25,7 @@ export interface Watcher {
   /** The caller may hold it no longer. */
   end(error: unknown): void;
   /** The host's rule is due to be asked again. */
-  review?(permit: Permit): unknown;
+  review?(permit: Visibility): unknown;
 }
 
 /** How far back a caller goes without `history`: enough to resume a feed or finish paging. */
@@ -77,7 +77,7 @@ export class Caller {
   }
 
   /** What it may read across rooms. */
-  get acrossRooms(): Permit {
+  get acrossRooms(): Visibility {
     if (this.#isUnbounded) return EVERYWHERE;
     return {
       under: (prefix) => this.grant.readableUnder(prefix),

@@ -1,5 +1,5 @@
 import { sortKey } from '../../model/names.js';
-import { covers, type Scope } from '../../room/across/scope.js';
+import { covers, type Scope } from '../../room/feed/scopes.js';
 
 export const RIGHTS = ['read', 'history', 'join', 'write'] as const;
 export type Right = (typeof RIGHTS)[number];

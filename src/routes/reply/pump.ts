@@ -1,6 +1,6 @@
 import type { Resources } from '../../budget/resources.js';
-import type { Permit } from '../../room/across/scope.js';
-import { IDLE, type Waiter } from '../../room/feed/feed.js';
+import type { Visibility } from '../../room/across/selection.js';
+import { IDLE, type Waiter } from '../../room/feed/base-feed.js';
 import type { AsyncStream } from '../../stream/index.js';
 import { Pace } from '../../stream/pace.js';
 
@@ -22,7 +22,7 @@ export interface Source<Event> extends Disposable, Partial<Pollable<Event>> {
   readonly revision?: number;
   events(): AsyncStream<Event>;
   /** A feed across rooms decides again which rooms it shows. */
-  replacePermit?(permit: Permit): void;
+  replacePermit?(permit: Visibility): void;
 }
 
 /**

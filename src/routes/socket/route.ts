@@ -2,7 +2,7 @@ import type { Server } from 'node:http';
 import websocket from '@fastify/websocket';
 import type { FastifyInstance } from 'fastify';
 import { notApplied, Problem } from '../../model/problem.js';
-import { HEARTBEAT_SECONDS } from '../../room/feed/heartbeat.js';
+import { HEARTBEAT_SECONDS } from '../../room/feed/base-feed.js';
 import type { RoomSet } from '../../room/room-set.js';
 import type { Access } from '../access/access.js';
 import { PUBLIC } from '../access/needs.js';
