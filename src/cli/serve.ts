@@ -1,7 +1,8 @@
 import { resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { LIMITS, type LimitName, type Limits, settingOf } from '../model/limits.js';
-import { DEFAULT_IDLE_SECONDS, DEFAULT_RETENTION } from '../room/assembly.js';
+import { DEFAULT_IDLE_SECONDS } from '../room/assembly.js';
+import { DEFAULT_RETENTION } from '../room/retention.js';
 import { DEFAULT_KEEP_ALIVE_SECONDS } from '../routes/app.js';
 import { type ServiceOptions, startService } from './service.js';
 

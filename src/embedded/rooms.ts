@@ -86,11 +86,6 @@ export class Rooms {
   }
 
   /** @internal */
-  get admission() {
-    return this.set.admission;
-  }
-
-  /** @internal */
   get stats() {
     return this.set.stats;
   }

@@ -1,16 +1,16 @@
-import { Admission } from '../budget/admission.js';
 import { Budget } from '../budget/budget.js';
+import { Permits } from '../budget/permits.js';
 import { WorkQueue } from '../budget/work-queue.js';
 import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
 import { PartialCache } from '../query/partials.js';
 import { Background } from './background.js';
-import type { Context, Foundation, Observer } from './context.js';
 import { Expiry } from './expiry/expiry.js';
 import { Grace } from './expiry/grace.js';
 import { Trimming } from './expiry/trimming.js';
 import { Feeds } from './feed/feeds.js';
 import { History } from './history/history.js';
 import { Rejoins } from './history/rejoin.js';
+import type { Observer } from './observer.js';
 import { SortedOrders } from './read/sorted-orders.js';
 import { Versions } from './read/versions.js';
 import { Views } from './read/views.js';
@@ -36,7 +36,6 @@ export interface RoomsOptions {
 
 const MiB = 1024 * 1024;
 
-export { DEFAULT_RETENTION };
 export const DEFAULT_IDLE_SECONDS = 300;
 /** Pieces of background work at a time, for a store that does not say. They share one flush. */
 const CONCURRENCY = 128;
@@ -46,12 +45,11 @@ export type Assembly = ReturnType<typeof assemble>;
 /** Builds the parts that serve the rooms of one store, and hands each the others that it uses. */
 export function assemble(store: Store, options: RoomsOptions = {}) {
   const limits = withDefaults(DEFAULT_LIMITS, options.limits);
-  const [budget, admission] = [new Budget(limits), new Admission(limits)];
+  const [budget, permits] = [new Budget(limits), new Permits(limits)];
   const observer: Observer = {};
   const workQueue = new WorkQueue(store.concurrency ?? CONCURRENCY, (work, error) =>
     observer.failed?.(work, error),
   );
-  const foundation: Foundation = { store, limits, budget, admission, workQueue, observer };
   const bytes = store.inMemory ? Math.min(256 * MiB, budget.limit / 8) : DEFAULT_RETENTION.bytes;
   const retention = new StoredRetention(store.facts, { ...DEFAULT_RETENTION, bytes }, options.retention);
 
@@ -61,21 +59,10 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
   const rules = { limits, retention, secret: store.secret, keepSeqSeconds: options.keepSeqSeconds };
   const committer = new Committer({ store, residency, loader, grace, budget, observer }, rules);
   const writer = new Writer(new CommitLoop(committer, store, limits), residency, grace, budget, limits);
-  const permits = admission;
   const versions = new Versions({ store, budget, residency, freshness: loader });
   const partials = new PartialCache(budget);
   const feeds = new Feeds({ store, limits, budget, permits, workQueue, residency, versions, partials });
-  const context: Context = {
-    ...foundation,
-    residency,
-    freshness: loader,
-    writer,
-    feeds,
-    partials,
-    orders: new SortedOrders(budget),
-  };
-
-  const { orders } = context;
+  const orders = new SortedOrders(budget);
   const views = new Views({ store, versions, writer, budget, permits, limits, partials, orders });
   const history = new History({ store, retention, versions, permits, budget, limits });
   const rejoins = new Rejoins({ store, budget, versions });
@@ -93,7 +80,23 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
     await Promise.all([stopped, writer.drained()]);
     await store.close();
   };
-  return { ...context, permits, versions, views, history, rejoins, retention, background, close };
+  return {
+    store,
+    limits,
+    budget,
+    permits,
+    observer,
+    residency,
+    writer,
+    feeds,
+    versions,
+    views,
+    history,
+    rejoins,
+    retention,
+    background,
+    close,
+  };
 }
 
 function withDefaults<Values extends object>(defaults: Values, given: Partial<Values> = {}): Values {

@@ -1,4 +1,3 @@
-import type { Admission } from '../budget/admission.js';
 import type { Budget } from '../budget/budget.js';
 import type { Permits } from '../budget/permits.js';
 import { checkEpoch } from '../model/epoch.js';
@@ -10,7 +9,7 @@ import { type AcrossReadOptions, AcrossView } from './across/across-view.js';
 import { listRooms, type RoomListQuery } from './across/room-list.js';
 import { EVERYWHERE } from './across/selection.js';
 import type { Assembly } from './assembly.js';
-import type { Observer } from './context.js';
+import type { Observer } from './observer.js';
 import { type InThisEpoch, type Owner, openInEpoch, Room } from './room.js';
 import type { Health, Retention, RoomInfo } from './store.js';
 
@@ -23,7 +22,6 @@ export class RoomSet implements Owner {
   /** For what a door holds itself, such as bodies and replies. */
   readonly budget: Budget;
   readonly permits: Permits;
-  readonly admission: Admission;
   readonly #parts: Assembly;
   readonly #closing = new AbortController();
 
@@ -32,7 +30,6 @@ export class RoomSet implements Owner {
     this.limits = parts.limits;
     this.budget = parts.budget;
     this.permits = parts.permits;
-    this.admission = parts.admission;
   }
 
   /**

@@ -1,18 +1,20 @@
-import type { Account } from '../budget/budget.js';
+import type { Account, Budget } from '../budget/budget.js';
+import type { Permits } from '../budget/permits.js';
 import { ImportBatch } from '../model/import-batch.js';
 import { type Limits, limitExceeded } from '../model/limits.js';
 import { invalid, Problem } from '../model/problem.js';
 import { Pace } from '../stream/pace.js';
-import type { Context } from './context.js';
 import type { Feed, FeedOptions } from './feed/feed.js';
+import type { Feeds } from './feed/feeds.js';
 import type { ResultFeed, ResultFeedOptions } from './feed/results/result-feed.js';
 import type { History } from './history/history.js';
 import type { HistoryView, Span } from './history/history-view.js';
 import type { Rejoins, Resume } from './history/rejoin.js';
 import { type Since, wasRemoved } from './history/removal.js';
+import type { Observer } from './observer.js';
 import type { ReadOptions, View } from './read/view.js';
 import type { Views } from './read/views.js';
-import type { RoomInfo } from './store.js';
+import type { RoomInfo, Store } from './store.js';
 import type { Conditions, OccupantConditions } from './write/conditions.js';
 import {
   type CheckedOperation,
@@ -23,6 +25,7 @@ import {
   type Operation,
 } from './write/operations.js';
 import type { BatchResult, HeldLease, ImportResult, OperationResult, WriteResult } from './write/write.js';
+import type { Writer } from './write/writer.js';
 
 /** Reads what has been published, and so waits for no write. */
 export const AS_IT_STANDS = { consistency: 'weak' } as const;
@@ -37,7 +40,19 @@ export interface ImportTerms extends Conditions, LeaseOptions, InThisEpoch {
   readonly dryRun?: boolean | undefined;
 }
 
-type Parts = Context & { readonly views: Views; readonly history: History; readonly rejoins: Rejoins };
+/** A room only hands each call to the part that serves it. */
+interface Parts {
+  readonly writer: Writer;
+  readonly views: Views;
+  readonly history: History;
+  readonly feeds: Feeds;
+  readonly rejoins: Rejoins;
+  readonly store: Store;
+  readonly limits: Limits;
+  readonly budget: Budget;
+  readonly permits: Permits;
+  readonly observer: Observer;
+}
 
 /** The rooms that a room is one of. */
 export interface Owner {
@@ -130,12 +145,12 @@ export class Room {
     fill: (batch: ImportBatch, account: Account) => Promise<Report>,
   ): Promise<ImportResult & Report> {
     this.#owner.checkOpen(terms.epoch);
-    const { admission, budget, writer } = this.#parts;
+    const { permits, budget, writer } = this.#parts;
     // Refuse what can be refused before a long upload.
     const lease = leaseOf(terms);
     const [replace, dryRun] = [terms.mode === 'replace', terms.dryRun ?? false];
     try {
-      using _permit = admission.take('maxImports');
+      using _permit = permits.take('maxImports');
       using account = budget.open();
       using batch = new ImportBatch(account);
       const report = await fill(batch, account);

@@ -242,8 +242,6 @@ export interface Store {
   holdRole?(role: 'webhook', ms: number): Promise<boolean>;
   /** Writes one file with every room as it was at one instant. Only a data directory has this. */
   backup?(file: string): Promise<void>;
-  /** For a shared store: those of these rooms for which `fetch` has news. It takes few queries, however many. */
-  changed?(known: ReadonlyMap<string, RoomHead>): Promise<string[]>;
   /** For a shared store: the rooms in use that were written since `mark`, in one query. Without a mark, none. */
   activity?(mark: string | undefined): Promise<News>;
   /** For copying it into another store. */

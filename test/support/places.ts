@@ -1,6 +1,6 @@
 import { onTestFinished } from 'vitest';
 import { Rooms } from '../../src/embedded/rooms.js';
-import { DEFAULT_RETENTION } from '../../src/room/assembly.js';
+import { DEFAULT_RETENTION } from '../../src/room/retention.js';
 import type { Store } from '../../src/room/store.js';
 import { openStore } from '../../src/store/open-store.js';
 import { freshDatabaseUrl, sql } from './postgres.js';

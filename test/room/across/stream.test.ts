@@ -59,7 +59,7 @@ it('takes room as a path of where, sort, select and collectors', async () => {
   expect((await rooms.collect(Collectors.counting(), { where: 'data.team:eq:red' })).result).toBe(3);
   for (const options of [{ prefix: 'a', room: 'b' }, { room: [] }, { room: '..' }, { where: 'nope:eq:1' }])
     await expect(places(options)).rejects.toMatchObject({ status: 400 });
-  expect(rooms.admission.open).toMatchObject({ maxRoomScans: 0, maxSorts: 0 });
+  expect(rooms.set.permits.allReturned).toBe(true);
 });
 
 it('passes through more rooms than fit in memory, and pushes no busy one out', async () => {

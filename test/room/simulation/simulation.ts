@@ -254,8 +254,8 @@ export class Simulation {
     vi.setSystemTime(Date.now() + 3_600_000);
     for (const node of this.#nodes) {
       await node.tidy();
-      const { budget, admission, stats } = node;
-      const held = { ...stats, ...admission.open, pinned: admission.pinnedVersions, bytes: budget.used };
+      const { budget, permits, stats } = node.set;
+      const held = { ...stats, permits: Number(!permits.allReturned), bytes: budget.used };
       deepStrictEqual(
         Object.entries(held).filter(([, count]) => count !== 0),
         [],
