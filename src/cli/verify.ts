@@ -102,7 +102,8 @@ async function record({
       timeout: timeout * 1000,
       restart: kill ? server?.restart : undefined,
       signal: stop.signal,
-      onProgress: ({ elapsed, operations }) => {
+      onProgress: ({ elapsed, history }) => {
+        const operations = history.operations.length;
         if (bar.isActive) bar.update(Math.round(elapsed / 1000), { operations });
         else bar.start(duration, 0, { operations });
       },

@@ -6,7 +6,7 @@ import { Header, type History, Operation } from './history.js';
 
 const FORMAT = 'roomstream-history';
 /** Raise this with any change to history.ts that an older release would misread, and keep reading the old. */
-const VERSION = 2;
+const VERSION = 3;
 
 /** NDJSON: a header that counts the operations, then one a line. */
 export async function saveHistory(path: string, { operations, ...header }: History): Promise<void> {
@@ -41,8 +41,8 @@ export async function loadHistory(path: string): Promise<History> {
       }
       const { format, version, operations: count, ...header } = (value ?? {}) as Record<string, unknown>;
       if (format !== FORMAT) break;
-      // Version 2 only adds to version 1.
-      if (version !== 1 && version !== VERSION)
+      // Each version only adds to the one before, but for the outcome that `parse` renames.
+      if (version !== 1 && version !== 2 && version !== VERSION)
         throw new Error(
           `${path} is a version ${version} history, and this release reads versions 1 to ${VERSION}.`,
         );
@@ -62,7 +62,9 @@ export async function loadHistory(path: string): Promise<History> {
 
 function parse(line: string): unknown {
   try {
-    return JSON.parse(line.trim());
+    const value = JSON.parse(line.trim());
+    // Version 2 had an outcome of its own for a feature that the server refused.
+    return value.outcome === 'unsupported' ? { ...value, outcome: 'failed' } : value;
   } catch {
     return undefined;
   }

@@ -22,9 +22,8 @@ const attempt = {
   /**
    * `refused` is an answer about the room, such as `room-full`, and is checked like any other.
    * A `failed` write certainly changed nothing. An `unknown` one may yet take effect after its `end`.
-   * `unsupported` means that the server does not offer what was asked for, as an older release may not.
    */
-  outcome: Type.Enum(['ok', 'refused', 'failed', 'unknown', 'unsupported']),
+  outcome: Type.Enum(['ok', 'refused', 'failed', 'unknown']),
   status: Optional(Whole),
   code: Optional(Type.String()),
   /** The first occupant in the reply that is not as it was written, or as other replies showed it. */
@@ -75,6 +74,8 @@ const Feed = strict({
     strict({ revision: Whole, sets: Type.Array(Type.Tuple([Id, Whole])), removes: Type.Array(Id) }),
   ),
   synced: Optional(Whole),
+  /** The revision at which the feed began again after a step. Nothing later is recorded. */
+  resetAt: Optional(Whole),
   socket: Optional(Type.Literal(true)),
 });
 
@@ -92,6 +93,8 @@ const FilteredFeed = strict({
   opening: Optional(Listing),
   commits: Type.Array(strict({ revision: Whole, changes: Type.Array(FilteredChange) })),
   synced: Optional(Whole),
+  /** The revision at which the feed began again after a step. Nothing later is recorded. */
+  resetAt: Optional(Whole),
 });
 
 /** One connection to a live collect, which sums the numbers of the writes by team. */
@@ -168,6 +171,10 @@ export const Header = strict({
   slack: Optional(Whole),
   /** How often verify killed the server. */
   kills: Optional(Whole),
+  /** How many epochs the replies named. Only a new one excuses a step in the revisions. */
+  epochs: Optional(Whole),
+  /** As the first node to answer described itself. */
+  server: Optional(strict({ version: Type.String(), store: Type.String() })),
 });
 export const Operation = Type.Union([
   Write,
@@ -211,6 +218,9 @@ export const hasFailed = ({ outcome }: Operation) => outcome === 'failed' || out
 
 /** No answer, or a 5xx: all that a client sees of a server that is killed. */
 export const isOutage = (operation: Operation) => hasFailed(operation) && (operation.status ?? 500) >= 500;
+
+/** A failover or a restore moves every revision ahead, and by far more than a run can write. */
+export const isStep = (from: number, to: number) => to - from >= 1e8;
 
 /** The team that a write puts its occupants in. The crowd is in none. */
 export const teamOf = (write: number) => (write % 2 ? 'red' : 'blue');

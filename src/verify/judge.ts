@@ -1,5 +1,4 @@
 import { type Anomaly, type Example, exampleOf, findAnomalies } from './anomaly.js';
-import { Calm } from './calm.js';
 import { atomic } from './checks/atomic.js';
 import type { Checker, Fault } from './checks/checker.js';
 import { durable } from './checks/durable.js';
@@ -14,10 +13,11 @@ import { seqOrder } from './checks/seq-order.js';
 import { socket } from './checks/socket.js';
 import { complete, noPhantom, unique } from './checks/weak-stream.js';
 import { withinCapacity } from './checks/within-capacity.js';
-import { type History, isLasting, isOutage, isWrite, type Operation } from './history.js';
+import { type History, hasFailed, isLasting, isOutage, isWrite, type Operation } from './history.js';
+import { Responsiveness } from './responsiveness.js';
 import { Timeline } from './timeline.js';
 
-/** Every release offers what these judge, and every history has it. */
+/** Every history has what these judge. */
 const CORE = {
   linearizable,
   atomic,
@@ -30,7 +30,7 @@ const CORE = {
   'within-capacity': withinCapacity,
 } satisfies Record<string, Checker>;
 
-/** Each with the operations that ask for its feature, which a server may lack. */
+/** Each with the operations that test it, which a history of an earlier version may lack. */
 const FEATURES = {
   'never-early': [neverEarly, 'renew'],
   'no-ghost': [noGhost, 'renew'],
@@ -47,7 +47,7 @@ const isFeature = (name: Guarantee): name is keyof typeof FEATURES => name in FE
 
 /** One bug breaks a guarantee thousands of times. All are counted, and this many are kept. */
 const EXAMPLES = 3;
-const NO_EXCUSE = 'nothing to judge';
+const NO_CASES = 'nothing to judge';
 
 interface Violation {
   guarantee: Guarantee;
@@ -93,10 +93,10 @@ export function judge(history: History): Verdict {
   };
 
   const outages = history.operations.filter(isOutage).sort((a, b) => a.start - b.start);
-  const calm = new Calm(history);
+  const shared = { outages, responsiveness: new Responsiveness(history), mayStep: (history.epochs ?? 1) > 1 };
   const wholes = history.rooms.map((room, index) => {
     const operations = history.operations.filter((operation) => operation.room === index);
-    return new Timeline(room, operations, outages, calm);
+    return new Timeline(room, operations, shared);
   });
   const losses = wholes.map((whole) => timeOfLoss(outages, run('durable', whole)));
   const timelines = wholes.map((whole, index) => {
@@ -118,11 +118,11 @@ export function judge(history: History): Verdict {
     timelines.reduce((sum, timeline) => sum + overlaps(timeline, kind), 0),
   );
   const idle = GUARANTEES.filter((name) => !guarantees[name].checked && !guarantees[name].violations);
-  const untested = Object.fromEntries(idle.map((name) => [name, excuseFor(name, history) ?? NO_EXCUSE]));
-  const unexcused = idle.filter((name) => untested[name] === NO_EXCUSE);
+  const untested = Object.fromEntries(idle.map((name) => [name, whyNotNeeded(name, history) ?? NO_CASES]));
+  const needed = idle.filter((name) => untested[name] === NO_CASES);
   const doubts = violations.length
     ? []
-    : [...doubtsOf(unexcused, overlapping, timelines), ...silentNodes(history)];
+    : [...doubtsOf(needed, overlapping, timelines), ...refusals(history), ...silentNodes(history)];
   const result = violations.length ? 'violated' : doubts.length ? 'inconclusive' : 'held';
   return { result, doubts, guarantees, untested, violations, anomalies, example, overlapping, timelines };
 }
@@ -142,7 +142,7 @@ function before(cut: number, whole: Timeline): Timeline {
     const writes = isWrite(operation) || 'seq' in operation;
     return operation.start < cut && writes ? [{ ...operation, outcome: 'unknown' }] : [];
   });
-  return new Timeline(whole.room, kept, whole.outages, whole.calm);
+  return new Timeline(whole.room, kept, whole);
 }
 
 function overlaps(timeline: Timeline, kind: 'stream' | 'snapshot'): number {
@@ -153,14 +153,12 @@ function overlaps(timeline: Timeline, kind: 'stream' | 'snapshot'): number {
 }
 
 /** Why a run may pass without having tested a guarantee. */
-function excuseFor(name: Guarantee, { operations, kills }: History): string | undefined {
+function whyNotNeeded(name: Guarantee, { operations, kills }: History): string | undefined {
   if (name === 'durable') return kills ? undefined : 'no outage to outlive';
   if (!isFeature(name)) return;
   const [, ...kinds] = FEATURES[name];
-  const asked = operations.filter(({ kind }) => (kinds as string[]).includes(kind));
-  if (!asked.length) return 'this history does not ask for it';
-  const refusal = asked.find(({ outcome }) => outcome === 'unsupported');
-  return refusal && `the server does not offer it (HTTP ${refusal.status})`;
+  if (!operations.some(({ kind }) => (kinds as string[]).includes(kind)))
+    return 'this history does not ask for it';
 }
 
 function doubtsOf(idle: Guarantee[], overlapping: Verdict['overlapping'], timelines: Timeline[]) {
@@ -175,6 +173,15 @@ function doubtsOf(idle: Guarantee[], overlapping: Verdict['overlapping'], timeli
       doubts.push(`${timeline.room.name} could not be read after its last write.`);
   }
   return doubts;
+}
+
+/** A server that refuses a kind of request cannot pass, even if another kind tested the same guarantee. */
+function refusals({ operations }: History): string[] {
+  const served = new Set(operations.filter((operation) => !hasFailed(operation)).map(({ kind }) => kind));
+  const refused = operations.filter(({ kind, status = 500 }) => status < 500 && !served.has(kind));
+  return [...new Map(refused.map((operation) => [operation.kind, operation])).values()].map(
+    ({ kind, status, code }) => `The server refused every ${kind} (HTTP ${status}, ${code}).`,
+  );
 }
 
 function silentNodes({ nodes, operations }: History): string[] {

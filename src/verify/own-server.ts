@@ -39,7 +39,7 @@ async function serve(bin: string, directory: string | undefined, port: string) {
     ['serve', '--store', directory ?? 'memory', '--host', '127.0.0.1', '--port', port],
     {
       env: { ...env, VERIFY_DIRECTORY: directory },
-      execArgv: ['--import', new URL('tether.js', import.meta.url).href],
+      execArgv: ['--import', new URL('exit-with-parent.js', import.meta.url).href],
       silent: true,
       // So that Ctrl-C reaches only verify, which needs the server for its last reads.
       detached: true,

@@ -1,6 +1,6 @@
-import type { Calm } from './calm.js';
 import { placeCommits } from './commits.js';
 import { isWrite, type Operation, type Room, type Sighting, type Write } from './history.js';
+import type { Responsiveness } from './responsiveness.js';
 import { bisect, Watermark } from './watermark.js';
 
 /** What a commit made of one id. */
@@ -12,6 +12,15 @@ export interface Version {
 
 /** Revisions, both ends included. */
 export type Span = [from: number, to: number];
+
+/** What holds for all the rooms of a run. */
+export interface Run {
+  /** By start. Those of every room, since a quiet room may sleep through a short restart. */
+  readonly outages: Operation[];
+  readonly responsiveness: Responsiveness;
+  /** The epoch changed, so the revisions may have a step. It is one long hole that needs no write. */
+  readonly mayStep: boolean;
+}
 
 type OfKind<Kind, Each = Operation> = Each extends Operation
   ? Kind extends Each['kind']
@@ -26,7 +35,10 @@ type OfKind<Kind, Each = Operation> = Each extends Operation
  * showed her leaving at 6, that settles it. If not, 6 is a hole: from there until her next known change
  * Dana may be present and may be absent, and a read is free to say either.
  */
-export class Timeline {
+export class Timeline implements Run {
+  readonly outages: Operation[];
+  readonly responsiveness: Responsiveness;
+  readonly mayStep: boolean;
   /** In the order that they ended. */
   readonly operations: Operation[];
   readonly commits: ReadonlyMap<number, Write>;
@@ -35,23 +47,24 @@ export class Timeline {
   readonly versions = new Map<string, Version[]>();
   /** The highest revision that a write had been answered with. */
   readonly acknowledged: Watermark;
-  /** For each floating write, the revision that it must come after. Rising. */
+  /** For each unplaced write, the revision that it must come after. Rising. */
   readonly floors: number[] = [];
   readonly #begun: Watermark;
   /** The first revision of each run of holes, the endless run after the last commit included. */
   readonly #holes: number[];
-  readonly #floatingSets = new Map<string, number>();
-  readonly #floatingRemoves = new Map<string, number>();
+  readonly #unplacedSets = new Map<string, number>();
+  readonly #unplacedRemoves = new Map<string, number>();
 
   constructor(
     readonly room: Room,
     operations: Operation[],
-    /** Those of every room, by start: a quiet room may sleep through a short restart. */
-    readonly outages: Operation[],
-    readonly calm: Calm,
+    run: Run,
   ) {
+    this.outages = run.outages;
+    this.responsiveness = run.responsiveness;
+    this.mayStep = run.mayStep;
     this.operations = operations.toSorted((a, b) => a.end - b.end);
-    const { commits, floating } = placeCommits(this.operations, room.revision);
+    const { commits, unplaced } = placeCommits(this.operations, room.revision);
     this.commits = commits;
     this.revisions = [...commits.keys()].sort((a, b) => a - b);
     this.#holes = [room.revision, ...this.revisions].map((r) => r + 1).filter((r) => !commits.has(r));
@@ -70,12 +83,12 @@ export class Timeline {
       for (const id of write.removes) this.#versionsOf(id).push({ revision, present: false, write });
     }
     // Latest first, so that each id ends up with its lowest floor.
-    for (const write of floating.sort((a, b) => b.start - a.start)) {
+    for (const write of unplaced.sort((a, b) => b.start - a.start)) {
       const floor = this.acknowledged.before(write.start).value;
       this.floors.push(floor);
-      for (const id of write.removes) this.#floatingRemoves.set(id, floor);
+      for (const id of write.removes) this.#unplacedRemoves.set(id, floor);
       for (const id of write.sets) {
-        this.#floatingSets.set(id, floor);
+        this.#unplacedSets.set(id, floor);
         this.#versionsOf(id);
       }
     }
@@ -90,7 +103,8 @@ export class Timeline {
   ceiling(time: number): number {
     const known = this.#begun.before(time + 1).value;
     const next = this.revisions[bisect(this.revisions, (revision) => revision <= known)];
-    return next === undefined ? known + this.floors.length : next - 1;
+    if (next !== undefined) return next - 1;
+    return this.mayStep ? Infinity : known + this.floors.length;
   }
 
   /** The revisions at which the room can have stood during an operation, going by the clock alone. */
@@ -129,7 +143,7 @@ export class Timeline {
   earliest(id: string, state: 'present' | 'absent', [from, to]: Span): number | undefined {
     const present = state === 'present';
     const versions = this.versions.get(id) ?? [];
-    const floor = (present ? this.#floatingSets : this.#floatingRemoves).get(id);
+    const floor = (present ? this.#unplacedSets : this.#unplacedRemoves).get(id);
     for (let index = bisect(versions, (version) => version.revision <= from) - 1; ; index++) {
       const since = versions[index]?.revision ?? this.room.revision;
       const until = versions[index + 1]?.revision ?? Infinity;

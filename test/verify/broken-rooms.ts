@@ -151,7 +151,7 @@ export const FAULTS = {
     class extends Room {
       async *stream() {
         for await (const occupants of super.stream())
-          yield occupants.map((one) => (inPlay(one) ? one : { ...one, data: { ballast: '?' } }));
+          yield occupants.map((one) => (inPlay(one) ? one : { ...one, data: { padding: '?' } }));
       }
     },
   'no enteredAt in point reads': (Room) =>

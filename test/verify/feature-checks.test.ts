@@ -118,7 +118,7 @@ const CASES = {
     ],
     ['one that is late, unless nobody was looking', [renew('a', 0), there(1400)], [], [there(700)]],
     [
-      'one that is late, unless a renewal went astray',
+      'one that is late, unless a renewal went unanswered',
       [renew('a', 0), ...WATCHED],
       [renew('a', 10, TIMED_OUT)],
       [],
@@ -314,10 +314,34 @@ test.each([
   expect(brokenBy(history([RED, { ...read, altered }]))).toEqual([guarantee]);
 });
 
-test('a feature that always fails leaves a doubt, and one that is not offered leaves none', () => {
-  const doubts = (outcome, status) => judge(history([live([], { outcome, status })])).doubts.join();
-  expect(doubts('failed', 503)).toContain('live-result');
-  expect(doubts('unsupported', 400)).not.toContain('live-result');
+test('a feature that always fails or is refused leaves a doubt', () => {
+  const doubts = (status) => judge(history([live([], { outcome: 'failed', status })])).doubts.join();
+  for (const status of [503, 400]) expect(doubts(status)).toContain('live-result');
+  expect(doubts(400)).toContain('refused every live-collect (HTTP 400');
+});
+
+describe('a step in the revisions', () => {
+  const STEP = 1.8e15;
+  const OUTAGE = get('dana', '', { outcome: 'failed', status: 503 });
+  const brokenAcross = (steps, epochs = 2) => brokenBy({ ...history([enter('dana', 1), ...steps]), epochs });
+  const carriesOn = [
+    OUTAGE,
+    snapshot(STEP, 'dana@1'),
+    enter('brett', STEP + 1),
+    snapshot(STEP + 1, `dana@1 brett@${STEP + 1}#4`),
+    feed(0, ['dana@1'], { resetAt: STEP }),
+  ];
+
+  test('passes with a new epoch, and only with one', () => {
+    expect(brokenAcross(carriesOn)).toEqual([]);
+    expect(brokenAcross(carriesOn.slice(0, 2))).toEqual([]);
+    expect(brokenAcross(carriesOn, 1)).toContain('linearizable');
+  });
+
+  test('excuses no lost write, and no small gap', () => {
+    expect(brokenAcross([OUTAGE, snapshot(STEP, '')])).toEqual(['durable']);
+    expect(brokenAcross([enter('brett', 3)])).toEqual(['linearizable']);
+  });
 });
 
 test('a run that killed the server must have tested durable', () => {

@@ -42,13 +42,19 @@ test('so does a version 2 history', async () => {
   expect(casesOf(verdict).slice(0, 16)).toEqual([16, 5, 21, 4, 4, 4, 9, 0, 2, 2, 2, 5, 3, 6, 1, 4]);
 });
 
+test('a refusal that version 2 excused is read as a failure', async () => {
+  const asVersion2 = (text) => text.replace('"version":3', '"version":2').replace('"ok"', '"unsupported"');
+  const { operations } = await loadEdited(asVersion2);
+  expect(operations[history.operations.findIndex(({ outcome }) => outcome === 'ok')].outcome).toBe('failed');
+});
+
 test.each([
   ['an empty file', () => '', /is not a history/],
   ['another kind of file', () => 'id,team\ndana,red\n', /is not a history/],
   [
     'a later version',
-    (text) => text.replace('"version":2', '"version":3'),
-    /version 3 history.*reads versions 1 to 2/,
+    (text) => text.replace('"version":3', '"version":4'),
+    /version 4 history.*reads versions 1 to 3/,
   ],
   ['a damaged header', (text) => text.replace('"rooms"', '"moors"'), /header of .* is damaged/],
   ['a missing line', (text) => text.replace(/[^\n]+\n$/, ''), /holds 2499 of its 2500 operations/],

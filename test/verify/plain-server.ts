@@ -5,14 +5,18 @@ import { isDeepStrictEqual } from 'node:util';
 import { WebSocketServer } from 'ws';
 import { isRed, linesOf, PlainRoom, problem } from './plain-room.js';
 
-/** What the first release refuses as an unknown parameter. */
-const LATER = { changes: ['where', 'select', 'previous'], collect: ['follow', 'every'], occupants: ['seq'] };
+/** What a server with `refusing` takes for an unknown parameter. */
+const REFUSED = {
+  changes: ['where', 'select', 'previous'],
+  collect: ['follow', 'every'],
+  occupants: ['seq'],
+};
 
 /**
  * As much of the API as verify uses, sharing no code with the real server. The scripts' room is spared the
- * fault of `Room`, and `faults` are laid over every room. With `firstRelease` it lacks what that lacks.
+ * fault of `Room`, and `faults` are laid over every room. With `refusing` it lacks several features.
  */
-export async function startPlainServer(Room = PlainRoom, { faults = [], firstRelease = false } = {}) {
+export async function startPlainServer(Room = PlainRoom, { faults = [], refusing = false } = {}) {
   const rooms = new Map();
   const roomOf = (name) => {
     if (!rooms.has(name)) {
@@ -27,9 +31,10 @@ export async function startPlainServer(Room = PlainRoom, { faults = [], firstRel
       const body = await text(request);
       if (down) return response.destroy();
       const url = new URL(request.url, 'http://localhost');
+      if (!url.pathname.startsWith('/v1/')) throw problem(404, 'not-found');
       const [name, route = '', id] = url.pathname.split('/').slice(3);
       const call = { request, response, query: url.searchParams, id, body: body && JSON.parse(body) };
-      if (firstRelease) refuseLater(route, call);
+      if (refusing) refuse(route, call);
       const room = roomOf(name);
       if (request.method === 'DELETE' && !route) rooms.delete(name);
       const reply = await ROUTES[`${request.method} ${route}`](room, call);
@@ -42,7 +47,7 @@ export async function startPlainServer(Room = PlainRoom, { faults = [], firstRel
   const sockets = new WebSocketServer({ noServer: true });
   server.on('upgrade', (request, socket, head) => {
     if (down) socket.destroy();
-    else if (firstRelease)
+    else if (refusing)
       socket.on('error', () => {}).end('HTTP/1.1 404 Not Found\r\ncontent-length: 0\r\n\r\n');
     else sockets.handleUpgrade(request, socket, head, (opened) => serveSocket(opened, roomOf));
   });
@@ -74,8 +79,8 @@ const send = (response, lines) => response.write(lines.map((line) => `${JSON.str
 const numberIn = (query, name) => (query.has(name) ? Number(query.get(name)) : undefined);
 const rangeOf = (query) => [numberIn(query, 'from'), numberIn(query, 'to')];
 
-function refuseLater(route, { query, body }) {
-  if (LATER[route]?.some((name) => query.has(name))) throw problem(400, 'unknown-parameter');
+function refuse(route, { query, body }) {
+  if (REFUSED[route]?.some((name) => query.has(name))) throw problem(400, 'unknown-parameter');
   if (body.operations?.some((operation) => 'seq' in operation)) throw problem(400, 'unknown-field');
 }
 

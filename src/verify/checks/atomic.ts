@@ -8,7 +8,7 @@ export const atomic: Checker = function* (timeline) {
   const snapshots = timeline.all('snapshot').filter(({ outcome }) => outcome === 'ok');
   for (const snapshot of snapshots) {
     const found =
-      difference(timeline, snapshot) ?? repeated(snapshot) ?? miscounted(snapshot) ?? altered(snapshot);
+      difference(timeline, snapshot) ?? repeated(snapshot) ?? wrongCount(snapshot) ?? altered(snapshot);
     if (found) yield found;
   }
   for (const feed of timeline.all('feed')) yield* partialCommits(timeline, feed);
@@ -28,7 +28,7 @@ export function difference(timeline: Timeline, snapshot: List): Fault | undefine
   return invented(timeline, snapshot, span) ?? omitted(timeline, snapshot, span);
 }
 
-function miscounted(snapshot: List): Fault | undefined {
+function wrongCount(snapshot: List): Fault | undefined {
   const listed = snapshot.crowd.reduce(
     (sum, [first, last]) => sum + last - first + 1,
     snapshot.occupants.length,

@@ -1,7 +1,7 @@
 import type { Past, Sighting } from '../history.js';
 import type { Timeline } from '../timeline.js';
 import { altered, type Checker, eachOf, type Fault, fault, UNJUDGED } from './checker.js';
-import { unlike } from './listing.js';
+import { listDifference } from './listing.js';
 
 /** A read of the past agrees with the room as it was. */
 export const exactPast: Checker = (timeline) =>
@@ -28,7 +28,7 @@ function untrue(timeline: Timeline, past: Past): Fault | undefined | typeof UNJU
     (id) => ids.includes(id) !== (lastSeen.has(id) && !rooms.at(-1)?.has(id)),
   );
   return (
-    unlike(past, listed, [...lastSeen.values()], timeline.room.crowd) ??
+    listDifference(past, listed, [...lastSeen.values()], timeline.room.crowd) ??
     (id === undefined
       ? undefined
       : fault(`The visitors misstate whether ${id} was present at revision ${to}.`, [past], id))

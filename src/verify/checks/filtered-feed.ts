@@ -2,7 +2,7 @@ import { type FilteredChange, type FilteredFeed, type Sighting, teamOf } from '.
 import type { Timeline } from '../timeline.js';
 import { bisect } from '../watermark.js';
 import { altered, type Checker, type Fault, fault } from './checker.js';
-import { unlike } from './listing.js';
+import { listDifference } from './listing.js';
 
 const matches = (sighting: Sighting | undefined) => sighting !== undefined && teamOf(sighting[2]) === 'red';
 
@@ -11,7 +11,7 @@ export const filteredFeed: Checker = function* (timeline) {
   const { revisions } = timeline;
   let judged = 0;
   for (const feed of timeline.all('filtered-feed')) {
-    const wrong = disordered(timeline, feed) ?? misopened(timeline, feed) ?? altered(feed);
+    const wrong = outOfOrder(timeline, feed) ?? wrongOpening(timeline, feed) ?? altered(feed);
     if (wrong) yield wrong;
     const sent = new Map(feed.commits.map(({ revision, changes }) => [revision, changes]));
     const reached = Math.max(feed.synced ?? 0, feed.commits.at(-1)?.revision ?? 0);
@@ -29,7 +29,7 @@ export const filteredFeed: Checker = function* (timeline) {
   return judged;
 };
 
-function disordered(timeline: Timeline, feed: FilteredFeed): Fault | undefined {
+function outOfOrder(timeline: Timeline, feed: FilteredFeed): Fault | undefined {
   let position = feed.after;
   for (const { revision } of feed.commits) {
     if (revision <= position || revision > timeline.ceiling(feed.end))
@@ -38,9 +38,9 @@ function disordered(timeline: Timeline, feed: FilteredFeed): Fault | undefined {
   }
 }
 
-function misopened(timeline: Timeline, feed: FilteredFeed): Fault | undefined {
+function wrongOpening(timeline: Timeline, feed: FilteredFeed): Fault | undefined {
   const room = timeline.roomAt(feed.after);
-  return feed.opening && room && unlike(feed, feed.opening, [...room.values()].filter(matches), 0);
+  return feed.opening && room && listDifference(feed, feed.opening, [...room.values()].filter(matches), 0);
 }
 
 function changesAt(timeline: Timeline, revision: number, selected: boolean): FilteredChange[] | undefined {

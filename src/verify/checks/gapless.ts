@@ -14,7 +14,7 @@ export const gapless: Checker = (timeline) =>
 export function* gapsIn(timeline: Timeline, feeds: Feed[]): Generator<Fault, number> {
   let judged = 0;
   for (const feed of feeds) {
-    const wrong = misopened(timeline, feed) ?? altered(feed);
+    const wrong = wrongOpening(timeline, feed) ?? altered(feed);
     if (wrong) yield wrong;
     let position = feed.after;
     for (const commit of feed.commits) {
@@ -22,7 +22,7 @@ export function* gapsIn(timeline: Timeline, feeds: Feed[]): Generator<Fault, num
         const message = `The feed went from revision ${position} to ${commit.revision}.`;
         yield fault(message, [feed, timeline.commits.get(Math.min(position + 1, commit.revision))]);
       }
-      const found = misreported(timeline, feed, commit);
+      const found = wrongChange(timeline, feed, commit);
       if (found) yield found;
       position = commit.revision;
       judged++;
@@ -36,7 +36,7 @@ export function* gapsIn(timeline: Timeline, feeds: Feed[]): Generator<Fault, num
 }
 
 /** An opening list of any other revision than the one that the changes follow is a gap or a repeat. */
-function misopened(timeline: Timeline, feed: Feed): Fault | undefined {
+function wrongOpening(timeline: Timeline, feed: Feed): Fault | undefined {
   if (!feed.opening) return;
   const list = { ...feed, ...feed.opening, outcome: 'ok' as const };
   const span: Span = [feed.after, feed.after];
@@ -46,7 +46,7 @@ function misopened(timeline: Timeline, feed: Feed): Fault | undefined {
 }
 
 /** A change that the commit did not make. One that it made and the feed left out is for `atomic`. */
-function misreported(timeline: Timeline, feed: Feed, commit: Feed['commits'][number]): Fault | undefined {
+function wrongChange(timeline: Timeline, feed: Feed, commit: Feed['commits'][number]): Fault | undefined {
   const { revision, sets, removes } = commit;
   const write = timeline.commits.get(revision);
   const ids = [...sets.map(([id]) => id), ...removes];

@@ -33,17 +33,20 @@ export const noGhost: Checker = (timeline) =>
   eachOf(people(timeline, timeline.all('renew', 'release')), ({ id, steps, looks }) => {
     const last = steps.at(-1) as Lease;
     // An unanswered renewal may arrive at any time.
-    const astray = steps.some(({ kind, outcome }) => kind === 'renew' && outcome === 'unknown');
+    const unanswered = steps.some(({ kind, outcome }) => kind === 'renew' && outcome === 'unknown');
     const renewals = steps.filter(({ kind, outcome }) => kind === 'renew' && outcome === 'ok');
     const lapsing = renewals.findLast(
       (renewal) =>
         !released(renewal, steps, ({ outcome, start }) => outcome === 'ok' && start >= renewal.end),
     );
     const later = looks.filter(({ start }) => start > last.end);
-    const { calm } = timeline;
-    for (const look of later.filter(({ found }) => found !== undefined && !astray)) {
+    const { responsiveness } = timeline;
+    for (const look of later.filter(({ found }) => found !== undefined && !unanswered)) {
       if (!lapsing) return fault(`${id} is still there, though every lease was ended.`, [look, last], id);
-      if (look.start > Math.max(lapsing.end, calm.since(look.end)) + lapsing.ttl + calm.slack) {
+      if (
+        look.start >
+        Math.max(lapsing.end, responsiveness.promptSince(look.end)) + lapsing.ttl + responsiveness.slack
+      ) {
         const message = `${id} is still there ${seconds(look.start - lapsing.end)} after the last renewal of a lease of ${seconds(lapsing.ttl)}.`;
         return fault(message, [look, lapsing], id);
       }

@@ -1,4 +1,4 @@
-import { type Get, isWrite, type Write } from '../history.js';
+import { type Get, isStep, isWrite, type Write } from '../history.js';
 import type { Span, Timeline } from '../timeline.js';
 import { bisect, type Mark, Watermark } from '../watermark.js';
 import { altered, type Checker, type Fault, fault } from './checker.js';
@@ -101,9 +101,9 @@ function* unexplainedRevisions(timeline: Timeline, settled: Watermark): Generato
   let holes = 0;
   for (const revision of timeline.revisions) {
     const write = timeline.commits.get(revision) as Write;
-    const skipped = revision - previous - 1;
+    const skipped = timeline.mayStep && isStep(previous, revision) ? 0 : revision - previous - 1;
     if (skipped && holes + skipped > bisect(timeline.floors, (floor) => floor < revision - 1)) {
-      const message = `The revision went from ${previous} to ${revision}, and no write accounts for the step.`;
+      const message = `The revision went from ${previous} to ${revision}, and no write accounts for those between.`;
       yield fault(message, [write, timeline.commits.get(previous)]);
     } else holes += skipped;
     previous = revision;

@@ -18,7 +18,7 @@ const during = ([from, to]: Span) => (from === to ? `at revision ${from}` : `in 
 const crowdRuns = (list: Listed) => list.crowd.toSorted((a, b) => a[0] - b[0]);
 
 /** How a listing differs from exactly these people in play and a crowd of that size. */
-export function unlike(
+export function listDifference(
   read: Operation,
   { occupants, crowd }: Listing,
   expected: Sighting[],

@@ -36,11 +36,16 @@ function resultAt(timeline: Timeline, revision: number): Record<string, number> 
   return room && sums;
 }
 
-/** The last result stood, uncorrected, through a calm stretch in which it was never true. */
+/** The last result stood, uncorrected, through a stretch of prompt answers in which it was never true. */
 function stalled(timeline: Timeline, live: Results): Fault | undefined {
   const last = live.results.at(-1);
-  const from = live.end - timeline.calm.slack;
-  if (!last || live.outcome !== 'ok' || from < Math.max(last.time, timeline.calm.since(live.end))) return;
+  const from = live.end - timeline.responsiveness.slack;
+  if (
+    !last ||
+    live.outcome !== 'ok' ||
+    from < Math.max(last.time, timeline.responsiveness.promptSince(live.end))
+  )
+    return;
   const { value, by } = timeline.acknowledged.before(from);
   if (value <= last.revision) return;
   for (let revision = value; revision <= timeline.ceiling(live.end); revision++) {

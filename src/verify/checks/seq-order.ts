@@ -8,8 +8,8 @@ export const seqOrder: Checker = (timeline) =>
     const sent = steps.filter(({ outcome }) => outcome === 'ok' || outcome === 'unknown');
     const answered = sent.filter(({ outcome }) => outcome === 'ok');
     const faults = [
-      ...answered.map((write) => misjudged(write, sent)),
-      ...looks.map((look) => misplaced(look, sent)),
+      ...answered.map((write) => wrongAnswer(write, sent)),
+      ...looks.map((look) => wrongState(look, sent)),
     ];
     return faults.find(Boolean) ?? (answered.length > 0 ? undefined : UNJUDGED);
   });
@@ -20,7 +20,7 @@ function highestBefore({ start }: Operation, writes: Sequenced[]): Sequenced | u
     .sort((a, b) => b.seq - a.seq)[0];
 }
 
-function misjudged(write: Sequenced, sent: Sequenced[]): Fault | undefined {
+function wrongAnswer(write: Sequenced, sent: Sequenced[]): Fault | undefined {
   const { id, seq } = write;
   const rivals = sent.filter((other) => other !== write && other.seq >= seq && other.start <= write.end);
   if (write.stale) {
@@ -33,7 +33,7 @@ function misjudged(write: Sequenced, sent: Sequenced[]): Fault | undefined {
   return winner && fault(`seq ${seq} of ${id} was applied after seq ${winner.seq}.`, [write, winner], id);
 }
 
-function misplaced(look: Look, sent: Sequenced[]): Fault | undefined {
+function wrongState(look: Look, sent: Sequenced[]): Fault | undefined {
   const highest = highestBefore(look, sent);
   const states = sent
     .filter(({ seq, start, stale }) => seq >= (highest?.seq ?? 0) && start <= look.end && !stale)

@@ -13,12 +13,12 @@ export const socket: Checker = function* (timeline) {
   const revisions = yield* gapsIn(timeline, feeds);
   const joins = yield* eachOf(people(timeline, timeline.all('join')), ({ steps: [join], looks }) => {
     if (join?.joinedAt === undefined || !looks.length) return UNJUDGED;
-    return looks.map((look) => misjoined(timeline, join, look)).find(Boolean);
+    return looks.map((look) => wrongPresence(timeline, join, look)).find(Boolean);
   });
   return revisions + joins;
 };
 
-function misjoined({ calm }: Timeline, join: Join, look: Look): Fault | undefined {
+function wrongPresence({ responsiveness }: Timeline, join: Join, look: Look): Fault | undefined {
   const { id, start, end, linger, joinedAt = Infinity, openAt = 0 } = join;
   if (look.found === undefined) {
     const until = Math.min(openAt + linger, start + JOIN_MICROSECONDS) - CLOCK_MICROSECONDS;
@@ -27,7 +27,11 @@ function misjoined({ calm }: Timeline, join: Join, look: Look): Fault | undefine
     return fault(`${id} was gone ${when}.`, [look, join], id);
   }
   // After any trouble the close may have gone unheeded, which leaves the lease to its `ttl`.
-  if (join.outcome === 'ok' && calm.since(look.end) <= start && look.start > end + linger + calm.slack)
+  if (
+    join.outcome === 'ok' &&
+    responsiveness.promptSince(look.end) <= start &&
+    look.start > end + linger + responsiveness.slack
+  )
     return fault(
       `${id} is still there ${seconds(look.start - end)} after the socket closed.`,
       [look, join],

@@ -5,7 +5,15 @@ import { latencyCharts } from './latency-chart.js';
 import { html } from './markup.js';
 import { type Focus, presenceChart } from './presence-chart.js';
 import { STYLE } from './style.js';
-import { describeExample, describeOperation, describeRun, headline, PROMISES, standing } from './wording.js';
+import {
+  describeExample,
+  describeOperation,
+  describeRun,
+  describeSubject,
+  headline,
+  PROMISES,
+  statusOf,
+} from './wording.js';
 
 const LEGEND = html`<p class="legend">Above, stays in the room. Below, requests. A dot is one line of the marked read, at a time when it was true. A diamond is one line of the snapshot beside it.</p>`;
 
@@ -21,7 +29,7 @@ export function htmlReport(history: History, verdict: Verdict): string {
     );
   };
   const guarantees = GUARANTEES.map((name) => {
-    const { state, detail } = standing(name, verdict);
+    const { state, detail } = statusOf(name, verdict);
     return html`<li class="${state}"><b>${name}</b> <span>${state}${state !== 'untested' && `: ${detail}`}</span><p>${PROMISES[name][0]}${state === 'untested' && html` <i>Untested: ${detail}.</i>`}</p></li>`;
   });
   const evidence = violations.map(
@@ -41,7 +49,8 @@ ${chart({ operations, ids: id ? [id] : [], tone: 'violation' })}</details>`,
 <title>roomstream verify: ${result}</title>
 <style>${STYLE}</style>
 <h1 class="${result}">${headline(verdict)}</h1>
-<p>roomstream verify: ${describeRun(history)}. ${doubts.join(' ')}</p>
+<p id="subject"><b>${describeSubject(history)}</b></p>
+<p>${describeRun(history)}. ${doubts.join(' ')}</p>
 <ul class="guarantees">${guarantees}</ul>
 ${violations.length > 0 && html`<section id="violations"><h2>Violations</h2>${evidence}</section>`}
 <section id="anomaly"><h2>People who were never together</h2>

@@ -18,6 +18,8 @@ export function jsonReport(history: History, verdict: Verdict) {
     guarantees,
     untested,
     doubts,
+    startedAt: history.startedAt,
+    server: history.server ?? null,
     seed: history.seed,
     nodes: history.nodes,
     kills: history.kills ?? 0,

@@ -1,7 +1,14 @@
 import type { History } from '../history.js';
 import { GUARANTEES, type Verdict } from '../judge.js';
 import { count, errorsOf, groupRequests, latencyOf, milliseconds } from './figures.js';
-import { describeExample, describeOperation, describeRun, headline, standing } from './wording.js';
+import {
+  describeExample,
+  describeOperation,
+  describeRun,
+  describeSubject,
+  headline,
+  statusOf,
+} from './wording.js';
 
 export function textReport(history: History, verdict: Verdict): string {
   const { anomalies, example, overlapping, violations, doubts } = verdict;
@@ -11,11 +18,11 @@ export function textReport(history: History, verdict: Verdict): string {
   });
   const errors = Object.entries(errorsOf(history)).map(([code, times]) => `${count(times)} ${code}`);
   const paragraphs = [
-    [describeRun(history)],
+    [describeSubject(history), describeRun(history)],
     table([['operation', 'count', 'errors', 'per second', 'p50 ms', 'p99 ms'], ...latencies], 1),
     errors.length ? [`Errors: ${errors.join(', ')}.`] : [],
     table(
-      GUARANTEES.map((name) => [name, ...Object.values(standing(name, verdict))]),
+      GUARANTEES.map((name) => [name, ...Object.values(statusOf(name, verdict))]),
       3,
     ),
     [

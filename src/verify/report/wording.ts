@@ -25,7 +25,7 @@ export const PROMISES: Record<Guarantee, [promise: string, cases: string]> = {
   socket: ['A join lasts as its socket does. Feeds have no gap.', 'cases'],
 };
 
-export function standing(name: Guarantee, { guarantees, untested }: Verdict) {
+export function statusOf(name: Guarantee, { guarantees, untested }: Verdict) {
   const { checked, violations } = guarantees[name];
   if (violations)
     return { state: 'violated', detail: `${count(violations)} time${violations > 1 ? 's' : ''}` };
@@ -43,6 +43,14 @@ export function describeRun(history: History): string {
   const { operations, duration, nodes, seed, kills } = history;
   const pace = `${(duration / 1e6).toFixed(1)} s (${count(perSecond(operations.length, history))} a second)`;
   return `${count(operations.length)} operations in ${pace} on ${nodes.join(', ')}${kills ? `, killed ${kills} time${kills > 1 ? 's' : ''}` : ''}, seed ${seed}`;
+}
+
+/** As in `2026-03-01 09:30 UTC, roomstream 0.3.0, postgres store`. An earlier history names no server. */
+export function describeSubject({ startedAt, server }: History): string {
+  const date = `${startedAt.slice(0, 16).replace('T', ' ')} UTC`;
+  return server
+    ? `${date}, roomstream ${server.version}, ${server.store} store`
+    : `${date}, version and store unknown`;
 }
 
 export function describeExample({ list, ids, snapshot }: Example): string[] {

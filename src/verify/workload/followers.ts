@@ -1,10 +1,19 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { FeedLine, Occupant } from '../../client/index.js';
+import type { Occupant } from '../../client/index.js';
 import type { Feed, FilteredChange, FilteredFeed, Listing, Results } from '../history.js';
-import { addTo, feedNotes, type Inspect, noteFailure, sightingOf, whole } from './notes.js';
-import { type Data, noteAltered } from './originals.js';
+import { type Data, noteAltered } from './expected-occupants.js';
 import type { Probe } from './probe.js';
-import { rest, type Worker } from './workers.js';
+import {
+  addTo,
+  type Inspect,
+  noteFailure,
+  positionOf,
+  recordFeed,
+  sightingOf,
+  untilStep,
+  whole,
+} from './replies.js';
+import { pauseAfter, type Worker } from './workers.js';
 
 const RESULTS_PER_CONNECTION = 8;
 
@@ -22,23 +31,23 @@ export async function followFilter({ random, running, revisions }: Worker, probe
       ...(selected && { select: 'data.team' }),
     };
     const probe = random.pick(probes);
-    const feed = await probe.attempt<FilteredFeed>(
+    const feed = await probe.record<FilteredFeed>(
       { kind: 'filtered-feed', selected, after: after ?? 0, commits: [] },
       (feed, inspect) =>
         probe.changes(
           query,
           last ? undefined : 100 + random.below(300),
-          filterNotes(feed, after === undefined, inspect),
+          recordFilteredFeed(feed, after === undefined, inspect),
         ),
     );
-    if (after !== undefined) position = Math.max(after, feed.synced ?? 0, feed.commits.at(-1)?.revision ?? 0);
+    if (after !== undefined) position = Math.max(positionOf(feed), feed.synced ?? 0);
     if (feed.code === 'history-compacted') position = revisions.latest;
-    if (!last) await rest(feed, 50);
+    if (!last) await pauseAfter(feed, 50);
   }
 }
 
 /** A revision counts once its `last` line has come, as for any consumer. */
-function filterNotes(feed: FilteredFeed, expectsOpening: boolean, inspect: Inspect) {
+function recordFilteredFeed(feed: FilteredFeed, expectsOpening: boolean, inspect: Inspect) {
   let opening: Listing | undefined;
   let open: FilteredFeed['commits'][number] | undefined;
   const writeOf = (occupant: Occupant<Data> | undefined) => {
@@ -51,7 +60,7 @@ function filterNotes(feed: FilteredFeed, expectsOpening: boolean, inspect: Inspe
     inspect(occupant);
     return sightingOf(occupant)[2];
   };
-  return (line: FeedLine<Data>): void => {
+  return untilStep(feed, expectsOpening, (line) => {
     if (line.type === 'error') noteFailure(feed, line.problem);
     else if (line.type === 'reset' && expectsOpening) {
       feed.after = whole(line.revision);
@@ -73,7 +82,7 @@ function filterNotes(feed: FilteredFeed, expectsOpening: boolean, inspect: Inspe
       feed.commits.push(open);
       open = undefined;
     }
-  };
+  });
 }
 
 /** Follows a collect on any node, for a few results or until it has been silent for longer than it may. */
@@ -83,7 +92,7 @@ export async function followResults(
 ): Promise<void> {
   do {
     const probe = random.pick(probes);
-    const live = await probe.attempt<Results>(
+    const live = await probe.record<Results>(
       { kind: 'live-collect', results: [] },
       async ({ results, start }) => {
         const stop = new AbortController();
@@ -113,7 +122,7 @@ export async function followResults(
         }
       },
     );
-    await rest(live, 100);
+    await pauseAfter(live, 100);
   } while (running());
 }
 
@@ -122,16 +131,16 @@ export async function followSocket({ random, running, revisions }: Worker, probe
   let after = revisions.first;
   while (running()) {
     const probe = random.pick(probes);
-    const feed = await probe.attempt<Feed>(
+    const feed = await probe.record<Feed>(
       { kind: 'feed', socket: true, after, commits: [] },
       (feed, inspect) =>
-        probe.dial().use(async (socket) => {
-          socket.onLine = feedNotes(feed, false, inspect);
+        probe.openSocket().use(async (socket) => {
+          socket.onLine = recordFeed(feed, false, inspect);
           await socket.ask('follow', { room: probe.client.name, after });
           await socket.stay(200 + random.below(400));
         }),
     );
-    after = feed.code === 'history-compacted' ? revisions.latest : (feed.commits.at(-1)?.revision ?? after);
-    await rest(feed, 50);
+    after = feed.code === 'history-compacted' ? revisions.latest : positionOf(feed);
+    await pauseAfter(feed, 50);
   }
 }

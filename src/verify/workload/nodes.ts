@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, RoomstreamError } from '../../client/index.js';
+import type { History } from '../history.js';
 import { Socket } from './socket.js';
 
 const RETRY_MS = 100;
@@ -25,12 +26,28 @@ export class Nodes {
     return new Client(this.#urls[node] as string, this.#options);
   }
 
-  dial(node: number, signal: AbortSignal): Socket {
+  openSocket(node: number, signal: AbortSignal): Socket {
     return new Socket(this.#urls[node] as string, this.#options, signal);
   }
 
+  /** Undefined unless a node tells: a proxy may pass on only `/v1`. */
+  async describe(): Promise<History['server']> {
+    const { token, timeout } = this.#options;
+    const ask = async (url: string) => {
+      const headers = token ? { authorization: `Bearer ${token}` } : undefined;
+      const response = await fetch(`${url.replace(/\/+$/, '')}/status`, {
+        headers,
+        signal: AbortSignal.timeout(timeout),
+      });
+      const { version, store } = (await response.json()) as Record<string, unknown>;
+      if (typeof version !== 'string' || typeof store !== 'string') throw new Error('no status');
+      return { version, store };
+    };
+    return Promise.any(this.#urls.map(ask)).catch(() => undefined);
+  }
+
   /** Tries a call that is safe to repeat on one node after another, until it succeeds or time runs out. */
-  async insist<Result>(call: (client: Client) => Promise<Result>): Promise<Result> {
+  async retry<Result>(call: (client: Client) => Promise<Result>): Promise<Result> {
     const deadline = performance.now() + this.#options.timeout * this.clients.length;
     for (let attempt = 1; ; attempt++) {
       try {
@@ -38,9 +55,9 @@ export class Nodes {
         this.#answered = true;
         return result;
       } catch (error) {
-        const passing = error instanceof RoomstreamError && error.outcome !== 'refused';
+        const temporary = error instanceof RoomstreamError && error.outcome !== 'refused';
         const patient = this.#answered || attempt < FIRST_ATTEMPTS;
-        if (!passing || !patient || performance.now() > deadline) throw error;
+        if (!temporary || !patient || performance.now() > deadline) throw error;
         this.#turn++;
         await sleep(RETRY_MS);
       }

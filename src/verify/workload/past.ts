@@ -1,7 +1,7 @@
 import type { Listing, Past } from '../history.js';
-import { addTo, type Inspect } from './notes.js';
 import type { Probe } from './probe.js';
-import { rest, type Worker } from './workers.js';
+import { addTo, type Inspect } from './replies.js';
+import { pauseAfter, type Worker } from './workers.js';
 
 /** How far back a question goes, and how much it spans, in revisions. The cost of an answer grows with both. */
 const [FARTHEST, WIDEST] = [300, 12];
@@ -21,8 +21,8 @@ export async function askAboutThePast(
     const one = random.pick(scene.ids);
     const ids = kind === 'together' ? [one, random.pick(scene.ids.filter((id) => id !== one))] : [];
     const probe = random.pick(probes);
-    await rest(
-      await probe.attempt<Past>({ kind, from, to, ids }, (past, inspect) => ask(probe, past, inspect)),
+    await pauseAfter(
+      await probe.record<Past>({ kind, from, to, ids }, (past, inspect) => ask(probe, past, inspect)),
       20,
     );
   }

@@ -1,19 +1,19 @@
 import type { FeedLine, FeedOptions, Occupant, RoomClient, Summary } from '../../client/index.js';
 import type { Feed, Get, List, Operation, Write } from '../history.js';
-import { addTo, feedNotes, type Inspect, sightingOf, whole } from './notes.js';
-import { type Data, dataOf, type Originals } from './originals.js';
+import { type Data, dataOf, type ExpectedOccupants } from './expected-occupants.js';
 import type { Recorder, Request } from './recorder.js';
+import { addTo, type Inspect, recordFeed, sightingOf, whole } from './replies.js';
 import type { Socket } from './socket.js';
 
 export type Plan = Pick<Write, 'kind' | 'sets' | 'removes' | 'ifRevision'>;
 
-interface Equipment {
+interface ProbeOptions {
   recorder: Recorder;
-  originals: Originals;
+  expected: ExpectedOccupants;
   where: { room: number; node: number };
   /** Ends requests that outlive the load. */
   signal: AbortSignal;
-  dial(): Socket;
+  openSocket(): Socket;
 }
 
 type Send<Kind> = (operation: Kind, inspect: Inspect) => Promise<void>;
@@ -21,32 +21,28 @@ type Asked<Kind extends Operation> = Omit<Request<Kind>, 'room' | 'node'>;
 
 /** One room through one node. Each request is one operation in the history. */
 export class Probe {
-  readonly #equipment: Equipment;
+  readonly #options: ProbeOptions;
   readonly signal: AbortSignal;
-  readonly dial: () => Socket;
+  readonly openSocket: () => Socket;
 
   constructor(
     readonly client: RoomClient<Data>,
-    equipment: Equipment,
+    options: ProbeOptions,
   ) {
-    this.#equipment = equipment;
-    this.signal = equipment.signal;
-    this.dial = equipment.dial;
+    this.#options = options;
+    this.signal = options.signal;
+    this.openSocket = options.openSocket;
   }
 
   /** The history's clock. */
   get now(): number {
-    return this.#equipment.recorder.now;
-  }
-
-  /** Records a request for a feature that the server may lack. */
-  attempt<Kind extends Operation>(request: Asked<Kind>, send: Send<Kind>): Promise<Kind> {
-    return this.#record(request, send, true);
+    return this.#options.recorder.now;
   }
 
   write(plan: Plan): Promise<Write> {
-    return this.#record<Write>(plan, async (write, inspect) => {
+    return this.record<Write>(plan, async (write, inspect) => {
       const reply = await this.#send(plan, dataOf(write.number));
+      this.#options.recorder.epochs.add(reply.epoch);
       write.revision = whole(reply.revision);
       write.changed = reply.changed === true;
       if ('entered' in reply) write.entered = reply.entered === true;
@@ -56,7 +52,7 @@ export class Probe {
   }
 
   get(id: string): Promise<Get> {
-    return this.#record<Get>({ kind: 'get', id }, async (get, inspect) => {
+    return this.record<Get>({ kind: 'get', id }, async (get, inspect) => {
       const occupant = await this.client.get(id, { signal: this.signal });
       if (!occupant) return;
       inspect(occupant);
@@ -67,7 +63,8 @@ export class Probe {
   /** A snapshot in one JSON reply. */
   snapshot(): Promise<List> {
     return this.#recordList('snapshot', false, async (list, take) => {
-      const { revision, count, occupants } = await this.client.snapshot({ signal: this.signal });
+      const { epoch, revision, count, occupants } = await this.client.snapshot({ signal: this.signal });
+      this.#options.recorder.epochs.add(epoch);
       for (const occupant of occupants) take(occupant);
       Object.assign(list, { revision: whole(revision), count: whole(count) });
     });
@@ -94,8 +91,8 @@ export class Probe {
 
   /** One connection to the feed: for `milliseconds`, or without them until it has caught up. */
   feed(after: number | undefined, milliseconds?: number): Promise<Feed> {
-    return this.#record<Feed>({ kind: 'feed', after: after ?? 0, commits: [] }, (feed, inspect) =>
-      this.changes({ after }, milliseconds, feedNotes(feed, after === undefined, inspect)),
+    return this.record<Feed>({ kind: 'feed', after: after ?? 0, commits: [] }, (feed, inspect) =>
+      this.changes({ after }, milliseconds, recordFeed(feed, after === undefined, inspect)),
     );
   }
 
@@ -142,7 +139,7 @@ export class Probe {
   }
 
   #recordList(kind: List['kind'], slow: boolean, read: (list: List, take: Inspect) => Promise<void>) {
-    return this.#record<List>({ kind, slow, occupants: [], crowd: [] }, (list, inspect) =>
+    return this.record<List>({ kind, slow, occupants: [], crowd: [] }, (list, inspect) =>
       read(list, (occupant) => {
         inspect(occupant);
         addTo(list, occupant);
@@ -150,12 +147,10 @@ export class Probe {
     );
   }
 
-  #record<Kind extends Operation>(request: Asked<Kind>, send: Send<Kind>, optional = false): Promise<Kind> {
-    const { recorder, originals, where } = this.#equipment;
-    return recorder.record<Kind>(
-      { ...request, ...where } as Request<Kind>,
-      (operation) => send(operation, (occupant) => originals.compare(operation, occupant)),
-      optional,
+  record<Kind extends Operation>(request: Asked<Kind>, send: Send<Kind>): Promise<Kind> {
+    const { recorder, expected, where } = this.#options;
+    return recorder.record<Kind>({ ...request, ...where } as Request<Kind>, (operation) =>
+      send(operation, (occupant) => expected.compare(operation, occupant)),
     );
   }
 }

@@ -9,6 +9,8 @@ const ANSWERS = new Set(['not-in-room', 'room-full', 'revision-mismatch']);
 
 export class Recorder {
   readonly operations: Operation[] = [];
+  /** Those that replies have named. */
+  readonly epochs = new Set<string>();
   readonly #origin = performance.now();
 
   /** Microseconds since the run began. */
@@ -20,7 +22,6 @@ export class Recorder {
   async record<Kind extends Operation>(
     request: Request<Kind>,
     send: (operation: Kind) => Promise<void>,
-    optional: boolean,
   ): Promise<Kind> {
     const attempt: Attempt = { number: this.operations.length + 1, start: this.now, end: 0, outcome: 'ok' };
     const operation = Object.assign(attempt, request) as Kind;
@@ -28,22 +29,18 @@ export class Recorder {
     try {
       await send(operation);
     } catch (error) {
-      Object.assign(operation, failureOf(error, optional));
+      Object.assign(operation, failureOf(error));
     }
     operation.end = this.now;
     return operation;
   }
 }
 
-/** `optional` marks a request that a server may lack, or may not allow. */
-function failureOf(error: unknown, optional: boolean): Pick<Operation, 'outcome' | 'status' | 'code'> {
+function failureOf(error: unknown): Pick<Operation, 'outcome' | 'status' | 'code'> {
   // Either the run gave up waiting, or the reply was JSON of the wrong shape.
   if (!(error instanceof RoomstreamError))
     return { outcome: 'unknown', code: (error as Error).name === 'AbortError' ? 'timeout' : 'bad-reply' };
   const { code, status } = error;
   if (error.outcome === 'unknown') return { outcome: 'unknown', code, status };
-  // A revision from the future was lost in a restart.
-  if (optional && error.outcome === 'refused' && code !== 'future-revision')
-    return { outcome: 'unsupported', code, status };
   return { outcome: ANSWERS.has(code) ? 'refused' : 'failed', code, status };
 }

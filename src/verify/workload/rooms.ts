@@ -1,6 +1,6 @@
 import { crowdId, type Room } from '../history.js';
+import { crowdData } from './expected-occupants.js';
 import type { Nodes } from './nodes.js';
-import { crowdData } from './originals.js';
 import type { Scene } from './scenes.js';
 
 /** Keeps a body under the 1 MB that nginx allows by default. */
@@ -10,10 +10,10 @@ const BATCH = 500;
 export async function setUp(
   nodes: Nodes,
   name: string,
-  { crowd, ballast, capacity, scripted }: Scene,
+  { crowd, padding, capacity, scripted }: Scene,
 ): Promise<Room> {
-  if (capacity) await nodes.insist((client) => client.room(name).setCapacity(capacity));
-  const data = crowdData(ballast);
+  if (capacity) await nodes.retry((client) => client.room(name).setCapacity(capacity));
+  const data = crowdData(padding);
   let revision = 0;
   for (let first = 0; first < crowd; first += BATCH) {
     const enters = Array.from({ length: Math.min(BATCH, crowd - first) }, (_, index) => ({
@@ -21,7 +21,7 @@ export async function setUp(
       id: crowdId(first + index),
       data,
     }));
-    ({ revision } = await nodes.insist((client) => client.room(name).batch(enters)));
+    ({ revision } = await nodes.retry((client) => client.room(name).batch(enters)));
   }
   if (!Number.isSafeInteger(revision))
     throw new Error('The reply to a batch has no revision. Is this roomstream?');
@@ -29,6 +29,6 @@ export async function setUp(
 }
 
 export async function takeDown(nodes: Nodes, name: string, { capacity }: Scene): Promise<void> {
-  if (capacity) await nodes.insist((client) => client.room(name).setCapacity(null));
-  await nodes.insist((client) => client.room(name).clear({ purge: true }));
+  if (capacity) await nodes.retry((client) => client.room(name).setCapacity(null));
+  await nodes.retry((client) => client.room(name).clear({ purge: true }));
 }

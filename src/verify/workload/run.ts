@@ -3,15 +3,15 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '../../client/index.js';
 import type { History, Room } from '../history.js';
+import { ExpectedOccupants } from './expected-occupants.js';
 import { followFilter, followResults, followSocket } from './followers.js';
 import { Nodes } from './nodes.js';
-import { Originals } from './originals.js';
 import { askAboutThePast } from './past.js';
 import { Probe } from './probe.js';
 import { Random } from './random.js';
 import { Recorder } from './recorder.js';
 import { setUp, takeDown } from './rooms.js';
-import { type Extra, SCENES, type Scene } from './scenes.js';
+import { type ExtraWorker, SCENES, type Scene } from './scenes.js';
 import { holdJoins, holdLeases, sendOutOfOrder } from './scripts.js';
 import { follow, read, readSlowly, type Worker, write } from './workers.js';
 
@@ -21,7 +21,7 @@ const MOST_OPERATIONS = 2_000_000;
 const SLACK_MS = 5000;
 const KILLS = 2;
 
-const EXTRAS: Record<Extra, (worker: Worker, probes: Probe[]) => Promise<void>> = {
+const EXTRA_WORKERS: Record<ExtraWorker, (worker: Worker, probes: Probe[]) => Promise<void>> = {
   slow: readSlowly,
   filter: followFilter,
   results: followResults,
@@ -46,8 +46,8 @@ interface RunOptions {
   restart?: () => Promise<void>;
   /** Ends the load early. The rooms are still read once more and emptied. */
   signal?: AbortSignal;
-  /** Called when the load begins and then several times a second. */
-  onProgress?: (progress: { elapsed: number; operations: number }) => void;
+  /** Called when the load begins and then several times a second. An operation under way has an `end` of 0. */
+  onProgress?: (progress: { elapsed: number; history: History }) => void;
   onWarning?: (message: string) => void;
 }
 
@@ -60,7 +60,8 @@ export async function runWorkload(options: RunOptions): Promise<History> {
   const rooms: Room[] = [];
   try {
     for (const scene of SCENES) rooms.push(await setUp(nodes, nameOf(scene), scene));
-    return await new Load(nodes, options).run(rooms);
+    const server = await nodes.describe();
+    return await new Load(nodes, options).run(rooms, server);
   } finally {
     const used = rooms.length ? SCENES : [];
     await Promise.all(
@@ -91,13 +92,25 @@ class Load {
     setMaxListeners(0, this.#giveUp.signal);
   }
 
-  async run(rooms: Room[]): Promise<History> {
+  async run(rooms: Room[], server: History['server']): Promise<History> {
     const { seed, urls, timeout, slack = SLACK_MS, onProgress } = this.#options;
-    const { operations } = this.#recorder;
+    const { operations, epochs } = this.#recorder;
     const startedAt = new Date().toISOString();
+    const history = (): History => ({
+      seed,
+      startedAt,
+      duration: this.#duration,
+      nodes: urls,
+      rooms,
+      slack: slack * 1000,
+      kills: this.#kills,
+      epochs: epochs.size,
+      server,
+      operations,
+    });
     const playing = Promise.all(rooms.map((room, index) => this.#play(room, index)));
     do {
-      onProgress?.({ elapsed: this.#elapsed, operations: operations.length });
+      onProgress?.({ elapsed: this.#elapsed, history: history() });
       await sleep(100);
       await this.#killIfDue().catch(async (error) => {
         this.#duration = this.#recorder.now;
@@ -108,16 +121,7 @@ class Load {
     } while (this.#running());
     const timer = setTimeout(() => this.#giveUp.abort(), timeout * (urls.length + 2) + 2 * slack);
     await playing.finally(() => clearTimeout(timer));
-    return {
-      seed,
-      startedAt,
-      duration: this.#duration,
-      nodes: urls,
-      rooms,
-      slack: slack * 1000,
-      kills: this.#kills,
-      operations,
-    };
+    return history();
   }
 
   /** Milliseconds of load so far. */
@@ -151,12 +155,12 @@ class Load {
     const scene = SCENES[room] as Scene;
     const { seed, timeout, slack = SLACK_MS } = this.#options;
     const { signal } = this.#giveUp;
-    const shared = { recorder: this.#recorder, originals: new Originals(scene), signal };
+    const shared = { recorder: this.#recorder, expected: new ExpectedOccupants(scene), signal };
     const probeOf = (client: Client, node: number) =>
       new Probe(client.room(name), {
         ...shared,
         where: { room, node },
-        dial: () => this.#nodes.dial(node, signal),
+        openSocket: () => this.#nodes.openSocket(node, signal),
       });
     const probes = this.#nodes.clients.map(probeOf);
     const revisions = { first: revision, latest: revision };
@@ -176,7 +180,7 @@ class Load {
         work(worker(`${work.name} ${index}`), probes[index % probes.length] as Probe),
       );
     const extras = Promise.all(
-      scene.extras.map((extra, index) => EXTRAS[extra](worker(`${extra}-${index}`), probes)),
+      scene.extras.map((extra, index) => EXTRA_WORKERS[extra](worker(`${extra}-${index}`), probes)),
     );
     if (scene.scripted) return void (await extras);
     const [position] = await Promise.all([

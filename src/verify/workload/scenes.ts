@@ -1,20 +1,20 @@
-export type Extra = 'slow' | 'filter' | 'results' | 'past' | 'socket' | 'leases' | 'seq' | 'joins';
+export type ExtraWorker = 'slow' | 'filter' | 'results' | 'past' | 'socket' | 'leases' | 'seq' | 'joins';
 
 /** A room of the run, and who works in it. */
 export interface Scene {
   name: string;
   /** Occupants who never change, and the bytes of data that each carries. */
   crowd: number;
-  ballast: number;
+  padding: number;
   capacity?: number;
   /** The ids that writers fight over. */
   ids: string[];
   writers: number;
   readers: number;
   /** Milliseconds between one worker's requests. */
-  rest: { writer: number; reader: number };
+  pause: { writer: number; reader: number };
   /** Who else works in it, besides those who write, read and follow the feed. */
-  extras: Extra[];
+  extras: ExtraWorker[];
   scripted?: true;
 }
 
@@ -23,7 +23,7 @@ export const PAIR = ['a-dana', 'z-ashley'] as const;
 
 const ids = (count: number) =>
   Array.from({ length: count }, (_, index) => `${index % 2 ? 'z' : 'a'}-${(index >> 1) + 1}`);
-const flatOut = { ballast: 0, rest: { writer: 0, reader: 0 } };
+const flatOut = { padding: 0, pause: { writer: 0, reader: 0 } };
 
 export const SCENES: Scene[] = [
   {
@@ -49,11 +49,11 @@ export const SCENES: Scene[] = [
     name: 'crowded',
     // 10 MB on the wire, where Linux lets a sender buffer 4 MiB: so a reader that pauses holds up the server's walk.
     crowd: 6000,
-    ballast: 1600,
+    padding: 1600,
     ids: ids(8),
     writers: 2,
     readers: 1,
-    rest: { writer: 25, reader: 400 },
+    pause: { writer: 25, reader: 400 },
     extras: ['slow', 'results'],
   },
   {

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Join, Lease, Look, Sequenced } from '../history.js';
-import { sightingOf } from './notes.js';
-import { dataOf } from './originals.js';
+import { dataOf } from './expected-occupants.js';
 import type { Probe } from './probe.js';
-import { rest, type Worker } from './workers.js';
+import { sightingOf } from './replies.js';
+import { pauseAfter, type Worker } from './workers.js';
 
 // Each script is about one new person, and is played to its end even if the load ends first.
 
@@ -18,7 +18,7 @@ async function play(
 }
 
 function look(probe: Probe, id: string): Promise<Look> {
-  return probe.attempt<Look>({ kind: 'look', id }, async (look, inspect) => {
+  return probe.record<Look>({ kind: 'look', id }, async (look, inspect) => {
     const occupant = await probe.client.get(id, { signal: probe.signal });
     if (!occupant) return;
     inspect(occupant);
@@ -27,7 +27,7 @@ function look(probe: Probe, id: string): Promise<Look> {
 }
 
 /** Looks through each node in turn until the person is gone, or for long enough to show a ghost. */
-async function watchLeave({ slack }: Worker, probes: Probe[], id: string, term: number): Promise<void> {
+async function lookUntilGone({ slack }: Worker, probes: Probe[], id: string, term: number): Promise<void> {
   const deadline = performance.now() + 2 * (term + slack);
   for (let turn = 0; performance.now() < deadline; turn++) {
     const probe = probes[turn % probes.length] as Probe;
@@ -42,7 +42,7 @@ export function holdLeases(worker: Worker, probes: Probe[]): Promise<void> {
   const any = () => worker.random.pick(probes);
   return play(worker, async (id, round) => {
     const send = (kind: Lease['kind'], lease: string, probe = any()) =>
-      probe.attempt<Lease>({ kind, id, lease, ttl: TTL_MS * 1000 }, async (step) => {
+      probe.record<Lease>({ kind, id, lease, ttl: TTL_MS * 1000 }, async (step) => {
         const options = { lease, signal: probe.signal };
         if (kind === 'release') await probe.client.leave(id, options);
         else
@@ -50,15 +50,14 @@ export function holdLeases(worker: Worker, probes: Probe[]): Promise<void> {
             await probe.client.enter(id, { ...options, data: dataOf(1), ttl: TTL_MS / 1000 })
           ).entered;
       });
-    const first = await send('renew', 'old-tab');
-    if (first.outcome === 'unsupported') return rest(first, 0);
+    await send('renew', 'old-tab');
     await send('renew', 'new-tab');
     await send('release', 'old-tab');
     await look(any(), id);
     await sleep(TTL_MS / 2);
     await send('renew', 'new-tab');
     if (round % 3 === 2) await send('release', 'new-tab');
-    await watchLeave(worker, probes, id, TTL_MS);
+    await lookUntilGone(worker, probes, id, TTL_MS);
   });
 }
 
@@ -66,8 +65,8 @@ export function holdLeases(worker: Worker, probes: Probe[]): Promise<void> {
 export function holdJoins(worker: Worker, probes: Probe[]): Promise<void> {
   return play(worker, async (id) => {
     const probe = worker.random.pick(probes);
-    const join = await probe.attempt<Join>({ kind: 'join', id, linger: LINGER_MS * 1000 }, (join) =>
-      probe.dial().use(async (socket) => {
+    const join = await probe.record<Join>({ kind: 'join', id, linger: LINGER_MS * 1000 }, (join) =>
+      probe.openSocket().use(async (socket) => {
         await socket.ask('join', {
           room: probe.client.name,
           id,
@@ -84,8 +83,8 @@ export function holdJoins(worker: Worker, probes: Probe[]): Promise<void> {
         }
       }),
     );
-    if (join.outcome === 'ok') await watchLeave(worker, probes, id, LINGER_MS);
-    else await rest(join, 0);
+    if (join.outcome === 'ok') await lookUntilGone(worker, probes, id, LINGER_MS);
+    else await pauseAfter(join, 0);
   });
 }
 
@@ -97,14 +96,13 @@ export function sendOutOfOrder(worker: Worker, probes: Probe[]): Promise<void> {
     const deliver = () => {
       const [probe, index, batched] = [random.pick(probes), random.below(EVENTS), !random.below(3)];
       const request = { kind: kinds[index] as Sequenced['kind'], id, seq: index + 1 };
-      return probe.attempt<Sequenced>(request, async (write) => {
+      return probe.record<Sequenced>(request, async (write) => {
         write.stale = await sendEvent(probe, write, batched);
       });
     };
     for (let turn = 0; turn < EVENTS; turn++) {
-      const [write] = await Promise.all([deliver(), deliver()]);
-      if (write.outcome === 'unsupported') return rest(write, 0);
-      await rest(await look(random.pick(probes), id), 10);
+      await Promise.all([deliver(), deliver()]);
+      await pauseAfter(await look(random.pick(probes), id), 10);
     }
   });
 }

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'ws';
 import { fromProblem, fromReply } from '../../client/error.js';
 import { type FeedLine, RoomstreamError } from '../../client/index.js';
-import type { Data } from './originals.js';
+import type { Data } from './expected-occupants.js';
 
 /**
  * One WebSocket, spoken to as docs/socket.md says. The client's own would reconnect, join again and drop

@@ -1,14 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasFailed, isOutage, type Operation } from '../history.js';
+import { hasFailed, isOutage, isStep, type Operation } from '../history.js';
 import type { Plan, Probe } from './probe.js';
 import type { Random } from './random.js';
+import { positionOf } from './replies.js';
 import { PAIR, type Scene } from './scenes.js';
 
 const AFTER_FAILURE_MS = 50;
 const SLOW_PAUSE_MS = 100;
-
-/** Between attempts at a feature that the server has refused. */
-const UNSUPPORTED_MS = 500;
 
 export interface Worker {
   scene: Scene;
@@ -19,7 +17,7 @@ export interface Worker {
   /** Milliseconds, as in the options of a run. */
   slack: number;
   timeout: number;
-  /** The room's revision before the load, and the highest that a write has been answered with. */
+  /** The room's revision before the load or just after a step, and the highest that a write has been answered with. */
   revisions: { first: number; latest: number };
   /** Lends a probe with connections of its own, to any node. */
   withProbe(use: (probe: Probe) => Promise<void>): Promise<void>;
@@ -27,8 +25,8 @@ export interface Worker {
 
 const swap = (enters: string, leaves: string): Plan => ({ kind: 'batch', sets: [enters], removes: [leaves] });
 
-export async function rest(after: Operation, milliseconds: number): Promise<void> {
-  const least = after.outcome === 'unsupported' ? UNSUPPORTED_MS : hasFailed(after) ? AFTER_FAILURE_MS : 0;
+export async function pauseAfter(after: Operation, milliseconds: number): Promise<void> {
+  const least = hasFailed(after) ? AFTER_FAILURE_MS : 0;
   if (least || milliseconds) await sleep(Math.max(milliseconds, least));
 }
 
@@ -38,11 +36,12 @@ export async function write({ scene, random, running, revisions }: Worker, probe
     const conditional = random.below(20) === 0;
     const write = await probe.write({ ...plan(scene, random), ifRevision: conditional ? latest : undefined });
     latest = write.revision ?? latest;
+    if (latest !== undefined && isStep(revisions.latest, latest)) revisions.first = latest;
     revisions.latest = Math.max(revisions.latest, latest ?? 0);
-    await rest(write, scene.rest.writer);
+    await pauseAfter(write, scene.pause.writer);
     // If that was a restart, look at what survived before writing over it.
-    if (isOutage(write) && !scene.ballast)
-      while (running() && isOutage(await probe.snapshot())) await rest(write, 0);
+    if (isOutage(write) && !scene.padding)
+      while (running() && isOutage(await probe.snapshot())) await pauseAfter(write, 0);
   }
 }
 
@@ -64,7 +63,7 @@ export async function read({ scene, random, running }: Worker, probe: Probe): Pr
     () => probe.get(random.pick(scene.ids)),
   ];
   for (let turn = random.below(3); running(); turn++) {
-    await rest(await (reads[turn % 3] as () => Promise<Operation>)(), scene.rest.reader);
+    await pauseAfter(await (reads[turn % 3] as () => Promise<Operation>)(), scene.pause.reader);
   }
 }
 
@@ -108,12 +107,12 @@ export async function follow(
   while (running()) {
     const probe = random.pick(probes);
     const feed = await probe.feed(after, 100 + random.below(400));
-    after = feed.commits.at(-1)?.revision ?? after;
+    after = positionOf(feed);
     // Being told that the log has moved on is no gap. A real consumer starts afresh too.
     if (feed.code === 'history-compacted') after = (await probe.snapshot()).revision ?? after;
     // A newcomer, who is given the room and then its changes.
-    if (!scene.ballast) await probe.feed(undefined, 50);
-    await rest(feed, feed.commits.length ? 0 : AFTER_FAILURE_MS);
+    if (!scene.padding) await probe.feed(undefined, 50);
+    await pauseAfter(feed, feed.commits.length ? 0 : AFTER_FAILURE_MS);
   }
   return after;
 }

@@ -8,7 +8,7 @@ const PROMPT_MICROSECONDS = 1e6;
  * When the service was seen to keep up. Only then can something be called late: a server that was down,
  * frozen or starved owes each lease a grace, and a verifier that was starved saw nothing.
  */
-export class Calm {
+export class Responsiveness {
   readonly slack: number;
   readonly #troubles = new Watermark(0);
 
@@ -25,8 +25,8 @@ export class Calm {
     }
   }
 
-  /** The start of the calm that lasted until `time`. It is no earlier than `time` if there was none. */
-  since(time: number): number {
+  /** The start of the stretch of prompt answers that lasted until `time`. It is no earlier than `time` if there was none. */
+  promptSince(time: number): number {
     return this.#troubles.before(time).value;
   }
 }

@@ -1,6 +1,14 @@
 import type { FeedLine, Occupant, Problem } from '../../client/index.js';
-import { crowdPlace, type Feed, type Listing, type Operation, type Sighting } from '../history.js';
-import type { Data } from './originals.js';
+import {
+  crowdPlace,
+  type Feed,
+  type FilteredFeed,
+  isStep,
+  type Listing,
+  type Operation,
+  type Sighting,
+} from '../history.js';
+import type { Data } from './expected-occupants.js';
 
 // What the history keeps of a reply.
 
@@ -8,10 +16,10 @@ import type { Data } from './originals.js';
 export type Inspect = (occupant: Occupant<Data>) => void;
 
 /** Takes one connection's lines. A revision or an opening list that the connection's end cut short is dropped. */
-export function feedNotes(feed: Feed, expectsOpening: boolean, inspect: Inspect) {
+export function recordFeed(feed: Feed, expectsOpening: boolean, inspect: Inspect) {
   let opening: Listing | undefined;
   let open: Feed['commits'][number] | undefined;
-  return (line: FeedLine<Data>) => {
+  return untilStep(feed, expectsOpening, (line) => {
     if ('occupant' in line) inspect(line.occupant);
     switch (line.type) {
       case 'reset':
@@ -41,7 +49,25 @@ export function feedNotes(feed: Feed, expectsOpening: boolean, inspect: Inspect)
         open = undefined;
       }
     }
+  });
+}
+
+/** A feed crosses a step with a `reset`. The record ends there, and the next connection goes on from it. */
+export function untilStep(
+  feed: Feed | FilteredFeed,
+  expectsOpening: boolean,
+  take: (line: FeedLine<Data>) => void,
+) {
+  return (line: FeedLine<Data>): void => {
+    if (line.type === 'reset' && !expectsOpening && isStep(positionOf(feed), line.revision))
+      feed.resetAt ??= whole(line.revision);
+    if (feed.resetAt === undefined) take(line);
   };
+}
+
+/** Where the next connection resumes. */
+export function positionOf({ resetAt, commits, after }: Feed | FilteredFeed): number {
+  return resetAt ?? commits.at(-1)?.revision ?? after;
 }
 
 export function noteFailure(operation: Operation, { status, code }: Problem): void {

@@ -2,14 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { jsonReport } from '../../src/verify/report/json.js';
 import * as rooms from './broken-rooms.js';
-import { verifyThrough } from './load.js';
+import { untilViolations, verifyThrough } from './load.js';
 import { PlainRoom } from './plain-room.js';
 import { startPlainServer } from './plain-server.js';
 
-async function serve(Room, faults = [], firstRelease = false) {
+async function serve(Room, faults = [], refusing = false) {
   const server = await startPlainServer(Room, {
     faults: faults.map((name) => rooms.FAULTS[name]),
-    firstRelease,
+    refusing,
   });
   onTestFinished(server.stop);
   return server;
@@ -30,21 +30,12 @@ test('the server that the broken ones are made from passes, a crash included, an
   expect(server.rooms.size).toBe(0);
 });
 
-test('the first release passes, and what it lacks is named and is no error', async () => {
-  const { history, verdict } = await verifyThrough((await serve(PlainRoom, [], true)).url, [500]);
-  const { ok, errors, untested } = jsonReport(history, verdict);
-  const lacking = expect.stringMatching(/^the server does not offer it \(HTTP 40[04]/);
-  expect({ ok, errors, untested }).toEqual({
-    ok: true,
-    errors: {},
-    untested: {
-      durable: 'no outage to outlive',
-      'filtered-feed': lacking,
-      'live-result': lacking,
-      'seq-order': lacking,
-      socket: lacking,
-    },
-  });
+test('a server that refuses features does not pass, and they are named', async () => {
+  const { history, verdict } = await verifyThrough((await serve(PlainRoom, [], true)).url, [1000]);
+  const { ok, violations, doubts } = jsonReport(history, verdict);
+  expect({ ok, violations }).toEqual({ ok: false, violations: [] });
+  for (const kind of ['filtered-feed', 'live-collect', 'seq-enter', 'join'])
+    expect(doubts).toContainEqual(expect.stringMatching(`^The server refused every ${kind} \\(HTTP 40[04]`));
 });
 
 // Faults that break different guarantees share a run.
@@ -80,20 +71,25 @@ describe('a fault in one read or rule is caught under its name and no other', ()
   });
 });
 
-// Nothing is called late unless every request was prompt meanwhile, which a busy machine may not allow at first.
-test('ghosts and a result that has stalled are caught', { retry: 3 }, async () => {
+// Nothing is called late unless every request was prompt meanwhile, so the load goes on until that has been so.
+test('ghosts and a result that has stalled are caught', async () => {
   const faults = [
     'leases that never lapse',
     'a join that outlives its socket',
     'results that stop after the first',
   ];
-  const { verdict } = await verifyThrough((await serve(PlainRoom, faults)).url, [300, () => sleep(1500)], {
-    slack: 300,
-  });
-  const messages = verdict.violations.map(({ guarantee, message }) => `${guarantee}: ${message}`).join('\n');
-  expect(messages).toMatch(/^no-ghost: .* after the last renewal/m);
-  expect(messages).toMatch(/^live-result: No result came/m);
-  expect(messages).toMatch(/^socket: .* after the socket closed/m);
+  const wanted = [
+    /^no-ghost: .* after the last renewal/,
+    /^live-result: No result came/,
+    /^socket: .* after the socket closed/,
+  ];
+  const missing = (violations) =>
+    wanted.filter(
+      (text) => !violations.some(({ guarantee, message }) => text.test(`${guarantee}: ${message}`)),
+    );
+  const stages = [untilViolations((violations) => missing(violations).length === 0)];
+  const { verdict } = await verifyThrough((await serve(PlainRoom, faults)).url, stages, { slack: 300 });
+  expect(missing(verdict.violations)).toEqual([]);
 });
 
 describe('a fault in the state, which every kind of read may show, is caught under its name first', () => {

@@ -7,12 +7,12 @@ export type Data = {
   team?: string;
   /** Text that a wrong encoding or escape would damage. */
   note?: string;
-  ballast?: string;
+  padding?: string;
 };
 
 /** Every write sets every field, so that a merge patch leaves nothing of the write before. */
 export const dataOf = (write: number): Data => ({ write, team: teamOf(write), note: 'Zoë: "1\\2"\n🙂' });
-export const crowdData = (bytes: number): Data => ({ ballast: 'x'.repeat(bytes) });
+export const crowdData = (bytes: number): Data => ({ padding: 'x'.repeat(bytes) });
 
 type Stamp = Pick<Occupant, 'enteredAt' | 'revision'>;
 
@@ -20,13 +20,13 @@ type Stamp = Pick<Occupant, 'enteredAt' | 'revision'>;
  * What each occupant of a room must look like, so that replies can be compared whole and need not be kept.
  * Its data follows from its write. The fields that the server adds must stay as they were first shown.
  */
-export class Originals {
+export class ExpectedOccupants {
   readonly #crowdData: Data;
   /** By id and write. A script's person may expire and come back with the same data, so those have none. */
   readonly #stamps: Map<string, Map<number, Stamp>> | undefined;
 
-  constructor({ ballast, scripted }: Scene) {
-    this.#crowdData = crowdData(ballast);
+  constructor({ padding, scripted }: Scene) {
+    this.#crowdData = crowdData(padding);
     this.#stamps = scripted ? undefined : new Map();
   }
 

@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
-import { dataOf, Originals } from '../../src/verify/workload/originals.js';
+import { dataOf, ExpectedOccupants } from '../../src/verify/workload/expected-occupants.js';
 import { SCENES } from '../../src/verify/workload/scenes.js';
 
 const dana = { id: 'a-1', data: dataOf(7), enteredAt: '2026-01-01T09:00:00.000Z', revision: 3 };
 
 function alteredIn(occupant) {
-  const originals = new Originals(SCENES[0]);
+  const originals = new ExpectedOccupants(SCENES[0]);
   const reply = {};
   for (const shown of [dana, occupant]) originals.compare(reply, shown);
   return reply.altered;

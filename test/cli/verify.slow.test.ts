@@ -24,7 +24,12 @@ test('a short seeded run holds, provokes the anomaly, and is judged the same fro
   expect(result.anomalies.stream).toBeGreaterThan(0);
   expect(result.latency.enter.p99).toBeGreaterThanOrEqual(result.latency.enter.p50);
   expect(run).toMatchObject({ code: 0, stderr: expect.stringMatching(/^verifying .* operations/) });
-  expect(await readFile(report, 'utf8')).toContain(`${result.anomalies.stream} of `);
+  expect(result.server).toEqual({ version: expect.stringMatching(/^\d+\.\d+/), store: 'memory' });
+  const page = await readFile(report, 'utf8');
+  expect(page).toContain(`${result.anomalies.stream} of `);
+  expect(page).toMatch(
+    new RegExp(`${result.startedAt.slice(0, 10)} .* UTC, roomstream ${result.server.version}, memory store`),
+  );
   await expect(fetch(`${result.nodes[0]}/healthz`)).rejects.toThrow();
   expect(await runCommand(['verify', '--check', saved, '--json'])).toMatchObject({
     code: 0,
