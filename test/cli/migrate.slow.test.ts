@@ -21,7 +21,7 @@ async function smallSource() {
 }
 
 describe.skipIf(!postgresAvailable)('roomstream migrate', () => {
-  test('keeps the epoch, revisions, history, leases, capacities and the floor', async () => {
+  test('keeps the epoch, the secret, facts, revisions, history, leases, capacities and what was lost', async () => {
     const directory = scratchDirectory();
     const source = await openStore(directory);
     const names = ['hall', `it's 😀`, 'capped', 'gone', 'spent'];
@@ -41,6 +41,8 @@ describe.skipIf(!postgresAvailable)('roomstream migrate', () => {
     await capped.write([], { capacity: 3 });
     await gone.write([{ a: {} }]);
     await gone.purge();
+    const facts = { retention: [['seconds', 9e6]], withdrawn: [['é"', 5]], webhook: [['hall', 2]] };
+    for (const [kind, values] of Object.entries(facts)) await source.facts.write(kind, values);
     await source.close();
 
     const url = await freshDatabaseUrl();
@@ -49,8 +51,12 @@ describe.skipIf(!postgresAvailable)('roomstream migrate', () => {
       stdout: `Copied epoch ${source.epoch}. Rooms: 3, occupants: 6002, changes: 6003.\n`,
     });
     const store = await openNode(url);
-    expect(store.epoch).toBe(source.epoch);
-    expect(await store.kept('hall')).toEqual({ revision: 2, at: 2000 });
+    expect([store.epoch, store.secret]).toEqual([source.epoch, source.secret]);
+    for (const [kind, values] of Object.entries(facts))
+      expect([...(await store.facts.read(kind)).facts]).toEqual(values);
+    expect(await store.kept('hall')).toEqual({ revision: 2, at: 2000, lost: 'age' });
+    expect(await store.kept('spent')).toEqual({ revision: 4, at: 1000, lost: 'age' });
+    expect(await store.kept('gone')).toEqual({ revision: 2, at: gone.head.at, lost: 'purge' });
     expect((await ModelRoom.load(store, 'spent')).head).toMatchObject({ revision: 4, stored: false });
     for (const room of [hall, odd, capped]) {
       room.store = store;
@@ -60,6 +66,23 @@ describe.skipIf(!postgresAvailable)('roomstream migrate', () => {
     }
     await store.trim({ ...KEEP_ALL, changes: 3 });
     expect((await store.kept('hall')).revision).toBe(3);
+  });
+
+  test('the directory goes on under another epoch, and its step can be copied too', async () => {
+    const [directory, first, second] = [
+      await smallSource(),
+      await freshDatabaseUrl(),
+      await freshDatabaseUrl(),
+    ];
+    for (const url of [first, second]) expect(await migrate(directory, url)).toMatchObject({ code: 0 });
+    const stores = [await openNode(first), await openNode(second), await openStore(directory)];
+    onTestFinished(() => stores[2].close());
+    expect(new Set(stores.map(({ epoch }) => epoch)).size).toBe(3);
+    const hall = await ModelRoom.load(stores[1], 'hall');
+    expect(await hall.read(0, hall.head.revision)).toMatchObject([
+      { after: { id: 'dana' } },
+      { stepFrom: 1 },
+    ]);
   });
 
   test('takes an empty store that no node runs on, and only once', async () => {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Change } from '../../model/change.js';
 import { occupantTree } from '../../model/occupant-tree.js';
-import type { Update } from '../../room/store.js';
+import type { FactKind, Update } from '../../room/store.js';
 import { decodeEntries } from '../change-block.js';
 import type { SqliteStore } from '../sqlite/sqlite-store.js';
 import { BULK_ANSWER_MS, type Connection, type Statement } from './pool/connection.js';
@@ -14,6 +14,7 @@ import { StatementWriter } from './writing/writer.js';
 const LISTEN_MS = 1000;
 const KEEP_ALL = { seconds: 1e12, changes: Number.MAX_SAFE_INTEGER, bytes: Number.MAX_SAFE_INTEGER };
 
+const FACT_KINDS: Record<FactKind, true> = { retention: true, withdrawn: true, webhook: true };
 const ROWS_AT_ONCE = 10_000;
 
 export interface Copied {
@@ -42,6 +43,8 @@ export async function copyStore(source: SqliteStore, url: string): Promise<Copie
           await connection.query(text, values, BULK_ANSWER_MS);
         }
       }
+      // The directory may be served again. This comes first, so that no crash leaves two stores in one epoch.
+      await source.startNewEpoch();
       outcome = 'either all or nothing was copied, and another run will tell which';
       await connection.commit([], BULK_ANSWER_MS);
       return copied;
@@ -82,16 +85,25 @@ async function copyStoreWide(source: SqliteStore, connection: Connection): Promi
       await connection.query(text, [JSON.stringify(rows.slice(start, start + ROWS_AT_ONCE))], BULK_ANSWER_MS);
     }
   };
-  const { base, slots } = await source.floors();
+  const { base, slots, forgotten } = await source.floors();
   await connection.query(
-    `update roomstream_store set epoch = $1, floor_revision = $2, floor_version = $3, floor_at = $4,
+    `update roomstream_store set epoch = $1, secret = $2, floor_revision = $3, floor_version = $4, floor_at = $5,
        origin = roomstream_origin()`,
-    [source.epoch, base.revision, base.version, base.at],
+    [source.epoch, source.secret, base.revision, base.version, base.at],
   );
   await insert(
     'roomstream_floors',
     Array.from(slots, ([slot, floor]) => ({ ...floor, slot })),
   );
+  await insert(
+    'roomstream_forgotten',
+    Array.from(forgotten, ([room, loss]) => ({ ...loss, room })),
+  );
+  for (const kind of Object.keys(FACT_KINDS) as FactKind[]) {
+    const { facts } = await source.facts.read(kind);
+    const values = [kind, [...facts.keys()], [...facts.values()]];
+    await connection.query('select roomstream_put_facts($1, $2, $3, false)', values, BULK_ANSWER_MS);
+  }
 }
 
 /** Rooms that wait to be forgotten are not listed, yet may stand above the floor. Forgetting raises it. */
