@@ -61,7 +61,7 @@ export class Budget {
     return new Account(this, purpose);
   }
 
-  /** An account for what can be had again. `letGo` must drop all that it pays for; the budget empties it. */
+  /** @internal For `Cache`. `letGo` must drop all that it pays for; the budget empties it. */
   cache(letGo: () => void): CacheAccount {
     return new CacheAccount(this, letGo);
   }
@@ -165,7 +165,7 @@ export class Account implements Payer {
   }
 }
 
-/** The account of a cache. It can be used again after it has been dropped. */
+/** Pays for one item of a `Cache`. */
 export class CacheAccount {
   readonly #budget: Budget;
   readonly #letGo: () => void;
@@ -191,12 +191,12 @@ export class CacheAccount {
     this.#add(-Math.min(bytes, this.#bytes));
   }
 
-  /** Marks the cache as just used. */
+  /** Marks the item as just used. */
   touch(): void {
     this.#add(0);
   }
 
-  /** Makes the cache let go of everything. */
+  /** Makes the cache let go of the item. */
   drop(): void {
     this.#letGo();
     this.close();

@@ -59,17 +59,3 @@ export class Versions {
     return room;
   }
 }
-
-/** @deprecated Use `Versions`. */
-export const holdFresh = (parts: VersionsParts, name: string, resources: Resources, use?: Use) =>
-  new Versions(parts).holdFresh(name, resources, use);
-/** @deprecated Use `Versions`. */
-export const holdPresent = (parts: VersionsParts, room: ResidentRoom, resources: Resources) =>
-  new Versions(parts).holdPresent(room, resources);
-/** @deprecated Use `Versions`. */
-export const holdVersion = (
-  parts: VersionsParts,
-  room: ResidentRoom,
-  revision: number,
-  resources: Resources,
-) => new Versions(parts).holdVersion(room, revision, resources);
