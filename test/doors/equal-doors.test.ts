@@ -98,6 +98,26 @@ it.each([undefined, null, ''])('a store that is named but %j is refused', (store
   expect(openRooms({ store })).rejects.toThrow('The option store is'),
 );
 
+it('a browser resumes from an event id of a restored store, whose revisions are long', async () => {
+  const [data, file, restored] = ['data', 'copy.db', 'restored'].map((name) =>
+    join(scratchDirectory(), name),
+  );
+  const first = await serve({ store: data });
+  await first.rooms.backup(file);
+  await restore(file, restored);
+  const { rooms, get } = await serve({ store: restored });
+  const { revision, epoch } = await rooms.room('r').enter('dana');
+  await rooms.room('r').enter('ashley');
+  const { text } = await get('r/changes?format=sse&follow=false', {
+    'last-event-id': `${epoch}:${revision}`,
+  });
+  expect([String(revision).length, text.includes('dana'), text.includes('ashley')]).toEqual([
+    16,
+    false,
+    true,
+  ]);
+});
+
 it('rooms.backup writes a file that restores, and says which stores have none', async () => {
   const directory = scratchDirectory();
   const [file, restored] = [join(directory, 'copy.db'), join(directory, 'restored')];

@@ -14,6 +14,21 @@ function withoutFollowing<Request extends { url?: string }>(request: Request): R
   return Object.assign(request, { url: url.href });
 }
 
+type Shown = { readonly contentType?: string };
+type Swagger = { readonly React: { createElement(component: unknown, props: Shown): unknown } };
+
+/** The page takes NDJSON for one JSON document, and says that it cannot parse it. This runs in the browser too. */
+function linesAsText() {
+  const responseBody =
+    (Original: unknown, { React }: Swagger) =>
+    (props: Shown) =>
+      React.createElement(
+        Original,
+        props.contentType?.includes('ndjson') ? { ...props, contentType: 'text/plain' } : props,
+      );
+  return { wrapComponents: { responseBody } };
+}
+
 export const DOCS_PAGE: FastifySwaggerUiOptions = {
   routePrefix: '/docs',
   logo: {
@@ -29,5 +44,5 @@ export const DOCS_PAGE: FastifySwaggerUiOptions = {
       { filename: 'icon.svg', rel: 'icon', sizes: 'any', type: 'image/svg+xml', content: svg(32, DOT) },
     ],
   },
-  uiConfig: { requestInterceptor: withoutFollowing },
+  uiConfig: { requestInterceptor: withoutFollowing, plugins: [linesAsText] },
 };

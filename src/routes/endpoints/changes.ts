@@ -70,6 +70,6 @@ async function followOrStartAfresh(room: Room, options: FeedOptions, start: Star
 /** An id that is not one of ours names no position, so the feed opens with the room. */
 function eventPosition(header: string | string[] | undefined): Start | undefined {
   if (!header) return undefined;
-  const [, epoch, revision] = /^(.+):(\d{1,15})$/.exec(String(header)) ?? [];
-  return revision === undefined ? {} : { epoch, after: Number(revision) };
+  const [, epoch, revision] = /^(.+):(\d{1,16})$/.exec(String(header)) ?? [];
+  return Number.isSafeInteger(Number(revision)) ? { epoch, after: Number(revision) } : {};
 }

@@ -1,6 +1,6 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { chromiumPath, launchBrowser } from '../support/browser.js';
-import { serve } from '../support/http.js';
+import { parseLines, serve } from '../support/http.js';
 import { lacking } from '../support/programs.js';
 
 it.skipIf(lacking('Chromium', chromiumPath, 'the page at /docs'))(
@@ -43,6 +43,13 @@ it.skipIf(lacking('Chromium', chromiumPath, 'the page at /docs'))(
     await feed.getByRole('button', { name: 'Try it out' }).click();
     await feed.getByRole('button', { name: 'Execute' }).click();
     expect(await feed.locator('.live-responses-table tbody .response-col_status').textContent()).toBe('200');
+    const stream = page.locator('#operations-Reading-stream');
+    await stream.locator('.opblock-summary-method').click();
+    await rooms.room('lobby').enter('ashley');
+    await stream.getByRole('button', { name: 'Try it out' }).click();
+    await stream.getByRole('button', { name: 'Execute' }).click();
+    const lines = await stream.locator('.live-responses-table .highlight-code pre').textContent();
+    expect(parseLines(lines)).toMatchObject([{ id: 'ashley' }, { id: 'dana' }]);
     const examples = await page.locator('.responses-table .example').allTextContents();
     expect(examples.join()).toContain('"dana"');
     expect(examples.join()).not.toMatch(/"string"|9007199254740991/);
