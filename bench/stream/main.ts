@@ -97,16 +97,15 @@ async function lists(size: number) {
     return list;
   };
   const sized = () => Stream.from(input).collect(Collectors.toList());
-  const unsized = (hint?: number) => () => {
+  const unsized = () => {
     const chunks = Stream.from(input).chunks();
-    return Stream.fromChunks<number>({ next: () => chunks.next().value }).collect(Collectors.toList(hint));
+    return Stream.fromChunks<number>({ next: () => chunks.next().value }).collect(Collectors.toList());
   };
-  const ms = await race({ grown, sized, hinted: unsized(size), unsized: unsized() }, 41, MILLION / size);
+  const ms = await race({ grown, sized, unsized }, 41, MILLION / size);
   const what = `List of ${size.toLocaleString('en')}`;
   const target: Target | undefined = size === MILLION ? ['at least', 1.6] : undefined;
   row(`${what}: grown by a push loop / exact size`, [ms.grown, ms.sized], target);
   row(`${what}: unknown size / exact size`, [ms.unsized, ms.sized]);
-  row(`${what}: no hint / a hint`, [ms.unsized, ms.hinted]);
 }
 
 const parts = {

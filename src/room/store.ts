@@ -3,6 +3,7 @@ import type { Changes } from '../model/bulk-changes.js';
 import type { Change } from '../model/change.js';
 import type { Entry } from '../model/entry.js';
 import type { LeaseSet } from '../model/leases.js';
+import type { PersonEvent } from '../model/person-event.js';
 
 /** Where a room stands. Times here are milliseconds since 1970, by the store's clock. */
 export interface RoomHead {
@@ -22,6 +23,8 @@ export interface RoomHead {
   readonly stored: boolean;
   /** The revision of the last erasure, unless the room has been purged since. */
   readonly erased?: number;
+  /** The highest time among its events. Only a room that has had a write with a `time` keeps events. */
+  readonly lastEventAt?: number | undefined;
 }
 
 export const NEW_STORE_FLOOR: RoomHead = {
@@ -53,6 +56,8 @@ export interface Commit {
   readonly occupants: Tree<Entry>;
   /** A later record for an id replaces an earlier one. */
   readonly leaseSets: readonly LeaseSet[];
+  /** Stored in order, each once: see `tagOf` and `replacesStored`. A commit may have events and no change. */
+  readonly events?: readonly PersonEvent[] | undefined;
   /**
    * The room ends up empty, and its lease sets and history go too, these changes included. Without a capacity the
    * room is then forgotten: the floor for its name rises to at least this head.
@@ -147,6 +152,15 @@ export interface Kept {
   readonly lost?: Loss | undefined;
 }
 
+/** A timed room's events are whole from `at` on. */
+export type KeptEvents = Omit<Kept, 'revision'>;
+
+export interface EventQuery {
+  /** Only the events that were first stored by a commit up to this version, so that an answer is a snapshot. */
+  readonly version: number;
+  readonly ids?: readonly string[] | undefined;
+}
+
 /** Carries lines of text to the other nodes of a shared store, in batches. Lines may be lost. */
 export interface Channel {
   /** False where this node cannot hear the others: behind a pooler, without `--listen-url`. */
@@ -219,9 +233,20 @@ export interface Store {
    */
   changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]>;
   /** With the last erasure, for a feed that does not load the room. */
-  kept(room: string): Promise<Kept & Pick<RoomHead, 'erased'>>;
+  kept(room: string): Promise<Kept & Pick<RoomHead, 'erased'> & { readonly events?: KeptEvents | undefined }>;
   /** The last revision whose time is at most `time`. Throws `historyCompacted` before the kept time. */
   revisionAt(room: string, time: number): Promise<number>;
+
+  /**
+   * The events with a time above `after` up to `upTo`, by time and then id, in chunks of bounded size. Holds
+   * nothing between chunks. An erased person's are gone once the erasure is committed.
+   */
+  events?(
+    room: string,
+    query: EventQuery & { after: number; upTo: number },
+  ): AsyncIterable<readonly PersonEvent[]>;
+  /** All the events that each person has at their last time up to `time`. One person's are in one chunk. */
+  lastEvents?(room: string, query: EventQuery & { time: number }): AsyncIterable<readonly PersonEvent[]>;
 
   /** The rooms that have an occupant, a capacity, a `due` or kept history, in code-point order. */
   list(query: { prefix: string; after: string; limit: number }): Promise<RoomInfo[]>;

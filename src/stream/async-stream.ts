@@ -13,6 +13,12 @@ import { type LineOptions, lines, type NdjsonOptions, ndjson } from './sources/l
 import { concat, merge, zip } from './sources/several.js';
 import { planOfChunks } from './sources/sources.js';
 
+declare module './pipeline.js' {
+  interface Forms<T> {
+    async: AsyncStream<T>;
+  }
+}
+
 /**
  * A lazy, single-use sequence whose source and callbacks may wait. Its terminals give promises, and
  * share the event loop however long they run.

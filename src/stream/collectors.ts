@@ -75,8 +75,8 @@ function present<T>(caller: string, value: T): NonNullable<T> {
   return value;
 }
 
-/** A mutable array. A size hint is accepted, and not needed: no array is grown. */
-export function toList<T>(_sizeHint?: number): Gives<T, T[]> {
+/** A mutable array. */
+export function toList<T>(): Gives<T, T[]> {
   return builtIn(new ListCollector<T, T[]>());
 }
 

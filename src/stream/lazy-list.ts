@@ -1,15 +1,14 @@
-import type { AsyncStream } from './async-stream.js';
 import { failing } from './engine/protocol.js';
 import { StreamStateError } from './errors.js';
-import type { Stream } from './stream.js';
+import type { Forms } from './pipeline.js';
 
 /** Runs its stream at most once, on first use. A failure is remembered and thrown again. */
 export class LazyList<T> implements Iterable<T>, Disposable {
-  readonly #stream: Stream<T>;
+  readonly #stream: Forms<T>['sync'];
   #outcome: (() => readonly T[]) | undefined;
 
   /** @internal */
-  constructor(stream: Stream<T>) {
+  constructor(stream: Forms<T>['sync']) {
     this.#stream = stream;
   }
 
@@ -57,11 +56,11 @@ export class LazyList<T> implements Iterable<T>, Disposable {
 
 /** Runs its stream at most once, on first use, however many readers ask at the same time. */
 export class AsyncLazyList<T> implements AsyncIterable<T>, AsyncDisposable {
-  readonly #stream: AsyncStream<T>;
+  readonly #stream: Forms<T>['async'];
   #list: Promise<readonly T[]> | undefined;
 
   /** @internal */
-  constructor(stream: AsyncStream<T>) {
+  constructor(stream: Forms<T>['async']) {
     this.#stream = stream;
   }
 

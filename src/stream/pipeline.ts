@@ -1,5 +1,4 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import type { AsyncStream } from './async-stream.js';
 import { type Collector, isObject, requireCollector } from './collect/collector.js';
 import {
   addAll,
@@ -28,10 +27,12 @@ import { gather, indexed, mapMulti } from './stages/gather.js';
 import type { AsyncGatherer, ComposedGatherer, Gatherer } from './stages/gatherer.js';
 import { sorted } from './stages/sorted.js';
 import * as stages from './stages/stages.js';
-import type { Stream } from './stream.js';
 
+/** Each form's class. The two add themselves, since this file cannot import what extends it. */
+// biome-ignore lint/suspicious/noEmptyInterface lint/correctness/noUnusedVariables: It is merged with theirs.
+export interface Forms<T> {}
 type Form = 'sync' | 'async';
-type Next<F extends Form, T> = { sync: Stream<T>; async: AsyncStream<T> }[F];
+type Next<F extends Form, T> = Forms<T>[F];
 type Result<F extends Form, R> = { sync: R; async: Promise<R> }[F];
 type Answer<F extends Form, R> = { sync: R; async: Awaited<R> }[F];
 type Inner<F extends Form, R> =
@@ -332,8 +333,8 @@ export abstract class Pipeline<T, F extends Form> {
     return this.#each('forEachOrdered', action, true);
   }
 
-  /** A frozen array, which may hold null. A size hint is accepted, and not needed: no array is grown. */
-  toList(_sizeHint?: number): Result<F, readonly T[]> {
+  /** A frozen array, which may hold null. */
+  toList(): Result<F, readonly T[]> {
     return this.#list(() => (list) => Object.freeze(list));
   }
 

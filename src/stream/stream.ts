@@ -13,6 +13,12 @@ import { type LineOptions, lines, type NdjsonOptions, ndjson } from './sources/l
 import { concat, zip } from './sources/several.js';
 import { planOfChunks, range } from './sources/sources.js';
 
+declare module './pipeline.js' {
+  interface Forms<T> {
+    sync: Stream<T>;
+  }
+}
+
 /** A lazy, single-use sequence whose terminals answer at once. */
 export class Stream<T> extends Pipeline<T, 'sync'> implements Iterable<T>, Disposable {
   private constructor(plan: Plan<T>) {

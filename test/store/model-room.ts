@@ -6,6 +6,7 @@ import { subjectOf } from '../../src/model/change.js';
 import { Entry } from '../../src/model/entry.js';
 import type { Lease } from '../../src/model/leases.js';
 import { occupantTree } from '../../src/model/occupant-tree.js';
+import type { PersonEvent } from '../../src/model/person-event.js';
 import type { Retention, RoomHead, Store, Update } from '../../src/room/store.js';
 import { decodeEntries } from '../../src/store/change-block.js';
 import { slotOf } from '../../src/store/rules.js';
@@ -22,6 +23,7 @@ interface Options {
   due?: number | null;
   lastSeenAt?: number;
   purge?: boolean;
+  events?: PersonEvent[];
   /** Commits one revision as a large import does. */
   bulk?: boolean;
 }
@@ -93,7 +95,19 @@ export class ModelRoom {
         if (!after && (this.leases.has(id) || options.leases?.[id])) leaseSets.push({ id, leases: [] });
       }
     }
-    const head = { revision, version: this.head.version + 1, count, capacity, at, due, stored: true };
+    const { events } = options;
+    const times = purge ? [] : [this.head.lastEventAt ?? [], events?.map(({ time }) => time) ?? []].flat();
+    const lastEventAt = times.length ? times.reduce((a, b) => Math.max(a, b)) : undefined;
+    const head = {
+      revision,
+      version: this.head.version + 1,
+      count,
+      capacity,
+      at,
+      due,
+      stored: true,
+      lastEventAt,
+    };
     const before = this.#occupants.publish();
     const draft = new Draft(before);
     for (const change of changes) put(draft, change);
@@ -110,7 +124,7 @@ export class ModelRoom {
       if (purge) this.log = [];
     };
     return {
-      commit: { room: this.name, head, changes: bulk || changes, occupants, leaseSets, purge },
+      commit: { room: this.name, head, changes: bulk || changes, occupants, leaseSets, events, purge },
       adopt,
     };
   }

@@ -1,5 +1,6 @@
+import type { Difference } from '../../consistency/tree/diff.js';
+import type { Change } from '../../model/change.js';
 import type { Entry } from '../../model/entry.js';
-import type { Logged } from './memory-log.js';
 
 // Bytes of heap on 64-bit V8, as measured, with the slack that growing arrays and maps have on average.
 
@@ -20,7 +21,7 @@ const PAGE_OVERHEAD = 500;
  * An `after` counts too. The room shares it at first, but lets go of it whenever it packs that page
  * again, and the store is not told.
  */
-export function bytesHeldBy(logged: Logged): number {
+export function bytesHeldBy(logged: Change | (Difference<Entry> & { readonly count: number })): number {
   if (!('count' in logged)) return CHANGE_BYTES + entryBytes(logged.before) + entryBytes(logged.after);
   const { before, after, count } = logged;
   return 2 * PAGE_OVERHEAD + (before?.weight ?? 0) + (after?.weight ?? 0) + 8 * count;

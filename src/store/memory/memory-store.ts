@@ -12,6 +12,7 @@ import { historyCompacted } from '../../model/problem.js';
 import type {
   Batch,
   Commit,
+  EventQuery,
   Health,
   Kept,
   Part,
@@ -26,6 +27,7 @@ import { erasedBy } from '../../room/store.js';
 import { Pace } from '../../stream/pace.js';
 import { checkFollows, Floors, fairShare, isDead, keptAfterPurge } from '../rules.js';
 import { FACT_BYTES, FLOOR_BYTES, FORGOTTEN_BYTES, MAP_KEY_BYTES, ROOM_BYTES } from './footprint.js';
+import { MemoryEvents } from './memory-events.js';
 import { MemoryFacts } from './memory-facts.js';
 import { MemoryLog, runsOf } from './memory-log.js';
 
@@ -40,6 +42,7 @@ interface StoredRoom {
   occupants: Tree<Entry>;
   readonly leaseSets: Map<string, LeaseSet>;
   readonly log: MemoryLog;
+  events?: MemoryEvents;
   /** A large commit is part way in, so the log runs ahead of the head. */
   committing: boolean;
   /** Its part of the store's `heldBytes`. */
@@ -110,7 +113,16 @@ export class MemoryStore implements Store {
   }
 
   async kept(name: string): ReturnType<Store['kept']> {
-    return { ...this.#kept(name), erased: this.#room(name)?.head.erased };
+    const room = this.#room(name);
+    return { ...this.#kept(name), erased: room?.head.erased, events: room?.events?.kept };
+  }
+
+  async *events(name: string, query: EventQuery & { after: number; upTo: number }) {
+    yield* this.#room(name)?.events?.between(query.after, query.upTo, query) ?? [];
+  }
+
+  async *lastEvents(name: string, query: EventQuery & { time: number }) {
+    yield* this.#room(name)?.events?.lastAt(query.time, query) ?? [];
   }
 
   async revisionAt(name: string, time: number): Promise<number> {
@@ -152,10 +164,10 @@ export class MemoryStore implements Store {
     const logs = rooms.map(({ log }) => log);
     const now = Date.now();
     for (const log of logs) log.trim(retention, now);
-    const share = fairShare(
-      logs.map((log) => log.bytesFrom(0)),
-      retention.bytes,
-    );
+    const events = rooms.flatMap((room) => room.events ?? []);
+    const sizes = [...logs.map((log) => log.bytesFrom(0)), ...events.map(({ bytes }) => bytes)];
+    const share = fairShare(sizes, retention.bytes);
+    for (const each of events) each.trim(retention, share, now);
     for (const log of logs) log.shrinkTo(share);
     for (const [name, { since }] of this.#forgotten) {
       if (now - since < retention.seconds * 1000) break;
@@ -209,7 +221,8 @@ export class MemoryStore implements Store {
     const room = stored ?? this.#create(name, base);
     if (purge) return void this.#purge(room, head);
     const steps = this.#store(room, commit);
-    if (changes instanceof BulkChanges || leaseSets.length > CHUNK) return paced(steps);
+    if (changes instanceof BulkChanges || leaseSets.length + (commit.events?.length ?? 0) > CHUNK)
+      return paced(steps);
     while (!steps.next().done);
   }
 
@@ -220,7 +233,15 @@ export class MemoryStore implements Store {
     if (changes instanceof BulkChanges) for (const run of runsOf(changes)) yield room.log.append(run);
     else for (const change of changes) room.log.append(change);
     const erased = erasedBy(commit);
-    if (erased) room.log.erase(erased, head.revision);
+    for (const [index, event] of commit.events?.entries() ?? []) {
+      room.events ??= new MemoryEvents({ at: room.log.kept.at, lost: room.log.kept.lost });
+      room.events.add(event, head.version);
+      if (index % CHUNK === CHUNK - 1) yield;
+    }
+    if (erased) {
+      room.log.erase(erased, head.revision);
+      room.events?.erase(erased);
+    }
     for (const [index, leaseSet] of leaseSets.entries()) {
       if (isDropped(leaseSet)) room.leaseSets.delete(leaseSet.id);
       else room.leaseSets.set(leaseSet.id, leaseSet);
@@ -247,7 +268,7 @@ export class MemoryStore implements Store {
 
   #recount(room: StoredRoom): void {
     const { leaseSets, log } = room;
-    const bytes = ROOM_BYTES + leaseSets.size * MAP_KEY_BYTES + log.heldBytes;
+    const bytes = ROOM_BYTES + leaseSets.size * MAP_KEY_BYTES + log.heldBytes + (room.events?.bytes ?? 0);
     this.#roomBytes += bytes - room.heldBytes;
     room.heldBytes = bytes;
   }
