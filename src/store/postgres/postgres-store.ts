@@ -2,6 +2,7 @@ import type { Change } from '../../model/change.js';
 import { historyCompacted } from '../../model/problem.js';
 import type {
   Batch,
+  Channel,
   Facts,
   Health,
   Loss,
@@ -13,10 +14,12 @@ import type {
   Update,
 } from '../../room/store.js';
 import { isDeadSql } from '../rules.js';
+import type { Connector } from './connecting/connector.js';
 import { currentIdentity, Epoch, type Identity } from './epoch.js';
 import { erasuresIn } from './erasing.js';
 import { PostgresFacts } from './facts.js';
-import { Hints } from './hints.js';
+import { connectorForListening } from './notifications/listen-url.js';
+import { Notifications } from './notifications/notifications.js';
 import { Batcher } from './pool/batcher.js';
 import { Database, type Use } from './pool/database.js';
 import { causeOf } from './pool/failure.js';
@@ -32,6 +35,18 @@ const DEAD = `(${isDeadSql('kept_changes')})`;
 /** Pieces of background work for each connection that they may take, since small rooms share statements. */
 const SHARERS = 10;
 
+export interface PostgresOptions {
+  readonly poolSize?: number | undefined;
+  /** A direct URL of the same database, on which to hear other nodes when the pool's leads through a pooler. */
+  readonly listenUrl?: string | undefined;
+}
+
+interface Opened {
+  readonly schema: Schema;
+  readonly identity: Identity;
+  readonly listenThrough: Connector | undefined;
+}
+
 /** Lets any number of nodes serve the same rooms. PostgreSQL does the locking, durability and replication. */
 export class PostgresStore implements Store {
   readonly shared = true;
@@ -40,31 +55,35 @@ export class PostgresStore implements Store {
   readonly summary: string;
   readonly concurrency: number;
   readonly facts: Facts;
+  readonly channel: Channel;
   readonly #database: Database;
   readonly #epoch: Epoch;
-  readonly #hints: Hints;
+  readonly #notifications: Notifications;
+  readonly #changedRooms: Channel;
   readonly #comparisons = new Batcher<Copy, Comparison>((copies) =>
     compare(this.#database, this.#epoch, copies),
   );
 
-  private constructor(database: Database, identity: Identity, summary: string) {
+  private constructor(database: Database, { schema, identity, listenThrough }: Opened) {
     this.#database = database;
     this.#epoch = new Epoch(database, identity);
-    this.#hints = new Hints(database, identity.secret);
-    this.summary = summary;
+    this.#notifications = new Notifications(database, this.#epoch, listenThrough);
+    this.#changedRooms = this.#notifications.channel('changedRooms');
+    this.channel = this.#notifications.channel('awareness');
+    this.summary = summaryOf(schema, this.channel.hears);
     this.concurrency = database.half * SHARERS;
     this.facts = new PostgresFacts(database, this.#epoch);
   }
 
-  static async open(url: string, { poolSize }: { readonly poolSize?: number } = {}): Promise<PostgresStore> {
+  static async open(url: string, { poolSize, listenUrl }: PostgresOptions = {}): Promise<PostgresStore> {
     const database = new Database(url, poolSize);
     try {
-      const [identity, summary] = await database.transaction(async (connection) => {
-        const schema = await prepareSchema(connection);
-        const listens = await database.connector.canListen(connection.client);
-        return [await currentIdentity(connection), summaryOf(schema, listens)] as const;
-      });
-      return new PostgresStore(database, identity, summary);
+      const opened = await database.transaction(async (connection) => ({
+        listenThrough: await connectorForListening(connection.client, url, listenUrl),
+        schema: await prepareSchema(connection),
+        identity: await currentIdentity(connection),
+      }));
+      return new PostgresStore(database, opened);
     } catch (error) {
       await database.close();
       throw new Error(`cannot open the PostgreSQL store: ${causeOf(error).message}`);
@@ -103,7 +122,7 @@ export class PostgresStore implements Store {
 
   transact(known: ReadonlyMap<string, RoomHead>, { alone = false } = {}): Promise<Batch> {
     const copies = Array.from(known, ([room, known]) => ({ room, known }));
-    const onCommit = (room: string) => this.#hints.send(room);
+    const onCommit = (room: string) => this.#changedRooms.send(room, room);
     return PostgresBatch.open({ database: this.#database, epoch: this.#epoch, copies, onCommit }, alone);
   }
 
@@ -177,11 +196,20 @@ export class PostgresStore implements Store {
   }
 
   watch(listener: (room: string) => void): void {
-    this.#hints.watch(listener);
+    this.#changedRooms.listen(
+      (room) => listener(room),
+      () => {},
+    );
   }
 
   watchEpoch(listener: () => void): void {
     this.#epoch.watch(listener);
+  }
+
+  async holdRole(role: 'webhook', ms: number): Promise<boolean> {
+    const text = 'select roomstream_hold_role($1, $2, $3)';
+    const [row] = await this.#epoch.commit<[boolean]>(text, [role, this.#notifications.node, ms]);
+    return row?.[0] === true;
   }
 
   async ping(): Promise<Health> {
@@ -203,7 +231,7 @@ export class PostgresStore implements Store {
   }
 
   close(): Promise<void> {
-    this.#hints.close();
+    this.#notifications.close();
     return this.#database.close();
   }
 
@@ -221,7 +249,7 @@ function summaryOf({ name, first, found }: Schema, listens: boolean): string {
     `the PostgreSQL store is in schema ${JSON.stringify(name)}`,
     name !== first && `not in ${JSON.stringify(first)}, which is first on the search path`,
     found > 0 && found < FORMAT && `upgraded from format ${found} to ${FORMAT}`,
-    !listens && 'behind a pooler, so feeds learn of other nodes by polling',
+    !listens && 'behind a pooler and without --listen-url, so feeds poll and awareness is refused',
   ]
     .filter(Boolean)
     .join(', ');

@@ -7,13 +7,14 @@ import { ModelRoom } from '../model-room.js';
 
 interface Options {
   poolSize?: number;
+  listenUrl?: string;
   /** A concurrent test passes its own. */
   context?: { onTestFinished: typeof onTestFinished };
 }
 
 /** A node's store, closed when the test ends. */
-export async function openNode(url: string, { poolSize, context = { onTestFinished } }: Options = {}) {
-  const store = await PostgresStore.open(url, { poolSize });
+export async function openNode(url: string, { context = { onTestFinished }, ...options }: Options = {}) {
+  const store = await PostgresStore.open(url, options);
   context.onTestFinished(() => store.close());
   return store;
 }

@@ -9,7 +9,6 @@ import {
   startCluster,
 } from '../../support/postgres.js';
 import { freePort, postgresPrograms } from '../../support/postgres-cluster.js';
-import { startRelay } from '../../support/postgres-relay.js';
 import { lacking } from '../../support/programs.js';
 import { crowd, KEEP_ALL } from '../model-room.js';
 import { catchUp, eventually, expectSameCopy, openNode, roomOn } from './nodes.js';
@@ -106,29 +105,31 @@ describe.skipIf(lacking('The PostgreSQL server', postgresPrograms, 'unusual data
     expect(outcomes).toEqual(new Set(['outcome-unknown']));
   });
 
-  test.skipIf(!pgbouncer)('a node listens through a pooler only when it is told to', async () => {
-    await databaseWith('listening', '');
+  test.skipIf(!pgbouncer)('behind a pooler a node hears others only through its listen URL', async () => {
+    const listenUrl = await databaseWith('listening', '');
     const url = await startPgbouncer(cluster, 'listening', {
       pool_mode: 'transaction',
       default_pool_size: 1,
     });
-    const channels = () => sql(url, 'select pg_listening_channels()');
-    const relay = await startRelay(url);
-    onTestFinished(relay.close);
-    const store = await openNode(`${relay.url}?sslmode=disable`);
-    expect(store.summary).toContain('behind a pooler');
-    const gaveUp = new Promise((resolve) => {
-      relay.intercept((chunk, { client, server }) => {
-        if (chunk.includes('listen "')) server.once('data', resolve);
-        client.once('close', resolve);
-        server.write(chunk);
-      });
-    });
-    store.watch(() => {});
-    await gaveUp;
-    expect(await channels()).toEqual([]);
-    (await openNode(`${url}?listen=always`)).watch(() => {});
-    await eventually(channels).toHaveLength(1);
+    const [deaf, hearing] = [await openNode(url), await openNode(url, { listenUrl })];
+    expect([deaf.channel.hears, hearing.channel.hears]).toEqual([false, true]);
+    expect(deaf.summary).toContain('behind a pooler');
+    deaf.watch(() => {});
+    const heard = new Promise((resolve) =>
+      hearing.channel.listen(resolve, () => deaf.channel.send('key', 'hello')),
+    );
+    expect(await heard).toBe('hello');
+    expect(await sql(url, 'select pg_listening_channels()')).toEqual([]);
+  });
+
+  test('a listen URL that leads elsewhere stops the start', async () => {
+    const listenUrl = await databaseWith('elsewhere', '');
+    await expect(openNode(cluster.url, { listenUrl })).rejects.toThrow(
+      'listen URL: it leads to another database',
+    );
+    await expect(openNode(cluster.url, { listenUrl: 'db:5432' })).rejects.toThrow(
+      'must be a postgres:// URL',
+    );
   });
 
   test.skipIf(lacking('PgBouncer', pgbouncer, 'pooling'))(

@@ -20,8 +20,6 @@ const PASSED_ON = [
 
 /** Opens connections to whichever of a URL's hosts is the primary. */
 export class Connector {
-  /** Listen for notifications even through a pooler, which must then be in session mode. */
-  readonly #listensAlways: boolean;
   readonly #settings: Settings;
   readonly #tls: Tls;
   readonly #authentication: Authentication;
@@ -41,7 +39,6 @@ export class Connector {
     if (settings.passfile && !settings.password) throw new Error('passfile is not read; set PGPASSFILE');
     choice(settings, 'gssencmode', ['disable', 'prefer']);
     choice(settings, 'target_session_attrs', ['any', 'read-write', 'primary', 'prefer-standby']);
-    this.#listensAlways = choice(settings, 'listen', ['auto', 'always']) === 'always';
     this.#settings = settings;
     this.#hosts = hostsOf(settings);
     this.#tls = tlsOf(given, settings);
@@ -64,15 +61,6 @@ export class Connector {
       }
     }
     throw new Error(reasons.join('; '));
-  }
-
-  /**
-   * Through a transaction pooler, `LISTEN` would stay on a server connection that others then use. A
-   * pooler does not tell its mode, but gives itself away by a process id that is not the server's.
-   */
-  async canListen(client: pg.Client): Promise<boolean> {
-    const { processID } = client as pg.Client & { processID: number };
-    return this.#listensAlways || (await ask(client, 'pg_backend_pid()')) === processID;
   }
 
   /** Gives up the connections that are being opened, and opens no more. */
@@ -119,7 +107,7 @@ export class Connector {
   }
 }
 
-async function ask(client: pg.Client, call: string): Promise<unknown> {
+export async function ask(client: pg.Client, call: string): Promise<unknown> {
   const query = { text: `select ${call} as answer`, query_timeout: ANSWER_MS };
   return (await client.query(query)).rows[0].answer;
 }

@@ -17,9 +17,9 @@ export type Use = 'ordinary' | 'slow' | 'probe';
 
 /** A pool of connections. A caller waits for its turn for as long as the database keeps answering. */
 export class Database {
-  readonly connector: Connector;
   /** How many pieces of `slow` work run at once. */
   readonly half: number;
+  readonly #connector: Connector;
   readonly #ordinary: Semaphore;
   readonly #permits: Record<Use, Semaphore[]>;
   readonly #clients = new Set<Client>();
@@ -30,7 +30,7 @@ export class Database {
   #closed: Promise<void> | undefined;
 
   constructor(url: string, poolSize = 10) {
-    this.connector = new Connector(url);
+    this.#connector = new Connector(url);
     const shared = poolSize > 2 ? poolSize - 1 : poolSize;
     this.half = Math.max(1, Math.floor(shared / 2));
     this.#ordinary = new Semaphore(shared);
@@ -102,7 +102,7 @@ export class Database {
   async #close(): Promise<void> {
     clearInterval(this.#idleTimer);
     this.#failWaiting(closed());
-    this.connector.close();
+    this.#connector.close();
     const ended = [...this.#clients].map((client) => new Promise((resolve) => client.once('end', resolve)));
     this.#endIdle();
     // A database that does not answer would never confirm the end of a connection.
@@ -150,7 +150,7 @@ export class Database {
   async #open(): Promise<Client> {
     const started = performance.now();
     try {
-      const client = await this.connector.connect();
+      const client = await this.#connector.connect();
       this.#clients.add(client.once('end', () => this.#clients.delete(client)));
       return client;
     } catch (error) {

@@ -295,6 +295,15 @@ begin
       and (classid::bigint << 32 | objid::bigint) = roomstream_key(p_room));
 end $$;
 
+-- A row with a deadline, because a session's lock would outlast a frozen node and not pass a pooler.
+create function roomstream_hold_role(p_role text, p_node text, p_ms float8) returns boolean language plpgsql as $$
+begin
+  insert into roomstream_roles as held (role, node, until) values (p_role, p_node, roomstream_now() + p_ms)
+  on conflict (role) do update set node = excluded.node, until = excluded.until
+  where held.node = p_node or held.until <= roomstream_now();
+  return found and p_ms > 0;
+end $$;
+
 -- Under the room's lock, and committed at once. The floor's lock, named '', keeps the floor from rising
 -- before readers see the claim. A claim that a crash loses is harmless: the room is back at the floor.
 create function roomstream_claim(p_room text) returns void language plpgsql as $$

@@ -131,6 +131,13 @@ create table roomstream_facts (
 );
 create index roomstream_facts_written on roomstream_facts (kind, written_by);
 
+-- Which node does work that only one may do, such as sending webhooks.
+create table roomstream_roles (
+  role text primary key,
+  node text not null,
+  until float8 not null
+);
+
 -- ANALYZE copies sample values into pg_statistic, where they would outlive an erasure. Giving a column the
 -- type that it has rewrites nothing, and deletes the samples that are there.
 alter table roomstream_occupants
