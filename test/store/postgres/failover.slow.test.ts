@@ -107,7 +107,7 @@ describe.skipIf(lacking('The PostgreSQL server', postgresPrograms, 'failovers'))
     const brett = await hallOn(a).join('brett', { ttl: 3 });
     onTestFinished(() => brett.leave());
     await a.call('PUT', 'hall/occupants/lost');
-    const seen = () => [...live.values()].map(({ id }) => id).sort();
+    const seen = () => [...live].map(({ id }) => id).sort();
     await eventually(seen).toEqual(['brett', 'dana', 'lost']);
 
     await failOver();
