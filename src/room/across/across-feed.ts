@@ -40,12 +40,15 @@ export class AcrossFeed extends BaseFeed<AcrossEvent> implements Watcher, Cursor
   readonly #parts: Parts;
   readonly #follow: boolean;
   readonly #cursors: CursorSet;
-  /** Rooms with a position, or in line, that may have been forgotten. */
+  /** Rooms about which the store must be asked, because they may have been forgotten or were paused. */
   readonly #toCheck = new Set<string>();
   /** New rooms that were refused since the last heartbeat, so that a busy one is not asked about at each write. */
   readonly #refused = new Set<string>();
   /** Rooms whose lines were held back after the reader's rights changed. */
   readonly #cut = new Set<string>();
+  /** Rooms of which the consumer wants no lines for now, and those of them that go on once the work in hand ends. */
+  readonly #paused = new Set<string>();
+  readonly #toResume = new Map<string, number | undefined>();
   /** Pays for the selection and for `#refused`. */
   readonly #account: Account;
   #selection: Selection;
@@ -110,8 +113,21 @@ export class AcrossFeed extends BaseFeed<AcrossEvent> implements Watcher, Cursor
     this.#wakeSoon();
   }
 
+  /** @internal Gives no further line of this room, even within a revision, while the others go on. */
+  pause(room: string): void {
+    this.#paused.add(room);
+    this.#toResume.delete(room);
+  }
+
+  /** @internal Lets a paused room go on after `revision`, or without one from a list of the oldest that is kept. */
+  resume(room: string, revision: number | undefined): void {
+    this.#toResume.set(room, revision);
+    this.#wakeSoon();
+  }
+
   /** @internal */
   moved(room: string, revision: number, since: number): void {
+    if (this.#paused.has(room)) return;
     if (this.#refused.has(room) || (this.#opened && (this.#cursors.positionIn(room) ?? -1) >= revision))
       return;
     try {
@@ -137,6 +153,7 @@ export class AcrossFeed extends BaseFeed<AcrossEvent> implements Watcher, Cursor
   protected step(): Polled<AcrossEvent> {
     if (!this.#work) {
       if (this.ending || !this.#follow) return undefined;
+      this.#resumeRooms();
       if (this.#selection !== this.#surveyed) this.#work = this.#surveyAll();
       else if (this.heartbeatDue) this.#work = joined(this.#heartbeat());
       else if (this.#cursors.isBehind || this.#toCheck.size > 0) this.#work = this.#takeTurns();
@@ -144,8 +161,21 @@ export class AcrossFeed extends BaseFeed<AcrossEvent> implements Watcher, Cursor
     }
     return this.#work.next().then(({ value }) => {
       if (!value) this.#work = undefined;
-      return value && this.#selection !== this.#surveyed ? this.#stillAllowed(value) : (value ?? []);
+      let events = value ?? [];
+      if (this.#paused.size > 0)
+        events = events.filter(({ room }) => room === undefined || !this.#paused.has(room));
+      return this.#selection === this.#surveyed ? events : this.#stillAllowed(events);
     });
+  }
+
+  #resumeRooms(): void {
+    for (const [room, revision] of this.#toResume) {
+      this.#paused.delete(room);
+      this.#cursors.delete(room);
+      if (revision !== undefined) this.#cursors.setPosition(room, revision);
+      this.#toCheck.add(room);
+    }
+    this.#toResume.clear();
   }
 
   async *#opening(replay: boolean): Chunks {
@@ -173,13 +203,14 @@ export class AcrossFeed extends BaseFeed<AcrossEvent> implements Watcher, Cursor
     const rooms = cursors.nextInLine(READ_AHEAD);
     for (const room of rooms) if (cursors.positionIn(room) !== undefined) cursors.cursorIn(room).readAhead();
     for (const room of rooms) {
-      if (cursors.positionIn(room) !== undefined) yield* survey.turn(room);
+      if (this.#paused.has(room)) cursors.delete(room);
+      else if (cursors.positionIn(room) !== undefined) yield* survey.turn(room);
       else if (await selection.may(room)) yield* joined(survey.replay(room));
       else this.#refuse(room);
     }
     for (const room of [...this.#toCheck]) {
       this.#toCheck.delete(room);
-      yield* survey.oneRoom(room);
+      if (!this.#paused.has(room)) yield* survey.oneRoom(room);
     }
   }
 

@@ -57,6 +57,11 @@ export class Survey {
     const { store } = this.#parts;
     if (!(await this.#selection.may(room))) return yield* this.gone(room, 'forbidden');
     const listed = await lookUp(store, room);
+    const position = this.#cursors.positionIn(room);
+    if (listed && position !== undefined && !this.#options.opening) {
+      if (position < listed.revision) this.#cursors.fallBehind(room, listed.revision);
+      return;
+    }
     const info = listed ?? (await this.#unused(room));
     yield* this.#visit([info]);
     if (listed || info.count > 0 || this.#selection.named) return;

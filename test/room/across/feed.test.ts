@@ -175,6 +175,32 @@ it('keeps only names for the rooms in which it is far behind, and loses none of 
   expect(lines.flatMap(({ room, last }) => (last ? room : [])).sort()).toEqual(names.sort());
 });
 
+it('pauses one room while the others go on, and resumes it from an earlier position', async () => {
+  const rooms = openRooms();
+  using feed = await rooms.set.follow({});
+  const until = reading(feed.events().map((event) => JSON.parse(acrossLines([event])[0])));
+  const isChange = ({ last }) => last;
+  await until(isCaughtUp);
+  await rooms.room('stalled').enter('ashley');
+  await rooms.room('stalled').enter('brett');
+  await until(({ occupant }) => occupant?.id === 'brett');
+  await rooms.room('stalled').enter('chris');
+  feed.pause('stalled');
+  await rooms.room('stalled').enter('dana');
+  await rooms.room('other').enter('erin');
+  expect(brief(await until(isChange))).toEqual(['reset other 0', 'synced other 0', 'enter other erin']);
+  feed.resume('stalled', 1);
+  const owed = ['brett', 'chris', 'dana'].map((id) => `enter stalled ${id}`);
+  expect(brief(await until(({ revision }) => revision === 4))).toEqual(owed);
+  feed.pause('stalled');
+  feed.resume('stalled', undefined);
+  expect(brief(await until(isChange))).toEqual([
+    'reset stalled 0',
+    'synced stalled 0',
+    'enter stalled ashley',
+  ]);
+});
+
 it('refuses to follow more rooms than its limit', async () => {
   const rooms = openRooms(undefined, { limits: { maxFollowedRooms: 2 } });
   const until = follow(rooms);
