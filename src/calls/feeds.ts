@@ -20,6 +20,7 @@ export const follow = {
   ...following,
   ...filter,
   ...previous,
+  awareness: Optional(flag('Add a line whenever what a lease is doing now changes.')),
   ...epoch,
 };
 

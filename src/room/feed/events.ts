@@ -13,11 +13,21 @@ export interface ChangeEvent {
   readonly previous?: boolean;
 }
 
+/** What one of an occupant's leases is doing now. It has no position in the feed. */
+export interface AwarenessEvent {
+  readonly type: 'awareness';
+  readonly id: string;
+  readonly lease: string;
+  /** JSON text, or null once it has ended or is no longer shown. */
+  readonly awareness: string | null;
+}
+
 /** What a feed yields. Consumers that keep up get the same arrays of these, so a door can encode them once. */
 export type FeedEvent =
   | { readonly type: 'reset' | 'synced' | 'heartbeat'; readonly revision: number }
   | { readonly type: 'present'; readonly entry: Entry }
-  | ChangeEvent;
+  | ChangeEvent
+  | AwarenessEvent;
 
 /** Marks the end of each revision. `next` is the change that will follow these, if any. */
 export function changeEvents(changes: readonly Change[], next?: Change): ChangeEvent[] {

@@ -1,10 +1,11 @@
 import type { Resources } from '../../budget/resources.js';
 import { checkMoment, checkRevisionNumber, type Moment } from '../../model/moment.js';
 import { futureRevision } from '../../model/problem.js';
+import type { Awareness, AwarenessWatch } from '../awareness/awareness.js';
 import { checkRecent, resolveRevision, revisionOf } from '../history/log.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import type { Store } from '../store.js';
-import { BaseFeed, IDLE, type Polled } from './base-feed.js';
+import { BaseFeed, type Chunk, IDLE, type Polled } from './base-feed.js';
 import { Cursor, type CursorOwner, type CursorParts } from './cursor.js';
 import type { FeedEvent } from './events.js';
 import type { Filter, FilterOptions } from './filter.js';
@@ -17,6 +18,8 @@ export interface FeedOptions extends FilterOptions {
   readonly from?: Moment | string | undefined;
   /** False ends the feed once it has caught up. */
   readonly follow?: boolean | undefined;
+  /** Adds what each lease is doing now. */
+  readonly awareness?: boolean | undefined;
   readonly heartbeatSeconds?: number | undefined;
   /** Answers for a revision that was not current this recently as if it were no longer kept. */
   readonly pastSeconds?: number | undefined;
@@ -24,6 +27,11 @@ export interface FeedOptions extends FilterOptions {
   readonly user?: string | undefined;
   /** @internal The server follows the room for itself, so this does not count as an open feed. */
   readonly uncounted?: boolean | undefined;
+}
+
+interface Parts extends CursorParts {
+  readonly store: Store;
+  readonly awareness: Awareness;
 }
 
 /** One room's feed: a cursor, which says `synced` once it has got to where the room was at the opening. */
@@ -34,10 +42,13 @@ export class Feed extends BaseFeed<FeedEvent> implements CursorOwner {
   readonly #follow: boolean;
   /** The revision at which it has caught up. Undefined once it has said so. */
   #syncAt: number | undefined;
+  readonly #awareness: AwarenessWatch | undefined;
+  /** The first `synced` waits here while the current awareness is sent, so that a consumer's copy is whole with it. */
+  #heldSynced: Chunk<FeedEvent>;
 
   /** @internal Refuses a position that cannot be used. */
   static async open(
-    parts: CursorParts & { readonly store: Store },
+    parts: Parts,
     room: ResidentRoom,
     filter: Filter | undefined,
     options: FeedOptions,
@@ -48,10 +59,10 @@ export class Feed extends BaseFeed<FeedEvent> implements CursorOwner {
   }
 
   private constructor(
-    parts: CursorParts,
+    parts: Parts,
     room: ResidentRoom,
     filter: Filter | undefined,
-    { after, follow = true, heartbeatSeconds }: FeedOptions,
+    { after, awareness, follow = true, heartbeatSeconds }: FeedOptions,
     resources: Resources,
   ) {
     super(resources, heartbeatSeconds);
@@ -63,6 +74,7 @@ export class Feed extends BaseFeed<FeedEvent> implements CursorOwner {
     // The list and the position come from one state, which is why listing and then following has no gap.
     this.#syncAt = after === undefined ? head.revision : reached;
     if (after === undefined) this.#cursor.listPresent(room);
+    if (awareness) this.#awareness = resources.use(parts.awareness.watch(room.name, this));
   }
 
   /** The last revision that it has given whole, or at first the one that it starts from. */
@@ -71,6 +83,23 @@ export class Feed extends BaseFeed<FeedEvent> implements CursorOwner {
   }
 
   protected step(): Polled<FeedEvent> {
+    const awareness = this.#awareness;
+    if (this.#heldSynced) return awareness?.hasOpened ? this.#releaseSynced() : (awareness?.next() ?? []);
+    const next = this.#nextOfRoom();
+    if (!awareness) return next;
+    if (next === IDLE) return awareness.next() ?? IDLE;
+    if (awareness.hasOpened || !Array.isArray(next) || next[0]?.type !== 'synced') return next;
+    this.#heldSynced = next;
+    return [];
+  }
+
+  #releaseSynced(): Chunk<FeedEvent> {
+    const synced = this.#heldSynced;
+    this.#heldSynced = undefined;
+    return synced;
+  }
+
+  #nextOfRoom(): Polled<FeedEvent> {
     const cursor = this.#cursor;
     const { revision } = cursor;
     cursor.sent();

@@ -8,6 +8,7 @@ import { Problem } from '../../model/problem.js';
 import { parseCollect } from '../../query/collect.js';
 import { parseCriteria } from '../../query/criteria.js';
 import type { PartialCache } from '../../query/partials.js';
+import { Awareness } from '../awareness/awareness.js';
 import type { Versions } from '../read/versions.js';
 import type { Residency } from '../residency/residency.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
@@ -41,7 +42,12 @@ export interface FeedsParts {
 export class Feeds {
   readonly tails: Tails;
   readonly queries: SharedQueries;
-  readonly #parts: FeedsParts & { readonly tails: Tails; readonly collects: Turns };
+  readonly awareness: Awareness;
+  readonly #parts: FeedsParts & {
+    readonly tails: Tails;
+    readonly awareness: Awareness;
+    readonly collects: Turns;
+  };
   readonly #otherNodes: OtherNodes;
   readonly #open = new Set<BaseFeed<unknown>>();
   #closed = false;
@@ -50,7 +56,13 @@ export class Feeds {
     const { store, budget, permits, workQueue, residency } = parts;
     this.tails = new Tails(store, budget, new Backlogs(budget, workQueue));
     this.queries = new SharedQueries(budget, permits);
-    this.#parts = { ...parts, tails: this.tails, collects: new Turns(workQueue, 'collecting') };
+    this.awareness = new Awareness(parts);
+    this.#parts = {
+      ...parts,
+      tails: this.tails,
+      awareness: this.awareness,
+      collects: new Turns(workQueue, 'collecting'),
+    };
     this.#otherNodes = new OtherNodes(parts, this.tails);
     residency.subscribe(this.tails);
     store.watchEpoch?.(() => {
@@ -117,6 +129,7 @@ export class Feeds {
   close(): void {
     this.#closed = true;
     this.endAll();
+    this.awareness.close();
     this.tails.backlogs.close();
     this.#parts.collects.close();
   }

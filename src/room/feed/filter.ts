@@ -62,6 +62,16 @@ export class Filter {
     this.#isAcross = 'room' in criteria.roots;
   }
 
+  /** Whether `id=` lets this person through. */
+  concerns(id: string): boolean {
+    return this.#ids?.has(id) ?? true;
+  }
+
+  /** Whether `where` lets this occupant through, in one room's feed. */
+  matches(entry: Entry): boolean {
+    return this.#criteria.matches(entry);
+  }
+
   /** A chunk may be empty, so that a long search for a few still shares the event loop. */
   *present(tree: Tree<Entry>, room: string): Generator<readonly Entry[]> {
     const keys = this.#ids && [...this.#ids].map(sortKey).sort();
@@ -86,7 +96,7 @@ export class Filter {
 
   #show(event: ChangeEvent, room: string): ChangeEvent | undefined {
     const { change } = event;
-    if (this.#ids && !this.#ids.has(subjectOf(change).id)) return undefined;
+    if (!this.concerns(subjectOf(change).id)) return undefined;
     // Nothing is left to tell whether an erased person ever matched.
     if (change.erasedAt) return event;
     const before = change.before && this.#shape(change.before, room);

@@ -9,6 +9,10 @@ export function feedLines(events: readonly FeedEvent[]): string[] {
   let [time, timeText] = [Number.NaN, ''];
   return events.map((event) => {
     if (event.type === 'present') return `{"type":"present","occupant":${event.entry.line}}`;
+    if (event.type === 'awareness') {
+      const { id, lease, awareness } = event;
+      return `{"type":"awareness","id":"${escapedText(id)}","lease":"${escapedText(lease)}","awareness":${awareness}}`;
+    }
     if (event.type !== 'change') return `{"type":"${event.type}","revision":${event.revision}}`;
     const { revision, at, before, after, lastSeenAt, lingered, erasedAt } = event.change;
     if (at !== time) [time, timeText] = [at, isoTime(at)];

@@ -1,9 +1,12 @@
+import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { outcomeUnknown } from '../../../src/model/problem.js';
 import { MemoryStore } from '../../../src/store/memory/memory-store.js';
+import { openStore } from '../../../src/store/open-store.js';
+import { restore } from '../../../src/store/sqlite/file/backup.js';
 import { twinOf } from '../../store/model-room.js';
 import { openRooms } from '../../support/rooms.js';
-import { stores } from '../../support/stores.js';
+import { scratchDirectory, stores } from '../../support/stores.js';
 import { brief, isCaughtUp, reading } from '../across/model.js';
 
 function follow(source, options = {}) {
@@ -51,6 +54,33 @@ describe.each(stores)('on the $name store', ({ open }) => {
     }
     expect(brief(await ofRoom(isDana))).toEqual(['enter dana']);
   });
+});
+
+test('a feed crosses a restore with a reset, and a position that the restore lost is refused', async () => {
+  const [before, after, backup] = [
+    scratchDirectory(),
+    scratchDirectory(),
+    join(scratchDirectory(), 'backup.db'),
+  ];
+  const old = openRooms(await openStore(before));
+  for (const id of ['ashley', 'brett']) await old.room('r').enter(id);
+  await old.backup(backup);
+  await restore(backup, after);
+  const rooms = openRooms(await openStore(after));
+  const step = (await rooms.room('r').enter('dana')).revision - 1;
+  const list = [`reset ${step}`, 'present ashley', 'present brett', `synced ${step}`];
+  const rest = [...list, 'enter dana', `synced ${step + 1}`];
+  const ofRoom = async (after) => brief(await rooms.room('r').changes({ after, follow: false }).toList());
+  const across = async (r) => {
+    const lines = await rooms.changes({ after: { r }, follow: false }).toList();
+    return brief(lines.slice(0, -1).map(({ room, ...line }) => line));
+  };
+  for (const read of [ofRoom, across]) {
+    expect(await read(1)).toEqual(['enter brett', ...rest]);
+    expect(await read(2)).toEqual(rest);
+  }
+  await expect(ofRoom(3)).rejects.toMatchObject({ status: 410, code: 'history-compacted' });
+  expect(await across(3)).toEqual(rest);
 });
 
 test('a new epoch ends every kind of feed at once, and frees what a stalled one held', async () => {
