@@ -1,5 +1,7 @@
 // Left to itself, the page at /docs shows "string" and 9007199254740991, and offers to send them.
 
+import { VERSION } from '../../version.js';
+
 /** What "Try it out" offers to send, by operation and media type. */
 export const BODIES: Record<string, Record<string, unknown>> = {
   enter: { 'application/json': { data: { team: 'red' } } },
@@ -36,6 +38,9 @@ const VALUES: Record<string, unknown> = {
   from: EARLIER,
   first: EARLIER,
   lastSeenAt: EARLIER,
+  oldestTime: EARLIER,
+  time: EARLIER,
+  started: EARLIER,
   at: LATER,
   to: LATER,
   last: LATER,
@@ -43,6 +48,10 @@ const VALUES: Record<string, unknown> = {
   seconds: 1800,
   step: 3600,
   collector: 'groupingBy(data.team,counting())',
+  where: 'data.score:gte:0',
+  version: VERSION,
+  access: 'service tokens',
+  store: 'sqlite',
   result: { red: 2, blue: 1 },
   next: '/v1/rooms?after=lobby',
   status: 429,

@@ -70,8 +70,10 @@ export function collectRoute(app: App, rooms: RoomSet, sending: Sending, feeds: 
         'follow=true sends lines of the present, so it takes no at=, consistency=weak or format=json.',
       );
     const kind = formatAsked({ query: { format }, headers: reply.request.headers }, ['ndjson', 'sse']);
+    // A browser cannot read a refusal, so a problem with the data is always a line for it.
+    const resume = kind === 'sse' || query.resume;
     await feeds.send(reply, formats[kind], true, () =>
-      room.followCollect(collector, { heartbeatSeconds, ...query }),
+      room.followCollect(collector, { heartbeatSeconds, ...query, resume }),
     );
   }
 
