@@ -4,6 +4,7 @@ import { ImportBatch } from '../model/import-batch.js';
 import { type Limits, limitExceeded } from '../model/limits.js';
 import { invalid, Problem } from '../model/problem.js';
 import { Pace } from '../stream/pace.js';
+import type { AwarenessSlot } from './awareness/awareness.js';
 import type { Feed, FeedOptions } from './feed/feed.js';
 import type { Feeds } from './feed/feeds.js';
 import type { ResultFeed, ResultFeedOptions } from './feed/results/result-feed.js';
@@ -198,6 +199,11 @@ export class Room {
   /** A collector's result now, and then whenever it differs. */
   followCollect(collector: string, options: ResultFeedOptions & InThisEpoch = {}): Promise<ResultFeed> {
     return this.#open(options, () => this.#parts.feeds.followCollect(this.name, collector, options));
+  }
+
+  /** Where the holder of a lease says what it is doing now. */
+  awareness(id: string, lease: string): AwarenessSlot {
+    return this.#parts.feeds.awareness.slot(this.name, id, lease);
   }
 
   async info({ epoch }: InThisEpoch = {}): Promise<RoomInfo> {
