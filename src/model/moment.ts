@@ -21,7 +21,7 @@ export function checkRevisionNumber(name: string, given: number): void {
 }
 
 function parseMoment(name: string, text: string): Moment {
-  if (/^\d{1,15}$/.test(text)) return Number(text);
+  if (/^\d{1,16}$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
   const [, day, clock = '00:00', zone = 'Z'] = ISO_TIME.exec(text) ?? [];
   const offset = /^z$/i.test(zone)
     ? 'Z'

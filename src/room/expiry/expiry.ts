@@ -6,7 +6,6 @@ import type { Residency } from '../residency/residency.js';
 import type { Store } from '../store.js';
 import type { Writer } from '../write/writer.js';
 import type { Grace } from './grace.js';
-import type { EarliestDeadlines } from './sweep.js';
 
 /** Being out of touch with the store, or frozen, for longer than this counts as an outage. */
 const OUTAGE_MS = 1250;
@@ -29,7 +28,6 @@ export class Expiry {
   readonly #grace: Grace;
   readonly #sweeps: Work<string>;
   readonly #preloads: Work<string>;
-  readonly #deadlines: EarliestDeadlines = new WeakMap();
   /** Rooms that could not be loaded, perhaps because other sweeps took the memory. Each finished sweep retries one. */
   #crowdedOut: string[] = [];
   #lastLook = 0;
@@ -87,7 +85,7 @@ export class Expiry {
   /** Each commit finds the room by its name, because it may be unloaded between two of them. */
   async #sweep(name: string): Promise<void> {
     const { writer, observer } = this.#parts;
-    const sweep = { kind: 'sweep', cutoff: this.#cutoff, deadlines: this.#deadlines } as const;
+    const sweep = { kind: 'sweep', cutoff: this.#cutoff } as const;
     for (let more = true; more; ) {
       const result = await writer.write(name, sweep).catch((error) => {
         this.#grace.unreachable(name);

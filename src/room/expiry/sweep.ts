@@ -8,9 +8,9 @@ import type { Results, WriteOf } from '../write/write.js';
 const MOST = 5000;
 
 /** Chunks never change, so each one's earliest deadline is worked out once. That is the whole index. */
-export type EarliestDeadlines = WeakMap<readonly KeyedLeaseSet[], number>;
+const known = new WeakMap<readonly KeyedLeaseSet[], number>();
 
-function earliestDeadline(chunk: readonly KeyedLeaseSet[], known: EarliestDeadlines): number {
+function earliestDeadline(chunk: readonly KeyedLeaseSet[]): number {
   let earliest = known.get(chunk);
   if (earliest === undefined) {
     earliest = Number.POSITIVE_INFINITY;
@@ -29,7 +29,7 @@ function earliestDeadline(chunk: readonly KeyedLeaseSet[], known: EarliestDeadli
  */
 export async function decideSweep(
   working: WorkingState,
-  { cutoff, deadlines }: WriteOf<'sweep'>,
+  { cutoff }: WriteOf<'sweep'>,
 ): Promise<Results['sweep']> {
   const { graceFrom, due: formerlyDue } = working;
   // Whoever expires here lowers it again, for their `seq`.
@@ -39,7 +39,7 @@ export async function decideSweep(
   let swept = 0;
   let expired = 0;
   for (const chunk of working.leaseSets.publish().chunks()) {
-    const earliest = earliestDeadline(chunk, deadlines);
+    const earliest = earliestDeadline(chunk);
     if (earliest > cutoff) due = Math.min(due, earliest);
     else {
       for (const record of chunk) {

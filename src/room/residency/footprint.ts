@@ -3,7 +3,6 @@ import { NODE_SIZE } from '../../consistency/tree/layout.js';
 import type { Change } from '../../model/change.js';
 import type { Entry } from '../../model/entry.js';
 import type { LeaseSet } from '../../model/leases.js';
-import type { RoomState } from '../room-state.js';
 import type { Part } from '../store.js';
 
 // What a room's parts count for in the budget, in bytes.
@@ -25,7 +24,12 @@ export function pagedBytes(weight: number, count: number): number {
   return Math.ceil(weight * 1.125) + count * 16;
 }
 
-export function footprintOf({ tree, leaseSets }: RoomState): number {
+interface Weighed {
+  readonly count: number;
+  readonly weight: number;
+}
+
+export function footprintOf({ tree, leaseSets }: { tree: Weighed; leaseSets: Weighed }): number {
   // A small room has no page. Its lines are strings, and one character beyond Latin-1 doubles a string's size.
   const loose = Math.min(tree.count, NODE_SIZE) * OCCUPANT_OVERHEAD + Math.min(tree.weight, PAGE_BYTES / 2);
   return ROOM_BYTES + pagedBytes(tree.weight, tree.count) + loose + leaseSets.weight;

@@ -1,6 +1,5 @@
 import type { Budget } from '../../budget/budget.js';
 import { BulkChanges, type Changes } from '../../model/bulk-changes.js';
-import type { PastVersions } from '../history/past-versions.js';
 import type { RoomState } from '../room-state.js';
 import { footprintOf, retiredBytes } from './footprint.js';
 import type { Linked } from './lru-list.js';
@@ -19,7 +18,8 @@ export class ResidentRoom implements Linked<ResidentRoom> {
   unstoredUntil = 0;
   older: ResidentRoom | undefined;
   newer: ResidentRoom | undefined;
-  past: PastVersions | undefined;
+  /** Past versions that were rebuilt for readers. Whatever rewrites the room's history clears them. */
+  past: { clear(): void } | undefined;
   #pins: Pins | undefined;
   #state: RoomState;
 

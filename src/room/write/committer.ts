@@ -7,6 +7,7 @@ import type { Loader } from '../residency/loader.js';
 import type { Residency } from '../residency/residency.js';
 import type { RoomState } from '../room-state.js';
 import type { Batch, RoomCommit, RoomHead, Store } from '../store.js';
+import { hasRevisionCondition } from './conditions.js';
 import { decide } from './decisions.js';
 import { type Outcome, type Rules, WorkingState } from './working-state.js';
 import { mayRenew } from './write.js';
@@ -61,7 +62,9 @@ export class Committer {
     const { store, loader } = this.#parts;
     const { room } = group.queue;
     const loading = loader.beforeWrite(room);
-    if (loading || !group.needsBeginning || group.beginning) return loading;
+    if (loading)
+      return isPlainPurge(group) ? loading.catch((error) => this.#purgeDamaged(room.name, error)) : loading;
+    if (!group.needsBeginning || group.beginning) return undefined;
     const seenAt = room.state.revision;
     return store.kept(room.name).then((kept) => {
       group.beginning = { revision: meantRevision(0, kept), seenAt };
@@ -130,6 +133,11 @@ export class Committer {
   fail(group: WriteGroup, error: unknown): void {
     this.#noteRefusal(group, group.requests, error);
     group.queue.finish(group, error);
+  }
+
+  /** A damaged room cannot be loaded, and a purge is the one way to use its name again. */
+  async #purgeDamaged(name: string, loadFailure: unknown): Promise<void> {
+    if (!(await this.#parts.store.purgeIfDamaged?.(name))) throw loadFailure;
   }
 
   /** A refusal is only noted: it may rest on a neighbour's write, so it too must wait for the store. */
@@ -209,6 +217,12 @@ export class Committer {
     if (keptOut) this.#parts.grace.interrupted(room.name);
     return keptOut;
   }
+}
+
+function isPlainPurge({ requests }: WriteGroup): boolean {
+  return requests.every(
+    ({ write }) => write.kind === 'clear' && write.purge && !hasRevisionCondition(write.conditions),
+  );
 }
 
 /** An unused room begins at its floor, which rises whenever a room that shares it is forgotten. */

@@ -42,6 +42,10 @@ interface Standing {
   readonly held: readonly Lease[];
 }
 
+export function hasRevisionCondition({ ifRevision, ifRevisionIn, unlessRevisionIn }: Conditions): boolean {
+  return (ifRevision ?? ifRevisionIn ?? unlessRevisionIn) !== undefined;
+}
+
 export function namesRevisionZero({ ifRevision, ifRevisionIn, unlessRevisionIn }: Conditions): boolean {
   return ifRevision === 0 || Boolean(ifRevisionIn?.includes(0) || unlessRevisionIn?.includes(0));
 }

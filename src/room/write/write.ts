@@ -1,6 +1,5 @@
 import type { Entry } from '../../model/entry.js';
 import type { ImportBatch } from '../../model/import-batch.js';
-import type { EarliestDeadlines } from '../expiry/sweep.js';
 import type { RoomInfo } from '../store.js';
 import type { Conditions, OccupantConditions } from './conditions.js';
 import type { CheckedOperation } from './operations.js';
@@ -31,7 +30,7 @@ export type Write =
   | { readonly kind: 'renew'; readonly leases: readonly HeldLease[] }
   | { readonly kind: 'clear'; readonly purge: boolean; readonly conditions: Conditions }
   | { readonly kind: 'capacity'; readonly capacity: number | null; readonly conditions: Conditions }
-  | { readonly kind: 'sweep'; readonly cutoff: number; readonly deadlines: EarliestDeadlines }
+  | { readonly kind: 'sweep'; readonly cutoff: number }
   | { readonly kind: 'forget'; readonly keptRevision: number }
   | { readonly kind: 'catch-up' };
 
