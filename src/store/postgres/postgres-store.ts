@@ -1,11 +1,12 @@
 import type { Change } from '../../model/change.js';
+import type { PersonEvent } from '../../model/person-event.js';
 import { historyCompacted } from '../../model/problem.js';
 import type {
   Batch,
   Channel,
+  EventQuery,
   Facts,
   Health,
-  Loss,
   News,
   Retention,
   RoomHead,
@@ -21,10 +22,12 @@ import { PostgresFacts } from './facts.js';
 import { connectorForListening } from './notifications/listen-url.js';
 import { Notifications } from './notifications/notifications.js';
 import { Batcher } from './pool/batcher.js';
+import type { Connection } from './pool/connection.js';
 import { Database, type Use } from './pool/database.js';
 import { causeOf } from './pool/failure.js';
 import { ACTIVITY, type ActivityRow, newsOf } from './reading/activity.js';
 import { type Comparison, type Copy, compare, isLarge, needsMore } from './reading/compare.js';
+import { readEvents, readLastEvents } from './reading/events.js';
 import { missingRevision, readLog } from './reading/log.js';
 import { includedUpdate, readUpdate } from './reading/update.js';
 import { FORMAT, prepareSchema, type Schema } from './schema/schema.js';
@@ -60,6 +63,10 @@ export class PostgresStore implements Store {
   readonly #epoch: Epoch;
   readonly #notifications: Notifications;
   readonly #changedRooms: Channel;
+  /** For reads that hold no connection between their statements. */
+  readonly #pool: Pick<Connection, 'query'> = {
+    query: (text, values) => this.#epoch.query(this.#database, text, values),
+  };
   readonly #comparisons = new Batcher<Copy, Comparison>((copies) =>
     compare(this.#database, this.#epoch, copies),
   );
@@ -131,29 +138,34 @@ export class PostgresStore implements Store {
   }
 
   async *changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]> {
-    const source = {
-      query: <Row extends unknown[]>(text: string, values?: unknown[]) =>
-        this.#epoch.query<Row>(this.#database, text, values),
-    };
     // First, because trimming forgets an erasure once the log has its blanks.
-    const erasures = await erasuresIn(source, room);
-    const missing = yield* readLog(source, room, after, upTo, erasures);
+    const erasures = await erasuresIn(this.#pool, room);
+    const missing = yield* readLog(this.#pool, room, after, upTo, erasures);
     if (missing === undefined) return;
     const { revision } = await this.kept(room);
     throw missing <= revision ? historyCompacted(revision) : missingRevision(room, missing);
   }
 
+  events(
+    room: string,
+    query: EventQuery & { after: number; upTo: number },
+  ): AsyncIterable<readonly PersonEvent[]> {
+    return readEvents(this.#pool, room, query);
+  }
+
+  lastEvents(room: string, query: EventQuery & { time: number }): AsyncIterable<readonly PersonEvent[]> {
+    return readLastEvents(this.#pool, room, query);
+  }
+
   async kept(room: string): ReturnType<Store['kept']> {
-    const [revision, at, lost, erased] = await this.#row<[string, number, Loss | null, string | null]>(
-      'select kept_revision, kept_at, lost, erased from roomstream_room($1)',
+    const [kept] = await this.#row<[Awaited<ReturnType<Store['kept']>>]>(
+      `select json_strip_nulls(json_build_object('revision', kept_revision, 'at', kept_at, 'lost', lost,
+         'erased', erased, 'events', (
+           select json_build_object('at', kept_at, 'lost', lost) from roomstream_timed_rooms where room = $1)))
+       from roomstream_room($1)`,
       [room],
     );
-    return {
-      revision: Number(revision),
-      at,
-      lost: lost ?? undefined,
-      erased: erased ? Number(erased) : undefined,
-    };
+    return kept;
   }
 
   async revisionAt(room: string, time: number): Promise<number> {

@@ -36,9 +36,13 @@ export async function trim(database: Database, epoch: Epoch, retention: Retentio
   // A share that was worked out from history which is about to go anyway would be too small.
   const withinOtherBounds =
     (await call('roomstream_trim_old($1)', ageMs)) &&
-    (await call('roomstream_trim_large($1, $2)', retention.changes, noBound));
+    (await call('roomstream_trim_large($1, $2)', retention.changes, noBound)) &&
+    (await call('roomstream_trim_events($1, $2, $3)', ageMs, retention.changes, noBound));
   const share = withinOtherBounds ? await shareOf(database, epoch, retention.bytes) : noBound;
-  if (share < noBound) await call('roomstream_trim_large($1, $2)', noBound, share);
+  if (share < noBound) {
+    await call('roomstream_trim_large($1, $2)', noBound, share);
+    await call('roomstream_trim_events($1, $2, $3)', ageMs, noBound, share);
+  }
   await call('roomstream_trim_lease_sets($1)', Math.min(DROPPED_LEASE_SET_MS, ageMs));
   await call('roomstream_trim_forgotten($1)', ageMs);
   await call('roomstream_trim_claims()');
@@ -52,11 +56,13 @@ async function repeat(work: () => Promise<boolean | undefined>): Promise<boolean
   return more === false;
 }
 
+/** A room's events count as a room of their own. */
 async function shareOf(database: Database, epoch: Epoch, bytes: number): Promise<number> {
   const [row] = await epoch.query<[number[] | null]>(
     database,
-    `select json_agg(kept_bytes) from roomstream_rooms
-     where kept_bytes > 0 and (select sum(kept_bytes) from roomstream_rooms) > $1::float8`,
+    `with sizes as not materialized (
+       select kept_bytes as bytes from roomstream_rooms union all select bytes from roomstream_timed_rooms)
+     select json_agg(bytes) from sizes where bytes > 0 and (select sum(bytes) from sizes) > $1::float8`,
     [bytes],
   );
   return fairShare(row?.[0] ?? [], bytes);

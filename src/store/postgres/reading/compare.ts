@@ -27,7 +27,7 @@ export interface Comparison extends Copy {
 
 type Block = string | null;
 type Row<State> = [n: number, state: State, changes: Block, leaseSets: Block, occupants: Block];
-type RoomRow = Row<Pick<Comparison, 'head' | 'hasRow' | 'needs'> & { erased: number | null }>;
+type RoomRow = Row<Pick<Comparison, 'head' | 'hasRow' | 'needs'> & { optional: Partial<RoomHead> }>;
 
 export async function compare(
   source: Pick<Connection, 'query'>,
@@ -83,8 +83,8 @@ function comparisonsOf(copies: readonly Copy[], rows: readonly RoomRow[]): Compa
   );
   for (const [n, state, changes, leaseSets, occupants] of rows) {
     const { room, known } = copies[n - 1] as Copy;
-    const { erased, hasRow, needs } = state;
-    const head = erased === null ? state.head : { ...state.head, erased };
+    const { optional, hasRow, needs } = state;
+    const head = { ...state.head, ...optional };
     comparisons[n - 1] = { room, known, head, hasRow, needs, changes, leaseSets, occupants };
   }
   return comparisons;

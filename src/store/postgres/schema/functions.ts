@@ -174,7 +174,8 @@ begin
     end if;
     needs := roomstream_needs(r, copy.version, copy.revision, copy.at);
     n := copy.n;
-    state := json_build_object('needs', needs, 'hasRow', has_row, 'erased', r.erased,
+    state := json_build_object('needs', needs, 'hasRow', has_row,
+      'optional', json_strip_nulls(json_build_object('erased', r.erased, 'lastEventAt', r.last_event_at)),
       'head', json_build_object('revision', r.revision, 'version', r.version, 'count', r.count,
         'capacity', r.capacity, 'at', r.at, 'due', r.due, 'stored', r.stored));
     changes := null;
@@ -317,8 +318,9 @@ end $$;
 const WRITING = `
 -- The heads come last in a commit, so that their rows are locked only briefly. Whatever locks the rows
 -- of several rooms does so in order of name, which rules out a deadlock with trimming.
-create function roomstream_put(p_gone text, p_occupants text, p_lease_sets text, p_pieces text, p_heads text)
-returns void language plpgsql ${BY_INDEX} as $$
+create function roomstream_put(
+  p_gone text, p_occupants text, p_lease_sets text, p_pieces text, p_events text, p_heads text
+) returns void language plpgsql ${BY_INDEX} as $$
 declare
   head text;
   fields text[];
@@ -348,12 +350,16 @@ begin
       ${field(5, 'float8')}, ${field(6, 'integer')}, ${field(7, 'integer')}, ${field(8)}
     from ${records('p_pieces')} item;
   end if;
+  if p_events <> '' then
+    perform roomstream_put_events(p_events);
+  end if;
   foreach head in array array(select item from ${records('p_heads')} item order by item collate "C") loop
     fields := string_to_array(head, E'\\x0b', '');
     update roomstream_rooms
     set stored = true, version = version + 1, revision = fields[3]::bigint, count = fields[4]::bigint,
       capacity = fields[5]::bigint, at = fields[6]::float8, due = fields[7]::float8,
-      kept_changes = kept_changes + fields[8]::bigint, kept_bytes = kept_bytes + fields[9]::bigint
+      kept_changes = kept_changes + fields[8]::bigint, kept_bytes = kept_bytes + fields[9]::bigint,
+      last_event_at = fields[10]::float8
     where room = fields[1] and version + 1 = fields[2]::bigint;
     if not found then
       raise 'a commit does not follow the stored version' using errcode = 'RS001';
@@ -368,6 +374,8 @@ create function roomstream_purge(
 declare
   r roomstream_rooms;
 begin
+  delete from roomstream_timed_rooms where room = p_room;
+  delete from roomstream_events where room = p_room;
   delete from roomstream_occupants where room = p_room;
   delete from roomstream_lease_sets where room = p_room;
   delete from roomstream_changes where room = p_room;
@@ -423,6 +431,7 @@ begin
   with head as (update roomstream_rooms set erased = revision where room = p_room returning revision, version)
   insert into roomstream_erasures (room, revision, version, at, id)
   select p_room, revision, version, roomstream_now(), p_id from head;
+  perform roomstream_erase_events(p_room, p_id);
 end $$;
 
 -- Of the next rows of a log: those that hold one of the texts, and without its block the last in any case.
@@ -464,6 +473,172 @@ begin
     select ctid from roomstream_lease_sets where dropped_at is not null and room = p_room and version <= latest
     for update skip locked));
   update roomstream_rooms set kept_version = latest where room = p_room and kept_version < latest;
+end $$;
+`;
+
+// A person's events are asked for as a range of (id, time) in that order, and never by `id =`. Only the index
+// by person gives that order, so a plan that was made for an empty table cannot choose the other.
+const EVENTS = `
+-- A record is a row's room, time, id, tag, version, absent_from and record, and whether it replaces a stored one.
+create function roomstream_put_events(p_events text) returns void language plpgsql ${BY_INDEX} as $$
+declare
+  own record;
+  replacing record;
+begin
+  for own in
+    select ${field(1)} as room, min(${field(2, 'float8')}) as earliest, array_agg(item order by n) as items
+    from ${records('p_events')} with ordinality as list (item, n) group by 1
+  loop
+    insert into roomstream_timed_rooms as timed (room, kept_at, lost, next_cut_at)
+    select room, kept_at, lost, own.earliest from roomstream_rooms where room = own.room
+    on conflict (room) do update set next_cut_at = least(timed.next_cut_at, own.earliest);
+    with added as (
+      insert into roomstream_events (room, time, id, tag, version, absent_from, bytes, record)
+      select own.room, ${field(2, 'float8')}, ${field(3)}, ${field(4, 'integer')}, ${field(5, 'bigint')},
+        ${field(6, 'float8')}, length(${field(3)}) + length(${field(7)}), ${field(7)}
+      from unnest(own.items) item on conflict do nothing returning bytes)
+    update roomstream_timed_rooms
+    set events = events + (select count(*) from added), bytes = bytes + (select coalesce(sum(bytes), 0) from added)
+    where room = own.room;
+    for replacing in
+      select ${field(2, 'float8')} as time, ${field(3)} as id, ${field(4, 'integer')} as tag,
+        ${field(6, 'float8')} as absent_from, ${field(7)} as record
+      from unnest(own.items) item where ${field(8, 'boolean')}
+    loop
+      update roomstream_events set absent_from = replacing.absent_from, record = replacing.record
+      where (room, time, id, tag) = (own.room, replacing.time, replacing.id, replacing.tag);
+    end loop;
+  end loop;
+end $$;
+
+-- The events that follow the one at p_time, p_id and p_tag: everybody's, or those of p_ids.
+create function roomstream_events_page(
+  p_room text, p_after float8, p_up_to float8, p_version float8, p_ids text[], p_time float8, p_id text, p_tag integer
+) returns table (id text, "time" float8, tag integer, record text) language sql stable ${IN_INDEX_ORDER} as $$
+  select id, time, tag, record from (
+    select *, sum(bytes) over (order by time, id, tag rows unbounded preceding) as total from (
+      (select * from roomstream_events
+        where p_ids is null and room = p_room and (time, id, tag) > (p_time, p_id, p_tag) and time <= p_up_to
+          and time <> p_after and version <= p_version
+        order by time, id, tag limit 5000)
+      union all
+      (select own.* from (select distinct unnest(p_ids) as person) people, lateral (
+        select * from roomstream_events
+        where room = p_room and (id, time) >= (person, p_time) and (id, time) <= (person, p_up_to)
+          and (time <> p_time or (id, tag) > (p_id, p_tag)) and time <> p_after and version <= p_version
+        order by id, time, tag limit 5000) own
+        order by time, id, tag limit 5000)
+    ) e
+  ) e where total - bytes < 500000
+$$;
+
+-- One seek for each.
+create function roomstream_people_with_events(p_room text, p_after text, p_limit integer) returns setof text
+language plpgsql stable ${IN_INDEX_ORDER} as $$
+begin
+  for n in 1 .. p_limit loop
+    select id into p_after from roomstream_events where room = p_room and id > p_after order by id limit 1;
+    exit when not found;
+    return next p_after;
+  end loop;
+end $$;
+
+create function roomstream_last_events(p_room text, p_time float8, p_version float8, p_ids text[])
+returns table (id text, "time" float8, tag integer, record text) language sql stable ${IN_INDEX_ORDER} as $$
+  select own.* from unnest(p_ids) person, lateral (
+    select time as latest from roomstream_events
+    where room = p_room and id >= person and (id, time) <= (person, p_time) and version <= p_version
+    order by id desc, time desc limit 1
+  ) l, lateral (
+    select id, time, tag, record from roomstream_events
+    where room = p_room and id = person and time = latest and version <= p_version order by tag offset 0
+  ) own
+$$;
+
+create function roomstream_erase_events(p_room text, p_id text) returns void
+language plpgsql ${IN_INDEX_ORDER} as $$
+begin
+  perform from roomstream_timed_rooms where room = p_room for update;
+  with gone as (
+    delete from roomstream_events where ctid = any (array(
+      select ctid from roomstream_events where room = p_room and id between p_id and p_id order by id, time))
+    returning bytes)
+  update roomstream_timed_rooms
+  set events = events - (select count(*) from gone), bytes = bytes - (select coalesce(sum(bytes), 0) from gone)
+  where room = p_room;
+end $$;
+
+-- The time of the last event that must go for the rest to be within both bounds. Null if they are.
+create function roomstream_excess_events(timed roomstream_timed_rooms, p_events float8, p_bytes float8)
+returns float8 language plpgsql stable ${IN_INDEX_ORDER} as $$
+declare
+  oldest record;
+  cut float8;
+begin
+  for oldest in select time, bytes from roomstream_events where room = timed.room order by time loop
+    exit when timed.events <= p_events and timed.bytes <= p_bytes;
+    timed.events := timed.events - 1;
+    timed.bytes := timed.bytes - oldest.bytes;
+    cut := oldest.time;
+  end loop;
+  return cut;
+end $$;
+
+-- Of each person's events up to p_cut it keeps only the last, which say whether they are inside, and not
+-- even those if they have been absent since p_cutoff. Gives how many went.
+create function roomstream_cut_events(p_room text, p_cut float8, p_cutoff float8, p_loss text) returns bigint
+language plpgsql ${BY_INDEX} as $$
+declare
+  gone record;
+begin
+  with old as materialized (
+    select ctid as place, id, time, tag, absent_from from roomstream_events
+    where room = p_room and time <= p_cut order by time
+  ), judged as materialized (
+    select place, absent_from,
+      time < first_value(time) over own or (first_value(absent_from) over own <= p_cutoff) is true as goes
+    from old window own as (partition by id order by time desc, tag desc)
+  ), deleted as (
+    delete from roomstream_events where ctid = any (array(select place from judged where goes)) returning bytes)
+  select count(*) as events, coalesce(sum(bytes), 0) as bytes,
+    (select min(absent_from) from judged where not goes and absent_from > p_cutoff) as next_absence
+  into gone from deleted;
+  update roomstream_timed_rooms
+  set events = events - gone.events, bytes = bytes - gone.bytes, cut_at = p_cut,
+    kept_at = case when gone.events > 0 then greatest(kept_at, p_cut) else kept_at end,
+    lost = case when gone.events > 0 then p_loss else lost end,
+    next_cut_at = least('infinity', gone.next_absence,
+      (select time from roomstream_events where room = p_room and time > p_cut order by time limit 1))
+  where room = p_room;
+  return gone.events;
+end $$;
+
+-- Both bounds on size are for one room. It waits for no lock, and says whether there may be more to do.
+create function roomstream_trim_events(p_age_ms float8, p_events float8, p_bytes float8) returns boolean
+language plpgsql set jit = off as $$
+declare
+  cutoff float8 := roomstream_now() - p_age_ms;
+  candidate text;
+  timed roomstream_timed_rooms;
+  cut float8;
+  stride float8;
+  work bigint := 0;
+begin
+  for candidate in
+    select room from roomstream_timed_rooms where next_cut_at <= cutoff or events > p_events or bytes > p_bytes
+  loop
+    select * into timed from roomstream_timed_rooms where room = candidate for update skip locked;
+    continue when not found;
+    cut := greatest(cutoff, roomstream_excess_events(timed, p_events, p_bytes));
+    stride := (select time from roomstream_events where room = candidate and time > timed.cut_at
+      order by time offset 10000 limit 1);
+    work := work + case when timed.next_cut_at <= cutoff then 20 else 0 end + roomstream_cut_events(
+      candidate, least(cut, stride), cutoff, case when cut > cutoff then 'size' else 'age' end);
+    if stride < cut or work >= 10000 then
+      return true;
+    end if;
+  end loop;
+  return false;
 end $$;
 `;
 
@@ -595,4 +770,4 @@ end $$;
 `;
 
 export const FUNCTIONS =
-  EPOCHS + UNUSED_ROOMS + CATCHING_UP + HISTORY + LOCKING + WRITING + ERASING + TRIMMING;
+  EPOCHS + UNUSED_ROOMS + CATCHING_UP + HISTORY + LOCKING + WRITING + ERASING + EVENTS + TRIMMING;

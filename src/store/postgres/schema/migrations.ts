@@ -131,6 +131,34 @@ create table roomstream_facts (
 );
 create index roomstream_facts_written on roomstream_facts (kind, written_by);
 
+-- Set for a room that keeps events by their real time.
+alter table roomstream_rooms add last_event_at float8;
+
+-- Whatever changes a room's events first locks its row here.
+create table roomstream_timed_rooms (
+  room text collate "C" primary key,
+  kept_at float8 not null,
+  lost text,
+  events bigint not null default 0,
+  bytes bigint not null default 0,
+  -- The last cut, and the time that must pass out of retention before age can take anything more.
+  cut_at float8 not null default '-infinity',
+  next_cut_at float8 not null default 'infinity'
+) with (fillfactor = 50);
+
+create table roomstream_events (
+  room text collate "C",
+  time float8,
+  id text collate "C",
+  tag integer,
+  version bigint not null,
+  absent_from float8,
+  bytes integer not null,
+  record text not null,
+  primary key (room, time, id, tag)
+);
+create index roomstream_events_person on roomstream_events (room, id, time, tag);
+
 -- Which node does work that only one may do, such as sending webhooks.
 create table roomstream_roles (
   role text primary key,
@@ -146,6 +174,7 @@ alter table roomstream_lease_sets
   alter id type text collate "C", alter id set statistics 0, alter record type text, alter record set statistics 0;
 alter table roomstream_changes alter block type text, alter block set statistics 0;
 alter table roomstream_erasures alter id type text, alter id set statistics 0;
+alter table roomstream_events alter id set statistics 0, alter record set statistics 0;
 alter table roomstream_facts alter key set statistics 0;
 `;
 

@@ -166,7 +166,7 @@ export class PostgresBatch implements Batch {
   async #store(commits: readonly RoomCommit[]): Promise<void> {
     this.#open = false;
     const connection = this.#connection;
-    let limitMs = commits.some(({ purge }) => purge) ? BULK_ANSWER_MS : ANSWER_MS;
+    let limitMs = commits.some((commit) => commit.purge || erasedBy(commit)) ? BULK_ANSWER_MS : ANSWER_MS;
     let window: Statement[] = [];
     try {
       for (const statement of this.#statements(commits)) {
@@ -195,7 +195,7 @@ export class PostgresBatch implements Batch {
       yield ['delete from roomstream_rooms where room = any ($1) and not stored', [[...this.#claimed]]];
     }
     const writer = new StatementWriter();
-    for (const { room, head, changes, leaseSets, purge } of commits) {
+    for (const { room, head, changes, leaseSets, events = [], purge } of commits) {
       if (purge) {
         const { revision, version, capacity, at } = head;
         yield ['select roomstream_purge($1, $2, $3, $4, $5)', [room, revision, version, capacity, at]];
@@ -203,6 +203,7 @@ export class PostgresBatch implements Batch {
       }
       yield* writer.changes(room, changes);
       yield* writer.leaseSets(room, leaseSets, head.version);
+      yield* writer.events(room, events, head.version);
       writer.advance(room, head);
     }
     yield* writer.end();

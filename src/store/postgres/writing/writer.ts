@@ -1,6 +1,13 @@
 import { type Changes, chunksOf } from '../../../model/bulk-changes.js';
 import { bytesOf, type Change, subjectOf } from '../../../model/change.js';
 import type { LeaseSet } from '../../../model/leases.js';
+import {
+  absentFrom,
+  encodeEvent,
+  type PersonEvent,
+  replacesStored,
+  tagOf,
+} from '../../../model/person-event.js';
 import type { RoomHead } from '../../../room/store.js';
 import { encodeChange, encodeLeaseSet } from '../../change-block.js';
 import type { Statement } from '../pool/connection.js';
@@ -22,7 +29,7 @@ interface Piece {
 }
 
 /** The arguments of `roomstream_put`. */
-const emptyLists = () => ({ gone: '', occupants: '', leaseSets: '', pieces: '', heads: '' });
+const emptyLists = () => ({ gone: '', occupants: '', leaseSets: '', pieces: '', events: '', heads: '' });
 
 /**
  * Turns what is to be stored into statements of bounded size, each made when it is asked for. Rooms are
@@ -73,6 +80,25 @@ export class StatementWriter {
     );
   }
 
+  *events(room: string, events: readonly PersonEvent[], version: number): Generator<Statement> {
+    yield* this.#inSlices(
+      events,
+      ({ dataText }) => 100 + (dataText?.length ?? 0),
+      (slice) => {
+        for (const event of slice) {
+          const stored = [
+            tagOf(event),
+            version,
+            absentFrom(event),
+            encodeEvent(event),
+            replacesStored(event),
+          ];
+          this.#lists.events += recordOf(room, event.time, event.id, ...stored);
+        }
+      },
+    );
+  }
+
   /** Appends to the log. `next` is the change that a further call will begin with. */
   *log(room: string, changes: readonly Change[], next?: Change): Generator<Statement> {
     const logged = this.#logged;
@@ -102,9 +128,9 @@ export class StatementWriter {
   }
 
   /** Moves the room's head past all that was logged, in the last statement. */
-  advance(room: string, { version, revision, count, capacity, at, due }: RoomHead): void {
+  advance(room: string, { version, revision, count, capacity, at, due, lastEventAt }: RoomHead): void {
     const { changes, bytes } = this.#logged;
-    this.#heads += recordOf(room, version, revision, count, capacity, at, due, changes, bytes);
+    this.#heads += recordOf(room, version, revision, count, capacity, at, due, changes, bytes, lastEventAt);
     this.#logged = { changes: 0, bytes: 0, previous: undefined };
   }
 
@@ -136,6 +162,6 @@ export class StatementWriter {
     const values = Object.values(this.#lists);
     this.#lists = emptyLists();
     this.#records = this.#length = 0;
-    return ['select roomstream_put($1, $2, $3, $4, $5)', values];
+    return ['select roomstream_put($1, $2, $3, $4, $5, $6)', values];
   }
 }
