@@ -40,7 +40,10 @@ async function ask({ client, signal }: Probe, past: Past, inspect: Inspect): Pro
       : (await client.snapshot({ at: to, signal })).occupants;
   const listed: Listing = { occupants: [], crowd: [] };
   for (const visitor of visitors) {
-    const { present, ...occupant } = visitor as typeof visitor & { present?: boolean };
+    const { present, lastSeenAt, ...occupant } = visitor as typeof visitor & {
+      present?: boolean;
+      lastSeenAt?: string;
+    };
     inspect(kind === 'visitors' ? occupant : visitor);
     addTo(listed, occupant);
     if (kind === 'visitors' && !present) ids.push(String(occupant.id));
