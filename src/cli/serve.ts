@@ -107,6 +107,14 @@ const settings = [
     list('--allow-host <name>', 'a name that a server without tokens answers to, or *; repeatable'),
     toggle('open', 'listen beyond loopback even without a token'),
   ]),
+  ...group('Webhook:', [
+    setting('--webhook-url <url>', 'where every change is sent'),
+    list(
+      '--webhook-secret <secret>',
+      'whsec_ and 24 to 64 bytes in base64, which signs each request; repeatable',
+    ),
+    setting('--webhook-prefix <prefix>', 'send only the changes of rooms whose names start with this'),
+  ]),
   ...group('History and memory:', [
     number('keep-seconds', `how long history is kept; ${DEFAULT_RETENTION.seconds} in a new store`),
     number('keep-changes', `changes kept for each room; ${DEFAULT_RETENTION.changes} in a new store`),

@@ -10,12 +10,15 @@ import { Access, type AccessOptions } from '../routes/access/access.js';
 import { type AppOptions, buildApp } from '../routes/app.js';
 import type { About } from '../routes/metrics/metrics.js';
 import { kindOfStore, openStore, type StoreOptions } from '../store/open-store.js';
+import { Endpoint, type EndpointOptions } from '../webhooks/endpoint.js';
+import { Webhook } from '../webhooks/webhook.js';
 import { createLogger } from './logger.js';
 
 export interface ServiceOptions
   extends RoomsOptions,
     StoreOptions,
     AccessOptions,
+    EndpointOptions,
     Omit<AppOptions, 'rooms' | 'access' | 'logger' | 'about'> {
   /** A location for `openStore`, or a store that is open already. The service closes it. */
   readonly store: string | Store;
@@ -26,7 +29,7 @@ export interface ServiceOptions
   /** Names, besides `localhost` and `host`, that a server without tokens answers to. */
   readonly allowHost?: readonly string[];
   readonly logLevel: string;
-  readonly keepAliveSeconds?: number;
+  readonly webhookPrefix?: string;
   /** Serve the console. True by default. */
   readonly console?: boolean;
   /** How long a stop waits for replies that are still being sent. */
@@ -57,6 +60,8 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
     throw new Error(
       `anyone who can reach ${host} could read and write; set --write-token or --jwt-secret, or --open to allow that`,
     );
+  const { webhookUrl, webhookSecret, webhookPrefix: prefix } = options;
+  const endpoint = webhookUrl || webhookSecret?.some(Boolean) || prefix ? new Endpoint(options) : undefined;
   const logger = await createLogger(options.logLevel);
   const store = typeof options.store === 'string' ? await openStore(options.store, options) : options.store;
   const rooms = new Rooms(store, options);
@@ -69,13 +74,23 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
   };
   const draining = new AbortController();
   let app: FastifyInstance;
+  let webhook: Webhook | undefined;
   try {
     await rooms.set.retention();
-    app = await buildApp({ ...options, rooms: rooms.set, access, logger, about, stopping: draining.signal });
+    webhook = endpoint && (await Webhook.start({ rooms: rooms.set, store, endpoint, prefix, logger }));
+    app = await buildApp({
+      ...options,
+      rooms: rooms.set,
+      access,
+      logger,
+      about: { ...about, webhook },
+      stopping: draining.signal,
+    });
     // After a restart every client connects at once. Past Node's queue of 511 they wait for seconds, or
     // are reset. The kernel cuts this number to its own limit.
     await app.listen({ host, port, backlog: 65_535 });
   } catch (error) {
+    await webhook?.close();
     await rooms.close();
     throw explainListenError(error as NodeJS.ErrnoException, host, port);
   }
@@ -91,6 +106,7 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
       else app.server.closeAllConnections();
     }, 20);
     await app.close().finally(() => clearInterval(hurry));
+    await webhook?.close();
     await rooms.close();
   };
   let stopping: Promise<void> | undefined;

@@ -106,7 +106,7 @@ export interface Batch {
 }
 
 /** The kinds of small facts about the whole store. Each is a map from a key to a number. */
-export type FactKind = 'retention' | 'withdrawn' | 'webhook';
+export type FactKind = 'retention' | 'withdrawn' | 'webhook' | 'sender';
 
 /** Null deletes the fact. */
 export type Fact = readonly [key: string, value: number | null];

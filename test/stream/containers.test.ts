@@ -177,8 +177,8 @@ describe.each(forms)('%s', (_name, Form) => {
     'a size of %d, if wrong, changes no list',
     async (size) => {
       const source = (traits) => Form.fromChunks(probe(cut(upTo(7), [3]), { traits }));
-      expect(await source().toList(size)).toStrictEqual(upTo(7));
-      expect(await source().collect(Collectors.toList(size))).toStrictEqual(upTo(7));
+      expect(await source({ size }).toList()).toStrictEqual(upTo(7));
+      expect(await source({ size }).collect(Collectors.toList())).toStrictEqual(upTo(7));
       expect(await source({ size }).toArray()).toStrictEqual(upTo(7));
     },
   );

@@ -28,6 +28,8 @@ export interface AcrossFeedOptions extends SelectionOptions, FilterOptions {
   /** False ends the feed once it has caught up. */
   readonly follow?: boolean | undefined;
   readonly heartbeatSeconds?: number | undefined;
+  /** It takes no permit, as the feed of a webhook does not. */
+  readonly uncounted?: boolean | undefined;
 }
 
 /**

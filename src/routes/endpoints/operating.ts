@@ -63,6 +63,7 @@ export function statusRoute(app: App, rooms: RoomSet, about: About): void {
         openSockets: permits.taken('maxSockets'),
         memoryBytes: Math.round(budget.used),
         memoryLimitBytes: Math.round(budget.limit),
+        webhook: about.webhook?.status,
       };
     },
   });

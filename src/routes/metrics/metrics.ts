@@ -6,6 +6,7 @@ import { LIMITS, type LimitName, settingOf } from '../../model/limits.js';
 import { Problem } from '../../model/problem.js';
 import type { RoomSet } from '../../room/room-set.js';
 import { VERSION } from '../../version.js';
+import type { Webhook } from '../../webhooks/webhook.js';
 import { SERVICE } from '../access/needs.js';
 import { described, problems } from '../contract/responses.js';
 import { pathOf } from '../reply/problems.js';
@@ -26,6 +27,7 @@ interface RouteTally {
 export interface About {
   readonly store: string;
   readonly access: string;
+  readonly webhook?: Pick<Webhook, 'status'> | undefined;
 }
 
 /** Its monitors cannot be stopped, so every app in a process shares one. */
@@ -41,6 +43,7 @@ export interface Metrics {
 /** Counts what happens on `app`, refusals of later hooks included. No label takes its value from a request. */
 export function measure(app: FastifyInstance, rooms: RoomSet, about: About, logRequests: boolean): Metrics {
   const { permits, budget } = rooms;
+  const { webhook, ...started } = about;
   const routes = tallyRequests(app, logRequests);
   const refusals = new Map(Object.keys(LIMITS).map((name) => [settingOf(name as LimitName), 0]));
   const countRefusal = ({ members: { limit } }: Problem) => {
@@ -117,13 +120,30 @@ export function measure(app: FastifyInstance, rooms: RoomSet, about: About, logR
   add('gauge', 'memory_bytes', 'Bytes counted against the memory budget.', () => budget.used);
   add('gauge', 'memory_cache_bytes', 'The part of those that caches hold.', () => budget.cached);
   add('gauge', 'memory_limit_bytes', 'The memory budget.', () => budget.limit);
-  add('gauge', 'info', 'What is running.', () => [{ labels: { version: VERSION, ...about }, value: 1 }]);
+  add('gauge', 'info', 'What is running.', () => [{ labels: { version: VERSION, ...started }, value: 1 }]);
   add('gauge', 'store_bytes', "The store's size on disk.", async () => {
     const value = await ifPrompt(rooms.storeBytes());
     return value === undefined ? [] : [{ labels: {}, value }];
   });
   add('gauge', 'rooms', 'Rooms in memory.', () => rooms.stats.rooms);
   add('gauge', 'occupants', 'Occupants in memory.', () => rooms.stats.occupants);
+  if (webhook) {
+    add(
+      'gauge',
+      'webhook_lag_seconds',
+      'The age of the oldest change that the webhook is owed.',
+      () => webhook.status.lagSeconds,
+    );
+    add(
+      'gauge',
+      'webhook_last_failure_seconds',
+      'When a webhook last failed, since 1970; 0 if none has.',
+      () => Date.parse(webhook.status.lastFailureAt ?? '') / 1000 || 0,
+    );
+    add('gauge', 'webhook_sending', 'Whether this node is the one that sends.', () =>
+      Number(webhook.status.state === 'sending'),
+    );
+  }
 
   const addRoute = () =>
     void app.get('/metrics', {

@@ -14,7 +14,7 @@ import { StatementWriter } from './writing/writer.js';
 const LISTEN_MS = 1000;
 const KEEP_ALL = { seconds: 1e12, changes: Number.MAX_SAFE_INTEGER, bytes: Number.MAX_SAFE_INTEGER };
 
-const FACT_KINDS: Record<FactKind, true> = { retention: true, withdrawn: true, webhook: true };
+const FACT_KINDS: Record<FactKind, true> = { retention: true, withdrawn: true, webhook: true, sender: true };
 const ROWS_AT_ONCE = 10_000;
 
 export interface Copied {

@@ -23,6 +23,16 @@ export const StatusReply = strict(
     openSockets: whole('Open WebSockets.'),
     memoryBytes: whole('Bytes counted against the memory budget.'),
     memoryLimitBytes: whole('The memory budget.'),
+    webhook: Optional(
+      strict({
+        state: Type.Enum(['sending', 'standby', 'stopped'], {
+          description: '`standby` while another node sends, and `stopped` after a 410.',
+        }),
+        lagSeconds: bound('The age of the oldest change that is owed.'),
+        lastFailureAt: Optional(time('When a request last failed.')),
+        lastFailure: Optional(text('Its status, or why no answer came.')),
+      }),
+    ),
   },
   'What comes from the store is left out while the store does not answer.',
 );

@@ -1,0 +1,196 @@
+import type { Account } from '../budget/budget.js';
+import type { AcrossFeed, AcrossFeedOptions } from '../room/across/across-feed.js';
+import type { RoomSet } from '../room/room-set.js';
+import type { Store } from '../room/store.js';
+import { Alarm, backoff } from './backoff.js';
+import { Bodies, type Body } from './bodies.js';
+import type { Answer } from './endpoint.js';
+import type { Positions } from './positions.js';
+
+/** Changes are gathered for this long after a body that was not full. */
+const GATHER_MS = 50;
+/** A body in the middle of a large revision is tried this often, since to give it up means to start that again. */
+const TRIES_WITHIN = 10;
+const ROOM_BYTES = 150;
+
+export interface SenderParts {
+  readonly rooms: RoomSet;
+  readonly store: Store;
+  readonly positions: Positions;
+  readonly prefix: string | undefined;
+  post(text: string, signal: AbortSignal): Promise<Answer>;
+}
+
+/** Rooms that were in a body which the receiver refused. */
+interface Refused {
+  readonly rooms: readonly string[];
+  readonly failures: number;
+  readonly retryAt: number;
+  /** The time of the oldest change that they are owed. */
+  readonly since: number;
+}
+
+/** One sequence of requests, which slows down while they all fail. */
+class Lane {
+  failures = 0;
+  nextAt = 0;
+  /** The time of the oldest change in the body that it is sending. */
+  since = Number.POSITIVE_INFINITY;
+}
+
+/**
+ * Sends a feed across rooms to the receiver, one body at a time.
+ *
+ * Say a body with changes of rooms A to D is refused twice, because the receiver cannot take C. All four are
+ * paused in the feed, which goes on with the other rooms. A second lane tries A and B, and hands them back.
+ * It tries C and D, then each alone, and from then on only C, ever more seldom. Of a paused room only the
+ * name is kept: every retry reads the log again, and so leaves out whoever has been erased meanwhile.
+ */
+export class Sender {
+  readonly #parts: SenderParts;
+  readonly #signal: AbortSignal;
+  readonly #alarm: Alarm;
+  readonly #fresh = new Lane();
+  readonly #retries = new Lane();
+  readonly #refused = new Set<Refused>();
+  /** Set by `Retry-After`, for the URL as a whole. */
+  #notBefore = 0;
+
+  constructor(parts: SenderParts, signal: AbortSignal) {
+    this.#parts = parts;
+    this.#signal = signal;
+    this.#alarm = new Alarm(signal);
+  }
+
+  /** The time of the oldest change that it knows to be owed, or infinity. */
+  get owedSince(): number {
+    let oldest = Math.min(this.#fresh.since, this.#retries.since);
+    for (const { since } of this.#refused) oldest = Math.min(oldest, since);
+    return oldest;
+  }
+
+  /** It ends only by rejecting: when the signal aborts, or a feed fails. The caller then aborts the signal. */
+  async run(): Promise<void> {
+    const { rooms, positions, prefix } = this.#parts;
+    using account = rooms.budget.open('reading');
+    using feed = await this.#follow({ prefix, after: positions.asAfter() });
+    const close = () => feed.close();
+    this.#signal.addEventListener('abort', close);
+    await Promise.all([this.#sendFresh(feed, account), this.#retry(feed, account)]);
+  }
+
+  async #sendFresh(feed: AcrossFeed, account: Account): Promise<never> {
+    const bodies = new Bodies(feed, this.#parts.store);
+    for (;;) {
+      await this.#waitFor(this.#fresh);
+      const body = await bodies.next();
+      if (!body) throw new Error('the feed has ended');
+      // The second try spares a passing fault the search for a room to blame.
+      if (await this.#deliver(body, this.#fresh, 2)) continue;
+      const rooms = [...new Set([...body.rooms.keys(), ...body.reached.keys(), ...bodies.takeUnsent()])];
+      for (const room of rooms) feed.pause(room);
+      account.grow(ROOM_BYTES * rooms.length);
+      this.#setAside(rooms, 1, body.since);
+    }
+  }
+
+  async #retry(feed: AcrossFeed, account: Account): Promise<never> {
+    const { positions } = this.#parts;
+    const soonest = () =>
+      [...this.#refused].reduce<Refused | undefined>(
+        (a, b) => (a && a.retryAt <= b.retryAt ? a : b),
+        undefined,
+      );
+    for (;;) {
+      await this.#alarm.until(() => soonest()?.retryAt ?? Number.POSITIVE_INFINITY);
+      await this.#waitFor(this.#retries);
+      const refused = soonest() as Refused;
+      const failed = await this.#catchUp(refused.rooms);
+      this.#refused.delete(refused);
+      if (failed) this.#setAside(refused.rooms, refused.failures + 1, failed.since);
+      else {
+        for (const room of refused.rooms) feed.resume(room, positions.of(room));
+        account.shrink(ROOM_BYTES * refused.rooms.length);
+      }
+    }
+  }
+
+  /** Sends what these rooms are owed now. It gives the body that was refused, if one was. */
+  async #catchUp(rooms: readonly string[]): Promise<Body | undefined> {
+    using feed = await this.#follow({
+      room: rooms,
+      after: this.#parts.positions.asAfter(rooms),
+      follow: false,
+    });
+    const bodies = new Bodies(feed, this.#parts.store);
+    for (let body = await bodies.next(); body; body = await bodies.next())
+      if (!(await this.#deliver(body, this.#retries, body.continues ? TRIES_WITHIN : 1))) return body;
+  }
+
+  /** Several rooms are halved, and the halves are due at once. One room has its own backoff. */
+  #setAside(rooms: readonly string[], failures: number, since: number): void {
+    const size = Math.min(Math.ceil(rooms.length / 2), this.#parts.rooms.limits.maxNamedRooms);
+    const alone = rooms.length === 1;
+    for (let start = 0; start < rooms.length; start += size) {
+      const retryAt = Date.now() + (alone ? backoff(failures) : 0);
+      this.#refused.add({
+        rooms: rooms.slice(start, start + size),
+        failures: alone ? failures : 0,
+        retryAt,
+        since,
+      });
+    }
+    this.#alarm.lookAgain();
+  }
+
+  async #deliver(body: Body, lane: Lane, tries: number): Promise<boolean> {
+    const { post, positions } = this.#parts;
+    lane.since = body.since;
+    try {
+      for (let tried = 1; body.text !== undefined; tried++) {
+        const sentAt = Date.now();
+        const { ok, retryAfterMs } = await post(body.text, this.#signal);
+        if (ok) {
+          this.#succeeded();
+          if (!body.isFull && lane === this.#fresh) lane.nextAt = sentAt + GATHER_MS;
+          break;
+        }
+        // One failure may be one room's. The lane slows down from the second on.
+        lane.nextAt = Date.now() + backoff(lane.failures++ || Number(tried < tries));
+        this.#notBefore = Date.now() + retryAfterMs;
+        if (tried === tries) return false;
+        await this.#waitFor(lane);
+        if (await this.#isOutdated(body)) return false;
+      }
+      positions.move(body.reached);
+      return true;
+    } finally {
+      lane.since = Number.POSITIVE_INFINITY;
+    }
+  }
+
+  /** The URL works, so neither lane need wait for it any longer. */
+  #succeeded(): void {
+    const waited = this.#fresh.failures + this.#retries.failures > 0;
+    for (const lane of [this.#fresh, this.#retries])
+      if (lane.failures > 0) [lane.failures, lane.nextAt] = [0, 0];
+    if (waited) this.#alarm.lookAgain();
+  }
+
+  /** Whether an erasure or a purge has come since the body was read. */
+  async #isOutdated({ rooms }: Body): Promise<boolean> {
+    for (const [room, revision] of rooms) {
+      const kept = await this.#parts.store.kept(room);
+      if ((kept.erased ?? 0) > revision || kept.revision > revision) return true;
+    }
+    return false;
+  }
+
+  #waitFor(lane: Lane): Promise<void> {
+    return this.#alarm.until(() => Math.max(lane.nextAt, this.#notBefore));
+  }
+
+  #follow(options: AcrossFeedOptions): Promise<AcrossFeed> {
+    return this.#parts.rooms.follow({ ...options, uncounted: true });
+  }
+}
