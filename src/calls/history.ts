@@ -13,26 +13,27 @@ const same = Optional(
   text('A path, such as `data.zone`. Only time in which it had a value, and the same one, counts.'),
 );
 
-export const visitors = { ...range };
+const step = Type.Number({
+  minimum: 0.001,
+  maximum: LONGEST_TTL,
+  description: 'The length of a step, in seconds.',
+});
+const timeZone = Optional(
+  text('A name such as `Europe/Berlin`. Steps then follow its clocks, from midnight.'),
+);
+
+export const visitors = { ...range, id: Optional(names('Only these people.')) };
 
 export const visits = {
-  ...range,
-  id: Optional(names('Only these people.')),
+  ...visitors,
   by: Optional(text('A path, such as `data.zone`. A new visit starts whenever its value changes.')),
+  step: Optional(step),
+  timeZone,
   ...shaping,
 };
 
 export const contacts = { same, ...range, ...shaping };
 
-export const occupancy = {
-  step: Type.Number({
-    minimum: 0.001,
-    maximum: LONGEST_TTL,
-    description: 'The length of a step, in seconds.',
-  }),
-  timeZone: Optional(text('A name such as `Europe/Berlin`. Steps then follow its clocks, from midnight.')),
-  where: shaping.where,
-  ...range,
-};
+export const occupancy = { step, timeZone, where: shaping.where, ...range };
 
 export const together = { id: names('The people in question.'), same, ...range };

@@ -15,9 +15,10 @@ import type { Period } from './period.js';
 import { placeBy, SamePlace } from './places.js';
 import type { Question, Stays } from './stays.js';
 import { Steps } from './steps.js';
+import { offsetsOf } from './time-zone.js';
 import { type Interval, together } from './together.js';
 import { visitorChunks } from './visitors.js';
-import { VISIT_ROOTS, visitChunks } from './visits.js';
+import { STEPPED_VISIT_ROOTS, VISIT_ROOTS, visitChunks } from './visits.js';
 
 export interface Span {
   /** By default, where retention by age or a purge begins the history. */
@@ -28,9 +29,15 @@ export interface Span {
 
 type Shaping = Omit<CriteriaQuery, 'after'>;
 
-export interface VisitsQuery extends Shaping {
+export interface VisitorsQuery {
   /** Only these people. */
   readonly id?: readonly string[] | undefined;
+}
+
+export interface VisitsQuery
+  extends VisitorsQuery,
+    Shaping,
+    Partial<Pick<OccupancyQuery, 'step' | 'timeZone'>> {
   /** A path, such as `data.zone`. A new visit starts whenever its value changes. */
   readonly by?: string | undefined;
 }
@@ -88,14 +95,28 @@ export class HistoryView implements Disposable {
   }
 
   /** Everyone who was there at any point, in id order. */
-  visitors(): AsyncStream<Line> {
-    return this.#stream((stays) => visitorChunks(stays, this.#budget));
+  visitors({ id }: VisitorsQuery = {}): AsyncStream<Line> {
+    const ids = id && this.#idsOf(id);
+    return this.#stream((stays) => visitorChunks(stays, ids, this.#budget));
   }
 
   /** Each stay, in the order of their ends, and then those that go on. */
-  visits({ id, by, ...shaping }: VisitsQuery = {}): HistoryList {
-    const question = { ids: id && this.#idsOf(id), placeOf: placeBy(by, this.#limits) };
-    return this.#list(shaping, VISIT_ROOTS, (stays) => visitChunks(stays, question));
+  visits({ id, by, step, timeZone, ...shaping }: VisitsQuery = {}): HistoryList {
+    const limits = this.#limits;
+    const question = { ids: id && this.#idsOf(id), placeOf: placeBy(by, limits) };
+    // Refuses a zone that does not exist, even where no step uses it.
+    if (timeZone !== undefined) offsetsOf(timeZone);
+    return this.#list(
+      shaping,
+      step === undefined ? VISIT_ROOTS : STEPPED_VISIT_ROOTS,
+      async function* (stays) {
+        yield* visitChunks(
+          stays,
+          question,
+          step === undefined ? undefined : await Steps.of(step, timeZone, stays, limits),
+        );
+      },
+    );
   }
 
   /** Readies a collector over the visits, or refuses it. The function runs it, and gives pieces of JSON. */
@@ -123,7 +144,7 @@ export class HistoryView implements Disposable {
     this.#account(bytes);
     const placeOf: Question['placeOf'] = (occupant) => (matches(occupant) ? '' : undefined);
     return this.#list({}, STEP_ROOTS, async function* (stays) {
-      yield* occupancyChunks(stays, await Steps.of(step, timeZone, stays.period, limits), placeOf);
+      yield* occupancyChunks(stays, await Steps.of(step, timeZone, stays, limits), placeOf);
     });
   }
 

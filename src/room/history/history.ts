@@ -5,13 +5,14 @@ import type { Limits } from '../../model/limits.js';
 import { checkMoment } from '../../model/moment.js';
 import type { Versions } from '../read/versions.js';
 import type { Retention } from '../store.js';
+import { EventStays, type Events } from './event-stays.js';
 import { HistoryView, type Span } from './history-view.js';
 import type { Log } from './log.js';
 import { LoggedStays } from './logged-stays.js';
 import { periodOf } from './period.js';
 
 export interface HistoryParts {
-  readonly store: Log;
+  readonly store: Log & Events;
   readonly retention: { readonly current: Retention };
   readonly versions: Versions;
   readonly permits: Permits;
@@ -33,10 +34,18 @@ export class History {
       const bounds = { start: checkMoment('from', span.from), end: checkMoment('to', span.to) };
       resources.use(permits.take('maxPastReads'));
       const room = await versions.holdFresh(name, resources);
-      const period = await periodOf(store, name, room.state.head, bounds, retention.current.seconds);
+      const { head } = room.state;
+      const period = await periodOf(store, name, head, bounds, retention.current.seconds);
       const openStays = async () => {
-        const atEnd = await versions.holdVersion(room, period.to, resources);
-        return new LoggedStays(store, name, period, atEnd, resources.use(budget.open('reading')));
+        const account = resources.use(budget.open('reading'));
+        if (head.lastEventAt !== undefined) return new EventStays(store, name, period, head, account);
+        return new LoggedStays(
+          store,
+          name,
+          period,
+          await versions.holdVersion(room, period.to, resources),
+          account,
+        );
       };
       return new HistoryView(period, openStays, budget, limits, resources);
     });

@@ -3,7 +3,8 @@ import { type Change, subjectOf } from '../../model/change.js';
 import type { Entry } from '../../model/entry.js';
 import { sortKey } from '../../model/names.js';
 import { Pace } from '../../stream/pace.js';
-import { changesIn, type Log } from './log.js';
+import { entryBytes } from '../residency/footprint.js';
+import { changesIn, eachLeaveFromTheEnd, type Log } from './log.js';
 import type { PastVersion } from './past-versions.js';
 import type { Period } from './period.js';
 import { type Arrival, keepPace, type Question, type Stay, type Stays } from './stays.js';
@@ -40,7 +41,9 @@ export class LoggedStays implements Stays {
     const { tree, overdue } = this.#atEnd;
     const pass = new Pass(period, question, account);
     const pace = new Pace();
-    for await (const changes of changesIn(this.#log, this.#room, period)) {
+    const changesRead =
+      ids && question.onlyLastEnds ? this.#lastLeaves(ids) : changesIn(this.#log, this.#room, period);
+    for await (const changes of changesRead) {
       for (const change of changes) if (!ids || ids.has(subjectOf(change).id)) pass.take(change);
       yield;
       await keepPace(pace, account);
@@ -62,6 +65,24 @@ export class LoggedStays implements Stays {
       yield;
       await keepPace(pace, account);
     }
+  }
+
+  /** The last leave of each who is not there at the end. It reads back only as far as the earliest of them. */
+  async *#lastLeaves(ids: ReadonlySet<string>): AsyncGenerator<Change[]> {
+    const absent = new Set([...ids].filter((id) => !this.#atEnd.tree.get(sortKey(id))));
+    const leaves = new Map<string, Change>();
+    const note = (leave: Change) => {
+      const { id } = subjectOf(leave);
+      const known = leaves.get(id);
+      if (!absent.has(id) || (known && known.revision > leave.revision)) return;
+      this.account.grow(entryBytes(leave.before) - entryBytes(known?.before));
+      leaves.set(id, leave);
+    };
+    await eachLeaveFromTheEnd(this.#log, this.#room, this.period, note, () => {
+      this.account.throwIfClosed();
+      return leaves.size === absent.size;
+    });
+    yield [...leaves.values()];
   }
 }
 
@@ -111,11 +132,18 @@ class Pass {
     if (arrival.wasThere && time < at && time <= arrival.from) this.#forget(arrival);
     else {
       const reason = after ? 'moved' : lastSeenAt === undefined ? 'left' : 'expired';
-      this.#report(arrival, occupant, Math.max(time, arrival.from), revision - 1, reason);
+      this.#report(arrival, occupant, Math.max(time, arrival.from), revision - 1, reason, lastSeenAt);
     }
   }
 
-  #report(arrival: Arrival, occupant: Entry, to: number, toRevision: number, reason: Stay['reason']): void {
+  #report(
+    arrival: Arrival,
+    occupant: Entry,
+    to: number,
+    toRevision: number,
+    reason: Stay['reason'],
+    lastSeenAt = to,
+  ): void {
     this.#forget(arrival);
     const { id, place, from, fromTick, fromRevision, wasThere } = arrival;
     const toTick = reason ? toRevision + 1 : Infinity;
@@ -131,6 +159,7 @@ class Pass {
       toTick,
       toRevision,
       reason,
+      lastSeenAt,
     });
   }
 

@@ -13,7 +13,8 @@ export interface Arrival {
   readonly place: string;
   readonly from: number;
   readonly fromTick: number;
-  readonly fromRevision: number;
+  /** Null if a late event began it, which takes no revision. */
+  readonly fromRevision: number | null;
   /** It began before the range, and is cut to the range's start. */
   readonly wasThere: boolean;
 }
@@ -27,10 +28,12 @@ export interface Stay extends Arrival {
   readonly to: number;
   /** Infinite if it goes on. */
   readonly toTick: number;
-  /** The last revision at which it went on. */
-  readonly toRevision: number;
+  /** The last revision at which it went on. Null if a late event ended it. */
+  readonly toRevision: number | null;
   /** Null if it was still going on at the end of the range. */
   readonly reason: 'left' | 'expired' | 'moved' | null;
+  /** Its end, or if it expired the last sign of life before that. */
+  readonly lastSeenAt: number;
 }
 
 export interface Question {
@@ -69,6 +72,16 @@ export function startsBeforeEndOf(
   other: Pick<Stay, 'to' | 'toTick'>,
 ): boolean {
   return one.from < other.to || (one.from === other.to && one.fromTick < other.toTick);
+}
+
+type Revisions = Pick<Stay, 'fromRevision' | 'toRevision'>;
+
+const NO_REVISIONS: Revisions = { fromRevision: null, toRevision: null };
+
+/** The revisions that an answer shows: none, unless they are a stretch of the room's log. */
+export function revisionsOf(stretch: Revisions): Revisions {
+  const { fromRevision, toRevision } = stretch;
+  return fromRevision === null || toRevision === null || fromRevision > toRevision ? NO_REVISIONS : stretch;
 }
 
 /** Lets writers have a turn, and stops the pass if its reader has gone. */

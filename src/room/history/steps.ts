@@ -1,12 +1,12 @@
 import { type Limits, limitExceeded } from '../../model/limits.js';
-import { invalid, quote } from '../../model/problem.js';
+import { invalid } from '../../model/problem.js';
 import { firstWhere } from '../../model/search.js';
 import { Pace } from '../../stream/pace.js';
-import type { Period } from './period.js';
+import type { Stays } from './stays.js';
+import { offsetsOf } from './time-zone.js';
 
 const DAY = 86_400_000;
-/** Every zone changes its clocks at a multiple of this, in UTC. */
-const QUARTER_HOUR = 900_000;
+const BOUND_BYTES = 16;
 
 /** The steps that a period touches, of which there is at least one. The first may start before it. */
 export class Steps {
@@ -16,7 +16,7 @@ export class Steps {
   static async of(
     seconds: number,
     timeZone: string | undefined,
-    { startTime, endTime }: Period,
+    { period: { startTime, endTime }, account }: Stays,
     limits: Limits,
   ): Promise<Steps> {
     const endOf = stepperFor(seconds, timeZone, startTime);
@@ -29,6 +29,7 @@ export class Steps {
       end = endOf(end);
       if (pace.due) await pace.rest();
     }
+    account.grow(bounds.length * BOUND_BYTES);
     return new Steps(bounds);
   }
 
@@ -75,24 +76,5 @@ export function stepperFor(seconds: number, timeZone: string | undefined, start:
     // An hour that comes twice is two steps of an hour, but a midnight that comes twice starts one day.
     const repeated = step <= offset - offsetAt(change) && (shown - midnight) % step === 0;
     return skipped || repeated ? change : endOf(change);
-  };
-}
-
-/** How far the zone's clocks are ahead of UTC at a time. */
-function offsetsOf(timeZone: string): (time: number) => number {
-  let format: Intl.DateTimeFormat;
-  try {
-    format = new Intl.DateTimeFormat('en-US', { timeZone, timeZoneName: 'longOffset' });
-  } catch {
-    throw invalid(`timeZone=${quote(timeZone)} is not the name of a time zone, such as Europe/Berlin.`);
-  }
-  let [knownQuarter, known] = [Number.NaN, 0];
-  return (time) => {
-    const quarter = Math.floor(time / QUARTER_HOUR);
-    if (quarter === knownQuarter) return known;
-    const [, sign, hours = 0, minutes = 0] = /GMT([-+−])(\d\d):(\d\d)/.exec(format.format(time)) ?? [];
-    knownQuarter = quarter;
-    known = (sign === '+' ? 1 : -1) * (Number(hours) * 60 + Number(minutes)) * 60_000;
-    return known;
   };
 }

@@ -1,9 +1,10 @@
 import { isoTime } from '../../model/iso-time.js';
-import { type Question, replayAll, type Stay, type Stays, startsBeforeEndOf } from './stays.js';
+import { type Question, replayAll, revisionsOf, type Stay, type Stays, startsBeforeEndOf } from './stays.js';
 
 export interface Interval {
-  readonly fromRevision: number;
-  readonly toRevision: number;
+  /** Both are null if a late event began or ended it. */
+  readonly fromRevision: number | null;
+  readonly toRevision: number | null;
   readonly from: string;
   readonly to: string | null;
 }
@@ -39,12 +40,11 @@ export async function together(
       joined.push(spanning(joined.pop() as Stretch, stretch));
     else joined.push(stretch);
   }
-  return joined.map(({ fromRevision, toRevision, from, to, toTick }) => ({
-    fromRevision,
-    toRevision,
-    from: isoTime(from),
-    to: toTick === Infinity ? null : isoTime(to),
-  }));
+  return joined.map((stretch) => {
+    const { fromRevision, toRevision } = revisionsOf(stretch);
+    const to = stretch.toTick === Infinity ? null : isoTime(stretch.to);
+    return { fromRevision, toRevision, from: isoTime(stretch.from), to };
+  });
 }
 
 /** Both lists are in order, and the stretches of one list do not overlap. */

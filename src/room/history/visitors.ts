@@ -1,8 +1,9 @@
 import type { Account, Budget } from '../../budget/budget.js';
 import { Draft } from '../../consistency/tree/draft.js';
 import { Tree } from '../../consistency/tree/tree.js';
+import { isoTimes } from '../../model/iso-time.js';
 import type { Line } from '../../query/roots.js';
-import type { Stay, Stays } from './stays.js';
+import type { Question, Stay, Stays } from './stays.js';
 
 /** The part of the budget that a pass over the log may always fill with those who left. */
 const LEAST_SHARE = 1 / 6;
@@ -17,7 +18,16 @@ interface Visitor extends Line {
  * Everyone who was there at the end of the range or left during it, as last seen and in id order. Far more people can
  * have left than fit in memory, so a pass keeps the lowest ids that fit, and the next goes on from there.
  */
-export async function* visitorChunks(stays: Stays, budget: Budget): AsyncGenerator<Line[], undefined> {
+export async function* visitorChunks(
+  stays: Stays,
+  ids: Question['ids'],
+  budget: Budget,
+): AsyncGenerator<Line[], undefined> {
+  const isoTime = isoTimes();
+  const visitorOf = ({ occupant: { key, line }, reason, lastSeenAt }: Stay): Visitor => ({
+    key,
+    line: `${line.slice(0, -1)},"present":${reason === null},"lastSeenAt":"${isoTime(lastSeenAt)}"}`,
+  });
   let afterKey: string | undefined;
   do {
     const leavers = new Leavers(afterKey, stays.account, budget);
@@ -27,15 +37,11 @@ export async function* visitorChunks(stays: Stays, budget: Budget): AsyncGenerat
       if (stay.reason) leavers.add(visitorOf(stay));
       else stayers.push(visitorOf(stay));
     };
-    for await (const _ of stays.replay({ placeOf: () => '', onlyLastEnds: true, stayed }))
+    for await (const _ of stays.replay({ ids, placeOf: () => '', onlyLastEnds: true, stayed }))
       if (stayers.length > 0) yield* leavers.mergedWith(stayers.splice(0));
     yield* leavers.rest();
     afterKey = leavers.lastKey;
   } while (afterKey !== undefined);
-}
-
-function visitorOf({ occupant: { key, line }, reason }: Stay): Visitor {
-  return { key, line: `${line.slice(0, -1)},"present":${reason === null}}` };
 }
 
 /** Those who left, among the ids of one pass. They are all added before any is given out. */

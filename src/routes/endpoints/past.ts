@@ -1,6 +1,8 @@
 import type { FastifyReply } from 'fastify';
 import { type TSchema, Type } from 'typebox';
 import type { HistoryList, HistoryView } from '../../room/history/history-view.js';
+import { localTimes } from '../../room/history/time-zone.js';
+import { withTimes } from '../../room/history/visits.js';
 import type { RoomSet } from '../../room/room-set.js';
 import { READ_ALL_HISTORY, READ_HISTORY } from '../access/needs.js';
 import { described, json, problems } from '../contract/responses.js';
@@ -32,15 +34,14 @@ export function pastRoutes(app: App, rooms: RoomSet, sending: Sending): void {
     { criteria, lines }: HistoryList,
   ) {
     closeWithClient(reply, history);
-    const format =
-      formatAsked({ query, headers: reply.request.headers }, ['ndjson', 'csv']) === 'csv'
-        ? csvList(criteria.selection, query.footer ? history : undefined, criteria.roots)
-        : ndjsonList(criteria.selection, query.summary ? history : undefined);
+    const format = wantsCsv(query, reply)
+      ? csvList(criteria.selection, query.footer ? history : undefined, criteria.roots)
+      : ndjsonList(criteria.selection, query.summary ? history : undefined);
     return send(sending, reply, lines, format, { ...headersOf(history), vary: 'accept' });
   }
 
   app.get(`${ROOM}/visitors`, {
-    config: { needs: READ_ALL_HISTORY },
+    config: { needs: READ_HISTORY },
     schema: {
       ...common,
       operationId: 'visitors',
@@ -57,7 +58,7 @@ export function pastRoutes(app: App, rooms: RoomSet, sending: Sending): void {
       using history = await rooms.room(params.room).readHistory(query);
       closeWithClient(reply, history);
       const format = ndjsonList(undefined, query.summary ? history : undefined);
-      await send(sending, reply, history.visitors(), format, headersOf(history));
+      await send(sending, reply, history.visitors(query), format, headersOf(history));
     },
   });
 
@@ -72,7 +73,10 @@ export function pastRoutes(app: App, rooms: RoomSet, sending: Sending): void {
     },
     async handler({ params, query }, reply) {
       using history = await rooms.room(params.room).readHistory(query);
-      await sendAnswer(reply, query, history, history.visits(query));
+      const { criteria, lines } = history.visits(query);
+      const local = query.timeZone !== undefined && wantsCsv(query, reply) && localTimes(query.timeZone);
+      const shown = local ? lines.map((line) => withTimes(line, local)) : lines;
+      await sendAnswer(reply, query, history, { criteria, lines: shown });
     },
   });
 
@@ -126,6 +130,10 @@ export function pastRoutes(app: App, rooms: RoomSet, sending: Sending): void {
       return { together: intervals.length > 0, from: history.from, to: history.to, intervals };
     },
   });
+}
+
+function wantsCsv(query: ForReply, { request: { headers } }: FastifyReply): boolean {
+  return formatAsked({ query, headers }, ['ndjson', 'csv']) === 'csv';
 }
 
 /** Every answer about the past names the range that it covers. */

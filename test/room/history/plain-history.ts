@@ -112,6 +112,9 @@ export async function expectAnswers(room, events, start: number, end: number, zo
   expect(await room.visitors(span).toArray()).toMatchObject(
     lastVisits.map(({ id, data, to }) => ({ id, data, present: to === null })),
   );
+  expect(await room.visitors({ ...span, id: ['a', 'c'] }).toArray()).toEqual(
+    (await room.visitors(span).toArray()).filter(({ id }) => id === 'a' || id === 'c'),
+  );
   for (const id of ['a', 'c'])
     expect(await room.contacts(id, { ...span, same: by }).toArray()).toEqual(
       contactsOf(pieces, ids, id, zoned),

@@ -24,9 +24,15 @@ export const Visit = strict(
     from: time('When it began, or the start of the range.'),
     to: nullable(time('When it ended; null if it had not by the end of the range.')),
     seconds: seconds('Its length within the range.'),
-    fromRevision: whole('Its first revision within the range.'),
-    toRevision: whole('Its last revision within the range.'),
-    reason: Type.Union([oneOf(['left', 'expired', 'moved'], 'Why it ended.'), Type.Null()]),
+    fromRevision: nullable(
+      whole('Its first revision within the range; null if a late event began or ended it.'),
+    ),
+    toRevision: nullable(whole('Its last revision within the range; null likewise.')),
+    reason: Type.Union([
+      oneOf(['left', 'expired', 'moved', 'continued'], 'Why it ended; `continued` at the end of a step.'),
+      Type.Null(),
+    ]),
+    step: Optional(time('With `step`: the start of the step that it lies in.')),
   },
   'One unbroken stay, with the data as last seen in it. `select` keeps only some of the fields.',
 );
@@ -53,7 +59,14 @@ export const VisitorsQuery = strict({ ...history.visitors, ...summary, ...format
 export const TogetherQuery = strict({ ...history.together, ...format('json') });
 
 export const Visitor = strict(
-  { ...Occupant.properties, present: flag('Whether still in the room at the end of the range.') },
+  {
+    ...Occupant.properties,
+    revision: whole('The revision of its last change, or 0 if that was a late event.'),
+    present: flag('Whether still in the room at the end of the range.'),
+    lastSeenAt: time(
+      'When they left, their last sign of life if they expired, or else the end of the range.',
+    ),
+  },
   'An occupant as last seen within the range.',
 );
 
@@ -63,8 +76,10 @@ export const TogetherReply = strict({
   to: time('Its end.'),
   intervals: Type.Array(
     strict({
-      fromRevision: whole('The first revision of the range at which all were present.'),
-      toRevision: whole('The last such revision.'),
+      fromRevision: nullable(
+        whole('The first revision of the range at which all were present; null after late events.'),
+      ),
+      toRevision: nullable(whole('The last such revision.')),
       from: time('When the last of them came, or the start of the range.'),
       to: nullable(time('When the first of them left; null if none had by the end of the range.')),
     }),
