@@ -7,7 +7,7 @@ import type { CallName, Sent } from './options.js';
 import type * as T from './types.js';
 
 /** The answer to a question about time, as a lazy stream of objects. */
-export function historyList<Item, Options extends T.VisitorsOptions>(
+export function historyList<Item, Options extends T.HistoryListOptions>(
   door: EmbeddedDoor,
   room: Room,
   call: CallName,

@@ -96,11 +96,12 @@ export type CollectOptions = Omit<ViewOptions, 'pastSeconds'> &
   OfVisits & { readonly over?: 'occupants' | 'visits' | undefined };
 export type HistoryOptions = CallOptions & Span;
 export type TogetherOptions = HistoryOptions & Pick<ContactsQuery, 'same'>;
-export type VisitorsOptions = HistoryOptions & ListOptions;
-type OfVisits = Pick<VisitsQuery, 'by'> & { readonly id?: Texts | undefined };
-export type VisitsOptions = VisitorsOptions & Omit<CriteriaOptions, 'after'> & OfVisits;
-export type ContactsOptions = VisitorsOptions & Omit<CriteriaOptions, 'after'> & Pick<ContactsQuery, 'same'>;
-export type OccupancyOptions = VisitorsOptions &
+export type HistoryListOptions = HistoryOptions & ListOptions;
+export type VisitorsOptions = HistoryListOptions & Pick<OfVisits, 'id'>;
+type OfVisits = Pick<VisitsQuery, 'by' | 'step' | 'timeZone'> & { readonly id?: Texts | undefined };
+export type VisitsOptions = HistoryListOptions & Omit<CriteriaOptions, 'after'> & OfVisits;
+export type ContactsOptions = HistoryListOptions & Omit<CriteriaOptions, 'after'> & Pick<ContactsQuery, 'same'>;
+export type OccupancyOptions = HistoryListOptions &
   Omit<OccupancyQuery, 'where'> &
   Pick<CriteriaOptions, 'where'>;
 

@@ -35,7 +35,11 @@ export type Selecting = { select: string | readonly string[] };
 export type Whole = { select?: undefined };
 
 /** An occupant as last seen within a range, and whether it was still there at the end. */
-export type Visitor<Data = AnyData> = Occupant<Data> & { present: boolean };
+export type Visitor<Data = AnyData> = Occupant<Data> & {
+  present: boolean;
+  /** When they left, their last sign of life if they expired, or else the end of the range. */
+  lastSeenAt: string;
+};
 
 /** What is known of a list once it is whole. `count` is that of its elements. */
 export type Summary = { count: number; fromRevision: number; toRevision: number };
@@ -50,6 +54,9 @@ export type CollectReply<Result = unknown> = InEpoch<{
   /** Of a weak read. */
   fromRevision?: number;
   toRevision?: number;
+  /** Of a collect over visits: the range that it covers. */
+  from?: string;
+  to?: string;
   result: Result;
 }>;
 
@@ -97,9 +104,12 @@ export interface Visit<Data = AnyData> {
   /** Null if it was still going on at the end of the range, and then so is `reason`. */
   to: string | null;
   seconds: number;
-  fromRevision: number;
-  toRevision: number;
-  reason: 'left' | 'expired' | 'moved' | null;
+  /** Both are null if a late event began or ended it. */
+  fromRevision: number | null;
+  toRevision: number | null;
+  reason: 'left' | 'expired' | 'moved' | 'continued' | null;
+  /** With the option `step`: the start of the step that it lies in. */
+  step?: string;
 }
 
 export interface Contact {

@@ -2,7 +2,7 @@ import { Type } from 'typebox';
 import * as feeds from '../../../calls/feeds.js';
 import * as history from '../../../calls/history.js';
 import * as reads from '../../../calls/reads.js';
-import { Count, flag, format, Optional, oneOf, Revision, strict, summary, text, whole } from './fields.js';
+import { Count, flag, format, Optional, oneOf, Revision, strict, summary, text, time, whole } from './fields.js';
 import { Occupant } from './occupants.js';
 
 export const StreamQuery = strict({ ...reads.stream, ...summary, ...format('ndjson') });
@@ -52,5 +52,7 @@ export const CollectReply = strict({
   revision: Optional(whole('The revision of a snapshot.')),
   fromRevision: Optional(whole('The revision at the start of a weak read.')),
   toRevision: Optional(whole('The revision at the end of a weak read.')),
+  from: Optional(time('With `over=visits`: the start of the range that the result covers.')),
+  to: Optional(time('Its end.')),
   result: Type.Unknown(),
 });
