@@ -245,7 +245,9 @@ export class EmbeddedRoom<Data = JsonObject> extends RoomPrimitives<Data> {
   /** Everyone who was in the room at any point of a range. */
   visitors(options: T.VisitorsOptions = {}): AsyncStream<Visitor<Data>> {
     const open = (asked: Sent<T.VisitorsOptions>) => this.#room.readHistory(asked);
-    const lines = lazyList(this.#door, 'visitors', options, open, (history, asked) => history.visitors(asked));
+    const lines = lazyList(this.#door, 'visitors', options, open, (history, asked) =>
+      history.visitors(asked),
+    );
     return lines.map(({ line }) => JSON.parse(line));
   }
 

@@ -100,7 +100,9 @@ export type HistoryListOptions = HistoryOptions & ListOptions;
 export type VisitorsOptions = HistoryListOptions & Pick<OfVisits, 'id'>;
 type OfVisits = Pick<VisitsQuery, 'by' | 'step' | 'timeZone'> & { readonly id?: Texts | undefined };
 export type VisitsOptions = HistoryListOptions & Omit<CriteriaOptions, 'after'> & OfVisits;
-export type ContactsOptions = HistoryListOptions & Omit<CriteriaOptions, 'after'> & Pick<ContactsQuery, 'same'>;
+export type ContactsOptions = HistoryListOptions &
+  Omit<CriteriaOptions, 'after'> &
+  Pick<ContactsQuery, 'same'>;
 export type OccupancyOptions = HistoryListOptions &
   Omit<OccupancyQuery, 'where'> &
   Pick<CriteriaOptions, 'where'>;

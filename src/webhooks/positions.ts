@@ -3,6 +3,7 @@ import type { Fact, Store } from '../room/store.js';
 import type { Reached } from './bodies.js';
 
 const PAGE = 1000;
+const POSITION_BYTES = 200;
 /** Rooms whose first position is looked up at a time. */
 const LOOKUPS = 16;
 
@@ -31,6 +32,11 @@ export class Positions {
       await store.facts.write('sender', [['placed', 1]]);
     }
     return new Positions(store, (await store.facts.read('webhook')).facts);
+  }
+
+  /** The memory that they take. */
+  get bytes(): number {
+    return POSITION_BYTES * this.#revisions.size;
   }
 
   of(room: string): number | undefined {

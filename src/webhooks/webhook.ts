@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import type { Account } from '../budget/budget.js';
 import { isoTime } from '../model/iso-time.js';
 import type { RoomSet } from '../room/room-set.js';
 import type { Store } from '../room/store.js';
@@ -35,6 +36,7 @@ interface Parts {
 export class Webhook {
   readonly #parts: Parts;
   readonly #closing = new AbortController();
+  readonly #account: Account;
   readonly #ticking: Promise<void>;
   #positions: Positions | undefined;
   #sending: { readonly sender: Sender; readonly stop: AbortController } | undefined;
@@ -54,6 +56,7 @@ export class Webhook {
 
   private constructor(parts: Parts) {
     this.#parts = parts;
+    this.#account = parts.rooms.budget.open('reading');
     this.#ticking = this.#keepTicking();
   }
 
@@ -78,6 +81,7 @@ export class Webhook {
       .then(() => store.holdRole?.('webhook', 0))
       .catch(() => {});
     this.#loseRole();
+    this.#account.close();
     await endpoint.close();
   }
 
@@ -102,6 +106,7 @@ export class Webhook {
     this.#positions = positions;
     if (!this.#sending && !this.#stopped && !this.#closing.signal.aborted) this.#startSending(positions);
     await positions.store();
+    this.#account.set(positions.bytes);
     const { owedSince, failedAt, failedStatus } = this.#latestReport();
     // Other nodes need not hear of a body that is merely on its way.
     const report = { owedSince: Date.now() - owedSince > TICK_MS ? owedSince : 0, failedAt, failedStatus };

@@ -2,7 +2,19 @@ import { Type } from 'typebox';
 import * as feeds from '../../../calls/feeds.js';
 import * as history from '../../../calls/history.js';
 import * as reads from '../../../calls/reads.js';
-import { Count, flag, format, Optional, oneOf, Revision, strict, summary, text, time, whole } from './fields.js';
+import {
+  Count,
+  flag,
+  format,
+  Optional,
+  oneOf,
+  Revision,
+  strict,
+  summary,
+  text,
+  time,
+  whole,
+} from './fields.js';
 import { Occupant } from './occupants.js';
 
 export const StreamQuery = strict({ ...reads.stream, ...summary, ...format('ndjson') });
