@@ -114,6 +114,7 @@ function describe(line: Shown): string {
   if (line.type === 'reset') return `In the room at revision ${line.revision}:`;
   if (line.type === 'synced') return `Caught up at revision ${line.revision}.`;
   if (line.type === 'result') return `#${line.revision}  ${printable(JSON.stringify(line.result))}`;
+  if (line.type === 'problem') return `#${line.revision}  No result: ${printable(line.problem.detail)}`;
   const { id, data = {} } = line.occupant;
   const was =
     line.type === 'update' && line.previous ? `  (was ${JSON.stringify(line.previous.data ?? {})})` : '';

@@ -35,7 +35,8 @@ export function collectAcross<Result>(
 /** The feed across rooms, over as many connections as it takes. */
 export function linesAcross<Data>(transport: Transport, options: AcrossChangesOptions) {
   const { after, epoch, replay, reset, onDisconnect, room, ...request } = options;
-  return resumingAcross(transport, options, (position, opened) => {
+  const known = epoch ?? (after && transport.epoch);
+  return resumingAcross(transport, { ...options, epoch: known }, (position, opened) => {
     // Many names would not fit in a URL.
     const fields = { ...position, room: room === undefined ? undefined : [room].flat() };
     const post = jsonBody(fields);

@@ -3,7 +3,7 @@
 import { BaseClient } from './client.js';
 import { browserNetwork } from './network/browser-network.js';
 import { BasePresenceClient } from './presence-client.js';
-import type { ClientOptions } from './transport.js';
+import type { ClientOptions } from './types.js';
 
 export { RoomstreamError } from './error.js';
 

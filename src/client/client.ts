@@ -22,7 +22,7 @@ import { parametersOf } from './url.js';
 
 /** Every call, over whichever network the entry point gives it. */
 export class BaseClient extends BasePresenceClient {
-  override room<Data = AnyData>(name: string): RoomClient<Data> {
+  override room<Data = AnyData, Awareness = AnyData>(name: string): RoomClient<Data, Awareness> {
     return new RoomClient(this.transport, name);
   }
 

@@ -1,4 +1,7 @@
-import type { Problem } from './types.js';
+import type { Static } from 'typebox';
+import type * as Schema from '../routes/contract/schemas.js';
+
+export type Problem = Static<typeof Schema.Problem>;
 
 /**
  * What became of a request.
@@ -63,7 +66,7 @@ export function truncated(cause?: unknown): RoomstreamError {
   return new RoomstreamError('truncated', 'unknown', 'The reply ended before it was complete.', { cause });
 }
 
-function outcomeOf(status: number): Outcome {
+export function outcomeOf(status: number): Outcome {
   if (status === 429) return 'not-applied';
   return status < 500 ? 'refused' : 'unknown';
 }

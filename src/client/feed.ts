@@ -1,4 +1,5 @@
 import {
+  type ForCopy,
   RECONNECT,
   type Reconnecting,
   type Resuming,
@@ -6,7 +7,7 @@ import {
   resumingResults,
 } from '../live/resuming-feed.js';
 import { onAbort } from '../live/signals.js';
-import type { ChangesLine, ResultLine } from '../live/types.js';
+import type { AwarenessLine, ChangesLine, ResultLine } from '../live/types.js';
 import { fromProblem, type RoomstreamError } from './error.js';
 import { ACCEPT, linesOf } from './lines.js';
 import type { Message } from './socket/connection.js';
@@ -51,14 +52,14 @@ export interface Source {
 }
 
 /** The feed over as many connections as it takes. */
-export function resumingLines<Data>(
+export function resumingLines<Data, Line extends ChangesLine<Data> | AwarenessLine = ChangesLine<Data>>(
   transport: Transport,
   source: Source,
-  options: FeedOptions & Resuming<RoomstreamError>,
+  options: FeedOptions & Resuming<RoomstreamError> & ForCopy,
 ) {
-  const { reset, onDisconnect, onOpen, ...request } = options;
-  return resumingFeed(transport, options, (position, opened) =>
-    connect<ChangesLine<Data>>(transport, source, { ...request, ...position }, opened),
+  const { reset, forCopy, onDisconnect, onOpen, ...request } = options;
+  return resumingFeed<Data, RoomstreamError, Line>(transport, options, (position, opened) =>
+    connect<Line>(transport, source, { ...request, ...position }, opened),
   );
 }
 
@@ -67,14 +68,15 @@ export function resumingResultLines<Result>(
   transport: Transport,
   source: Source,
   collector: string,
-  options: LiveCollectOptions & Reconnecting<RoomstreamError>,
+  options: LiveCollectOptions & Reconnecting<RoomstreamError> & ForCopy,
 ) {
-  const { onDisconnect, onOpen, ...rest } = options;
+  const { forCopy, onDisconnect, onOpen, ...rest } = options;
   // The socket's `collect` always follows.
-  const request = { ...rest, collector, follow: transport.socket ? undefined : true };
-  return resumingResults(transport, options, (opened) =>
-    connect<ResultLine<Result>>(transport, source, request, opened),
-  );
+  const request = { ...rest, collector, follow: transport.prefersSocket ? undefined : true };
+  return resumingResults(transport, options, (opened, resume) => {
+    const asked = { ...request, resume };
+    return connect<ResultLine<Result>>(transport, source, asked, opened);
+  });
 }
 
 /** One connection, which is not retried. A failure that the server reports within it is thrown, as a refusal is. */
@@ -91,7 +93,7 @@ export function connect<Line extends { type: string }>(
   const { socket } = transport;
   const asked = { ...request, onHead };
   const { message } = source;
-  return socket && message
+  return transport.prefersSocket && socket && message
     ? socketLines(transport, socket, message, asked)
     : httpLines(transport, source, asked);
 }
@@ -104,6 +106,7 @@ async function* httpLines<Line extends { type: string }>(
 ) {
   const stop = new AbortController();
   const detach = onAbort([request.signal], (reason) => stop.abort(reason));
+  const unlisten = transport.page.onLoss((reason) => stop.abort(reason));
   let token: string | undefined;
   let unwatch: (() => void) | undefined;
   const onToken = (sent: string | undefined) => {
@@ -119,12 +122,12 @@ async function* httpLines<Line extends { type: string }>(
       const failure = lines.find((line): line is ErrorLine => line.type === 'error');
       yield (failure ? lines.slice(0, lines.indexOf(failure)) : lines) as readonly Line[];
       if (!failure) continue;
-      throw failure.problem.status === 401 && transport.tokens.refused(token)
-        ? RECONNECT
-        : fromProblem(failure.problem);
+      const error = fromProblem(failure.problem);
+      throw transport.tokens.refused(token, error) ? RECONNECT : error;
     }
   } finally {
     detach();
+    unlisten();
     unwatch?.();
   }
 }

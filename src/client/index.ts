@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 export type { AcrossLine, InRoom } from '../live/across.js';
 export type { ImportSource } from '../live/import-source.js';
 export type { Difference } from '../live/live-room.js';
@@ -6,16 +7,19 @@ export type { ChangesOptions, ResultsOptions } from './feed.js';
 export { Client, PresenceClient } from './node.js';
 export type { PresenceRoom } from './presence-room.js';
 export type { RoomClient } from './room-client.js';
-export type { ClientOptions } from './transport.js';
 export type {
   AcrossChangesOptions,
   AcrossOptions,
+  Aware,
+  AwarenessLine,
   BatchReply,
   CallOptions,
   Change,
   ChangesLine,
   ClearOptions,
+  ClientOptions,
   CollectOptions,
+  CollectProblem,
   CollectReply,
   Contact,
   ContactsOptions,

@@ -1,7 +1,7 @@
 import { BaseClient } from './client.js';
 import { nodeNetwork } from './network/node-network.js';
 import { BasePresenceClient } from './presence-client.js';
-import type { ClientOptions } from './transport.js';
+import type { ClientOptions } from './types.js';
 
 /** A connection to one server. Make one and share it. */
 export class Client extends BaseClient {

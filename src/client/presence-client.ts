@@ -1,7 +1,7 @@
 import type { OpenNetwork } from './network/network.js';
 import { PresenceRoom } from './presence-room.js';
-import { type ClientOptions, Transport } from './transport.js';
-import type { AnyData } from './types.js';
+import { Transport } from './transport.js';
+import type { AnyData, ClientOptions } from './types.js';
 
 /** The part of `Client` that gives no streams, so that a page's bundle can leave the stream library out. */
 export class BasePresenceClient {
@@ -14,8 +14,13 @@ export class BasePresenceClient {
     this.transport = new Transport(url, options, network);
   }
 
-  /** `Data` is your word for what the room's occupants carry. Nothing checks it. */
-  room<Data = AnyData>(name: string): PresenceRoom<Data> {
+  /** Keeps Vue from wrapping it, as for `Presence`. */
+  get [Symbol.toStringTag](): string {
+    return 'Client';
+  }
+
+  /** `Data` and `Awareness` are your words for what the room's occupants carry. Nothing checks them. */
+  room<Data = AnyData, Awareness = AnyData>(name: string): PresenceRoom<Data, Awareness> {
     return new PresenceRoom(this.transport, name);
   }
 

@@ -1,6 +1,9 @@
+import { isObject } from '../live/json.js';
 import { LiveResult } from '../live/live-result.js';
 import { LiveRoom } from '../live/live-room.js';
 import { RenewingPresence } from '../live/renewing-presence.js';
+import { throughOutage } from '../live/retries.js';
+import { unlessAborted } from '../live/signals.js';
 import { hasCode, RoomstreamError } from './error.js';
 import { resumingLines, resumingResultLines, type Source } from './feed.js';
 import { checkFinite, jsonBody } from './json-body.js';
@@ -10,9 +13,9 @@ import type * as T from './types.js';
 import { segment } from './url.js';
 
 /** The calls on one room that give no streams. It holds no state, so it costs nothing to make. */
-export class PresenceRoom<Data = T.AnyData> {
+export class PresenceRoom<Data = T.AnyData, Awareness = T.AnyData> {
   /** @internal */
-  protected readonly transport: Transport;
+  readonly transport: Transport;
   /** @internal */
   protected readonly path: string;
 
@@ -25,15 +28,20 @@ export class PresenceRoom<Data = T.AnyData> {
     this.path = `/v1/rooms/${segment('room', name)}`;
   }
 
+  /** Keeps Vue from wrapping it, as for `Presence`. */
+  get [Symbol.toStringTag](): string {
+    return 'Room';
+  }
+
   /** Enters, or renews. Without `data`, it keeps the data that is there. */
   enter(id: string, options?: T.EnterOptions<Data> & { seq?: undefined }): Promise<T.EnterReply<Data>>;
   enter(id: string, options: T.EnterOptions<Data> & T.Sequenced): Promise<T.SequencedEnterReply<Data>>;
   async enter(
     id: string,
-    { data, ttl, lease, ...options }: T.EnterOptions<Data> & T.Sequenced = {},
+    { data, ttl, lease, resume, ...options }: T.EnterOptions<Data> & T.Sequenced = {},
   ): Promise<T.SequencedEnterReply<Data>> {
     checkFinite('ttl', ttl);
-    const call = { method: 'PUT', path: this.pathOf(id), options, ...jsonBody({ data, ttl, lease }) };
+    const call = { method: 'PUT', path: this.pathOf(id), options, ...jsonBody({ data, ttl, lease, resume }) };
     const idempotent = isIdempotent([options], options);
     const { head, body } = await this.transport.json<T.OccupantReply<Data>>({ ...call, idempotent });
     return Object.assign(body, { epoch: head.epoch ?? '', entered: head.status === 201 });
@@ -66,21 +74,42 @@ export class PresenceRoom<Data = T.AnyData> {
     return this.ifPresent({ method: 'GET', path: this.pathOf(id), options });
   }
 
-  /** Enters, and stays until `leave()`: it renews by itself, and enters again after an expiry. */
-  async join(id: string, options: T.JoinOptions<Data> = {}): Promise<T.Presence<Data>> {
+  /** Enters, and stays until `leave()` or a removal: it renews by itself, and enters again after an expiry. */
+  join(id: string, options?: T.JoinOptions<Data, Awareness>): Promise<T.Presence<Data, Awareness>>;
+  /** Joins as the user of the client's signed token. */
+  join(options?: T.JoinOptions<Data, Awareness>): Promise<T.Presence<Data, Awareness>>;
+  async join(
+    first?: string | T.JoinOptions<Data, Awareness>,
+    second: T.JoinOptions<Data, Awareness> = {},
+  ): Promise<T.Presence<Data, Awareness>> {
     const { transport } = this;
     const { socket } = transport;
-    if (!socket) return RenewingPresence.join<Data, T.UpdateOptions>(transport, this, id, options);
+    const options = isObject(first) ? first : second;
+    const id =
+      first === undefined || isObject(first) ? await subjectOf(transport, options) : (first as string);
+    if (!transport.prefersSocket && options.awareness === undefined)
+      return RenewingPresence.join<Data, T.UpdateOptions, Awareness>(transport, this, id, options);
+    if (!socket)
+      throw transport.failure('invalid-request', 'Awareness needs the socket, and socket is false.');
     const person = { room: String(this.name), id: decodeURIComponent(segment('id', id)) };
     return SocketPresence.join({ transport, socket, person }, options);
   }
 
   /** A local copy that follows the room. Resolves once it holds the whole room. */
+  live(
+    options: T.LiveOptions & T.Selecting & { awareness: true },
+  ): Promise<T.LiveRoom<Data, T.Followed<Data> & T.Aware<Awareness>>>;
   live(options: T.LiveOptions & T.Selecting): Promise<T.LiveRoom<Data, T.Followed<Data>>>;
+  live(
+    options: T.LiveOptions & { awareness: true },
+  ): Promise<T.LiveRoom<Data, T.Occupant<Data> & T.Aware<Awareness>>>;
   live(options?: T.LiveOptions): Promise<T.LiveRoom<Data>>;
   live({ signal, ...options }: T.LiveOptions = {}): Promise<T.LiveRoom<Data, T.Named>> {
-    return LiveRoom.open<Data, RoomstreamError, T.Named>(this.transport, signal, (asked) =>
-      resumingLines(this.transport, this.source('changes'), { ...options, ...asked }),
+    return LiveRoom.open<Data, RoomstreamError, T.Named>(
+      this.transport,
+      signal,
+      (asked) => resumingLines(this.transport, this.source('changes'), { ...options, ...asked }),
+      options.awareness,
     );
   }
 
@@ -92,31 +121,6 @@ export class PresenceRoom<Data = T.AnyData> {
     return LiveResult.open<Result, RoomstreamError>(this.transport, signal, (asked) =>
       resumingResultLines(this.transport, this.source('collect'), collector, { ...options, ...asked }),
     );
-  }
-
-  /** @internal The id's last leave since then decides. Someone absent, whose leave is no longer kept, was removed. */
-  async wasRemoved(
-    id: string,
-    since: { epoch: string; revision: number },
-    options: T.CallOptions,
-  ): Promise<boolean> {
-    // Asked first, so that a leave in between is in the feed.
-    let removed = !(await this.get(id, options));
-    for (let after: number | undefined = since.revision; after !== undefined; ) {
-      const asked: T.FeedOptions = { ...options, id, after, epoch: since.epoch, follow: false };
-      try {
-        for await (const lines of resumingLines(this.transport, this.source('changes'), asked)) {
-          for (const line of lines)
-            if (line.type === 'leave') removed = line.reason !== 'expired' && !line.lingered;
-        }
-        break;
-      } catch (error) {
-        if (!(error instanceof RoomstreamError && error.status === 410)) throw error;
-        const oldest = error.problem?.oldestRevision;
-        after = oldest !== undefined && oldest > after ? oldest : undefined;
-      }
-    }
-    return removed;
   }
 
   /** @internal */
@@ -145,6 +149,13 @@ export class PresenceRoom<Data = T.AnyData> {
   protected pathOf(id: string): string {
     return `${this.path}/occupants/${segment('id', id)}`;
   }
+}
+
+async function subjectOf(transport: Transport, { signal, retries }: T.CallOptions): Promise<string> {
+  const ask = () => unlessAborted(transport.tokens.subject(), [signal, transport.closing]);
+  const subject = await throughOutage(transport, ask, retries, [signal]);
+  if (typeof subject === 'string') return subject;
+  throw new RoomstreamError('invalid-id', 'refused', 'A join needs an id, unless its token is a signed one.');
 }
 
 /** Whether a second copy of a write would be skipped as stale. With a condition it would be refused instead. */

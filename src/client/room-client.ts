@@ -20,7 +20,7 @@ import { importBody } from './upload.js';
 import { parametersOf } from './url.js';
 
 /** One room of one server, with every call. */
-export class RoomClient<Data = T.AnyData> extends PresenceRoom<Data> {
+export class RoomClient<Data = T.AnyData, Awareness = T.AnyData> extends PresenceRoom<Data, Awareness> {
   /** Loads a file or rows, streamed, in one revision. */
   async import(
     source: ImportSource,
@@ -180,9 +180,14 @@ export class RoomClient<Data = T.AnyData> extends PresenceRoom<Data> {
   }
 
   /** The change feed: whole revisions, each once and in order. It reconnects and resumes by itself. */
+  changes(
+    options: ChangesOptions & { awareness: true } & T.Whole,
+  ): AsyncStream<T.ChangesLine<Data> | T.AwarenessLine<Awareness>>;
   changes(options: ChangesOptions & T.Selecting): AsyncStream<T.ChangesLine<Data, T.Followed<Data>>>;
   changes(options?: ChangesOptions): AsyncStream<T.ChangesLine<Data>>;
-  changes(options: ChangesOptions = {}): AsyncStream<T.ChangesLine<Data, T.Followed<Data>>> {
+  changes(
+    options: ChangesOptions = {},
+  ): AsyncStream<T.ChangesLine<Data, T.Followed<Data>> | T.AwarenessLine<unknown>> {
     return streamOf(options.signal, (signal) =>
       resumingLines<Data>(this.transport, this.source('changes'), { ...options, signal }),
     );

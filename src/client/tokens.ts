@@ -1,14 +1,15 @@
-import { backoff } from '../live/backoff.js';
+import { backoff } from '../live/retries.js';
 import { type Signals, unlessAborted } from '../live/signals.js';
 import { LONGEST_TIMER_MS } from '../stream/timers.js';
+import { claimsOf } from './claims.js';
 import { RoomstreamError } from './error.js';
-
-/** A token, or a function that gives a fresh one. */
-export type TokenSource = string | (() => string | Promise<string>);
+import type { TokenSource } from './types.js';
 
 const LONGEST_MARGIN_MS = 120_000;
 const SHORTEST_USE_MS = 200;
 const UNDELIVERED_MS = 2000;
+/** What no header can carry as a token, and markup or JSON. */
+const NO_TOKEN = /[^!-~]|^<.*>$|^\{.*\}$/;
 
 /** The token in use. One from a function is replaced with a third of its life left, or two minutes. */
 export class Tokens {
@@ -19,6 +20,8 @@ export class Tokens {
   #renewAt = 0;
   #expiresAt = 0;
   #failures = 0;
+  /** How many tokens in a row the server has called withdrawn. */
+  #withdrawn = 0;
   #asking: Promise<string> | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
@@ -28,6 +31,15 @@ export class Tokens {
       throw new TypeError('token must be a string, or a function that gives one.');
     else this.#token = source || undefined;
     this.#timeout = timeout;
+  }
+
+  get replaceable(): boolean {
+    return this.#source !== undefined;
+  }
+
+  /** The user that the token is for, if it is a signed one. */
+  async subject(): Promise<unknown> {
+    return claimsOf(await this.#get())?.sub;
   }
 
   /** Runs `attempt` with a token, and after a 401 once more with a fresh one, if it is `repeatable`. */
@@ -40,9 +52,11 @@ export class Tokens {
       const held = this.#get();
       const token = held instanceof Promise ? await unlessAborted(held, signals) : held;
       try {
-        return await attempt(token);
+        const result = await attempt(token);
+        this.#withdrawn = 0;
+        return result;
       } catch (error) {
-        const replaceable = error instanceof RoomstreamError && error.status === 401 && this.refused(token);
+        const replaceable = error instanceof RoomstreamError && this.refused(token, error);
         if (!(replaceable && first && repeatable())) throw error;
       }
     }
@@ -57,10 +71,14 @@ export class Tokens {
     return this.#token;
   }
 
-  /** The server has refused `token`. Returns whether another can be had. */
-  refused(token: string | undefined): boolean {
-    if (token === this.#token) this.#expiresAt = 0;
-    return this.#source !== undefined;
+  /** Whether `error` refuses `token`, and another is worth asking for. A withdrawn one is replaced only once. */
+  refused(token: string | undefined, { status, code }: RoomstreamError): boolean {
+    if (status !== 401) return false;
+    if (token === this.#token && this.#expiresAt > 0) {
+      this.#expiresAt = 0;
+      this.#withdrawn = code === 'token-withdrawn' ? this.#withdrawn + 1 : 0;
+    }
+    return this.replaceable && this.#withdrawn < 2;
   }
 
   /** Takes the server's word for how long `token` lasts, since this clock may be wrong. */
@@ -115,10 +133,9 @@ export class Tokens {
     const late = new Promise<never>((_, reject) => {
       timer = setTimeout(() => reject(new Error('it did not answer in time')), this.#timeout);
     });
-    let token: unknown;
+    let fresh: string;
     try {
-      token = await Promise.race([this.#source?.(), late]);
-      if (typeof token !== 'string' || !token.trim()) throw new TypeError('it gave no string');
+      fresh = checkToken(await Promise.race([this.#source?.(), late]), this.#token);
     } catch (cause) {
       this.#renewIn(backoff(++this.#failures));
       const message = `The token function failed: ${(cause as Error | undefined)?.message ?? cause}`;
@@ -126,7 +143,7 @@ export class Tokens {
     } finally {
       clearTimeout(timer);
     }
-    const [old, fresh] = [this.#token, token.trim()];
+    const old = this.#token;
     this.#token = fresh;
     this.#failures = 0;
     this.lasts(fresh, lifeOf(fresh));
@@ -137,11 +154,16 @@ export class Tokens {
 
 /** Milliseconds that a JWT has left. Where that cannot be told, it is used until it is refused. */
 function lifeOf(token: string): number {
-  try {
-    const { exp, iat } = JSON.parse(atob((token.split('.')[1] ?? '').replace(/-/g, '+').replace(/_/g, '/')));
-    // The time to `exp` is too long if this clock is behind, and may be negative if it is ahead.
-    return Math.min(...[exp * 1000 - Date.now(), (exp - iat) * 1000].filter((ms) => ms > 0));
-  } catch {
-    return Infinity;
-  }
+  const { exp = Number.NaN, iat = Number.NaN } = claimsOf(token) ?? {};
+  // The time to `exp` is too long if this clock is behind, and may be negative if it is ahead.
+  return Math.min(...[exp * 1000 - Date.now(), (exp - iat) * 1000].filter((ms) => ms > 0));
+}
+
+/** A function that gives the text of a reply gives an error page while its route fails. That must replace no token. */
+function checkToken(given: unknown, last: string | undefined): string {
+  const token = typeof given === 'string' ? given.trim() : '';
+  if (!token) throw new TypeError('it gave no string');
+  if (NO_TOKEN.test(token) || (claimsOf(last) && !claimsOf(token)))
+    throw new TypeError('it gave a text that is no token, such as an error page');
+  return token;
 }

@@ -1,32 +1,15 @@
-import type { Dispatcher } from 'undici';
-import { backoff } from '../live/backoff.js';
 import type { Door } from '../live/door.js';
+import { backoff } from '../live/retries.js';
 import { pause } from '../live/signals.js';
 import { LONGEST_TIMER_MS } from '../stream/timers.js';
 import { concat } from './bytes.js';
+import { Connectivity } from './connectivity.js';
 import { fromReply, RoomstreamError } from './error.js';
 import type { Body, Exchange, Network, OpenNetwork, Reply } from './network/network.js';
 import { SharedSocket } from './socket/shared-socket.js';
-import { type TokenSource, Tokens } from './tokens.js';
-import type { CallOptions, Head } from './types.js';
+import { Tokens } from './tokens.js';
+import type { CallOptions, ClientOptions, Head } from './types.js';
 import { parseBase, queryString } from './url.js';
-
-export interface ClientOptions {
-  /** A function is called again before its token expires, and after a 401. */
-  token?: TokenSource;
-  /** Whether joins and feeds share one WebSocket. True by default in a browser, and false in Node. */
-  socket?: boolean;
-  /** Further attempts after a failure that is safe to retry. 3 by default. */
-  retries?: number;
-  /** Milliseconds that the server may stay silent. 75,000 by default, above its own wait for a busy room. */
-  timeout?: number;
-  /** In Node, the most connections for calls with one reply; 256 by default. Streams and feeds each take their own. */
-  connections?: number;
-  /** Sent with every request. */
-  headers?: Record<string, string>;
-  /** In Node, an undici dispatcher to use in place of the client's pools, for a proxy or a private CA. You close it. */
-  dispatcher?: Dispatcher;
-}
 
 export interface Call {
   method: string;
@@ -43,6 +26,8 @@ export interface Call {
   onToken?: (token: string | undefined) => void;
 }
 
+/** Parameters that hold a revision when they are a number. */
+const REVISIONS = ['ifRevision', 'ifOccupantRevision', 'after', 'at', 'from', 'to'];
 const OUTCOMES = { closed: 'not-applied', 'invalid-request': 'refused', truncated: 'unknown' } as const;
 
 /** Connections, timeouts and retries. It resends a write only when that cannot apply it twice. */
@@ -50,13 +35,18 @@ export class Transport implements Door<RoomstreamError> {
   readonly retries: number;
   readonly leavesOnClose = new Set<() => Promise<unknown>>();
   readonly tokens: Tokens;
-  /** Undefined where joins and feeds go over HTTP. */
+  readonly page: Connectivity;
+  /** It opens only when it is used. Undefined with `socket: false`. */
   readonly socket: SharedSocket | undefined;
+  /** Whether every join and feed uses the socket, and not only the joins that have awareness. */
+  readonly prefersSocket: boolean;
   readonly #timeout: number;
   readonly #base: { origin: string; prefix: string };
   readonly #headers: Record<string, string>;
   readonly #network: Network;
   readonly #closing = new AbortController();
+  /** That of the latest reply. */
+  #epoch: string | undefined;
 
   constructor(url: string | URL, options: ClientOptions, openNetwork: OpenNetwork) {
     const { token, retries = 3, timeout = 75_000, connections = 256, headers } = options;
@@ -71,26 +61,29 @@ export class Transport implements Door<RoomstreamError> {
     this.#headers = { ...headers };
     this.tokens = new Tokens(token, Math.min(timeout, LONGEST_TIMER_MS));
     this.#network = openNetwork(this.#base.origin, options);
-    if (options.socket ?? this.#network.prefersSocket) {
-      const { origin, prefix } = this.#base;
-      this.socket = new SharedSocket(
-        this.#network,
-        `${origin}${prefix}/v1/socket`,
-        this.tokens,
-        this.closing,
-      );
-    }
+    this.page = new Connectivity(this.#network, this.closing);
+    this.prefersSocket = options.socket ?? this.#network.prefersSocket;
+    if (options.socket === false) return;
+    const server = {
+      network: this.#network,
+      url: `${this.#base.origin}${this.#base.prefix}/v1/socket`,
+      tokens: this.tokens,
+      onEpoch: (epoch: string) => {
+        this.#epoch = epoch;
+      },
+    };
+    this.socket = new SharedSocket(server, this.page, this.closing);
   }
 
-  get recovery(): AbortSignal | undefined {
-    return this.socket?.recovery;
+  get recovery(): AbortSignal {
+    return this.page.recovery;
   }
 
   get closing(): AbortSignal {
     return this.#closing.signal;
   }
 
-  once(ms: number): CallOptions {
+  once(ms: number | undefined): CallOptions {
     return { retries: 0, timeout: ms };
   }
 
@@ -102,8 +95,11 @@ export class Transport implements Door<RoomstreamError> {
     return error instanceof RoomstreamError;
   }
 
-  isTemporary({ outcome, code }: RoomstreamError): boolean {
-    return outcome !== 'refused' && code !== 'closed';
+  isTemporary({ outcome, code, status }: RoomstreamError, running = false): boolean {
+    if (outcome !== 'refused') return code !== 'closed';
+    // A proxy's own refusal, or a node that does not know a new signing key yet, says nothing about what ran before.
+    const mayGetGoodToken = status === 401 && code !== 'token-withdrawn' && this.tokens.replaceable;
+    return running && (code === 'bad-reply' || mayGetGoodToken);
   }
 
   /** A call whose reply is one JSON object. `body` is undefined for a 304. */
@@ -122,17 +118,26 @@ export class Transport implements Door<RoomstreamError> {
   /** Breaks off streams and feeds, and lets other calls finish. */
   async close(): Promise<void> {
     // If a leave fails, its lease expires by itself.
-    await Promise.allSettled([...this.leavesOnClose].map((farewell) => farewell()));
+    await Promise.allSettled([...this.leavesOnClose].map((leave) => leave()));
     this.#closing.abort(this.failure('closed', 'The client is closed.'));
     await this.#network.close();
   }
 
   /** A call's own settings, apart from the options that go to the server. */
   settingsOf({ signal, timeout = this.#timeout, retries: _, onHead, ...query }: CallOptions) {
+    const parameters: Record<string, unknown> = query;
+    // Revision 0, for "the beginning" or "absent", means the same in every epoch.
+    if (REVISIONS.some((name) => typeof parameters[name] === 'number' && parameters[name] > 0))
+      parameters.epoch ??= this.#epoch;
     return { signal, timeout: Math.min(timeout, LONGEST_TIMER_MS), onHead, query };
   }
 
-  /** Repeats `attempt` after a passing failure that changed nothing, or that is `harmless` even if it did. */
+  /** The epoch in which the revisions that this client has handed out count. */
+  get epoch(): string | undefined {
+    return this.#epoch;
+  }
+
+  /** Repeats `attempt` after a temporary failure that changed nothing, or that is `harmless` even if it did. */
   async retrying<Result>(
     { signal, retries = this.retries }: CallOptions,
     harmless: (error: RoomstreamError) => boolean,
@@ -169,6 +174,7 @@ export class Transport implements Door<RoomstreamError> {
       exchange = this.#network.exchange(outgoing, timeout, streamed ? signals : [signal]);
       const reply = await exchange.reply;
       try {
+        this.#epoch = reply.head.epoch ?? this.#epoch;
         onHead?.(reply.head);
         if (reply.head.status >= 300 && reply.head.status !== 304) throw await refusal(reply);
         return await read(reply);

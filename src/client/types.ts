@@ -11,19 +11,22 @@ import type {
   Moment,
   Named,
   Occupant,
-  OccupantReply,
   Patch,
   Summary,
 } from '../live/types.js';
 import type * as Schema from '../routes/contract/schemas.js';
-import type { RoomstreamError } from './error.js';
+import type { Problem, RoomstreamError } from './error.js';
 
 export type {
   AnyData,
+  Aware,
+  AwarenessLine,
   Change,
   ChangesLine,
+  CollectProblem,
   CollectReply,
   Contact,
+  EnterReply,
   Followed,
   InEpoch,
   Moment,
@@ -42,12 +45,11 @@ export type {
   WriteReply,
 } from '../live/types.js';
 
-export type Problem = Static<typeof Schema.Problem>;
 export type Lease = Static<typeof Schema.LeasesReply>['leases'][number];
 export type RoomInfo = Static<typeof Schema.RoomReply>;
 export type FeedLine<Data = AnyData, Shown = Occupant<Data>> =
   ChangesLine<Data, Shown> | { type: 'error'; problem: Problem };
-export type { Format };
+export type { Format, Problem };
 
 type LeaseTerms = Omit<Static<typeof Schema.EnterBody>, 'data'>;
 export type Sequenced = Pick<Static<typeof Schema.EnterQuery>, 'seq'>;
@@ -56,7 +58,6 @@ export type Operation<Data = AnyData> =
   | { op: 'update'; id: string; data: Patch<Data> }
   | { op: 'leave'; id: string; lease?: string; linger?: number; seq?: number };
 
-export type EnterReply<Data = AnyData> = OccupantReply<Data> & { entered: boolean };
 export type SequencedReply = InEpoch<Static<typeof Schema.SequencedReply>>;
 /** A stale enter of someone who is absent has no occupant. */
 export type SequencedEnterReply<Data = AnyData> = SequencedReply & {
@@ -70,6 +71,26 @@ export type Snapshot<Listed = Occupant> = InEpoch<
   Omit<Static<typeof Schema.SnapshotReply>, 'occupants'> & { occupants: Listed[]; etag: string }
 >;
 
+/** A token, or a function that gives a fresh one. */
+export type TokenSource = string | (() => string | Promise<string>);
+
+export interface ClientOptions {
+  /** A function is called again before its token expires, and after a 401. */
+  token?: TokenSource;
+  /** Whether joins and feeds share one WebSocket. By default they do in a browser, and in Node only joins with awareness do. */
+  socket?: boolean;
+  /** Further attempts after a failure that is safe to retry. 3 by default. */
+  retries?: number;
+  /** Milliseconds that the server may stay silent. 75,000 by default, above its own wait for a busy room. */
+  timeout?: number;
+  /** In Node, the most connections for calls with one reply; 256 by default. Streams and feeds each take their own. */
+  connections?: number;
+  /** Sent with every request. */
+  headers?: Record<string, string>;
+  /** In Node, an undici dispatcher to use in place of the client's pools, for a proxy or a private CA. You close it. */
+  dispatcher?: { dispatch(options: never, handler: never): boolean };
+}
+
 /** What a reply says before its body. */
 export interface Head {
   status: number;
@@ -78,6 +99,9 @@ export interface Head {
   revision: number | undefined;
   /** The room's head count. It comes with snapshots. */
   count: number | undefined;
+  /** For an answer about the past, the range of time that it covers. */
+  from?: string | undefined;
+  to?: string | undefined;
   headers: Record<string, string | string[] | undefined>;
 }
 
@@ -147,8 +171,10 @@ export type AcrossChangesOptions = Reaching &
   Pick<FeedOptions, 'where' | 'previous'> &
   Omit<AcrossResuming<RoomstreamError>, 'onOpen' | keyof CallOptions>;
 export type RoomsOptions = Options<Static<typeof Schema.RoomsQuery>>;
-export type LiveOptions = Pick<FeedOptions, 'id' | 'where' | 'signal' | 'timeout' | 'retries'>;
-export interface JoinOptions<Data = AnyData> extends CallOptions, Joined.JoinTerms<Data> {}
+export type LiveOptions = Pick<FeedOptions, 'id' | 'where' | 'awareness' | 'signal' | 'timeout' | 'retries'>;
+export interface JoinOptions<Data = AnyData, Awareness = AnyData>
+  extends CallOptions,
+    Joined.JoinTerms<Data, Awareness> {}
 
 export type LiveRoom<Data = AnyData, Shown extends Named = Occupant<Data>> = Live.LiveRoom<
   Data,
@@ -156,4 +182,4 @@ export type LiveRoom<Data = AnyData, Shown extends Named = Occupant<Data>> = Liv
   Shown
 >;
 export type LiveResult<Result = unknown> = Collected.LiveResult<Result, RoomstreamError>;
-export type Presence<Data = AnyData> = Joined.Presence<Data, UpdateOptions>;
+export type Presence<Data = AnyData, Awareness = AnyData> = Joined.Presence<Data, UpdateOptions, Awareness>;

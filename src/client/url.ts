@@ -9,7 +9,7 @@ export function parseBase(url: string | URL): { origin: string; prefix: string }
   // In a page, it may be a path alone.
   const page = (globalThis as { location?: { origin: string } }).location?.origin;
   const given = page && /^\/(?!\/)/.test(String(url)) ? page + url : String(url);
-  const base = URL.canParse(given) ? new URL(given) : undefined;
+  const base = parseUrl(given);
   if (base && (base.username || base.password || base.search)) {
     throw new TypeError("The server's URL cannot carry credentials or a query. Give a token separately.");
   }
@@ -19,13 +19,22 @@ export function parseBase(url: string | URL): { origin: string; prefix: string }
   return { origin: base.origin, prefix: base.pathname.replace(/\/+$/, '') };
 }
 
+/** Safari 16 has no `URL.canParse`. */
+function parseUrl(text: string): URL | undefined {
+  try {
+    return new URL(text);
+  } catch {
+    return undefined;
+  }
+}
+
 /**
  * A name as one segment of a path. The server judges names, but these must not reach a proxy:
  * it would resolve `DELETE …/occupants/..` to the request that empties the room.
  */
 export function segment(kind: 'id' | 'room', name: string): string {
   const text = Number.isSafeInteger(name) ? String(name) : name;
-  if (typeof text !== 'string' || /^\.{0,2}$|\p{Cs}/u.test(text)) {
+  if (typeof text !== 'string' || /^\.{0,2}$|[\ud800-\udfff]/u.test(text)) {
     const shown = typeof text === 'string' ? JSON.stringify(text) : String(text);
     throw new RoomstreamError(`invalid-${kind}`, 'refused', `The ${kind} ${shown} cannot be part of a URL.`);
   }

@@ -35,8 +35,8 @@ export async function collectHere<Result>(
     if (consistency !== 'snapshot' || (wait ?? at) !== undefined)
       throw door.failure('invalid-request', 'Visits take from and to, but no consistency, wait or at.');
     const result = await room.visits(asked).collect(collector);
-    const { fromRevision, toRevision } = seen;
-    return { consistency, revision: toRevision, fromRevision, toRevision, result };
+    const { count: _, ...range } = seen;
+    return { consistency, revision: range.toRevision, ...range, result };
   }
   if (consistency === 'snapshot') {
     const result = await room.snapshotStream({ ...asked, wait, at }).collect(collector);

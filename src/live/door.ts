@@ -2,8 +2,18 @@
 export interface Failure extends Error {
   readonly code: string;
   readonly status: number | undefined;
+  /** `unknown` if a request was sent and may still take effect. */
+  readonly outcome?: string;
   /** Seconds to wait before trying again. */
   readonly retryAfter?: number | undefined;
+}
+
+/** The browser page that a door is in. It can be left, and then come back from the back/forward cache. */
+export interface Page {
+  /** Resolves at once, or when the page has come back. */
+  readonly shown: Promise<void>;
+  /** Runs `action` whenever the page is left, until the result is called. */
+  onHide(action: () => void): () => void;
 }
 
 /**
@@ -14,15 +24,16 @@ export interface Door<Thrown extends Failure = Failure> {
   /** Aborts when the door closes. */
   readonly closing: AbortSignal;
   /** Aborts when whoever waits to try again should do so at once. */
-  readonly recovery?: AbortSignal | undefined;
-  /** What must still be done before it closes: the leave of each joined occupant. */
+  readonly recovery?: AbortSignal;
+  readonly page?: Page;
+  /** The door runs these before it closes. Each join keeps its leave here. */
   readonly leavesOnClose: Set<() => Promise<unknown>>;
-  /** Further attempts for a feed that has not opened yet, or is not followed. */
+  /** Further attempts for what does not wait out an outage. */
   readonly retries: number;
-  /** Options for a call that is made once, and is of no use after `ms`. */
-  once(ms: number): object;
+  /** Options for a call that is made only once, and is given up after `ms` of silence. */
+  once(ms: number | undefined): object;
   failure(code: 'closed' | 'invalid-request' | 'truncated', message: string): Thrown;
   isFailure(error: unknown): error is Thrown;
-  /** Whether asking again later might go better. */
-  isTemporary(failure: Thrown): boolean;
+  /** Whether asking again later might go better. `running` says that the same join or feed has worked before. */
+  isTemporary(failure: Thrown, running?: boolean): boolean;
 }

@@ -1,10 +1,15 @@
-import { EventEmitter } from 'events';
 import type { Door, Failure } from './door.js';
-import type { Reconnecting } from './resuming-feed.js';
+import { Emitter } from './emitter.js';
+import type { ForCopy, Reconnecting } from './resuming-feed.js';
 import { onAbort } from './signals.js';
+import type { CollectProblem } from './types.js';
 
 interface Events<Step, Thrown> {
   change: [step: Step];
+  /** Of a live room: someone's awareness has changed. */
+  awareness: [];
+  /** Of a live result: the room's data gives none just now. */
+  problem: [problem: CollectProblem];
   disconnect: [error: Thrown];
   reconnect: [];
   /** The copy has stopped for good, as when its token is refused. */
@@ -12,8 +17,17 @@ interface Events<Step, Thrown> {
 }
 
 export type Follow<Line, Thrown> = (
-  options: Reconnecting<Thrown> & { signal: AbortSignal },
+  options: Reconnecting<Thrown> & ForCopy & { signal: AbortSignal },
 ) => AsyncIterable<readonly Line[]>;
+
+/** What a copy does with its feed. */
+interface Reader<Line> {
+  /** A new connection has opened. */
+  opened?(): void;
+  take(line: Line): void;
+  /** All the lines that arrived together have been taken. */
+  tookAll?(): void;
+}
 
 interface Waiter {
   revision: number;
@@ -22,7 +36,7 @@ interface Waiter {
 }
 
 /** Something local that follows a feed, and at every moment equals what the server had at `revision`. */
-export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitter<Events<Step, Thrown>> {
+export abstract class LiveCopy<Step, Thrown extends Failure> extends Emitter<Events<Step, Thrown>> {
   #revision = -1;
   #epoch = '';
   #feedEpoch = '';
@@ -37,6 +51,11 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
   protected constructor(door: Door) {
     super();
     this.#door = door;
+  }
+
+  /** Keeps Vue from wrapping it, as for `Presence`. */
+  get [Symbol.toStringTag](): string {
+    return 'LiveCopy';
   }
 
   get revision(): number {
@@ -79,13 +98,13 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
     return this.close();
   }
 
-  /** @internal Hands each line to `take` from now on. Resolves once the copy is whole. */
+  /** @internal Hands each line to `reader` from now on. Resolves once the copy is whole. */
   protected async start<Line>(
     follow: Follow<Line, Thrown>,
-    take: (line: Line) => void,
     signal: AbortSignal | undefined,
+    reader: Reader<Line>,
   ): Promise<this> {
-    this.#following = this.#follow(follow, take, signal);
+    this.#following = this.#follow(follow, reader, signal);
     await this.reached(0);
     return this;
   }
@@ -98,7 +117,7 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
     this.#connected = true;
     this.standAt(revision, first ? undefined : step);
     if (!reconnected) return;
-    if (!step) this.#notify();
+    if (!step) this.notify();
     this.emit('reconnect');
   }
 
@@ -111,36 +130,40 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
       waiter.resolve();
     }
     if (!step) return;
-    this.#notify();
+    this.notify();
     this.emit('change', step);
   }
 
-  #notify(): void {
+  /** @internal */
+  protected notify(): void {
     for (const subscriber of this.#subscribers) subscriber();
   }
 
   async #follow<Line>(
     follow: Follow<Line, Thrown>,
-    take: (line: Line) => void,
+    reader: Reader<Line>,
     callersSignal: AbortSignal | undefined,
   ): Promise<void> {
     const { signal } = this.#stop;
     const detach = onAbort([callersSignal], (reason) => this.#stop.abort(reason));
     const feed = follow({
       signal,
+      forCopy: true,
       onOpen: (epoch = '') => {
         this.#feedEpoch = epoch;
+        reader.opened?.();
       },
       onDisconnect: (error) => {
         if (!this.#connected) return;
         this.#connected = false;
-        this.#notify();
+        this.notify();
         this.emit('disconnect', error);
       },
     });
     try {
       for await (const lines of feed) {
-        for (const line of lines) if (!signal.aborted) take(line);
+        for (const line of lines) if (!signal.aborted) reader.take(line);
+        if (!signal.aborted) reader.tookAll?.();
       }
       this.#stop.abort(this.#closed());
     } catch (error) {
@@ -152,22 +175,10 @@ export abstract class LiveCopy<Step, Thrown extends Failure> extends EventEmitte
     this.#connected = false;
     for (const { reject } of this.#waiters) reject(signal.reason);
     this.#waiters.clear();
-    this.#notify();
+    this.notify();
   }
 
   #closed(): Failure {
     return this.#door.failure('closed', 'The live copy is closed.');
   }
-}
-
-export function sameJson(a: unknown, b: unknown): boolean {
-  if (typeof a !== 'object' || typeof b !== 'object' || !a || !b) return a === b;
-  const members = Object.entries(a);
-  return (
-    Array.isArray(a) === Array.isArray(b) &&
-    members.length === Object.keys(b).length &&
-    members.every(
-      ([key, value]) => Object.hasOwn(b, key) && sameJson(value, (b as Record<string, unknown>)[key]),
-    )
-  );
 }

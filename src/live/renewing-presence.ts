@@ -1,25 +1,32 @@
-import { backoff } from './backoff.js';
-import type { Door } from './door.js';
-import { checkTerms, type JoinTerms, Presence, type Standing } from './presence.js';
-import { pause } from './signals.js';
-import type { Occupant, OccupantReply, Patch, WriteReply } from './types.js';
-
-type Lease = { lease: string; ttl: number };
+import type { Door, Failure } from './door.js';
+import { patchedAwareness } from './own-awareness.js';
+import { checkTerms, type JoinTerms, Presence, type Resume, type Starting } from './presence.js';
+import { backoff } from './retries.js';
+import { onAbort, pause } from './signals.js';
+import type { AnyData, EnterReply, OccupantReply, Patch, WriteReply } from './types.js';
+import type { UpdateTerms } from './update-queue.js';
 
 /** The calls that a join makes on a room. `Options` are those of its `update`. */
 export interface JoinedRoom<Data, Options> {
   enter(
     id: string,
-    options: Lease & { data?: Data; ifOccupantRevision?: number },
-  ): Promise<OccupantReply<Data>>;
+    options: { lease: string; ttl: number; data?: Data; ifLease?: string; resume?: Resume },
+  ): Promise<EnterReply<Data>>;
   update(id: string, patch: Patch<Data>, options?: Options): Promise<OccupantReply<Data>>;
-  leave(id: string, options: { lease: string; linger?: number }): Promise<WriteReply>;
-  batch(
-    operations: [{ op: 'update'; id: string; data: Patch<Data> }, { op: 'enter'; id: string } & Lease],
-    options: object,
-  ): Promise<WriteReply>;
-  get(id: string, options: object): Promise<Occupant<Data> | undefined>;
-  wasRemoved(id: string, since: { epoch: string; revision: number }, options: object): Promise<boolean>;
+  leave(id: string, options: { lease: string; linger: number }): Promise<WriteReply>;
+}
+
+/** Where a join in the room's own process keeps its awareness. Over a network, that takes the socket. */
+export interface AwarenessSlots {
+  readonly maxBytes: number;
+  open(id: string, lease: string): { set(value: object): void } & Disposable;
+}
+
+interface Terms {
+  ttl: number;
+  lease: string;
+  linger: number;
+  reenter: boolean | undefined;
 }
 
 const RENEWALS_PER_TTL = 3;
@@ -27,101 +34,129 @@ const LONGEST_INTERVAL_MS = 3_600_000;
 const SHORTEST_TIMEOUT_MS = 1000;
 
 /** A join that renews its own lease, by calls on the room. */
-export class RenewingPresence<Data, Options> extends Presence<Data, Options> {
+export class RenewingPresence<Data, Options, Awareness> extends Presence<Data, Options, Awareness> {
+  readonly #door: Door;
   readonly #room: JoinedRoom<Data, Options>;
-  readonly #terms: Lease;
-  readonly #reenter: boolean;
+  readonly #ttl: number;
   readonly #interval: number;
-  readonly #renewal: object;
+  #lease: string;
+  /** The name of the lease that is to replace it. Each attempt uses the same, so that none leaves a lease behind. */
+  #nextLease = randomName();
   #lastStarted = performance.now();
 
   /** Enters. Options besides the terms go to that first call. */
-  static async join<Data, Options>(
+  static async join<Data, Options, Awareness = AnyData>(
     door: Door,
     room: JoinedRoom<Data, Options>,
     id: string,
-    terms: JoinTerms<Data>,
-  ): Promise<Presence<Data, Options>> {
-    checkTerms(door, terms);
-    const { ttl = 30, lease = randomName(), reenter = true, linger: _, ...options } = terms;
-    const entering = room.enter(id, { ...options, ttl, lease });
-    return Presence.start(
-      door,
-      entering.then((entry) => new RenewingPresence(door, room, { ttl, lease }, reenter, entry)),
-    );
+    given: JoinTerms<Data, Awareness> & Starting & { timeout?: number | undefined },
+    slots?: AwarenessSlots,
+  ): Promise<Presence<Data, Options, Awareness>> {
+    checkTerms(door, given);
+    const {
+      ttl = 30,
+      lease = randomName(),
+      linger = 3,
+      reenter,
+      awareness,
+      signal,
+      retries,
+      ...options
+    } = given;
+    const first =
+      awareness === undefined ? undefined : patchedAwareness(door, {}, awareness, slots?.maxBytes ?? 0);
+    let mayHoldLease = false;
+    // The request is not aborted with the join: only its answer says when a leave can no longer overtake it.
+    async function enter() {
+      try {
+        const entry = await room.enter(id, { ...options, ...door.once(options.timeout), ttl, lease });
+        const presence = new RenewingPresence<Data, Options, Awareness>(
+          door,
+          room,
+          { ttl, lease, linger, reenter },
+          entry,
+        );
+        if (slots) presence.#keepAwareness(slots, first);
+        return presence;
+      } catch (error) {
+        mayHoldLease ||= door.isFailure(error) && error.outcome === 'unknown';
+        throw error;
+      }
+    }
+    return Presence.start(door, given, enter, () => mayHoldLease && room.leave(id, { lease, linger: 0 }));
   }
 
-  private constructor(
-    door: Door,
-    room: JoinedRoom<Data, Options>,
-    terms: Lease,
-    reenter: boolean,
-    entry: OccupantReply<Data>,
-  ) {
-    super(door, entry);
+  private constructor(door: Door, room: JoinedRoom<Data, Options>, terms: Terms, entry: OccupantReply<Data>) {
+    super(door, entry, terms.reenter);
+    this.#door = door;
     this.#room = room;
-    this.#terms = terms;
-    this.#reenter = reenter;
+    this.#ttl = terms.ttl;
+    this.#lease = terms.lease;
     this.#interval = Math.min((terms.ttl * 1000) / RENEWALS_PER_TTL, LONGEST_INTERVAL_MS);
-    this.#renewal = door.once(Math.max(this.#interval, SHORTEST_TIMEOUT_MS));
+    const unwatch = door.page?.onHide(() => void this.release(terms.linger).catch(() => {}));
+    if (unwatch) onAbort([this.ending], unwatch);
   }
 
   get lease(): string {
-    return this.#terms.lease;
+    return this.#lease;
+  }
+
+  /** A slot belongs to one lease. */
+  #keepAwareness(slots: AwarenessSlots, first: object | undefined): void {
+    let slot: ReturnType<AwarenessSlots['open']> | undefined;
+    let slotLease: string | undefined;
+    const send = (value: object) => {
+      try {
+        if (slotLease !== this.#lease) {
+          slot?.[Symbol.dispose]();
+          slot = slots.open(this.occupant.id, this.#lease);
+          slotLease = this.#lease;
+        }
+        slot?.set(value);
+      } catch (error) {
+        this.awarenessRefused(error as Failure);
+      }
+      return true;
+    };
+    onAbort([this.ending], () => slot?.[Symbol.dispose]());
+    this.startAwareness({ maxBytes: () => slots.maxBytes, send }, first);
   }
 
   protected due(failures: number, signals: readonly AbortSignal[]): Promise<void> {
     const left = Math.max(this.#interval - (performance.now() - this.#lastStarted), 0);
-    return pause(failures > 0 ? Math.min(backoff(failures), this.#interval) : left, signals);
+    const wait = failures > 0 ? Math.min(backoff(failures), this.#interval) : left;
+    return pause(wait, [...signals, this.#door.recovery]);
   }
 
-  /**
-   * A plain PUT will not do. With data it would undo a later update, and without data it would bring
-   * an expired occupant back empty. So each step is conditional, and none can do either.
-   */
-  protected async renew(): Promise<Standing> {
+  /** While the lease is held, a renewal only extends it, so it can undo neither an update nor a removal. */
+  protected async renew(resume: Resume, newLease: boolean): Promise<EnterReply<Data>> {
     this.#lastStarted = performance.now();
-    const { id, revision } = this.occupant;
-    const options = { ...this.#terms, ...this.#renewal };
+    const { id, data } = this.occupant;
+    const options = { ttl: this.#ttl, ...this.#door.once(Math.max(this.#interval, SHORTEST_TIMEOUT_MS)) };
+    const lease = newLease ? this.#nextLease : this.#lease;
     try {
-      this.learn(await this.#room.enter(id, { ...options, ifOccupantRevision: revision }));
-      return 'stayed';
-    } catch (error) {
-      if (!this.hasCode(error, 'revision-mismatch')) throw error;
-    }
-    // Whoever is there now may have entered after a removal.
-    if (await this.#staysOut()) return 'removed';
-    try {
-      // An empty update changes nothing, and fails the batch if the occupant is gone. Unlike
-      // another conditional PUT, it cannot keep losing to someone who updates without pause.
-      const written = await this.#room.batch(
-        [
-          { op: 'update', id, data: {} as Patch<Data> },
-          { op: 'enter', id, ...this.#terms },
-        ],
-        this.#renewal,
-      );
-      const occupant = await this.#room.get(id, this.#renewal);
-      if (occupant) this.learn({ ...written, occupant });
-      return 'stayed';
+      if (!newLease) return await this.#room.enter(id, { ...options, lease, ifLease: lease });
     } catch (error) {
       if (!this.hasCode(error, 'not-in-room')) throw error;
     }
-    if (await this.#staysOut()) return 'removed';
-    this.learn(await this.#room.enter(id, { ...options, data: this.occupant.data, ifOccupantRevision: 0 }));
-    return 'entered';
+    const entry = await this.#room.enter(id, { ...options, lease, data, resume });
+    this.#lease = lease;
+    if (newLease) this.#nextLease = randomName();
+    return entry;
   }
 
-  protected write(patch: Patch<Data>, options: Options | undefined): Promise<OccupantReply<Data>> {
-    return this.#room.update(this.occupant.id, patch, options);
+  protected write(
+    patch: Patch<Data>,
+    options: UpdateTerms & { timeout?: number },
+  ): Promise<OccupantReply<Data>> {
+    return this.#room.update(this.occupant.id, patch, {
+      ...options,
+      ...this.#door.once(options.timeout),
+    } as Options);
   }
 
-  protected release(linger: number | undefined): Promise<WriteReply> {
+  protected release(linger: number): Promise<WriteReply> {
     return this.#room.leave(this.occupant.id, { lease: this.lease, linger });
-  }
-
-  async #staysOut(): Promise<boolean> {
-    return !this.#reenter && this.#room.wasRemoved(this.occupant.id, this.since, this.#renewal);
   }
 }
 

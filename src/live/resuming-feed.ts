@@ -1,7 +1,9 @@
-import { backoff } from './backoff.js';
 import type { Door, Failure } from './door.js';
+import { backoff, isLimit } from './retries.js';
 import { pause } from './signals.js';
-import type { Change, ChangesLine, Moment, ResultLine } from './types.js';
+import type { AwarenessLine, ChangesLine, Moment, ResultLine } from './types.js';
+
+type FeedLine<Data> = ChangesLine<Data> | AwarenessLine;
 
 interface Position {
   after?: number | undefined;
@@ -19,6 +21,11 @@ export interface Reconnecting<Thrown> {
   onOpen?: (epoch: string | undefined) => void;
 }
 
+export interface ForCopy {
+  /** A live copy waits out an outage at its start too, and starts afresh when its position is lost. */
+  forCopy?: boolean | undefined;
+}
+
 export interface Resuming<Thrown> extends Position, Reconnecting<Thrown> {
   follow?: boolean | undefined;
   /** After a 410, go on with a `reset` and the room as it is now. Otherwise it throws. */
@@ -27,6 +34,9 @@ export interface Resuming<Thrown> extends Position, Reconnecting<Thrown> {
 
 /** A connection throws this to be replaced at once, which is no failure: it has a fresh token to use. */
 export const RECONNECT = Symbol('reconnect');
+
+/** These prove no progress: a connection that always breaks within its opening list must still back off. */
+const OPENING_LINES = ['reset', 'present', 'awareness'];
 
 /** A connection calls this before its first line. */
 export type Opened = (epoch: string | undefined) => void;
@@ -40,42 +50,55 @@ interface Progress<Line> {
 }
 
 /** Every whole revision once, in order, over as many connections as it takes. */
-export function resumingFeed<Data, Thrown extends Failure>(
+export function resumingFeed<Data, Thrown extends Failure, Line extends FeedLine<Data> = ChangesLine<Data>>(
   door: Door<Thrown>,
-  options: Resuming<Thrown>,
-  connect: (position: Position, opened: Opened) => AsyncIterable<readonly ChangesLine<Data>[]>,
-): AsyncGenerator<readonly ChangesLine<Data>[], void> {
-  const place = new Place<Data>(options.after, options.epoch, options.from);
+  options: Resuming<Thrown> & ForCopy,
+  connect: (position: Position, opened: Opened) => AsyncIterable<readonly Line[]>,
+): AsyncGenerator<readonly Line[], void> {
+  const place = new Place<Line>(options.after, options.epoch, options.from);
   return reconnecting(door, options, place, (opened) => connect(place.resume(), opened));
 }
 
 /**
  * A live collect has no position: each connection opens with the result as it is. Of results that arrive
- * together, only the last counts.
+ * together, only the last counts. `resume` asks that a problem with the room's data comes as a line, where the
+ * first connection would be refused for it.
  */
 export function resumingResults<Result, Thrown extends Failure>(
   door: Door<Thrown>,
-  { signal, retries, onDisconnect, onOpen }: Reconnecting<Thrown>,
-  connect: (opened: Opened) => AsyncIterable<readonly ResultLine<Result>[]>,
+  {
+    signal,
+    retries,
+    onDisconnect,
+    onOpen,
+    forCopy,
+    epoch,
+  }: Reconnecting<Thrown> & ForCopy & Pick<Position, 'epoch'>,
+  connect: (opened: Opened, resume: true | undefined) => AsyncIterable<readonly ResultLine<Result>[]>,
 ): AsyncGenerator<readonly ResultLine<Result>[], void> {
-  const advance = (lines: readonly ResultLine<Result>[]) =>
-    lines.slice(Math.max(0, lines.map(({ type }) => type).lastIndexOf('result')));
-  return reconnecting(
-    door,
-    { signal, retries, onDisconnect, onOpen },
-    { synced: false, advance, forget() {} },
-    connect,
+  let resume: true | undefined;
+  function advance(lines: readonly ResultLine<Result>[]) {
+    resume = true;
+    const newest = lines.findLastIndex(({ type }) => type !== 'heartbeat');
+    return lines.slice(Math.max(newest, 0));
+  }
+  // It goes on in a new epoch, unless the caller has named the one that it wants.
+  const options = { signal, retries, onDisconnect, onOpen, forCopy, reset: epoch === undefined };
+  return reconnecting(door, options, { synced: false, advance, forget() {} }, (opened) =>
+    connect(opened, resume),
   );
 }
 
 export async function* reconnecting<Line extends { type: string }, Thrown extends Failure>(
   door: Door<Thrown>,
-  { follow, signal, retries = door.retries, reset, onDisconnect, onOpen }: Resuming<Thrown>,
+  { follow, signal, retries, forCopy, reset = forCopy, onDisconnect, onOpen }: Resuming<Thrown> & ForCopy,
   place: Progress<Line>,
   connect: (opened: Opened) => AsyncIterable<readonly Line[]>,
 ): AsyncGenerator<readonly Line[], void> {
   let everOpened = false;
   let failures = 0;
+  /** The failures that count against `retries`. */
+  let counted = 0;
   const opened = (epoch: string | undefined) => {
     everOpened = true;
     place.epoch = epoch;
@@ -86,7 +109,7 @@ export async function* reconnecting<Line extends { type: string }, Thrown extend
     try {
       for await (const lines of connect(opened)) {
         const whole = place.advance(lines);
-        if (whole.some(({ type }) => type !== 'reset' && type !== 'present')) failures = 0;
+        if (whole.some(({ type }) => !OPENING_LINES.includes(type))) failures = counted = 0;
         if (whole.length > 0) yield whole;
       }
       if (follow === false && place.synced) return;
@@ -97,10 +120,12 @@ export async function* reconnecting<Line extends { type: string }, Thrown extend
       if (error === RECONNECT) continue;
       if (!door.isFailure(error)) throw error;
       // A wrong address should fail soon, and a feed that is to end should not wait for ever.
-      const patient = everOpened && follow !== false;
+      const running = everOpened && follow !== false;
+      const waitsOut = running || (forCopy && retries === undefined && !isLimit(error));
       failures++;
       if (error.status === 410 && reset) place.forget();
-      else if (!door.isTemporary(error) || (!patient && failures > retries)) throw error;
+      else if (!door.isTemporary(error, running)) throw error;
+      else if (!waitsOut && ++counted > (retries ?? door.retries)) throw error;
       onDisconnect?.(error);
       await pause(backoff(failures, error.retryAfter), [signal, door.closing, door.recovery]);
     }
@@ -110,13 +135,13 @@ export async function* reconnecting<Line extends { type: string }, Thrown extend
 }
 
 /** How far a consumer has got. It holds back a revision's lines until the last of them has arrived. */
-class Place<Data> {
+class Place<Line extends FeedLine<unknown>> {
   /** Whether this connection has caught up. */
   synced = false;
   /** Undefined until an opening list is complete. */
   #after: number | undefined;
   #from: Moment | undefined;
-  #partial: Change<Data>[] = [];
+  #partial: Line[] = [];
 
   constructor(
     after: number | undefined,
@@ -141,8 +166,8 @@ class Place<Data> {
   }
 
   /** Those of the lines, and of the ones held back, that the consumer may see now. */
-  advance(lines: readonly ChangesLine<Data>[]): ChangesLine<Data>[] {
-    const whole: ChangesLine<Data>[] = [];
+  advance(lines: readonly Line[]): Line[] {
+    const whole: Line[] = [];
     for (const line of lines) {
       switch (line.type) {
         case 'enter':
@@ -163,6 +188,7 @@ class Place<Data> {
           whole.push(line);
           break;
         case 'present':
+        case 'awareness':
           whole.push(line);
           break;
         case 'synced':

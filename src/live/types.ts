@@ -42,10 +42,19 @@ export type Visitor<Data = AnyData> = Occupant<Data> & {
 };
 
 /** What is known of a list once it is whole. `count` is that of its elements. */
-export type Summary = { count: number; fromRevision: number; toRevision: number };
+export type Summary = {
+  count: number;
+  fromRevision: number;
+  toRevision: number;
+  /** Of a list about the past: the range that it covers. */
+  from?: string;
+  to?: string;
+};
 
 export type WriteReply = InEpoch<{ revision: number; changed: boolean }>;
 export type OccupantReply<Data = AnyData> = WriteReply & { occupant: Occupant<Data> };
+
+export type EnterReply<Data = AnyData> = OccupantReply<Data> & { entered: boolean };
 
 export type CollectReply<Result = unknown> = InEpoch<{
   consistency: 'snapshot' | 'weak';
@@ -88,9 +97,25 @@ export type ChangesLine<Data = AnyData, Shown = Occupant<Data>> =
   | { type: 'heartbeat'; revision: number }
   | Change<Data, Shown>;
 
+/** A line of a feed that was asked for awareness. The value is whole, or null when it has ended. */
+export type AwarenessLine<Awareness = AnyData> = {
+  type: 'awareness';
+  id: string;
+  lease: string;
+  awareness: Awareness | null;
+};
+
+/** What a live room with awareness adds to each occupant: the value of each of their tabs, by lease. */
+export type Aware<Awareness = AnyData> = { awareness: Readonly<Record<string, Awareness>> };
+
+/** Why the room's data gives a collector no result: the problem document that a collect would answer with. */
+export type CollectProblem = { status: number; code: string; detail: string };
+
 /** A line of `results()`. */
 export type ResultLine<Result = unknown> =
-  { type: 'result'; revision: number; result: Result } | { type: 'heartbeat'; revision: number };
+  | { type: 'result'; revision: number; result: Result }
+  | { type: 'problem'; revision: number; problem: CollectProblem }
+  | { type: 'heartbeat'; revision: number };
 
 /** A revision, or a time as a `Date` or in ISO 8601. */
 export type Moment = number | string | Date;

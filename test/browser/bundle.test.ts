@@ -11,12 +11,18 @@ const using = (name) => `
   await room.join('dana');
   console.log([...(await room.live())]);`;
 
-it('join() and live() cost a page at most 20 KB gzipped', async () => {
-  expect(gzipSync(await bundle(using('PresenceClient'))).length).toBeLessThan(20_000);
+it('join() and live() cost a page at most 15 KB gzipped', async () => {
+  expect(gzipSync(await bundle(using('PresenceClient'))).length).toBeLessThanOrEqual(15_000);
 });
 
 it('the whole client bundles with nothing of Node', async () => {
   expect(await bundle(using('Client'))).not.toMatch(/undici|\bBuffer\b|randomUUID|\bprocess\./);
+});
+
+it('uses no syntax that Safari 16 lacks', async () => {
+  // For an older target, the bundler rewrites what is too new.
+  const made = (target) => bundle(using('Client'), { target });
+  expect(await made(['es2022', 'safari16'])).toBe(await made('es2022'));
 });
 
 it('both entry points export the same', async () => {
@@ -44,8 +50,8 @@ describe('/client.js', () => {
     const rooms = await openRooms();
     const app = Fastify();
     onTestFinished(() => app.close().then(() => rooms.close()));
-    await app.register(roomstreamPlugin, { rooms, prefix: '/presence' });
-    await app.register(roomstreamPlugin, { rooms });
+    await app.register(roomstreamPlugin, { rooms, prefix: '/presence', open: true });
+    await app.register(roomstreamPlugin, { rooms, open: true });
     app.get('/client.js', async () => 'ours');
     app.get('/:page', async () => 'a page');
     expect((await app.inject('/presence/client.js')).body).toContain('PresenceClient');

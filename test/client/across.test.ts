@@ -83,7 +83,12 @@ it('hands on only whole revisions, and asks for no replay before it has heard of
   ];
   const asked = [];
   const closing = new AbortController();
-  const door = { closing: closing.signal, failure: () => ({}), isFailure: () => true, isPassing: () => true };
+  const door = {
+    closing: closing.signal,
+    failure: () => ({}),
+    isFailure: () => true,
+    isTemporary: () => true,
+  };
   const lines = [];
   const feed = resumingAcross(door, {}, async function* ({ after, replay }, opened) {
     asked.push([after, replay]);

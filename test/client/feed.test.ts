@@ -81,7 +81,7 @@ describe('changes', () => {
       status: 410,
     });
     expect(await room.changes({ after: 1, reset: true }).limit(2).toArray()).toEqual([reset(9), synced(9)]);
-    expect(queries(requests)).toEqual(['after=1', 'after=1', '']);
+    expect(queries(requests)).toEqual(['after=1', 'after=1&epoch=e1', '']);
   });
 
   it('gives up on a server that never answered, and on a refusal', async () => {

@@ -59,7 +59,7 @@ it('renews while someone updates without pause', async () => {
 
 it('remembers its own update at once, and enters again to make one', async () => {
   const { room } = await served();
-  const dana = await room.join('dana', { data: { team: 'red' }, ttl: 600 });
+  const dana = await room.join('dana', { data: { team: 'red' }, ttl: 600, reenter: true });
   await dana.update({ hat: true });
   await room.leave('dana');
   const { occupant } = await dana.update({ coat: true });
@@ -71,7 +71,7 @@ it('remembers its own update at once, and enters again to make one', async () =>
 it('keeps trying while the room is full', async () => {
   const { room } = await served();
   await room.setCapacity(1);
-  const dana = await room.join('dana', { ttl: 0.6 });
+  const dana = await room.join('dana', { ttl: 0.6, reenter: true });
   await room.batch([
     { op: 'leave', id: 'dana' },
     { op: 'enter', id: 'ashley' },

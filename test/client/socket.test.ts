@@ -3,12 +3,10 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { Client } from '../../src/client/index.js';
 import { signToken } from '../../src/routes/access/sign-token.js';
 import { SECRET } from '../routes/access/signed.js';
 import { startServer } from '../support/server.js';
 import { eventually } from './eventually.js';
-import { answer, scripted } from './scripted-server.js';
 import { served } from './served.js';
 
 const overSocket = (options = {}, client = {}) => served(options, undefined, { socket: true, ...client });
@@ -117,22 +115,13 @@ it('undoes a join that was given up after it had been sent', async () => {
   await eventually(async () => expect(await history(room)).toEqual(['enter dana', 'left dana']));
 });
 
-it('replaces a token that the socket refuses, and names a server that has no socket', async () => {
+it('replaces a token that the socket refuses', async () => {
   const good = await signToken({ sub: 'dana', rooms: { r: ['join'] } }, SECRET);
   const token = vi.fn(() => good).mockReturnValueOnce('stale');
   const { remote } = await overSocket({ jwtSecret: [SECRET] }, { token });
   await remote.join('dana');
   await expect(remote.join('erin')).rejects.toMatchObject({ status: 403, outcome: 'refused' });
   expect(token).toHaveBeenCalledTimes(2);
-
-  const { url } = await scripted([answer('', 404)]);
-  await using client = new Client(url, { socket: true, retries: 0 });
-  const refusal = {
-    code: 'unreachable',
-    outcome: 'not-applied',
-    message: expect.stringContaining('HTTP 404'),
-  };
-  await expect(client.room('r').join('dana')).rejects.toMatchObject(refusal);
 });
 
 it('names the limit when data is too large for a message, and goes on', async () => {

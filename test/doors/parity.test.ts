@@ -246,7 +246,7 @@ describe.each(Object.keys(DOORS))('through the %s door', (name) => {
 
   it('a join renews, comes back with its latest data, and leaves', async () => {
     const { room } = await open([]);
-    const dana = await room.join('dana', { data: { typing: false }, ttl: 1.5 });
+    const dana = await room.join('dana', { data: { typing: false }, ttl: 1.5, reenter: true });
     expect(dana).toBeInstanceOf(Presence);
     await Promise.all([dana.update({ typing: true }), dana.update({ typing: false, done: true })]);
     // Over the socket, the server renews.

@@ -5,23 +5,32 @@ import { DOORS } from './doors.js';
 describe.each(Object.keys(DOORS))('a join through the %s door', (name) => {
   async function joined(options) {
     const { door, rooms } = await DOORS[name]();
-    const dana = await door.room('r').join('dana', { ttl: 1.5, ...options });
+    const dana = await door.room('r').join('dana', { ttl: 0.9, ...options });
     return { dana, room: rooms.room('r') };
   }
 
-  it.each([
+  describe.each([
     ['a leave', (room) => room.leave('dana')],
+    ['an erasure', (room) => room.leave('dana', { purge: true })],
     ['a purge', (room) => room.clear({ purge: true })],
-  ])('stays out after %s, with reenter: false', async (_, remove) => {
-    const { dana, room } = await joined({ reenter: false });
-    await Promise.all([once(dana, 'removed'), remove(room)]);
-    await expect(dana.update({ typing: true })).rejects.toMatchObject({ code: 'not-in-room' });
-    expect(await dana.leave()).toMatchObject({ changed: false });
-    expect(await room.get('dana')).toBeUndefined();
+  ])('after %s', (_, remove) => {
+    it.each([undefined, false])('stays out, with reenter: %s', async (reenter) => {
+      const { dana, room } = await joined({ reenter });
+      await Promise.all([once(dana, 'removed'), remove(room)]);
+      await expect(dana.update({ typing: true })).rejects.toMatchObject({ code: 'not-in-room' });
+      expect(await dana.leave()).toMatchObject({ changed: false });
+      expect(await room.get('dana')).toBeUndefined();
+    });
+
+    it('enters again, with reenter: true', async () => {
+      const { dana, room } = await joined({ reenter: true, data: { team: 'red' } });
+      await Promise.all([once(dana, 'reenter'), remove(room)]);
+      expect(await room.get('dana')).toMatchObject({ data: { team: 'red' } });
+    });
   });
 
   it('does not take up again with someone who entered after the removal', async () => {
-    const { dana, room } = await joined({ reenter: false });
+    const { dana, room } = await joined({});
     const removed = once(dana, 'removed');
     await Promise.all([room.leave('dana'), room.enter('dana', { lease: 'other' })]);
     await removed;
@@ -29,7 +38,7 @@ describe.each(Object.keys(DOORS))('a join through the %s door', (name) => {
   });
 
   it('does not come back by an update either', async () => {
-    const { dana, room } = await joined({ reenter: false, ttl: 600 });
+    const { dana, room } = await joined({ ttl: 600 });
     const removed = vi.fn();
     dana.on('removed', removed);
     await room.leave('dana');
@@ -42,7 +51,7 @@ describe.each(Object.keys(DOORS))('a join through the %s door', (name) => {
     ['an expiry', (room, lease) => room.enter('dana', { lease, ttl: 0.01 })],
     ['the end of its lingering', (room, lease) => room.leave('dana', { lease, linger: 0.01 })],
   ])('takes %s for no removal', async (_, end) => {
-    const { dana, room } = await joined({ reenter: false, data: { team: 'red' }, ttl: 3 });
+    const { dana, room } = await joined({ reenter: false, data: { team: 'red' } });
     const back = once(dana, 'reenter');
     await end(room, dana.lease);
     expect(await back).toMatchObject([{ data: { team: 'red' } }]);

@@ -23,11 +23,16 @@ expectTypeOf<
 >().toEqualTypeOf<true>();
 expectTypeOf<
   Same<
-    Live.ChangesLine<Live.AnyData, Live.Followed>,
+    Live.ChangesLine<Live.AnyData, Live.Followed> | Live.AwarenessLine,
     Exclude<Static<typeof Schema.FeedLine>, { type: 'error' }>
   >
 >().toEqualTypeOf<true>();
 expectTypeOf<
-  Same<Live.ResultLine, Exclude<Static<typeof Schema.ResultLine>, { type: 'error' }>>
+  Same<
+    Exclude<Live.ResultLine, { type: 'problem' }>,
+    Exclude<Static<typeof Schema.ResultLine>, { type: 'error' | 'problem' }>
+  >
 >().toEqualTypeOf<true>();
+// The server's problem has more members, and its codes are known.
+expectTypeOf<Extract<Static<typeof Schema.ResultLine>, { type: 'problem' }>>().toExtend<Live.ResultLine>();
 expectTypeOf<Same<Live.Summary, Live.Summary & { more?: number }>>().toEqualTypeOf<false>();

@@ -14,12 +14,13 @@ const HIDDEN = 'the server may be down, or its --cors may not allow this page';
 const network: Network = {
   prefersSocket: true,
   exchange: (outgoing, timeout, signals) => new FetchExchange(outgoing, timeout, signals),
-  socket: (url, listener) => wireOf(new scope.WebSocket(url), listener, () => HIDDEN),
+  socket: (url, listener) => wireOf(new scope.WebSocket(url), listener, () => ({ why: HIDDEN })),
   watch(changed) {
     const stop = new AbortController();
     const { signal } = stop;
-    for (const event of ['online', 'offline']) scope.addEventListener?.(event, changed, { signal });
-    scope.document?.addEventListener('visibilitychange', changed, { signal });
+    for (const event of ['online', 'offline', 'pagehide', 'pageshow'] as const)
+      scope.addEventListener?.(event, () => changed(event), { signal });
+    scope.document?.addEventListener('visibilitychange', () => changed('visibilitychange'), { signal });
     return () => stop.abort();
   },
   close: async () => {},

@@ -33,7 +33,16 @@ export class FetchExchange implements Exchange {
     const whole = inPieces(body) ? await this.#gather(body) : body;
     let request: Request;
     try {
-      const init = { method, headers, body: whole, cache: 'no-store', redirect: 'manual' } as const;
+      // A leave must still go out when it is the last thing that a page does.
+      const keepalive = method === 'DELETE';
+      const init = {
+        method,
+        headers,
+        body: whole,
+        keepalive,
+        cache: 'no-store',
+        redirect: 'manual',
+      } as const;
       request = new Request(origin + path, init);
     } catch (cause) {
       throw unsendable(cause as Error);

@@ -1,7 +1,6 @@
 import type { Signals } from '../../live/signals.js';
 import { type ErrorCode, RoomstreamError } from '../error.js';
-import type { ClientOptions } from '../transport.js';
-import type { Head } from '../types.js';
+import type { ClientOptions, Head } from '../types.js';
 import type { Wire, WireListener } from './wire.js';
 
 export type Pieces = AsyncIterable<string | Uint8Array>;
@@ -30,6 +29,8 @@ export interface Exchange {
   readonly sent: boolean;
 }
 
+export type NetworkEvent = 'online' | 'offline' | 'pagehide' | 'pageshow' | 'visibilitychange';
+
 /** All that differs between Node and a browser. Each entry point brings its own. */
 export interface Network {
   /** Whether joins and feeds use the socket unless told otherwise. */
@@ -38,7 +39,7 @@ export interface Network {
   exchange(outgoing: Outgoing, timeout: number, signals: Signals): Exchange;
   socket(url: string, listener: WireListener): Wire;
   /** Calls `changed` when connections may have broken or become possible, until the result is called. */
-  watch?(changed: () => void): () => void;
+  watch?(changed: (event: NetworkEvent) => void): () => void;
   /** Lets calls with one reply finish. */
   close(): Promise<unknown>;
 }
@@ -51,8 +52,8 @@ export function inPieces(body: Body | undefined): body is Pieces {
 
 export function headOf(status: number, headers: Head['headers']): Head {
   const number = (name: string) => (headers[name] === undefined ? undefined : Number(headers[name]));
-  const epoch = headers['room-epoch']?.toString();
-  return { status, epoch, revision: number('room-revision'), count: number('room-count'), headers };
+  const [epoch, from, to] = ['room-epoch', 'room-from', 'room-to'].map((name) => headers[name]?.toString());
+  return { status, epoch, revision: number('room-revision'), count: number('room-count'), from, to, headers };
 }
 
 export function unanswered(

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { type Dispatcher, WebSocket } from 'undici';
-import { type Wire, type WireListener, wireOf } from './wire.js';
+import { type Closure, type Wire, type WireListener, wireOf } from './wire.js';
 
 const CLOSING_MS = 1000;
 
@@ -15,7 +15,7 @@ export function undiciSocket(
   listener: WireListener,
 ): Wire {
   let stream: Duplex | undefined;
-  let why = 'the handshake failed';
+  let refusal: Closure = { why: 'the handshake failed' };
   const watched = dispatcher.compose(
     (dispatch) => (options, handler) =>
       dispatch(options, {
@@ -25,19 +25,22 @@ export function undiciSocket(
           handler.onRequestUpgrade?.(...event);
         },
         onResponseStart(...event) {
-          why = `the reply was HTTP ${event[1]}, so the server is too old or a proxy is in the way`;
+          refusal = { why: `the reply was HTTP ${event[1]}`, status: event[1] };
           handler.onResponseStart?.(...event);
         },
         onResponseData: (...event) => handler.onResponseData?.(...event),
         onResponseEnd: (...event) => handler.onResponseEnd?.(...event),
         onResponseError(...event) {
-          why = event[1].message || why;
+          if (refusal.status === undefined) refusal = { why: event[1].message || refusal.why };
           handler.onResponseError?.(...event);
         },
       }),
   );
-  const socket = wireOf(new WebSocket(url, { dispatcher: watched, headers }), listener, () => why);
+  const socket = wireOf(new WebSocket(url, { dispatcher: watched, headers }), listener, () => refusal);
   return {
+    get bufferedAmount() {
+      return socket.bufferedAmount;
+    },
     send: (text) => socket.send(text),
     close() {
       socket.close();

@@ -1,4 +1,5 @@
 import type { ServerMessage } from '../../routes/contract/socket.js';
+import type { RoomstreamError } from '../error.js';
 
 export type Received = Exclude<ServerMessage, { type: 'error' | 'heartbeat' }>;
 
@@ -8,6 +9,8 @@ export class Channel {
   backlog = 0;
   /** Is shown each message as it arrives, before its reader is. */
   onMessage: ((message: Received) => void) | undefined;
+  /** Is told of a join's refused awareness, which ends nothing. */
+  onAwarenessError: ((error: RoomstreamError) => void) | undefined;
   readonly #release: () => void;
   readonly #queue: { message: Received; length: number }[] = [];
   #end: { reason: unknown } | undefined;
@@ -15,6 +18,8 @@ export class Channel {
 
   constructor(
     readonly ref: number,
+    /** The length of the message that opened it. */
+    readonly sentLength: number,
     release: () => void,
   ) {
     this.#release = release;

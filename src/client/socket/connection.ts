@@ -1,13 +1,23 @@
 import type { Replies, ServerMessage } from '../../routes/contract/socket.js';
-import { fromProblem, RoomstreamError } from '../error.js';
+import { fromProblem, outcomeOf, RoomstreamError } from '../error.js';
 import { type Network, silence, unanswered } from '../network/network.js';
-import type { Wire } from '../network/wire.js';
+import type { Closure, Wire } from '../network/wire.js';
 import type { Tokens } from '../tokens.js';
 import type { Problem } from '../types.js';
 import { Channel } from './channel.js';
 
 export type Message = { readonly type: string } & Readonly<Record<string, unknown>>;
 
+/** What a connection needs to reach its server. */
+export interface Server {
+  readonly network: Network;
+  readonly url: string;
+  readonly tokens: Tokens;
+  /** Is told the epoch of each answer. */
+  onEpoch(epoch: string): void;
+}
+
+const MESSAGE_TOO_BIG = 1009;
 /** With nothing open for this long it closes, so that it keeps no process alive. */
 const IDLE_MS = 1000;
 const LONGEST_PING_MS = 5000;
@@ -17,13 +27,14 @@ const LATENESS = 1.1;
 
 /** One WebSocket, from its handshake to its end, which ends every channel on it. */
 export class Connection {
-  epoch = '';
+  maxAwarenessBytes = 0;
+  readonly #onEpoch: Server['onEpoch'];
   readonly #origin: string;
   readonly #tokens: Tokens;
   readonly #wire: Wire;
   readonly #channels = new Map<number, Channel>();
   /** Gets one message when the WebSocket opens, or ends if it fails to. */
-  readonly #handshake = new Channel(0, () => {});
+  readonly #handshake = new Channel(0, 0, () => {});
   #token: string | undefined;
   #lastRef = 0;
   #ready = false;
@@ -35,13 +46,14 @@ export class Connection {
   #idleTimer: ReturnType<typeof setTimeout> | undefined;
   #unwatch: (() => void) | undefined;
 
-  constructor(network: Network, url: string, tokens: Tokens) {
+  constructor({ network, url, tokens, onEpoch }: Server) {
+    this.#onEpoch = onEpoch;
     this.#origin = new URL(url).origin;
     this.#tokens = tokens;
     this.#wire = network.socket(url.replace(/^http/, 'ws'), {
       opened: () => this.#handshake.push({ type: 'ok', ref: 0 }, 0),
       received: (text) => this.#receive(text),
-      closed: (why) => this.close(this.#lost(why)),
+      closed: (closure) => this.#closed(closure),
     });
   }
 
@@ -49,12 +61,17 @@ export class Connection {
     return !this.#end;
   }
 
+  /** Whether earlier messages are still waiting for the network. */
+  get congested(): boolean {
+    return this.#wire.bufferedAmount > 0;
+  }
+
   /** Resolves once the server has accepted `token`. Later tokens follow by themselves. */
   async start(token: string | undefined): Promise<void> {
     await this.#handshake.next();
-    const { epoch, heartbeatSeconds } = await this.#authenticate(token);
+    const { heartbeatSeconds, maxAwarenessBytes } = await this.#authenticate(token);
     if (this.#end) throw this.#end.reason;
-    this.epoch = epoch;
+    this.maxAwarenessBytes = maxAwarenessBytes;
     this.#ready = true;
     this.#heartbeatMs = heartbeatSeconds * 1000;
     this.#watchSilence();
@@ -70,16 +87,17 @@ export class Connection {
   send(message: Message): Channel {
     if (this.#end) throw unanswered('unreachable', false, `Lost the socket to ${this.#origin}.`);
     const ref = ++this.#lastRef;
-    this.#wire.send(JSON.stringify({ ...message, ref }));
-    const channel = new Channel(ref, () => this.#release(ref));
+    const text = JSON.stringify({ ...message, ref });
+    this.#wire.send(text);
+    const channel = new Channel(ref, text.length, () => this.#release(ref));
     this.#channels.set(ref, channel);
     clearTimeout(this.#idleTimer);
     return channel;
   }
 
   /** Sends a message whose answer does not matter. */
-  tell(message: Message): void {
-    if (!this.#end) this.#wire.send(JSON.stringify({ ...message, ref: ++this.#lastRef }));
+  tell(message: Message, ref = ++this.#lastRef): void {
+    if (!this.#end) this.#wire.send(JSON.stringify({ ...message, ref }));
   }
 
   /** Asks whether the server is still there, and closes unless something arrives soon. */
@@ -137,14 +155,33 @@ export class Connection {
       this.close(
         new RoomstreamError('bad-reply', 'unknown', `${this.#origin} sent a message that is not JSON.`),
       );
-    } else if (message.type === 'error') {
-      const error = errorOf(message.problem);
-      if (message.ref !== undefined) this.#channels.get(message.ref)?.end(error);
-      // If another token can be had, an expired one is only a lost connection.
-      else if (this.#ready && error.status === 401 && this.#tokens.refused(this.#token))
-        this.close(this.#lost('its token expired'));
-      else this.close(error);
-    } else if (message.type !== 'heartbeat') this.#channels.get(message.ref)?.push(message, text.length);
+    } else if (message.type === 'error') this.#refused(message);
+    else if (message.type !== 'heartbeat') {
+      if ('epoch' in message) this.#onEpoch(message.epoch);
+      this.#channels.get(message.ref)?.push(message, text.length);
+    }
+  }
+
+  #refused({ ref, of, problem }: Extract<ServerMessage, { type: 'error' }>): void {
+    const error = errorOf(problem);
+    if (ref !== undefined && of === 'awareness') this.#channels.get(ref)?.onAwarenessError?.(error);
+    else if (ref !== undefined) this.#channels.get(ref)?.end(error);
+    // If another token can be had, the end of this one is only a lost connection.
+    else if (this.#ready && this.#tokens.refused(this.#token, error))
+      this.close(this.#lost('its token has ended'));
+    else this.close(error);
+  }
+
+  #closed({ why, code, status }: Closure): void {
+    if (code === MESSAGE_TOO_BIG) {
+      // Taken for an outage, the message would be sent again and again.
+      const [longest] = [...this.#channels.values()].sort((a, b) => b.sentLength - a.sentLength);
+      const message = 'The message is far over --max-user-message-bytes.';
+      longest?.end(new RoomstreamError('limit-exceeded', 'refused', message, { status: 413 }));
+    }
+    const lost = this.#lost(why);
+    const refused = status !== undefined && outcomeOf(status) === 'refused';
+    this.close(refused ? new RoomstreamError('bad-reply', 'refused', lost.message, { status }) : lost);
   }
 
   #lost(why = 'it was closed'): RoomstreamError {

@@ -1,8 +1,8 @@
-import { backoff } from '../../live/backoff.js';
+import { backoff } from '../../live/retries.js';
 import { onAbort, pause, type Signals, unlessAborted } from '../../live/signals.js';
-import { type Network, silence } from '../network/network.js';
-import type { Tokens } from '../tokens.js';
-import { Connection } from './connection.js';
+import type { Connectivity } from '../connectivity.js';
+import { silence } from '../network/network.js';
+import { Connection, type Server } from './connection.js';
 
 const OPENING_MS = 10_000;
 /** Each join and feed backs off by itself. The socket also waits up to this long, so that many do not retry without a pause. */
@@ -10,34 +10,24 @@ const LONGEST_GAP_MS = 1000;
 
 /** A client's one socket. It is opened when a join or a feed needs it, and again after it has ended. */
 export class SharedSocket {
-  readonly #network: Network;
-  readonly #url: string;
-  readonly #tokens: Tokens;
+  readonly #server: Server;
+  readonly #connectivity: Connectivity;
   readonly #closing: AbortSignal;
   #connection: Connection | undefined;
   #opening: Promise<Connection> | undefined;
-  #recovery = new AbortController();
   #failures = 0;
   #notBefore = 0;
 
-  constructor(network: Network, url: string, tokens: Tokens, closing: AbortSignal) {
-    this.#network = network;
-    this.#url = url;
-    this.#tokens = tokens;
+  constructor(server: Server, connectivity: Connectivity, closing: AbortSignal) {
+    this.#server = server;
+    this.#connectivity = connectivity;
     this.#closing = closing;
-    const unwatch = network.watch?.(() => {
+    onAbort([closing], (reason) => this.#connection?.close(reason));
+    connectivity.onLoss((reason) => this.#connection?.close(reason));
+    connectivity.onChange(() => {
+      this.#notBefore = 0;
       this.#connection?.probe();
-      this.#recover();
     });
-    onAbort([closing], (reason) => {
-      unwatch?.();
-      this.#connection?.close(reason);
-    });
-  }
-
-  /** Aborts when there is reason to try again at once: a socket has opened, or the network has changed. */
-  get recovery(): AbortSignal {
-    return this.#recovery.signal;
   }
 
   /** Makes one attempt, unless the socket is open or another is under way. */
@@ -56,16 +46,17 @@ export class SharedSocket {
 
   #within<Value>(coming: Promise<Value>, timeout: number, signals: Signals, sent: boolean): Promise<Value> {
     const late = new AbortController();
-    const timer = setTimeout(() => late.abort(silence(new URL(this.#url).origin, sent)), timeout);
+    const timer = setTimeout(() => late.abort(silence(new URL(this.#server.url).origin, sent)), timeout);
     return unlessAborted(coming, [...signals, late.signal]).finally(() => clearTimeout(timer));
   }
 
   async #open(): Promise<Connection> {
     const gap = this.#notBefore - performance.now();
-    if (gap > 0) await pause(gap, [this.#closing, this.recovery]);
+    if (gap > 0) await pause(gap, [this.#closing, this.#connectivity.recovery]);
     try {
-      const connection = await this.#tokens.use([this.#closing], (token) => this.#start(token));
-      this.#recover();
+      const connection = await this.#server.tokens.use([this.#closing], (token) => this.#start(token));
+      this.#failures = 0;
+      this.#connectivity.recover();
       return connection;
     } catch (error) {
       this.#notBefore = performance.now() + Math.min(backoff(++this.#failures), LONGEST_GAP_MS);
@@ -74,8 +65,9 @@ export class SharedSocket {
   }
 
   async #start(token: string | undefined): Promise<Connection> {
+    await this.#connectivity.shown;
     this.#closing.throwIfAborted();
-    const connection = new Connection(this.#network, this.#url, this.#tokens);
+    const connection = new Connection(this.#server);
     this.#connection = connection;
     try {
       await this.#within(connection.start(token), OPENING_MS, [], false);
@@ -84,13 +76,5 @@ export class SharedSocket {
       connection.close(error);
       throw error;
     }
-  }
-
-  #recover(): void {
-    this.#failures = 0;
-    this.#notBefore = 0;
-    const waited = this.#recovery;
-    this.#recovery = new AbortController();
-    waited.abort();
   }
 }

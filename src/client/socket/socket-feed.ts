@@ -34,8 +34,8 @@ export async function* socketLines<Line>(
   };
   const detach = onAbort([signal], unfollow);
   try {
-    const { revision } = (await socket.answer(channel.next(), timeout, [])) as Replies['follow'];
-    onHead?.({ status: 200, epoch: connection.epoch, revision, count: undefined, headers: {} });
+    const { revision, epoch } = (await socket.answer(channel.next(), timeout, [])) as Replies['follow'];
+    onHead?.({ status: 200, epoch, revision, count: undefined, headers: {} });
     for (let received = await channel.next(); received.type === 'lines'; received = await channel.next()) {
       signal?.throwIfAborted();
       yield received.lines as Line[];
@@ -49,5 +49,5 @@ export async function* socketLines<Line>(
 function endsWhole(received: Received): boolean {
   if (received.type !== 'lines') return false;
   const { type, last } = (received.lines.at(-1) ?? {}) as { type?: string; last?: boolean };
-  return last === true || type === 'synced' || type === 'result';
+  return last === true || type === 'synced' || type === 'result' || type === 'problem';
 }

@@ -1,6 +1,6 @@
 import { type TProperties, Type } from 'typebox';
 import * as feeds from '../../../calls/feeds.js';
-import { flag, format, Optional, oneOf, Revision, strict, time } from './fields.js';
+import { flag, format, Optional, oneOf, Revision, strict, text, time } from './fields.js';
 import { Occupant } from './occupants.js';
 import { Problem } from './problem.js';
 
@@ -36,12 +36,20 @@ export const FeedLine = Type.Union([
     lastSeenAt: Optional(time('The last renewal of an expired occupant.')),
     lingered: Optional(flag('True if the last lease ended by lingering.')),
   }),
+  line('awareness', {
+    id: Occupant.properties.id,
+    lease: text('The lease whose value this is.'),
+    awareness: Type.Union([Occupant.properties.data, Type.Null()], {
+      description: 'The whole value, or null when it has ended.',
+    }),
+  }),
   line('heartbeat', { revision: Revision }),
   line('error', { problem: Problem }),
 ]);
 
 export const ResultLine = Type.Union([
   line('result', { revision: Revision, result: Type.Unknown() }),
+  line('problem', { revision: Revision, problem: Problem }),
   line('heartbeat', { revision: Revision }),
   line('error', { problem: Problem }),
 ]);
