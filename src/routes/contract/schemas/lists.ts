@@ -45,6 +45,8 @@ export const SummaryLine = strict({
     count: whole('Lines sent before this one.'),
     fromRevision: Revision,
     toRevision: Revision,
+    from: Optional(time('For a list about the past: the start of the range that it covers.')),
+    to: Optional(time('Its end.')),
   }),
 });
 
