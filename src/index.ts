@@ -24,6 +24,8 @@ export type { AcrossLine, InRoom } from './live/across.js';
 export type { ImportSource } from './live/import-source.js';
 export type { Difference } from './live/live-room.js';
 export type {
+  Aware,
+  AwarenessLine,
   Change,
   ChangesLine,
   CollectReply,

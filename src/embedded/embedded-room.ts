@@ -3,10 +3,12 @@ import { contentTypeOf, type ImportSource, itemsOf } from '../live/import-source
 import { streamOf } from '../live/interruptible.js';
 import { LiveResult } from '../live/live-result.js';
 import { LiveRoom } from '../live/live-room.js';
-import type { Presence } from '../live/presence.js';
+import type { JoinTerms } from '../live/presence.js';
 import { type JoinedRoom, RenewingPresence } from '../live/renewing-presence.js';
 import { type Reconnecting, type Resuming, resumingFeed, resumingResults } from '../live/resuming-feed.js';
 import type {
+  Aware,
+  AwarenessLine,
   ChangesLine,
   CollectReply,
   Contact,
@@ -26,7 +28,6 @@ import type { LeaseInfo } from '../model/leases.js';
 import type { Problem } from '../model/problem.js';
 import { feedLines } from '../room/feed/lines.js';
 import { resultLines } from '../room/feed/results/published-result.js';
-import type { Since } from '../room/history/removal.js';
 import { AS_IT_STANDS, type Room } from '../room/room.js';
 import type { RoomInfo } from '../room/store.js';
 import type { BatchResult, SequencedResult, WriteResult } from '../room/write/write.js';
@@ -46,7 +47,7 @@ type Listing = T.VersionOptions & T.ListOptions;
  * A room with the client's calls, under the same names and with the same answers. Each is made of the
  * primitives of `Room`, as a route is. `Data` is your word for what occupants carry; nothing checks it.
  */
-export class EmbeddedRoom<Data = JsonObject> extends RoomPrimitives<Data> {
+export class EmbeddedRoom<Data = JsonObject, Awareness = JsonObject> extends RoomPrimitives<Data> {
   readonly #room: Room;
   readonly #door: EmbeddedDoor;
 
@@ -139,17 +140,15 @@ export class EmbeddedRoom<Data = JsonObject> extends RoomPrimitives<Data> {
     return this.#door.inEpoch(() => this.#room.info(this.#door.check('get', options)));
   }
 
-  /** @internal Whether someone has removed an occupant who was present at `since`. */
-  wasRemoved(id: string, since: Since) {
-    return this.#room.wasRemoved(id, since);
-  }
-
   /** Enters, and stays until `leave()`: it renews its lease by itself. */
-  async join(id: string, options: T.JoinOptions<Data> = {}): Promise<Presence<Data, T.UpdateOptions>> {
+  async join(id: string, options: T.JoinOptions<Data, Awareness> = {}): Promise<T.Presence<Data, Awareness>> {
     this.#door.check('join', options);
     // The compiler cannot tell that `Input<Data>` holds every `Data`.
     const room = this as unknown as JoinedRoom<Data, T.UpdateOptions>;
-    return RenewingPresence.join(this.#door, room, id, options as { data?: Data });
+    return RenewingPresence.join(this.#door, room, id, options as JoinTerms<Data, Awareness>, {
+      maxBytes: this.#door.rooms.limits.maxAwarenessBytes,
+      open: (who, lease) => this.#room.awareness(who, lease),
+    });
   }
 
   /** Undefined for someone who is not in the room. */
@@ -286,19 +285,33 @@ export class EmbeddedRoom<Data = JsonObject> extends RoomPrimitives<Data> {
   }
 
   /** The change feed: whole revisions, each once and in order. It resumes by itself after the store has failed. */
+  changes(
+    options: T.ChangesOptions & { awareness: true } & Whole,
+  ): AsyncStream<ChangesLine<Data> | AwarenessLine<Awareness>>;
   changes(options: T.ChangesOptions & T.Selecting): AsyncStream<ChangesLine<Data, Followed<Data>>>;
   changes(options?: T.ChangesOptions): AsyncStream<ChangesLine<Data>>;
-  changes(options: T.ChangesOptions = {}): AsyncStream<ChangesLine<Data, Followed<Data>>> {
+  changes(
+    options: T.ChangesOptions = {},
+  ): AsyncStream<ChangesLine<Data, Followed<Data>> | AwarenessLine<unknown>> {
     return streamOf(options.signal, (signal) => this.#changes({ ...options, signal }, options));
   }
 
   /** A copy that follows the room, and is read without waiting. Resolves once it holds the whole room. */
+  live(
+    options: T.LiveOptions & T.Selecting & { awareness: true },
+  ): Promise<T.LiveRoom<Data, Followed<Data> & Aware<Awareness>>>;
   live(options: T.LiveOptions & T.Selecting): Promise<T.LiveRoom<Data, Followed<Data>>>;
+  live(
+    options: T.LiveOptions & { awareness: true },
+  ): Promise<T.LiveRoom<Data, Occupant<Data> & Aware<Awareness>>>;
   live(options?: T.LiveOptions): Promise<T.LiveRoom<Data>>;
   async live(options: T.LiveOptions = {}): Promise<T.LiveRoom<Data, Named>> {
     this.#door.check('live', options);
-    return LiveRoom.open(this.#door, options.signal, (asked) =>
-      this.#changes({ ...options, ...asked }, options),
+    return LiveRoom.open(
+      this.#door,
+      options.signal,
+      (asked) => this.#changes({ ...options, ...asked }, options),
+      options.awareness,
     );
   }
 
@@ -354,19 +367,23 @@ export class EmbeddedRoom<Data = JsonObject> extends RoomPrimitives<Data> {
     const [room, door] = [this.#room, this.#door];
     const asked = door.check<T.ChangesOptions & Partial<T.Selecting>>('changes', given);
     const { signal } = options;
-    yield* resumingFeed<Data, Problem>(door, options, async function* (position, opened) {
-      const { epoch } = door.rooms;
-      using feed = await room.follow({
-        ...asked,
-        after: undefined,
-        from: undefined,
-        epoch: undefined,
-        ...position,
-      });
-      opened(epoch);
-      for await (const events of watchedChunks(door, feed, signal, feed.events()))
-        yield feedLines(events).map((line) => JSON.parse(line));
-    });
+    yield* resumingFeed<Data, Problem, ChangesLine<Data> | AwarenessLine>(
+      door,
+      options,
+      async function* (position, opened) {
+        const { epoch } = door.rooms;
+        using feed = await room.follow({
+          ...asked,
+          after: undefined,
+          from: undefined,
+          epoch: undefined,
+          ...position,
+        });
+        opened(epoch);
+        for await (const events of watchedChunks(door, feed, signal, feed.events()))
+          yield feedLines(events).map((line) => JSON.parse(line));
+      },
+    );
   }
 
   async *#results<Result>(
@@ -376,9 +393,9 @@ export class EmbeddedRoom<Data = JsonObject> extends RoomPrimitives<Data> {
   ) {
     const [room, door] = [this.#room, this.#door];
     const asked = door.check('results', given);
-    yield* resumingResults<Result, Problem>(door, options, async function* (opened) {
+    yield* resumingResults<Result, Problem>(door, options, async function* (opened, resume) {
       const { epoch } = door.rooms;
-      using feed = await room.followCollect(collector, asked);
+      using feed = await room.followCollect(collector, { resume, ...asked });
       opened(epoch);
       for await (const events of watchedChunks(door, feed, options.signal, feed.events()))
         yield resultLines(events).map((line) => JSON.parse(line));

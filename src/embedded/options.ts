@@ -1,7 +1,7 @@
 import { type TProperties, type TSchema, Type } from 'typebox';
 import { checker } from '../calls/check.js';
 import * as feeds from '../calls/feeds.js';
-import { Capacity, epoch, Optional, strict } from '../calls/fields.js';
+import { Capacity, Data, epoch, Optional, strict } from '../calls/fields.js';
 import * as history from '../calls/history.js';
 import { importing } from '../calls/imports.js';
 import * as reads from '../calls/reads.js';
@@ -46,7 +46,7 @@ const CALLS = {
   clear: { ...writes.clear, ...write },
   import: { format, ...importing, ...write },
   importFile: { contentType: label, contentEncoding: label, ...importing, ...write },
-  join: { ...writes.join, ttl, lease, reenter: toggle, signal },
+  join: { ...writes.join, ttl, lease, reenter: toggle, awareness: Optional(Data), signal },
   get: { ...epoch, signal },
   stream: { ...reads.stream, ...listed },
   snapshot: { ...reads.snapshot, signal },
@@ -63,7 +63,7 @@ const CALLS = {
   follow: { ...feeds.follow, heartbeatSeconds: seconds, pastSeconds: seconds },
   followCollect: { ...feeds.followCollect, heartbeatSeconds: seconds },
   changes: { ...feeds.follow, ...resuming },
-  live: { ...feeds.filter, ...retrying },
+  live: { ...feeds.filter, awareness: feeds.follow.awareness, ...retrying },
   results: { ...feeds.followCollect, onDisconnect: callback, ...retrying },
   liveCollect: { ...feeds.followCollect, ...retrying },
   readRooms: { ...reads.readRooms, signal },

@@ -32,7 +32,7 @@ export class Rooms {
   }
 
   /** A room needs no creating, and this allocates nothing lasting. */
-  room<Data = JsonObject>(name: string): EmbeddedRoom<Data> {
+  room<Data = JsonObject, Awareness = JsonObject>(name: string): EmbeddedRoom<Data, Awareness> {
     return new EmbeddedRoom(this.set.room(name), this.#door);
   }
 

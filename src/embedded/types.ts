@@ -78,7 +78,8 @@ export type EnterOptions<Data = JsonObject> = UpdateOptions &
   };
 export type LeaveOptions = UpdateOptions & LeaveTerms;
 export type ClearOptions = WriteOptions & { readonly purge?: boolean };
-export type JoinOptions<Data = JsonObject> = CallOptions & Joined.JoinTerms<Input<Data>>;
+export type JoinOptions<Data = JsonObject, Awareness = JsonObject> = CallOptions &
+  Joined.JoinTerms<Input<Data>, Input<Awareness>>;
 export type ImportFileOptions = WriteOptions &
   LeaseOptions &
   FileOptions & { readonly dryRun?: boolean | undefined };
@@ -119,6 +120,8 @@ export interface LiveOptions extends Pick<Resuming<Problem>, 'signal' | 'retries
   readonly id?: Texts | undefined;
   /** Only those who meet these conditions. */
   readonly where?: Texts | undefined;
+  /** Also follow what each of their tabs is doing. */
+  readonly awareness?: boolean | undefined;
 }
 export type ChangesOptions = LiveOptions & Omit<Resuming<Problem>, 'onOpen'> & Pick<FeedOptions, 'previous'>;
 export type LiveCollectOptions = CallOptions &
@@ -133,7 +136,11 @@ export type LiveRoom<Data = JsonObject, Shown extends Named = Occupant<Data>> = 
   Shown
 >;
 export type LiveResult<Result = unknown> = Collected.LiveResult<Result, Problem>;
-export type Presence<Data = JsonObject> = Joined.Presence<Data, UpdateOptions>;
+export type Presence<Data = JsonObject, Awareness = JsonObject> = Joined.Presence<
+  Data,
+  UpdateOptions,
+  Awareness
+>;
 
 export type RoomListOptions = CallOptions & Omit<RoomListQuery, 'sort'> & Pick<CriteriaTexts, 'sort'>;
 

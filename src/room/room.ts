@@ -11,11 +11,10 @@ import type { ResultFeed, ResultFeedOptions } from './feed/results/result-feed.j
 import type { History } from './history/history.js';
 import type { HistoryView, Span } from './history/history-view.js';
 import type { Rejoins, Resume } from './history/rejoin.js';
-import { type Since, wasRemoved } from './history/removal.js';
 import type { Observer } from './observer.js';
 import type { ReadOptions, View } from './read/view.js';
 import type { Views } from './read/views.js';
-import type { RoomInfo, Store } from './store.js';
+import type { RoomInfo } from './store.js';
 import type { Conditions, OccupantConditions } from './write/conditions.js';
 import {
   type CheckedOperation,
@@ -48,7 +47,6 @@ interface Parts {
   readonly history: History;
   readonly feeds: Feeds;
   readonly rejoins: Rejoins;
-  readonly store: Store;
   readonly limits: Limits;
   readonly budget: Budget;
   readonly permits: Permits;
@@ -132,12 +130,6 @@ export class Room {
     if (enter.op !== 'enter' || enter.seq !== undefined || isConditional)
       throw invalid('resume is for an enter that has neither seq nor a condition.');
     return this.#parts.rejoins.rejoin(this, enter, resume, conditions);
-  }
-
-  /** Whether someone has removed an occupant who was present at `since`. */
-  wasRemoved(id: string, since: Since): Promise<boolean> {
-    const after = since.epoch === this.#owner.epoch ? since.revision : undefined;
-    return wasRemoved(this, this.#parts.store, id, after);
   }
 
   /** Applies, in one revision, all the rows that `fill` adds to the batch. `account` pays for its reading. */

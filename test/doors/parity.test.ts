@@ -258,6 +258,27 @@ describe.each(Object.keys(DOORS))('through the %s door', (name) => {
     expect(await room.get('dana')).toBeUndefined();
   });
 
+  it.skipIf(name === 'fetch')(
+    "a join's awareness reaches a live copy, takes no revision, and ends with the join",
+    async () => {
+      const { room } = await open([]);
+      const live = await room.live({ awareness: true });
+      const dana = await room.join('dana', { awareness: { typing: false } });
+      const seen = () => Object.values(live.get('dana')?.awareness ?? {});
+      await expect.poll(seen).toEqual([{ typing: false }]);
+      dana.setAwareness({ cursor: [40, 12] });
+      await expect.poll(seen).toEqual([{ typing: false, cursor: [40, 12] }]);
+      expect(() => dana.setAwareness({ note: 'x'.repeat(5000) })).toThrow(/4096/);
+      expect(await room.changes({ awareness: true, follow: false }).toArray()).toContainEqual(
+        expect.objectContaining({ type: 'awareness', id: 'dana', awareness: seen()[0] }),
+      );
+      await room.enter('dana', { lease: 'other', ttl: 60 });
+      await dana.leave();
+      await expect.poll(seen).toEqual([]);
+      expect(await room.info()).toMatchObject({ revision: 1, count: 1 });
+    },
+  );
+
   const CALLS = {
     enter: ['x'],
     update: ['dana', { a: 1 }],

@@ -29,7 +29,9 @@ export const AcrossChangesQuery = strict({ ...feed, ...format('ndjson', 'sse') }
 
 export const ResumeBody = strict(feeds.followRooms, 'A field here replaces the query parameter of its name.');
 
-const ofOneRoom = (FeedLine.anyOf as TObject[]).filter(({ properties }) => !('problem' in properties));
+const ofOneRoom = (FeedLine.anyOf as TObject[]).filter(
+  ({ properties }) => !('problem' in properties || 'awareness' in properties),
+);
 
 export const AcrossFeedLine = Type.Union([
   ...ofOneRoom.map(({ properties }) => strict({ ...properties, room })),
