@@ -1,4 +1,5 @@
 import { type Limits, limitExceeded } from './limits.js';
+import { absentFrom, type PersonEvent } from './person-event.js';
 
 export interface Lease {
   /** Empty for the unnamed lease. */
@@ -23,13 +24,6 @@ export interface Erasure {
   readonly until: number;
 }
 
-/** When the latest event happened that decided whether a person is here. */
-export interface LatestEvent {
-  readonly time: number;
-  /** When it is forgotten. Null while the person is in the room. */
-  readonly until: number | null;
-}
-
 /**
  * All of one person's leases, and what the room remembers of them for longer. An occupant with no lease on
  * record holds just the unnamed one with no ttl. A record with nothing but its id means "drop the record".
@@ -39,7 +33,8 @@ export interface LeaseSet {
   readonly leases: readonly Lease[];
   readonly seq?: HighestSeq | undefined;
   readonly erasure?: Erasure | undefined;
-  readonly latest?: LatestEvent | undefined;
+  /** In a room that keeps events: the one that says whether the person is here. */
+  readonly latest?: PersonEvent | undefined;
 }
 
 export interface LeaseInfo {
@@ -68,8 +63,12 @@ export function isDropped({ leases, seq, erasure, latest }: LeaseSet): boolean {
 }
 
 /** When the record of someone who has gone is dropped. Null while they are in the room. */
-export function forgottenAt({ seq, erasure, latest }: LeaseSet): number | null {
-  return erasure?.until ?? seq?.until ?? latest?.until ?? null;
+export function forgottenAt({ leases, seq, erasure, latest }: LeaseSet, keepEventsMs: number): number | null {
+  if (erasure) return erasure.until;
+  if (leases.length > 0) return null;
+  if (!latest) return seq?.until ?? null;
+  const goneAt = absentFrom(latest);
+  return goneAt === null ? null : Math.max(goneAt + keepEventsMs, seq?.until ?? 0);
 }
 
 /** An occupant's leases, given their lease set if they have one. */

@@ -4,6 +4,7 @@ import type { Change } from '../model/change.js';
 import { Entry } from '../model/entry.js';
 import type { HighestSeq, Lease, LeaseSet } from '../model/leases.js';
 import { OCCUPANT_LINES } from '../model/occupant-tree.js';
+import { decodeEvent, encodeEvent } from '../model/person-event.js';
 
 // The text in which the SQL stores keep many records in one value. Each record is a line that ends
 // with a newline. No record holds any other control character than the tab between its fields.
@@ -70,7 +71,8 @@ export function encodeLeaseSet({ id, leases, seq, erasure, latest }: LeaseSet): 
   let line = id;
   for (const { name, ttl, deadline } of leases) line += `\t${name}\t${ttl ?? ''}\t${deadline ?? ''}`;
   if (seq) line += `\t${SEQ}\t${seq.value}\t${seq.until ?? ''}`;
-  if (erasure || latest) line += `\t${RARE}\t${JSON.stringify({ erasure, latest })}`;
+  if (erasure || latest)
+    line += `\t${RARE}\t${JSON.stringify({ erasure, latest: latest && [latest.time, encodeEvent(latest)] })}`;
   return `${line}\n`;
 }
 
@@ -122,12 +124,17 @@ export function decodeLeaseSets(block: string): LeaseSet[] {
     while (!fields.endedLine) {
       const name = fields.text();
       if (name === SEQ) seq = { value: Number(fields.text()), until: fields.number() };
-      else if (name === RARE) rare = JSON.parse(fields.text());
+      else if (name === RARE) rare = decodeRare(id, fields.text());
       else leases.push({ name, ttl: fields.number(), deadline: fields.number() });
     }
     leaseSets.push({ id, leases, seq, ...rare });
   }
   return leaseSets;
+}
+
+function decodeRare(id: string, text: string): Pick<LeaseSet, 'erasure' | 'latest'> {
+  const { erasure, latest } = JSON.parse(text);
+  return { erasure, latest: latest && decodeEvent(id, latest[0], latest[1]) };
 }
 
 /**

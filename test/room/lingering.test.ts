@@ -22,9 +22,9 @@ describe('on a stopped clock', () => {
 
   async function setUp() {
     const control = gatedStore();
-    const room = openRooms(control.store).room('r');
+    const rooms = openRooms(control.store);
     await pass(0.25);
-    return { control, room };
+    return { control, rooms, room: rooms.room('r') };
   }
 
   test('lingering only shortens a lease, ends as a leave, and an enter takes the lease up again', async () => {
@@ -55,7 +55,7 @@ describe('on a stopped clock', () => {
   });
 
   test('a renewal extends what is held, and neither enters nor revives anything', async () => {
-    const { control, room } = await setUp();
+    const { control, rooms, room } = await setUp();
     for (const id of ['dana', 'brett']) await room.enter(id, { lease: 'tab', ttl: 2, data: { id } });
     await room.leave('brett', { lease: 'tab', linger: 10 });
     await pass(1.5);
@@ -65,7 +65,7 @@ describe('on a stopped clock', () => {
       { id: 'ashley', lease: 'tab' },
     ];
     const commits = control.commits.length;
-    expect(await room.renew([{ id: 'dana', lease: 'tab' }, ...gone])).toEqual(gone);
+    expect(await rooms.set.room('r').renew([{ id: 'dana', lease: 'tab' }, ...gone])).toEqual(gone);
     expect(control.commits).toHaveLength(commits);
     await pass(1.75);
     expect(await idsIn(room)).toEqual(['dana']);

@@ -5,7 +5,7 @@ import { Rooms } from '../../src/embedded/rooms.js';
 import { outcomeUnknown } from '../../src/model/problem.js';
 import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { openStore } from '../../src/store/open-store.js';
-import { moveIn } from '../../src/store/postgres/move-in.js';
+import { copyStore } from '../../src/store/postgres/copy-store.js';
 import { backUp, restore } from '../../src/store/sqlite/file/backup.js';
 import { idle, pass, stopClock } from '../support/clock.js';
 import { gatedStore } from '../support/gated-store.js';
@@ -157,7 +157,7 @@ describe('a remembered seq', () => {
     await backUp(first, `${first}/backup`);
     await restore(`${first}/backup`, second);
     const source = await openStore(second);
-    await moveIn(source, url).finally(() => source.close());
+    await copyStore(source, url).finally(() => source.close());
     const moved = openRooms(await openStore(url));
     expect(await moved.room('r').enter('dana', { seq: 1 })).toMatchObject({ stale: true });
   });

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { Entry } from '../../src/model/entry.js';
+import { timedEvent } from '../../src/model/person-event.js';
 import {
   decodeChanges,
   decodeLeaseSets,
@@ -26,7 +27,7 @@ test.each([
 test('lease sets are decoded whole', () => {
   const leases = [{ name: 'tab', ttl: 1.5, deadline: 2000 }];
   const leaseSets = [
-    { id: 'ines', leases, seq: { value: -3, until: null }, latest: { time: 5, until: null } },
+    { id: 'ines', leases, seq: { value: -3, until: null }, latest: timedEvent('ines', 5, '{"a":"\\t"}', 30) },
     { id: 'hash', leases: [], erasure: { revision: 7, at: 1000, until: 9000 } },
     { id: 'dropped', leases: [] },
   ];

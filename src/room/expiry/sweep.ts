@@ -8,18 +8,17 @@ import type { Results, WriteOf } from '../write/write.js';
 const MOST = 5000;
 
 /** Chunks never change, so each one's earliest deadline is worked out once. That is the whole index. */
-const known = new WeakMap<readonly KeyedLeaseSet[], number>();
+const known = new WeakMap<readonly KeyedLeaseSet[], { earliest: number; keepEventsMs: number }>();
 
-function earliestDeadline(chunk: readonly KeyedLeaseSet[]): number {
-  let earliest = known.get(chunk);
-  if (earliest === undefined) {
-    earliest = Number.POSITIVE_INFINITY;
-    for (const record of chunk) {
-      earliest = Math.min(earliest, forgottenAt(record) ?? earliest);
-      for (const { deadline } of record.leases) earliest = Math.min(earliest, deadline ?? earliest);
-    }
-    known.set(chunk, earliest);
+function earliestDeadline(chunk: readonly KeyedLeaseSet[], keepEventsMs: number): number {
+  const found = known.get(chunk);
+  if (found?.keepEventsMs === keepEventsMs) return found.earliest;
+  let earliest = Number.POSITIVE_INFINITY;
+  for (const record of chunk) {
+    earliest = Math.min(earliest, forgottenAt(record, keepEventsMs) ?? earliest);
+    for (const { deadline } of record.leases) earliest = Math.min(earliest, deadline ?? earliest);
   }
+  known.set(chunk, { earliest, keepEventsMs });
   return earliest;
 }
 
@@ -31,29 +30,30 @@ export async function decideSweep(
   working: WorkingState,
   { cutoff }: WriteOf<'sweep'>,
 ): Promise<Results['sweep']> {
-  const { graceFrom, due: formerlyDue } = working;
+  const { graceFrom, records } = working;
+  const { due: formerlyDue, keepEventsMs } = records;
   // Whoever expires here lowers it again, for their `seq`.
-  working.due = null;
+  records.due = null;
   const pace = new Pace();
   let due = Number.POSITIVE_INFINITY;
   let swept = 0;
   let expired = 0;
-  for (const chunk of working.leaseSets.publish().chunks()) {
-    const earliest = earliestDeadline(chunk);
+  for (const chunk of records.publish().chunks()) {
+    const earliest = earliestDeadline(chunk, keepEventsMs);
     if (earliest > cutoff) due = Math.min(due, earliest);
     else {
       for (const record of chunk) {
         const { id, key, leases: held } = record;
-        const until = forgottenAt(record);
+        const until = forgottenAt(record, keepEventsMs);
         if (until !== null && until <= cutoff) {
-          working.forget(record);
+          records.drop(id, key);
           swept++;
         } else due = Math.min(due, until ?? due);
         const leases = withoutLeases(held, (lease) => lapseTime(lease, graceFrom) <= cutoff);
         for (const lease of leases) due = Math.min(due, lapseTime(lease, graceFrom));
         if (leases === held) continue;
         const last = held.reduce((a, b) => (lapseTime(a, graceFrom) > lapseTime(b, graceFrom) ? a : b));
-        const lingered = lingers(last);
+        const lingered = lingers(last) || undefined;
         const lastSeenAt = lingered
           ? undefined
           : Math.max(...held.filter((lease) => !lingers(lease)).map(lastRenewal));
@@ -68,8 +68,8 @@ export async function decideSweep(
     if (pace.due) await pace.rest();
   }
   const more = swept >= MOST;
-  due = Math.min(more ? (formerlyDue ?? cutoff) : due, working.due ?? Number.POSITIVE_INFINITY);
-  working.due = Number.isFinite(due) ? due : null;
+  due = Math.min(more ? (formerlyDue ?? cutoff) : due, records.due ?? Number.POSITIVE_INFINITY);
+  records.due = Number.isFinite(due) ? due : null;
   working.seal();
   return { expired, more };
 }

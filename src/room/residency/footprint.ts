@@ -3,6 +3,7 @@ import { NODE_SIZE } from '../../consistency/tree/layout.js';
 import type { Change } from '../../model/change.js';
 import type { Entry } from '../../model/entry.js';
 import type { LeaseSet } from '../../model/leases.js';
+import type { PersonEvent } from '../../model/person-event.js';
 import type { Part } from '../store.js';
 
 // What a room's parts count for in the budget, in bytes.
@@ -43,8 +44,13 @@ export function changeBytes({ before, after }: Change): number {
   return CHANGE_OVERHEAD + entryBytes(before) + entryBytes(after);
 }
 
+export function eventBytes({ id, dataText }: PersonEvent): number {
+  return OCCUPANT_OVERHEAD + id.length + (dataText?.length ?? 0);
+}
+
 export function leaseSetBytes({ id, leases, seq, erasure, latest }: LeaseSet): number {
-  let bytes = 250 + id.length + (seq ? MEMBER_BYTES : 0) + (erasure || latest ? MEMBER_BYTES : 0);
+  let bytes = 250 + id.length + (seq ? MEMBER_BYTES : 0) + (erasure ? MEMBER_BYTES : 0);
+  if (latest) bytes += eventBytes(latest);
   for (const { name } of leases) bytes += 100 + name.length;
   return bytes;
 }

@@ -1,3 +1,4 @@
+import { Mutex } from '../../consistency/mutex.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import type { Store } from '../store.js';
 import type { Committer } from './committer.js';
@@ -16,6 +17,11 @@ export class CommitLoop {
   readonly #limits: Limits;
   readonly #mostRooms: number;
   readonly #shared: boolean;
+  /**
+   * A room's first timed write reads the log while its batch holds a connection. Many at once could hold
+   * every connection of a shared store, and wait for each other.
+   */
+  readonly #firstTimedWrites = new Mutex();
   /** Oldest first. Requests still join them, so the longer the store takes, the more each flush carries. */
   #ready: WriteGroup[] = [];
   /** How many more batches may be under way. */
@@ -85,11 +91,13 @@ export class CommitLoop {
   }
 
   #commitAlone(group: WriteGroup): void {
-    void this.#committer.commit([group], true, this.#retry);
+    const commit = () => this.#committer.commit([group], true, this.#retry);
+    const first = group.timed && group.queue.room.state.head.lastEventAt === undefined;
+    void (first && this.#shared ? this.#firstTimedWrites.run(commit) : commit());
   }
 
-  readonly #retry = (group: WriteGroup, deferred: boolean): void => {
-    if (!deferred) this.add(group);
+  readonly #retry = (group: WriteGroup, needsOwnBatch: boolean): void => {
+    if (!needsOwnBatch) this.add(group);
     else if (this.#prepared(group)) this.#commitAlone(group);
   };
 

@@ -2,6 +2,7 @@ import type { Account, Budget } from '../../budget/budget.js';
 import { outcomeUnknown, Problem } from '../../model/problem.js';
 import { Pace } from '../../stream/pace.js';
 import type { Grace } from '../expiry/grace.js';
+import { changesFromNothing } from '../history/from-nothing.js';
 import { meantRevision } from '../history/log.js';
 import type { Loader } from '../residency/loader.js';
 import type { Residency } from '../residency/residency.js';
@@ -9,8 +10,10 @@ import type { RoomState } from '../room-state.js';
 import type { Batch, RoomCommit, RoomHead, Store } from '../store.js';
 import { hasRevisionCondition } from './conditions.js';
 import { decide } from './decisions.js';
-import { type Outcome, type Rules, WorkingState } from './working-state.js';
-import { mayRenew } from './write.js';
+import { faultOfTime } from './event-time.js';
+import type { Rules, Terms } from './terms.js';
+import { type Outcome, WorkingState } from './working-state.js';
+import { mayRenew, timesOf } from './write.js';
 import type { Request, WriteGroup } from './write-queue.js';
 
 /** A wait for another node's lock that is longer than this may have kept renewals out, on any node. */
@@ -35,17 +38,19 @@ interface Attempt {
   base: RoomState;
   outcome: Outcome | undefined;
   failure: unknown;
+  needsOwnBatch: boolean;
 }
 
 interface Round {
   /** When the store was asked for the batch, by `performance.now()`. */
   readonly askedAt: number;
   readonly generation: number;
+  readonly alone: boolean;
   readonly account: Account;
 }
 
-/** Hands a group back. If the store `deferred` it, it needs a batch of its own. */
-type Retry = (group: WriteGroup, deferred: boolean) => void;
+/** Hands a group back, to be tried again. */
+type Retry = (group: WriteGroup, needsOwnBatch: boolean) => void;
 
 /** The one path by which rooms change, each under its mutex: decide, store, publish, answer. */
 export class Committer {
@@ -92,11 +97,18 @@ export class Committer {
     const attempts: Attempt[] = [];
     for (const [index, group] of groups.entries()) {
       if (batch.deferred.has(group.queue.room.name)) retry(group, true);
-      else attempts.push({ group, base: bases[index] as RoomState, outcome: undefined, failure: undefined });
+      else
+        attempts.push({
+          group,
+          base: bases[index] as RoomState,
+          outcome: undefined,
+          failure: undefined,
+          needsOwnBatch: false,
+        });
     }
 
     using account = budget.open();
-    await this.#decide(attempts, batch, { askedAt, generation, account });
+    await this.#decide(attempts, batch, { askedAt, generation, alone, account });
     if (residency.generation !== generation) {
       batch.release();
       for (const { group } of attempts) retry(group, false);
@@ -141,12 +153,17 @@ export class Committer {
   }
 
   /** A refusal is only noted: it may rest on a neighbour's write, so it too must wait for the store. */
-  async #decide(attempts: Attempt[], batch: Batch, { askedAt, generation, account }: Round): Promise<void> {
+  async #decide(
+    attempts: Attempt[],
+    batch: Batch,
+    { askedAt, generation, alone, account }: Round,
+  ): Promise<void> {
     const { store, residency, loader, grace } = this.#parts;
     const { now, updates } = batch;
     const slowLock = store.shared && performance.now() - askedAt > SLOW_LOCK_MS;
     // A renewal that is only in memory keeps its room there, and another node would not know of it.
     const terms = {
+      rules: this.#rules,
       now,
       epoch: store.epoch,
       account,
@@ -165,9 +182,15 @@ export class Committer {
           group.beginning = undefined;
           continue;
         }
-        const working = new WorkingState(room.name, attempt.base, this.#rules, terms);
+        const working = new WorkingState(room.name, attempt.base, terms);
         working.graceFrom = grace.startFor(room.name, now, askedAt);
         working.beginning = group.beginning?.revision ?? 0;
+        if (!working.keepsEvents && beginsEvents(group, terms)) {
+          const { stored } = attempt.base.head;
+          attempt.needsOwnBatch = stored && !alone;
+          if (attempt.needsOwnBatch) continue;
+          await working.beginEvents(stored ? changesFromNothing(store, room.name, attempt.base) : []);
+        }
         for (const request of group.requests) {
           try {
             const result = decide(working, request.write);
@@ -188,10 +211,10 @@ export class Committer {
     }
   }
 
-  #finish({ group, base, outcome, failure }: Attempt, retry: Retry): void {
+  #finish({ group, base, outcome, failure, needsOwnBatch }: Attempt, retry: Retry): void {
     if (failure) this.fail(group, failure);
     else if (outcome) this.#publish(group, base, outcome);
-    else retry(group, false);
+    else retry(group, needsOwnBatch);
   }
 
   #publish(group: WriteGroup, base: RoomState, { state, commit, unstoredUntil }: Outcome): void {
@@ -217,6 +240,12 @@ export class Committer {
     if (keptOut) this.#parts.grace.interrupted(room.name);
     return keptOut;
   }
+}
+
+/** A write that is to be refused for its time leaves the room as it is. */
+function beginsEvents({ timed, requests }: WriteGroup, terms: Terms): boolean {
+  const areSound = (times: number[]) => times.length > 0 && !times.some((time) => faultOfTime(time, terms));
+  return timed && requests.some(({ write }) => areSound(timesOf(write)));
 }
 
 function isPlainPurge({ requests }: WriteGroup): boolean {

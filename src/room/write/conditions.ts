@@ -29,11 +29,11 @@ export interface OccupantConditions extends Conditions {
 }
 
 interface AtRevision {
-  readonly epoch: string;
+  readonly terms: { readonly epoch: string };
   readonly revision: number;
   /** The revision that 0 stands for. */
   readonly beginning: number;
-  erasureRecord(id: string): LeaseSet | undefined;
+  readonly records: { afterErasure(id: string): LeaseSet | undefined };
 }
 
 interface Standing {
@@ -52,7 +52,7 @@ export function namesRevisionZero({ ifRevision, ifRevisionIn, unlessRevisionIn }
 
 /** `person` is whom the write is about, if that is one person. */
 export function checkConditions(room: AtRevision, conditions: OccupantConditions, person?: Standing): void {
-  checkEpoch(conditions.epoch, room.epoch);
+  checkEpoch(conditions.epoch, room.terms.epoch);
   if (person) checkLeaseHeld(person, conditions.ifLease);
   checkRoom(room, conditions);
   if (person) checkOccupant(room, person, conditions);
@@ -84,7 +84,10 @@ function checkOccupant(
     unlessErasedAfter,
   }: OccupantConditions,
 ): void {
-  if (unlessErasedAfter !== undefined && (room.erasureRecord(id)?.erasure?.revision ?? 0) > unlessErasedAfter)
+  if (
+    unlessErasedAfter !== undefined &&
+    (room.records.afterErasure(id)?.erasure?.revision ?? 0) > unlessErasedAfter
+  )
     throw mismatch(room, `${quote(id)} was erased after revision ${unlessErasedAfter}.`);
   if (ifOccupantRevision !== undefined && ifOccupantRevision !== (entry?.revision ?? 0))
     throw mismatch(room, `${standing(id, entry)}, not at ${ifOccupantRevision}.`);

@@ -1,11 +1,14 @@
+import type { ImportBatch } from '../../model/import-batch.js';
 import { withLease } from '../../model/leases.js';
 import { occupantTree } from '../../model/occupant-tree.js';
 import { Pace } from '../../stream/pace.js';
 import { decideSweep } from '../expiry/sweep.js';
 import { hasRecords } from '../store.js';
 import { checkConditions } from './conditions.js';
+import { noteUntimed } from './event-time.js';
 import { applyOperation, inOperation } from './operations.js';
-import type { Person, WorkingState } from './working-state.js';
+import type { Person } from './person.js';
+import type { WorkingState } from './working-state.js';
 import type {
   BatchResult,
   CountedResult,
@@ -37,9 +40,7 @@ export function decide(working: WorkingState, write: Write): unknown {
     case 'sweep':
       return decideSweep(working, write);
     case 'forget':
-      if (working.revision === write.keptRevision && !hasRecords(working) && working.capacity === null)
-        working.purge();
-      return undefined;
+      return decideForgetting(working, write);
     case 'catch-up':
       return true;
   }
@@ -90,13 +91,16 @@ async function decideBatch(working: WorkingState, { operations }: WriteOf<'batch
     working.put(person);
     if (pace.due) await pace.rest();
   }
-  return operations.some(({ seq }) => seq !== undefined) ? { ...seal(working), stale } : seal(working);
+  return operations.some(({ seq, time }) => (seq ?? time) !== undefined)
+    ? { ...seal(working), stale }
+    : seal(working);
 }
 
 /** It can be refused half way. Being alone in its group, it then takes the whole working state with it. */
 async function decideImport(working: WorkingState, plan: WriteOf<'import'>): Promise<ImportResult> {
   const { batch, lease, replace } = plan;
-  const { count, now, limits } = working;
+  const { count } = working;
+  const { now, rules } = working.terms;
   await batch.finish();
   working.checkCapacity(count, batch.size);
   const { tree, entered, updated, left } = await batch.applyTo(working.entries.publish(), {
@@ -110,9 +114,9 @@ async function decideImport(working: WorkingState, plan: WriteOf<'import'>): Pro
     const pace = new Pace();
     for (const { id } of batch.rows()) {
       const person = working.lookUp(id);
-      person.leases = withLease(person.leases, lease.name, lease.ttl, now, limits);
+      person.leases = withLease(person.leases, lease.name, lease.ttl, now, rules.limits);
       working.reserve(person);
-      working.putLeases(person);
+      working.putRecord(person, false);
       if (pace.due) await pace.rest();
     }
   }
@@ -126,7 +130,20 @@ async function decideImport(working: WorkingState, plan: WriteOf<'import'>): Pro
     };
   }
   await working.putAll(tree, entered + updated + left, left > 0);
+  if (working.keepsEvents) await noteImported(working, batch);
   return seal(working);
+}
+
+/** Every row is an event, changed or not, so that an earlier leave which comes late does not undo the import. */
+async function noteImported(working: WorkingState, batch: ImportBatch): Promise<void> {
+  const pace = new Pace();
+  for (const { id } of batch.rows()) {
+    const person = working.lookUp(id);
+    noteUntimed(person, working.at);
+    working.terms.account.grow(working.records.bytesOf(person));
+    working.putRecord(person, person.entry?.revision === working.revision + 1);
+    if (pace.due) await pace.rest();
+  }
 }
 
 /** It extends only what exists, so it can neither undo a leave nor touch data. */
@@ -137,8 +154,8 @@ async function decideRenewal(working: WorkingState, { leases }: WriteOf<'renew'>
     const person = working.lookUp(asked.id);
     const ttl = person.held.find(({ name }) => name === asked.lease)?.ttl;
     if (ttl) {
-      person.leases = withLease(person.held, asked.lease, ttl, working.now, working.limits);
-      working.putLeases(person);
+      person.leases = withLease(person.held, asked.lease, ttl, working.terms.now, working.terms.rules.limits);
+      working.putRecord(person, false);
     } else if (ttl !== null) missing.push(asked);
     if (pace.due) await pace.rest();
   }
@@ -146,10 +163,16 @@ async function decideRenewal(working: WorkingState, { leases }: WriteOf<'renew'>
 }
 
 async function decideClear(working: WorkingState, { purge }: WriteOf<'clear'>): Promise<WriteResult> {
-  await working.putAll(occupantTree(working.entries.publish().nodeSize), working.count, true);
   if (purge) working.purge();
+  await working.putAll(occupantTree(working.entries.publish().nodeSize), working.count, true);
   const { revision, changed } = seal(working);
   return { revision, changed };
+}
+
+function decideForgetting(working: WorkingState, { keptRevision }: WriteOf<'forget'>): undefined {
+  const { revision, count, capacity, records } = working;
+  if (revision === keptRevision && capacity === null && !hasRecords({ count, due: records.due }))
+    working.purge();
 }
 
 function growth({ held, leases }: Person): number {

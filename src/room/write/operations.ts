@@ -2,9 +2,13 @@ import { encodeData, mergePatch } from '../../model/data.js';
 import type { Lease } from '../../model/leases.js';
 import { withLease, withLingering, withoutLeases } from '../../model/leases.js';
 import type { Limits } from '../../model/limits.js';
+import { checkEventTime } from '../../model/moment.js';
 import { checkName } from '../../model/names.js';
+import { timedEvent } from '../../model/person-event.js';
 import { invalid, notInRoom, Problem } from '../../model/problem.js';
-import type { Person, WorkingState } from './working-state.js';
+import { applyEvent, faultOfTime, noteUntimed } from './event-time.js';
+import { dataTextOf, type Person } from './person.js';
+import type { WorkingState } from './working-state.js';
 
 export interface LeaseOptions {
   /** Names the lease, one for each tab or device. */
@@ -19,6 +23,8 @@ export interface LeaseOptions {
 export interface Sequenced {
   /** The sender's own order for this id. The write is skipped unless it is above the highest seen. */
   readonly seq?: number | undefined;
+  /** When it really happened: a `Date`, or ISO 8601 with a zone. Who is here follows each person's latest. */
+  readonly time?: Date | string | undefined;
 }
 
 export interface LeaveTerms extends Sequenced {
@@ -59,11 +65,12 @@ export interface CheckedOperation {
   readonly ttl: number | null | undefined;
   readonly linger: number | undefined;
   readonly seq: number | undefined;
+  readonly time: number | undefined;
   readonly purge: boolean;
 }
 
 export function checkOperation(
-  { op, id, data, fixedData, lease, ttl, linger, seq, purge = false }: UncheckedOperation,
+  { op, id, data, fixedData, lease, ttl, linger, seq, time, purge = false }: UncheckedOperation,
   limits: Limits,
 ): CheckedOperation {
   if (op === 'update' && data === undefined) throw invalid('An update needs data.');
@@ -76,6 +83,8 @@ export function checkOperation(
     if (op === 'update') throw invalid('An update takes no seq. Send an enter with the whole data.');
     if (lease !== undefined) throw invalid('seq cannot go with a named lease.');
   }
+  if (time !== undefined && (op === 'update' || purge || (seq ?? lease ?? linger) !== undefined))
+    throw invalid('time goes only on an enter or a leave, and without seq, a named lease, linger or purge.');
   if (purge && (op !== 'leave' || (lease ?? linger ?? seq) !== undefined))
     throw invalid('Only a leave without lease, linger or seq takes purge.');
   return {
@@ -87,6 +96,7 @@ export function checkOperation(
     ttl,
     linger,
     seq,
+    time: time === undefined ? undefined : checkEventTime(time),
     purge,
   };
 }
@@ -111,21 +121,40 @@ export function checkLease(lease: string | undefined): string | undefined {
 
 /** Edits `person` and nothing else, so it may throw. False if the operation is stale. */
 export function applyOperation(operation: CheckedOperation, person: Person, working: WorkingState): boolean {
-  const { now, graceFrom, limits } = working;
-  const { op, dataText, fixedText, lease, ttl, linger, seq } = operation;
-  if (seq !== undefined && person.seq !== undefined && seq <= person.seq) {
+  const { time, seq } = operation;
+  if (time !== undefined) return applyTimed(operation, time, person, working);
+  if (seq !== undefined && !takeSeq(operation, seq, person, working)) return false;
+  applyNow(operation, person, working);
+  if (working.keepsEvents) noteUntimed(person, working.at);
+  return true;
+}
+
+/** False unless it is above the highest seen. */
+function takeSeq(
+  { op }: CheckedOperation,
+  seq: number,
+  person: Person,
+  { records, terms }: WorkingState,
+): boolean {
+  if (person.seq !== undefined && seq <= person.seq) {
     // A heartbeat repeats its enter. It extends the lease, and can neither bring one back nor change its ttl.
     const own = person.leases.find(({ name }) => name === '');
     if (op === 'enter' && seq === person.seq && own?.ttl)
-      person.leases = withLease(person.leases, '', own.ttl, now, limits);
+      person.leases = withLease(person.leases, '', own.ttl, terms.now, terms.rules.limits);
     return false;
   }
-  if (seq !== undefined && seq <= working.erasedSeq(person.id)) return false;
-  person.seq = seq ?? person.seq;
+  if (seq <= (records.seqOf(records.afterErasure(person.id)) ?? -Infinity)) return false;
+  person.seq = seq;
+  return true;
+}
+
+function applyNow(operation: CheckedOperation, person: Person, { terms, graceFrom }: WorkingState): void {
+  const { op, dataText, fixedText, lease, ttl, linger } = operation;
+  const { now, rules } = terms;
   const present = person.leases.length > 0;
   if (op === 'enter') {
     if (!present || lease !== undefined || ttl !== undefined)
-      person.leases = withLease(person.leases, lease ?? '', ttl ?? null, now, limits);
+      person.leases = withLease(person.leases, lease ?? '', ttl ?? null, now, rules.limits);
     person.dataText = dataText ?? (present ? person.dataText : '{}');
   } else if (op === 'leave') {
     const ends = ({ name }: Lease) => lease === undefined || name === lease;
@@ -135,12 +164,29 @@ export function applyOperation(operation: CheckedOperation, person: Person, work
     if (present) person.ending = linger === 0 ? { lingered: true } : undefined;
   } else {
     if (!present) throw notInRoom(person.id);
-    person.dataText = encodeData(mergePatch(dataOf(person), JSON.parse(dataText as string)), limits);
+    const patched = mergePatch(JSON.parse(dataTextOf(person) as string), JSON.parse(dataText as string));
+    person.dataText = encodeData(patched, rules.limits);
   }
-  if (fixedText) person.dataText = encodeData({ ...dataOf(person), ...JSON.parse(fixedText) }, limits);
-  return true;
+  if (fixedText) person.dataText = withFixed(dataTextOf(person) as string, fixedText, rules.limits);
 }
 
-function dataOf({ dataText, entry }: Person): object {
-  return JSON.parse(dataText ?? (entry?.dataText as string));
+/** A timed enter states the whole person: no data means none, and no ttl no end. */
+function applyTimed(
+  operation: CheckedOperation,
+  time: number,
+  person: Person,
+  working: WorkingState,
+): boolean {
+  const { op, id, dataText = '{}', fixedText, ttl = null } = operation;
+  const { terms, records } = working;
+  const fault = faultOfTime(time, terms);
+  if (fault) throw fault;
+  if (time <= (records.afterErasure(id)?.erasure?.at ?? -Infinity)) return false;
+  const data = fixedText ? withFixed(dataText, fixedText, terms.rules.limits) : dataText;
+  const event = timedEvent(id, time, op === 'enter' ? data : undefined, ttl ?? undefined);
+  return applyEvent(person, event, ttl, terms.now);
+}
+
+function withFixed(dataText: string, fixedText: string, limits: Limits): string {
+  return encodeData({ ...JSON.parse(dataText), ...JSON.parse(fixedText) }, limits);
 }

@@ -1,82 +1,25 @@
-import type { Account } from '../../budget/budget.js';
 import { Draft } from '../../consistency/tree/draft.js';
 import type { Leaf } from '../../consistency/tree/leaf.js';
-import { Tree } from '../../consistency/tree/tree.js';
+import type { Tree } from '../../consistency/tree/tree.js';
 import { BulkChanges, chunksOf } from '../../model/bulk-changes.js';
-import { bytesOf, type Change } from '../../model/change.js';
+import { bytesOf, type Change, subjectOf } from '../../model/change.js';
 import { sameData } from '../../model/data.js';
 import { Entry } from '../../model/entry.js';
 import { isoTime } from '../../model/iso-time.js';
-import {
-  forgottenAt,
-  type HighestSeq,
-  type Lease,
-  type LeaseSet,
-  LONGEST_TTL,
-  leasesHeld,
-  NO_LEASES,
-  onlyShortRenewals,
-  PLAIN_LEASES,
-} from '../../model/leases.js';
-import type { Limits } from '../../model/limits.js';
+import { forgottenAt, leasesHeld, NO_LEASES, PLAIN_LEASES } from '../../model/leases.js';
 import { sortKey } from '../../model/names.js';
+import { eventOfChange, type PersonEvent } from '../../model/person-event.js';
 import { Problem } from '../../model/problem.js';
 import { Pace } from '../../stream/pace.js';
-import { CHANGE_OVERHEAD, leaseSetBytes, OCCUPANT_OVERHEAD, pagedBytes } from '../residency/footprint.js';
-import type { Residency } from '../residency/residency.js';
-import { type KeyedLeaseSet, putLeaseSet, RoomState } from '../room-state.js';
-import type { RoomCommit } from '../store.js';
-import { erasedId } from './erasure.js';
+import { CHANGE_OVERHEAD, eventBytes, OCCUPANT_OVERHEAD, pagedBytes } from '../residency/footprint.js';
+import { RoomState } from '../room-state.js';
+import type { RoomCommit, RoomHead } from '../store.js';
+import { noteUntimed } from './event-time.js';
+import { LeaseRecords } from './lease-records.js';
+import { hasNewEvent, type Person } from './person.js';
+import type { Terms } from './terms.js';
 
 const MOST_LISTED_BYTES = 2 * 1024 * 1024;
-/** However little history is kept, a sender's queue may be a day behind. */
-const LEAST_KEPT_SECONDS = 24 * 3600;
-
-/** One person, as a request finds them and as it would leave them. Present means holding a lease. */
-export interface Person {
-  readonly id: string;
-  readonly key: string;
-  readonly entry: Entry | undefined;
-  readonly held: readonly Lease[];
-  leases: readonly Lease[];
-  /** The highest `seq` on record, and below it the value that the request would leave there. */
-  readonly highest: HighestSeq | undefined;
-  seq: number | undefined;
-  /** Undefined keeps the data that is there. */
-  dataText: string | undefined;
-  /** How the stay ended, if no lease is left and it was no plain leave. */
-  ending: Ending | undefined;
-}
-
-interface Ending {
-  readonly lastSeenAt?: number | undefined;
-  readonly lingered: boolean;
-  readonly time?: number;
-}
-
-type Standing = Omit<Person, 'entry' | 'dataText' | 'ending'>;
-
-/** What holds for every write to the rooms of one store. */
-export interface Rules {
-  readonly limits: Limits;
-  /** Hashes the ids of erased people. */
-  readonly secret: string;
-  readonly retention: { readonly current: { readonly seconds: number } };
-  /** How long a `seq` outlasts its person. Without it, as long as an erasure's record. */
-  readonly keepSeqSeconds?: number | undefined;
-}
-
-/** What holds for the writes of one batch. */
-export interface Terms {
-  /** By the store's clock. */
-  readonly now: number;
-  readonly epoch: string;
-  /** False lets the renewal of a short lease stay in memory. */
-  readonly storeRenewals: boolean;
-  /** Pays for what the batch adds, until the rooms themselves do. */
-  readonly account: Account;
-  readonly residency: Pick<Residency, 'makeSpaceFor'>;
-}
 
 export interface Outcome {
   readonly state: RoomState;
@@ -94,91 +37,92 @@ export interface Outcome {
 export class WorkingState {
   revision: number;
   capacity: number | null;
-  due: number | null;
   /** Renewals may have been kept out until this time. */
   graceFrom = 0;
   /** The revision that 0 stands for in a condition. */
   beginning = 0;
-  readonly now: number;
   entries: Draft<Entry>;
-  leaseSets: Draft<KeyedLeaseSet>;
-  readonly #base: RoomState;
+  readonly records: LeaseRecords;
+  readonly terms: Terms;
+  /** The time of this commit. */
+  readonly at: number;
   readonly #room: string;
-  readonly #rules: Rules;
-  readonly #terms: Terms;
+  readonly #base: RoomState;
   readonly #changes: Change[] = [];
   #bulk: BulkChanges | undefined;
-  readonly #leaseSetsToStore: LeaseSet[] = [];
-  readonly #at: number;
+  /** Undefined in a room that keeps none. */
+  #events: PersonEvent[] | undefined;
   #enteredAt: string | undefined;
-  #erased: number | undefined;
-  #unstoredUntil = 0;
   #purge = false;
   #discarded = false;
 
-  constructor(room: string, base: RoomState, rules: Rules, terms: Terms) {
-    const { now } = terms;
-    this.now = now;
+  constructor(room: string, base: RoomState, terms: Terms) {
+    const { head } = base;
+    this.revision = head.revision;
+    this.capacity = head.capacity;
+    this.entries = new Draft(base.tree);
+    this.records = new LeaseRecords(room, base, terms);
+    this.terms = terms;
+    // Commit times never go back, even if the clock does.
+    this.at = Math.max(terms.now, head.at);
     this.#room = room;
     this.#base = base;
-    this.#rules = rules;
-    this.#terms = terms;
-    this.revision = base.head.revision;
-    this.capacity = base.head.capacity;
-    this.due = base.head.due;
-    this.#erased = base.head.erased;
-    this.entries = new Draft(base.tree);
-    this.leaseSets = new Draft(base.leaseSets);
-    // Commit times never go back, even if the clock does.
-    this.#at = Math.max(now, base.head.at);
+    if (head.lastEventAt !== undefined) this.#events = [];
   }
 
   get count(): number {
     return this.entries.count;
   }
 
-  get epoch(): string {
-    return this.#terms.epoch;
+  get keepsEvents(): boolean {
+    return this.#events !== undefined;
   }
 
-  get limits(): Limits {
-    return this.#rules.limits;
+  /** The time of entering, for whoever enters in this group. */
+  get timeText(): string {
+    this.#enteredAt ??= isoTime(this.at);
+    return this.#enteredAt;
   }
 
   lookUp(id: string, key = sortKey(id)): Person {
     const entry = this.entries.get(key);
-    const record = this.leaseSets.get(key);
+    const record = this.records.get(key);
     const held = entry ? leasesHeld(record) : NO_LEASES;
-    const highest = record?.seq;
-    // Its time may be up before the sweep has come.
-    const seq = (highest?.until ?? Number.POSITIVE_INFINITY) > this.now ? highest?.value : undefined;
-    return { id, key, entry, held, leases: held, highest, seq, dataText: undefined, ending: undefined };
-  }
-
-  /** What is left of `id` if they were erased. Only a room that has had an erasure pays for the hash. */
-  erasureRecord(id: string): LeaseSet | undefined {
-    return this.#erased ? this.leaseSets.get(this.#erasedId(id)) : undefined;
-  }
-
-  /** The highest `seq` that was on record when `id` was erased. */
-  erasedSeq(id: string): number {
-    const seq = this.erasureRecord(id)?.seq;
-    return seq && (seq.until as number) > this.now ? seq.value : Number.NEGATIVE_INFINITY;
+    return {
+      id,
+      key,
+      entry,
+      record,
+      held,
+      leases: held,
+      seq: this.records.seqOf(record),
+      dataText: undefined,
+      ending: undefined,
+      latest: record?.latest,
+      earlier: undefined,
+    };
   }
 
   /**
-   * Refuses a person that the budget cannot pay for: new data, a new lease or a first `seq`, but never a
-   * renewal or an occupant's leave. Data that is as before is dropped from it, so that `put` need not compare again.
+   * Refuses a person that the budget cannot pay for: new data, a new lease, a first record or a late event, but
+   * never a renewal or an occupant's leave. Data that is as before is dropped, so that `put` need not compare again.
    */
   reserve(person: Person): void {
-    const { id, entry, dataText, held, leases } = person;
-    const firstSeq = person.seq !== undefined && !person.highest;
-    if (leases.length === 0 && (entry || !firstSeq)) return;
-    if (entry && dataText !== undefined && sameData(entry.dataText, dataText)) person.dataText = undefined;
+    const { entry, record, dataText, held, leases, seq, latest, earlier } = person;
+    if (leases.length === 0 && entry) return;
+    if (leases.length === 0 || (entry && dataText !== undefined && sameData(entry.dataText, dataText)))
+      person.dataText = undefined;
     let bytes = person.dataText === undefined ? 0 : person.dataText.length + 2 * OCCUPANT_OVERHEAD;
-    if (firstSeq || (leases.length > held.length && leases !== PLAIN_LEASES))
-      bytes += leaseSetBytes({ id, leases, seq: this.#highestAfter(person) });
-    if (bytes > 0) this.#terms.account.grow(bytes);
+    const remembersMore =
+      (seq !== undefined && !record?.seq) || (hasNewEvent(person) && (!entry || latest?.order === 0));
+    if (remembersMore || (leases.length > held.length && leases !== PLAIN_LEASES))
+      bytes += this.records.bytesOf(person);
+    if (earlier) for (const event of earlier) bytes += eventBytes(event);
+    if (bytes > 0) this.terms.account.grow(bytes);
+  }
+
+  reserveLeaf({ weight, count }: Leaf<Entry>): void {
+    this.terms.account.grow(pagedBytes(weight, count));
   }
 
   /** Refuses a request that would raise the head count from `from` to `to`, if that is too many. */
@@ -187,69 +131,76 @@ export class WorkingState {
     // It gives no head count, since whoever may only join sees it too.
     if (this.capacity !== null && to > this.capacity)
       throw new Problem(409, 'room-full', `This would take the room past its capacity of ${this.capacity}.`);
-    this.#terms.residency.makeSpaceFor(to - this.#base.head.count);
+    this.terms.residency.makeSpaceFor(to - this.#base.head.count);
   }
 
   /** Makes a person part of the next revision, at most once for each id and after `reserve`. Gives the entry that results. */
   put(person: Person): Entry | undefined {
     const { id, key, entry: before, leases, dataText, ending } = person;
-    this.putLeases(person);
-    const revision = this.revision + 1;
-    let after: Entry | undefined;
-    if (leases.length === 0) {
-      if (!before) return undefined;
-      this.entries.delete(key);
-    } else {
-      if (before && dataText === undefined) return before;
-      after = Entry.of(id, dataText ?? '{}', before?.enteredAt ?? this.timeText, revision);
-      this.entries.set(after);
+    const present = leases.length > 0;
+    if (present ? before && dataText === undefined : !before) {
+      this.putRecord(person, false);
+      return before;
     }
-    const change = { revision, at: this.#at, before, after, lastSeenAt: undefined };
-    if (after || !ending) this.#changes.push(change);
-    else this.#changes.push({ ...change, ...ending, lingered: ending.lingered || undefined });
+    const revision = this.revision + 1;
+    const after = present
+      ? Entry.of(id, dataText ?? '{}', before?.enteredAt ?? this.timeText, revision)
+      : undefined;
+    if (after) this.entries.set(after);
+    else this.entries.delete(key);
+    let change: Change = { revision, at: this.at, before, after, lastSeenAt: undefined };
+    if (ending && !after) change = { ...change, ...ending };
+    this.#changes.push(change);
+    // Only an expiry comes without an event of its own.
+    const expiry = this.#events && !hasNewEvent(person);
+    if (expiry) person.latest = eventOfChange(person.latest, change);
+    this.putRecord(person, !expiry);
     return after;
   }
 
-  /**
-   * Takes a revision whether or not the person is here. All that is left of them is a record under a hash of
-   * the id, with this erasure and their highest `seq`.
-   */
+  /** The part of `put` that leaves the occupant alone. `changed` says that the next revision changes it. */
+  putRecord(person: Person, changed: boolean): void {
+    if (this.#events) {
+      for (const event of person.earlier ?? []) this.#events.push(event);
+      if (hasNewEvent(person)) {
+        if (changed) person.latest = { ...person.latest, revision: this.revision + 1 };
+        this.#events.push(person.latest);
+      }
+    }
+    this.records.put(person);
+  }
+
+  /** From now on the room keeps events. It starts with those of `history`, which are its changes so far. */
+  async beginEvents(history: AsyncIterable<readonly Change[]> | readonly []): Promise<void> {
+    this.#events = [];
+    const latest = new Map<string, PersonEvent>();
+    const pace = new Pace();
+    for await (const changes of history) {
+      for (const change of changes) {
+        const { id } = subjectOf(change);
+        const event = eventOfChange(latest.get(id), change);
+        this.terms.account.grow(eventBytes(event));
+        this.#events.push(event);
+        latest.set(id, event);
+      }
+      if (pace.due) await pace.rest();
+    }
+    for (const [id, event] of latest) {
+      const person = { ...this.lookUp(id), latest: event };
+      this.terms.account.grow(this.records.bytesOf(person));
+      this.records.put(person);
+      if (pace.due) await pace.rest();
+    }
+  }
+
+  /** Takes a revision whether or not the person is here. */
   erase(person: Person): void {
+    const { at } = this;
     const revision = this.revision + 1;
-    const highest = Math.max(person.seq ?? Number.NEGATIVE_INFINITY, this.erasedSeq(person.id));
-    const until = this.#after(Math.max(this.#keepSeqSeconds, this.#keepErasureSeconds));
-    const record = {
-      id: this.#erasedId(person.id),
-      leases: NO_LEASES,
-      seq: Number.isFinite(highest)
-        ? { value: highest, until: this.#after(this.#keepSeqSeconds) }
-        : undefined,
-      erasure: { revision, at: this.#at, until },
-    };
-    // To erase someone who is here frees memory, so a full budget must not refuse it.
-    if (!person.entry && !person.highest) this.#terms.account.grow(leaseSetBytes(record));
-    this.putLeases({ ...person, leases: NO_LEASES, seq: undefined });
-    this.#putRecord(record.id, record);
+    this.records.erase(person, revision, at);
     this.entries.delete(person.key);
     const before = Entry.of(person.id, '{}', this.timeText, revision);
-    this.#changes.push({
-      revision,
-      at: this.#at,
-      before,
-      after: undefined,
-      lastSeenAt: undefined,
-      erasedAt: revision,
-    });
-    this.#erased = revision;
-  }
-
-  /** Drops the record of someone who has gone. */
-  forget({ id, key }: KeyedLeaseSet): void {
-    this.#putRecord(key, { id, leases: NO_LEASES });
-  }
-
-  reserveLeaf({ weight, count }: Leaf<Entry>): void {
-    this.#terms.account.grow(pagedBytes(weight, count));
+    this.#changes.push({ revision, at, before, after: undefined, lastSeenAt: undefined, erasedAt: revision });
   }
 
   /**
@@ -258,21 +209,11 @@ export class WorkingState {
    */
   async putAll(tree: Tree<Entry>, length: number, someLeave: boolean): Promise<void> {
     if (length === 0) return;
-    const pace = new Pace();
-    for (const chunk of this.leaseSets.publish().chunks()) {
-      for (const { id, key, leases: held, seq: highest } of chunk) {
-        if (highest && highest.until !== null) {
-          // Someone who had left is back, so their `seq` must no longer expire.
-          if (tree.get(key)) this.putLeases({ ...this.lookUp(id, key), leases: PLAIN_LEASES });
-        } else if (someLeave && !tree.get(key)) {
-          this.putLeases({ id, key, held, leases: NO_LEASES, highest, seq: highest?.value });
-        }
-      }
-      if (pace.due) await pace.rest();
-    }
-    const bulk = new BulkChanges(this.revision + 1, this.#at, length, this.entries.publish(), tree);
+    await this.#putRecordsFor(tree, someLeave);
+    const bulk = new BulkChanges(this.revision + 1, this.at, length, this.entries.publish(), tree);
     this.entries = new Draft(tree);
     // A few changes are listed, so that feeds get them at once and not by way of the log.
+    const pace = new Pace();
     let bytes = length * CHANGE_OVERHEAD;
     for (const chunk of bytes <= MOST_LISTED_BYTES ? chunksOf(bulk) : []) {
       for (const change of chunk) bytes += bytesOf(change);
@@ -292,11 +233,11 @@ export class WorkingState {
     return changed;
   }
 
-  /** Drops all that an empty room remembers. The request must be alone in its group. */
+  /** Drops all that the room remembers. The request must be alone in its group, and leave the room empty. */
   purge(): void {
     this.#purge = true;
-    this.#erased = undefined;
-    this.leaseSets = new Draft(Tree.empty(this.#base.leaseSets.nodeSize));
+    this.#events = undefined;
+    this.records.clear();
   }
 
   /** Lets nothing of the group take effect. */
@@ -307,88 +248,52 @@ export class WorkingState {
   finish(): Outcome {
     if (this.#discarded) return { state: this.#base, commit: undefined, unstoredUntil: 0 };
     const { head: old } = this.#base;
-    const { revision, count, capacity } = this;
-    const purge = this.#purge;
-    const { account } = this.#terms;
-    account.set(account.bytes + this.#changes.length * CHANGE_OVERHEAD);
-    const due = this.leaseSets.count === 0 ? null : this.due;
-    const changed = revision !== old.revision;
+    const { account } = this.terms;
+    const { toStore, unstoredUntil } = this.records;
+    const [occupants, leaseSets] = [this.entries.publish(), this.records.publish()];
+    const [events, purge] = [this.#events, this.#purge];
+    const due = leaseSets.count === 0 ? null : this.records.due;
     const mustStore =
-      changed ||
-      this.#leaseSetsToStore.length > 0 ||
-      capacity !== old.capacity ||
+      this.revision !== old.revision ||
+      toStore.length > 0 ||
+      Boolean(events?.length) ||
+      this.capacity !== old.capacity ||
       due !== old.due ||
       (purge && old.stored);
-    const stored = !purge || capacity !== null;
-    const at = changed ? this.#at : old.at;
-    const next = { revision, version: old.version + 1, count, capacity, at, due, stored };
-    const head = !mustStore ? old : this.#erased ? { ...next, erased: this.#erased } : next;
-    const occupants = this.entries.publish();
+    if (!mustStore)
+      return { state: new RoomState(old, occupants, leaseSets), commit: undefined, unstoredUntil };
+    account.set(account.bytes + this.#changes.length * CHANGE_OVERHEAD);
+    const head = this.#nextHead(due);
     const changes = this.#bulk ?? this.#changes;
-    return {
-      state: new RoomState(head, occupants, this.leaseSets.publish()),
-      commit: mustStore
-        ? { room: this.#room, head, changes, occupants, leaseSets: this.#leaseSetsToStore, purge }
-        : undefined,
-      unstoredUntil: this.#unstoredUntil,
-    };
+    const commit = { room: this.#room, head, changes, occupants, leaseSets: toStore, events, purge };
+    return { state: new RoomState(head, occupants, leaseSets), commit, unstoredUntil };
   }
 
-  /** The time of entering, for whoever enters in this group. */
-  get timeText(): string {
-    this.#enteredAt ??= isoTime(this.#at);
-    return this.#enteredAt;
+  #nextHead(due: number | null): RoomHead {
+    const { head: old } = this.#base;
+    const { revision, count, capacity } = this;
+    const { erased } = this.records;
+    const at = revision === old.revision ? old.at : this.at;
+    const stored = !this.#purge || capacity !== null;
+    let head: RoomHead = { revision, version: old.version + 1, count, capacity, at, due, stored };
+    if (erased) head = { ...head, erased };
+    const lastEventAt = this.#events?.reduce((last, { time }) => Math.max(last, time), old.lastEventAt ?? -1);
+    return lastEventAt === undefined || lastEventAt < 0 ? head : { ...head, lastEventAt };
   }
 
-  /** The part of `put` that concerns leases and `seq`. */
-  putLeases(person: Standing): void {
-    const { id, key, held, leases, highest } = person;
-    const record = leases === PLAIN_LEASES ? NO_LEASES : leases;
-    const seq = this.#highestAfter(person);
-    const sameLeases =
-      leases === held || (record.length === 0 && (held === PLAIN_LEASES || held.length === 0));
-    if (sameLeases && seq === highest) return;
-    const inMemoryOnly =
-      !this.#terms.storeRenewals && seq === highest && onlyShortRenewals(held, leases) && record.length > 0;
-    this.#putRecord(key, { id, leases: record, seq }, inMemoryOnly);
-    for (const lease of record) {
-      if (lease.deadline === null || held.includes(lease)) continue;
-      this.due = Math.min(this.due ?? lease.deadline, lease.deadline);
-      if (inMemoryOnly) this.#unstoredUntil = Math.max(this.#unstoredUntil, lease.deadline);
+  /** Brings the lease sets into line with a room that will hold exactly `tree`. */
+  async #putRecordsFor(tree: Tree<Entry>, someLeave: boolean): Promise<void> {
+    const pace = new Pace();
+    for (const chunk of this.records.publish().chunks()) {
+      for (const record of chunk) {
+        const gone = forgottenAt(record, 0) !== null;
+        if (gone ? !tree.get(record.key) : !someLeave || tree.get(record.key)) continue;
+        // Either they leave, or they had gone and are back, and then their `seq` must no longer expire.
+        const person = { ...this.lookUp(record.id, record.key), leases: gone ? PLAIN_LEASES : NO_LEASES };
+        if (this.#events && !gone) noteUntimed(person, this.at);
+        this.putRecord(person, true);
+      }
+      if (pace.due) await pace.rest();
     }
-  }
-
-  #putRecord(key: string, record: LeaseSet, inMemoryOnly = false): void {
-    const until = forgottenAt(record);
-    if (until !== null) this.due = Math.min(this.due ?? until, until);
-    putLeaseSet(this.leaseSets, key, record);
-    if (!inMemoryOnly) this.#leaseSetsToStore.push(record);
-  }
-
-  #erasedId(id: string): string {
-    return erasedId(this.#rules.secret, this.#room, id);
-  }
-
-  get #keepErasureSeconds(): number {
-    return Math.max(LEAST_KEPT_SECONDS, this.#rules.retention.current.seconds);
-  }
-
-  get #keepSeqSeconds(): number {
-    return this.#rules.keepSeqSeconds ?? this.#keepErasureSeconds;
-  }
-
-  #after(seconds: number): number {
-    return this.now + Math.ceil(Math.min(seconds, LONGEST_TTL) * 1000);
-  }
-
-  /**
-   * The `seq` to put on record: the same object if nothing changes. The time for which it is kept starts
-   * when the person goes, or at a later leave.
-   */
-  #highestAfter({ leases, highest, seq }: Standing): HighestSeq | undefined {
-    if (seq === undefined) return undefined;
-    const present = leases.length > 0;
-    if (highest?.value === seq && present === (highest.until === null)) return highest;
-    return { value: seq, until: present ? null : this.#after(this.#keepSeqSeconds) };
   }
 }

@@ -2,7 +2,7 @@ import { Mutex } from '../../consistency/mutex.js';
 import type { Problem } from '../../model/problem.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import { namesRevisionZero } from './conditions.js';
-import { PLACEMENTS, SMALL_BYTES, type Write } from './write.js';
+import { isTimed, PLACEMENTS, SMALL_BYTES, type Write } from './write.js';
 
 /** A write, and its caller's promise. */
 export interface Request {
@@ -34,6 +34,9 @@ export class WriteGroup {
   open: boolean;
   /** What its requests keep in memory. */
   bytes = 0;
+  /** Some request gives a `time`. */
+  timed = false;
+  /** Some request has a condition on revision 0. */
   needsBeginning = false;
   beginning: Beginning | undefined;
   #sweeps = 0;
@@ -71,6 +74,7 @@ export class WriteGroup {
 
   #count(write: Write, bytes: number): void {
     this.bytes += bytes;
+    this.timed ||= isTimed(write);
     if (PLACEMENTS[write.kind] === 'last') this.#sweeps++;
     if ('conditions' in write && namesRevisionZero(write.conditions)) this.needsBeginning = true;
   }

@@ -49,7 +49,7 @@ export interface WriteResult {
 }
 
 export interface SequencedResult extends WriteResult {
-  /** The write was skipped, because its `seq` is not above the highest seen. */
+  /** The write was skipped, because its `seq` is not above the highest seen, or its `time` changes nothing now. */
   readonly stale?: true;
 }
 
@@ -58,7 +58,7 @@ export interface CountedResult extends WriteResult {
 }
 
 export interface BatchResult extends CountedResult {
-  /** If any operation has a `seq`: the positions of those that were skipped, from 0. */
+  /** If any operation has a `seq` or a `time`: the positions of those that were skipped, from 0. */
   readonly stale?: number[];
 }
 
@@ -124,6 +124,18 @@ export function bytesOfWrite(write: Write): number {
 function bytesOfOperation({ dataText, fixedText }: CheckedOperation): number {
   // One character beyond Latin-1 makes a string take two bytes for each.
   return OPERATION_BYTES + 2 * ((dataText?.length ?? 0) + (fixedText?.length ?? 0));
+}
+
+/** The times that the write's operations give. */
+export function timesOf(write: Write): number[] {
+  const operations =
+    write.kind === 'operation' ? [write.operation] : write.kind === 'batch' ? write.operations : [];
+  return operations.flatMap(({ time }) => time ?? []);
+}
+
+export function isTimed(write: Write): boolean {
+  if (write.kind === 'operation') return write.operation.time !== undefined;
+  return write.kind === 'batch' && write.operations.some(({ time }) => time !== undefined);
 }
 
 /** Only such a write is refused for the memory that it needs to wait. People can always leave. */
