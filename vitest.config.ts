@@ -1,19 +1,16 @@
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
-import { slowFiles } from './test/support/quick.js';
 
+// `npm test` leaves out the files named *.slow.test.ts, and PostgreSQL. The mode `all` has everything.
 export default defineConfig(({ mode }) => {
-  const quick = mode === 'quick';
+  const all = mode === 'all';
   return {
     test: {
       include: ['test/**/*.test.ts'],
-      exclude: quick ? slowFiles() : [],
-      globalSetup: [
-        'test/support/build.ts',
-        quick ? 'test/support/quick.ts' : 'test/support/postgres-setup.ts',
-      ],
+      exclude: all ? [] : ['test/**/*.slow.test.ts'],
+      globalSetup: ['test/support/setup.ts', ...(all ? ['test/support/postgres-setup.ts'] : [])],
       // Loading and compiling the same modules again for each file costs more than most quick files do.
-      isolate: !quick,
+      isolate: all,
       // The default leaves a core free, which on two cores is half the machine.
       maxWorkers: availableParallelism(),
       // Generous, because no test measures time: these only end one that hangs.

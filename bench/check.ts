@@ -96,28 +96,3 @@ export function checkWrite(answer: Answer, { status, changed, occupant }: Outcom
     wrong(`changed is not ${changed}`, text);
   if (occupant && !text.includes(occupant)) wrong('another occupant', text);
 }
-
-export interface Change {
-  readonly type: string;
-  readonly revision: number;
-  readonly id: string;
-}
-
-/** The feed holds exactly these changes, in order. Returns the offset at which each one's line ends. */
-export function checkFeed(answer: Answer, changes: readonly Change[]): number[] {
-  checkStatus(answer, 200);
-  const ends: number[] = [];
-  let offset = 0;
-  for (const line of answer.body.toString('latin1').split('\n').slice(0, -1)) {
-    offset += line.length + 1;
-    const { type, revision, occupant } = JSON.parse(line);
-    if (type === 'synced' || type === 'heartbeat') continue;
-    const due = changes[ends.length];
-    if (!due || due.type !== type || due.revision !== revision || due.id !== occupant?.id) {
-      wrong('not the next change', line);
-    }
-    ends.push(offset);
-  }
-  if (ends.length < changes.length) wrong(`a consumer got ${ends.length} of ${changes.length} changes`);
-  return ends;
-}

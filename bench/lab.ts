@@ -7,7 +7,8 @@ export interface Started {
   readonly pid: number;
   /** What the first group of the `ready` pattern matched. */
   readonly found: string;
-  stop(): Promise<void>;
+  /** Gives the last of what it printed. */
+  stop(): Promise<string>;
 }
 
 /** Owns whatever one scenario starts, so that all of it ends however the scenario does. */
@@ -18,6 +19,8 @@ export class Lab {
   constructor(
     /** A temporary directory that lasts for the whole run. */
     readonly scratch: string,
+    /** The built `roomstream` command to measure. */
+    readonly command: string,
     /** Where roomstream writes CPU profiles, if it should. */
     readonly profiles?: string,
   ) {}
@@ -39,14 +42,15 @@ export class Lab {
   async start(program: string, args: string[], ready: RegExp, env = process.env): Promise<Started> {
     const child = spawn(program, args, { env, stdio: ['ignore', 'pipe', 'pipe'] });
     const ended = new Promise((resolve) => child.on('close', resolve));
+    let output = '';
     const stop = async () => {
       child.kill('SIGTERM');
       const timer = setTimeout(() => child.kill('SIGKILL'), 20_000);
       await ended;
       clearTimeout(timer);
+      return output;
     };
     this.defer(stop);
-    let output = '';
     const found = await new Promise<string>((resolve, reject) => {
       const read = (text: string) => {
         const match = ready.exec(output + text);

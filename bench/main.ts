@@ -4,45 +4,39 @@ import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { bin } from '../test/support/command.js';
 import { Lab } from './lab.js';
 import { publish } from './report/page.js';
 import { thisMachine } from './report/results.js';
-import { cellsOf, tables, tally } from './report/table.js';
+import { cellsOf, fullTable } from './report/table.js';
 import type { Row, Scenario } from './scenario.js';
+import { awareness } from './scenarios/awareness.js';
 import { collect } from './scenarios/collect.js';
-import { contended } from './scenarios/contended.js';
-import { feed } from './scenarios/feed.js';
-import { find } from './scenarios/find.js';
-import { firstByte } from './scenarios/first-byte.js';
+import { eventTime } from './scenarios/event-time.js';
 import { importing } from './scenarios/import.js';
 import { list } from './scenarios/list.js';
-import { liveCollect } from './scenarios/live-collect.js';
 import { postgres } from './scenarios/postgres.js';
 import { smallList } from './scenarios/small-list.js';
-import { socketHall, sockets, socketsOnPostgres } from './scenarios/sockets.js';
-import { stalled } from './scenarios/stalled.js';
-import { time } from './scenarios/time.js';
+import { socketRush, sockets, socketsOnPostgres } from './scenarios/sockets.js';
+import { webhooks } from './scenarios/webhooks.js';
 import { manyRooms, renewals, writes } from './scenarios/writes.js';
 
+/** The ordinary shapes come first. */
 const SCENARIOS: Record<string, Scenario> = {
-  list,
-  'small-list': smallList,
-  'first-byte': firstByte,
   writes,
   'many-rooms': manyRooms,
   renewals,
-  stalled,
-  contended,
-  collect,
-  'live-collect': liveCollect,
-  find,
-  import: importing,
-  feed,
-  time,
-  postgres,
+  'small-list': smallList,
   sockets,
-  'socket-hall': socketHall,
+  'socket-rush': socketRush,
+  awareness,
+  postgres,
   'sockets-postgres': socketsOnPostgres,
+  webhooks,
+  'event-time': eventTime,
+  list,
+  collect,
+  import: importing,
 };
 const PROJECT = fileURLToPath(new URL('..', import.meta.url));
 const NAMES = Object.keys(SCENARIOS);
@@ -73,31 +67,26 @@ function choices(text: string): Choice[] {
 const command = new Command('npm run bench --')
   .option('--only <names>', `run some of ${NAMES.join(', ')}; list:2 gives it two rounds`, choices)
   .option('--rounds <number>', "in place of each scenario's own number", (text) => whole(text, MOST_ROUNDS))
-  .option('--sizes <numbers>', 'room sizes, in place of 1000,100000,1000000', (text) =>
-    text.split(',').map((size) => whole(size, 2_000_000)),
-  )
+  .option('--command <file>', "measure another build's dist/cli/main.js", bin)
   .option('--quick', 'small rooms and one short round: checks the benchmark, not the speed')
   .option('--profile <directory>', "write roomstream's CPU profiles there, a folder for each scenario")
   .addOption(
     new Option('--write', "put each scenario's rows in docs/performance.md and the README").conflicts([
       'quick',
       'profile',
+      'command',
     ]),
   );
 const options = command.parse().opts<{
   only?: Choice[];
   rounds?: number;
-  sizes?: number[];
+  command: string;
   quick?: true;
   profile?: string;
   write?: true;
 }>();
 
-const sizes = [...new Set(options.sizes ?? (options.quick ? [1000, 20_000] : [1000, 100_000, FULL_SIZE]))];
-sizes.sort((a, b) => a - b);
-const largest = Math.max(...sizes);
-if (options.write && largest !== FULL_SIZE)
-  command.error(`error: with --write, the largest size must be ${FULL_SIZE}, for which the targets are set`);
+const size = options.quick ? 20_000 : FULL_SIZE;
 const scratch = mkdtempSync(join(tmpdir(), 'roomstream-bench-'));
 const rows: Row[] = [];
 const failures: string[] = [];
@@ -118,7 +107,7 @@ async function run(choice: Choice, lab: Lab): Promise<Row[] | undefined> {
   const rounds = choice.rounds ?? options.rounds ?? (options.quick ? 1 : scenario.rounds);
   const first = rows.length;
   const measure = async () => {
-    for await (const row of scenario.run(lab, { sizes, largest, rounds, seconds: options.quick ? 0.2 : 1 })) {
+    for await (const row of scenario.run(lab, { size, rounds, seconds: options.quick ? 0.2 : 1 })) {
       console.error(`  ${cellsOf(row).join(' | ')}`);
       rows.push(row);
     }
@@ -135,7 +124,7 @@ for (const choice of options.only ?? NAMES.map((name) => ({ name }))) {
   const { name } = choice;
   console.error(name);
   const start = performance.now();
-  const lab = new Lab(scratch, options.profile && resolve(options.profile, name));
+  const lab = new Lab(scratch, options.command, options.profile && resolve(options.profile, name));
   try {
     const measured = await run(choice, lab);
     if (measured && options.write)
@@ -151,5 +140,5 @@ for (const choice of options.only ?? NAMES.map((name) => ({ name }))) {
 }
 rmSync(scratch, { recursive: true, force: true, maxRetries: 3 });
 
-console.log(['', tally(rows), tables(rows), ...failures].join('\n\n').slice(1));
+console.log([fullTable(rows), ...failures].join('\n\n'));
 process.exit(interrupted ? 128 + constants.signals[interrupted] : Math.min(1, failures.length));

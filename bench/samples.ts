@@ -1,4 +1,4 @@
-export type Unit = 'ms' | 'µs' | '/s' | 'MB' | 'KB' | '%';
+export type Unit = 'ms' | 'µs' | '/s' | 'MB' | 'KB';
 
 /** The samples of one measurement, one a round. */
 export class Figure {
@@ -19,8 +19,16 @@ export class Figure {
 
   /** How many times better this is than `other`: below 1 when it is worse. */
   over(other: Figure): number {
+    if (this.median === other.median) return 1;
     return this.unit === '/s' ? this.median / other.median : other.median / this.median;
   }
+}
+
+/** What a row is held to where it has no peer. */
+export function limit(value: number, unit: Unit): Figure {
+  const figure = new Figure('limit', unit);
+  figure.add(value);
+  return figure;
 }
 
 export const best = (figures: Figure[]) => figures.reduce((a, b) => (b.over(a) > 1 ? b : a));

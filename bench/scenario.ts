@@ -2,9 +2,8 @@ import type { Lab } from './lab.js';
 import type { Figure } from './samples.js';
 
 export interface Settings {
-  /** Room sizes, rising. Targets are judged at the last, which is `largest`. */
-  readonly sizes: readonly number[];
-  readonly largest: number;
+  /** Occupants of the large room. */
+  readonly size: number;
   readonly rounds: number;
   /** Scales every stretch of load or rest: 1, or less in a quick run. */
   readonly seconds: number;
@@ -13,9 +12,12 @@ export interface Settings {
 export interface Row {
   readonly work: string;
   readonly ours: Figure;
-  readonly peer?: Figure | undefined;
-  /** The least that `ours.over(peer)` should be. */
+  /** A peer, our own figure under other conditions, or a `limit`. */
+  readonly peer: Figure;
+  /** The least that `ours.over(peer)` should be. It is 1 unless given. */
   readonly target?: number | undefined;
+  /** It stands in the README too. */
+  readonly headline?: boolean | undefined;
 }
 
 export interface Scenario {
@@ -26,3 +28,6 @@ export interface Scenario {
 
 export const sizeName = (size: number) =>
   size % 1e6 === 0 ? `${size / 1e6}M` : size.toLocaleString('en-US');
+
+/** A quick run has a tenth of each count. */
+export const scaled = (count: number, { seconds }: Settings) => (seconds < 1 ? count / 10 : count);

@@ -1,11 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** A process's resident memory in MB: now (`VmRSS`) or at its peak (`VmHWM`). */
-export function resident(pid: number, field: 'VmRSS' | 'VmHWM' = 'VmRSS'): number {
-  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
-  return (Number(new RegExp(`${field}:\\s*(\\d+)`).exec(status)?.[1]) * 1024) / 1e6;
-}
+const field = (pid: number, file: string, name: string) =>
+  Number(new RegExp(`^${name}:\\s*(\\d+)`, 'm').exec(readFileSync(`/proc/${pid}/${file}`, 'utf8'))?.[1]);
+
+/** A process's resident memory in MB. */
+export const resident = (pid: number) => (field(pid, 'status', 'VmRSS') * 1024) / 1e6;
+
+/** What a process has written to files. */
+export const bytesWritten = (pid: number) => field(pid, 'io', 'write_bytes');
 
 /** The CPU time that all of a process's threads have used, in steps of 10 ms. */
 export function cpuMilliseconds(pid: number): number {

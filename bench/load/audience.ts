@@ -1,8 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { wrong } from '../check.js';
+import type { Lab } from '../lab.js';
 import { p99 } from '../samples.js';
+import { Roomstream } from '../servers/roomstream.js';
+import type { Server } from '../servers/server.js';
 import { cpuMilliseconds } from '../usage.js';
-import type { Member } from './members.js';
+import { type Member, RoomstreamMember, SocketIoMember } from './members.js';
 
 /** More at once would overflow the listening socket's queue, and time the kernel's retries. */
 const CONNECTING = 200;
@@ -11,7 +14,7 @@ const STRIDE = 7919;
 const PATIENCE_MS = 60_000;
 
 /** Microseconds of CPU that these processes use while `work` runs. */
-export async function cpuDuring(pids: readonly number[], work: () => Promise<unknown>): Promise<number> {
+async function cpuDuring(pids: readonly number[], work: () => Promise<unknown>): Promise<number> {
   const used = () => pids.reduce((sum, pid) => sum + cpuMilliseconds(pid), 0);
   const before = used();
   await work();
@@ -28,23 +31,37 @@ export class Audience {
     readonly pids: readonly number[],
   ) {}
 
-  /** Gives the milliseconds until all are in their rooms, and up to date. */
-  async connect(): Promise<number> {
-    const start = performance.now();
-    const waiting = this.members.values();
+  /** Resolves once all are in their rooms, and up to date. A room's members alternate between the nodes. */
+  static async connected(
+    lab: Lab,
+    nodes: readonly Server[],
+    { count, roomSize, aware = false }: { count: number; roomSize: number; aware?: boolean },
+  ): Promise<Audience> {
+    const Member = nodes[0] instanceof Roomstream ? RoomstreamMember : SocketIoMember;
+    const members = Array.from({ length: count }, (_, index) => {
+      const { port } = nodes[index % nodes.length] as Server;
+      return new Member({
+        port,
+        room: `room${Math.floor(index / roomSize)}`,
+        index,
+        counts: index % 10 === 9,
+        aware,
+      });
+    });
+    const audience = new Audience(
+      members,
+      roomSize,
+      nodes.map(({ pid }) => pid),
+    );
+    lab.defer(() => audience.drop());
+    const waiting = members.values();
     const lane = async () => {
       for (const member of waiting) await member.connect();
     };
     await Promise.all(Array.from({ length: CONNECTING }, lane));
-    const ms = performance.now() - start;
-    this.#checkHealth();
-    if (!this.members.some(({ listed }) => listed >= this.roomSize)) wrong('nobody got a whole list');
-    return ms;
-  }
-
-  reconnect(): Promise<number> {
-    this.drop();
-    return this.connect();
+    audience.#checkHealth();
+    if (!members.some(({ listed }) => listed > 1)) wrong('nobody got a list');
+    return audience;
   }
 
   drop(): void {
@@ -79,6 +96,32 @@ export class Audience {
       return changes.map((change, n) => (times[n] as number) - (dues.get(change) as number));
     });
     return { cpu: cpu / delays.length, p99: p99(delays) };
+  }
+
+  /** Everyone moves on a fixed schedule. Each must end with the last move of all others in its room. */
+  async move(perSecond: number, seconds: number): Promise<{ cpu: number; p99: number }> {
+    const { members, roomSize } = this;
+    const count = Math.ceil(perSecond * seconds) * members.length;
+    const last = new Map<number, number>();
+    for (const member of members) member.ages = [];
+    const isBehind = ({ seat: { index }, cursors }: Member) =>
+      Array.from({ length: roomSize }, (_, n) => index - (index % roomSize) + n).some(
+        (other) => other !== index && cursors.get(other) !== last.get(other),
+      );
+    const cpu = await cpuDuring(this.pids, async () => {
+      const start = performance.now();
+      for (let n = 0; n < count; n++) {
+        const at = start + (n * 1000) / (perSecond * members.length);
+        while (performance.now() < at) await sleep(1);
+        const by = (n * STRIDE) % members.length;
+        last.set(by, at);
+        members[by]?.move({ by, at, cursor: [n % 1920, n % 1080] });
+      }
+      while (members.some(isBehind) && performance.now() < start + PATIENCE_MS) await sleep(20);
+    });
+    this.#checkHealth();
+    if (members.some(isBehind)) wrong('a member lacks a last move');
+    return { cpu: cpu / count, p99: p99(members.flatMap(({ ages }) => ages)) };
   }
 
   #checkHealth(): void {

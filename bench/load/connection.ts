@@ -20,8 +20,6 @@ export const requestHead = (method: string, path: string, type: string, length: 
  * A reply lives in that buffer, so it is good until the next request.
  */
 export class Connection {
-  /** Called after each read. */
-  onProgress: ((reply: Reply) => void) | undefined;
   readonly #socket: Socket;
   #buffer: Buffer;
   #filled = 0;
@@ -51,14 +49,6 @@ export class Connection {
     });
   }
 
-  pause() {
-    this.#socket.pause();
-  }
-
-  resume() {
-    this.#socket.resume();
-  }
-
   close() {
     this.#socket.destroy();
   }
@@ -79,7 +69,6 @@ export class Connection {
     try {
       if (!waiting) throw new Error('the server sent something that was not asked for');
       const whole = waiting.reply.advance(this.#buffer, this.#filled);
-      this.onProgress?.(waiting.reply);
       if (whole) {
         this.#filled = 0;
         this.#waiting = undefined;

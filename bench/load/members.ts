@@ -2,9 +2,8 @@
 import { WebSocket } from 'ws';
 import { dataOf, idOf } from '../crowd.js';
 
-/** Long enough that nobody leaves while all reconnect. */
-const LINGER = 30;
 const OCCUPANT = Buffer.from('"enteredAt"');
+const CURSOR = /"by":(\d+),"at":([\d.]+)/g;
 const UPDATE = /"update".*?"change":(\d+)/g;
 
 export interface Seat {
@@ -13,6 +12,8 @@ export interface Seat {
   readonly index: number;
   /** Whether to count the list that it is sent on joining, which for a large room is slow. */
   readonly counts: boolean;
+  /** Whether it follows cursors too. */
+  readonly aware: boolean;
 }
 
 export abstract class Member {
@@ -21,6 +22,9 @@ export abstract class Member {
   /** The numbers of the changes that it has been sent, and when each came. */
   changes: number[] = [];
   times: number[] = [];
+  /** The time of the last move that it has seen of each member, and the age of every move when it came. */
+  readonly cursors = new Map<number, number>();
+  ages: number[] = [];
   failure: string | undefined;
   protected joined: (() => void) | undefined;
   #socket: WebSocket | undefined;
@@ -31,6 +35,7 @@ export abstract class Member {
   protected abstract opened(): void;
   protected abstract receive(bytes: Buffer): void;
   abstract update(change: number): void;
+  abstract move(cursor: object): void;
 
   /** Resolves once it is in the room, and knows who else is. */
   connect(): Promise<void> {
@@ -63,7 +68,7 @@ export abstract class Member {
 
   protected get person() {
     const { room, index } = this.seat;
-    return { room, id: idOf(index), data: JSON.parse(dataOf(index)), linger: LINGER };
+    return { room, id: idOf(index), data: JSON.parse(dataOf(index)) };
   }
 
   protected send(text: string): void {
@@ -76,6 +81,10 @@ export abstract class Member {
   }
 
   protected noteChanges(text: string): void {
+    for (const [, by, at] of this.seat.aware ? text.matchAll(CURSOR) : []) {
+      this.cursors.set(Number(by), Number(at));
+      this.ages.push(performance.now() - Number(at));
+    }
     for (const [, change] of text.matchAll(UPDATE)) {
       this.changes.push(Number(change));
       this.times.push(performance.now());
@@ -85,17 +94,11 @@ export abstract class Member {
 
 export class RoomstreamMember extends Member {
   protected readonly path = '/v1/socket';
-  #epoch: string | undefined;
-  #lease: { lease: string; revision: number } | undefined;
-  /** The latest message of the feed that names a revision. */
-  #latest: string | undefined;
 
   protected opened(): void {
-    const epoch = this.#epoch;
-    const after = this.#latest ? JSON.parse(this.#latest).lines.at(-1).revision : undefined;
     this.#ask('auth', 1, {});
-    this.#ask('join', 2, { ...this.person, resume: this.#lease && { ...this.#lease, epoch } });
-    this.#ask('follow', 3, { room: this.seat.room, after, epoch });
+    this.#ask('join', 2, this.person);
+    this.#ask('follow', 3, { room: this.seat.room, awareness: this.seat.aware || undefined });
   }
 
   protected receive(bytes: Buffer): void {
@@ -105,21 +108,22 @@ export class RoomstreamMember extends Member {
 
   #read(text: string): void {
     if (text.startsWith('{"type":"lines"')) {
-      this.#latest = text;
       if (!this.joined) this.noteChanges(text);
       else if (text.includes('"synced"')) this.joined();
       return;
     }
-    const { type, ref, epoch, lease, revision } = JSON.parse(text);
-    if (type === 'error' || type === 'lost') {
-      this.failure = text;
-      this.joined?.();
-    } else if (ref === 1) this.#epoch = epoch;
-    else if (ref === 2) this.#lease = { lease, revision };
+    const { type } = JSON.parse(text);
+    if (type !== 'error' && type !== 'lost') return;
+    this.failure = text;
+    this.joined?.();
   }
 
   update(change: number): void {
     this.#ask('update', 4, { room: this.seat.room, id: idOf(this.seat.index), data: { change } });
+  }
+
+  move(awareness: object): void {
+    this.#ask('awareness', 2, { awareness });
   }
 
   #ask(type: string, ref: number, fields: object): void {
@@ -148,5 +152,9 @@ export class SocketIoMember extends Member {
 
   update(change: number): void {
     this.send(`422["update",{"change":${change}}]`);
+  }
+
+  move(cursor: object): void {
+    this.send(`42${JSON.stringify(['move', cursor])}`);
   }
 }

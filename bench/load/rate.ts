@@ -42,7 +42,7 @@ async function saturate({ server, caller }: Contender, seconds: number) {
   }
 }
 
-/** Each contender's rate, after warming up. Logs the CPU that a request costs either side. */
+/** Each contender's rate and its CPU for a request, after warming up. Logs the CPU that a request costs either side. */
 export async function race<const Field extends readonly Contender[]>(field: Field, settings: Settings) {
   const lanes = field.map((contender) => ({
     contender,
@@ -63,8 +63,11 @@ export async function race<const Field extends readonly Contender[]>(field: Fiel
     console.error(
       `    ${server.name}: ${cost('serverCost')} µs of CPU a request, the load ${cost('loadCost')}`,
     );
-    const figure = new Figure(server.name, '/s');
-    for (const { rate } of turns) figure.add(rate);
-    return figure;
-  }) as { [N in keyof Field]: Figure };
+    const figures = { rate: new Figure(server.name, '/s'), cpu: new Figure(server.name, 'µs') };
+    for (const { rate, serverCost } of turns) {
+      figures.rate.add(rate);
+      figures.cpu.add(serverCost);
+    }
+    return figures;
+  }) as { [N in keyof Field]: Record<'rate' | 'cpu', Figure> };
 }

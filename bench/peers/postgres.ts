@@ -2,7 +2,7 @@
 // one prepared statement, so the lock is never held across a round trip.
 import pg from 'pg';
 import { arrivals, idOf, lineOf } from '../crowd.js';
-import { enterBody, type InRoom, JSON_TYPE, OCCUPANT, type OfOccupant, ROOM, serve } from './peer.js';
+import { enterBody, JSON_TYPE, OCCUPANT, type OfOccupant, serve } from './peer.js';
 
 const pool = new pg.Pool({ connectionString: process.argv[2], idleTimeoutMillis: 0 });
 await pool.query(`
@@ -45,14 +45,6 @@ await serve({
     });
     app.delete<OfOccupant>(OCCUPANT, async ({ params }) => {
       return (await pool.query({ name: 'leave', text: LEAVE, values: [params.room, params.id] })).rows[0];
-    });
-    app.get<InRoom>(`${ROOM}/rows`, async ({ params }, reply) => {
-      reply.type(JSON_TYPE);
-      return `[${(await select('line', params.room)).map((row) => row.line).join(',')}]`;
-    });
-    app.get<InRoom>(`${ROOM}/string_agg`, async ({ params }, reply) => {
-      reply.type(JSON_TYPE);
-      return `[${(await select("string_agg(line, ',') AS list", params.room))[0].list ?? ''}]`;
     });
   },
 });

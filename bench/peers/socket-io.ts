@@ -1,9 +1,7 @@
-// Socket.IO with presence in a Map: a list on joining, a broadcast for each change, and lingering.
+// Socket.IO with presence in a Map: a list on joining, a broadcast for each change, and one for each move of a cursor.
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { json } from 'node:stream/consumers';
 import { Server } from 'socket.io';
-import { dataOf, idOf } from '../crowd.js';
 
 interface Occupant {
   id: string;
@@ -13,7 +11,6 @@ interface Occupant {
 }
 
 const rooms = new Map<string, Map<string, Occupant>>();
-const lingering = new Map<Occupant, NodeJS.Timeout>();
 let revision = 0;
 
 function enter(room: string, id: string, data: object): Occupant {
@@ -23,20 +20,12 @@ function enter(room: string, id: string, data: object): Occupant {
   return occupant;
 }
 
-/** Its one route fills a room, which is never timed. */
-const http = createServer(async (request, response) => {
-  const { size } = (await json(request)) as { size: number };
-  for (let index = 0; index < size; index++)
-    enter(request.url?.split('/')[3] as string, idOf(index), JSON.parse(dataOf(index)));
-  response.end(`{"count":${size}}`);
-});
+const http = createServer();
 const io = new Server(http, { transports: ['websocket'], serveClient: false });
 
 io.on('connection', (socket) => {
-  socket.on('join', ({ room, id, data, linger }, answer) => {
+  socket.on('join', ({ room, id, data }, answer) => {
     const occupant = rooms.get(room)?.get(id) ?? enter(room, id, data);
-    clearTimeout(lingering.get(occupant));
-    lingering.delete(occupant);
     socket.join(room);
     answer([...(rooms.get(room)?.values() ?? [])]);
     socket.on('update', (patch, done) => {
@@ -45,13 +34,10 @@ io.on('connection', (socket) => {
       io.to(room).emit('update', occupant);
       done(revision);
     });
+    socket.on('move', (cursor) => socket.to(room).emit('move', id, cursor));
     socket.on('disconnect', () => {
-      const leave = () => {
-        lingering.delete(occupant);
-        rooms.get(room)?.delete(id);
-        io.to(room).emit('leave', occupant);
-      };
-      lingering.set(occupant, setTimeout(leave, linger * 1000));
+      rooms.get(room)?.delete(id);
+      io.to(room).emit('leave', occupant);
     });
   });
 });

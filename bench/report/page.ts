@@ -1,49 +1,22 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Headline, headlines } from './headlines.js';
-import { plot } from './plot.js';
 import { type Result, record } from './results.js';
-import { cellsOf, markdown, PEER_COLUMNS, rounded, tables, tally, withUnit } from './table.js';
+import { fullTable, headlineTable } from './table.js';
 
-const NOT_MEASURED = 'not measured';
-
-/** Records a scenario's result in the project at `root`, and rewrites all that shows the results. */
+/** Records a scenario's result in the project at `root`, and rewrites the tables that show the results. */
 export function publish(root: string, result: Result, scenarios: readonly string[]): void {
   const results = record(join(root, 'bench/results.ndjson'), result, scenarios);
-  const rowsOf = (name: string) => results.find(({ scenario }) => scenario === name)?.rows ?? [];
-  const rows = scenarios.flatMap(rowsOf);
-  const leading = headlines(rowsOf);
-  const unmeasured = scenarios.filter((name) => rowsOf(name).length === 0);
-
-  fill(join(root, 'README.md'), 'summary', [brief(leading)]);
-  const page = join(root, 'docs/performance.md');
-  fill(page, 'summary', [inFull(leading), ...machines(results)]);
-  fill(page, 'results', [
-    tally(rows) + (unmeasured.length > 0 ? ` Scenarios ${NOT_MEASURED}: ${listed(unmeasured)}.` : ''),
-    '![Each ratio against a peer, beside its target](images/performance.svg)',
-    tables(rows.filter((row) => !leading.some((headline) => headline.row === row))),
+  const rows = results.flatMap(({ rows }) => rows);
+  const missing = scenarios.filter((name) => !results.some(({ scenario }) => scenario === name));
+  fill(join(root, 'README.md'), 'summary', [headlineTable(rows)]);
+  fill(join(root, 'docs/performance.md'), 'results', [
+    fullTable(rows),
+    ...machines(results),
+    missing.length > 0 ? `Not measured: ${listed(missing)}.` : '',
   ]);
-  writeFileSync(join(root, 'docs/images/performance.svg'), plot(rows));
 }
 
 const listed = (names: readonly string[]) => names.map((name) => `\`${name}\``).join(', ');
-
-function inFull(leading: readonly Headline[]): string {
-  const cells = ({ label, row }: Headline) =>
-    row ? cellsOf({ ...row, work: label }) : [label, '', NOT_MEASURED];
-  return markdown(PEER_COLUMNS, leading.map(cells));
-}
-
-function brief(leading: readonly Headline[]): string {
-  const cells = ({ label, row }: Headline) => {
-    if (!row?.peer) return [label, NOT_MEASURED];
-    const { ours, peer } = row;
-    const ratio = ours.over(peer);
-    const loss = ratio < 1 ? ', **worse**' : '';
-    return [label, withUnit(ours), `${peer.name}: ${withUnit(peer)}`, rounded(ratio) + loss];
-  };
-  return markdown(['', 'roomstream', 'peer', 'times better'], leading.map(cells));
-}
 
 function machines(results: readonly Result[]): string[] {
   const distinct = [...new Set(results.map(({ machine }) => machine))];

@@ -25,7 +25,6 @@ export function thisMachine(): string {
     Redis: program(findProgram('redis-server')),
     ioredis: library('ioredis'),
     'Socket.IO': library('socket.io'),
-    etcd: program(findProgram('etcd')),
     PostgreSQL: program(postgresPrograms && join(postgresPrograms, 'postgres')),
     pg: library('pg'),
   }).flatMap(([name, version]) => (version ? `${name} ${version}` : []));

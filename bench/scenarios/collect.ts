@@ -5,6 +5,7 @@ import { best, Figure, interleave, mean, typical } from '../samples.js';
 import { type Scenario, sizeName } from '../scenario.js';
 import { REDIS_READS, startRedis } from '../servers/peer.js';
 import { filledDirectory, Roomstream, TEAMS_PATH } from '../servers/roomstream.js';
+import { HALL } from '../servers/server.js';
 
 const COUNTS = 10;
 
@@ -21,36 +22,31 @@ async function timeTeams(port: number, path: string, size: number) {
 /** `groupingBy(data.team,counting())`, against fetching the room from Redis and grouping it in Node. */
 export const collect: Scenario = {
   rounds: 3,
-  async *run(lab, { sizes, largest, rounds }) {
+  async *run(lab, { size, rounds }) {
     const { peer: redis } = await startRedis(lab);
-    for (const size of sizes) {
-      const room = `room${size}`;
-      const [directory] = await Promise.all([filledDirectory(lab, size), redis.fill(size, room)]);
-      const crowd = new Crowd(size);
-      const [first, again] = [new Figure('first', 'ms'), new Figure('again', 'ms')];
-      const peers = REDIS_READS.map((read) => ({ read, figure: new Figure(`Redis ${read}`, 'ms') }));
-      await interleave(rounds, [
-        async () => {
-          const server = await Roomstream.loaded(lab, size, directory);
-          const time = () => timeTeams(server.port, TEAMS_PATH, size);
-          first.add(await time());
-          const times = [];
-          for (let count = 0; count < COUNTS; count++) {
-            await server.edit(crowd, 10);
-            times.push(await time());
-          }
-          again.add(mean(times));
-          await server.stop();
-        },
-        ...peers.map(({ read, figure }) => async () => {
-          figure.add(await typical(() => timeTeams(redis.port, `/v1/rooms/${room}/${read}/teams`, size)));
-        }),
-      ]);
-      const peer = best(peers.map(({ figure }) => figure));
-      const work = `count ${sizeName(size)} by team`;
-      const at = (target: number) => (size === largest ? target : undefined);
-      yield { work: `${work}, first after loading`, ours: first, peer, target: at(5) };
-      yield { work: `${work}, again after 10 writes`, ours: again, peer, target: at(100) };
-    }
+    const [directory] = await Promise.all([filledDirectory(lab, size), redis.fill(size)]);
+    const crowd = new Crowd(size);
+    const [first, again] = [new Figure('first', 'ms'), new Figure('again', 'ms')];
+    const peers = REDIS_READS.map((read) => ({ read, figure: new Figure(`Redis ${read}`, 'ms') }));
+    await interleave(rounds, [
+      async () => {
+        const server = await Roomstream.loaded(lab, size, directory);
+        const time = () => timeTeams(server.port, TEAMS_PATH, size);
+        first.add(await time());
+        const times = [];
+        for (let count = 0; count < COUNTS; count++) {
+          await server.edit(crowd, 10);
+          times.push(await time());
+        }
+        again.add(mean(times));
+        await server.stop();
+      },
+      ...peers.map(({ read, figure }) => async () => {
+        figure.add(await typical(() => timeTeams(redis.port, `/v1/rooms/${HALL}/${read}/teams`, size)));
+      }),
+    ]);
+    const peer = best(peers.map(({ figure }) => figure));
+    yield { work: `Count ${sizeName(size)} by team, the first time`, ours: first, peer, target: 5 };
+    yield { work: 'Count it again after 10 writes', ours: again, peer, target: 100 };
   },
 };

@@ -1,88 +1,72 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { checkList } from '../check.js';
 import { Crowd } from '../crowd.js';
-import { type List, timeList } from '../load/list.js';
-import { best, Figure, interleave, mean, typical } from '../samples.js';
+import { readList, timeList } from '../load/list.js';
+import { steadyWrites } from '../load/steady-writes.js';
+import { best, Figure, interleave, mean } from '../samples.js';
 import { type Scenario, sizeName } from '../scenario.js';
-import { Etcd } from '../servers/etcd.js';
 import { Peer, REDIS_READS, startRedis } from '../servers/peer.js';
-import { FORMS, filledDirectory, Roomstream } from '../servers/roomstream.js';
+import { READS, Roomstream } from '../servers/roomstream.js';
+import { HALL } from '../servers/server.js';
 
-const timed = (list: List, crowd: Crowd) => async () => (await timeList(list, crowd)).last;
+const LISTS = 4;
+const WRITES_A_SECOND = 500;
 
-const LISTS = 6;
-
-/**
- * A whole room: straight after a restart, and then while it changes. 1% changes before every third list,
- * and the figure is the mean of all the lists. Peers cache nothing, so each has one time.
- */
+/** A whole room: straight after a restart, and then while it is written to. The peers' rooms stand still. */
 export const list: Scenario = {
   rounds: 3,
-  async *run(lab, { sizes, largest, rounds }) {
-    const { peer: redis } = await startRedis(lab);
-    const etcd = await Etcd.start(lab);
-    const map = await Peer.start(lab, 'map');
-    const buffer = await Peer.start(lab, 'static');
+  async *run(lab, { size, rounds }) {
+    const [crowd, untouched] = [new Crowd(size), new Crowd(size)];
+    const directory = lab.directory('data');
+    const importer = await (await Roomstream.start(lab, directory)).fill(size);
+    await importer.edit(crowd, Math.ceil(0.08 * size));
+    await importer.stop();
 
-    for (const size of sizes) {
-      const room = `room${size}`;
-      const [directory] = await Promise.all([
-        filledDirectory(lab, size),
-        ...[redis, etcd, map, buffer].map((peer) => peer.fill(size, room)),
-      ]);
+    const redis = await (await startRedis(lab)).peer.fill(size);
+    const first = new Figure('roomstream', 'ms');
+    const stores = REDIS_READS.map((read) => ({ read, figure: new Figure(`Redis ${read}`, 'ms') }));
+    await interleave(rounds, [
+      async () => {
+        const server = await Roomstream.start(lab, directory);
+        first.add(await timeList(server.list('snapshot'), crowd));
+        await server.stop();
+      },
+      ...stores.map(
+        ({ read, figure }) =>
+          async () =>
+            figure.add(await timeList(redis.list(read), untouched)),
+      ),
+    ]);
 
-      const untouched = new Crowd(size);
-      const turns: (() => Promise<void>)[] = [];
-      const peer = (name: string, time: () => Promise<number>) => {
-        const figure = new Figure(name, 'ms');
-        turns.push(async () => figure.add(await typical(time)));
-        return figure;
-      };
-      const stores = [
-        ...REDIS_READS.map((read) => peer(`Redis ${read}`, timed(redis.list(read, room), untouched))),
-        peer('etcd range', () => etcd.timeList(untouched, room)),
-      ];
-      const baseline = peer(map.name, timed(map.list('array', room), untouched));
-      const ceiling = peer(buffer.name, timed(buffer.list('array', room), untouched));
+    const server = await Roomstream.loaded(lab, size, directory);
+    const buffer = await (await Peer.start(lab, 'static')).fill(size);
+    const whileWritten = async (index: number) => {
+      const asked = server.list(READS[index % READS.length] as string);
+      const load = { port: server.port, rooms: [HALL], size, perSecond: WRITES_A_SECOND };
+      const { result } = await steadyWrites(load, () => sleep(200).then(() => readList(asked, size)));
+      checkList(result.reply, asked.format, crowd, { visitors: true });
+      return result.ms;
+    };
+    const [changing, ceiling] = [new Figure('roomstream', 'ms'), new Figure(buffer.name, 'ms')];
+    const turn = (figure: Figure, time: (index: number) => Promise<number>) => async () => {
+      const times: number[] = [];
+      while (times.length < LISTS) times.push(await time(times.length));
+      figure.add(mean(times));
+    };
+    await interleave(rounds, [
+      turn(changing, whileWritten),
+      turn(ceiling, () => timeList(buffer.list('array'), untouched)),
+    ]);
 
-      const crowd = new Crowd(size);
-      const ours = (size === largest ? FORMS : FORMS.slice(0, 1)).map((form) => {
-        const figure = () => new Figure(form, 'ms');
-        const [first, every, slowest] = [figure(), figure(), figure()];
-        turns.push(async () => {
-          const server = await Roomstream.start(lab, directory);
-          const time = timed(server.lists[form], crowd);
-          first.add(await time());
-          const times = [];
-          for (let list = 0; list < LISTS; list++) {
-            if (list % 3 === 0) await server.edit(crowd, Math.ceil(size / 100));
-            times.push(await time());
-          }
-          every.add(mean(times));
-          slowest.add(Math.max(...times));
-          await server.stop();
-        });
-        return { work: `${form} of ${sizeName(size)}`, first, every, slowest };
-      });
-      await interleave(rounds, turns);
-
-      const rival = best(stores);
-      const at = (target: number) => (size === largest ? target : undefined);
-      for (const { work, first, every, slowest } of ours) {
-        yield { work: `${work}, changing`, ours: every, peer: rival, target: at(20) };
-        yield { work: `${work}, changing`, ours: every, peer: ceiling, target: at(1 / 2) };
-        yield { work: `${work}, changing`, ours: every, peer: baseline, target: at(10) };
-        yield { work: `${work}, the slowest of those`, ours: slowest, peer: rival };
-        yield {
-          work: `${work}, first after a restart, with the load`,
-          ours: first,
-          peer: rival,
-          target: at(2),
-        };
-      }
-      for (const { work, every } of ours.slice(0, 1)) {
-        for (const other of stores.filter((store) => store !== rival)) {
-          yield { work: `${work}, changing`, ours: every, peer: other };
-        }
-      }
-    }
+    const peer = best(stores.map(({ figure }) => figure));
+    const work = `List ${sizeName(size)} beside ${WRITES_A_SECOND} writes a second`;
+    yield { work, ours: changing, peer, target: 10, headline: true };
+    yield { work: 'The same list, against the ceiling', ours: changing, peer: ceiling, target: 0.8 };
+    yield {
+      work: `First list of ${sizeName(size)} after a restart, with 8% updated`,
+      ours: first,
+      peer,
+      target: 2,
+    };
   },
 };

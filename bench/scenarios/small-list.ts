@@ -7,12 +7,10 @@ import { startRedis } from '../servers/peer.js';
 import { Roomstream } from '../servers/roomstream.js';
 import type { Server } from '../servers/server.js';
 
-const SIZE = 50;
-
-function listing(server: Server, read: string): Contender {
-  const { path, format } = server.list(read);
+function listing(server: Server, read: string, size: number): Contender {
+  const { path, format } = server.list(read, `room${size}`);
   const request = requestText('GET', path);
-  const crowd = new Crowd(SIZE);
+  const crowd = new Crowd(size);
   let right: Buffer | undefined;
   const check = (answer: Answer) => {
     if (answer.status === 200 && right?.equals(answer.body)) return;
@@ -25,14 +23,25 @@ function listing(server: Server, read: string): Contender {
 export const smallList: Scenario = {
   rounds: 3,
   async *run(lab, settings) {
-    const server = await (await Roomstream.start(lab)).fill(SIZE);
-    const redis = await (await startRedis(lab)).peer.fill(SIZE);
-    // HSCAN would fetch the same 50 values in one call, and their keys as well.
+    const [server, { peer: redis }] = [await Roomstream.start(lab), await startRedis(lab)];
+    for (const size of [50, 1000]) for (const each of [server, redis]) await each.fill(size, `room${size}`);
+    // HSCAN would fetch the same values in one call, and their keys as well.
     const [snapshot, stream, peer] = await race(
-      [listing(server, 'snapshot'), listing(server, 'stream'), listing(redis, 'HVALS')],
+      [listing(server, 'snapshot', 50), listing(server, 'stream', 50), listing(redis, 'HVALS', 50)],
       settings,
     );
-    yield { work: `snapshots of a room of ${SIZE}`, ours: snapshot, peer, target: 2 };
-    yield { work: `streams of a room of ${SIZE}`, ours: stream, peer, target: 2 };
+    yield {
+      work: 'Snapshots of a room of 50',
+      ours: snapshot.rate,
+      peer: peer.rate,
+      target: 2,
+      headline: true,
+    };
+    yield { work: 'Streams of a room of 50', ours: stream.rate, peer: peer.rate, target: 2 };
+    const [ours, theirs] = await race(
+      [listing(server, 'snapshot', 1000), listing(redis, 'HVALS', 1000)],
+      settings,
+    );
+    yield { work: 'A room of 1,000 as JSON', ours: ours.rate, peer: theirs.rate, target: 2 };
   },
 };

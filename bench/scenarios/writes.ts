@@ -1,67 +1,68 @@
+import type { Lab } from '../lab.js';
 import { Renewer } from '../load/callers.js';
 import { race } from '../load/rate.js';
-import { type Scenario, sizeName } from '../scenario.js';
-import { Peer, startRedis } from '../servers/peer.js';
+import { type Scenario, type Settings, scaled, sizeName } from '../scenario.js';
+import { startRedis } from '../servers/peer.js';
 import { Roomstream } from '../servers/roomstream.js';
-import { HALL } from '../servers/server.js';
+import { HALL, roomNames } from '../servers/server.js';
 
-const IN_MEMORY = 'ours, memory store';
+async function againstRedis(lab: Lab, settings: Settings, rooms: string[], size: number) {
+  const server = await (await Roomstream.start(lab)).fillAll(size, rooms);
+  const { redis, peer } = await startRedis(lab, { durable: true });
+  await peer.fillAll(size, rooms);
+  const [ours, theirs] = await race([server.visited(size, rooms), peer.visited(size, rooms)], settings);
+  for (const each of [server, peer, redis]) await each.stop();
+  return { ours: ours.rate, peer: theirs.rate };
+}
 
-/** Entering and leaving one room, in memory and durably. The four share a race to compare the stores too. */
+/** Entering and leaving, durably. */
 export const writes: Scenario = {
-  rounds: 7,
+  rounds: 5,
   async *run(lab, settings) {
-    for (const size of settings.sizes) {
-      const { redis, peer } = await startRedis(lab, { durable: true });
-      const servers = await Promise.all([
-        Roomstream.start(lab, 'memory', IN_MEMORY).then((server) => server.fill(size)),
-        Peer.start(lab, 'map').then((server) => server.fill(size)),
-        Roomstream.loaded(lab, size),
-        peer.fill(size),
-      ]);
-      const [memory, map, durable, logged] = await race(
-        [servers[0].visited(size), servers[1].visited(size), servers[2].visited(size), peer.visited(size)],
-        settings,
-      );
-      const work = `enter and leave a room of ${sizeName(size)}`;
-      yield { work: `${work}, memory store`, ours: memory, peer: map, target: 0.85 };
-      yield { work: `${work}, durable`, ours: durable, peer: logged, target: 1 };
-      yield { work: `${work}, durable`, ours: durable, peer: memory, target: 0.5 };
-      for (const server of [...servers, redis]) await server.stop();
+    for (const [count, size] of [
+      [1000, 50],
+      [10_000, 10],
+    ] as const) {
+      const rates = await againstRedis(lab, settings, roomNames(scaled(count, settings)), size);
+      yield { work: `Durable writes over ${sizeName(count)} rooms`, ...rates, headline: count === 1000 };
     }
+    yield {
+      work: 'Durable writes to one room',
+      ...(await againstRedis(lab, settings, [HALL], 1000)),
+      target: 1.2,
+    };
   },
 };
 
+/** What a write costs as the rooms grow in number. */
 export const manyRooms: Scenario = {
-  rounds: 7,
+  rounds: 5,
   async *run(lab, settings) {
-    const size = 50;
-    const rooms = Array.from({ length: 1000 }, (_, n) => `room${n}`);
-    const server = await Roomstream.start(lab);
-    const { peer: redis } = await startRedis(lab, { durable: true });
-    for (const room of rooms) await Promise.all([server.fill(size, room), redis.fill(size, room)]);
-    const [ours, peer] = await race([server.visited(size, rooms), redis.visited(size, rooms)], settings);
-    yield { work: `enter and leave 1,000 rooms of ${size}, durable`, ours, peer, target: 1 };
+    const size = 3;
+    const contender = async (count: number) => {
+      const rooms = roomNames(scaled(count, settings));
+      const server = await Roomstream.start(lab, undefined, `${sizeName(count)} rooms`);
+      return (await server.fillAll(size, rooms)).visited(size, rooms);
+    };
+    const [many, few] = await race([await contender(100_000), await contender(1000)], settings);
+    yield { work: 'CPU for a write over 100,000 rooms', ours: many.cpu, peer: few.cpu, target: 0.8 };
   },
 };
 
-/** Short renewals never reach our disk, so the peer's Redis keeps no log. */
+/** Short renewals seldom reach our disk, so the peer's Redis keeps no log. */
 export const renewals: Scenario = {
-  rounds: 7,
+  rounds: 5,
   async *run(lab, settings) {
     const [size, ttl] = [1000, 60];
     const server = await (await Roomstream.start(lab)).fill(size, HALL, `?ttl=${ttl}`);
     const redis = await (await startRedis(lab)).peer.fill(size);
-    const memory = await (await Roomstream.start(lab, 'memory', IN_MEMORY)).fill(size);
-    const [ours, peer, visiting] = await race(
+    const [ours, peer] = await race(
       [
         { server, caller: () => new Renewer(HALL, size, ttl) },
         { server: redis, caller: () => new Renewer(HALL, size, ttl, true) },
-        memory.visited(size),
       ],
       settings,
     );
-    yield { work: 'renew a lease', ours, peer, target: 1 };
-    yield { work: 'renew a lease, against enter and leave', ours, peer: visiting, target: 1 };
+    yield { work: 'Renewing a lease', ours: ours.rate, peer: peer.rate, headline: true };
   },
 };

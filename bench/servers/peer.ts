@@ -1,16 +1,15 @@
 import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
-import { freePort } from '../../test/support/postgres-cluster.js';
-import { checkCount } from '../check.js';
+import { freePort, postgresPrograms, startCluster } from '../../test/support/postgres-cluster.js';
 import { installed, type Lab } from '../lab.js';
-import { ask, requestText } from '../load/connection.js';
-import { HALL, LISTENING, Server } from './server.js';
+import { requestText } from '../load/connection.js';
+import { LISTENING, Server } from './server.js';
 
 const NAMES = {
-  map: 'Fastify + Map',
   static: 'static buffer',
   redis: 'Fastify + Redis',
   postgres: 'Fastify + PostgreSQL',
+  receiver: 'receiver',
   'socket-io': 'Socket.IO',
 };
 
@@ -36,9 +35,8 @@ export class Peer extends Server {
     return new Peer(NAMES[kind], await lab.start(process.execPath, [built(kind), ...args], LISTENING));
   }
 
-  async fill(size: number, room = HALL): Promise<this> {
-    checkCount(await ask(this.port, requestText('POST', `/v1/rooms/${room}/fill`, `{"size":${size}}`)), size);
-    return this;
+  protected filling(size: number, room: string): [string] {
+    return [requestText('POST', `/v1/rooms/${room}/fill`, `{"size":${size}}`)];
   }
 }
 
@@ -57,4 +55,12 @@ export async function startRedis(lab: Lab, { durable = false } = {}) {
   const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value]);
   const redis = await lab.start(installed('redis-server', 'redis-server'), args, /Ready to accept/);
   return { redis, port, peer: await Peer.start(lab, 'redis', port) };
+}
+
+/** Gives the URL of a durable database. */
+export async function startPostgres(lab: Lab): Promise<string> {
+  if (!postgresPrograms) throw new Error("initdb is missing: install Debian's package postgresql");
+  const cluster = startCluster({ settings: { shared_buffers: '1GB', max_wal_size: '8GB' } });
+  lab.defer(async () => (await cluster).stop());
+  return (await cluster).url;
 }

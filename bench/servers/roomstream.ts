@@ -1,15 +1,12 @@
 import { copyFile, mkdtemp, open, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { bin } from '../../test/support/command.js';
 import { checkCount } from '../check.js';
 import { arrivals, type Crowd, dataOf, idOf } from '../crowd.js';
 import type { Lab } from '../lab.js';
 import { ask, requestHead, requestText } from '../load/connection.js';
-import type { List } from '../load/list.js';
 import { HALL, LISTENING, Server } from './server.js';
 
 export const READS = ['snapshot', 'stream'] as const;
-export const FORMS = ['JSON snapshot', 'NDJSON snapshot', 'stream'] as const;
 export const TEAMS_PATH = `/v1/rooms/${HALL}/collect?collector=groupingBy(data.team,counting())`;
 
 const files = new Map<number, Buffer>();
@@ -25,32 +22,32 @@ export function fileOf(size: number): Buffer {
   return file;
 }
 
-/** Uploads that file to roomstream, or to a peer that takes it at the same path. */
-export async function importCrowd(port: number, size: number, room = HALL, query = '') {
+function importOf(size: number, room = HALL, query = ''): [string, Buffer] {
   const file = fileOf(size);
-  const path = `/v1/rooms/${room}/occupants${query}`;
-  checkCount(await ask(port, requestHead('POST', path, 'application/x-ndjson', file.length), file), size);
+  return [
+    requestHead('POST', `/v1/rooms/${room}/occupants${query}`, 'application/x-ndjson', file.length),
+    file,
+  ];
 }
 
-/** The built command, with its default settings. */
+/** Uploads that file to roomstream, or to a peer that takes it at the same path. */
+export async function importCrowd(port: number, size: number) {
+  checkCount(await ask(port, ...importOf(size)), size);
+}
+
+/** The built command, with its default settings but for `variables`. */
 export class Roomstream extends Server {
-  static async start(lab: Lab, store = lab.directory('data'), name = 'roomstream'): Promise<Roomstream> {
+  static async start(
+    lab: Lab,
+    store = lab.directory('data'),
+    name = 'roomstream',
+    variables = {},
+  ): Promise<Roomstream> {
     const profile = lab.profiles ? ['--cpu-prof', `--cpu-prof-dir=${lab.profiles}`] : [];
-    const args = [
-      ...profile,
-      bin,
-      'serve',
-      '--host',
-      '127.0.0.1',
-      '--port',
-      '0',
-      '--store',
-      store,
-      '--drain-seconds',
-      '0',
-    ];
-    const env = Object.entries(process.env).filter(([key]) => !key.startsWith('ROOMSTREAM_'));
-    return new Roomstream(name, await lab.start(process.execPath, args, LISTENING, Object.fromEntries(env)));
+    const args = [...profile, lab.command, 'serve', '--port', '0', '--store', store];
+    const inherited = Object.entries(process.env).filter(([key]) => !key.startsWith('ROOMSTREAM_'));
+    const env = { ...Object.fromEntries(inherited), ROOMSTREAM_DRAIN_SECONDS: '0', ...variables };
+    return new Roomstream(name, await lab.start(process.execPath, args, LISTENING, env));
   }
 
   /** A server on the default store that has read a hall of this size into memory, and done no more. */
@@ -60,24 +57,19 @@ export class Roomstream extends Server {
     return server;
   }
 
-  /** The hall in each form that it can be listed in. */
-  get lists(): Record<(typeof FORMS)[number], List> {
-    const snapshot = this.list('snapshot');
-    return {
-      'JSON snapshot': snapshot,
-      'NDJSON snapshot': { ...snapshot, format: 'stream', accept: 'application/x-ndjson' },
-      stream: this.list('stream'),
-    };
-  }
-
   /** Asks for one occupant, which cannot be answered from the room's head count alone. */
   async load(size: number) {
     checkCount(await this.get(`/v1/rooms/${HALL}/snapshot?limit=1`), size);
   }
 
-  async fill(size: number, room = HALL, query = ''): Promise<this> {
-    await importCrowd(this.port, size, room, query);
-    return this;
+  /** Few imports may run at a time, so small rooms are filled by batches. */
+  protected filling(size: number, room: string, query: string): [string, Buffer?] {
+    if (size > 50 || query) return importOf(size, room, query);
+    const enters = Array.from(
+      { length: size },
+      (_, n) => `{"op":"enter","id":"${idOf(n)}","data":${dataOf(n)}}`,
+    );
+    return [requestText('POST', `/v1/rooms/${room}/batch`, `{"operations":[${enters}]}`)];
   }
 
   /** Changes `count` random occupants, in the crowd and in the hall. */

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { checkCount, checkFeed, checkList, checkTeams } from '../../bench/check.js';
+import { checkCount, checkList, checkTeams } from '../../bench/check.js';
 import { arrivals, Crowd, lineOf, TEAMS } from '../../bench/crowd.js';
 import { Renewer, Visitor } from '../../bench/load/callers.js';
 
@@ -90,18 +90,6 @@ it('refuses a renewal that was a change', () => {
   caller.next();
   expect(() => caller.check(json({ changed: false, occupant: JSON.parse(a) }))).not.toThrow();
   expect(() => caller.check(json({ changed: true, occupant: JSON.parse(a) }))).toThrow(/changed is not/);
-});
-
-it('refuses a feed with a gap, a repeat, a swap or an early end', () => {
-  const changes = ['enter', 'leave', 'enter'].map((type, n) => ({ type, revision: n + 2, id: 'dana' }));
-  const [x, y, z] = changes.map(({ id, ...change }) => JSON.stringify({ ...change, occupant: { id } }));
-  const feed = (...lines) => answer(formats.stream(['{"type":"synced","revision":1}', ...lines]));
-  expect(checkFeed(feed(x, y, z), changes)).toEqual(
-    [feed(x), feed(x, y), feed(x, y, z)].map(({ body }) => body.length),
-  );
-  for (const bad of [feed(x, z), feed(x, y, y, z), feed(y, x, z), feed(x, y), feed(x, y, z, z)]) {
-    expect(() => checkFeed(bad, changes)).toThrow(/wrong answer/);
-  }
 });
 
 it('has everyone arrive once', () => {

@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { publish } from '../../bench/report/page.js';
-import { tables, tally } from '../../bench/report/table.js';
-import { best, Figure, p99 } from '../../bench/samples.js';
+import { fullTable } from '../../bench/report/table.js';
+import { best, Figure, limit, p99 } from '../../bench/samples.js';
 
 function figure(name, unit, ...values) {
   const made = new Figure(name, unit);
@@ -23,7 +23,7 @@ const rate = (work, peer, ...ours) => ({
 function project() {
   const root = mkdtempSync(join(tmpdir(), 'roomstream-report-'));
   onTestFinished(() => rmSync(root, { recursive: true }));
-  for (const folder of ['bench', 'docs/images']) mkdirSync(join(root, folder), { recursive: true });
+  for (const folder of ['bench', 'docs']) mkdirSync(join(root, folder), { recursive: true });
   for (const file of ['README.md', 'docs/performance.md'])
     cpSync(new URL(`../../${file}`, import.meta.url), join(root, file));
   return {
@@ -37,40 +37,23 @@ function project() {
 it('judges medians: a lower time and a higher rate are better', () => {
   const rows = [
     { work: 'list', ours: figure('', 'ms', 9, 1, 2), peer: figure('Redis', 'ms', 30, 50), target: 20 },
-    rate('write', 'Fastify + Map', 840),
-    { work: 'feed', ours: figure('', 'ms', 12.345) },
+    rate('write', 'Fastify + Redis', 840),
+    { work: 'lag', ours: figure('', 'ms', 12.345), peer: limit(10, 'ms') },
+    { work: 'stored', ours: figure('', 'KB', 0), peer: limit(0, 'KB') },
   ];
-  expect(tally(rows)).toBe('Targets met against peers: 1 of 2.');
-  expect(tables(rows).split('\n')).toEqual(
-    expect.arrayContaining([
-      '| list | 3 | 2 ms (1–9) | Redis: 40 ms (30–50) | 20 | 20, met |',
-      '| write | 1 | 840/s | Fastify + Map: 1,000/s | 0.84 | 1, **MISSED** |',
-      '| feed | 1 | 12.3 ms |',
-    ]),
-  );
-});
-
-it('counts no row as met against ourselves', () => {
-  const { write, read } = project();
-  write('writes', [rate('hindered', 'ours with none', 2000), rate('aged', 'allowed', 500)]);
-  const page = read('docs/performance.md');
-  expect(page).toContain('Targets met against peers: 0 of 0.');
-  expect(page).toMatch(/### Against ourselves.*\| 2 \| 1, within \|.*\| 0.5 \| 1, \*\*OUTSIDE\*\* \|/s);
-  expect(read('docs/images/performance.svg')).not.toContain('hindered');
-});
-
-it('leads with the worst of the rows that fit a headline, and lists the others after it', () => {
-  const { write, read } = project();
-  write('writes', [
-    rate('enter and leave a room of 1,000, durable', 'Fastify + Redis', 1200),
-    rate('enter and leave a room of 1M, durable', 'Fastify + Redis', 900),
-    rate('enter and leave a room of 1M, durable', 'ours, memory store', 600),
+  expect(fullTable(rows).split('\n').slice(2)).toEqual([
+    '| list | 2 ms | Redis: 40 ms | 20 | 20, met |',
+    '| write | 840/s | Fastify + Redis: 1,000/s | 0.84 | 1, **missed** |',
+    '| lag | 12.3 ms |  |  | 10 ms, **missed** |',
+    '| stored | 0 KB |  |  | 0 KB, met |',
   ]);
-  expect(read('README.md')).toContain('or of 1M | 900/s | Fastify + Redis: 1,000/s | 0.9, **worse** |');
-  expect(read('README.md')).toContain('| Durable import of 1M | not measured |');
-  const page = read('docs/performance.md');
-  expect(page).toMatch(/or of 1M \| 1 \| 900\/s.*a room of 1,000, durable \| 1 \| 1,200\/s/s);
-  expect(page.match(/\| 900\/s/g)).toHaveLength(1);
+});
+
+it('puts the headline rows in the README, won or lost', () => {
+  const { write, read } = project();
+  write('writes', [{ ...rate('lost', 'Redis', 900), headline: true }, rate('detail', 'Redis', 1200)]);
+  expect(read('README.md')).toContain('| lost | 900/s | Redis: 1,000/s | 0.9 |');
+  expect(read('README.md')).not.toContain('| detail |');
 });
 
 it("replaces a scenario's rows, keeps those of the others, and says what is missing", () => {
@@ -80,10 +63,8 @@ it("replaces a scenario's rows, keeps those of the others, and says what is miss
   write('writes', [rate('fresh', 'Redis', 2)]);
   const page = read('docs/performance.md');
   expect(page).not.toContain('| stale |');
-  expect(page).toMatch(
-    /^# Performance.*\| fresh \| 1 \|.*\| kept \| 2 \| 1,200\/s \(1,100–1,300\).*## Method/s,
-  );
-  expect(page).toContain('Scenarios not measured: `feed`.');
+  expect(page).toMatch(/^# Performance.*\| fresh \| 2\/s.*\| kept \| 1,200\/s.*## Method/s);
+  expect(page).toContain('Not measured: `feed`.');
   expect(page).toContain('Measured on a laptop (`writes`).\n\nMeasured on a server (`many-rooms`).');
 });
 

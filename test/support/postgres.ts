@@ -4,11 +4,14 @@ import { lacking } from './programs.js';
 
 export { type Cluster, sql, startCluster } from './postgres-cluster.js';
 
-export const postgresAvailable = !lacking(
-  'PostgreSQL',
-  process.env.ROOMSTREAM_TEST_POSTGRES || postgresPrograms,
-  'every test of the PostgreSQL store and of several nodes',
-);
+/** `npm test` needs only Node, so it leaves PostgreSQL to `npm run test:all`. */
+export const postgresAvailable =
+  process.env.MODE === 'all' &&
+  !lacking(
+    'PostgreSQL',
+    process.env.ROOMSTREAM_TEST_POSTGRES || postgresPrograms,
+    'every test of the PostgreSQL store and of several nodes',
+  );
 
 /** The URL of an empty schema in the run's shared database, which postgres-setup.ts provides. */
 export async function freshDatabaseUrl(): Promise<string> {

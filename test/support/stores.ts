@@ -16,11 +16,9 @@ export function scratchDirectory() {
   return directory;
 }
 
-const all = [
+/** Each `open` gives a new, empty store, which the test closes. */
+export const stores = [
   { name: 'memory', open: () => openStore('memory') },
   { name: 'sqlite', open: () => openStore(scratchDirectory()) },
   ...(postgresAvailable ? [{ name: 'postgres', open: async () => openStore(await freshDatabaseUrl()) }] : []),
 ];
-
-/** Each `open` gives a new, empty store, which the test closes. A quick run has only the first. */
-export const stores = process.env.MODE === 'quick' ? all.slice(0, 1) : all;

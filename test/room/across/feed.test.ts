@@ -212,7 +212,7 @@ it('refuses to follow more rooms than its limit', async () => {
   });
 });
 
-describe.skipIf(!postgresAvailable || process.env.MODE === 'quick')('across PostgreSQL nodes', () => {
+describe.skipIf(!postgresAvailable)('across PostgreSQL nodes', () => {
   async function nodes({ hints }) {
     const url = await freshDatabaseUrl();
     const [near, far] = [await openStore(url), await openStore(url)];
