@@ -1,11 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { spawnServer, startCommand } from './command.js';
+import { type Acknowledged, startFlakyReceiver } from './flaky-receiver.js';
 import { type Cluster, freePort, sql, startCluster } from './postgres-cluster.js';
 import { startRelay } from './postgres-relay.js';
 
 /** Longer than both the wait for a silent database and the patience with a frozen node. */
 const PAST_TIMEOUTS_MS = 6500;
+/** Webhooks are sent of rooms of their own, because verify purges its rooms and with them what is owed. */
+const HOOKED = 'hooked-';
 const SETTINGS = { wal_keep_size: '1GB' };
 
 interface Options {
@@ -16,7 +19,7 @@ interface Options {
   onFault?: (line: string) => void;
 }
 
-/** Runs `roomstream verify` over three nodes while they, their network and their database fail. */
+/** Runs `roomstream verify` over three nodes while they, their network, their database and a webhook fail. */
 export async function runChaos({ seconds, seed, long = false, onFault }: Options) {
   const cleanUps: (() => Promise<unknown>)[] = [];
   try {
@@ -31,10 +34,22 @@ export async function runChaos({ seconds, seed, long = false, onFault }: Options
     };
     let standby = long ? await addStandby() : undefined;
     const nodes: Node[] = [];
-    for (let i = 0; i < 3; i++) nodes.push(await startNode(primary, cleanUps));
+    const receiver = await startFlakyReceiver(seed);
+    cleanUps.push(async () => receiver.close());
+    const flags = [...receiver.flags, '--webhook-prefix', HOOKED];
+    for (let i = 0; i < 3; i++) nodes.push(await startNode(primary, flags, cleanUps));
+    const takeoverSeconds: number[] = [];
 
     const faults: Record<string, (node: Node) => Promise<unknown>> = {
       'node killed': (node) => node.restart(),
+      'webhook sender killed': async () => {
+        const sender = await senderAmong(nodes);
+        await sender.restart(async () => {
+          const killedAt = performance.now();
+          await senderAmong(nodes);
+          takeoverSeconds.push((performance.now() - killedAt) / 1000);
+        });
+      },
       'node frozen': (node) => node.freeze(1000),
       'connections cut': async (node) => node.relay.cut(),
       'database crashed': () => primary.restart('immediate'),
@@ -67,8 +82,9 @@ export async function runChaos({ seconds, seed, long = false, onFault }: Options
       running = false;
     });
     cleanUps.push(async () => verify.child.kill('SIGKILL'));
+    const hookedWrites = writeHookedRooms(nodes, () => running);
     const progress = async () => {
-      const writes = 'select coalesce(sum(version), 0)::int as n from roomstream_rooms';
+      const writes = 'select coalesce(sum(kept_changes), 0)::int as n from roomstream_rooms';
       const [{ n: before }] = await sql(primary.url, writes);
       await until(
         'writes go on',
@@ -97,7 +113,13 @@ export async function runChaos({ seconds, seed, long = false, onFault }: Options
     verify.child.kill('SIGINT');
     const { stdout, stderr } = await verify.ended;
     if (!stdout) throw new Error(`verify gave no report: ${stderr}`);
-    return { report: JSON.parse(stdout), faults: counts };
+    const acknowledged = await hookedWrites;
+    const webhook = {
+      writes: acknowledged.length,
+      faults: await receiver.faults(acknowledged),
+      takeoverSeconds,
+    };
+    return { report: JSON.parse(stdout), faults: counts, webhook };
   } finally {
     for (const cleanUp of cleanUps.reverse()) await cleanUp();
   }
@@ -105,17 +127,18 @@ export async function runChaos({ seconds, seed, long = false, onFault }: Options
 
 type Node = Awaited<ReturnType<typeof startNode>>;
 
-async function startNode(cluster: Cluster, cleanUps: (() => Promise<unknown>)[]) {
+async function startNode(cluster: Cluster, flags: string[], cleanUps: (() => Promise<unknown>)[]) {
   const relay = await startRelay(cluster.url);
   cleanUps.push(relay.close);
-  const args = ['--port', `${await freePort()}`, '--store', relay.url];
+  const args = ['--port', `${await freePort()}`, '--store', relay.url, ...flags];
   let server = await spawnServer(args);
   cleanUps.push(() => server.stop('SIGKILL'));
   return {
     url: server.url,
     relay,
-    async restart() {
+    async restart(meanwhile = async () => {}) {
       await server.stop('SIGKILL');
+      await meanwhile();
       server = await spawnServer(args);
     },
     async freeze(ms: number) {
@@ -124,6 +147,35 @@ async function startNode(cluster: Cluster, cleanUps: (() => Promise<unknown>)[])
       server.child.kill('SIGCONT');
     },
   };
+}
+
+/** Writes to a few rooms through each node in turn, for as long as `running` says. */
+async function writeHookedRooms(nodes: Node[], running: () => boolean) {
+  const acknowledged: Acknowledged[] = [];
+  for (let n = 0; running(); n++, await sleep(20)) {
+    const room = HOOKED + (n % 5);
+    const request = { method: 'PUT', body: JSON.stringify({ data: { n } }) };
+    const reply = await ask(nodes[n % nodes.length], `/v1/rooms/${room}/occupants/${n % 7}`, request);
+    if (reply?.changed) acknowledged.push([room, reply.revision]);
+  }
+  return acknowledged;
+}
+
+async function senderAmong(nodes: Node[]) {
+  let sender: Node | undefined;
+  await until('a node sends webhooks', async () => {
+    const statuses = await Promise.all(nodes.map((node) => ask(node, '/status')));
+    sender = nodes[statuses.findIndex((status) => status?.webhook?.state === 'sending')];
+    return sender !== undefined;
+  });
+  return sender;
+}
+
+/** The reply's body, or nothing if none came soon. */
+function ask({ url }: Node, path: string, request = {}) {
+  return fetch(url + path, { ...request, signal: AbortSignal.timeout(2000) })
+    .then((response) => response.json())
+    .catch(() => undefined);
 }
 
 async function isReady({ url }: Node) {
