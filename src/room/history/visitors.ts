@@ -10,8 +10,12 @@ const LEAST_SHARE = 1 / 6;
 const VISITOR_BYTES = 200;
 const CHUNK = 200;
 
-interface Visitor extends Line {
+/** As last seen. Most who leave come back, so the answer's line is made only when it is sent. */
+interface Visitor {
   readonly key: string;
+  readonly line: string;
+  readonly present: boolean;
+  readonly lastSeenAt: number;
 }
 
 /**
@@ -24,22 +28,23 @@ export async function* visitorChunks(
   budget: Budget,
 ): AsyncGenerator<Line[], undefined> {
   const isoTime = isoTimes();
-  const visitorOf = ({ occupant: { key, line }, reason, lastSeenAt }: Stay): Visitor => ({
-    key,
-    line: `${line.slice(0, -1)},"present":${reason === null},"lastSeenAt":"${isoTime(lastSeenAt)}"}`,
+  const lineOf = ({ line, present, lastSeenAt }: Visitor): Line => ({
+    line: `${line.slice(0, -1)},"present":${present},"lastSeenAt":"${isoTime(lastSeenAt)}"}`,
   });
   let afterKey: string | undefined;
   do {
     const leavers = new Leavers(afterKey, stays.account, budget);
     const stayers: Visitor[] = [];
-    const stayed = (stay: Stay) => {
-      if (!leavers.covers(stay.occupant.key)) return;
-      if (stay.reason) leavers.add(visitorOf(stay));
-      else stayers.push(visitorOf(stay));
+    const stayed = ({ occupant: { key, line }, reason, lastSeenAt }: Stay) => {
+      if (!leavers.covers(key)) return;
+      const visitor = { key, line, present: reason === null, lastSeenAt };
+      if (visitor.present) stayers.push(visitor);
+      else leavers.add(visitor);
     };
     for await (const _ of stays.replay({ ids, placeOf: () => '', onlyLastEnds: true, stayed }))
-      if (stayers.length > 0) yield* leavers.mergedWith(stayers.splice(0));
-    yield* leavers.rest();
+      if (stayers.length > 0)
+        for (const chunk of leavers.mergedWith(stayers.splice(0))) yield chunk.map(lineOf);
+    for (const chunk of leavers.rest()) yield chunk.map(lineOf);
     afterKey = leavers.lastKey;
   } while (afterKey !== undefined);
 }
@@ -79,8 +84,8 @@ class Leavers {
   }
 
   /** These people, who are present, with the leavers that come before each. */
-  *mergedWith(stayers: readonly Visitor[]): Generator<Line[]> {
-    const chunk: Line[] = [];
+  *mergedWith(stayers: readonly Visitor[]): Generator<Visitor[]> {
+    const chunk: Visitor[] = [];
     for (const stayer of stayers) {
       for (let leaver = this.#takeUpTo(stayer.key); leaver; leaver = this.#takeUpTo(stayer.key))
         if (leaver.key !== stayer.key && chunk.push(leaver) >= CHUNK) yield chunk.splice(0);
@@ -89,8 +94,8 @@ class Leavers {
     yield chunk;
   }
 
-  *rest(): Generator<Line[]> {
-    const chunk: Line[] = [];
+  *rest(): Generator<Visitor[]> {
+    const chunk: Visitor[] = [];
     for (let leaver = this.#takeUpTo(); leaver; leaver = this.#takeUpTo())
       if (chunk.push(leaver) >= CHUNK) yield chunk.splice(0);
     yield chunk;
