@@ -32,7 +32,7 @@ export const command = new Command('token')
   .argument('<subject>', "the user's id")
   .requiredOption(
     '--room <name=rights>',
-    'a room or a prefix*, and any of read,history,join,write; repeatable',
+    'a room or a prefix*, and any of read,count,history,join,write; repeatable',
     parseRoom,
   )
   .option('--data <json>', 'fields that the user cannot change', parseData)

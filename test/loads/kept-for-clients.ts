@@ -138,6 +138,7 @@ const KINDS: Record<string, Kind> = {
   },
   'partial-messages': {
     what: 'messages that never arrive whole',
+    perMiB: 5,
     async ask(clients) {
       const client = await clients.socket();
       client?.socket.send(Buffer.alloc(400_000), { fin: false });

@@ -3,7 +3,7 @@ import type { Authorize } from './authorize.js';
 import { type Authenticated, CALLER, Caller } from './caller.js';
 import { Grant, RIGHTS } from './grant.js';
 import { Origins } from './origins.js';
-import { tokenExpired, unauthorized, unknownToken } from './refusals.js';
+import { unauthorized, unknownToken } from './refusals.js';
 import { ServiceTokens } from './service-tokens.js';
 import { SignedTokens, type SigningOptions } from './signed-tokens.js';
 import { type Guarded, Users } from './users.js';
@@ -87,9 +87,9 @@ export class Access {
 
   #callerWith(users: Users, request: Authenticated, grant: Grant): Caller {
     const caller = new Caller(grant, request, users, this.#authorize);
-    // Noted first, so that the log can say whose token has expired.
+    // Noted first, so that the log can say whose token has ended.
     request[CALLER] = caller;
-    if (grant.user && grant.user.expiresAt <= Date.now()) throw tokenExpired();
+    caller.checkToken();
     return caller;
   }
 }

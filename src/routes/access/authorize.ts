@@ -5,7 +5,7 @@ import type { WriteKind } from './write-kinds.js';
 
 /** What a request wants to do. */
 export interface Act {
-  /** The right that it uses: `join` when a signed token acts for its own subject without `write`. */
+  /** The right that it uses: `join` or `count` only when a signed token lacks `write` or `read`. */
   readonly action: Right;
   /** What a write does. The rule is asked once for each kind in a batch. Undefined for a read. */
   readonly kind: WriteKind | undefined;

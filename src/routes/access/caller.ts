@@ -6,7 +6,7 @@ import { EVERYWHERE, type Visibility } from '../../room/across/selection.js';
 import type { Operation } from '../../room/write/operations.js';
 import { type Authorize, askRule } from './authorize.js';
 import type { Grant, Right } from './grant.js';
-import { forbidden } from './refusals.js';
+import { forbidden, whyEnded } from './refusals.js';
 import type { Users } from './users.js';
 import { Watch } from './watch.js';
 import { asJoin, type WriteKind } from './write-kinds.js';
@@ -50,6 +50,12 @@ export class Caller {
     this.#authorize = authorize;
   }
 
+  /** Throws a 401 if its token has expired or been withdrawn. */
+  checkToken(): void {
+    const refusal = this.grant.user && whyEnded(this.grant.user, this.#users.withdrawals);
+    if (refusal) throw refusal;
+  }
+
   /** Throws a 403 unless the grant and then the host's rule allow it. Only that rule makes it wait. */
   permit(want: Want): Promise<void> | undefined {
     const room = checkName('room', want.room);
@@ -82,8 +88,8 @@ export class Caller {
     return {
       under: (prefix) => this.grant.readableUnder(prefix),
       may: (room, ids) => this.may({ action: 'read', room, ids }),
-      pastSecondsIn: (room) =>
-        this.#authorize || !this.#rightFor('history', room, undefined) ? RECENT_SECONDS : undefined,
+      pastSecondsIn: (room) => this.pastSecondsIn(room),
+      user: this.user,
     };
   }
 
@@ -138,11 +144,14 @@ export class Caller {
   /** Tells `watcher` when the token ends, or the host's rule changes its mind, until the result is disposed of. */
   watch(watcher: Watcher): Disposable | undefined {
     if (this.#isUnbounded) return undefined;
-    const review = async () => {
-      if (this.requested) await this.permit(this.requested);
-      await watcher.review?.(this.acrossRooms);
-    };
-    return new Watch(this.grant.user, (error) => watcher.end(error), this.#authorize && review);
+    const watch = new Watch((error) => watcher.end(error));
+    if (this.grant.user) watch.followToken(this.grant.user, this.#users.withdrawals);
+    if (this.#authorize)
+      watch.followRule(async () => {
+        if (this.requested) await this.permit(this.requested);
+        await watcher.review?.(this.acrossRooms);
+      });
+    return watch;
   }
 
   /** A service token is good for every room and id, unless the host has a rule. */
@@ -168,14 +177,17 @@ export class Caller {
     const result = await (user && !writes
       ? this.#users.rooms.write(user, room, confined, () => apply(confined))
       : apply(confined));
-    if (!('count' in result) || (user && writes) || (await this.may({ action: 'read', room }))) return result;
+    if (!('count' in result) || (user && writes) || (await this.may({ action: 'count', room })))
+      return result;
     return { ...result, count: undefined };
   }
 
   #rightFor(action: Right, room: string, ids: readonly string[] | undefined): Right | undefined {
     const { grant } = this;
-    const needed = action === 'join' ? 'write' : action;
+    // The wider right comes first, so that a host's rule hears of `count` or `join` only when a token needs it.
+    const needed = action === 'join' ? 'write' : action === 'count' ? 'read' : action;
     if (grant.has(needed, room) && (needed !== 'history' || grant.has('read', room))) return needed;
+    if (action === 'count') return grant.has('count', room) ? action : undefined;
     const isOwn = ids?.every((id) => id === this.user) && grant.has('join', room);
     return isOwn && (action === 'join' || action === 'read') ? 'join' : undefined;
   }

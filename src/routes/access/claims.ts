@@ -5,19 +5,29 @@ import { invalid, quote } from '../../model/problem.js';
 import { Grant, RIGHTS, type Rule } from './grant.js';
 
 const YEAR_SECONDS = 366 * 24 * 3600;
+/** For an issuer whose clock is ahead, and so whose `iat` and `nbf` are. `exp` gets no such allowance. */
+export const CLOCK_SKEW_SECONDS = 30;
 
 /** The grant that a token's claims stand for. It throws a 400 that says which claim is wrong. */
 export function grantOf(claims: Readonly<Record<string, unknown>>, prefix = ''): Grant {
-  const { sub, exp } = claims;
+  const { sub, iat, exp } = claims;
   if (sub === undefined) throw invalid('The claim sub is missing.');
   if (typeof exp !== 'number' || !Number.isFinite(exp))
     throw invalid('The claim exp must be a time in seconds.');
   if (exp - Date.now() / 1000 > YEAR_SECONDS)
     throw invalid('The claim exp is more than a year ahead. It counts seconds, not milliseconds.');
+  // A token from the future would outlast a withdrawal.
+  if (iat !== undefined && !(typeof iat === 'number' && iat - Date.now() / 1000 <= CLOCK_SKEW_SECONDS))
+    throw invalid(`The claim iat must be a time in seconds, at most ${CLOCK_SKEW_SECONDS} seconds ahead.`);
   if (typeof sub === 'string') checkNormal('The claim sub', sub);
   const rooms = objectClaim(claims, `${prefix}rooms`, '{"lobby":["read"]}');
   const data = objectClaim(claims, `${prefix}data`, '{"name":"Dana"}');
-  const user = { subject: checkName('id', sub), expiresAt: exp * 1000, dataText: data && jsonText(data) };
+  const user = {
+    subject: checkName('id', sub),
+    issuedAt: iat === undefined ? undefined : iat * 1000,
+    expiresAt: exp * 1000,
+    dataText: data && jsonText(data),
+  };
   return new Grant(Object.entries(rooms ?? {}).map(ruleOf), user);
 }
 

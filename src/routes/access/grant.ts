@@ -1,7 +1,7 @@
 import { sortKey } from '../../model/names.js';
 import { covers, type Scope } from '../../room/feed/scopes.js';
 
-export const RIGHTS = ['read', 'history', 'join', 'write'] as const;
+export const RIGHTS = ['read', 'count', 'history', 'join', 'write'] as const;
 export type Right = (typeof RIGHTS)[number];
 
 export interface Rule extends Scope {
@@ -11,7 +11,8 @@ export interface Rule extends Scope {
 /** Whom a signed token stands for. */
 export interface User {
   readonly subject: string;
-  /** In milliseconds since 1970. */
+  /** Both in milliseconds since 1970. */
+  readonly issuedAt: number | undefined;
   readonly expiresAt: number;
   /** Fields that replace those of whatever the user joins with. As text, which is far smaller than the value. */
   readonly dataText: string | undefined;

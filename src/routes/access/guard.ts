@@ -6,7 +6,7 @@ import type { Access } from './access.js';
 import { CALLER, type Caller, callerOf } from './caller.js';
 import type { Needs, Validated } from './needs.js';
 import { answerPreflight } from './origins.js';
-import { forbidden } from './refusals.js';
+import { forbidden, isWithdrawal } from './refusals.js';
 import { payForGrant, payIfPipelined } from './request-memory.js';
 import type { Guarded } from './users.js';
 
@@ -31,8 +31,12 @@ export function guard(
     const needs = route.config?.needs;
     if (!needs) throw new Error(`the route ${route.method} ${route.url} declares no action`);
     if (needs.action === 'public' || !access.narrows) return;
+    // The host's rule is about rooms, so by itself it would leave such a route open to all.
+    const isClosed = needs.action === 'service-write' && !access.needsToken;
     const check = (request: FastifyRequest, reply: FastifyReply, done: Done) =>
-      settle(() => checkAction(needs, request, reply), reply, done);
+      isClosed
+        ? done(forbidden('This takes a service token.'))
+        : settle(() => checkAction(needs, request, reply), reply, done);
     route.preHandler = [check, ...[route.preHandler ?? []].flat()];
   });
 
@@ -79,21 +83,24 @@ function checkBeforeBody(
     const { 'content-length': length, 'transfer-encoding': chunked } = request.headers;
     // Large bodies share one buffer, so a user may send only a few at a time.
     if (chunked || Number(length) > LARGE_BODY) hold(reply, caller.take('maxUserQueries'));
-    if (needs?.action === 'service') throw forbidden('This takes a service token.');
+    if (needs?.action === 'service' || needs?.action === 'service-write')
+      throw forbidden('This takes a service token.');
   } else if (caller.grant.onlyReads) {
     const writes = needs
-      ? needs.action === 'write' || needs.action === 'join'
+      ? ['write', 'join', 'service-write'].includes(needs.action)
       : !/^(GET|HEAD)$/.test(request.method);
     if (writes) throw forbidden('This token may only read.');
   }
 }
 
-function checkAction({ action, stricter, ids, kinds, limits }: Needs, request: FastifyRequest, reply: Reply) {
+function checkAction({ action, instead, ids, kinds, limits }: Needs, request: FastifyRequest, reply: Reply) {
   const caller = callerOf(request);
+  // A body can take as long to arrive as its sender likes.
+  if (request.body) caller.checkToken();
   const validated = request as unknown as Validated;
-  if (action !== 'rooms' && action !== 'service' && action !== 'public') {
+  if (action !== 'rooms' && action !== 'service' && action !== 'service-write' && action !== 'public') {
     caller.requested = {
-      action: stricter?.(validated) ?? action,
+      action: instead?.(validated) ?? action,
       room: validated.params.room,
       ids: ids?.(validated),
       kinds: kinds?.(validated),
@@ -106,7 +113,7 @@ function checkAction({ action, stricter, ids, kinds, limits }: Needs, request: F
     for (const limit of counted) hold(reply, caller.take(limit));
     // A feed watches its own token, because it can say why it ends.
     if (counted.includes('maxUserFeeds')) reply[REQUEST_PERMIT]?.[Symbol.dispose]();
-    else if (request.method === 'GET') hold(reply, caller.watch({ end: (error) => breakOff(reply, error) }));
+    else hold(reply, caller.watch({ end: (error) => breakOff(reply, error) }));
   });
 }
 
@@ -117,6 +124,8 @@ function hold(reply: FastifyReply, held: Disposable | undefined): Disposable | u
 }
 
 function breakOff({ raw, request }: FastifyReply, error: unknown): void {
+  // A long import may outlast the token that began it.
+  if (request.method === 'POST' && !isWithdrawal(error)) return;
   logProblem(problemOf(error), request);
   raw.destroy();
 }

@@ -19,11 +19,11 @@ export interface Validated {
 export interface Needs {
   /**
    * A right is checked in the room of the path. `rooms` is for a route whose handler checks each room
-   * that it touches, `service` takes a service token, and `public` none.
+   * that it touches, `service` takes a service token, `service-write` one that may write, and `public` none.
    */
-  readonly action: Right | 'rooms' | 'service' | 'public';
+  readonly action: Right | 'rooms' | 'service' | 'service-write' | 'public';
   /** The right that some requests need instead. */
-  readonly stricter?: (request: Validated) => Right | undefined;
+  readonly instead?: (request: Validated) => Right | undefined;
   /** The people whom a request concerns, unless that is the whole room. */
   readonly ids?: (request: Validated) => readonly string[] | undefined;
   /** What a write does, for a host's rule. */
@@ -41,6 +41,26 @@ declare module 'fastify' {
   }
 }
 
+/** The options of a collect that choose nobody. With any other, counts could be made to spell out an id. */
+const BLIND_OPTIONS = new Set([
+  'collector',
+  'follow',
+  'every',
+  'resume',
+  'format',
+  'consistency',
+  'wait',
+  'epoch',
+]);
+
+/** Whether a collect asks only how many are here now, which is all that the `count` right allows. */
+export function isHeadCount(options: Readonly<Record<string, unknown>>): boolean {
+  return (
+    /^\s*counting\s*\(\s*\)\s*$/.test(options.collector as string) &&
+    Object.keys(options).every((name) => BLIND_OPTIONS.has(name))
+  );
+}
+
 const theOccupant = ({ params }: Validated) => [params.id as string];
 const asList = ({ query }: Validated): UserLimit[] =>
   query.sort === undefined && query.at === undefined && query.matched === undefined
@@ -49,12 +69,14 @@ const asList = ({ query }: Validated): UserLimit[] =>
 
 export const PUBLIC: Needs = { action: 'public' };
 export const SERVICE: Needs = { action: 'service' };
+export const WRITE_SERVICE: Needs = { action: 'service-write' };
+export const COUNT_ROOM: Needs = { action: 'count' };
 export const READ_ROOM: Needs = { action: 'read' };
 export const READ_OCCUPANT: Needs = { action: 'read', ids: theOccupant };
 export const READ_LIST: Needs = { action: 'read', limits: asList };
 export const READ_RESULT: Needs = {
   action: 'read',
-  stricter: ({ query }) => (query.over === 'visits' ? 'history' : undefined),
+  instead: ({ query }) => (query.over === 'visits' ? 'history' : isHeadCount(query) ? 'count' : undefined),
   limits: ({ query }) => (query.follow ? ['maxUserFeeds'] : ['maxUserLists', 'maxUserQueries']),
   tokenInQuery: true,
 };

@@ -40,7 +40,8 @@ export async function signToken(claims: TokenClaims, secret: string): Promise<st
     throw invalid('Give exp or expiresIn, not both.');
   if (!(typeof expiresIn === 'number' && expiresIn > 0))
     throw invalid('expiresIn must be a number of seconds above 0.');
-  const payload = { ...rest, exp: claims.exp ?? Math.ceil(Date.now() / 1000 + expiresIn) };
+  const now = Date.now() / 1000;
+  const payload = { ...rest, iat: Math.floor(now), exp: claims.exp ?? Math.ceil(now + expiresIn) };
   grantOf(payload);
   const header = { alg: 'HS256', typ: 'JWT' };
   const token = await new SignJWT(payload).setProtectedHeader(header).sign(keyOfSecret(secret));

@@ -3,7 +3,7 @@ import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import * as errors from 'jose/errors';
 import { jwtVerify } from 'jose/jwt/verify';
 import { Problem } from '../../model/problem.js';
-import { grantOf } from './claims.js';
+import { CLOCK_SKEW_SECONDS, grantOf } from './claims.js';
 import type { Grant } from './grant.js';
 import { KeySet } from './key-set.js';
 import { unauthorized, unknownToken } from './refusals.js';
@@ -21,9 +21,6 @@ export interface SigningOptions {
   /** What a provider puts before the names of the claims `rooms` and `data`, such as `https://example.com/`. */
   readonly jwtClaimsPrefix?: string | undefined;
 }
-
-/** For an issuer whose clock is ahead, and so whose `nbf` is. `exp` gets no such allowance. */
-const CLOCK_SKEW_SECONDS = 30;
 
 /** Turns signed tokens into grants. No message of this class quotes a token or a secret. */
 export class SignedTokens {

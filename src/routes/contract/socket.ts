@@ -23,6 +23,8 @@ export const CLIENT_MESSAGES = {
   join: message('join', { ...person, ...writes.join, ...writes.resuming }),
   update: message('update', { ...person, data: Data, ...writes.occupantConditions }),
   leave: message('leave', { ...person, lease: LeaseName, linger: writes.leave.linger }),
+  // Its `ref` is that of a join, and only a refusal is answered.
+  awareness: message('awareness', { awareness: Type.Unknown({ description: 'The whole value, or null.' }) }),
   follow: message('follow', { room, ...feeds.follow }),
   collect: message('collect', { room, collector: text('The collector, as text.'), ...feeds.followCollect }),
   followRooms: message('followRooms', feeds.followRooms),
@@ -55,7 +57,7 @@ export interface Replies {
 }
 
 export type ServerMessage<Line = unknown> =
-  | ({ type: 'ok'; ref: number } & Replies[MessageType])
+  | ({ type: 'ok'; ref: number } & Replies[keyof Replies])
   /** A refusal, or the end of a feed or a join. Without a `ref`, the socket closes next. With `of`, the join goes on. */
   | { type: 'error'; ref?: number; of?: 'awareness'; problem: Static<typeof Problem> }
   | { type: 'lines'; ref: number; lines: Line[] }

@@ -9,15 +9,16 @@ import type { RoomSet } from '../../room/room-set.js';
 import { delayOf } from '../../stream/timers.js';
 import type { Access } from '../access/access.js';
 import { type Authenticated, CALLER, type Caller } from '../access/caller.js';
-import { forbidden, unauthorized } from '../access/refusals.js';
+import { forbidden, isWithdrawal, unauthorized } from '../access/refusals.js';
 import type { ClientMessage } from '../contract/socket.js';
 import { documentOf, logProblem, problemOf } from '../reply/problems.js';
 import { headBytes } from '../request/account.js';
 import { Answers } from './answers.js';
+import { AwarenessRate, REFUSAL_BYTES } from './awareness-rate.js';
 import { feedKindOf } from './feed-kinds.js';
 import { keptOf } from './handshake.js';
 import { Inbox } from './inbox.js';
-import { Joins } from './joins.js';
+import { Joins, type LeaseFate } from './joins.js';
 import {
   checkMessage,
   type Envelope,
@@ -71,6 +72,7 @@ export class Connection implements Peer {
   #caller: Caller | undefined;
   /** Closes the socket if no token comes in time, and later when its token ends. */
   #deadline: Disposable | undefined;
+  #awarenessRate: AwarenessRate | undefined;
   #ended = false;
   #logged = 0;
   /** False once a message that was spared the rate has ended nothing, or it could be repeated without limit. */
@@ -112,7 +114,7 @@ export class Connection implements Peer {
 
   /** Leaves the leases to their ttl, in which their holders can reach another node. */
   stop(): void {
-    this.#close(SERVICE_RESTART);
+    this.#close(SERVICE_RESTART, 'run-out');
   }
 
   #listen(socket: WebSocket, tcp: FastifyRequest['raw']['socket'] | undefined): void {
@@ -120,7 +122,7 @@ export class Connection implements Peer {
     if (tcp) watchPartialMessage(socket, tcp, (bytes) => this.#countPartial(bytes));
     // The plugin's own listener would log the error again, and keeps the whole request in memory.
     socket.removeAllListeners('error').on('error', (error) => this.#log(this.#faultOf(error)));
-    socket.on('close', () => void this.#end(true));
+    socket.on('close', () => void this.#end('linger'));
   }
 
   #awaitAuth(): Disposable {
@@ -150,6 +152,7 @@ export class Connection implements Peer {
       const text = bytes.toString();
       const envelope = envelopeOf(text);
       ref = envelope.ref;
+      if (envelope.type === 'awareness' && this.#caller) return this.#setAwareness(envelope, bytes.length);
       // Ending a join or a feed is never refused for the rate, or it would stay open.
       if (this.#sparesEndings && this.#namesOpen(envelope)) spared = envelope;
       else this.#caller?.spend(bytes.length);
@@ -196,6 +199,23 @@ export class Connection implements Peer {
         this.#subscriptions.close(message.feed);
         return this.tell(messageText('ok', ref));
     }
+  }
+
+  /** It has a rate of its own, and waits for no write but its own join. It never rejects. */
+  async #setAwareness(envelope: Envelope, bytes: number): Promise<void> {
+    const { ref } = envelope;
+    this.#awarenessRate ??= new AwarenessRate();
+    this.#awarenessRate.charge(bytes);
+    if (!this.#joins.hasRef(ref)) await this.#answers.sent;
+    if (this.#ended) return;
+    try {
+      this.#joins.setAwareness(ref, (checkMessage(envelope) as ClientMessage<'awareness'>).awareness);
+    } catch (error) {
+      this.#awarenessRate.charge(REFUSAL_BYTES);
+      this.tell(this.#refusal(ref, error, 'awareness'));
+      if (this.#answers.isFull) await this.#answers.sent;
+    }
+    return this.#awarenessRate.pause();
   }
 
   async #authenticate(token: string | undefined): Promise<string> {
@@ -261,10 +281,10 @@ export class Connection implements Peer {
   }
 
   /** Logs the problem, and gives the message that tells of it. */
-  #refusal(ref: number | undefined, error: unknown): string {
+  #refusal(ref: number | undefined, error: unknown, of?: 'awareness'): string {
     const problem = problemOf(error);
     this.#log(problem);
-    return jsonText({ type: 'error', ref, problem: documentOf(problem, this.#request.id) });
+    return jsonText({ type: 'error', ref, of, problem: documentOf(problem, this.#request.id) });
   }
 
   #log(problem: Problem): void {
@@ -275,25 +295,25 @@ export class Connection implements Peer {
   #fail(error: unknown, ref?: number): void {
     const problem = problemOf(error);
     this.#wire.send(this.#refusal(ref, problem));
-    this.#close(4000 + problem.status);
+    this.#close(4000 + problem.status, isWithdrawal(problem) ? 'end' : 'linger');
   }
 
-  #close(code: number): void {
+  #close(code: number, leases: LeaseFate): void {
     this.#inbox.clear();
     this.#wire.close(code);
-    void this.#end(code !== SERVICE_RESTART);
+    void this.#end(leases);
   }
 
-  async #end(endsLeases: boolean): Promise<void> {
+  async #end(leases: LeaseFate): Promise<void> {
     if (this.#ended) return;
     this.#ended = true;
     clearInterval(this.#heart);
     this.#deadline?.[Symbol.dispose]();
     this.#subscriptions.closeAll();
+    this.#joins.endAwareness();
     await this.#inbox.emptied();
     await this.#answers.sent;
-    if (endsLeases) await this.#joins.endAll();
-    else this.#joins.forgetAll();
+    await this.#joins.endAll(leases);
     this.#resources[Symbol.dispose]();
     this.#options.onEnd(this);
   }

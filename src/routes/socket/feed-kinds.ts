@@ -3,6 +3,7 @@ import { feedLines } from '../../room/feed/lines.js';
 import { resultLines } from '../../room/feed/results/published-result.js';
 import type { RoomSet } from '../../room/room-set.js';
 import type { Caller } from '../access/caller.js';
+import { isHeadCount } from '../access/needs.js';
 import type { ClientMessage } from '../contract/socket.js';
 import type { Source } from '../reply/pump.js';
 import { SharedMessage } from './shared-message.js';
@@ -39,7 +40,7 @@ function roomFeed(message: ClientMessage<'follow'>, rooms: RoomSet, heartbeatSec
     async open(caller) {
       const looksBack = (options.after ?? options.from) !== undefined;
       const pastSeconds = looksBack ? await caller.pastSecondsIn(room.name) : undefined;
-      return room.follow({ ...options, heartbeatSeconds, pastSeconds });
+      return room.follow({ ...options, heartbeatSeconds, pastSeconds, user: caller.user });
     },
     encode: encodeChanges,
     ends: options.follow === false,
@@ -48,10 +49,11 @@ function roomFeed(message: ClientMessage<'follow'>, rooms: RoomSet, heartbeatSec
 
 function collectFeed(message: ClientMessage<'collect'>, rooms: RoomSet, heartbeatSeconds: number): FeedKind {
   const { type, ref, room: name, collector, ...options } = message;
+  const action = isHeadCount({ collector, ...options }) ? 'count' : 'read';
   const room = rooms.room(name);
   return {
-    permit: (caller) => caller.permit({ action: 'read', room: room.name }),
-    open: () => room.followCollect(collector, { ...options, heartbeatSeconds }),
+    permit: (caller) => caller.permit({ action, room: room.name }),
+    open: ({ user }) => room.followCollect(collector, { ...options, heartbeatSeconds, user }),
     encode: encodeResults,
     ends: false,
   };

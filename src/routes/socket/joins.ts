@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { checkName } from '../../model/names.js';
+import { Problem } from '../../model/problem.js';
+import type { AwarenessSlot } from '../../room/awareness/awareness.js';
 import type { Room } from '../../room/room.js';
 import type { RoomSet } from '../../room/room-set.js';
 import type { Operation } from '../../room/write/operations.js';
@@ -15,7 +17,11 @@ const ORDINARY_JOIN = ['join'] as const;
 interface Join extends Renewed {
   readonly ref: number;
   readonly linger: number;
+  awareness: AwarenessSlot | undefined;
 }
+
+/** What becomes of a closed socket's leases: they linger as their joins asked, end at once, or last out their ttl. */
+export type LeaseFate = 'linger' | 'end' | 'run-out';
 
 type WriteMessage = ClientMessage<'join' | 'update' | 'leave'>;
 type Person = { readonly room: string; readonly id: string };
@@ -28,6 +34,7 @@ export class Joins implements Holder {
   readonly #rooms: Pick<RoomSet, 'room' | 'epoch'>;
   readonly #renewer: Renewer;
   readonly #byLease = new Map<unknown, Join>();
+  readonly #byRef = new Map<number, Join>();
   /** The rooms in which a resume is under way. It takes several steps, which no later write may overtake. */
   #resuming: Set<string> | undefined;
 
@@ -39,6 +46,22 @@ export class Joins implements Holder {
 
   has(lease: unknown): boolean {
     return this.#byLease.has(lease);
+  }
+
+  hasRef(ref: number): boolean {
+    return this.#byRef.has(ref);
+  }
+
+  setAwareness(ref: number, value: unknown): void {
+    const join = this.#byRef.get(ref);
+    if (!join) throw new Problem(404, 'not-in-room', `The ref ${ref} is not that of an open join.`);
+    join.awareness ??= this.#rooms.room(join.room).awareness(join.id, join.lease);
+    join.awareness.set(value);
+  }
+
+  /** It ends with the socket, without waiting for any write. */
+  endAwareness(): void {
+    for (const join of this.#byLease.values()) join.awareness?.[Symbol.dispose]();
   }
 
   /** Refuses a write that the caller may not make. If it gives a promise, `write` must wait for that. */
@@ -91,14 +114,10 @@ export class Joins implements Holder {
     await Promise.all([...oneInEachRoom].map(update));
   }
 
-  /** Lets each lease linger for as long as its join asked. */
-  async endAll(): Promise<void> {
-    await Promise.all([...this.#byLease.values()].map((join) => this.#end(join, join.linger)));
-  }
-
-  /** Leaves the leases to their ttl. */
-  forgetAll(): void {
-    for (const join of this.#byLease.values()) this.#forget(join);
+  async endAll(fate: LeaseFate): Promise<void> {
+    const end = (join: Join) =>
+      fate === 'run-out' ? this.#forget(join) : this.#end(join, fate === 'linger' ? join.linger : 0);
+    await Promise.all([...this.#byLease.values()].map(end));
   }
 
   renewed({ room, lease }: Renewed): void {
@@ -131,8 +150,18 @@ export class Joins implements Holder {
     const result = await (resume
       ? this.#resume(room, enter, resume, epoch)
       : this.#apply(room, enter, { epoch }));
-    const join: Join = { room: room.name, id, lease, revision: result.revision, holder: this, ref, linger };
+    const join: Join = {
+      room: room.name,
+      id,
+      lease,
+      revision: result.revision,
+      holder: this,
+      ref,
+      linger,
+      awareness: undefined,
+    };
     this.#byLease.set(lease, join);
+    this.#byRef.set(ref, join);
     this.#renewer.add(join);
     return `${fieldsOf(result)},"entered":${result.entered},"lease":"${lease}"`;
   }
@@ -172,7 +201,9 @@ export class Joins implements Holder {
   }
 
   #forget(join: Join): void {
+    join.awareness?.[Symbol.dispose]();
     this.#byLease.delete(join.lease);
+    if (this.#byRef.get(join.ref) === join) this.#byRef.delete(join.ref);
     this.#renewer.delete(join);
   }
 }

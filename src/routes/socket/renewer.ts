@@ -1,16 +1,17 @@
 import type { Account } from '../../budget/budget.js';
-import type { FeedEvent } from '../../room/feed/events.js';
-import type { Feed } from '../../room/feed/feed.js';
+import type { Change } from '../../model/change.js';
 import { isRemoval } from '../../room/history/recent-leaves.js';
 import type { Room } from '../../room/room.js';
 import type { RoomSet } from '../../room/room-set.js';
 import type { HeldLease } from '../../room/write/write.js';
+import { LeaveFeed } from './leave-feed.js';
 
 const TTL = 30;
 /** Rooms are renewed in this many turns. Those of one turn can share a commit. */
 const TURNS = 10;
 const RENEWALS_PER_TTL = 3;
-const LEASE_BYTES = 400;
+
+const bytesOf = ({ room, id }: Renewed) => 600 + 2 * (room.length + id.length);
 
 /** A lease that the server renews. */
 export interface Renewed extends HeldLease {
@@ -51,12 +52,12 @@ export class Renewer {
       this.#joined.set(lease.room, joined);
     }
     joined.add(lease);
-    this.#account.set(this.#account.bytes + LEASE_BYTES);
+    this.#account.set(this.#account.bytes + bytesOf(lease));
     this.#timer ??= setInterval(() => this.#takeTurn(), (this.ttl * 1000) / RENEWALS_PER_TTL / TURNS);
   }
 
   delete(lease: Renewed): void {
-    this.#account.shrink(LEASE_BYTES);
+    this.#account.shrink(bytesOf(lease));
     const joined = this.#joined.get(lease.room) as JoinedRoom;
     joined.delete(lease);
     if (joined.empty) this.#joined.delete(lease.room);
@@ -71,14 +72,11 @@ export class Renewer {
   }
 }
 
-/**
- * The sockets' leases in one room. It follows the room, to tell a holder at once that its occupant has
- * left. Whatever that misses, such as a lease ended by name, the next renewal finds.
- */
+/** The sockets' leases in one room. Whatever following the room misses, such as a lease ended by name, a renewal finds. */
 class JoinedRoom {
   readonly #room: Room;
   readonly #byId = new Map<string, Renewed[]>();
-  #feed: Feed | 'opening' | undefined;
+  #leaves: LeaveFeed;
   #renewing = false;
 
   constructor(
@@ -87,7 +85,7 @@ class JoinedRoom {
     revision: number,
   ) {
     this.#room = room;
-    void this.#follow(revision);
+    this.#leaves = new LeaveFeed(room, revision, this);
   }
 
   get empty(): boolean {
@@ -98,22 +96,22 @@ class JoinedRoom {
     this.#byId.set(lease.id, (this.#byId.get(lease.id) ?? []).concat(lease));
   }
 
-  /** Deleting the last lease closes the feed, and the object is not used again. */
+  /** Once the last lease is deleted, the object is not used again. */
   delete(lease: Renewed): void {
     const others = this.#byId.get(lease.id)?.filter((other) => other !== lease);
     if (others?.length) this.#byId.set(lease.id, others);
     else this.#byId.delete(lease.id);
-    if (this.empty && this.#feed !== 'opening') this.#feed?.close();
+    if (this.empty) this.#leaves.close();
   }
 
   async renew(): Promise<void> {
     if (this.#renewing) return;
     this.#renewing = true;
-    const leases = [...this.#byId.values()].flat();
-    for (const lease of leases) lease.holder.renewed(lease);
     try {
+      const leases = [...this.#byId.values()].flat();
+      for (const lease of leases) lease.holder.renewed(lease);
       for (const lease of (await this.#room.renew(leases)) as Renewed[]) lease.holder.lost(lease, false);
-      if (!this.#feed) void this.#follow((await this.#room.info()).revision);
+      if (this.#leaves.closed) await this.#followAgain();
     } catch {
       // The room gives its leases grace when it keeps a renewal out, and the next turn tries again.
     } finally {
@@ -121,23 +119,17 @@ class JoinedRoom {
     }
   }
 
-  async #follow(after: number): Promise<void> {
-    this.#feed = 'opening';
-    try {
-      using feed = await this.#room.follow({ after });
-      this.#feed = feed;
-      if (!this.empty) await feed.events().forEach(this.#see.bind(this));
-    } catch {
-      // The next renewal finds any lease that has ended meanwhile, and opens another feed.
-    }
-    this.#feed = undefined;
+  left(id: string, change: Change): void {
+    for (const lease of this.#byId.get(id) ?? [])
+      if (lease.revision < change.revision) lease.holder.lost(lease, isRemoval(change));
   }
 
-  #see(event: FeedEvent): void {
-    if (event.type !== 'change') return;
-    const { change } = event;
-    if (change.after || !change.before) return;
-    for (const lease of this.#byId.get(change.before.id) ?? [])
-      if (lease.revision < change.revision) lease.holder.lost(lease, isRemoval(change));
+  missed(): void {
+    void this.renew();
+  }
+
+  async #followAgain(): Promise<void> {
+    const { revision } = await this.#room.info();
+    if (!this.empty) this.#leaves = new LeaveFeed(this.#room, revision, this);
   }
 }

@@ -32,7 +32,7 @@ const TABLE = [
   ['importOccupants', 'POST occupants', ['write'], [{ id: 'dana' }]],
   ['setCapacity', 'PUT ', ['write'], { capacity: 9 }],
   ['clearRoom', 'DELETE ?purge=true', ['write']],
-  ['getRoom', 'GET ', ['read']],
+  ['getRoom', 'GET ', ['read', 'count']],
   ['getOccupant', 'GET occupants/dana', ['read', 'join']],
   ['getOccupant', 'GET occupants/brett', ['read']],
   ['getLeases', 'GET occupants/dana/leases', ['read', 'join']],
@@ -40,7 +40,7 @@ const TABLE = [
   ['stream', 'GET stream', ['read']],
   ['snapshot', 'GET snapshot', ['read']],
   ['listOccupants', 'GET occupants', ['read']],
-  ['collect', 'GET collect?collector=counting()', ['read']],
+  ['collect', 'GET collect?collector=counting()', ['read', 'count']],
   ['changes', 'GET changes?follow=false', ['read']],
   ['changes', 'GET changes?follow=false&id=dana', ['read', 'join']],
   ['changes', 'GET changes?follow=false&id=dana&id=brett', ['read']],
@@ -55,7 +55,7 @@ const TABLE = [
 const MESSAGES = [
   ['join', { id: 'dana' }, ['join', 'write']],
   ['join', { id: 'brett' }, ['write']],
-  ['join', { id: 'brett', resume: { lease: 'old', epoch: 'old', revision: 0 } }, ['write']],
+  ['join', { id: 'brett', resume: { lease: 'old', revision: 0, reenter: true } }, ['write']],
   ['update', { id: 'dana', data: {} }, ['join', 'write']],
   ['update', { id: 'brett', data: {} }, ['write']],
   ['leave', { id: 'dana', lease: 'tab' }, ['join', 'write']],
@@ -63,9 +63,9 @@ const MESSAGES = [
   ['follow', {}, ['read']],
   ['follow', { id: ['dana'] }, ['read', 'join']],
   ['follow', { id: ['dana', 'brett'] }, ['read']],
-  ['collect', { collector: 'counting()' }, ['read']],
+  ['collect', { collector: 'counting()' }, ['read', 'count']],
 ];
-const ROOMLESS_MESSAGES = ['auth', 'ping', 'unfollow', 'followRooms'];
+const ROOMLESS_MESSAGES = ['auth', 'ping', 'awareness', 'unfollow', 'followRooms'];
 /** Those that concern no one room, and have tests of their own. */
 const ELSEWHERE = [
   'listRooms',
@@ -73,7 +73,9 @@ const ELSEWHERE = [
   'collectRooms',
   'followRooms',
   'resumeRooms',
+  'withdrawTokens',
   'metrics',
+  'status',
   'health',
   'ready',
 ];
@@ -90,9 +92,9 @@ describe('a signed token', () => {
       new Set([...MESSAGES.map(([type]) => type), ...ROOMLESS_MESSAGES]),
     );
 
-    const all = ['read', 'history', 'join', 'write'];
-    for (let set = 0; set < 16; set++) {
-      const rights = all.filter((_, bit) => set & (1 << bit));
+    const all = ['read', 'history', 'join', 'write', 'count'];
+    const sets = Array.from({ length: 16 }, (_, set) => all.filter((_, bit) => set & (1 << bit)));
+    for (const rights of [...sets, ['count'], ['count', 'history'], ['count', 'join']]) {
       const headers = await signedAs({ r: rights, 'r2*': all, other: all });
       for (const [, request, allowedBy, body] of TABLE) {
         const [method, rest] = request.split(' ');
