@@ -18,6 +18,7 @@ import { Loader } from './residency/loader.js';
 import { Residency } from './residency/residency.js';
 import { DEFAULT_RETENTION, StoredRetention } from './retention.js';
 import type { Retention, Store } from './store.js';
+import { WITHDRAWALS_POLL_MS, Withdrawals } from './withdrawals.js';
 import { CommitLoop } from './write/commit-loop.js';
 import { Committer } from './write/committer.js';
 import { Writer } from './write/writer.js';
@@ -71,6 +72,8 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
   const expiry = new Expiry({ store, writer, residency, loader, observer }, grace, workQueue);
   const trimming = new Trimming(store, retention, writer, workQueue);
   const background = new Background({ expiry, trimming, residency, budget, observer }, idleMs);
+  const withdrawals = new Withdrawals(store, budget);
+  background.every(WITHDRAWALS_POLL_MS, 'reading withdrawn tokens', () => withdrawals.poll());
 
   /** Lets the writes in flight finish, and closes the store. */
   const close = async () => {
@@ -93,6 +96,7 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
     views,
     history,
     rejoins,
+    withdrawals,
     retention,
     background,
     close,

@@ -12,6 +12,7 @@ import type { Assembly } from './assembly.js';
 import type { Observer } from './observer.js';
 import { type InThisEpoch, type Owner, openInEpoch, Room } from './room.js';
 import type { Health, Retention, RoomInfo } from './store.js';
+import type { Withdrawals } from './withdrawals.js';
 
 /**
  * All the rooms of one store, as every door sees them. A read of several rooms leaves out those that its
@@ -22,6 +23,7 @@ export class RoomSet implements Owner {
   /** For what a door holds itself, such as bodies and replies. */
   readonly budget: Budget;
   readonly permits: Permits;
+  readonly withdrawals: Withdrawals;
   readonly #parts: Assembly;
   readonly #closing = new AbortController();
 
@@ -30,6 +32,7 @@ export class RoomSet implements Owner {
     this.limits = parts.limits;
     this.budget = parts.budget;
     this.permits = parts.permits;
+    this.withdrawals = parts.withdrawals;
   }
 
   /**
@@ -78,6 +81,12 @@ export class RoomSet implements Owner {
 
   follow(options: AcrossFeedOptions & InThisEpoch, permit = EVERYWHERE): Promise<AcrossFeed> {
     return openInEpoch(this, options.epoch, () => AcrossFeed.open(this.#parts, options, permit));
+  }
+
+  /** Refuses every signed token that `subject` has been given so far, on every node. */
+  async withdrawTokens(subject: string): Promise<{ before: string }> {
+    this.checkOpen();
+    return this.withdrawals.withdraw(subject);
   }
 
   /** The store's bounds on history, which another node may have set. */

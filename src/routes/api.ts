@@ -1,6 +1,7 @@
 import type { FastifyInstance } from 'fastify';
 import { jsonText } from '../model/json-text.js';
 import type { RoomSet } from '../room/room-set.js';
+import { withdrawRoute } from './access/withdraw-route.js';
 import { acrossRoutes } from './endpoints/across.js';
 import { changesRoute } from './endpoints/changes.js';
 import { collectRoute } from './endpoints/collect.js';
@@ -62,5 +63,6 @@ export function mountApi(scope: FastifyInstance, rooms: RoomSet, options: ApiOpt
   changesRoute(app, rooms, feeds);
   pastRoutes(app, rooms, sending);
   acrossRoutes(app, rooms, sending, feeds);
+  withdrawRoute(app, rooms);
   app.register(async (inner) => importRoute(inner as App, rooms));
 }

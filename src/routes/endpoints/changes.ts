@@ -49,7 +49,7 @@ export function changesRoute(app: App, rooms: RoomSet, feeds: FeedSender): void 
       const start = (kind === 'sse' && eventPosition(headers['last-event-id'])) || { after, from, epoch };
       const looksBack = (start.after ?? start.from) !== undefined;
       const pastSeconds = looksBack ? await callerOf(request).pastSecondsIn(room.name) : undefined;
-      const options = { follow, heartbeatSeconds, pastSeconds, ...asked };
+      const options = { follow, heartbeatSeconds, pastSeconds, user: callerOf(request).user, ...asked };
       return feeds.send(reply, formats[kind], follow, () =>
         kind === 'sse' ? followOrStartAfresh(room, options, start) : room.follow({ ...options, ...start }),
       );

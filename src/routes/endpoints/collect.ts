@@ -73,7 +73,12 @@ export function collectRoute(app: App, rooms: RoomSet, sending: Sending, feeds: 
     // A browser cannot read a refusal, so a problem with the data is always a line for it.
     const resume = kind === 'sse' || query.resume;
     await feeds.send(reply, formats[kind], true, () =>
-      room.followCollect(collector, { heartbeatSeconds, ...query, resume }),
+      room.followCollect(collector, {
+        heartbeatSeconds,
+        user: callerOf(reply.request).user,
+        ...query,
+        resume,
+      }),
     );
   }
 

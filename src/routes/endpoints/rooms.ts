@@ -4,7 +4,7 @@ import { idText } from '../../model/names.js';
 import type { RoomSet } from '../../room/room-set.js';
 import type { Operation } from '../../room/write/operations.js';
 import { callerOf } from '../access/caller.js';
-import { LIST_ROOMS, READ_ROOM, WRITE_BATCH, WRITE_ROOM } from '../access/needs.js';
+import { COUNT_ROOM, LIST_ROOMS, WRITE_BATCH, WRITE_ROOM } from '../access/needs.js';
 import { json, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { urlWith } from '../reply/paging.js';
@@ -44,7 +44,7 @@ export function roomRoutes(app: App, rooms: RoomSet): void {
   });
 
   app.get(ROOM, {
-    config: { needs: READ_ROOM },
+    config: { needs: COUNT_ROOM },
     schema: {
       ...common,
       operationId: 'getRoom',
