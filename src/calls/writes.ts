@@ -36,6 +36,9 @@ export const ordering = {
         "The sender's own order for this id. The write is skipped unless it is above the highest seen.",
     }),
   ),
+  time: Optional(
+    text('When it really happened, in ISO 8601 with a zone. Who is here follows the latest time.'),
+  ),
 };
 
 /** What an enter states. */

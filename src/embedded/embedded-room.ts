@@ -61,16 +61,16 @@ export class EmbeddedRoom<Data = JsonObject, Awareness = JsonObject> extends Roo
   /** Enters, or restates an occupant's data and lease. Without `data`, the data that is there stays. */
   enter(
     id: string,
-    options?: T.EnterOptions<Data> & { readonly seq?: undefined },
+    options?: T.EnterOptions<Data> & { readonly seq?: undefined; readonly time?: undefined },
   ): Promise<T.EnterResult<Data>>;
   enter(id: string, options: T.EnterOptions<Data> & T.Sequenced): Promise<T.SequencedEnterResult<Data>>;
   async enter(
     id: string,
     options: T.EnterOptions<Data> & T.Sequenced = {},
   ): Promise<T.SequencedEnterResult<Data>> {
-    const { data, ttl, lease, seq, resume, ...conditions } = this.#door.check('enter', options);
+    const { data, ttl, lease, seq, time, resume, ...conditions } = this.#door.check('enter', options);
     const { epoch } = this.#door.rooms;
-    const enter = { op: 'enter', id, data: data as object | undefined, ttl, lease, seq } as const;
+    const enter = { op: 'enter', id, data: data as object | undefined, ttl, lease, seq, time } as const;
     const { entry, ...result } = await (resume
       ? this.#room.rejoin(enter, resume, conditions)
       : this.#room.apply(enter, conditions));
@@ -93,9 +93,9 @@ export class EmbeddedRoom<Data = JsonObject, Awareness = JsonObject> extends Roo
 
   /** Ends one lease, or without `lease` all of them. `purge` erases the person from the history too. */
   async leave(id: string, options: T.LeaveOptions = {}): Promise<InEpoch<SequencedResult>> {
-    const { lease, linger, seq, purge, ...conditions } = this.#door.check('leave', options);
+    const { lease, linger, seq, time, purge, ...conditions } = this.#door.check('leave', options);
     const { epoch } = this.#door.rooms;
-    const leave = { op: 'leave', id, lease, linger, seq, purge } as const;
+    const leave = { op: 'leave', id, lease, linger, seq, time, purge } as const;
     const { entered, entry, ...result } = await this.#room.apply(leave, conditions);
     return { ...result, epoch };
   }

@@ -102,6 +102,7 @@ const SPELLINGS = new Map<string, (value: unknown) => unknown>([
   ['at', asMoment],
   ['from', asMoment],
   ['to', asMoment],
+  ['time', asMoment],
   ['limit', asCount],
   ['retries', asCount],
   ['heartbeatSeconds', asCount],
@@ -139,7 +140,9 @@ const checkOne = checker(OneOperation, 'field');
 const checkMany = checker(strict({ operations: Type.Array(OneOperation) }), 'field');
 
 const spelt = (operation: unknown) =>
-  isObject(operation) ? { ...operation, id: idText(operation.id) } : operation;
+  isObject(operation)
+    ? { ...operation, id: idText(operation.id), time: asMoment(operation.time) }
+    : operation;
 
 export function checkOperation(operation: unknown): Operation {
   return checkOne(spelt(operation)) as Operation;

@@ -65,6 +65,11 @@ export class Rooms {
     return followRooms(this.#door, options);
   }
 
+  /** From now on, every door refuses this user's signed tokens that were issued up to `before`. */
+  withdrawTokens(subject: string): Promise<{ before: string }> {
+    return this.set.withdrawTokens(subject);
+  }
+
   /** Writes every room of a data directory, as it was at one instant, to a new file. Writes go on meanwhile. */
   backup(file: string): Promise<void> {
     return this.set.backup(file);

@@ -127,8 +127,8 @@ export class Room {
     const isConditional = Object.entries(conditions).some(
       ([name, value]) => /^(if|unless)/.test(name) && value !== undefined,
     );
-    if (enter.op !== 'enter' || enter.seq !== undefined || isConditional)
-      throw invalid('resume is for an enter that has neither seq nor a condition.');
+    if (enter.op !== 'enter' || (enter.seq ?? enter.time) !== undefined || isConditional)
+      throw invalid('resume is for an enter that has no seq, time or condition.');
     return this.#parts.rejoins.rejoin(this, enter, resume, conditions);
   }
 

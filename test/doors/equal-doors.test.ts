@@ -59,6 +59,24 @@ it.each(['HTTP', 'embedded'])(
   },
 );
 
+it('a time reaches the room from a query, a batch and embedded code', async () => {
+  const { rooms, call } = await serve();
+  const room = rooms.room('r');
+  const ago = (minutes) => new Date(Math.floor(Date.now() / 3600_000) * 3600_000 - minutes * 60_000);
+  const times = [60, 50, 40, 30, 20, 10].map(ago);
+  const [first, second, third, fourth, fifth, sixth] = times;
+  await room.leave('dana', { time: sixth });
+  expect(await room.enter('dana', { time: fifth })).toMatchObject({ stale: true });
+  expect(await room.batch([{ op: 'leave', id: 'dana', time: fourth }])).toMatchObject({ stale: [0] });
+  await call('POST', 'r/batch', { operations: [{ op: 'enter', id: 'dana', time: third }] });
+  await call('DELETE', `r/occupants/dana?time=${second.toJSON()}`);
+  expect((await call('PUT', `r/occupants/dana?time=${first.toJSON()}`)).body).toMatchObject({ stale: true });
+  const visits = await room.visits({ from: new Date(first - 1) }).toArray();
+  expect(visits.flatMap(({ from, to }) => [from, to])).toEqual(times.map((time) => time.toJSON()));
+  for (const time of [new Date(Number.NaN), 5, '2026-01-01T09:00'])
+    await expect(room.enter('dana', { time })).rejects.toMatchObject({ status: 422 });
+});
+
 describe('when the epoch changes while a node runs', () => {
   it('every door gives the new one, and refuses the old', async () => {
     const store = new MemoryStore();

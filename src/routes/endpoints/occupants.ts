@@ -61,12 +61,8 @@ export function occupantRoutes(app: App, rooms: RoomSet): void {
     },
     handler(request, reply) {
       const { data, lease, ttl, resume } = request.body;
-      write(
-        request,
-        reply,
-        { op: 'enter', id: request.params.id, data, lease, ttl, seq: request.query.seq },
-        resume,
-      );
+      const { seq, time } = request.query;
+      write(request, reply, { op: 'enter', id: request.params.id, data, lease, ttl, seq, time }, resume);
     },
   });
 
@@ -95,8 +91,8 @@ export function occupantRoutes(app: App, rooms: RoomSet): void {
       response: { 200: json('Done, also if the occupant was absent.', schemas.SequencedReply), ...problems },
     },
     handler(request, reply) {
-      const { lease, linger, seq, purge } = request.query;
-      write(request, reply, { op: 'leave', id: request.params.id, lease, linger, seq, purge });
+      const { lease, linger, seq, time, purge } = request.query;
+      write(request, reply, { op: 'leave', id: request.params.id, lease, linger, seq, time, purge });
     },
   });
 

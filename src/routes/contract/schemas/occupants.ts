@@ -26,7 +26,9 @@ export const OccupantReply = strict({ ...WriteReply.properties, occupant: Occupa
 
 export const SequencedReply = strict({
   ...WriteReply.properties,
-  stale: Optional(Type.Literal(true, { description: 'The write was skipped, because of its `seq`.' })),
+  stale: Optional(
+    Type.Literal(true, { description: 'The write changed nothing now, because of its `seq` or `time`.' }),
+  ),
 });
 
 export const ReenterReply = strict(
@@ -53,7 +55,7 @@ export const BatchReply = strict({
   count: Optional(whole("The room's head count. It is left out for a token that may only join.")),
   stale: Optional(
     Type.Array(Type.Integer(), {
-      description: 'If any operation has a `seq`: the positions of those skipped, from 0.',
+      description: 'If any operation has a `seq` or a `time`: the positions of the stale ones, from 0.',
     }),
   ),
 });
