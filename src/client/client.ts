@@ -18,7 +18,7 @@ import type {
   Selecting,
   Whole,
 } from './types.js';
-import { parametersOf } from './url.js';
+import { parametersOf, segment } from './url.js';
 
 /** Every call, over whichever network the entry point gives it. */
 export class BaseClient extends BasePresenceClient {
@@ -71,6 +71,17 @@ export class BaseClient extends BasePresenceClient {
   changes<Data = AnyData>(options?: AcrossChangesOptions): AsyncStream<AcrossLine<Data>>;
   changes<Data>(options: AcrossChangesOptions = {}): AsyncStream<AcrossLine<Data, Followed<Data>>> {
     return streamOf(options.signal, (signal) => linesAcross<Data>(this.transport, { ...options, signal }));
+  }
+
+  /** Refuses from now on every token of this user that was signed before `before`, and ends what they have open. */
+  async withdrawTokens(sub: string, options: CallOptions = {}): Promise<{ before: string }> {
+    const call = {
+      method: 'DELETE',
+      path: `/v1/users/${segment('id', sub)}/tokens`,
+      options,
+      idempotent: true,
+    };
+    return (await this.transport.json<{ before: string }>(call)).body;
   }
 
   /** Whether the server answers at all. */

@@ -34,7 +34,10 @@ export class PresenceRoom<Data = T.AnyData, Awareness = T.AnyData> {
   }
 
   /** Enters, or renews. Without `data`, it keeps the data that is there. */
-  enter(id: string, options?: T.EnterOptions<Data> & { seq?: undefined }): Promise<T.EnterReply<Data>>;
+  enter(
+    id: string,
+    options?: T.EnterOptions<Data> & { seq?: undefined; time?: undefined },
+  ): Promise<T.EnterReply<Data>>;
   enter(id: string, options: T.EnterOptions<Data> & T.Sequenced): Promise<T.SequencedEnterReply<Data>>;
   async enter(
     id: string,
@@ -64,7 +67,11 @@ export class PresenceRoom<Data = T.AnyData, Awareness = T.AnyData> {
 
   /** All or nothing, in one revision. */
   async batch(operations: readonly T.Operation<Data>[], options: T.WriteOptions = {}): Promise<T.BatchReply> {
-    for (const operation of operations) if (operation.op === 'enter') checkFinite('ttl', operation.ttl);
+    for (const operation of operations) {
+      if (operation.op === 'enter') checkFinite('ttl', operation.ttl);
+      if (operation.op !== 'update' && operation.time instanceof Date)
+        checkFinite('time', operation.time.getTime());
+    }
     const call = { method: 'POST', path: `${this.path}/batch`, options, ...jsonBody({ operations }) };
     return this.ask({ ...call, idempotent: isIdempotent(operations, options) });
   }
@@ -163,6 +170,6 @@ function isIdempotent(
   operations: readonly object[],
   { ifRevision, ifOccupantRevision }: T.UpdateOptions,
 ): boolean {
-  const sequenced = operations.every((operation) => 'seq' in operation && operation.seq !== undefined);
+  const sequenced = operations.every(({ seq, time }: T.Sequenced) => (seq ?? time) !== undefined);
   return sequenced && ifRevision === undefined && ifOccupantRevision === undefined;
 }

@@ -52,11 +52,12 @@ export type FeedLine<Data = AnyData, Shown = Occupant<Data>> =
 export type { Format, Problem };
 
 type LeaseTerms = Omit<Static<typeof Schema.EnterBody>, 'data'>;
-export type Sequenced = Pick<Static<typeof Schema.EnterQuery>, 'seq'>;
+/** Where an enter or a leave stands among its sender's events: by a number, or by when it really happened. */
+export type Sequenced = { seq?: number; time?: string | Date };
 export type Operation<Data = AnyData> =
-  | ({ op: 'enter'; id: string; data?: Data } & LeaseTerms & Sequenced)
+  | ({ op: 'enter'; id: string; data?: Data } & Omit<LeaseTerms, 'resume'> & Sequenced)
   | { op: 'update'; id: string; data: Patch<Data> }
-  | { op: 'leave'; id: string; lease?: string; linger?: number; seq?: number };
+  | ({ op: 'leave'; id: string; lease?: string; linger?: number } & Sequenced);
 
 export type SequencedReply = InEpoch<Static<typeof Schema.SequencedReply>>;
 /** A stale enter of someone who is absent has no occupant. */
@@ -121,6 +122,7 @@ interface Conveniences {
   select: string | readonly string[];
   id: string | readonly string[];
   at: Moment;
+  time: string | Date;
   from: Moment;
   to: Moment;
 }
