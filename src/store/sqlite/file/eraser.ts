@@ -37,7 +37,7 @@ export class Eraser {
     const rooms = database.list<string>('room', 'SELECT DISTINCT room FROM erasures WHERE id IS NOT NULL');
     const pending = rooms.map((name) => [name, erasuresIn(database, name) as Erasures] as const);
     // The journal may still hold their commits. It keeps those of anyone who is erased from here on.
-    if (pending.length > 0) await this.#journal.flush();
+    if (pending.length > 0) await this.#journal.empty();
     for (const [name, erasures] of pending) {
       await this.#eraseIn(name, erasures).catch((error) => failures.push(error));
     }

@@ -15,8 +15,13 @@ const MB = 1024 * KB;
 /** A flush costs the same for a room however little it has gathered, so more rooms make the journal longer. */
 const FLUSH_AT = { least: 2 * MB, perRoom: 8 * KB, most: 32 * MB };
 /** One transaction of a flush, which commits wait behind. */
-const STEP = { rooms: 500, length: 512 * KB };
+const STEP = { count: 500, length: 512 * KB };
 const RETRY_MS = 1000;
+
+interface Row {
+  readonly id: number;
+  readonly length: number;
+}
 
 /** The rows of rooms that have nothing unflushed, by name. */
 export type Rows = ReadonlyMap<string, RowVersion>;
@@ -26,19 +31,19 @@ export type Rows = ReadonlyMap<string, RowVersion>;
  * pages and one fsync. Written straight to their rooms they would cost several pages for each room.
  * Now and then the journal is flushed: many commits of a room become one block and one update of its row.
  *
- * A flush takes some rooms at a time, and a row goes only when all its rooms have been taken. So a start may
- * read commits that a room's row has already, and tells them by their version. What is kept in memory changes
- * only after its transaction has succeeded.
+ * A flush takes some rooms at a time, and its rows stay until the next one. That puts its blocks in their pages,
+ * which so need not be written once more, as zeros. A start tells the commits that a room's row has already by
+ * their version. What is kept in memory changes only after its transaction has succeeded.
  */
 export class Journal {
   readonly #database: Database;
   readonly #blocks: Blocks;
   readonly #unflushed = new Map<string, Unflushed>();
-  /** Oldest first. */
-  readonly #rows: { readonly id: number; readonly length: number }[] = [];
+  /** The rows that were added since the last flush began, and those before them, oldest first. */
+  readonly #newRows: Row[] = [];
+  #flushedRows: Row[] = [];
   #lastId = 0;
-  /** Of the rows that were added since the last flush began. */
-  #length = 0;
+  #newLength = 0;
   #flushing: Promise<void> | undefined;
   #retryAt = 0;
 
@@ -59,7 +64,7 @@ export class Journal {
 
   get needsFlush(): boolean {
     const { least, perRoom, most } = FLUSH_AT;
-    const long = this.#length >= Math.min(most, Math.max(least, perRoom * this.#unflushed.size));
+    const long = this.#newLength >= Math.min(most, Math.max(least, perRoom * this.#unflushed.size));
     return long && !this.#flushing && performance.now() >= this.#retryAt;
   }
 
@@ -110,10 +115,7 @@ export class Journal {
     return raised;
   }
 
-  /**
-   * Ends every row that there is now, while commits pass. A failure loses nothing: the commits stay in the
-   * journal, where reads find them.
-   */
+  /** Commits pass meanwhile. A failure loses nothing: the commits stay in the journal, where reads find them. */
   async flush(): Promise<void> {
     while (this.#flushing) await this.#flushing.catch(() => {});
     this.#flushing = this.#flushInSteps();
@@ -127,6 +129,12 @@ export class Journal {
     }
   }
 
+  /** Also deletes every row that there is now. */
+  async empty(): Promise<void> {
+    await this.flush();
+    await this.flush();
+  }
+
   /** Throws unless a commit of a whole block could be stored now. Its row holds no record. */
   probe(): void {
     this.#database.transaction(() => this.#insert(' '.repeat(BLOCK_LENGTH)));
@@ -138,8 +146,8 @@ export class Journal {
   }
 
   #remember(text: string, records: readonly CommitRecord[], rows: Rows): void {
-    this.#rows.push({ id: this.#lastId, length: text.length });
-    this.#length += text.length;
+    this.#newRows.push({ id: this.#lastId, length: text.length });
+    this.#newLength += text.length;
     for (const record of records) {
       const { room, head, purge } = record;
       const earlier = this.#unflushed.get(room);
@@ -151,25 +159,23 @@ export class Journal {
   }
 
   async #flushInSteps(): Promise<void> {
-    const [database, upTo] = [this.#database, this.#lastId];
-    const length = this.#length;
+    const [rowCount, length] = [this.#newRows.length, this.#newLength];
     // In the order of their rows, so that a step changes few pages.
     const place = ({ key }: Unflushed) => key ?? Number.MAX_SAFE_INTEGER;
     const rooms = [...this.#unflushed.values()].sort((a, b) => place(a) - place(b));
-    for (const step of inSteps(rooms)) {
-      const left = step.filter((room) => this.#unflushed.get(room.name) === room);
-      database.unsynced(() => {
-        for (const room of left) room.write(database, this.#blocks);
+    while (rooms.length > 0 || this.#flushedRows.length > 0) {
+      const step = rooms.splice(0, countInStep(rooms)).filter((room) => this.#unflushed.get(room.name) === room);
+      const freed = countInStep(this.#flushedRows, step.length > 0 ? lengthOf(step) : STEP.length);
+      this.#database.unsynced(() => {
+        this.#database.run('DELETE FROM journal WHERE id <= ?', this.#flushedRows[freed - 1]?.id ?? 0);
+        for (const room of step) room.write(this.#database, this.#blocks);
       });
-      for (const { name } of left) this.#unflushed.delete(name);
+      this.#flushedRows.splice(0, freed);
+      for (const { name } of step) this.#unflushed.delete(name);
       await setImmediate();
     }
-    for (const step of inSteps(this.#rows.filter(({ id }) => id <= upTo))) {
-      database.unsynced(() => database.run('DELETE FROM journal WHERE id <= ?', step.at(-1)?.id ?? 0));
-      this.#rows.splice(0, step.length);
-      await setImmediate();
-    }
-    this.#length -= length;
+    this.#flushedRows = this.#newRows.splice(0, rowCount);
+    this.#newLength -= length;
   }
 
   /** Leaves the room as a forgotten name, if it has lost anything. */
@@ -189,10 +195,12 @@ export function flushWhole(database: Database, blocks: Blocks): void {
   database.run('DELETE FROM journal');
 }
 
-function* inSteps<T extends { readonly length: number }>(items: readonly T[]): Generator<T[]> {
-  for (let start = 0, end = 0; start < items.length; start = end) {
-    const most = Math.min(items.length, start + STEP.rooms);
-    for (let length = 0; end < most && length < STEP.length; ) length += (items[end++] as T).length;
-    yield items.slice(start, end);
-  }
+function countInStep(items: readonly { length: number }[], length = STEP.length): number {
+  let count = 0;
+  for (let left = length; left > 0 && count < Math.min(items.length, STEP.count); ) left -= items[count++]?.length ?? 0;
+  return count;
+}
+
+function lengthOf(rooms: readonly Unflushed[]): number {
+  return rooms.reduce((sum, { length }) => sum + length, 0);
 }

@@ -79,6 +79,8 @@ export class Engine {
   #writeFailure: StorageError | undefined;
   /** The failure for which trimming has taken the reserve. Until it is done, only purges may write. */
   #shortage: unknown;
+  /** The journal may hold commits of a room that has been purged since the last trimming. */
+  #purged = false;
 
   private constructor(
     file: string,
@@ -298,7 +300,7 @@ export class Engine {
     await this.#trimming;
     this.#jobs.stopped = false;
     // An erased person must not stay in the file until the next start. That goes on with whatever the disk fails.
-    await this.#journal.flush().catch(() => {});
+    await this.#journal.empty().catch(() => {});
     await this.#eraser.run().catch(() => {});
     this.#database.checkpoint();
     this.#database.close();
@@ -321,12 +323,14 @@ export class Engine {
       this.#journal.append(text, records, rows);
       return [];
     }
+    const purges = records.some(({ purge }) => purge);
+    this.#purged ||= purges;
     const commit = () =>
       this.#journal.commitFlushed(records, (stage) => this.#handle(stage).staging as Owner);
     try {
       return commit();
     } catch (error) {
-      if (!records.some(({ purge }) => purge) || (error as StorageError).mayBeStored) throw error;
+      if (!purges || (error as StorageError).mayBeStored) throw error;
       this.#takeReserve(error);
       try {
         return commit();
@@ -340,10 +344,12 @@ export class Engine {
     // Each part runs though another has failed. On a full disk, trimming may be what makes room for the others.
     const failures: unknown[] = [];
     const failed = (error: unknown) => failures.push(error);
-    await this.#journal.flush().catch(failed);
+    const isFull = () => [this.#shortage, this.#writeFailure, ...failures].some(isOutOfSpace);
+    const emptying = this.#purged || isFull();
+    this.#purged = false;
+    await (emptying ? this.#journal.empty() : this.#journal.flush()).catch(failed);
     await this.#eraser.run().catch(failed);
-    const full = [this.#shortage, this.#writeFailure, ...failures].some(isOutOfSpace);
-    await this.#trimmer.run(retention, full).catch(failed);
+    await this.#trimmer.run(retention, isFull()).catch(failed);
     if (failures.length > 0) throw failures.find(isOutOfSpace) ?? failures[0];
   }
 
