@@ -1,20 +1,25 @@
 import { BulkChanges, endOf } from '../../model/bulk-changes.js';
 import type { Change } from '../../model/change.js';
+import { type PersonEvent, replacesStored } from '../../model/person-event.js';
 import { type Commit, erasedBy, type RoomCommit, type RoomHead } from '../../room/store.js';
 import { blocksOf, encodeBulk, encodeChange, encodeLeaseSet } from '../change-block.js';
 import { checkFollows } from '../rules.js';
 import type { Block } from './file/blocks.js';
-import { BLOCK_LENGTH, type CommitRecord } from './file/record.js';
+import { BLOCK_LENGTH, type CommitRecord, lineOfEvent } from './file/record.js';
+
+/** Other commits wait while this many events are written. */
+const EVENTS_IN_RECORD = 2000;
+const EVENTS_SORTED = 10_000;
 
 /** `stage` is 1 for a commit that is too large for a record, which then has neither its texts nor their length. */
 export function recordOf(commit: RoomCommit, before: RoomHead): CommitRecord {
   const { room, head, purge } = commit;
   // The worker checks in turn that `before` is still what is stored.
   checkFollows(room, before, commit);
-  const { changes, leaseSets } = purge ? { changes: [], leaseSets: [] } : commit;
+  const { changes, leaseSets, events = [] } = purge ? { changes: [], leaseSets: [] } : commit;
   const changeText = changes instanceof BulkChanges ? undefined : oneBlock(changes, encodeChange);
   const leaseSetText = oneBlock(leaseSets, encodeLeaseSet);
-  const fits = changeText !== undefined && leaseSetText !== undefined;
+  const fits = changeText !== undefined && leaseSetText !== undefined && events.length <= EVENTS_IN_RECORD;
   return {
     room,
     head,
@@ -65,5 +70,19 @@ export function* blocksOfCommit({ head, changes, leaseSets }: Commit): Generator
   yield* changes instanceof BulkChanges ? blocksOfBulk(changes) : blocksOfChanges(changes);
   for (const { text } of blocksOf(leaseSets, encodeLeaseSet, BLOCK_LENGTH)) {
     yield { kind: 'holdings', position: head.version, text };
+  }
+}
+
+/** The events that go with a commit's record: all of them, unless it is staged. */
+export function eventsOfRecord({ events = [] }: Commit, { purge, stage }: CommitRecord): string {
+  return purge ? '' : (stage ? events.filter(replacesStored) : events).map(lineOfEvent).join('');
+}
+
+/** The rest. Each text has the events of few people, so that it changes few pages of their index. */
+export function* eventsToStage({ events = [] }: Commit): Generator<string> {
+  const byId = (a: PersonEvent, b: PersonEvent) => Number(a.id > b.id) - Number(a.id < b.id);
+  for (let start = 0; start < events.length; start += EVENTS_SORTED) {
+    const some = events.slice(start, start + EVENTS_SORTED).filter((event) => !replacesStored(event));
+    for (const { text } of blocksOf(some.sort(byId), lineOfEvent, BLOCK_LENGTH)) yield text;
   }
 }

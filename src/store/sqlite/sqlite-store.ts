@@ -4,6 +4,7 @@ import { occupantTree } from '../../model/occupant-tree.js';
 import type {
   Batch,
   Commit,
+  EventQuery,
   Facts,
   Part,
   Retention,
@@ -15,10 +16,11 @@ import type {
 import { Pace } from '../../stream/pace.js';
 import { decodeChanges, decodeLeaseSets } from '../change-block.js';
 import { Floors } from '../rules.js';
-import { blocksOfCommit, recordOf } from './encoding.js';
+import { blocksOfCommit, eventsOfRecord, eventsToStage, recordOf } from './encoding.js';
 import type { Block, Cursor } from './file/blocks.js';
+import type { EventCursor } from './file/event-reader.js';
 import type { Piece } from './file/present.js';
-import { encodeRecord } from './file/record.js';
+import { encodeRecord, eventsIn } from './file/record.js';
 import { asBuffer } from './file/seal.js';
 import { NameFilter } from './name-filter.js';
 import type { Description, Engine } from './worker/engine.js';
@@ -28,6 +30,7 @@ import type { startThread } from './worker/start-thread.js';
 
 const REMEMBERED_VERSIONS = 100_000;
 const BLOCKS_AT_ONCE = 4;
+const PEOPLE_AT_ONCE = 200;
 
 const ignore = () => {};
 const partOf = (piece: Piece): Part =>
@@ -125,6 +128,22 @@ export class SqliteStore implements Store {
       const changes = decodeChanges(chunk.text, cursor.revision, upTo);
       if (changes.length) yield changes;
       cursor = chunk.cursor;
+    }
+  }
+
+  async *events(room: string, query: EventQuery & { after: number; upTo: number }) {
+    const start: EventCursor = [Math.floor(query.after) + 1, '', 0];
+    const { upTo, version, ids } = query;
+    const read = (after: EventCursor) => this.#link.call('events', room, after, { upTo, version, ids });
+    for (let chunk = await read(start); chunk; chunk = await read(chunk.cursor)) yield eventsIn(chunk.text);
+  }
+
+  async *lastEvents(room: string, { time, version, ids }: EventQuery & { time: number }) {
+    const named = ids && [...new Set(ids)];
+    const next = (after = '') =>
+      named?.splice(0, PEOPLE_AT_ONCE) ?? this.#link.call('peopleAfter', room, after, PEOPLE_AT_ONCE);
+    for (let people = await next(); people.length > 0; people = await next(people.at(-1))) {
+      yield eventsIn(await this.#link.call('lastEvents', room, people, time, version));
     }
   }
 
@@ -231,6 +250,7 @@ export class SqliteStore implements Store {
     const refused = new Map<string, Error>();
     const sent: RoomCommit[] = [];
     const stages: number[] = [];
+    const events = new Map<string, string>();
     let records = '';
     try {
       for (const commit of commits) {
@@ -242,6 +262,7 @@ export class SqliteStore implements Store {
             record = { ...record, stage, bytes: await this.#stage(stage, commit.room, commit) };
           }
           if (record.origin) this.#used.add(commit.room);
+          if (commit.events) events.set(commit.room, eventsOfRecord(commit, record));
           records += encodeRecord(record);
           sent.push(commit);
         } catch (error) {
@@ -249,7 +270,7 @@ export class SqliteStore implements Store {
         }
       }
       if (sent.length === 0) return refused;
-      const outcome = await this.#link.call('commit', records);
+      const outcome = await this.#link.call('commit', records, events.size > 0 ? events : undefined);
       for (const [slot, floor] of outcome.raised) this.#floors.slots.set(slot, floor);
       for (const [place, { room, head, purge }] of sent.entries()) {
         const failure = outcome.refused.get(place);
@@ -284,6 +305,8 @@ export class SqliteStore implements Store {
     }
     await storing;
     await this.#link.call('stage', handle, room, blocks, !storing);
+    for (const text of eventsToStage(commit))
+      await this.#link.call('stageEvents', handle, room, commit.head.version, text);
     return bytes;
   }
 

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
+import { openRooms } from '../../support/rooms.js';
 import { scratchDirectory } from '../../support/stores.js';
 import { KEEP_ALL, ModelRoom } from '../model-room.js';
 import { execute, fileIn } from './files.js';
@@ -49,4 +50,12 @@ test('a start names the damaged room, and a backup is refused until that is purg
   await store.backup(backup);
   await store.trim(KEEP_ALL);
   for (const room of [hall, ...others]) await Object.assign(room, { store }).expectStored();
+});
+
+test('a purge of the room is all that it takes, and a plain clearing is refused', async () => {
+  const hall = openRooms(store).room('hall');
+  await expect(hall.clear()).rejects.toMatchObject(damaged);
+  await hall.clear({ purge: true });
+  await hall.enter('chris');
+  expect(await hall.info()).toMatchObject({ revision: 4, count: 1, capacity: 5 });
 });

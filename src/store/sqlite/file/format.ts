@@ -112,6 +112,42 @@ const MIGRATIONS: readonly string[] = [
     since INTEGER NOT NULL
   ) WITHOUT ROWID;
   CREATE INDEX forgotten_since ON forgotten (since);
+
+  ALTER TABLE rooms ADD COLUMN last_event_at INTEGER;
+  CREATE TABLE timed_rooms (
+    key INTEGER PRIMARY KEY,
+    name TEXT UNIQUE, -- null once the room is purged, until its events have been deleted
+    kept_at INTEGER, -- its events are whole from this time on; null until some are committed
+    lost TEXT,
+    events INTEGER NOT NULL DEFAULT 0,
+    bytes INTEGER NOT NULL DEFAULT 0,
+    staged INTEGER NOT NULL DEFAULT 0, -- the version of the events that are not committed, or 0
+    reviewed_time INTEGER NOT NULL DEFAULT ${Number.MIN_SAFE_INTEGER}, -- trimming has judged the events up to here
+    reviewed_id TEXT NOT NULL DEFAULT '',
+    first_absent INTEGER -- the earliest absent_from among those that it has judged and kept
+  );
+  CREATE TABLE events (
+    owner INTEGER, -- the key of a timed room
+    time INTEGER,
+    id TEXT,
+    tag INTEGER,
+    version INTEGER NOT NULL, -- of the commit that first stored it
+    absent_from INTEGER,
+    text TEXT NOT NULL,
+    PRIMARY KEY (owner, time, id, tag)
+  ) WITHOUT ROWID;
+  CREATE INDEX events_person ON events (owner, id, time, tag);
+  CREATE TRIGGER event_added AFTER INSERT ON events BEGIN
+    UPDATE timed_rooms SET events = events + 1, bytes = bytes + octet_length(new.id) + octet_length(new.text)
+    WHERE key = new.owner;
+  END;
+  CREATE TRIGGER event_replaced AFTER UPDATE ON events BEGIN
+    UPDATE timed_rooms SET bytes = bytes + octet_length(new.text) - octet_length(old.text) WHERE key = new.owner;
+  END;
+  CREATE TRIGGER event_removed AFTER DELETE ON events BEGIN
+    UPDATE timed_rooms SET events = events - 1, bytes = bytes - octet_length(old.id) - octet_length(old.text)
+    WHERE key = old.owner;
+  END;
   `,
 ];
 

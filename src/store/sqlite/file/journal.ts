@@ -79,9 +79,12 @@ export class Journal {
     return (this.#unflushed.get(room)?.head ?? rows.get(room))?.version;
   }
 
-  /** `text` is the encoding of `records`. */
-  append(text: string, records: readonly CommitRecord[], rows: Rows): void {
-    this.#database.transaction(() => this.#insert(text));
+  /** `text` is the encoding of `records`. `alongside` is work for the same transaction. */
+  append(text: string, records: readonly CommitRecord[], rows: Rows, alongside: () => void): void {
+    this.#database.transaction(() => {
+      alongside();
+      this.#insert(text);
+    });
     this.#remember(text, records, rows);
   }
 
@@ -89,12 +92,17 @@ export class Journal {
    * For a batch with a purge, an erasure or a staged commit in it. Those move or end blocks, so its rooms are
    * flushed at once. Gives the floors that have risen.
    */
-  commitFlushed(records: readonly CommitRecord[], stagingOf: (stage: number) => Owner): [number, Floor][] {
+  commitFlushed(
+    records: readonly CommitRecord[],
+    stagingOf: (stage: number) => Owner,
+    alongside: () => void,
+  ): [number, Floor][] {
     const [database, blocks] = [this.#database, this.#blocks];
     const raised: [number, Floor][] = [];
     // A forgotten room has no row by which a start could tell its commits, so its purge is noted after them.
     const purges = records.flatMap((record) => (record.purge ? encodeRecord(record) : [])).join('');
     database.transaction(() => {
+      alongside();
       for (const record of records) {
         const { room, head, purge, erases, stage } = record;
         this.#unflushed.get(room)?.write(database, blocks);
@@ -164,7 +172,9 @@ export class Journal {
     const place = ({ key }: Unflushed) => key ?? Number.MAX_SAFE_INTEGER;
     const rooms = [...this.#unflushed.values()].sort((a, b) => place(a) - place(b));
     while (rooms.length > 0 || this.#flushedRows.length > 0) {
-      const step = rooms.splice(0, countInStep(rooms)).filter((room) => this.#unflushed.get(room.name) === room);
+      const step = rooms
+        .splice(0, countInStep(rooms))
+        .filter((room) => this.#unflushed.get(room.name) === room);
       const freed = countInStep(this.#flushedRows, step.length > 0 ? lengthOf(step) : STEP.length);
       this.#database.unsynced(() => {
         this.#database.run('DELETE FROM journal WHERE id <= ?', this.#flushedRows[freed - 1]?.id ?? 0);
@@ -197,7 +207,8 @@ export function flushWhole(database: Database, blocks: Blocks): void {
 
 function countInStep(items: readonly { length: number }[], length = STEP.length): number {
   let count = 0;
-  for (let left = length; left > 0 && count < Math.min(items.length, STEP.count); ) left -= items[count++]?.length ?? 0;
+  for (let left = length; left > 0 && count < Math.min(items.length, STEP.count); )
+    left -= items[count++]?.length ?? 0;
   return count;
 }
 

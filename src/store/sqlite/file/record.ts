@@ -1,3 +1,4 @@
+import { decodeEvent, encodeEvent, type PersonEvent } from '../../../model/person-event.js';
 import type { RoomHead } from '../../../room/store.js';
 
 /** Characters in a block. A commit that needs more than one of a kind is staged. */
@@ -56,13 +57,14 @@ type Header = [
   bytes: number,
   leaseSets: number,
   firstAt: number | null,
-  rare?: Pick<CommitRecord, 'origin' | 'purge' | 'erases' | 'stage'> & Pick<RoomHead, 'erased'>,
+  rare?: Pick<CommitRecord, 'origin' | 'purge' | 'erases' | 'stage'> &
+    Pick<RoomHead, 'erased' | 'lastEventAt'>,
 ];
 
 /** Records are simply put end to end, so that a batch of commits is one string. */
 export function encodeRecord(record: CommitRecord): string {
   const { room, changes, bytes, leaseSets, firstAt, origin, purge, erases, stage } = record;
-  const { revision, version, count, capacity, at, due, erased } = record.head;
+  const { revision, version, count, capacity, at, due, erased, lastEventAt } = record.head;
   const header: Header = [
     room,
     revision,
@@ -76,7 +78,9 @@ export function encodeRecord(record: CommitRecord): string {
     leaseSets,
     firstAt,
   ];
-  if (origin || purge || stage || erased) header.push({ origin, purge, erases, stage, erased });
+  if (origin || purge || stage || erased || lastEventAt !== undefined) {
+    header.push({ origin, purge, erases, stage, erased, lastEventAt });
+  }
   return JSON.stringify(header) + SEPARATOR + record.changeText + SEPARATOR + record.leaseSetText + SEPARATOR;
 }
 
@@ -89,7 +93,7 @@ export function* decodeRecords(text: string): Generator<CommitRecord> {
     const head = { revision, version, count, capacity, at, due, stored: true };
     yield {
       room,
-      head: rare?.erased ? { ...head, erased: rare.erased } : head,
+      head: rare ? withRareMembers(head, rare.erased, rare.lastEventAt) : head,
       changes,
       bytes,
       leaseSets,
@@ -102,4 +106,29 @@ export function* decodeRecords(text: string): Generator<CommitRecord> {
       leaseSetText: fields[i + 2] as string,
     };
   }
+}
+
+/** An event as it crosses between threads. Events are never in the journal. */
+export function lineOfEvent(event: PersonEvent): string {
+  return `${event.time}\t${event.id}\t${encodeEvent(event)}\n`;
+}
+
+export function eventsIn(text: string): PersonEvent[] {
+  return text
+    .split('\n')
+    .slice(0, -1)
+    .map((line) => {
+      const id = line.indexOf('\t') + 1;
+      const rest = line.indexOf('\t', id) + 1;
+      return decodeEvent(line.slice(id, rest - 1), Number(line.slice(0, id - 1)), line.slice(rest));
+    });
+}
+
+/** A member that is not set is left out. */
+export function withRareMembers(
+  head: RoomHead,
+  erased?: number | null,
+  lastEventAt?: number | null,
+): RoomHead {
+  return { ...head, ...(erased && { erased }), ...(typeof lastEventAt === 'number' && { lastEventAt }) };
 }

@@ -1,10 +1,12 @@
 import type { Kept, Loss, RoomHead } from '../../../room/store.js';
 import type { Database } from './database.js';
+import { withRareMembers } from './record.js';
 import { corrupt } from './storage-error.js';
 
 /** A row of `rooms`. format.ts says what the columns mean. */
-export interface RoomRow extends Omit<RoomHead, 'stored' | 'erased'> {
+export interface RoomRow extends Omit<RoomHead, 'stored' | 'erased' | 'lastEventAt'> {
   readonly erased: number | null;
+  readonly last_event_at: number | null;
   readonly key: number;
   readonly name: string;
   readonly kept_revision: number;
@@ -52,6 +54,19 @@ export function keptOf(row: RoomRow): Kept {
   return { revision: row.kept_revision, at: row.kept_at, lost: row.lost ?? undefined };
 }
 
-export function headOf({ revision, version, count, capacity, at, due, erased }: RoomRow): RoomHead {
-  return { revision, version, count, capacity, at, due, stored: true, ...(erased && { erased }) };
+export function headOf({
+  revision,
+  version,
+  count,
+  capacity,
+  at,
+  due,
+  erased,
+  last_event_at,
+}: RoomRow): RoomHead {
+  return withRareMembers(
+    { revision, version, count, capacity, at, due, stored: true },
+    erased,
+    last_event_at,
+  );
 }

@@ -3,6 +3,7 @@ import { fairShare } from '../../rules.js';
 import { type Blocks, type Cursor, changeLines } from './blocks.js';
 import { compact, discardHistory } from './compaction.js';
 import type { Database } from './database.js';
+import { timedRoomsToTrim, trimEvents } from './event-trimming.js';
 import { NEEDS_COMPACTING } from './format.js';
 import type { Job, JobRunner } from './jobs.js';
 import { roomWithKey } from './room-rows.js';
@@ -55,9 +56,23 @@ export class Trimmer {
     await drop(this.#keysWhere('oldest_at <= ?', tooOld), 'age', ({ at }) => at <= tooOld);
     const most = retention.changes;
     await drop(this.#keysWhere('changes > ?', most), 'size', ({ changes }) => changes > most);
-    if (this.#database.value('SELECT bytes FROM store') <= retention.bytes) return;
-    const share = fairShare(this.#database.list('bytes', 'SELECT bytes FROM rooms'), retention.bytes);
-    await drop(this.#keysWhere('bytes > ?', share), 'size', ({ bytes }) => bytes > share);
+    const share = this.#shareOf(retention.bytes);
+    if (Number.isFinite(share))
+      await drop(this.#keysWhere('bytes > ?', share), 'size', ({ bytes }) => bytes > share);
+    const bounds = { tooOld, events: most, bytes: share };
+    await this.#inEach(timedRoomsToTrim(this.#database, bounds), (key) =>
+      trimEvents(this.#database, this.#blocks, key, bounds),
+    );
+  }
+
+  /** A room's events count as a room of their own. */
+  #shareOf(bytes: number): number {
+    const events = 'SELECT bytes FROM timed_rooms WHERE name IS NOT NULL';
+    const total = this.#database.value(
+      `SELECT total(bytes) FROM (SELECT bytes FROM store UNION ALL ${events})`,
+    );
+    if (total <= bytes) return Number.POSITIVE_INFINITY;
+    return fairShare(this.#database.list('bytes', `SELECT bytes FROM rooms UNION ALL ${events}`), bytes);
   }
 
   /** Drops a room's oldest revisions, for as long as their first change `goes`. */

@@ -44,10 +44,10 @@ export class Unflushed {
     const key = this.key ?? this.#addRow(database, blocks.newKey());
     database.run(
       `UPDATE rooms SET revision = ?, version = ?, count = ?, capacity = ?, at = ?, due = ?, erased = ?,
-         oldest_at = coalesce(oldest_at, ?), changes = changes + ?, bytes = bytes + ?, unfolded = unfolded + ?
-       WHERE key = ?`,
+         last_event_at = ?, oldest_at = coalesce(oldest_at, ?), changes = changes + ?, bytes = bytes + ?,
+         unfolded = unfolded + ? WHERE key = ?`,
       ...[head.revision, head.version, head.count, head.capacity, head.at, head.due, head.erased ?? null],
-      ...[this.firstAt, changes, this.bytes, changes + this.leaseSets, key],
+      ...[head.lastEventAt ?? null, this.firstAt, changes, this.bytes, changes + this.leaseSets, key],
     );
     for (const block of this.blocks) blocks.add({ key, name }, block);
     return { key, name };

@@ -1,5 +1,6 @@
 import { notApplied } from '../../../model/problem.js';
 import type {
+  EventQuery,
   Fact,
   FactKind,
   Floor,
@@ -14,6 +15,8 @@ import type { Database } from '../file/database.js';
 import { type DirectoryOptions, openDirectory, storeFile } from '../file/directory.js';
 import { markForNewEpoch } from '../file/epoch.js';
 import { Eraser } from '../file/eraser.js';
+import { type EventCursor, peopleAfter, readEvents, readLastEvents } from '../file/event-reader.js';
+import { eraseEvents, keptEventsOf, purgeEvents, showStaged, stageEvents } from '../file/event-rows.js';
 import { readFacts, writeFacts } from '../file/fact-rows.js';
 import { readFloors, readForgotten } from '../file/floor-rows.js';
 import { JobRunner } from '../file/jobs.js';
@@ -57,6 +60,7 @@ interface Handle {
   readonly unpin: () => void;
   readonly pieces?: Generator<Piece>;
   staging?: Owner;
+  hasEvents?: boolean;
 }
 
 /** The store as the worker thread runs it. Each method is a message, and none holds the thread for long. */
@@ -141,8 +145,8 @@ export class Engine {
     this.#database.transaction(() => markForNewEpoch(this.#database));
   }
 
-  /** Makes a batch of records durable, but for those that it refuses. */
-  commit(text: string): Outcome {
+  /** Makes a batch of records durable, but for those that it refuses. `events` has their events, by room. */
+  commit(text: string, events?: ReadonlyMap<string, string>): Outcome {
     const refused = new Map<number, Failure>();
     const all = [...decodeRecords(text)];
     const rows = this.#journal.rowsOf(all);
@@ -159,7 +163,10 @@ export class Engine {
     });
     if (records.length === 0) return { refused, raised: [] };
     const admitted = refused.size > 0 ? records.map(encodeRecord).join('') : text;
-    return { refused, raised: this.#writing(() => this.#store(admitted, records, rows)) };
+    const storeEvents = () => {
+      for (const record of records) this.#storeEvents(record, events?.get(record.room));
+    };
+    return { refused, raised: this.#writing(() => this.#store(admitted, records, rows, storeEvents)) };
   }
 
   /** Work that can wait until a commit has been answered. */
@@ -184,6 +191,15 @@ export class Engine {
         return staging;
       }),
     );
+  }
+
+  /** After `stage`. None of these may replace a stored event, since that could not be undone. */
+  stageEvents(handle: number, room: string, version: number, text: string): void {
+    const stage = this.#handle(handle);
+    if (this.#shortage) throw this.#shortage;
+    const work = () => stageEvents(this.#database, room, version, text, stage.hasEvents ?? false);
+    this.#writing(() => this.#database.unsynced(work));
+    stage.hasEvents = true;
   }
 
   /** Undefined for a room that cannot be read, which must not fail the others. */
@@ -246,7 +262,19 @@ export class Engine {
 
   kept(room: string) {
     const { kept, head } = this.#reader.room(room);
-    return { ...kept, erased: head.erased };
+    return { ...kept, erased: head.erased, events: keptEventsOf(this.#database, room) };
+  }
+
+  events(room: string, after: EventCursor, query: EventQuery & { upTo: number }) {
+    return readEvents(this.#database, room, after, query);
+  }
+
+  peopleAfter(room: string, after: string, limit: number) {
+    return peopleAfter(this.#database, room, after, limit);
+  }
+
+  lastEvents(room: string, ids: readonly string[], time: number, version: number) {
+    return readLastEvents(this.#database, room, ids, time, version);
   }
 
   revisionAt(room: string, time: number) {
@@ -318,15 +346,15 @@ export class Engine {
   }
 
   /** `text` is the records' encoding. */
-  #store(text: string, records: CommitRecord[], rows: Rows): Outcome['raised'] {
+  #store(text: string, records: CommitRecord[], rows: Rows, alongside: () => void): Outcome['raised'] {
     if (!records.some(({ purge, erases, stage }) => purge || erases || stage)) {
-      this.#journal.append(text, records, rows);
+      this.#journal.append(text, records, rows, alongside);
       return [];
     }
     const purges = records.some(({ purge }) => purge);
     this.#purged ||= purges;
     const commit = () =>
-      this.#journal.commitFlushed(records, (stage) => this.#handle(stage).staging as Owner);
+      this.#journal.commitFlushed(records, (stage) => this.#handle(stage).staging as Owner, alongside);
     try {
       return commit();
     } catch (error) {
@@ -338,6 +366,14 @@ export class Engine {
         if (!this.#shortage) this.#reserve.fill();
       }
     }
+  }
+
+  #storeEvents({ room, head, purge, erases, stage }: CommitRecord, text: string | undefined): void {
+    const staged = stage > 0 && this.#handle(stage).hasEvents === true;
+    if (purge) purgeEvents(this.#database, room);
+    if (text) stageEvents(this.#database, room, head.version, text, staged);
+    if (text || staged) showStaged(this.#database, room, () => this.#reader.room(room).kept);
+    if (erases) eraseEvents(this.#database, room, erases);
   }
 
   async #trim(retention: Retention): Promise<void> {
