@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { timedEvent } from '../../../src/model/person-event.js';
 import { NEW_STORE_FLOOR } from '../../../src/room/store.js';
 import { postgresAvailable, sql } from '../../support/postgres.js';
 import { crowd, KEEP_ALL, twinOf } from '../model-room.js';
@@ -39,6 +40,23 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
       await catchUp(a);
     }
     expectSameCopy(a, b);
+  });
+
+  test('lease sets that hold much data come in parts of bounded size', async () => {
+    const { a, b } = await twoNodes();
+    const dataText = JSON.stringify({ text: 'x'.repeat(60_000) });
+    const leaseSets = Object.keys(crowd(50)).map((id) => ({
+      id,
+      leases: [],
+      latest: timedEvent(id, 1, dataText, 1),
+    }));
+    const commit = capping(a, 1);
+    await (await a.begin()).commit([{ ...commit, head: { ...commit.head, due: 5e12 }, leaseSets }]);
+    for (const known of [b.head, undefined]) {
+      const sizes = [];
+      for await (const part of (await b.store.fetch('hall', known)).parts) sizes.push(part.leaseSets.length);
+      expect(sizes).toEqual([9, 9, 9, 9, 9, 5]);
+    }
   });
 
   test('a writer waits for the lock, then sees what was committed under it', async () => {

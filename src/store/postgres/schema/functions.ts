@@ -107,6 +107,15 @@ returns table (n integer, room text, version bigint, revision bigint, at float8)
   from ${records('p_list')} with ordinality as list (item, n)
 $$;
 
+-- Whether those written after p_version fit in one answer.
+create function roomstream_few_lease_sets(p_room text, p_version bigint) returns boolean
+language plpgsql stable ${IN_INDEX_ORDER} as $$
+begin
+  return (select count(*) <= 1000 and coalesce(sum(octet_length(record)), 0) <= 500000 from (
+    select record from roomstream_lease_sets where room = p_room and version > p_version
+    order by version limit 1001) s);
+end $$;
+
 -- What a copy needs: 'nothing', a few 'changes', much of the 'log', or the 'whole' room. Times are compared
 -- too, since a disk that is put back to a snapshot starts no timeline and gives revisions out again.
 create function roomstream_needs(r roomstream_rooms, p_version bigint, p_revision bigint, p_at float8)
@@ -126,9 +135,7 @@ begin
     select bytes from roomstream_changes where room = r.room and revision > p_revision limit 100001) c;
   if size > 64000000 or pieces > 100000 then
     return 'whole';
-  elsif size > 500000 or exists (
-    select from roomstream_lease_sets where room = r.room and version > p_version order by version offset 1000)
-  then
+  elsif size > 500000 or not roomstream_few_lease_sets(r.room, p_version) then
     return 'log';
   end if;
   return 'changes';
@@ -140,7 +147,7 @@ language plpgsql stable ${IN_INDEX_ORDER} as $$
 begin
   if r.count > 200 or (r.count = 0 and r.due is null) then
     return;
-  elsif not exists (select from roomstream_lease_sets where room = r.room order by id offset 1000)
+  elsif roomstream_few_lease_sets(r.room, -1)
     and (select coalesce(sum(octet_length(line)), 0) from roomstream_occupants where room = r.room) <= 200000
   then
     occupants := array_to_string(array(
@@ -206,8 +213,11 @@ $$;
 
 create function roomstream_lease_sets_page(p_room text, p_version bigint, p_after text)
 returns table (version bigint, id text, record text) language sql stable ${IN_INDEX_ORDER} as $$
-  select version, id, record from roomstream_lease_sets
-  where room = p_room and (version, id) > (p_version, p_after) order by version, id limit 1000
+  select version, id, record from (
+    select *, sum(octet_length(record)) over (order by version, id rows unbounded preceding) as total from (
+      select version, id, record from roomstream_lease_sets
+      where room = p_room and (version, id) > (p_version, p_after) order by version, id limit 1000) s
+  ) s where total - octet_length(record) < 500000
 $$;
 `;
 

@@ -71,7 +71,7 @@ export class StatementWriter {
   *leaseSets(room: string, leaseSets: readonly LeaseSet[], version: number): Generator<Statement> {
     yield* this.#inSlices(
       leaseSets,
-      ({ leases }) => leases.length * 100,
+      ({ leases, latest }) => (leases.length + 1) * 100 + (latest?.dataText?.length ?? 0),
       (slice) => {
         for (const [id, leaseSet] of new Map(slice.map((leaseSet) => [leaseSet.id, leaseSet]))) {
           this.#lists.leaseSets += recordOf(room, id, version, encodeLeaseSet(leaseSet));
