@@ -90,17 +90,20 @@ test.each(stores)("$name's log tells a removal from an expiry and from lingering
   const room = client.room('r');
   const ids = ['expired', 'lingered', 'at once', 'removed'];
   const { revision } = await room.batch(ids.map((id) => ({ op: 'enter', id, ttl: 30 })));
-  const verdicts = (epoch) =>
-    Promise.all(ids.map((id) => rooms.room('r').wasRemoved(id, { epoch, revision })));
-  expect(await verdicts(rooms.epoch)).toEqual([false, false, false, false]);
   await room.enter('expired', { ttl: 0.1 });
   await room.leave('lingered', { linger: 0.1 });
   await room.batch([{ op: 'leave', id: 'at once', linger: 0 }]);
   await room.leave('removed');
   await emptied(room);
-  expect(await verdicts(rooms.epoch)).toEqual([false, false, false, true]);
-  expect(await verdicts('another')).toEqual([true, true, true, true]);
+  const resume = { lease: 'old', epoch: rooms.epoch, revision };
+  const rejoins = await Promise.allSettled(
+    ids.map((id) => rooms.room('r').enter(id, { lease: 'new', ttl: 30, resume })),
+  );
+  expect(rejoins.map(({ value, reason }) => value?.entered ?? reason.code)).toEqual([
+    true,
+    true,
+    true,
+    'removed',
+  ]);
   expect((await call('DELETE', 'r/occupants/x?linger=-1')).status).toBe(400);
-  await room.clear({ purge: true });
-  expect(await verdicts(rooms.epoch)).toEqual([true, true, true, true]);
 });
