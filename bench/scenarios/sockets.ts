@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Audience } from '../load/audience.js';
 import { Figure, limit } from '../samples.js';
-import { type Scenario, scaled } from '../scenario.js';
+import { type Scenario, scaled, sizeName } from '../scenario.js';
 import { Peer, startPostgres } from '../servers/peer.js';
 import { Roomstream } from '../servers/roomstream.js';
 import { resident } from '../usage.js';
@@ -72,14 +72,22 @@ const PROBE = `
 export const socketsOnPostgres: Scenario = {
   rounds: 3,
   async *run(lab, settings) {
-    const url = await startPostgres(lab);
-    const nodes = [await Roomstream.start(lab, url), await Roomstream.start(lab, url)];
-    const audience = await Audience.connected(lab, nodes, { count: scaled(1000, settings), roomSize: 10 });
-    const perSecond = scaled(200, settings);
-    await audience.deliver(perSecond, 3 * settings.seconds);
-    const ours = new Figure('roomstream', 'ms');
-    while (ours.values.length < settings.rounds)
-      ours.add((await audience.deliver(perSecond, ROUND_SECONDS)).p99);
-    yield { work: 'A change seen on another PostgreSQL node, p99', ours, peer: limit(100, 'ms') };
+    for (const [count, rate] of [
+      [10_000, PER_SECOND],
+      [1000, 200],
+    ] as const) {
+      const url = await startPostgres(lab);
+      const nodes = [await Roomstream.start(lab, url), await Roomstream.start(lab, url)];
+      const audience = await Audience.connected(lab, nodes, { count: scaled(count, settings), roomSize: 10 });
+      const perSecond = scaled(rate, settings);
+      await audience.deliver(perSecond, 3 * settings.seconds);
+      const ours = new Figure('roomstream', 'ms');
+      while (ours.values.length < settings.rounds)
+        ours.add((await audience.deliver(perSecond, ROUND_SECONDS)).p99);
+      const work = `A change seen on another PostgreSQL node, p99 at ${sizeName(rate)} a second to ${sizeName(count)} sockets`;
+      yield { work, ours, peer: limit(100, 'ms') };
+      audience.drop();
+      for (const node of nodes) await node.stop();
+    }
   },
 };

@@ -84,34 +84,4 @@ export class Rooms {
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
-
-  /** @internal */
-  get budget() {
-    return this.set.budget;
-  }
-
-  /** @internal */
-  get stats() {
-    return this.set.stats;
-  }
-
-  /** @internal */
-  get across() {
-    return this.set;
-  }
-
-  /** @internal */
-  endFeeds(): void {
-    this.set.endFeeds();
-  }
-
-  /** @internal */
-  observe(observer: Parameters<RoomSet['observe']>[0]): void {
-    this.set.observe(observer);
-  }
-
-  /** @internal */
-  tidy(): Promise<void> {
-    return this.set.tidy();
-  }
 }

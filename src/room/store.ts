@@ -241,12 +241,12 @@ export interface Store {
    * The events with a time above `after` up to `upTo`, by time and then id, in chunks of bounded size. Holds
    * nothing between chunks. An erased person's are gone once the erasure is committed.
    */
-  events?(
+  events(
     room: string,
     query: EventQuery & { after: number; upTo: number },
   ): AsyncIterable<readonly PersonEvent[]>;
   /** All the events that each person has at their last time up to `time`. One person's are in one chunk. */
-  lastEvents?(room: string, query: EventQuery & { time: number }): AsyncIterable<readonly PersonEvent[]>;
+  lastEvents(room: string, query: EventQuery & { time: number }): AsyncIterable<readonly PersonEvent[]>;
 
   /** The rooms that have an occupant, a capacity, a `due` or kept history, in code-point order. */
   list(query: { prefix: string; after: string; limit: number }): Promise<RoomInfo[]>;

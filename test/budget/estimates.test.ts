@@ -35,9 +35,9 @@ test.each([
     });
   // Compiled code is no part of a room.
   await fill('warm', count / 4);
-  const [held, counted] = [await heldBytes(), rooms.budget.used];
+  const [held, counted] = [await heldBytes(), rooms.set.budget.used];
   await fill('room', count);
-  const ratio = ((await heldBytes()) - held) / (rooms.budget.used - counted);
+  const ratio = ((await heldBytes()) - held) / (rooms.set.budget.used - counted);
   expect(ratio).toBeGreaterThan(0.5);
   expect(ratio).toBeLessThan(1.15);
 });

@@ -94,7 +94,7 @@ it('unsubscribes a reader that falls behind, holds up no other, and loses nothin
       .import(Array.from({ length: 100 }, (_, id) => ({ id, data: { n, padding } })));
     await live.reached(n);
   }
-  await eventually(() => expect(server.rooms.stats.feeds).toBe(1));
+  await eventually(() => expect(server.rooms.set.stats.feeds).toBe(1));
   const revisions = [];
   while (revisions.length < 800) {
     const { value } = await slow.next();

@@ -56,7 +56,7 @@ describe.each(Object.keys(DOORS))('through the %s door', (name) => {
     await teams.reached((await room.leave('ashley')).revision);
     expect(steps).toEqual([{ revision: 2, result: { red: 1 } }]);
     await teams.close();
-    await expect.poll(() => rooms.stats.feeds).toBe(0);
+    await expect.poll(() => rooms.set.stats.feeds).toBe(0);
   });
 
   it('results are a stream, which tells when the collect fails', async () => {

@@ -235,13 +235,13 @@ describe.each(Object.keys(DOORS))('through the %s door', (name) => {
     await live.reached((await room.leave('dana')).revision);
     expect(await changed).toMatchObject([{ revision: 2, reset: false, left: [{ id: 'dana' }] }]);
     const broke = once(live, 'disconnect');
-    rooms.endFeeds();
+    rooms.set.endFeeds();
     await broke;
     await live.reached((await room.enter('erin')).revision);
     expect(idsOf(live).sort()).toEqual(['ashley', 'brett', 'chris', 'erin']);
     await live.close();
     await expect(live.reached(9)).rejects.toMatchObject({ code: 'closed' });
-    await expect.poll(() => rooms.stats.feeds).toBe(0);
+    await expect.poll(() => rooms.set.stats.feeds).toBe(0);
   });
 
   it('a join renews, comes back with its latest data, and leaves', async () => {
@@ -349,7 +349,7 @@ describe.each(Object.keys(DOORS))('through the %s door', (name) => {
       .changes({ signal: stop.signal })
       .peek(({ type }) => type === 'synced' && setImmediate(() => stop.abort('enough')));
     await expect(feed.count()).rejects.toBe('enough');
-    await expect.poll(() => rooms.stats.feeds).toBe(0);
+    await expect.poll(() => rooms.set.stats.feeds).toBe(0);
   });
 
   it('closing leaves what was joined, ends feeds, and refuses every later call', async () => {

@@ -149,12 +149,12 @@ test('waiting writes count against the budget, which refuses data and never a le
   await idle();
   expect(refusals.length).toBeGreaterThan(20);
   expect(new Set(refusals)).toEqual(new Set(['max-memory-bytes']));
-  expect(rooms.budget.used).toBeGreaterThan(900_000);
+  expect(rooms.set.budget.used).toBeGreaterThan(900_000);
   const leaving = room.leave('dana');
   release();
   await Promise.all([first, ...waiting]);
   expect(await leaving).toMatchObject({ changed: true });
-  expect(rooms.budget.used).toBeLessThan(400_000);
+  expect(rooms.set.budget.used).toBeLessThan(400_000);
 });
 
 describe('after a failover that lost commits', () => {

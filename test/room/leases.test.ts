@@ -87,7 +87,7 @@ test('a lease expires in a room that has left memory', async () => {
   const { control, rooms, room } = await setUp({ idleSeconds: 1 });
   await room.enter('dana', { ttl: 90 });
   await pass(10);
-  expect(rooms.stats.rooms).toBe(0);
+  expect(rooms.set.stats.rooms).toBe(0);
   await pass(79.75);
   expect(control.commits).toHaveLength(1);
   await pass(0.25);

@@ -4,15 +4,15 @@ import { gatedStore } from '../support/gated-store.js';
 import { crowd, idsIn, openRooms } from '../support/rooms.js';
 
 async function tidyTwice(rooms) {
-  await rooms.tidy();
-  await rooms.tidy();
+  await rooms.set.tidy();
+  await rooms.set.tidy();
 }
 
 test('reading an unused room allocates nothing lasting', async () => {
   const rooms = openRooms();
   const room = rooms.room('nobody');
   await Promise.all([room.info(), room.snapshot(), room.stream().toList(), room.get('dana')]);
-  expect(rooms.stats.rooms).toBe(0);
+  expect(rooms.set.stats.rooms).toBe(0);
   expect(await rooms.list()).toEqual([]);
 });
 
@@ -23,7 +23,7 @@ test('an idle room leaves memory and comes back whole, loaded once for all who a
   await room.enter('dana', { lease: 'tab' });
   await room.setCapacity(2);
   await tidyTwice(rooms);
-  expect(rooms.stats).toMatchObject({ rooms: 0, occupants: 0 });
+  expect(rooms.set.stats).toMatchObject({ rooms: 0, occupants: 0 });
   control.loads = 0;
   const [leases, entered] = await Promise.all([room.leases('dana'), room.enter('brett'), room.info()]);
   expect(leases).toMatchObject([{ lease: 'tab' }]);
@@ -47,7 +47,7 @@ test('a room with an open stream stays, so the stream goes on seeing it', async 
 test('idle rooms make way for busy ones before a limit refuses anything', async () => {
   const rooms = openRooms(gatedStore().store, { limits: { maxRooms: 2, maxOccupants: 10 } });
   for (const name of ['a', 'b', 'c']) await rooms.room(name).import(crowd(6), {});
-  expect(rooms.stats).toMatchObject({ rooms: 1, occupants: 6 });
+  expect(rooms.set.stats).toMatchObject({ rooms: 1, occupants: 6 });
   await expect(rooms.room('a').import(crowd(11), {})).rejects.toMatchObject({
     members: { limit: 'max-occupants' },
   });

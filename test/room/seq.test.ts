@@ -42,7 +42,7 @@ describe.each(places)('seq on $name', ({ open }) => {
       for (const step of steps) {
         const room = place.rooms.room(name);
         if (step === 'another') await place.another();
-        else if (step === 'tidy') await place.rooms.tidy();
+        else if (step === 'tidy') await place.rooms.set.tidy();
         else if (typeof step === 'string') {
           inside.clear();
           if (step === 'purge') highest.clear();
@@ -67,7 +67,7 @@ describe.each(places)('seq on $name', ({ open }) => {
     ]) {
       const all = (op, seq) => Array.from({ length }, (_, i) => ({ op, id: `p${i}`, seq }));
       expect(await place.rooms.room(name).batch(all('leave', 2))).toMatchObject({ revision: 0, stale: [] });
-      await place.rooms.tidy();
+      await place.rooms.set.tidy();
       await place.another();
       expect((await place.rooms.room(name).batch(all('enter', 1))).stale).toHaveLength(length);
     }
@@ -110,10 +110,10 @@ describe('a remembered seq', () => {
       stale: true,
       epoch: rooms.epoch,
     });
-    const used = rooms.budget.used;
+    const used = rooms.set.budget.used;
     await pass(2);
     await idle();
-    expect(rooms.budget.used).toBeLessThan(used);
+    expect(rooms.set.budget.used).toBeLessThan(used);
     expect(await room.enter('dana', { seq: 1 })).toMatchObject({ entered: true });
   });
 

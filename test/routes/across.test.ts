@@ -35,7 +35,7 @@ it('names the room on every line, and resumes by POST', async () => {
   expect((await resume({ epoch: 'old', after: {} })).body.code).toBe('epoch-changed');
   for (const after of [3, [], { 'acme/1': -1 }, { 'acme/1': '1' }, { '..': 1 }])
     expect((await resume({ after })).status).toBe(400);
-  expect(rooms.stats.feeds).toBe(0);
+  expect(rooms.set.stats.feeds).toBe(0);
 });
 
 it('applies a grant before it merges, counts or pages, and to later rooms', async () => {

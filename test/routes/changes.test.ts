@@ -174,7 +174,7 @@ describe('a consumer that stalls', () => {
 
   test('is told when it has fallen behind what is kept', async () => {
     const { response, rooms } = await stalled({ retention: { changes: 10 } });
-    await rooms.tidy();
+    await rooms.set.tidy();
     let text = '';
     response.setEncoding('utf8').on('data', (piece) => {
       text = (text + piece).slice(-1000);
@@ -209,16 +209,16 @@ test('a quiet feed beats, and one whose client goes lets go of its room', async 
     'heartbeat 0',
   ]);
   response.destroy();
-  await expect.poll(() => rooms.stats).toMatchObject({ feeds: 0, rooms: 0 });
+  await expect.poll(() => rooms.set.stats).toMatchObject({ feeds: 0, rooms: 0 });
 });
 
 test('a feed that was pipelined behind another is closed with its connection', async () => {
   const { rooms, url } = await serve();
   const socket = connect(Number(new URL(url).port), '127.0.0.1');
   socket.write('GET /v1/rooms/r/changes HTTP/1.1\r\nhost: localhost\r\n\r\n'.repeat(2));
-  await expect.poll(() => rooms.stats.feeds).toBe(2);
+  await expect.poll(() => rooms.set.stats.feeds).toBe(2);
   socket.destroy();
-  await expect.poll(() => rooms.stats.feeds).toBe(0);
+  await expect.poll(() => rooms.set.stats.feeds).toBe(0);
 });
 
 test('a stop ends feeds cleanly and lets a write in flight finish', async () => {

@@ -115,6 +115,6 @@ test('paging a sorted list does not sort it for each page, while the room change
   // The first page, the first 4,096, and all.
   expect(apply).toHaveBeenCalledTimes(3);
   apply.mockRestore();
-  expect(rooms.budget.cached).toBeGreaterThan(6000 * 32);
+  expect(rooms.set.budget.cached).toBeGreaterThan(6000 * 32);
   expect((await get(`${path}&skip=500&limit=1`)).body.occupants).toEqual([whole[501]]);
 });

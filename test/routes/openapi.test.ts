@@ -95,7 +95,7 @@ it('real replies, errors included, are as the document says, and every success t
   await check(200, 'GET', 'r/changes?follow=false', undefined, { accept: 'text/event-stream' });
   for (const format of ['ndjson', 'sse']) {
     // A live collect never ends by itself.
-    const stop = setInterval(() => server.rooms.stats.feeds && server.rooms.endFeeds(), 100);
+    const stop = setInterval(() => server.rooms.set.stats.feeds && server.rooms.set.endFeeds(), 100);
     await check(200, 'GET', `r/collect?collector=counting()&follow=true&format=${format}`);
     clearInterval(stop);
   }

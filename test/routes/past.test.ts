@@ -118,7 +118,7 @@ describe.each(stores)('on the $name store', ({ open }) => {
     for (const id of PEOPLE) await rooms.room('r').enter(id);
     await get('r/snapshot?at=2');
     await expect
-      .poll(async () => rooms.tidy().then(async () => (await get('r/snapshot?at=5')).status), {
+      .poll(async () => rooms.set.tidy().then(async () => (await get('r/snapshot?at=5')).status), {
         timeout: 30_000,
       })
       .toBe(410);

@@ -39,7 +39,7 @@ export class EventStays implements Stays {
     using pass = new EventPass(period, question, account);
     const pace = new Pace();
 
-    for await (const events of this.#store.lastEvents?.(this.#room, { time: after, ...seen }) ?? []) {
+    for await (const events of this.#store.lastEvents(this.#room, { time: after, ...seen })) {
       const latest = new Map<string, PersonEvent>();
       for (const event of events)
         if (compareEvents(event, latest.get(event.id) ?? event) >= 0) latest.set(event.id, event);
@@ -49,7 +49,7 @@ export class EventStays implements Stays {
 
     let reached = after;
     for await (const events of inOrder(
-      this.#store.events?.(this.#room, { after, upTo: period.endTime, ...seen }) ?? [],
+      this.#store.events(this.#room, { after, upTo: period.endTime, ...seen }),
     )) {
       await this.#checkWholeAfter(reached);
       for (const event of events) {

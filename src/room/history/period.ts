@@ -91,7 +91,7 @@ async function firstEventTime(
   room: string,
   { version, lastEventAt = 0 }: RoomHead,
 ) {
-  for await (const [first] of store.events?.(room, { after: -1, upTo: lastEventAt, version }) ?? [])
+  for await (const [first] of store.events(room, { after: -1, upTo: lastEventAt, version }))
     if (first) return first.time;
   return undefined;
 }

@@ -56,7 +56,7 @@ describe.each(stores)('a feed across rooms of $name', ({ open }) => {
   it.each([undefined, 'data.red:eq:true'])('is gapless for each room, with where=%s', async (where) => {
     const rooms = openRooms(await open());
     await expectGapless(rooms, [rooms], where);
-    expect(rooms.stats.feeds).toBe(0);
+    expect(rooms.set.stats.feeds).toBe(0);
   });
 
   it('replays a room without a position, and resets only one whose position is lost', async () => {
@@ -65,7 +65,7 @@ describe.each(stores)('a feed across rooms of $name', ({ open }) => {
     for (const name of ['ahead', 'kept', 'new', 'purged', '__proto__']) await rooms.room(name).enter('dana');
     await rooms.room('kept').leave('dana');
     await rooms.room('purged').clear({ purge: true });
-    await rooms.tidy();
+    await rooms.set.tidy();
     const after = Object.fromEntries([
       ['__proto__', 1],
       ...Object.entries({ ahead: 9, kept: 1, lost: 1, purged: 1 }),
@@ -140,8 +140,8 @@ it('holds no room, counts as one feed, shares its changes, and gives back its me
   const feeds = await Promise.all([rooms.set.follow({}), rooms.set.follow({ prefix: 'r' })]);
   const readers = feeds.map((feed) => feed.events().chunks()[Symbol.asyncIterator]());
   for (const reader of readers) while (!(await reader.next()).value.some(isCaughtUp));
-  await rooms.tidy();
-  expect(rooms.stats).toMatchObject({ rooms: 0, feeds: 2 });
+  await rooms.set.tidy();
+  expect(rooms.set.stats).toMatchObject({ rooms: 0, feeds: 2 });
   await rooms.room('r7').leave('dana');
   const [one, other] = await Promise.all(readers.map(async (reader) => (await reader.next()).value));
   expect(one).toHaveLength(1);
@@ -149,8 +149,8 @@ it('holds no room, counts as one feed, shares its changes, and gives back its me
   for (let n = 0; n < 50; n++) await rooms.room(`r${n}`).enter('brett');
   for (const feed of feeds) feed.close();
   await vi.waitFor(async () => {
-    await rooms.tidy();
-    expect(rooms.budget.used).toBe(gated.store.heldBytes);
+    await rooms.set.tidy();
+    expect(rooms.set.budget.used).toBe(gated.store.heldBytes);
   });
 });
 

@@ -112,7 +112,7 @@ test('a bad value is refused by its cause, and the old one stands', async () => 
   for (const value of [[1], 'text', undefined])
     expect(() => slot.set(value)).toThrow('awareness must be a JSON object');
   expect(() => slot.set({ x: 'é'.repeat(2100) })).toThrow('--max-awareness-bytes');
-  const { budget } = rooms;
+  const { budget } = rooms.set;
   using filler = budget.open();
   filler.set(2 * budget.limit);
   expect(() => slot.set({ x: 'longer' })).toThrow(expect.objectContaining({ status: 503 }));
@@ -123,16 +123,16 @@ test('a bad value is refused by its cause, and the old one stands', async () => 
 test('values are on the budget until they end, and many large ones come in several frames', async () => {
   const rooms = openRooms();
   const slots = await Promise.all(Array.from({ length: 100 }, (_, n) => join(rooms, `u${n}`)));
-  const before = rooms.budget.used;
+  const before = rooms.set.budget.used;
   for (const slot of slots) slot.set({ text: 'x'.repeat(4000) });
-  expect(rooms.budget.used).toBeGreaterThan(before + 400_000);
+  expect(rooms.set.budget.used).toBeGreaterThan(before + 400_000);
   const watcher = await watch(rooms);
   expect(Object.keys(watcher.values)).toHaveLength(100);
   for (const slot of slots) slot.set({ text: 'y'.repeat(4000) });
   expect((await watcher.take()).length).toBeLessThan(50);
   watcher.feed.close();
   for (const slot of slots) slot[Symbol.dispose]();
-  await expect.poll(() => rooms.budget.used).toBe(before);
+  await expect.poll(() => rooms.set.budget.used).toBe(before);
 });
 
 test('a watcher that stalls while very many values end is dropped', async () => {
@@ -147,7 +147,7 @@ test('a watcher that stalls while very many values end is dropped', async () => 
     using slot = rooms.set.room('r').awareness(id, 'tab');
     slot.set({});
   }
-  await expect.poll(() => rooms.stats.feeds).toBe(0);
+  await expect.poll(() => rooms.set.stats.feeds).toBe(0);
   await expect(watcher.take()).rejects.toMatchObject({ status: 503 });
 });
 

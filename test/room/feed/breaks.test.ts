@@ -94,6 +94,6 @@ test('a new epoch ends every kind of feed at once, and frees what a stalled one 
   for (const listener of listeners) listener();
   const ended = { status: 410, code: 'epoch-changed' };
   await expect(opening).rejects.toMatchObject(ended);
-  expect(rooms.stats.feeds).toBe(0);
+  expect(rooms.set.stats.feeds).toBe(0);
   for (const feed of feeds) await expect(feed.events().toList()).rejects.toMatchObject(ended);
 });

@@ -20,12 +20,12 @@ test.each([
   const rooms = openRooms();
   const feeds = [];
   for (let count = 0; count < 2; count++) {
-    const before = rooms.budget.used;
+    const before = rooms.set.budget.used;
     feeds.push(await open(rooms));
-    expect(rooms.budget.used - before).toBeGreaterThan(2 * text);
+    expect(rooms.set.budget.used - before).toBeGreaterThan(2 * text);
   }
   for (const feed of feeds) feed.close();
-  expect(rooms.budget.used).toBe(0);
+  expect(rooms.set.budget.used).toBe(0);
 });
 
 test("one user gets at most half of a room's live queries, of both kinds together", async () => {

@@ -37,7 +37,7 @@ test('whatever the budget drops, a feed gives each change once and ends each rev
         const feed = await room.follow({ after, id, heartbeatSeconds: 0.002 });
         feeds.push({ after, id, got: [], beat: -1, chunks: feed.events().chunks() });
       } else if (squeeze) {
-        const { budget } = rooms;
+        const { budget } = rooms.set;
         budget.require(budget.limit - (budget.used - budget.cached) - 1, 'growth');
         expect(budget.cached).toBe(0);
       } else if (feeds.length) await pull(feeds[which % feeds.length]);
@@ -52,7 +52,7 @@ test('whatever the budget drops, a feed gives each change once and ends each rev
       );
       expect(feed.got).toEqual(expected);
     }
-    expect(rooms.budget.cached).toBe(0);
+    expect(rooms.set.budget.cached).toBe(0);
     await rooms.close();
   });
   await fc.assert(property, { seed: 13, numRuns: 25 });
@@ -81,7 +81,7 @@ test.each([{ after: 0 }, { after: 0, follow: false }, {}])(
     await chunks.next();
     rooms.set.endFeeds();
     await expect(chunks.next()).rejects.toMatchObject({ status: 503, code: 'not-applied' });
-    expect(rooms.stats.feeds).toBe(0);
+    expect(rooms.set.stats.feeds).toBe(0);
   },
 );
 

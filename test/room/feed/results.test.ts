@@ -181,13 +181,13 @@ test('results are paid for until the last consumer has gone, and closing the roo
   const rooms = openRooms();
   const room = rooms.room('r');
   await room.enter('dana', { data: { text: 'x'.repeat(10_000) } });
-  const before = rooms.budget.used;
+  const before = rooms.set.budget.used;
   const both = [await follow(room, 'toList()'), await follow(room, 'toList()')];
   for (const { next } of both) await next();
-  expect(rooms.budget.used).toBeGreaterThan(before + 30_000);
+  expect(rooms.set.budget.used).toBeGreaterThan(before + 30_000);
   for (const { feed } of both) feed.close();
-  expect(rooms.budget.used).toBe(before);
-  expect(rooms.stats.feeds).toBe(0);
+  expect(rooms.set.budget.used).toBe(before);
+  expect(rooms.set.stats.feeds).toBe(0);
 
   const { next } = await follow(room);
   await next();

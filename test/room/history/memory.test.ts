@@ -19,7 +19,7 @@ test('visitors who do not fit in memory together are all listed, in several pass
     await room.enter(badge(number), { data });
     if (!stays(number)) await room.leave(badge(number));
   }
-  const [passes, before] = [vi.spyOn(store, 'changes'), rooms.budget.used];
+  const [passes, before] = [vi.spyOn(store, 'changes'), rooms.set.budget.used];
   const history = await room.readHistory();
   const lines = (await history.visitors().toArray()).map(({ line }) => JSON.parse(line));
   history.close();
@@ -27,7 +27,7 @@ test('visitors who do not fit in memory together are all listed, in several pass
     Array.from({ length: 300 }, (_, number) => [badge(number), stays(number)]),
   );
   expect(passes.mock.calls.length).toBeGreaterThan(2);
-  expect(rooms.budget.used).toBe(before);
+  expect(rooms.set.budget.used).toBe(before);
 });
 
 test('readers of several past revisions each replay the log once', async () => {
@@ -48,7 +48,7 @@ test('a snapshot that stays open pays for what only it still holds', async () =>
   await room.batch(Array.from({ length: 100 }, (_, number) => ({ op: 'enter', id: badge(number), data })));
   const view = await room.read();
   await room.clear();
-  expect(rooms.budget.used).toBeGreaterThan(100_000);
+  expect(rooms.set.budget.used).toBeGreaterThan(100_000);
   view.close();
-  expect(rooms.budget.used).toBeLessThan(5000);
+  expect(rooms.set.budget.used).toBeLessThan(5000);
 });

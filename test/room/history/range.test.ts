@@ -21,7 +21,9 @@ describe.each(stores)('on the $name store', ({ open }) => {
     const { rooms, get } = await serve({ store: await open(), retention: { changes: 2 } });
     await meet(rooms.room('r'));
     await rooms.room('r').enter('ines');
-    await expect.poll(() => rooms.tidy().then(async () => (await get('r/snapshot?at=1')).status)).toBe(410);
+    await expect
+      .poll(() => rooms.set.tidy().then(async () => (await get('r/snapshot?at=1')).status))
+      .toBe(410);
     for (const question of QUESTIONS) {
       const { status, body } = await get(`r/${question}`);
       expect([status, body.detail], question).toEqual([410, expect.stringContaining(body.oldestTime)]);
@@ -55,7 +57,7 @@ test('a meeting that has aged out lies before the range that the answer names', 
   vi.setSystemTime('2026-01-01T10:00:00Z');
   await meet(rooms.room('r'));
   vi.setSystemTime('2026-01-11T09:00:00Z');
-  await rooms.tidy();
+  await rooms.set.tidy();
   expect((await get('r/together?id=dana&id=brett')).body).toEqual({
     together: false,
     from: '2026-01-01T10:00:00.000Z',

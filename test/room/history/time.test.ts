@@ -156,7 +156,7 @@ describe.each(stores)('on the $name store', ({ open }) => {
         return { room, states: await statesOf(store, room, { revision: 0, at: 0, people: new Map() }) };
       }),
     );
-    await rooms.tidy();
+    await rooms.set.tidy();
     const picks = fc.sample(fc.tuple(fc.nat(), fc.nat(), fc.boolean(), fc.boolean()), {
       seed: 17,
       numRuns: 60,

@@ -82,7 +82,7 @@ export class Simulation {
 
   #open() {
     const rooms = new Rooms(this.store.connect(), this.#options);
-    rooms.observe({ failed: (_work, error) => this.#excuse(error) });
+    rooms.set.observe({ failed: (_work, error) => this.#excuse(error) });
     return rooms;
   }
 
@@ -106,7 +106,7 @@ export class Simulation {
       [4, () => this.#start(this.#readPast(room, model))],
       [3, () => this.#start(this.#follow(room, model))],
       [4, () => this.#closeReader(random.pick([...this.#readers]))],
-      [2, () => this.#start(random.pick(this.#nodes).tidy())],
+      [2, () => this.#start(random.pick(this.#nodes).set.tidy())],
       [20, () => new Promise(setImmediate)],
       [20, () => this.#pass(random.pick([0.05, 0.25, 0.25, 0.75]))],
       [4, () => Object.assign(this.store, { failing: random.pick([0, 0, 0, 0.05, 0.3, 1]) })],
@@ -248,12 +248,13 @@ export class Simulation {
       }
     // Past versions are kept for a while, and are no part of what a fresh node holds.
     await pass(31);
-    for (const node of this.#nodes) if (node.stats.rooms === NAMES.length) await this.#compareWithFresh(node);
+    for (const node of this.#nodes)
+      if (node.set.stats.rooms === NAMES.length) await this.#compareWithFresh(node.set);
     await this.#calm(TTLS.gil);
 
     vi.setSystemTime(Date.now() + 3_600_000);
     for (const node of this.#nodes) {
-      await node.tidy();
+      await node.set.tidy();
       const { budget, permits, stats } = node.set;
       const held = { ...stats, permits: Number(!permits.allReturned), bytes: budget.used };
       deepStrictEqual(
@@ -268,8 +269,8 @@ export class Simulation {
   async #compareWithFresh({ budget }: Rooms) {
     const fresh = this.#open();
     for (const name of NAMES) await fresh.room(name).info();
-    const [counted, expected] = [budget.used - budget.cached, fresh.budget.used];
-    const { rooms } = fresh.stats;
+    const [counted, expected] = [budget.used - budget.cached, fresh.set.budget.used];
+    const { rooms } = fresh.set.stats;
     await fresh.close();
     // Another node has forgotten one of them.
     if (rooms < NAMES.length) return;

@@ -26,7 +26,7 @@ describe.skipIf(!postgresAvailable)('erasing on PostgreSQL', () => {
     await room.update('dana', { zone: 1 });
     for (const { id } of [{ id: 'dana' }, ...crowd(25)]) await room.leave(id, { purge: true });
     expect(await tablesHolding(url, 'dana')).toEqual(['changes', 'erasures', 'lease_sets']);
-    await eventually(() => a.tidy().then(() => sql(url, 'select from roomstream_erasures'))).toEqual([]);
+    await eventually(() => a.set.tidy().then(() => sql(url, 'select from roomstream_erasures'))).toEqual([]);
     for (const id of ['dana', 'u0000024']) expect(await tablesHolding(url, id)).toEqual([]);
     expect(await b.room('r').get('dana')).toBeUndefined();
     expect((await b.room('r').snapshot({ at: 3 })).count).toBe(875);

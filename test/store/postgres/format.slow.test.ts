@@ -53,7 +53,7 @@ describe.skipIf(!postgresAvailable).each([1, 2, 3])('a store of format %i', (for
     const held = await history();
     await sql(url, `update roomstream_rooms set kept_changes = 3e6, kept_bytes = 3e9 where room = 'hall'`);
     const store = await openNode(url);
-    await openRooms(store).tidy();
+    await openRooms(store).set.tidy();
     expect(await history()).toEqual(held);
     expect(store.epoch).toBe('a5c6e6b849ece608');
     expect(await store.kept('hall')).toEqual({ revision: 0, at: 0 });

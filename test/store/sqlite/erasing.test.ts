@@ -27,7 +27,7 @@ async function withDana(directory: string) {
     await room.enter('dana-id', { data: { round, note: 'dana-data'.repeat(round * 400) }, seq: round });
     await room.enter('dana-id', { lease: `dana-lease-${round}`, ttl: 600 });
     await room.import(crowd(200, { round }));
-    if (round < 3) await rooms.tidy();
+    if (round < 3) await rooms.set.tidy();
   }
   expect(filesHolding(directory, DANA)).toContain('roomstream.db-wal');
   await room.leave('dana-id', { purge: true });
@@ -37,13 +37,13 @@ async function withDana(directory: string) {
 test.each(['a trimming', 'a stop', 'a kill'])('the bytes are gone after %s', async (event) => {
   const [first, second] = [scratchDirectory(), scratchDirectory()];
   const rooms = await withDana(first);
-  if (event === 'a trimming') await rooms.tidy();
+  if (event === 'a trimming') await rooms.set.tidy();
   else if (event === 'a stop') await rooms.close();
   else {
     cpSync(first, second, { recursive: true });
     expect(filesHolding(second, DANA)).not.toEqual([]);
     const reopened = await open(second);
-    await reopened.tidy();
+    await reopened.set.tidy();
     expect((await reopened.room('r').snapshot({ at: 8 })).count).toBe(600);
   }
   const directory = event === 'a kill' ? second : first;
@@ -79,7 +79,7 @@ test('the bytes are gone from a file of format 1 too', async () => {
   await using rooms = new Rooms(await SqliteStore.open(directory), { retention: KEEP_ALL });
   expect(filesHolding(directory, 'brett')).not.toEqual([]);
   await rooms.room('hall').leave('brett', { purge: true });
-  await rooms.tidy();
+  await rooms.set.tidy();
   expect(filesHolding(directory, 'brett')).toEqual([]);
   expect((await rooms.room('hall').snapshot({ at: 2 })).count).toBe(2);
 });
@@ -89,10 +89,10 @@ test('a reader of the file, such as a backup, only delays it', async () => {
   const rooms = await withDana(directory);
   const reader = new Database(fileIn(directory));
   reader.exec('BEGIN; SELECT count(*) FROM rooms');
-  await rooms.tidy();
+  await rooms.set.tidy();
   expect(queryValue(directory, 'SELECT count(*) FROM erasures')).toBe(1);
   reader.exec('COMMIT');
-  await rooms.tidy();
+  await rooms.set.tidy();
   expect(filesHolding(directory, DANA)).toEqual([]);
   reader.close();
 });

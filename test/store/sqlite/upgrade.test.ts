@@ -15,7 +15,7 @@ describe.each([1, 2, 3])('the upgrade from format %i', (format) => {
     expect((await boundsOf(store)).seconds).toBeGreaterThan(DEFAULT_RETENTION.seconds);
     expect(store.secret).toMatch(/^[\da-f]{64}$/);
     const rooms = openRooms(store);
-    await rooms.tidy();
+    await rooms.set.tidy();
     expect((await rooms.room('hall').snapshot({ at: 1 })).count).toBe(1);
     expect(await store.kept('hall')).toEqual({ revision: 0, at: 0 });
     expect(await store.kept('étage/2 😀')).toMatchObject({ revision: 2, lost: 'age' });
