@@ -302,11 +302,9 @@ describe('an erasure', () => {
     await room.batch(['dana', 'brett'].map((id) => ({ op: 'enter', id })));
     await room.batch(['dana', 'brett'].map((id) => ({ op: 'leave', id, linger: 0 })));
     await erase(room, 'dana');
-    const since = { epoch: rooms.epoch, revision: 1 };
-    expect([await room.wasRemoved('dana', since), await room.wasRemoved('brett', since)]).toEqual([
-      true,
-      false,
-    ]);
+    const rejoin = (id) => room.enter(id, { lease: 'new', ttl: 60, resume: { lease: 'old', revision: 1 } });
+    await expect(rejoin('dana')).rejects.toMatchObject({ code: 'removed' });
+    expect(await rejoin('brett')).toMatchObject({ entered: true });
   });
 
   test('goes alone, and only if its conditions hold', async () => {

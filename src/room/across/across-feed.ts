@@ -83,7 +83,7 @@ export class AcrossFeed extends BaseFeed<AcrossEvent> implements Watcher, Cursor
     parts: Parts,
     selection: Selection,
     filter: Filter | undefined,
-    { after, replay = after !== undefined, follow = true, heartbeatSeconds }: AcrossFeedOptions,
+    { after, replay = after !== undefined, follow = true, heartbeatSeconds, uncounted }: AcrossFeedOptions,
     resources: Resources,
   ) {
     super(resources, heartbeatSeconds);
@@ -93,7 +93,9 @@ export class AcrossFeed extends BaseFeed<AcrossEvent> implements Watcher, Cursor
     this.#selection = this.#surveyed = selection;
     this.#account = resources.use(parts.budget.open('reading'));
     this.#account.grow(selection.bytes);
-    this.#cursors = resources.use(new CursorSet(parts, this, parts.budget.open('reading')));
+    // The server's own feed must not end because many rooms have come and gone. The budget still bounds it.
+    const limits = uncounted ? { ...parts.limits, maxFollowedRooms: Number.POSITIVE_INFINITY } : parts.limits;
+    this.#cursors = resources.use(new CursorSet({ ...parts, limits }, this, parts.budget.open('reading')));
     for (const [name, revision] of Object.entries(after ?? {})) {
       const room = checkName('room', name);
       checkRevisionNumber(`after ${quote(room)}`, revision);

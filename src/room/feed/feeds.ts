@@ -11,7 +11,6 @@ import type { PartialCache } from '../../query/partials.js';
 import { Awareness } from '../awareness/awareness.js';
 import type { Versions } from '../read/versions.js';
 import type { Residency } from '../residency/residency.js';
-import type { ResidentRoom } from '../residency/resident-room.js';
 import type { Store } from '../store.js';
 import { Backlogs } from './backlogs.js';
 import type { BaseFeed } from './base-feed.js';
@@ -85,7 +84,9 @@ export class Feeds {
       const asked = Filter.parse(options, this.#parts.limits);
       const filter =
         asked && this.queries.use(asked, { room: name, user: options.user }, resources, () => asked);
-      return Feed.open(this.#parts, await this.#holdRoom(name, resources), filter, options, resources);
+      using _ = this.tails.expect(name);
+      const room = await this.#parts.versions.holdFresh(name, resources);
+      return await Feed.open(this.#parts, room, filter, options, resources);
     });
   }
 
@@ -95,7 +96,8 @@ export class Feeds {
       const { limits } = this.#parts;
       const collect = parseCollect(collector, parseCriteria(options, limits), limits);
       const { key, bytes } = collect;
-      const room = await this.#holdRoom(name, resources);
+      using _ = this.tails.expect(name);
+      const room = await this.#parts.versions.holdFresh(name, resources);
       const make = (own: Resources) => new LiveCollect(this.#parts, room, collect, own);
       const where = { room: name, user: options.user };
       const live = this.queries.use({ key, bytes, isCostly: true }, where, resources, make);
@@ -139,13 +141,5 @@ export class Feeds {
     this.#open.add(feed);
     resources.defer(() => this.#open.delete(feed));
     if (this.#closed) feed.end();
-  }
-
-  /** The room counts as followed from before it is fetched, or news that came meanwhile would be ignored. */
-  #holdRoom(name: string, resources: Resources): Promise<ResidentRoom> {
-    const placeholder = { revision: Number.POSITIVE_INFINITY, wake() {} };
-    const tail = this.tails.join(name, placeholder);
-    resources.defer(() => this.tails.leave(tail, placeholder));
-    return this.#parts.versions.holdFresh(name, resources);
   }
 }

@@ -1,5 +1,6 @@
 import type { Budget } from '../../budget/budget.js';
 import { Cache } from '../../budget/cache.js';
+import { OnDispose } from '../../budget/resources.js';
 import type { Changes } from '../../model/bulk-changes.js';
 import type { Subscriber } from '../residency/residency.js';
 import type { RoomState } from '../room-state.js';
@@ -57,6 +58,13 @@ export class Tails implements Subscriber {
     if (!tail.followers.delete(follower) || tail.followers.size > 0) return;
     this.#parts.cache.delete(tail);
     this.#tails.delete(tail.room);
+  }
+
+  /** Counts a room as followed while a feed fetches it and has no cursor yet. Otherwise news of it would be ignored. */
+  expect(room: string): Disposable {
+    const placeholder = { revision: Number.POSITIVE_INFINITY, wake() {} };
+    const tail = this.join(room, placeholder);
+    return new OnDispose(() => this.leave(tail, placeholder));
   }
 
   watch(watcher: Watcher, scopes: readonly Scope[]): Disposable {

@@ -210,6 +210,13 @@ it('refuses to follow more rooms than its limit', async () => {
     status: 422,
     members: { limit: 'max-followed-rooms' },
   });
+  const own = await rooms.set.follow({ uncounted: true, follow: false });
+  expect(
+    await own
+      .events()
+      .filter(({ type }) => type === 'synced')
+      .count(),
+  ).toBe(3);
 });
 
 describe.skipIf(!postgresAvailable)('across PostgreSQL nodes', () => {
