@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { timedEvent } from '../../src/model/person-event.js';
 import { openStore } from '../../src/store/open-store.js';
 import { crowd, KEEP_ALL, ModelRoom } from '../store/model-room.js';
 import { openNode } from '../store/postgres/nodes.js';
@@ -83,6 +84,28 @@ describe.skipIf(!postgresAvailable)('roomstream migrate', () => {
       { after: { id: 'dana' } },
       { stepFrom: 1 },
     ]);
+  });
+
+  test('keeps timed events, and what they have lost', async () => {
+    const [directory, url] = [scratchDirectory(), await freshDatabaseUrl()];
+    const source = await openStore(directory);
+    const site = await ModelRoom.load(source, 'site');
+    const events = Array.from({ length: 2500 }, (_, n) =>
+      timedEvent(`p${n % 7}`, 1e12 + n, `{"n":${n}}`, 1e9),
+    );
+    await site.write([{ dana: {} }], { events });
+    await source.trim({ ...KEEP_ALL, seconds: 1e10, changes: 2000 });
+    const stateOf = async (store) => {
+      const all = { after: -1, upTo: 9e12, version: site.head.version };
+      const chunks = [];
+      for await (const chunk of store.events('site', all)) chunks.push(chunk);
+      return [(await ModelRoom.load(store, 'site')).head, (await store.kept('site')).events, chunks.flat()];
+    };
+    const before = await stateOf(source);
+    expect(before[1]).toMatchObject({ lost: 'size' });
+    await source.close();
+    expect(await migrate(directory, url)).toMatchObject({ code: 0 });
+    expect(await stateOf(await openNode(url))).toEqual(before);
   });
 
   test('takes an empty store that no node runs on, and only once', async () => {

@@ -154,6 +154,12 @@ async function* statementsOf(source: SqliteStore, room: string, copied: Copied):
      values ($1, false, $2, $3::bigint - 1, $4, $3, $2, $4, $5, $6)`,
     [room, kept.revision, head.version, kept.at, kept.lost ?? null, head.erased ?? null],
   ];
+  if (kept.events) {
+    const { at, lost = null } = kept.events;
+    yield ['insert into roomstream_timed_rooms (room, kept_at, lost) values ($1, $2, $3)', [room, at, lost]];
+    const all = { after: -1, upTo: Number.MAX_SAFE_INTEGER, version: head.version };
+    for await (const events of source.events(room, all)) yield* writer.events(room, events, 0);
+  }
   writer.advance(room, head);
   yield* writer.end();
   copied.rooms++;
