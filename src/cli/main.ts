@@ -14,6 +14,7 @@ const COMMANDS: Record<string, [summary: string, load: () => Promise<{ command: 
   visits: ['write an attendance sheet', () => import('./visits.js')],
   watch: ['show who is in a room, then each change', () => import('./watch.js')],
   token: ['print a signed token for one user', () => import('./token.js')],
+  withdraw: ["withdraw one user's tokens", () => import('./withdraw.js')],
   webhook: ["try a webhook's receiver", () => import('./webhook.js')],
   backup: ['copy a data directory to one file', () => import('./backup.js')],
   restore: ['make a data directory from a backup', () => import('./restore.js')],
