@@ -61,3 +61,15 @@ export function card(title: string, tools: Child, ...children: Child[]): HTMLEle
   const heading = h('header', {}, h('h2', {}, title), tools);
   return h('section', { class: 'card', 'aria-label': title }, heading, ...children);
 }
+
+/** Labels and their values. One that is undefined is left out. */
+export function facts(values: Record<string, string | undefined>): HTMLElement {
+  const known = Object.entries(values).filter(([, value]) => value !== undefined);
+  return h('dl', {}, ...known.flatMap(([label, value]) => [h('dt', {}, label), h('dd', {}, value)]));
+}
+
+/** A name that loses its middle where space is short, since long ones often differ only at the end. */
+export function nameOf(name: string): HTMLElement {
+  const [, start, end] = /^(.{9,}?)(\P{M}.{5,7})$/su.exec(name) ?? [];
+  return h('bdi', { class: 'name', title: name }, h('span', {}, start ?? name), end && h('span', {}, end));
+}

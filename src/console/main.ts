@@ -1,12 +1,20 @@
 import { h, setText } from './dom.js';
 import { hasStatus, isOffline, Notice } from './notice.js';
-import { placeOf, roomAt, TWO_READS } from './places.js';
+import { currentPlace, PEOPLE, placeOf, roomAt, SERVICE, TWO_READS } from './places.js';
 import { roomView } from './room/room-view.js';
+import { searchView } from './search-view.js';
+import { serviceView } from './service-view.js';
 import { openSession, type Session, savedToken } from './session.js';
 import { sidebar } from './sidebar.js';
 import { signIn } from './sign-in.js';
 import { persist, takingTurns } from './tasks.js';
 import { twoReadsView } from './two-reads/two-reads-view.js';
+
+const TWO_READS_VIEW = ['The two reads', twoReadsView] as const;
+const VIEWS = new Map<string, readonly [title: string, view: typeof twoReadsView]>([
+  [PEOPLE, ['Find a person', searchView]],
+  [SERVICE, ['The service', serviceView]],
+]);
 
 const status = h('span', { class: 'status', role: 'status' }, 'Connecting');
 const banner = h('div', { class: 'banner', role: 'alert' });
@@ -32,13 +40,13 @@ function start(token: string | undefined): void {
     signOut.hidden = true;
     content.replaceChildren(signIn(token && refusal, start));
   };
-  const onAnswer = (error?: unknown) => {
+  const onFailure = (error: unknown) => {
     showConnection(!isOffline(error));
     if (hasStatus(error, 401)) askForToken(error);
   };
   const failed = (error: unknown) => {
     notice.showUnlessOffline(error);
-    onAnswer(error);
+    onFailure(error);
     // A header cannot carry it, so the server never saw it.
     if (token && /[^ -~]/.test(token)) askForToken('A token has only plain ASCII characters.');
   };
@@ -50,7 +58,9 @@ function start(token: string | undefined): void {
     showConnection(true);
     signOut.hidden = !hasToken;
     signOut.replaceChildren('Sign out ', h('bdi', {}, rights.user));
-    content.replaceChildren(sidebar(session, signal, onAnswer), views(session, signal));
+    // Nothing on the page is true of another history, so all of it starts again from the address.
+    const onAnswer = (epoch: string) => (epoch === session.epoch ? showConnection(true) : start(token));
+    content.replaceChildren(sidebar(session, signal, { onAnswer, onFailure }), views(session, signal));
   });
 }
 
@@ -65,11 +75,13 @@ function views(session: Session, signal: AbortSignal): HTMLElement {
   const main = h('main', { tabindex: -1 });
   const nextView = takingTurns(signal);
   const show = () => {
-    const room = roomAt(location.hash);
-    document.title = `${room ?? 'The two reads'} · roomstream`;
+    const place = currentPlace();
+    const room = roomAt(place);
+    const [title, view] = VIEWS.get(place) ?? TWO_READS_VIEW;
+    document.title = `${room ?? title} · roomstream`;
     try {
       const turn = nextView();
-      main.replaceChildren(room === undefined ? twoReadsView(session, turn) : roomView(session, room, turn));
+      main.replaceChildren(room === undefined ? view(session, turn) : roomView(session, room, turn));
     } catch (error) {
       const notice = new Notice();
       notice.show(error);

@@ -12,6 +12,8 @@ export class Rights {
     rules: Rules,
     /** The subject of a signed token. */
     readonly user?: string,
+    /** Only a service token that may write can withdraw users' tokens. */
+    readonly mayWithdraw = false,
   ) {
     this.#rules = Object.entries(rules).map(([key, rights]) => [key.normalize(), rights]);
   }
@@ -21,7 +23,12 @@ export class Rights {
     if (!token) return new Rights({ '*': ['read', 'history', 'write'] });
     const claims = claimsOf(token);
     if (claims) return new Rights(claims.rooms ?? {}, String(claims.sub).normalize());
-    return new Rights({ '*': (await mayWrite(client)) ? ['read', 'history', 'write'] : ['read', 'history'] });
+    const writes = await mayWrite(client);
+    return new Rights(
+      { '*': writes ? ['read', 'history', 'write'] : ['read', 'history'] },
+      undefined,
+      writes,
+    );
   }
 
   has(right: Right, room: string): boolean {

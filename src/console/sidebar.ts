@@ -1,7 +1,7 @@
 import type { RoomInfo } from 'roomstream/client';
-import { arrange, form, h, setText, textInput } from './dom.js';
+import { arrange, form, h, nameOf, setText, textInput } from './dom.js';
 import { Notice } from './notice.js';
-import { placeOf, roomAt, TWO_READS } from './places.js';
+import { currentPlace, PEOPLE, placeOf, roomAt, SERVICE, TWO_READS } from './places.js';
 import { fullestRooms, type Session } from './session.js';
 import { poll, takingTurns } from './tasks.js';
 import { numberText } from './wording.js';
@@ -11,10 +11,19 @@ const REST_MS = 1000;
 
 /**
  * The fullest rooms, asked for again every second: a feed would bring every change of every room.
- * The page also learns from this whether the server is there, so `onAnswer` gets each failure and success.
+ * The page also learns from this whether the server is there, and whether its epoch still holds.
  */
-export function sidebar({ client }: Session, signal: AbortSignal, onAnswer: (error?: unknown) => void) {
-  const twoReads = h('a', { href: TWO_READS, class: 'place' }, 'The two reads');
+export function sidebar(
+  { client, rights }: Session,
+  signal: AbortSignal,
+  { onAnswer, onFailure }: { onAnswer(epoch: string): void; onFailure(error: unknown): void },
+) {
+  const link = (href: string, label: string) => h('a', { href, class: 'place' }, label);
+  const places = [
+    link(TWO_READS, 'The two reads'),
+    link(PEOPLE, 'Find a person'),
+    ...(rights.user === undefined ? [link(SERVICE, 'The service')] : []),
+  ];
   const search = textInput({
     type: 'search',
     placeholder: 'Find or open a room',
@@ -31,12 +40,13 @@ export function sidebar({ client }: Session, signal: AbortSignal, onAnswer: (err
     const [turn, prefix] = [nextTurn(), search.value];
     const failed = (error: unknown) => {
       notice.showUnlessOffline(error);
-      onAnswer(error);
+      onFailure(error);
     };
     poll(turn, REST_MS, failed, async () => {
-      show(await fullestRooms(client, prefix, SHOWN + 1, turn), prefix);
+      const { rooms, epoch } = await fullestRooms(client, prefix, SHOWN + 1, turn);
+      show(rooms, prefix);
       notice.clear();
-      onAnswer();
+      onAnswer(epoch);
     });
   }
 
@@ -56,8 +66,8 @@ export function sidebar({ client }: Session, signal: AbortSignal, onAnswer: (err
   }
 
   function markCurrent(): void {
-    const room = roomAt(location.hash);
-    twoReads.ariaCurrent = room === undefined ? 'page' : null;
+    const room = roomAt(currentPlace());
+    for (const place of places) place.ariaCurrent = place.hash === currentPlace() ? 'page' : null;
     for (const [name, { link }] of items) link.ariaCurrent = name === room ? 'page' : null;
   }
 
@@ -68,12 +78,21 @@ export function sidebar({ client }: Session, signal: AbortSignal, onAnswer: (err
   markCurrent();
   follow();
   const finder = form({ role: 'search' }, open, search);
-  return h('nav', {}, twoReads, h('h2', {}, 'Rooms'), finder, notice.element, list, hint);
+  return h(
+    'nav',
+    {},
+    h('div', { class: 'places' }, ...places),
+    h('h2', {}, 'Rooms'),
+    finder,
+    notice.element,
+    list,
+    hint,
+  );
 }
 
 function roomItem(room: string) {
   const count = h('span', { class: 'count' });
-  const link = h('a', { href: placeOf(room), class: 'place', title: room }, h('bdi', {}, room), ' ', count);
+  const link = h('a', { href: placeOf(room), class: 'place' }, nameOf(room), ' ', count);
   return {
     element: h('li', {}, link),
     link,

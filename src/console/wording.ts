@@ -1,6 +1,12 @@
-const numbers = new Intl.NumberFormat('en-US', { maximumFractionDigits: 3 });
+const ordinary = new Intl.NumberFormat('en-US', { maximumFractionDigits: 3 });
+const small = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
 
-export const numberText = (value: number): string => numbers.format(value);
+/** A small number keeps its digits, so that only 0 reads as 0. */
+export function numberText(value: number): string {
+  const size = Math.abs(value);
+  if (size >= 1 || size === 0) return ordinary.format(value);
+  return size < 1e-6 ? value.toExponential(2) : small.format(value);
+}
 
 /** The time of day, with the date unless it is today. */
 export function timeText(moment: string | number | Date): string {
@@ -8,6 +14,30 @@ export function timeText(moment: string | number | Date): string {
   const today = date.toDateString() === new Date().toDateString();
   return date.toLocaleString(undefined, { dateStyle: today ? undefined : 'medium', timeStyle: 'medium' });
 }
+
+type Units = readonly (readonly [size: number, name: string])[];
+
+const TIMES: Units = [
+  [86_400, 'days'],
+  [3600, 'h'],
+  [60, 'min'],
+  [1, 's'],
+];
+const SIZES: Units = [
+  [2 ** 30, 'GiB'],
+  [2 ** 20, 'MiB'],
+  [2 ** 10, 'KiB'],
+  [1, 'bytes'],
+];
+
+/** In the largest unit of which there are at least two. */
+function inUnits(value: number, units: Units): string {
+  const [size, name] = units.find(([size]) => value >= 2 * size || size === 1) as Units[number];
+  return `${ordinary.format(Math.round((value / size) * 10) / 10)} ${name}`;
+}
+
+export const durationText = (seconds: number): string => inUnits(seconds, TIMES);
+export const sizeText = (bytes: number): string => inUnits(bytes, SIZES);
 
 export const shortened = (text: string, most: number): string =>
   text.length > most ? `${text.slice(0, most)}…` : text;

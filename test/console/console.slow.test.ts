@@ -28,7 +28,7 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the console'))('the console',
     const server = await serve({ compress: true });
     const { page, texts, button } = await open(server.url);
     await button(STEPS[0]).waitFor();
-    for (let tabs = 0; tabs < 4; tabs++) await page.keyboard.press('Tab');
+    for (let tabs = 0; tabs < 6; tabs++) await page.keyboard.press('Tab');
     for (const step of STEPS) {
       await texts('button:focus').toEqual([step]);
       await page.keyboard.press('Enter');
@@ -48,7 +48,7 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the console'))('the console',
     await texts('.reader.stream li').toEqual(['Dana', 'Chris', 'Ashley']);
     await button('Play again').click();
     await button(STEPS[1]).waitFor();
-    await page.getByRole('searchbox').fill('elsewhere');
+    await page.getByLabel('Find or open a room').fill('elsewhere');
     await page.keyboard.press('Enter');
     await texts('.empty').toEqual(['Nobody is here.']);
     await expect.poll(async () => (await server.get('/v1/rooms')).body.rooms).toEqual([]);
@@ -73,6 +73,8 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the console'))('the console',
     await submit('Data', '{"team":"blue"}');
     await texts('.tally').toEqual(['4 here now']);
     await button('Remove ashley').press('Enter');
+    await texts('.confirm :focus').toEqual(['Cancel']);
+    for (const key of ['Tab', 'Enter']) await page.keyboard.press(key);
     await texts(IDS).toEqual(['brett', 'chris', 'dana']);
     expect(await page.locator('.scroller:focus').count()).toBe(1);
     await office.update('brett', { team: 'green' });
@@ -102,7 +104,7 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the console'))('the console',
     await button('Back to now').click();
     await texts(IDS).toEqual(['chris']);
 
-    await page.getByRole('searchbox').fill('lo');
+    await page.getByLabel('Find or open a room').fill('lo');
     await enter(rooms.room('lobby'), { yan: 'red' });
     await texts('.rooms a').toEqual(['lobby 2']);
   });
@@ -145,7 +147,7 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the console'))('the console',
       { op: 'enter', id: '__proto__', data: { '<i>a.b': value } },
       { op: 'enter', id: long, data: { '<i>a.b': '__proto__', long: long.repeat(100) } },
     ]);
-    const { page, texts, button, submit, faults } = await open(url, {
+    const { page, texts, button, answer, submit, faults } = await open(url, {
       viewport: { width: 360, height: 700 },
     });
     await texts('h1').toEqual([name]);
@@ -153,11 +155,12 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the console'))('the console',
     await texts('.bar').toEqual([`${value} 2`, '__proto__ 1']);
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
     await button(markup).click();
-    expect(JSON.parse(await page.locator('dialog pre').innerText())).toEqual(
-      await rooms.room(name).get(markup),
-    );
+    await texts('.person h2').toEqual([markup]);
+    await texts('.person .data').toEqual([JSON.stringify({ '<i>a.b': value }, null, 2)]);
     await page.keyboard.press('Escape');
     await button(`Remove ${markup}`).click();
+    await texts('.confirm h2').toEqual([`Remove ${markup}?`]);
+    await answer('Remove');
     await submit('Filter', `id:ne:'; exit 1 #${markup}`);
     await texts('.tally').toEqual(['2 matching now']);
     expect(await page.locator('img, b').count()).toBe(0);
@@ -178,7 +181,7 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the console'))('the console',
     const { url, rooms } = await serve({ readToken: 'reads', writeToken: 'writes', jwtSecret: SECRET });
     await enter(rooms.room('acme/doc'), { ashley: 'red', zoë: 'blue' });
     await enter(rooms.room('private'), { brett: 'red' });
-    const { page, texts, button, submit, requests } = await open(url);
+    const { page, texts, button, answer, submit, requests } = await open(url);
     const signIn = async (token) => {
       await page.getByRole('button', { name: 'Sign out' }).click();
       await submit('Token', token);
@@ -205,6 +208,7 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the console'))('the console',
     await texts('.remove button').toHaveLength(1);
     await texts('.plot').toEqual([]);
     await button('Remove zoë').click();
+    await answer('Remove');
     await texts(IDS).toEqual(['ashley']);
     await button('Enter').click();
     await texts(IDS).toEqual(['ashley', 'zoë']);

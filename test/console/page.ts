@@ -28,6 +28,9 @@ export function usePages() {
       /** Expects, sooner or later, the texts of all that `selector` finds. */
       texts: (selector: string) => expect.poll(() => page.locator(selector).allTextContents()),
       button: (name: string) => page.getByRole('button', { name, exact: true }),
+      /** Answers the question that an action asks. */
+      answer: (name: string) =>
+        page.getByRole('alertdialog').getByRole('button', { name, exact: true }).click(),
       async submit(label: string, text: string) {
         await page.getByLabel(label, { exact: true }).fill(text);
         await page.keyboard.press('Enter');

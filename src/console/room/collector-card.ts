@@ -1,6 +1,8 @@
 import type { Occupant, RoomClient } from 'roomstream/client';
 import { card, form, h, setText, textInput } from '../dom.js';
+import { pathOf } from '../filters.js';
 import { isOffline, Notice } from '../notice.js';
+import { remember, setting } from '../places.js';
 import { persist, takingTurns } from '../tasks.js';
 import { curlLine } from './curl.js';
 import type { Question } from './question.js';
@@ -15,10 +17,11 @@ export function collectorCard(room: RoomClient, hasToken: boolean) {
   const notice = new Notice();
   const curl = h('pre', { class: 'curl', tabindex: 0 });
   const copy = h('button', { class: 'plain', onclick: copyCurl }, 'Copy curl');
-  let collector = COUNTING;
-  let chosen = false;
-  let question: Question = {};
+  let collector = setting('collector') ?? COUNTING;
+  let chosen = setting('collector') !== undefined;
+  let question: Question;
   let nextTurn: () => AbortSignal;
+  if (chosen) input.value = collector;
 
   function follow(asked: Question, signal: AbortSignal): void {
     question = asked;
@@ -29,6 +32,7 @@ export function collectorCard(room: RoomClient, hasToken: boolean) {
   function choose(): void {
     chosen = true;
     collector = input.value.trim() || COUNTING;
+    remember('collector', collector);
     run();
   }
 
@@ -36,7 +40,7 @@ export function collectorCard(room: RoomClient, hasToken: boolean) {
   function suggest(sample: readonly Occupant[]): void {
     const name = chosen || input.value ? undefined : groupingField(sample);
     if (name === undefined) return;
-    input.value = `groupingBy(data.${/^\w+$/.test(name) ? name : JSON.stringify(name)},${COUNTING})`;
+    input.value = `groupingBy(${pathOf(name)},${COUNTING})`;
     choose();
   }
 
@@ -57,8 +61,10 @@ export function collectorCard(room: RoomClient, hasToken: boolean) {
     chart.element.ariaBusy = 'true';
     persist(options.signal, failed, async () => {
       if (options.at !== undefined) return show((await room.collect(collector, options)).result);
-      for await (const line of room.results(collector, options))
+      for await (const line of room.results(collector, options)) {
         if (line.type === 'result') show(line.result);
+        if (line.type === 'problem') failed(line.problem.detail);
+      }
     });
   }
 

@@ -13,7 +13,7 @@ export function curlLine(
   return [
     `curl -NG ${quoted(`${SERVER}v1/rooms/${encodeURIComponent(room)}/collect`)}`,
     hasToken && '-H "Authorization: Bearer $ROOMSTREAM_TOKEN"',
-    where && `--data-urlencode ${quoted(`where=${where}`)}`,
+    ...(where ?? []).map((condition) => `--data-urlencode ${quoted(`where=${condition}`)}`),
     `--data-urlencode ${quoted(`collector=${collector}`)}`,
     at === undefined ? '-d follow=true' : `-d at=${at}`,
   ]

@@ -36,10 +36,10 @@ export function occupancyChart(room: RoomClient, signal: AbortSignal, onPick: (m
     poll(turn, REST_MS, notice.showUnlessOffline, async () => {
       // On a multiple of the step, so that the chart slides along and does not shimmer.
       const from = new Date((Math.ceil(Date.now() / (step * 1000)) - STEPS) * step * 1000);
-      const read = (from?: Date) => room.occupancy({ step, from, where, signal: turn }).toArray();
+      const read = (from?: Date | string) => room.occupancy({ step, from, where, signal: turn }).toArray();
       // Where less than the period is kept, it shows all that is.
       const steps = await read(from).catch((error) =>
-        hasStatus(error, 410) ? read() : Promise.reject(error),
+        hasStatus(error, 410) ? read(error.problem?.oldestTime) : Promise.reject(error),
       );
       notice.clear();
       // Drawing would move the slider under the hand that holds it.

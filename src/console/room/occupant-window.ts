@@ -12,16 +12,26 @@ const LONGEST_GAP_MS = 1000;
 /** Its result differs after any enter, update or leave, so it tells of a change without sending it. */
 const PULSE = 'teeing(counting(),reducing(revision,max))';
 
+/** Consecutive occupants at one revision. */
+export interface Rows {
+  readonly revision: number;
+  /** How many come before them. */
+  readonly skip: number;
+  readonly occupants: readonly Occupant[];
+  /** Of the whole list. Undefined until the server has counted, which with a filter takes a scan of the room. */
+  readonly count: number | undefined;
+}
+
 /** The hundred or so occupants around those in view, and how many there are in all. */
 export class OccupantWindow {
-  /** Undefined until the server has counted, which with a filter takes a scan of the room. */
-  count: number | undefined;
+  /** Undefined until the first have come. */
+  rows: Rows | undefined;
   readonly #room: RoomClient;
   readonly #question: Question;
   readonly #signal: AbortSignal;
   readonly #notice: Notice;
   readonly #onChange: () => void;
-  #held = { skip: 0, occupants: [] as readonly Occupant[] };
+  #count: number | undefined;
   #wantedSkip = 0;
   #stale = false;
   #loading = false;
@@ -42,19 +52,6 @@ export class OccupantWindow {
     persist(signal, notice.showUnlessOffline, () => this.#followCount());
   }
 
-  get occupants(): readonly Occupant[] {
-    return this.#held.occupants;
-  }
-
-  /** Rows to scroll through: until the count comes, those that are known of. */
-  get rows(): number {
-    return this.count ?? this.#held.skip + this.#held.occupants.length;
-  }
-
-  at(index: number): Occupant | undefined {
-    return this.#held.occupants[index - this.#held.skip];
-  }
-
   /** These rows are in view. */
   cover(first: number, end: number): void {
     const skip = this.#wantedSkip;
@@ -68,11 +65,12 @@ export class OccupantWindow {
     if (options.at === undefined) {
       for await (const line of this.#room.results<[number, unknown]>(PULSE, options)) {
         if (line.type !== 'result') continue;
-        if (options.where) this.count = line.result[0];
+        this.#count = line.result[0];
         this.#reload();
       }
     } else if (options.where) {
-      this.count = (await this.#room.collect<number>('counting()', options)).result;
+      this.#count = (await this.#room.collect<number>('counting()', options)).result;
+      this.rows &&= { ...this.rows, count: this.#count };
       this.#onChange();
     }
   }
@@ -96,10 +94,9 @@ export class OccupantWindow {
     this.#stale = false;
     const skip = this.#wantedSkip;
     const options = { ...this.#question, skip, limit: SIZE, signal: this.#signal };
-    const { occupants, count } = await this.#room.snapshot(options);
+    const { occupants, count, revision } = await this.#room.snapshot(options);
     this.#signal.throwIfAborted();
-    this.#held = { skip, occupants };
-    if (!options.where) this.count = count;
+    this.rows = { revision, skip, occupants, count: options.where ? this.#count : count };
     this.#notice.clear();
     this.#onChange();
   }

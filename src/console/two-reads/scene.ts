@@ -5,7 +5,7 @@ export const IDS = { Dana: '1', Brett: '2', Chris: '3', Ashley: '4' } as const;
 export type Name = keyof typeof IDS;
 export type Badge = { name: Name };
 
-/** A tab that is closed half way cannot purge its room, so everyone has a lease. */
+/** A tab that crashes half way cannot purge its room, so everyone has a lease. */
 const TTL = 900;
 
 /** What one reader asked for, and whom it was told of. */
@@ -31,7 +31,8 @@ export class Scene {
   readonly #mayAskHistory: boolean;
   #firstPage: Snapshot<Occupant<Badge>> | undefined;
   #after: string | undefined;
-  #playing: Promise<unknown> = Promise.resolve();
+  readonly #clear: () => Promise<unknown>;
+  #playing: Promise<unknown> | undefined;
 
   readonly #steps = [
     () => this.#enter('Dana', 'Brett', 'Chris'),
@@ -41,7 +42,9 @@ export class Scene {
     () => this.#readOn(),
   ];
 
-  constructor(room: RoomClient<Badge>, mayAskHistory: boolean) {
+  /** `clear` purges the room. */
+  constructor(room: RoomClient<Badge>, mayAskHistory: boolean, clear: () => Promise<unknown>) {
+    this.#clear = clear;
     this.#room = room;
     this.#mayAskHistory = mayAskHistory;
   }
@@ -62,13 +65,14 @@ export class Scene {
   async step(): Promise<void> {
     const playing = this.#play();
     this.#playing = playing.catch(() => {});
-    await playing;
+    await playing.finally(() => {
+      this.#playing = undefined;
+    });
   }
 
-  /** It waits for a step that is under way, whose write would otherwise land after the purge. */
+  /** It asks at once, since the page may be closing, and again after a step whose write may land later. */
   async purge(): Promise<void> {
-    await this.#playing;
-    await this.#room.clear({ purge: true, retries: 3 });
+    await Promise.all([this.#clear(), this.#playing?.then(this.#clear)]);
   }
 
   async #play(): Promise<void> {

@@ -36,7 +36,7 @@ const LEGEND =
   'Lists run in id order, 1 to 4. A bar is a stay in the room, and a mark is the moment in which a reader found that person.';
 const NO_RIGHT = 'Playing this takes a token that may read and write a new room. This one may not.';
 
-export function twoReadsView({ client, rights }: Session, signal: AbortSignal): HTMLElement {
+export function twoReadsView({ client, rights, request }: Session, signal: AbortSignal): HTMLElement {
   const narration = h('p', { class: 'narration', role: 'status' });
   const button = h('button', { class: 'primary', hidden: !rights.scratchRoom(), onclick: advance });
   const [chart, readers] = [h('div'), h('div', { class: 'readers' })];
@@ -49,7 +49,10 @@ export function twoReadsView({ client, rights }: Session, signal: AbortSignal): 
     if (busy || name === undefined) return;
     busy = true;
     notice.clear();
-    if (!scene || scene.over) scene = new Scene(client.room<Badge>(name), rights.has('history', name));
+    // Unlike the client's calls, this one outlives the page and the session.
+    const clear = () =>
+      request(`v1/rooms/${encodeURIComponent(name)}?purge=true`, { method: 'DELETE', keepalive: true });
+    if (!scene || scene.over) scene = new Scene(client.room<Badge>(name), rights.has('history', name), clear);
     try {
       await scene.step();
       if (scene.over) await scene.purge().catch((error) => notice.show(error));
