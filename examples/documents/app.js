@@ -1,5 +1,5 @@
-// server.mjs puts the server's address in place of ROOMSTREAM_URL.
-import { Client } from 'ROOMSTREAM_URL/client.js';
+import { showPeople, showStatus } from '/people.js';
+import { PresenceClient } from '/presence/client.js';
 
 const NAMES = ['Ashley', 'Brett', 'Chris', 'Dana', 'Erin', 'Farid', 'Grace', 'Hana', 'Ivan', 'Jun'];
 const TYPING_MS = 1500;
@@ -8,90 +8,74 @@ const TYPING_MS = 1500;
 const pick = (count) => Math.floor(Math.random() * count);
 sessionStorage.name ??= `${NAMES[pick(NAMES.length)]} ${String.fromCharCode(65 + pick(26))}.`;
 const name = new URLSearchParams(location.search).get('name') || sessionStorage.name;
-const id = name.toLowerCase().normalize();
 
-const client = new Client('ROOMSTREAM_URL', {
-  retries: Infinity,
-  async token() {
-    const reply = await fetch(`/token?${new URLSearchParams({ name })}`);
-    if (!reply.ok) throw new Error(await reply.text());
-    return reply.text();
-  },
-});
+const token = async () => (await fetch(`/token?${new URLSearchParams({ name })}`)).text();
+const client = new PresenceClient('/presence', { token });
 
 const $ = (selector) => document.querySelector(selector);
 const links = [...document.querySelectorAll('nav > a')];
 const roomOf = (link) => client.room(`docs/${link.hash.slice(1)}`);
-$('#me').textContent = name;
 
-function avatarOf({ id, data }) {
-  const item = document.createElement('li');
-  item.textContent = data.name.replace(/(\S)\S*\s*/gu, '$1').toUpperCase();
-  item.title = data.name;
-  item.classList.toggle('typing', data.typing === true);
-  item.style.setProperty(
-    '--hue',
-    [...id].reduce((hue, letter) => (hue * 31 + letter.codePointAt(0)) % 360, 0),
-  );
-  return item;
-}
-
-function show(live) {
-  const people = live.getSnapshot();
-  $('ul').replaceChildren(...people.map(avatarOf));
-  const typists = people.filter((one) => one.data.typing && one.id !== id).map(({ data }) => data.name);
-  const typing = `${new Intl.ListFormat('en').format(typists)} ${typists.length > 1 ? 'are' : 'is'} typing…`;
-  $('[role=status]').textContent = live.connected ? (typists.length ? typing : '') : 'Reconnecting…';
-}
-
-/** Joins a document and shows who is there. Returns how to close it. */
-async function open(link) {
-  const room = roomOf(link);
-  const [me, live] = await Promise.all([room.join(id, { data: { typing: false } }), room.live()]);
-  const unsubscribe = live.subscribe(() => show(live));
-  show(live);
-  $('h1').textContent = link.firstChild.textContent.trim();
+/** Shows a document's text, and keeps what is typed for as long as the tab. */
+function edit(link, signal) {
   for (const other of links) other.ariaCurrent = other === link ? 'page' : null;
+  $('h1').textContent = link.firstChild.textContent.trim();
+  $('textarea').value = sessionStorage[link.hash] ?? $(link.hash).content.textContent;
+  $('textarea').addEventListener('input', ({ target }) => sessionStorage.setItem(link.hash, target.value), {
+    signal,
+  });
+}
 
-  // One update when typing starts and one when it stops, not one for each key.
+/** Joins a document's room and shows who is there, until `signal` aborts. */
+async function attend(link, signal) {
+  showPeople([], undefined, false);
+  const room = roomOf(link);
+  const me = await room.join({ awareness: { typing: false }, signal });
+  signal.addEventListener('abort', () => me.leave().catch(() => {}));
+  shareAwareness(me, signal);
+
+  const live = await room.live({ awareness: true, signal });
+  const show = () => signal.aborted || showPeople(live.getSnapshot(), me.occupant.id, live.connected);
+  live.subscribe(show);
+  show();
+}
+
+function shareAwareness(me, signal) {
+  const on = (target, event, listener) => target.addEventListener(event, listener, { signal });
+  // Measured from the sheet's corner, a cursor points at the same word in every window.
+  on($('main'), 'pointermove', ({ clientX, clientY }) => {
+    const { left, top } = $('article').getBoundingClientRect();
+    me.setAwareness({ cursor: [Math.round(clientX - left), Math.round(clientY - top)] });
+  });
+  on($('main'), 'pointerleave', () => me.setAwareness({ cursor: null }));
+
   let pause;
-  const say = (typing) => me.update({ typing }).catch(() => {});
-  $('textarea').oninput = () => {
-    if (!pause) say(true);
+  on($('textarea'), 'input', () => {
+    me.setAwareness({ typing: true });
     clearTimeout(pause);
-    pause = setTimeout(() => {
-      pause = undefined;
-      say(false);
-    }, TYPING_MS);
-  };
-  // An update may have been lost with the connection.
-  me.on('renew', () => say(pause !== undefined));
-
-  return () => {
-    clearTimeout(pause);
-    unsubscribe();
-    Object.assign($('textarea'), { oninput: null, value: '' });
-    return Promise.allSettled([me.leave(), live.close()]);
-  };
+    pause = setTimeout(() => me.setAwareness({ typing: false }), TYPING_MS);
+  });
 }
 
-let opened = Promise.resolve();
+let current;
 function navigate() {
-  opened = opened
-    .then(async (close) => {
-      await close?.();
-      return open(links.find(({ hash }) => hash === location.hash) ?? links[0]);
-    })
-    .catch((error) => {
-      $('[role=status]').textContent = error.message;
-    });
+  const link = links.find(({ hash }) => hash === location.hash) ?? links[0];
+  if (link === current?.link) return;
+  current?.closing.abort();
+  current = { link, closing: new AbortController() };
+  const { signal } = current.closing;
+  edit(link, signal);
+  attend(link, signal).catch((error) => signal.aborted || showStatus(error.message));
 }
+
+async function showHeadCount(link) {
+  const count = await roomOf(link).liveCollect('counting()');
+  const show = () => link.querySelector('small').replaceChildren(count.result || '');
+  count.subscribe(show);
+  show();
+}
+
+$('#me').textContent = name;
 addEventListener('hashchange', navigate);
 navigate();
-
-for (const link of links) {
-  const count = await roomOf(link).liveCollect('counting()');
-  const showCount = () => link.querySelector('small').replaceChildren(count.result || '');
-  count.subscribe(showCount);
-  showCount();
-}
+await Promise.all(links.map(showHeadCount));

@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
+import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Browser } from 'playwright-core';
@@ -16,11 +18,11 @@ export const INSECURE_HOST = ['--host-resolver-rules=MAP app.test 127.0.0.1', '-
 /** Joins and follows each room of `settings`, and keeps what a test may ask about in `tab`. */
 const joining = (server) => `
   import { Client } from '${server}/client.js';
-  const { user, rooms, terms } = JSON.parse(new URLSearchParams(location.search).get('settings'));
+  const { user, rooms, socket, terms } = JSON.parse(new URLSearchParams(location.search).get('settings'));
   const tab = { events: [], tokens: 0, ticks: 0 };
   setInterval(() => tab.ticks++, 50);
-  const token = async () => (tab.tokens++, (await fetch('/token?user=' + user)).text());
-  tab.client = new Client('${server}', { token });
+  const token = async () => (tab.tokens++, (await fetch('/token')).text());
+  tab.client = new Client('${server}', { token, socket });
   tab.rooms = await Promise.all(rooms.map(async (name) => {
     const room = tab.client.room(name);
     const [me, live] = await Promise.all([room.join(user, terms), room.live()]);
@@ -36,12 +38,14 @@ export async function startSite(
   { script = joining, expiresIn = 600, durable = false, ...timers } = {},
 ) {
   const app = await scripted([
-    async (reply, { url }) => {
-      const { pathname, searchParams } = new URL(url, origin);
+    async (reply, { url, headers }) => {
+      const { pathname } = new URL(url, origin);
       if (pathname === '/token') {
-        const sub = searchParams.get('user') ?? 'dana';
+        const sub = JSON.parse(new URL(headers.referer).searchParams.get('settings')).user;
         const claims = { sub, rooms: { '*': ['read', 'join'] }, data: { name: sub }, expiresIn };
         reply.end(await signToken(claims, SECRET));
+      } else if (pathname === '/elsewhere') {
+        reply.setHeader('content-type', 'text/html').end('Another page');
       } else if (pathname === '/app.js') {
         reply.setHeader('content-type', 'text/javascript').end(await script(relay.url));
       } else {
@@ -62,8 +66,8 @@ export async function startSite(
     if (durable) await rm(store, { recursive: true });
   });
 
-  const urlOf = (user = 'dana', { rooms = ['doc'], ...terms } = {}) =>
-    `${origin}/?${new URLSearchParams({ settings: JSON.stringify({ user, rooms, terms }) })}`;
+  const urlOf = (user = 'dana', { rooms = ['doc'], socket = true, ...terms } = {}) =>
+    `${origin}/?${new URLSearchParams({ settings: JSON.stringify({ user, rooms, socket, terms }) })}`;
   const room = (name = 'doc') => server.rooms.room(name);
   return {
     context,
@@ -91,10 +95,13 @@ export async function startSite(
   };
 }
 
+export const says = (locator, texts) =>
+  eventually(async () => expect(await locator.allTextContents()).toEqual(texts));
+
 /** Waits until the tab's live rooms hold just these people, one list for each room. */
 export const shows = (page, ...lists) =>
   eventually(async () => {
-    const shown = await page.evaluate('tab.rooms.map(({ live }) => [...live].map(({ id }) => id).sort())');
+    const shown = await page.evaluate('tab.rooms.map(({ live }) => [...live].map(({ id }) => id))');
     expect(shown).toEqual(lists);
   });
 
@@ -119,4 +126,13 @@ export async function backgroundTab(browser: Browser, url: string) {
       (await send('Runtime.evaluate', { expression, returnByValue: true }))?.result.value,
     become: (state) => send('Page.setWebLifecycleState', { state }),
   };
+}
+
+/** For a program that must be told its port, or must have the same one after a restart. */
+export async function freePort(): Promise<string> {
+  const server = createServer();
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), 'close');
+  return String(port);
 }

@@ -10,6 +10,8 @@ export const chromiumPath =
 export function launchBrowser(args: string[] = []) {
   return chromium.launch({
     executablePath: chromiumPath,
+    // Playwright turns this cache off, and users' browsers have it.
+    ignoreDefaultArgs: ['--disable-back-forward-cache'],
     args: [
       '--disable-gpu',
       '--disable-quic',

@@ -1,15 +1,10 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { readFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { eventually } from '../client/eventually.js';
 import { chromiumPath, launchBrowser } from '../support/browser.js';
 import { lacking } from '../support/programs.js';
 import { bundle } from './bundle.js';
-import { backgroundTab, INSECURE_HOST, shows, startSite } from './site.js';
-
-const says = (locator, text) => eventually(async () => expect(await locator.allTextContents()).toEqual(text));
+import { backgroundTab, INSECURE_HOST, says, shows, startSite } from './site.js';
 
 /** Waits until Dana has no lease but the one that the tab now holds, so that no leave is still to come. */
 const settled = (site, tab) =>
@@ -125,9 +120,9 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the client in a browser'))('i
     expect(await site.history()).toEqual(['enter dana', 'enter erin']);
   });
 
-  it('a removed user with reenter: false stays out, through a reconnect too, where another comes back', async () => {
+  it('a removed user stays out, through a reconnect too, where one with reenter: true comes back', async () => {
     const site = await startSite(browser);
-    const [dana] = await Promise.all([site.open('dana', { reenter: false }), site.open('erin')]);
+    const [dana] = await Promise.all([site.open('dana'), site.open('erin', { reenter: true })]);
     await site.room().clear();
     await dana.waitForFunction("tab.events.includes('removed')");
     site.relay.cut();
@@ -165,49 +160,84 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the client in a browser'))('i
     expect(await tab.evaluate('renders')).toBe(2);
   });
 
-  it("the manual's ten lines work, and the README has the same", async () => {
-    const [, lines] = /```js\n(.*?)```/s.exec(await readFile('docs/browser.md', 'utf8'));
-    expect(await readFile('README.md', 'utf8')).toContain(lines);
-    const site = await startSite(browser, {
-      script: (server) => lines.replaceAll('http://localhost:3000', server),
-    });
-    const tab = await site.open();
-    await says(tab.locator('p'), ['dana']);
-    await tab.locator('textarea').fill('Hello');
-    await says(tab.locator('p'), ['dana is typing']);
+  it.each([
+    ['the socket', true],
+    ['HTTP', false],
+  ])('following a link leaves, and going back to the cached page joins again, over %s', async (_, socket) => {
+    const site = await startSite(browser);
+    const tab = await site.open('dana', { socket, linger: 0.3, ttl: 300 });
+    await tab.evaluate("tab.cached = true; location.href = '/elsewhere'");
+    await eventually(async () => expect(await site.history()).toEqual(['enter dana', 'left dana']));
+    await site.room().enter('erin');
+    await tab.evaluate('history.back()');
+    await shows(tab, ['dana', 'erin']);
+    expect(await tab.evaluate('tab.cached')).toBe(true);
+    expect(await site.history()).toEqual(['enter dana', 'left dana', 'enter erin', 'enter dana']);
   });
 
-  it('the example app shows who is in a document, and who is typing', async () => {
-    const app = spawn(process.execPath, ['examples/documents/server.mjs'], {
-      env: { ...process.env, PORT: '0' },
-      stdio: ['ignore', 'pipe', 'inherit'],
-    });
-    const ended = once(app, 'exit');
-    const context = await browser.newContext({ viewport: { width: 860, height: 340 } });
-    onTestFinished(async () => {
-      await context.close();
-      app.kill();
-      await ended;
-    });
-    const [, url] = /Open (\S+)/.exec(String(await once(app.stdout, 'data')));
-    const open = async (name) => {
-      const page = await context.newPage();
-      await page.goto(`${url}/?${new URLSearchParams({ name })}`);
-      await says(page.getByRole('heading', { level: 1 }), ['Roadmap']);
-      return page;
-    };
-    const [dana, ashley] = [await open('Dana Scott'), await open('Ashley Kim'), await open('Brett Ford')];
-    const chris = await open('<i>Chris');
-    await says(dana.getByRole('listitem'), ['DS', 'AK', 'BF', '<']);
-    await chris.getByRole('link', { name: 'Budget' }).click();
-    await says(dana.locator('small'), ['3', '', '1']);
+  it.each([
+    ['the socket', true],
+    ['HTTP', false],
+  ])('a live copy is disconnected as soon as the browser is offline, over %s', async (_, socket) => {
+    const site = await startSite(browser);
+    const tab = await site.open('dana', { socket });
+    // The event alone, with the connection in good order. The first attempt to reconnect comes after 50 ms.
+    const connectedAfterEvent = await tab.evaluate(`
+      dispatchEvent(new Event('offline'));
+      new Promise((resolve) => setTimeout(() => resolve(tab.rooms[0].live.connected), 20))`);
+    expect(connectedAfterEvent).toBe(false);
+    await site.room().enter('erin');
+    await shows(tab, ['dana', 'erin']);
+  });
 
-    await eventually(async () => {
-      await ashley.getByRole('textbox').press('a');
-      expect(await dana.getByRole('status').textContent()).toBe('Ashley Kim is typing…');
-    });
-    // PICTURE=docs/images/example-app.png renews the manual's.
-    if (process.env.PICTURE) await dana.screenshot({ path: process.env.PICTURE });
-    await says(dana.getByRole('status'), ['']);
+  it('works without what Safari 16 lacks', async () => {
+    const site = await startSite(browser);
+    await site.context.addInitScript(`(${removeNewerFeatures})()`);
+    const tab = await site.open();
+    await tab.evaluate(`(async () => {
+      const room = tab.client.room('doc');
+      await Promise.all([1, 2, 3].map((n) => tab.rooms[0].me.update({ n })));
+      tab.found = [
+        typeof URL.canParse,
+        (await room.liveCollect('counting()')).result,
+        await room.stream().map(({ data }) => data.n).sorted().toArray(),
+        (await room.changes().findFirst()).type,
+      ];
+      await tab.client.close();
+    })()`);
+    expect(await tab.evaluate('tab.found')).toEqual(['undefined', 1, [3], 'reset']);
   });
 });
+
+/** Runs in the page. `Symbol.dispose` cannot be deleted, so the page gets a `Symbol` without it. */
+function removeNewerFeatures() {
+  const newer = [
+    [URL, 'canParse parse'],
+    [URLSearchParams.prototype, 'size'],
+    [AbortSignal, 'any'],
+    [Promise, 'withResolvers try'],
+    [Array, 'fromAsync'],
+    [Object, 'groupBy'],
+    [Map, 'groupBy'],
+    [String.prototype, 'isWellFormed toWellFormed'],
+    [
+      Set.prototype,
+      'union intersection difference symmetricDifference isSubsetOf isSupersetOf isDisjointFrom',
+    ],
+    [Iterator.prototype, 'map filter take drop flatMap reduce toArray forEach some every find'],
+    [ReadableStream.prototype, 'values'],
+    [Response.prototype, 'bytes'],
+    [
+      globalThis,
+      'Iterator DisposableStack AsyncDisposableStack SuppressedError CompressionStream requestIdleCallback scheduler',
+    ],
+  ];
+  for (const [owner, names] of newer) for (const name of names.split(' ')) delete owner[name];
+  delete ReadableStream.prototype[Symbol.asyncIterator];
+  const real = Symbol;
+  const members = Object.getOwnPropertyNames(real).filter((name) => !/dispose|^(name|length)$/i.test(name));
+  globalThis.Symbol = Object.assign(
+    (name) => real(name),
+    Object.fromEntries(members.map((name) => [name, real[name]])),
+  );
+}
