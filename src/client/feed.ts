@@ -74,7 +74,7 @@ export function resumingResultLines<Result>(
   // The socket's `collect` always follows.
   const request = { ...rest, collector, follow: transport.prefersSocket ? undefined : true };
   return resumingResults(transport, options, (opened, resume) => {
-    const asked = { ...request, resume };
+    const asked = { resume, ...request };
     return connect<ResultLine<Result>>(transport, source, asked, opened);
   });
 }

@@ -98,7 +98,7 @@ export abstract class Presence<Data = AnyData, Options = object, Awareness = Any
     });
     let leaving: Promise<unknown> | undefined;
     const giveUp = () => {
-      closing.abort(door.failure('closed', 'The client was closed before the join had entered.'));
+      closing.abort(door.failure('closed', 'It was closed before the join had entered.'));
       // If this fails too, the lease expires by itself.
       leaving ??= joining.then((presence) => presence.leave(), undo).catch(() => {});
       return leaving.then(() => door.leavesOnClose.delete(giveUp));

@@ -88,7 +88,8 @@ export function useLiveCollect<Result = unknown>(
   const make = () =>
     new SharedCopy(
       unopened,
-      (signal) => room.liveCollect<Result>(collector, { ...options, signal }),
+      // With `resume`, a problem that is there at the start passes as a later one does.
+      (signal) => room.liveCollect<Result>(collector, { ...options, resume: true, signal }),
       ({ result, problem }) =>
         problem
           ? { result: undefined, error: Object.assign(new Error(problem.detail), problem) }

@@ -3,8 +3,6 @@ import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { served } from './served.js';
 
-const sorted = (occupants) => [...occupants].sort((a, b) => (a.id < b.id ? -1 : 1));
-
 describe.each([
   ['HTTP', false],
   ['the socket', true],
@@ -14,7 +12,7 @@ describe.each([
     await room.enter('a');
     const live = await remote.live();
     const shown = [];
-    live.on('change', () => shown.push({ at: live.revision, occupants: sorted(live) }));
+    live.on('change', () => shown.push({ at: live.revision, occupants: [...live] }));
     const id = fc.constantFrom(...'abcdef');
     const operation = fc.oneof(
       fc.record({ op: fc.constant('enter'), id, data: fc.record({ n: fc.nat(3) }) }),
@@ -64,7 +62,7 @@ describe.each([
     const live = await room.live({ id: ['dana', 'ashley'] });
     await room.enter('chris');
     await live.reached((await room.enter('ashley')).revision);
-    expect(sorted(live).map(({ id }) => id)).toEqual(['ashley', 'dana']);
+    expect([...live].map(({ id }) => id)).toEqual(['ashley', 'dana']);
   });
 
   it('has a snapshot that stays the same until the room changes, and tells subscribers', async () => {
@@ -91,6 +89,40 @@ describe.each([
       [true, false],
     ]);
     expect([first, getSnapshot()].map((list) => list.map(({ id }) => id).join(''))).toEqual(['a', 'abc']);
+  });
+
+  it('has a live result that reports a problem, through a cut too, and goes on once the value has gone', async () => {
+    const { room, remote, relay } = await served({}, undefined, { socket });
+    await room.enter('a', { data: { n: 1 } });
+    const sum = await remote.liveCollect('summing(data.n)', { every: 0.05 });
+    const [[problem]] = await Promise.all([once(sum, 'problem'), room.enter('b', { data: { n: '1,200' } })]);
+    expect(problem).toMatchObject({ status: 422, code: 'not-a-number' });
+    await expect(room.liveCollect('summing(data.n)')).rejects.toMatchObject({ code: 'not-a-number' });
+    relay.cut();
+    relay.mend();
+    await once(sum, 'reconnect');
+    expect(sum.problem).toBe(problem);
+    await Promise.all([once(sum, 'change'), room.leave('b')]);
+    expect([sum.result, sum.problem]).toEqual([1, undefined]);
+  });
+
+  it("shows everyone else's changes from before an erasure that it missed, and then starts afresh", async () => {
+    const { room, remote, relay } = await served({}, undefined, { socket });
+    await room.enter('dana');
+    const live = await remote.live();
+    const steps = [];
+    live.on('change', ({ reset, entered, left }) =>
+      steps.push([reset, ...[...entered, ...left].map(({ id }) => id)]),
+    );
+    relay.cut();
+    await room.enter('ashley');
+    const { revision } = await room.leave('dana', { purge: true });
+    relay.mend();
+    await live.reached(revision);
+    expect(steps).toEqual([
+      [false, 'ashley'],
+      [true, 'dana'],
+    ]);
   });
 
   it('copies nothing for a change until the snapshot is asked for', async () => {

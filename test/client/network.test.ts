@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Client } from '../../src/client/index.js';
 import { signToken } from '../../src/routes/access/sign-token.js';
 import { SECRET } from '../routes/access/signed.js';
@@ -75,7 +75,7 @@ describe.each([
 
     it('made during an outage are applied afterwards, as one, though the lease has ended', async () => {
       const { room, remote, relay } = await start();
-      const dana = await remote.join('dana', { data: { team: 'red' }, ttl: 0.6, linger: 0 });
+      const dana = await remote.join('dana', { data: { team: 'red' }, ttl: 0.3, linger: 0 });
       relay.cut();
       const updates = [dana.update({ a: 1 }), dana.update({ b: 2 })];
       await eventually(async () => expect(await room.get('dana')).toBeUndefined());
@@ -186,9 +186,15 @@ describe.each([
       ['gives an error page', () => 'Unauthorized'],
       ['signs with a key that the server does not know yet', () => sign({}, `new ${SECRET}`)],
     ])('a join and a live copy go on after a time in which the token route %s', async (_, broken) => {
-      const token = vi.fn(broken).mockImplementationOnce(() => sign({ expiresIn: 1.5 }));
-      const { room, remote } = await signedIn(token);
-      const [, live] = await Promise.all([remote.join('dana', { ttl: 0.6, linger: 0 }), remote.live()]);
+      const token = vi.fn(broken).mockImplementationOnce(() => sign({ expiresIn: 60 }));
+      const { room, remote, relay } = await signedIn(token);
+      const [, live] = await Promise.all([remote.join('dana', { ttl: 0.3, linger: 0 }), remote.live()]);
+      // The laptop sleeps until its token has expired.
+      vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 120_000, shouldAdvanceTime: true });
+      onTestFinished(() => void vi.useRealTimers());
+      relay.cut();
+      relay.mend();
+      await eventually(() => expect(token.mock.calls.length).toBeGreaterThan(4));
       await eventually(async () =>
         expect([await room.get('dana'), live.connected]).toEqual([undefined, false]),
       );
@@ -200,9 +206,9 @@ describe.each([
     it("a fresh token's data reaches a join that is running", async () => {
       const token = vi
         .fn(() => sign({ data: { name: 'Dana Lee' } }))
-        .mockImplementationOnce(() => sign({ data: { name: 'Dana' }, expiresIn: 2 }));
+        .mockImplementationOnce(() => sign({ data: { name: 'Dana' }, expiresIn: 1.5 }));
       const { room, remote } = await signedIn(token);
-      await remote.join({ data: { team: 'red' }, ttl: 1.5 });
+      await remote.join({ data: { team: 'red' }, ttl: 0.9 });
       await eventually(async () => expect(await dataOf(room)).toEqual({ team: 'red', name: 'Dana Lee' }));
       expect((await room.info()).revision).toBe(2);
     });
@@ -216,7 +222,7 @@ describe.each([
 
   it('a join that was offline during its erasure stays out, though its lease had ended before', async () => {
     const { room, remote, relay } = await start();
-    const dana = await remote.join('dana', { data: { name: 'Dana' }, ttl: 0.6, linger: 0 });
+    const dana = await remote.join('dana', { data: { name: 'Dana' }, ttl: 0.3, linger: 0 });
     relay.cut();
     await eventually(async () => expect(await room.get('dana')).toBeUndefined());
     await room.leave('dana', { purge: true });
@@ -227,7 +233,7 @@ describe.each([
 
   it("a join that was offline comes back, though the person's other tab has left meanwhile", async () => {
     const { room, remote, relay } = await start();
-    const [dana, otherTab] = [await remote.join('dana', { ttl: 0.6, linger: 0 }), await room.join('dana')];
+    const [dana, otherTab] = [await remote.join('dana', { ttl: 0.3, linger: 0 }), await room.join('dana')];
     relay.cut();
     await eventually(async () => expect(await room.leases('dana')).toHaveLength(1));
     await otherTab.leave();

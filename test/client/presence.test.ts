@@ -28,7 +28,7 @@ it('renews by itself, which is no change, and leaves on dispose', async () => {
 
 it("does not undo another's update, and comes back from an expiry with it, in one step", async () => {
   const { room, remote, relay } = await served();
-  const dana = await remote.join('dana', { data: { team: 'red' }, ttl: 3 });
+  const dana = await remote.join('dana', { data: { team: 'red' }, ttl: 1.5 });
   await room.update('dana', { team: 'blue' });
   await eventually(() => expect(dana.occupant.data).toEqual({ team: 'blue' }));
 
@@ -43,6 +43,16 @@ it("does not undo another's update, and comes back from an expiry with it, in on
     ['expired', { team: 'blue' }],
     ['enter', { team: 'blue' }],
   ]);
+});
+
+it('is not pinned by an enter that only sets data, as it is by ttl: null', async () => {
+  const { room } = await served();
+  const dana = await room.join('dana');
+  await room.enter('dana', { data: { role: 'host' } });
+  expect(await room.leases('dana')).toMatchObject([{ lease: dana.lease }]);
+  await room.enter('dana', { ttl: null });
+  await dana.leave();
+  expect(await room.leases('dana')).toMatchObject([{ lease: null, ttl: null }]);
 });
 
 it('renews while someone updates without pause', async () => {
