@@ -8,7 +8,7 @@ test.skipIf(process.platform !== 'linux' || lacking('gcc', findProgram('gcc'), '
   async () => {
     const tallies = await sweepFaults(scratchDirectory(), ['--every', '97']);
     expect(tallies.flatMap(({ faults }) => faults)).toEqual([]);
-    expect(tallies).toHaveLength(12);
+    expect(tallies).toHaveLength(18);
     expect(tallies.filter(({ runs }) => runs === 0)).toEqual([]);
     // One failure may fall in work that is simply tried again, but a lasting one must show.
     const lasting = tallies.filter(({ sweep }) => /everyday.*from then on/.test(sweep));

@@ -69,8 +69,9 @@ export class Run {
     await this.start();
   }
 
-  async restart(): Promise<void> {
+  async restart(directory = this.directory): Promise<void> {
     await this.#close();
+    this.directory = directory;
     await this.crash();
   }
 
