@@ -24,3 +24,4 @@ const tally = await killRepeatedly(directory, { kills, seed }, ({ kills, acknowl
 rmSync(directory, { recursive: true });
 console.table(tally);
 console.log('No acknowledged write was lost, no commit was partial, and no revision was used twice.');
+console.log('A receiver that failed at random was sent every change, in order.');

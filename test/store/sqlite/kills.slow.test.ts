@@ -3,10 +3,11 @@ import { expect, test } from 'vitest';
 import { scratchDirectory } from '../../support/stores.js';
 import { killRepeatedly } from './kills.js';
 
-test('SIGKILL under load loses no acknowledged write, and leaves no part of a commit', async () => {
+test('SIGKILL under load loses no acknowledged write or webhook, and leaves no part of a commit', async () => {
   const tally = await killRepeatedly(scratchDirectory(), { kills: 4, seed: 1 });
   expect(tally.kills).toBe(4);
   expect(tally.acknowledged).toBeGreaterThan(0);
+  expect(tally.delivered).toBeGreaterThan(0);
 });
 
 test('the trial notices a store that forgets', async () => {

@@ -3,9 +3,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { spawnServer } from '../../support/command.js';
+import { startFlakyReceiver } from '../../support/flaky-receiver.js';
 
-/** Little history and frequent upkeep, so that kills also land in filing, trimming and folding. */
-const FLAGS = ['--keep-changes', '300', '--idle-seconds', '0.5'];
+/** Little history and frequent upkeep, so that kills also land in flushing, trimming and compaction. */
+const FLAGS = ['--keep-changes', '600', '--idle-seconds', '0.5', '--webhook-prefix', 'hooked-'];
+/** A writer waits while the receiver is this many revisions behind, so that trimming takes nothing that is owed. */
+const MOST_OWED = 30;
+
+type Receiver = Awaited<ReturnType<typeof startFlakyReceiver>>;
 
 /** For each id, the number of the write that set it. */
 type Shown = Record<string, number>;
@@ -55,7 +60,15 @@ function importer(room: string, name: string): Writer {
 }
 
 class Trial {
-  readonly tally = { kills: 0, acknowledged: 0, imports: 0, unansweredStored: 0, unansweredAbsent: 0 };
+  readonly tally = {
+    kills: 0,
+    acknowledged: 0,
+    imports: 0,
+    unansweredStored: 0,
+    unansweredAbsent: 0,
+    delivered: 0,
+  };
+  readonly #receiver: Receiver;
   readonly #writers = [
     importer('imported', 'import'),
     ...['a', 'b', 'c', 'd'].flatMap((name) => [
@@ -63,23 +76,31 @@ class Trial {
       batcher('hall', `batch-${name}`),
     ]),
     ...['a', 'b', 'c'].map((name) => batcher(`room-${name}`, 'batch')),
+    single('hooked-single', 'one'),
+    batcher('hooked-batch', 'batch'),
   ];
   /** For each room: its revision at the last start, those given out since, and the highest that a reader saw. */
   readonly #rooms = new Map(
     this.#writers.map(({ room }) => [room, { recovered: 0, given: new Set<number>(), seen: 0 }]),
   );
 
+  constructor(receiver: Receiver) {
+    this.#receiver = receiver;
+  }
+
   async load(url: string, ms: number, kill: () => Promise<unknown>) {
     let killed = false;
     const untilKilled = async (step: () => Promise<void>) => {
       try {
-        for (;;) await step();
+        while (!killed) await step();
       } catch (error) {
         if (!killed || error instanceof assert.AssertionError) throw error;
       }
     };
     const working = Promise.all([
-      ...this.#writers.map((writer) => untilKilled(() => this.#write(url, writer))),
+      ...this.#writers.map((writer) =>
+        untilKilled(() => (this.#isOwedMuch(writer) ? sleep(20) : this.#write(url, writer))),
+      ),
       untilKilled(() => this.#look(url)),
     ]);
     await Promise.race([working, sleep(ms)]);
@@ -102,6 +123,21 @@ class Trial {
       room.recovered = revision;
       room.given.clear();
     }
+  }
+
+  /** Every stored write must arrive, whether or not it was answered. */
+  async checkDelivery() {
+    const stored = this.#writers
+      .filter(({ room }) => room.startsWith('hooked-'))
+      .flatMap(({ room, answered }) => Array.from({ length: answered }, (_, i) => [room, i + 1] as const));
+    assert.deepEqual((await this.#receiver.faults(stored)).slice(0, 10), []);
+    this.tally.delivered = stored.length;
+  }
+
+  #isOwedMuch({ room, answered }: Writer) {
+    if (!room.startsWith('hooked-')) return false;
+    const arrived = this.#receiver.changes.findLast((change) => change.room === room)?.revision ?? 0;
+    return answered - arrived > MOST_OWED;
   }
 
   async #write(url: string, writer: Writer) {
@@ -173,14 +209,19 @@ export async function killRepeatedly(
   { kills, seed }: { kills: number; seed: number },
   progress = (_: Trial['tally']) => {},
 ) {
-  const trial = new Trial();
+  const receiver = await startFlakyReceiver(seed);
+  using _ = { [Symbol.dispose]: receiver.close };
+  const trial = new Trial(receiver);
   // A new process may need a second for its first import, and kills must fall in later ones too.
   const moments = fc.sample(fc.noBias(fc.integer({ min: 10, max: 2500 })), { seed, numRuns: kills });
   for (const ms of [...moments, undefined]) {
-    const server = await spawnServer(['--store', directory, ...FLAGS]);
+    const server = await spawnServer(['--store', directory, ...FLAGS, ...receiver.flags]);
     try {
       await trial.check(server.url);
-      if (ms === undefined) break;
+      if (ms === undefined) {
+        await trial.checkDelivery();
+        break;
+      }
       await trial.load(server.url, ms, () => server.stop('SIGKILL'));
       progress(trial.tally);
     } finally {

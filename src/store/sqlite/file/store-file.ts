@@ -78,7 +78,7 @@ function unsoundIn(database: Database, table: 'journal' | 'texts'): number[] {
 function readThrough(path: string): void {
   const [descriptor, buffer] = [openSync(path, 'r'), Buffer.alloc(1024 * 1024)];
   try {
-    while (readSync(descriptor, buffer) > 0);
+    for (let at = 0; readSync(descriptor, buffer, 0, buffer.length, at) > 0; ) at += buffer.length;
   } catch (error) {
     throw new Error(`cannot read ${path}: ${(error as Error).message}`);
   } finally {
