@@ -61,6 +61,7 @@ export class EventStays implements Stays {
       await keepPace(pace, account);
     }
     pass.expireUpTo(period.endTime);
+    yield;
 
     const present = AsyncStream.from(pass.present()).sorted((one, other) => (one.key < other.key ? -1 : 1));
     for await (const people of present.chunks()) {
