@@ -9,10 +9,14 @@ import { eventually, openNode, roomOn, statisticsOf } from './nodes.js';
 
 const START = Date.parse('2026-01-01T09:00:00.000Z');
 
-async function restore(format: number) {
+const fixtureOf = (format: number) =>
+  new URL(`../../fixtures/postgres-format-${format}.sql`, import.meta.url);
+
+/** As if the store had always been there, unless it is to count as `moved`. */
+async function restore(format: number, { moved = false } = {}) {
   const url = await freshDatabaseUrl();
-  const fixture = new URL(`../../fixtures/postgres-format-${format}.sql`, import.meta.url);
-  await sql(url, await readFile(fixture, 'utf8'));
+  await sql(url, await readFile(fixtureOf(format), 'utf8'));
+  if (format >= 4 && !moved) await sql(url, 'update roomstream_store set origin = roomstream_origin()');
   return url;
 }
 
@@ -21,7 +25,7 @@ async function openFixture(format: number) {
   return { url, store: await openNode(url) };
 }
 
-describe.skipIf(!postgresAvailable).each([1, 2, 3])('a store of format %i', (format) => {
+describe.skipIf(!postgresAvailable).each([1, 2, 3, 4])('a store of format %i', (format) => {
   test('opens with all that it held, and takes writes', async () => {
     const { store } = await openFixture(format);
     const hall = await roomOn({ store }, 'hall');
@@ -61,13 +65,32 @@ describe.skipIf(!postgresAvailable).each([1, 2, 3])('a store of format %i', (for
     if (format >= 3) expect(await store.kept('site')).toMatchObject({ revision: 2, lost: 'age' });
   });
 
-  test("loses the samples of people that the planner's statistics held", async () => {
-    const url = await restore(format);
-    await sql(url, `insert into roomstream_occupants values ('other', 'dana', '{"id":"dana"}')`);
-    expect(await statisticsOf(url)).toContain('dana');
-    await openNode(url);
-    expect(await statisticsOf(url)).not.toContain('dana');
-  });
+  if (format >= 4)
+    test('has its secret, facts, forgotten names and events, also after the step of a restore', async () => {
+      const store = await openNode(await restore(format, { moved: true }));
+      expect(store.epoch).not.toBe('a5c6e6b849ece608');
+      expect(await readFile(fixtureOf(format), 'utf8')).toContain(`'${store.secret}'`);
+      expect([...(await store.facts.read('withdrawn')).facts]).toEqual([['erin', START]]);
+      expect(await store.kept('purged')).toMatchObject({ at: START + 6000, lost: 'purge' });
+      const { head } = await roomOn({ store }, 'timed');
+      expect(head.lastEventAt).toBe(START + 60_000);
+      const events = [];
+      for await (const chunk of store.events('timed', { after: -1, upTo: 9e12, version: head.version }))
+        events.push(...chunk);
+      expect(events).toMatchObject([
+        { id: 'dana', time: START, dataText: '{"zone":"a"}', until: START + 3_600_000 },
+        { id: 'dana', time: START + 60_000, dataText: undefined },
+      ]);
+    });
+
+  if (format < 4)
+    test("loses the samples of people that the planner's statistics held", async () => {
+      const url = await restore(format);
+      await sql(url, `insert into roomstream_occupants values ('other', 'dana', '{"id":"dana"}')`);
+      expect(await statisticsOf(url)).toContain('dana');
+      await openNode(url);
+      expect(await statisticsOf(url)).not.toContain('dana');
+    });
 
   test("ends up with a new store's definitions, so none has changed without a migration", async () => {
     const definitions = `
