@@ -57,7 +57,10 @@ function claimsOf(token: string): { sub: unknown; rooms?: Rules } | undefined {
   try {
     const binary = atob((token.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/'));
     const claims = JSON.parse(new TextDecoder().decode(Uint8Array.from(binary, (c) => c.charCodeAt(0))));
-    return claims.sub === undefined ? undefined : claims;
+    // A provider may put the claim under a namespace, and give it as JSON text.
+    const rooms = claims.rooms ?? Object.entries(claims).find(([name]) => name.endsWith('rooms'))?.[1];
+    if (claims.sub === undefined) return undefined;
+    return { sub: claims.sub, rooms: typeof rooms === 'string' ? JSON.parse(rooms) : rooms };
   } catch {
     return undefined;
   }

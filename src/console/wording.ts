@@ -30,14 +30,14 @@ const SIZES: Units = [
   [1, 'bytes'],
 ];
 
-/** In the largest unit of which there are at least two. */
-function inUnits(value: number, units: Units): string {
-  const [size, name] = units.find(([size]) => value >= 2 * size || size === 1) as Units[number];
+/** In the largest unit of which there are at least `fewest`. */
+function inUnits(value: number, units: Units, fewest: number): string {
+  const [size, name] = units.find(([size]) => value >= fewest * size || size === 1) as Units[number];
   return `${ordinary.format(Math.round((value / size) * 10) / 10)} ${name}`;
 }
 
-export const durationText = (seconds: number): string => inUnits(seconds, TIMES);
-export const sizeText = (bytes: number): string => inUnits(bytes, SIZES);
+export const durationText = (seconds: number): string => inUnits(seconds, TIMES, 2);
+export const sizeText = (bytes: number): string => inUnits(bytes, SIZES, 1);
 
 export const shortened = (text: string, most: number): string =>
   text.length > most ? `${text.slice(0, most)}…` : text;
