@@ -3,12 +3,15 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
+import { bin } from './support/command.js';
 import { serve } from './support/http.js';
 import { findProgram, lacking } from './support/programs.js';
+import { scratchDirectory } from './support/stores.js';
 
 const pages = [
   'README.md',
   'CHANGELOG.md',
+  'CONTRIBUTING.md',
   ...readdirSync('docs')
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
@@ -19,7 +22,9 @@ const read = (page) => readFileSync(page, 'utf8');
 const transcriptOf = (page) =>
   [...read(page).matchAll(/^```console\n(.*?)^```/gms)].flatMap(([, block]) => block.trimEnd().split('\n'));
 const withoutTimes = (lines) =>
-  lines.filter(Boolean).map((line) => line.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, 'TIME'));
+  lines
+    .filter(Boolean)
+    .map((line) => line.replace(/\d{4}-\d\d-\d\d(T[\d:.]+Z)?/g, 'TIME').replace(/^\ufeff|\r$/g, ''));
 
 describe.skipIf(lacking('curl or jq', findProgram('curl') && findProgram('jq'), "the manual's transcripts"))(
   'transcripts',
@@ -28,8 +33,12 @@ describe.skipIf(lacking('curl or jq', findProgram('curl') && findProgram('jq'), 
       const { url } = await serve();
       const lines = transcriptOf(page);
       const commands = lines.filter((line) => line.startsWith('$ ')).map((line) => line.slice(2));
-      const script = commands.join('\necho\n').replaceAll('localhost:3000', new URL(url).host);
-      const { stdout } = await promisify(execFile)('bash', ['-eo', 'pipefail', '-c', script]);
+      const script = commands
+        .join('\necho\n')
+        .replaceAll('localhost:3000', new URL(url).host)
+        .replaceAll('npx roomstream', `'${process.execPath}' '${bin}'`);
+      const options = { cwd: scratchDirectory(), env: { ...process.env, ROOMSTREAM_URL: url } };
+      const { stdout } = await promisify(execFile)('bash', ['-eo', 'pipefail', '-c', script], options);
       expect(withoutTimes(stdout.split('\n'))).toEqual(
         withoutTimes(lines.filter((line) => !line.startsWith('$ '))),
       );
