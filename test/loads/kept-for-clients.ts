@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { signToken } from '../../src/routes/access/sign-token.js';
 import { Clients } from './clients.js';
 import { SERVICE_TOKEN } from './server.js';
-import { entering, times } from './traffic.js';
+import { entering, rows, times } from './traffic.js';
 import { type Load, MiB } from './trial.js';
 
 const SECRET = 'a secret of at least thirty-two bytes';
@@ -191,6 +191,13 @@ const KINDS: Record<string, Kind> = {
   },
   'stalled-lists': {
     what: 'lists that nobody reads',
+    perMiB: 4,
+    prepare: ({ server }) => server.served('POST', '/r/occupants', rows(800, { note: 'x'.repeat(10_000) })),
+    ask: (clients, n) =>
+      clients.hold(`/r/${['stream', 'snapshot', 'snapshot?select=data.note', 'snapshot?format=csv'][n % 4]}`),
+  },
+  'stalled-feeds': {
+    what: 'HTTP feeds that nobody reads',
     perMiB: 4,
     prepare: fillHistory,
     ask: (clients, n) =>

@@ -22,9 +22,9 @@ export function checkMessage(envelope: Envelope): ClientMessage {
   return check(envelope);
 }
 
-/** An estimate of a message's memory once it is parsed. */
+/** An estimate of a message's memory once it is parsed. Each short string or key in it becomes an object. */
 export function messageBytes(text: string): number {
-  return Math.max(parsedBytes(text), 4 * text.length);
+  return parsedBytes(text) + 4 * text.length;
 }
 
 /** `fields` is JSON text, each with a comma before it. */
