@@ -160,16 +160,23 @@ export class AcrossFeed extends BaseFeed<AcrossEvent> implements Watcher, Cursor
       this.#resumeRooms();
       if (this.#selection !== this.#surveyed) this.#work = this.#surveyAll();
       else if (this.heartbeatDue) this.#work = joined(this.#heartbeat());
-      else if (this.#cursors.isBehind || this.#toCheck.size > 0) this.#work = this.#takeTurns();
-      else return IDLE;
+      else if (!this.#cursors.isBehind && this.#toCheck.size === 0) return IDLE;
+      else {
+        const ready = this.#toCheck.size === 0 && this.#cursors.takeReadyTurns();
+        if (ready) return this.#withoutPaused(ready);
+        this.#work = this.#takeTurns();
+      }
     }
     return this.#work.next().then(({ value }) => {
       if (!value) this.#work = undefined;
-      let events = value ?? [];
-      if (this.#paused.size > 0)
-        events = events.filter(({ room }) => room === undefined || !this.#paused.has(room));
+      const events = this.#withoutPaused(value ?? []);
       return this.#selection === this.#surveyed ? events : this.#stillAllowed(events);
     });
+  }
+
+  #withoutPaused(events: readonly AcrossEvent[]): readonly AcrossEvent[] {
+    const paused = this.#paused;
+    return paused.size === 0 ? events : events.filter(({ room }) => room === undefined || !paused.has(room));
   }
 
   #resumeRooms(): void {

@@ -1,13 +1,15 @@
 import type { Account } from '../../budget/budget.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { Cursor, type CursorOwner, type CursorParts } from '../feed/cursor.js';
-import { type Chunks, eventsIn } from './events.js';
+import { type AcrossEvent, type Chunks, eventsIn } from './events.js';
 
 /** Roughly what V8 spends on a room's entries here, apart from its name, and on a cursor with its tail. */
 const ENTRY_BYTES = 160;
 const CURSOR_BYTES = 1500;
 /** A feed that is behind in more rooms keeps only their names, and reads their changes from the log. */
 const MOST_CURSORS = 4096;
+/** Small turns share a chunk, up to this much memory. */
+const CHUNK_BYTES = 64 * 1024;
 
 /**
  * Where one consumer stands in each of many rooms. A room in which it has caught up is a name and a number.
@@ -84,28 +86,45 @@ export class CursorSet implements Disposable {
   /** Gives the room's list, or about a segment of whole revisions up to `most`. The room then goes to the back of the line. */
   async *takeTurn(room: string, most = Number.POSITIVE_INFINITY): Chunks {
     const cursor = this.cursorIn(room);
-    let reported = this.unreported.has(room) ? -1 : cursor.revision;
     for (let upTo = most; cursor.hasMore; upTo = cursor.revision + 1) {
-      const events = await cursor.next(upTo);
-      const final = events.at(-1);
-      if (final?.type === 'change') reported = final.change.revision;
-      else if (final?.type === 'synced') reported = final.revision;
-      yield eventsIn(room, events);
+      yield eventsIn(room, await cursor.next(upTo));
       if (cursor.closed) return;
       if (cursor.isWhole) break;
     }
-    cursor.sent();
-    this.#put(this.#positions, room, cursor.revision);
-    if (reported < cursor.revision) this.unreported.add(room);
-    else this.unreported.delete(room);
-    const reached = cursor.reach({ revision: this.#behind.get(room) ?? 0 });
-    if (cursor.revision >= reached) this.#leaveLine(room);
-    else if (this.#behind.delete(room)) this.#behind.set(room, reached);
+    this.#endTurn(room, cursor);
+  }
+
+  /** The turns at the front of the line that are small and need no waiting, as one chunk. Undefined if there is none. */
+  takeReadyTurns(): readonly AcrossEvent[] | undefined {
+    const turns: (readonly AcrossEvent[])[] = [];
+    let bytes = 0;
+    for (const [room, revision] of this.#behind) {
+      const cursor = this.#cursors.get(room);
+      if (!cursor || !this.#positions.has(room)) break;
+      cursor.reach({ revision });
+      bytes += cursor.readyBytes;
+      if (bytes > CHUNK_BYTES) break;
+      turns.push(cursor.next() as readonly AcrossEvent[]);
+      this.#endTurn(room, cursor);
+    }
+    return turns.length > 1 ? turns.flat() : turns[0];
   }
 
   [Symbol.dispose](): void {
     for (const cursor of this.#cursors.values()) cursor[Symbol.dispose]();
     this.#account.close();
+  }
+
+  #endTurn(room: string, cursor: Cursor): void {
+    cursor.sent();
+    if (cursor.revision !== this.#positions.get(room)) {
+      if (cursor.shownUpTo === cursor.revision) this.unreported.delete(room);
+      else this.unreported.add(room);
+    }
+    this.#put(this.#positions, room, cursor.revision);
+    const reached = cursor.reach({ revision: this.#behind.get(room) ?? 0 });
+    if (cursor.revision >= reached) this.#leaveLine(room);
+    else if (this.#behind.delete(room)) this.#behind.set(room, reached);
   }
 
   #openCursor(room: string, reached: number): Cursor {

@@ -1,6 +1,6 @@
-import { jsonText } from '../../model/json-text.js';
+import { escapedText, jsonText } from '../../model/json-text.js';
 import type { FeedEvent } from '../feed/events.js';
-import { feedLines } from '../feed/lines.js';
+import { lineOf } from '../feed/lines.js';
 
 /** The feed no longer follows the room, and a consumer can drop all that it knows of it. */
 interface Gone {
@@ -14,31 +14,20 @@ interface Gone {
 export type AcrossEvent = InRoom | Gone | { readonly type: 'heartbeat'; readonly room?: undefined };
 type InRoom = FeedEvent & { readonly room: string };
 
-const named = new WeakMap<readonly FeedEvent[], readonly InRoom[]>();
-
-/** Feeds that are handed the same events hand on the same array, so a door can encode it once. */
+/** Changes name their room already, and stay in the array that feeds share. */
 export function eventsIn(room: string, events: readonly FeedEvent[]): readonly AcrossEvent[] {
-  let inRoom = named.get(events);
-  if (!inRoom) {
-    inRoom = events.map((event) => ({ ...event, room }));
-    named.set(events, inRoom);
-  }
-  return inRoom;
+  return events[0]?.type === 'change'
+    ? (events as readonly InRoom[])
+    : events.map((event) => ({ ...event, room }));
 }
 
 /** The JSON text of each event: the line of that room's own feed, with `room` after its `type`. */
 export function acrossLines(events: readonly AcrossEvent[]): string[] {
-  const lines = feedLines(events.filter(isOfRoom)).values();
-  return events.map((event) => {
-    if (!isOfRoom(event)) return jsonText(event);
-    const line = lines.next().value as string;
-    const afterType = line.indexOf(',');
-    return `${line.slice(0, afterType)},"room":${jsonText(event.room)}${line.slice(afterType)}`;
-  });
-}
-
-function isOfRoom(event: AcrossEvent): event is InRoom {
-  return event.type !== 'gone' && event.room !== undefined;
+  return events.map((event) =>
+    event.type === 'gone' || event.room === undefined
+      ? jsonText(event)
+      : lineOf(event, `,"room":"${escapedText(event.room)}"`),
+  );
 }
 
 const CHUNK_LENGTH = 32 * 1024;

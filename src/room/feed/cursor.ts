@@ -37,6 +37,8 @@ export interface CursorOwner {
 export class Cursor implements Follower, Disposable {
   /** The revision of the last list that it gave. */
   listedAt: number | undefined;
+  /** The latest revision that one of its lines has named. A filter may have hidden later ones. */
+  shownUpTo: number | undefined;
   readonly #parts: CursorParts;
   readonly #owner: CursorOwner;
   readonly #tail: Tail;
@@ -101,6 +103,12 @@ export class Cursor implements Follower, Disposable {
     if (this.#list) return this.#list.chunks.next().value ?? this.#endList();
     const segment = this.#tail.segmentAt(this.#position);
     return segment ? this.#take(segment, upTo) : this.#readLog(upTo);
+  }
+
+  /** The memory of what `next` would give, if that is whole revisions and needs no waiting. Otherwise infinite. */
+  get readyBytes(): number {
+    const segment = this.isWhole ? this.#tail.segmentAt(this.#position) : undefined;
+    return segment?.isOrdinary && segment.end.offset === 0 ? segment.bytes : Number.POSITIVE_INFINITY;
   }
 
   /** Starts the read of the log that `next` will need, so that many cursors can wait for the store together. */
@@ -171,8 +179,10 @@ export class Cursor implements Follower, Disposable {
     this.#borrow(segment);
     const final = events.at(-1);
     if (!segment.isOrdinary) events = withLastMarked(events.filter(({ change }) => this.#shows(change)));
-    const shown = this.#owner.filter?.changes(events, this.#tail.room) ?? events;
-    return final ? this.#holdback.pass(shown, final) : shown;
+    const shown = this.#owner.filter?.changes(events) ?? events;
+    const sent = final ? this.#holdback.pass(shown, final) : shown;
+    this.shownUpTo = sent.at(-1)?.change.revision ?? this.shownUpTo;
+    return sent;
   }
 
   #needsList(change: Change): boolean {
@@ -214,7 +224,7 @@ export class Cursor implements Follower, Disposable {
 
   #endList(): Events {
     this.#closeList();
-    this.listedAt = this.revision;
+    this.listedAt = this.shownUpTo = this.revision;
     return [{ type: 'synced', revision: this.revision }];
   }
 

@@ -3,6 +3,7 @@ import type { Entry } from '../../model/entry.js';
 
 export interface ChangeEvent {
   readonly type: 'change';
+  readonly room: string;
   /** In a filtered feed, the change to the filtered room. With `select`, its lines are cut down. */
   readonly change: Change;
   /** It ends its revision, so a consumer that has it can resume from there. */
@@ -30,9 +31,10 @@ export type FeedEvent =
   | AwarenessEvent;
 
 /** Marks the end of each revision. `next` is the change that will follow these, if any. */
-export function changeEvents(changes: readonly Change[], next?: Change): ChangeEvent[] {
+export function changeEvents(room: string, changes: readonly Change[], next?: Change): ChangeEvent[] {
   return changes.map((change, index) => ({
     type: 'change',
+    room,
     change,
     last: (changes[index + 1] ?? next)?.revision !== change.revision,
   }));

@@ -81,21 +81,21 @@ export class Filter {
   }
 
   /** Each revision's `last` is the last that is shown here, even if the revision goes on past `events`. */
-  changes(events: readonly ChangeEvent[], room: string): readonly ChangeEvent[] {
+  changes(events: readonly ChangeEvent[]): readonly ChangeEvent[] {
     if (!this.#shown) {
       this.#shown = new Map();
       setImmediate(() => (this.#shown = undefined));
     }
     let shown = this.#shown.get(events);
     if (!shown) {
-      shown = withLastMarked(events.flatMap((event) => this.#show(event, room) ?? []));
+      shown = withLastMarked(events.flatMap((event) => this.#show(event) ?? []));
       this.#shown.set(events, shown);
     }
     return shown;
   }
 
-  #show(event: ChangeEvent, room: string): ChangeEvent | undefined {
-    const { change } = event;
+  #show(event: ChangeEvent): ChangeEvent | undefined {
+    const { room, change } = event;
     if (!this.concerns(subjectOf(change).id)) return undefined;
     // Nothing is left to tell whether an erased person ever matched.
     if (change.erasedAt) return event;

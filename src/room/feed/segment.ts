@@ -56,12 +56,17 @@ export class Segment {
 }
 
 /** Cuts the changes that follow `start` into segments. `next` is the change after them, if any. */
-export function segmentsOf(start: Position, changes: readonly Change[], next?: Change): Segment[] {
+export function segmentsOf(
+  room: string,
+  start: Position,
+  changes: readonly Change[],
+  next?: Change,
+): Segment[] {
   const segments: Segment[] = [];
   for (let from = 0, to = 0; to < changes.length; from = to) {
     let bytes = 0;
     while (to < changes.length && bytes < SEGMENT_BYTES) bytes += 2 * changeBytes(changes[to++] as Change);
-    const events = changeEvents(changes.slice(from, to), changes[to] ?? next);
+    const events = changeEvents(room, changes.slice(from, to), changes[to] ?? next);
     segments.push(new Segment(segments.at(-1)?.end ?? start, events, bytes));
   }
   return segments;
@@ -80,6 +85,7 @@ export class LogReader {
   #ended = false;
 
   constructor(
+    readonly room: string,
     changes: AsyncIterable<readonly Change[]>,
     after: number,
     /** The room's last erasure when it began. */
@@ -104,7 +110,7 @@ export class LogReader {
         const changes = this.#held.concat(done ? [] : value);
         this.#ended = done === true;
         this.#held = done ? [] : changes.splice(-1);
-        const segments = segmentsOf(this.#position, changes, this.#held[0]);
+        const segments = segmentsOf(this.room, this.#position, changes, this.#held[0]);
         this.#position = segments.at(-1)?.end ?? this.#position;
         const wanted = segments.filter(({ end }) => isBefore(position, end));
         for (const segment of wanted) if (segment.end.offset > 0) segment.reader = this;

@@ -88,7 +88,7 @@ export class Tail {
   /** Makes all that has been published available now, and not only at the end of the turn. */
   catchUp(): void {
     if (this.#pending.length === 0) return;
-    const segments = segmentsOf({ revision: this.revision, offset: 0 }, this.#pending);
+    const segments = segmentsOf(this.room, { revision: this.revision, offset: 0 }, this.#pending);
     this.#skipTo((this.#pending.at(-1) as Change).revision);
     for (const segment of segments) this.#keep(this.#newest, segment);
   }
@@ -138,6 +138,7 @@ export class Tail {
     const reader =
       [given, this.#reader].find((open) => open?.erased === erased && open.leadsTo(position)) ??
       new LogReader(
+        this.room,
         this.#parts.store.changes(this.room, position.revision, this.revision),
         position.revision,
         erased,

@@ -175,6 +175,17 @@ it('keeps only names for the rooms in which it is far behind, and loses none of 
   expect(lines.flatMap(({ room, last }) => (last ? room : [])).sort()).toEqual(names.sort());
 });
 
+it('sends the small changes of many rooms as one chunk', async () => {
+  const rooms = openRooms();
+  const write = (id) => Promise.all(['a', 'b', 'c'].map((name) => rooms.room(name).enter(id)));
+  await write('dana');
+  using feed = await rooms.set.follow({});
+  const chunks = feed.events().chunks();
+  while (!(await chunks.next()).value.some(isCaughtUp));
+  await write('brett');
+  expect((await chunks.next()).value.map(({ room }) => room)).toEqual(['a', 'b', 'c']);
+});
+
 it('pauses one room while the others go on, and resumes it from an earlier position', async () => {
   const rooms = openRooms();
   using feed = await rooms.set.follow({});
