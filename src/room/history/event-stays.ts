@@ -86,9 +86,7 @@ export class EventStays implements Stays {
  * A store does not order one person's events of one millisecond, and a chunk may end among them. So each
  * chunk holds back its last few for the next, and one more chunk follows the store's last.
  */
-async function* inOrder(
-  chunks: AsyncIterable<readonly PersonEvent[]> | never[],
-): AsyncGenerator<PersonEvent[]> {
+async function* inOrder(chunks: AsyncIterable<readonly PersonEvent[]>): AsyncGenerator<PersonEvent[]> {
   let tied: PersonEvent[] = [];
   for await (const chunk of chunks) {
     const events: PersonEvent[] = [];
