@@ -106,3 +106,33 @@ test('a day’s hours read that day’s events, one more for each person, and no
   ).toBe(20 * 8 * 3600);
   expect(read).toEqual({ events: 40, lastEvents: 20, changes: 0 });
 });
+
+test('late events age out by their own time, and the range says so', async () => {
+  stopClockAt('2026-01-07T00:00Z');
+  const rooms = openRooms();
+  const room = rooms.room('r');
+  await room.enter('guard', { time: '2026-01-01T00:00Z' });
+  await room.batch(shift('dana', '2026-01-01T09:00Z', '2026-01-01T17:00Z'));
+  await room.batch(shift('dana', '2026-01-06T09:00Z', '2026-01-06T10:00Z'));
+  vi.setSystemTime('2026-01-10T00:00Z');
+  await rooms.set.tidy();
+  expect(await room.collect('groupingBy(id,summing(seconds))', { over: 'visits' })).toMatchObject({
+    from: '2026-01-03T00:01:00.000Z',
+    result: { dana: 3600, guard: 7 * 86_400 - 60 },
+  });
+  await expect(room.visits({ from: '2026-01-01' }).toArray()).rejects.toMatchObject({ status: 410 });
+});
+
+test('an answer from events is refused if someone is erased while it is read', async () => {
+  stopClockAt('2026-01-02T00:00Z');
+  const store = new MemoryStore();
+  const room = openRooms(store).room('r');
+  await room.batch(shift('dana', '2026-01-01T09:00Z', '2026-01-01T17:00Z'));
+  const events = store.events.bind(store);
+  store.events = async function* (...args) {
+    await room.leave('dana', { purge: true });
+    yield* events(...args);
+  };
+  // Her enter is before the range and has been read. Without her leave she would seem to stay.
+  await expect(room.visits({ from: '2026-01-01T12:00Z' }).toArray()).rejects.toMatchObject({ status: 503 });
+});
