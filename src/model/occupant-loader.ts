@@ -122,5 +122,11 @@ class Sieve {
       this.#strays?.add(idAt(bytes, start), bytes.toString('utf8', start, block.start(from) - 1));
     }
     this.#inOrder?.addLines(block, from, block.count);
+    if (this.#highest !== bytes) return;
+    // The store may free the block once it has been added.
+    this.#highest = Buffer.from(
+      bytes.subarray(this.#highestStart, bytes.indexOf(NEWLINE, this.#highestStart)),
+    );
+    this.#highestStart = 0;
   }
 }

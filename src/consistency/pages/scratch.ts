@@ -31,11 +31,15 @@ export class Scratch {
   /** Nothing that was taken may be used again. */
   free(): void {
     this.bytes = 0;
-    if (this.#slabs.length === 0) return;
-    // Memory that is transferred in a message is freed with it, when the port closes.
-    const { port1, port2 } = new MessageChannel();
-    const memory = this.#slabs.splice(0).map(({ buffer }) => buffer);
-    port1.postMessage(undefined, memory);
-    port2.close();
+    discard(this.#slabs.splice(0).map(({ buffer }) => buffer));
   }
+}
+
+/** Frees memory now, and not at the next full collection. It must not be used again. */
+export function discard(memory: ArrayBuffer[]): void {
+  if (memory.length === 0) return;
+  // Memory that is transferred in a message is freed with it, when the port closes.
+  const { port1, port2 } = new MessageChannel();
+  port1.postMessage(undefined, memory);
+  port2.close();
 }
