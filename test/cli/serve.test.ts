@@ -162,6 +162,6 @@ it('--version and --help work, and the manual has every flag', async () => {
   const manual = ['operating', 'limits'].map((page) => readFileSync(`docs/${page}.md`, 'utf8')).join('');
   for (const { long, hidden } of command.options) {
     if (!hidden) expect(stdout).toContain(`ROOMSTREAM_${long.slice(2).toUpperCase().replaceAll('-', '_')}`);
-    expect(manual).toContain(`\n| \`${long}\` `);
+    expect(manual).toMatch(new RegExp(`^\\| [^|]*\`${long}\`[^|]* \\|`, 'm'));
   }
 });

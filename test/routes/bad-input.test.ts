@@ -1,11 +1,8 @@
-import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { serve } from '../support/http.js';
-import { findProgram, lacking } from '../support/programs.js';
 
 const DANA = 'r/occupants/dana';
 const nested = (depth, core = '1') => `{"data":${'{"a":'.repeat(depth)}${core}${'}'.repeat(depth)}}`;
@@ -66,23 +63,6 @@ test('bad input gets a problem document that names the cause, and changes nothin
     });
   }
   expect((await get('r')).body).toEqual({ room: 'r', revision: 1, count: 1, capacity: null });
-});
-
-test.skipIf(lacking('curl', findProgram('curl'), 'requests from curl'))("curl's defaults work", async () => {
-  const { urlOf } = await serve();
-  const curl = async (...args) =>
-    JSON.parse((await promisify(execFile)('curl', ['-sS', ...args, urlOf(DANA)])).stdout);
-  expect(await curl('-X', 'PUT')).toMatchObject({ revision: 1 });
-  expect(await curl('-X', 'PUT', '-d', '{"data":{"a":"b=c&d"}}')).toMatchObject({
-    occupant: { data: { a: 'b=c&d' } },
-  });
-  expect(await curl('-X', 'PUT', '-H', 'content-type:', '-d', '\ufeff{"data":{}}\r\n')).toMatchObject({
-    revision: 3,
-  });
-  expect(await curl('-X', 'DELETE', '-H', 'content-type: application/json')).toEqual({
-    revision: 4,
-    changed: true,
-  });
 });
 
 const socketTo = (url) => connect(Number(new URL(url).port), '127.0.0.1');

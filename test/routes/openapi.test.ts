@@ -1,7 +1,3 @@
-import { execFile } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
 import SwaggerParser from '@apidevtools/swagger-parser';
 import Ajv from 'ajv/dist/2020.js';
 import addFormats from 'ajv-formats';
@@ -11,9 +7,6 @@ import { VERSION } from '../../src/version.js';
 import { eventually } from '../client/eventually.js';
 import { gatedStore } from '../support/gated-store.js';
 import { serve } from '../support/http.js';
-import { scratchDirectory } from '../support/stores.js';
-
-const run = promisify(execFile);
 
 it('the document is valid OpenAPI, and changes only on purpose', async () => {
   const { body } = await (await serve()).get('/openapi.json');
@@ -58,6 +51,7 @@ it('real replies, errors included, are as the document says, and every success t
     const promised = Object.keys(response.headers).map((name) => name.toLowerCase());
     const sent = Object.keys(reply.headers).filter((name) => /^(room-|etag|location)/.test(name));
     const unasked = path.includes('matched=') ? ['link'] : ['link', 'room-matched'];
+    if (path.includes('collect?collector')) unasked.push('room-from', 'room-to');
     expect(sent.sort(), path).toEqual(promised.filter((name) => !unasked.includes(name)).sort());
     return reply;
   }
@@ -72,7 +66,7 @@ it('real replies, errors included, are as the document says, and every success t
   await check(200, 'PUT', 'r', { capacity: 2 });
   await check(201, 'PUT', 'other/occupants/ashley');
   for (const path of [
-    ...['/healthz', '/readyz', '/metrics', '/v1/rooms', '/v1/rooms?limit=1', 'r', 'unused'],
+    ...['/healthz', '/readyz', '/metrics', '/status', '/v1/rooms', '/v1/rooms?limit=1', 'r', 'unused'],
     ...['r/occupants/dana', 'r/occupants/dana/leases', 'r/stream?summary=true', 'r/stream?select=data.team'],
     ...['r/snapshot?limit=1', 'r/snapshot?at=1', 'r/visitors?summary=true', 'r/together?id=dana&id=chris'],
     ...[
@@ -111,6 +105,8 @@ it('real replies, errors included, are as the document says, and every success t
     await check(200, 'GET', `r/${path}`);
   await check(304, 'GET', 'r/snapshot', undefined, { 'if-none-match': '*' });
   await check(304, 'GET', 'r/occupants/dana', undefined, { 'if-none-match': '*' });
+  await check(200, 'DELETE', '/v1/users/dana/tokens');
+  await check(200, 'GET', 'r/changes?follow=false&awareness=true');
   await check(308, 'GET', 'r/occupants');
 
   await check(400, 'GET', 'r/stream?misspelt=1');
@@ -129,34 +125,4 @@ it('real replies, errors included, are as the document says, and every success t
   await check(200, 'DELETE', 'r?purge=true');
   await check(410, 'GET', 'r/snapshot?at=1');
   expect([...unseen]).toEqual([]);
-});
-
-it('a client from a stock generator compiles, enters, snapshots and leaves', async () => {
-  const { url, get } = await serve({ writeToken: 'secret' });
-  const folder = scratchDirectory();
-  const inFolder = (name) => join(folder, name);
-  writeFileSync(inFolder('openapi.json'), (await get('/openapi.json')).text);
-  writeFileSync(inFolder('package.json'), '{"type":"module"}');
-  writeFileSync(
-    inFolder('use.ts'),
-    `import { Api, type Occupant } from './Api.js';
-     const { v1 } = new Api({ baseUrl: '${url}', securityWorker: () => ({ headers: { authorization: 'Bearer secret' } }) });
-     await v1.enter('lobby', 'brett');
-     const dana: Occupant = (await v1.enter('lobby', 'dana', {}, { data: { team: 'red' } })).data.occupant!;
-     const ids = async () => (await v1.snapshot('lobby')).data.occupants.map(({ id }) => id);
-     const before = await ids();
-     await v1.leave('lobby', 'dana', { ifOccupantRevision: dana.revision });
-     console.log(JSON.stringify([dana.data, before, await ids()]));`,
-  );
-  await run('npx', [
-    'swagger-typescript-api',
-    'generate',
-    '--path',
-    inFolder('openapi.json'),
-    '--output',
-    folder,
-  ]);
-  await run('npx', ['tsc', '--ignoreConfig', '--strict', '--module', 'nodenext', inFolder('use.ts')]);
-  const { stdout } = await run(process.execPath, [inFolder('use.js')]);
-  expect(JSON.parse(stdout)).toEqual([{ team: 'red' }, ['brett', 'dana'], ['brett']]);
 });

@@ -8,7 +8,10 @@ import { badge, crowd } from '../support/rooms.js';
 test('a list that is copied from pages equals one that is made occupant by occupant', async () => {
   const { rooms, get } = await serve({ nodeSize: 4 });
   const room = rooms.room('r');
-  await room.import(IDS.map((id) => ({ id, data: { name: id } })));
+  await room.import(
+    IDS.map((id) => ({ id, data: { name: id } })),
+    { allRows: true },
+  );
   const index = fc.nat(IDS.length - 1);
   const edits = fc.array(fc.tuple(index, fc.constantFrom(null, 'Zoë', '語'.repeat(15_000))));
   const query = fc.record(

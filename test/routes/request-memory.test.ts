@@ -37,6 +37,21 @@ it('a list whose reader stalls pays for what waits in its socket', async () => {
   expect(await costOf(server, 'r/stream')).toBeGreaterThan(128 * KiB);
 });
 
+it('a feed whose reader stalls pays for the chunks that wait in its socket', async () => {
+  const { rooms, open, app } = await serve();
+  const room = rooms.room('r');
+  await room.import(crowd(400, { note: 'x'.repeat(50_000) }));
+  const { budget } = rooms.set;
+  const before = budget.used;
+  const asked = once(app.server, 'request');
+  const response = await open('r/changes');
+  const [, reply] = await asked;
+  await expect.poll(() => reply.writableLength).toBeGreaterThan(128 * KiB);
+  expect(budget.used - before).toBeGreaterThan(0.9 * reply.writableLength);
+  response.destroy();
+  await expect.poll(() => budget.used).toBe(before);
+});
+
 it.each(['PUT', 'PATCH'])('a huge %s for one occupant is refused before it has arrived', async (method) => {
   const { urlOf } = await serve();
   for (const headers of [{ 'content-length': 8_000_000 }, {}]) {

@@ -42,6 +42,8 @@ export class Body implements Outlet {
   readonly #headers: OutgoingHttpHeaders;
   #target: Writable | undefined;
   #paid: Account | undefined;
+  /** Chunks of a feed that the socket has not taken yet, oldest first. */
+  #waiting: SharedChunk[] | undefined;
 
   constructor(sending: Sending, reply: FastifyReply, format: BodyFormat, headers: OutgoingHttpHeaders) {
     this.#sending = sending;
@@ -60,12 +62,15 @@ export class Body implements Outlet {
   }
 
   /** Goes straight to an idle socket, unless gzip or a host app's middleware has to see the bytes. */
-  writeShared({ bytes, framed }: SharedChunk): void {
+  writeShared(chunk: SharedChunk): void {
     const { raw } = this.#reply;
+    const { socket } = raw;
     const untouched = this.#target === raw && raw.write === ServerResponse.prototype.write;
-    if (untouched && raw.chunkedEncoding && raw.socket?.writable && raw.writableLength === 0)
-      raw.socket.write(framed);
-    else this.write(bytes);
+    if (untouched && raw.chunkedEncoding && socket?.writable && raw.writableLength === 0) {
+      socket.write(chunk.framed);
+      // A callback costs a tick, so it is asked for only if the socket did not take all.
+      if (socket.writableLength > 0) socket.write('', this.#hold(chunk));
+    } else this.write(chunk.bytes, this.#hold(chunk));
   }
 
   drained(): Promise<void> {
@@ -132,6 +137,21 @@ export class Body implements Outlet {
   #finished(): Promise<void> | undefined {
     const { raw } = this.#reply;
     return raw.writableLength > 0 || this.#target !== raw ? this.#flushed(raw, 'finish') : undefined;
+  }
+
+  /** Counts `chunk` until the result is called, or the reply has ended. */
+  #hold(chunk: SharedChunk): () => void {
+    const { budget } = this.#sending;
+    const isFirst = !this.#waiting;
+    this.#waiting ??= [];
+    const waiting = this.#waiting;
+    chunk.hold(budget);
+    waiting.push(chunk);
+    if (isFirst)
+      whenClosed(this.#reply, () => {
+        for (const held of waiting.splice(0)) held.release(budget);
+      });
+    return () => waiting.shift()?.release(budget);
   }
 
   #account(): Account {

@@ -6,7 +6,8 @@ import { whenClosed } from '../reply/closing.js';
 const UNCOUNTED_BYTES = 8 * 1024;
 /** A URL is kept as it came, and again as its parameters, of which each may be two characters long. */
 const BYTES_PER_URL_CHARACTER = 8;
-const BYTES_PER_HEADER_PART = 48;
+/** A header is kept in a list and in a dictionary. */
+const BYTES_PER_HEADER_PART = 80;
 /** A body is kept as text and as a value. */
 const BYTES_PER_BODY_BYTE = 2;
 

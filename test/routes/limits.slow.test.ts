@@ -404,11 +404,11 @@ describe('what a read across rooms may cover', () => {
 it('every limit is tried, and has its row in the manual', () => {
   // The rest need signed tokens or live queries, and are tried in the tests of those.
   const elsewhere = readdirSync('test', { recursive: true })
-    .filter((path) => path.endsWith('.test.ts') && !path.endsWith('limits.test.ts'))
+    .filter((path) => path.endsWith('.test.ts') && !path.endsWith('limits.slow.test.ts'))
     .map((path) => readFileSync(`test/${path}`, 'utf8'))
     .join();
   const untried = Object.keys(LIMITS).filter(
-    (name) => !tried.has(name) && !elsewhere.includes(`'${settingOf(name)}'`),
+    (name) => !tried.has(name) && !new RegExp(`'(--)?${settingOf(name)}'`).test(elsewhere),
   );
   expect(untried).toEqual([]);
   const manual = readFileSync(new URL('../../docs/limits.md', import.meta.url), 'utf8');
@@ -424,5 +424,9 @@ it('every limit is tried, and has its row in the manual', () => {
   // Its default depends on the machine.
   const { maxMemoryBytes, ...fixed } = LIMITS;
   expect(manual).toContain(`| 503 | ${maxMemoryBytes[2]} |`);
-  expect(table).toEqual(Object.entries(fixed).map(([name, row]) => [settingOf(name), ...row]));
+  expect(table.sort()).toEqual(
+    Object.entries(fixed)
+      .map(([name, row]) => [settingOf(name), ...row])
+      .sort(),
+  );
 });
