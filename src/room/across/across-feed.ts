@@ -1,8 +1,6 @@
 import type { Account, Budget } from '../../budget/budget.js';
 import type { Resources } from '../../budget/resources.js';
-import { checkRevisionNumber } from '../../model/moment.js';
 import { checkName } from '../../model/names.js';
-import { quote } from '../../model/problem.js';
 import { ROOTS_ACROSS } from '../../query/roots.js';
 import { BaseFeed, IDLE, type Polled } from '../feed/base-feed.js';
 import type { CursorOwner, CursorParts } from '../feed/cursor.js';
@@ -98,7 +96,6 @@ export class AcrossFeed extends BaseFeed<AcrossEvent> implements Watcher, Cursor
     this.#cursors = resources.use(new CursorSet({ ...parts, limits }, this, parts.budget.open('reading')));
     for (const [name, revision] of Object.entries(after ?? {})) {
       const room = checkName('room', name);
-      checkRevisionNumber(`after ${quote(room)}`, revision);
       if (selection.asksFor(room)) this.#cursors.setPosition(room, revision);
     }
     this.#watch();

@@ -56,7 +56,7 @@ interface Frame {
   readonly events: readonly AwarenessEvent[];
 }
 
-export interface RoomAwarenessOwner {
+interface Owner {
   /** Undefined while the room is not in memory, which it is whenever it has a watcher. */
   state(): RoomState | undefined;
   /** The lease of a value that was set on this node has ended. */
@@ -71,7 +71,7 @@ export interface RoomAwarenessOwner {
  */
 export class RoomAwareness {
   readonly watchers = new Set<Watcher>();
-  readonly #owner: RoomAwarenessOwner;
+  readonly #owner: Owner;
   readonly #account: Account;
   readonly #listed = new Map<string, Listed>();
   /** The last frame for each filter. Watchers that keep up get the same array, which a door encodes once. */
@@ -82,7 +82,7 @@ export class RoomAwareness {
   #roomChanged = false;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(owner: RoomAwarenessOwner, account: Account) {
+  constructor(owner: Owner, account: Account) {
     this.#owner = owner;
     this.#account = account;
   }

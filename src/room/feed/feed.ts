@@ -1,5 +1,5 @@
 import type { Resources } from '../../budget/resources.js';
-import { checkMoment, checkRevisionNumber, type Moment } from '../../model/moment.js';
+import { checkMoment, type Moment } from '../../model/moment.js';
 import { futureRevision } from '../../model/problem.js';
 import type { Awareness, AwarenessWatch } from '../awareness/awareness.js';
 import { checkRecent, resolveRevision, revisionOf } from '../history/log.js';
@@ -123,7 +123,6 @@ export class Feed extends BaseFeed<FeedEvent> implements CursorOwner {
 async function startOf(store: Store, room: ResidentRoom, options: FeedOptions): Promise<number | undefined> {
   const { name, state } = room;
   const from = checkMoment('from', options.from);
-  if (options.after !== undefined) checkRevisionNumber('after', options.after);
   const asked =
     options.after ?? (from === undefined ? from : await revisionOf(store, name, state.revision, from));
   if (asked === undefined || asked === state.revision) return asked;

@@ -26,7 +26,7 @@ import { Turns } from './turns.js';
 /** A feed with its connection, apart from its query and from what it is sending. */
 const FEED_BYTES = 6 * 1024;
 
-export interface FeedsParts {
+interface Parts {
   readonly store: Store;
   readonly limits: Limits;
   readonly budget: Budget;
@@ -42,7 +42,7 @@ export class Feeds {
   readonly tails: Tails;
   readonly queries: SharedQueries;
   readonly awareness: Awareness;
-  readonly #parts: FeedsParts & {
+  readonly #parts: Parts & {
     readonly tails: Tails;
     readonly awareness: Awareness;
     readonly collects: Turns;
@@ -51,7 +51,7 @@ export class Feeds {
   readonly #open = new Set<BaseFeed<unknown>>();
   #closed = false;
 
-  constructor(parts: FeedsParts) {
+  constructor(parts: Parts) {
     const { store, budget, permits, workQueue, residency } = parts;
     this.tails = new Tails(store, budget, new Backlogs(budget, workQueue));
     this.queries = new SharedQueries(budget, permits);

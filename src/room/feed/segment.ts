@@ -8,7 +8,7 @@ export interface Position {
   readonly offset: number;
 }
 
-export function isBefore(a: Position, b: Position): boolean {
+function isBefore(a: Position, b: Position): boolean {
   return a.revision < b.revision || (a.revision === b.revision && a.offset < b.offset);
 }
 
