@@ -147,6 +147,32 @@ const Sequenced = strict({
   stale: Optional(Type.Boolean()),
 });
 
+/** Two tabs and two watchers. A view is what a watcher had once it was right, or once waiting was given up. */
+const Awareness = strict({
+  ...attempt,
+  kind: Type.Literal('awareness'),
+  id: Id,
+  views: Type.Array(strict({ since: Whole, until: Whole, seen: Type.String(), expected: Type.String() })),
+});
+
+const Zone = Type.Union([Type.String(), Type.Null()]);
+const TimedEvent = Type.Tuple([Whole, Zone, Type.Union([Whole, Type.Null()])]);
+/** A leave has no zone. */
+export type TimedEvent = [time: number, zone: string | null, ttl: number | null];
+
+/** A person's events as they were sent, and the answers afterwards. Times are seconds from 0 to `span`. */
+const TimedEvents = strict({
+  ...attempt,
+  kind: Type.Literal('timed-events'),
+  id: Id,
+  span: Type.Integer({ minimum: 0, maximum: 3600 }),
+  events: Type.Array(TimedEvent),
+  /** The start, end and zone of each. */
+  visits: Type.Array(Type.Tuple([Type.Number(), Type.Number(), Type.String()])),
+  /** Where the person is now. */
+  zone: Zone,
+});
+
 /** A point read. `found` is the write behind the occupant. */
 const Look = strict({ ...attempt, kind: Type.Literal('look'), id: Id, found: Optional(Whole) });
 
@@ -156,7 +182,7 @@ const Room = strict({
   revision: Whole,
   crowd: Whole,
   capacity: Optional(Whole),
-  /** The room of the scripts. Expiries take revisions in it, so those are not followed. */
+  /** A room of scripts. Expiries take revisions in it, so those are not followed. */
   scripted: Optional(Type.Literal(true)),
 });
 
@@ -187,6 +213,8 @@ export const Operation = Type.Union([
   Lease,
   Join,
   Sequenced,
+  Awareness,
+  TimedEvents,
   Look,
 ]);
 
@@ -201,6 +229,8 @@ export type Past = Static<typeof Past>;
 export type Lease = Static<typeof Lease>;
 export type Join = Static<typeof Join>;
 export type Sequenced = Static<typeof Sequenced>;
+export type Awareness = Static<typeof Awareness>;
+export type TimedEvents = Static<typeof TimedEvents>;
 export type Look = Static<typeof Look>;
 export type Room = Static<typeof Room>;
 export type Operation = Static<typeof Operation>;
@@ -210,9 +240,17 @@ export const isWrite = (operation: Operation): operation is Write => 'sets' in o
 
 export const isList = (operation: Operation): operation is List => 'slow' in operation;
 
-/** A connection that was held open on purpose, so that its length says nothing about the server. */
-export const isLasting = ({ kind }: Operation) =>
-  kind === 'feed' || kind === 'filtered-feed' || kind === 'live-collect' || kind === 'join';
+const LASTING: readonly Operation['kind'][] = [
+  'feed',
+  'filtered-feed',
+  'live-collect',
+  'join',
+  'awareness',
+  'timed-events',
+];
+
+/** A connection that was held open on purpose, or a whole script, so its length says nothing about the server. */
+export const isLasting = ({ kind }: Operation) => LASTING.includes(kind);
 
 export const hasFailed = ({ outcome }: Operation) => outcome === 'failed' || outcome === 'unknown';
 

@@ -1,7 +1,9 @@
 import { type Anomaly, type Example, exampleOf, findAnomalies } from './anomaly.js';
 import { atomic } from './checks/atomic.js';
+import { awareness } from './checks/awareness.js';
 import type { Checker, Fault } from './checks/checker.js';
 import { durable } from './checks/durable.js';
+import { eventTime } from './checks/event-time.js';
 import { exactPast } from './checks/exact-past.js';
 import { filteredFeed } from './checks/filtered-feed.js';
 import { fresh } from './checks/fresh.js';
@@ -39,6 +41,8 @@ const FEATURES = {
   'exact-past': [exactPast, 'snapshot-at', 'visitors', 'together'],
   'seq-order': [seqOrder, 'seq-enter', 'seq-leave'],
   socket: [socket, 'join'],
+  awareness: [awareness, 'awareness'],
+  'event-time': [eventTime, 'timed-events'],
 } satisfies Record<string, [Checker, ...Operation['kind'][]]>;
 
 export type Guarantee = keyof typeof CORE | keyof typeof FEATURES;

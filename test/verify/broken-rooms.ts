@@ -253,6 +253,28 @@ export const FAULTS = {
     class extends Room {
       linger() {}
     },
+  'awareness that outlives its socket': (Room) =>
+    class extends Room {
+      endAwareness() {}
+    },
+  'awareness whose last value is dropped': (Room) =>
+    class extends Room {
+      setAwareness(id, tab, value) {
+        if (value?.move !== 5) super.setAwareness(id, tab, value);
+      }
+    },
+  'late events that are dropped': (Room) =>
+    class extends Room {
+      keepEvent(id, event) {
+        if (!(event.from < this.events.get(id)?.at(-1).from)) super.keepEvent(id, event);
+      }
+    },
+  'events that happen when they arrive': (Room) =>
+    class extends Room {
+      writeTimed(operation) {
+        return super.writeTimed({ ...operation, time: new Date().toISOString() });
+      }
+    },
   'a gap in the feed over the socket': (Room) =>
     class extends Room {
       socketLines(changes) {

@@ -92,6 +92,18 @@ test('ghosts and a result that has stalled are caught', async () => {
   expect(missing(verdict.violations)).toEqual([]);
 });
 
+test.each([
+  ['awareness that outlives its socket', 'late events that are dropped'],
+  ['awareness whose last value is dropped', 'events that happen when they arrive'],
+])('%s, and %s, are caught under their names and no other', async (...faults) => {
+  const caught = (violations) => new Set(violations.map(({ guarantee }) => guarantee)).size >= 2;
+  const { url } = await serve(PlainRoom, faults);
+  const { verdict } = await verifyThrough(url, [untilViolations(caught)], { slack: 1000 });
+  expect(new Set(verdict.violations.map(({ guarantee }) => guarantee))).toEqual(
+    new Set(['awareness', 'event-time']),
+  );
+});
+
 describe('a fault in the state, which every kind of read may show, is caught under its name first', () => {
   test.each([
     ['a lost write', rooms.LostWrite, 'linearizable'],

@@ -348,3 +348,55 @@ test('a run that killed the server must have tested durable', () => {
   expect(judge({ ...history([]), kills: 2 }).doubts.join()).toContain('durable');
   expect(judge(history([])).doubts.join()).not.toContain('durable');
 });
+
+describe('awareness', () => {
+  const watched = (seen, waited, more = {}) => ({
+    kind: 'awareness',
+    id: 'dana',
+    views: [{ since: 100_000, until: (100 + waited) * 1000, seen, expected: '{"tab":1}' }],
+    ...at(50, 100 + waited),
+    ...more,
+  });
+
+  test('a view may be wrong for the slack, or after trouble, and not otherwise', () => {
+    const trouble = { ...there(60), ...TIMED_OUT };
+    expect(brokenBy(history([watched('{"tab":1}', 800)]))).toEqual([]);
+    expect(brokenBy(history([watched('{}', 400)]))).toEqual([]);
+    expect(brokenBy(history([watched('{}', 800), trouble]))).toEqual([]);
+    expect(brokenBy(history([watched('{}', 800)]))).toEqual(['awareness']);
+  });
+});
+
+describe('event-time', () => {
+  // In at 5, to zone b at 15 for 10 s, and at 35 a leave and an enter, of which the enter comes last.
+  const events = [
+    [35, 'a', null],
+    [15, 'b', 10],
+    [35, null, null],
+    [5, 'a', null],
+    [15, 'b', 10],
+  ];
+  const visits = [
+    [5, 15, 'a'],
+    [15, 25, 'b'],
+    [35, 50, 'a'],
+  ];
+  const brokenWith = (answers) =>
+    brokenBy(
+      history([{ kind: 'timed-events', id: 'dana', span: 50, events, visits, zone: 'a', ...answers }]),
+    );
+
+  test('the visits of the events in order pass, and an unanswered script is not judged', () => {
+    expect(brokenWith({})).toEqual([]);
+    expect(brokenWith({ visits: [], ...TIMED_OUT })).toEqual([]);
+  });
+
+  test.each([
+    ['someone who is absent now', { zone: null }],
+    ['a missing visit', { visits: visits.slice(1) }],
+    ['a repeated visit', { visits: [...visits, visits[1]] }],
+    ['a ttl that is ignored', { visits: visits.with(1, [15, 35, 'b']) }],
+  ])('%s breaks it', (_, answers) => {
+    expect(brokenWith(answers)).toEqual(['event-time']);
+  });
+});

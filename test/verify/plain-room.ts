@@ -15,12 +15,16 @@ export class PlainRoom {
   /** By id, the timer of each lease. */
   leases = new Map();
   highest = new Map();
+  /** By id, the value of each tab, and the timed events. */
+  awareness = new Map();
+  events = new Map();
   #queue = Promise.resolve();
 
   /** One write at a time, with its lease and its seq. */
   submit(operations, ifRevision?) {
     const result = this.#queue.then(async () => {
       const [{ op, id, seq, lease, ttl }] = operations;
+      if (operations[0].time) return this.writeTimed(operations[0]);
       const unchanged = { revision: this.revision, changed: false, count: this.occupants.size };
       if (seq !== undefined && this.isStale(operations[0])) return { ...unchanged, stale: true };
       if (lease !== undefined && op === 'enter') this.hold(id, lease, ttl);
@@ -57,6 +61,35 @@ export class PlainRoom {
 
   linger(id, seconds) {
     this.hold(id, 'socket', seconds);
+  }
+
+  setAwareness(id, tab, value) {
+    this.awareness.set(id, { ...this.awareness.get(id), [tab]: value });
+  }
+
+  endAwareness(id, tab) {
+    this.setAwareness(id, tab, null);
+  }
+
+  writeTimed({ id, time, data, ttl }) {
+    const from = Date.parse(time);
+    this.keepEvent(id, { from, data, until: data ? from + (ttl ?? 1e9) * 1000 : from });
+    const { data: now, until } = this.events.get(id).at(-1);
+    return this.write([until > Date.now() ? { op: 'enter', id, data: now } : { op: 'leave', id }], undefined);
+  }
+
+  keepEvent(id, event) {
+    const text = ({ data }) => data?.zone ?? '';
+    const inOrder = (a, b) => a.from - b.from || text(a).localeCompare(text(b)) || a.until - b.until;
+    this.events.set(id, [...(this.events.get(id) ?? []), event].sort(inOrder));
+  }
+
+  visits(id, end) {
+    const events = this.events.get(id) ?? [];
+    return events.flatMap(({ from, data, until }, index) => {
+      const to = Math.min(until, events[index + 1]?.from ?? end);
+      return to > from ? { id, data, from: new Date(from), to: to < end ? new Date(to) : null } : [];
+    });
   }
 
   async write(operations, ifRevision) {

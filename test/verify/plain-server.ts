@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
@@ -13,14 +14,14 @@ const REFUSED = {
 };
 
 /**
- * As much of the API as verify uses, sharing no code with the real server. The scripts' room is spared the
+ * As much of the API as verify uses, sharing no code with the real server. The scripts' rooms are spared the
  * fault of `Room`, and `faults` are laid over every room. With `refusing` it lacks several features.
  */
 export async function startPlainServer(Room = PlainRoom, { faults = [], refusing = false } = {}) {
   const rooms = new Map();
   const roomOf = (name) => {
     if (!rooms.has(name)) {
-      const base = name.endsWith('scripted') ? PlainRoom : Room;
+      const base = /(scripted|timed)$/.test(name) ? PlainRoom : Room;
       rooms.set(name, new (faults.reduce((faulty, fault) => fault(faulty), base))());
     }
     return rooms.get(name);
@@ -87,16 +88,30 @@ function refuse(route, { query, body }) {
 function serveSocket(socket, roomOf) {
   const tell = (message) => socket.send(JSON.stringify(message));
   socket.on('error', () => {});
+  const tab = randomUUID();
+  let joined: { room: PlainRoom; id: string };
   socket.on('message', async (bytes) => {
-    const { type, ref, room: name, id, data, linger, after } = JSON.parse(String(bytes));
+    const { type, ref, room: name, id, data, linger, after, awareness } = JSON.parse(String(bytes));
     const room = name && roomOf(name);
+    if (type === 'awareness') return joined.room.setAwareness(joined.id, tab, awareness);
     if (type === 'join') {
-      socket.on('close', () => room.linger(id, linger));
+      joined = { room, id };
+      socket.on('close', () => {
+        room.linger(id, linger);
+        room.endAwareness(id, tab);
+      });
       await room.join(id, data);
     }
-    tell({ type: 'ok', ref });
+    tell({ type: 'ok', ref, lease: tab });
     if (type !== 'follow') return;
     let position = after;
+    if (awareness) {
+      const values = () => Object.entries(room.awareness.get(id[0]) ?? {});
+      const lines = () =>
+        values().map(([lease, awareness]) => ({ type: 'awareness', id: id[0], lease, awareness }));
+      const timer = setInterval(() => tell({ type: 'lines', ref, lines: lines() }), 50);
+      return socket.on('close', () => clearInterval(timer));
+    }
     const timer = setInterval(() => {
       const commits = room.log.filter(([{ revision }]) => revision > position);
       position = commits.at(-1)?.[0].revision ?? position;
@@ -114,6 +129,7 @@ const writeOne =
       id,
       lease: query.get('lease') ?? undefined,
       seq: numberIn(query, 'seq'),
+      time: query.get('time'),
       ...body,
     };
     const { revision, changed, entered, stale } = await room.submit(
@@ -147,6 +163,10 @@ const ROUTES = {
     const visitors = [...new Map(rooms.flatMap((one) => [...one])).values()];
     const lines = visitors.map((visitor) => ({ ...visitor, present: rooms.at(-1).has(visitor.id) }));
     send(response, [...lines, { summary: { count: lines.length, fromRevision, toRevision } }]);
+  },
+  'GET visits': (room, { query, response }) => {
+    const lines = room.visits(query.get('id'), Date.parse(query.get('to')));
+    send(response, [...lines, { summary: { count: lines.length } }]);
   },
   'GET together': (room, { query }) => ({ together: room.together(query.getAll('id'), ...rangeOf(query)) }),
   'GET collect': async (room, { response }) => {

@@ -23,6 +23,8 @@ export const PROMISES: Record<Guarantee, [promise: string, cases: string]> = {
   'exact-past': ['A read of the past shows the room as it was.', 'reads'],
   'seq-order': ['The highest seq decides, whatever arrives last.', 'people'],
   socket: ['A join lasts as its socket does. Feeds have no gap.', 'cases'],
+  awareness: ['Watchers end with the last value of each live lease.', 'people'],
+  'event-time': ['Timed events give the same visits in any order.', 'people'],
 };
 
 export function statusOf(name: Guarantee, { guarantees, untested }: Verdict) {
@@ -89,6 +91,7 @@ function requestOf(operation: Operation): string {
   if ('from' in operation) return `${kind} ${[...new Set([operation.from, operation.to])].join(' to ')}`;
   if ('lease' in operation) return `${kind} ${operation.id}, lease ${operation.lease}`;
   if ('seq' in operation) return `${kind} ${operation.id}, seq ${operation.seq}`;
+  if ('events' in operation) return `${kind} ${operation.id} ${JSON.stringify(operation.events)}`;
   return 'id' in operation ? `${kind} ${operation.id}` : kind;
 }
 
@@ -121,6 +124,10 @@ function replyOf(operation: Operation): string {
     case 'seq-enter':
     case 'seq-leave':
       return operation.stale ? 'skipped' : 'applied';
+    case 'awareness':
+      return operation.views.map(({ seen }) => seen).join(', then ');
+    case 'timed-events':
+      return `visits ${JSON.stringify(operation.visits)}`;
     case 'look':
       return operation.found === undefined ? 'absent' : 'present';
   }

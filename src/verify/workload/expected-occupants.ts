@@ -8,6 +8,8 @@ export type Data = {
   /** Text that a wrong encoding or escape would damage. */
   note?: string;
   padding?: string;
+  /** All the data of a timed event. */
+  zone?: string;
 };
 
 /** Every write sets every field, so that a merge patch leaves nothing of the write before. */

@@ -3,6 +3,8 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '../../client/index.js';
 import type { History, Room } from '../history.js';
+import { watchAwareness } from './awareness.js';
+import { sendTimedEvents } from './event-time.js';
 import { ExpectedOccupants } from './expected-occupants.js';
 import { followFilter, followResults, followSocket } from './followers.js';
 import { Nodes } from './nodes.js';
@@ -30,6 +32,8 @@ const EXTRA_WORKERS: Record<ExtraWorker, (worker: Worker, probes: Probe[]) => Pr
   leases: holdLeases,
   seq: sendOutOfOrder,
   joins: holdJoins,
+  awareness: watchAwareness,
+  timed: sendTimedEvents,
 };
 
 interface RunOptions {

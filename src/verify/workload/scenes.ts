@@ -1,4 +1,5 @@
-export type ExtraWorker = 'slow' | 'filter' | 'results' | 'past' | 'socket' | 'leases' | 'seq' | 'joins';
+export type ExtraWorker =
+  'slow' | 'filter' | 'results' | 'past' | 'socket' | 'leases' | 'seq' | 'joins' | 'awareness' | 'timed';
 
 /** A room of the run, and who works in it. */
 export interface Scene {
@@ -62,8 +63,10 @@ export const SCENES: Scene[] = [
     ids: [],
     writers: 0,
     readers: 0,
-    extras: ['leases', 'leases', 'seq', 'joins'],
+    extras: ['leases', 'leases', 'seq', 'joins', 'awareness'],
     scripted: true,
     ...flatOut,
   },
+  // Apart, because a room with one timed write keeps its past in another way.
+  { name: 'timed', crowd: 0, ids: [], writers: 0, readers: 0, extras: ['timed'], scripted: true, ...flatOut },
 ];

@@ -10,7 +10,7 @@ import { pauseAfter, type Worker } from './workers.js';
 const [TTL_MS, LINGER_MS, LOOK_MS] = [600, 300, 50];
 const EVENTS = 6;
 
-async function play(
+export async function play(
   { name, running }: Worker,
   script: (id: string, round: number) => Promise<void>,
 ): Promise<void> {

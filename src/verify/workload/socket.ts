@@ -3,7 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'ws';
 import { fromProblem, fromReply } from '../../client/error.js';
 import { type FeedLine, RoomstreamError } from '../../client/index.js';
+import type { AwarenessLine } from '../../live/types.js';
 import type { Data } from './expected-occupants.js';
+
+type Reply = { ref: number; lease?: string };
 
 /**
  * One WebSocket, spoken to as docs/socket.md says. The client's own would reconnect, join again and drop
@@ -11,9 +14,10 @@ import type { Data } from './expected-occupants.js';
  */
 export class Socket {
   onLine: (line: FeedLine<Data>) => void = () => {};
+  onAwareness: (line: AwarenessLine) => void = () => {};
   readonly #socket: WebSocket;
   readonly #options: { token?: string; timeout: number };
-  readonly #answers = new Map<number, () => void>();
+  readonly #answers = new Map<number, (reply: Reply) => void>();
   /** Rejects at the first thing that goes wrong. */
   readonly #broken: Promise<never>;
   #break: (error: unknown) => void = () => {};
@@ -53,10 +57,15 @@ export class Socket {
     }
   }
 
-  ask(type: string, fields: object = {}): Promise<void> {
+  ask(type: string, fields: object = {}): Promise<Reply> {
     const ref = this.#answers.size + 1;
-    this.#socket.send(JSON.stringify({ type, ref, ...fields }));
-    return this.#within(new Promise((resolve) => this.#answers.set(ref, resolve)));
+    this.send({ type, ref, ...fields });
+    return this.#within(new Promise<Reply>((resolve) => this.#answers.set(ref, resolve)));
+  }
+
+  /** For a message that is not answered. */
+  send(message: object): void {
+    this.#socket.send(JSON.stringify(message));
   }
 
   stay(milliseconds: number): Promise<void> {
@@ -66,9 +75,14 @@ export class Socket {
   #receive(text: string): void {
     try {
       const message = JSON.parse(text);
-      if (message.type === 'ok') this.#answers.get(message.ref)?.();
+      if (message.type === 'ok') this.#answers.get(message.ref)?.(message);
       else if (message.type === 'error') this.#break(fromProblem(message.problem));
-      else if (message.type === 'lines') for (const line of message.lines) this.onLine(line);
+      else if (message.type === 'lines') {
+        for (const line of message.lines) {
+          if (line.type === 'awareness') this.onAwareness(line);
+          else this.onLine(line);
+        }
+      }
     } catch (error) {
       this.#break(error);
     }
