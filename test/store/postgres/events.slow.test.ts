@@ -33,7 +33,7 @@ describe.skipIf(!postgresAvailable)('many events on PostgreSQL', () => {
   });
 
   test.each([
-    [`roomstream_last_events('hall', ${START + 200}, 9, '{person7,absent}')`],
+    [`roomstream_last_events('hall', 9e12, 9, '{person7,absent}')`],
     [`roomstream_events_page('hall', -1, 9e12, 9, '{absent}', -1, '', 0)`],
     [`roomstream_events_page('hall', -1, 9e12, 9, null, ${START + PEOPLE * EACH - 5}, '', 0)`],
     [`roomstream_people_with_events('hall', '', 2)`],
