@@ -42,6 +42,12 @@ test('so does a version 2 history', async () => {
   expect(casesOf(verdict).slice(0, 16)).toEqual([16, 5, 21, 4, 4, 4, 9, 0, 2, 2, 2, 5, 3, 6, 1, 4]);
 });
 
+test('and a version 3 history', async () => {
+  const verdict = await judgeSaved('history-v3.ndjson');
+  expect(verdict.result).toBe('held');
+  expect(casesOf(verdict).slice(0, 18)).toEqual([25, 5, 28, 7, 7, 7, 16, 0, 2, 2, 2, 12, 5, 6, 1, 11, 1, 1]);
+});
+
 test('a refusal that version 2 excused is read as a failure', async () => {
   const asVersion2 = (text) => text.replace('"version":3', '"version":2').replace('"ok"', '"unsupported"');
   const { operations } = await loadEdited(asVersion2);
