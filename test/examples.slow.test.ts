@@ -1,7 +1,9 @@
-import { execFile } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { served } from './client/served.js';
 import { findProgram, lacking } from './support/programs.js';
 
@@ -51,6 +53,27 @@ it('client.mjs', async () => {
     'dana left',
     '2 remain',
   ]);
+});
+
+it("the README's worker stays present, and follows the room", async () => {
+  const { url, client } = await served();
+  const [, script] = /`worker\.mjs`.*?```js\n(.*?)```/s.exec(await readFile('README.md', 'utf8'));
+  const worker = spawn(
+    process.execPath,
+    ['--input-type=module', '--eval', script.replace('http://localhost:3000', url)],
+    {
+      env: { ...process.env, FORCE_COLOR: '0' },
+      stdio: ['ignore', 'pipe', 'inherit'],
+    },
+  );
+  onTestFinished(() => void worker.kill());
+  const printed = async () => String(await once(worker.stdout, 'data'));
+  expect(await printed()).toBe('1 in the EU\n');
+  const [next] = await Promise.all([
+    printed(),
+    client.room('workers').enter('worker-8', { data: { region: 'eu' } }),
+  ]);
+  expect(next).toBe('2 in the EU\n');
 });
 
 // k6 is in no Debian or npm package, so this runs only where someone has put it on PATH.

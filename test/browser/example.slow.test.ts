@@ -70,17 +70,20 @@ describe.skipIf(lacking('Chromium', chromiumPath, 'the example app'))('the examp
       await says(dana.getByRole('heading', { level: 1 }), [name]);
       await says(dana.getByRole('listitem'), ['D']);
     };
+    const token = await (await fetch(`${url}/token?name=Erin`)).text();
+    await using client = new Client(`${url}/presence`, { token });
+    const leases = async () => (await client.room('docs/roadmap').leases('Dana')).map(({ lease }) => lease);
+    const before = await leases();
     await show('Roadmap');
+    await dana.waitForURL(/#roadmap$/);
+    await says(dana.getByRole('status'), ['']);
+    expect(await leases()).toEqual(before);
+
     await dana.getByRole('textbox').fill('Mine');
     await show('Budget');
     expect(await dana.getByRole('textbox').inputValue()).toContain('Hosting');
     await show('Roadmap');
     expect(await dana.getByRole('textbox').inputValue()).toBe('Mine');
-
-    const token = await (await fetch(`${url}/token?name=Erin`)).text();
-    await using client = new Client(`${url}/presence`, { token });
-    // One enter, the leave for the other document, and the enter after it.
-    expect(await client.room('docs/roadmap').info()).toMatchObject({ revision: 3 });
   });
 
   it('recovers from a restart', async () => {

@@ -15,6 +15,7 @@ async function followRecipe(env) {
   const [server, html, script, commands] = [...page.matchAll(/^```\w+\n(.*?)^```/gms)].map(
     ([, text]) => text,
   );
+  expect(await readFile('README.md', 'utf8')).toContain(script);
   const folder = await mkdtemp(join(tmpdir(), 'roomstream-recipe-'));
   for (const [name, text] of Object.entries({ 'server.mjs': server, 'index.html': html, 'app.js': script }))
     await writeFile(join(folder, name), text);
