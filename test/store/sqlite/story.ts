@@ -50,8 +50,8 @@ export async function expectSite(store: Store) {
   ]);
   expect(stale).toEqual([0, 1]);
   expect(await site.visitors().toList()).toMatchObject([{ id: 'frank' }]);
-  const [first] = await site.changes({ after: revision - 3, follow: false }).toList();
-  expect(first).toEqual({ type: 'reset', revision });
+  const lines = await site.changes({ after: revision - 3, follow: false }).toList();
+  expect(lines.slice(0, 2)).toMatchObject([{ type: 'enter', occupant: { id: 'frank' } }, { type: 'reset', revision }]);
 }
 
 /** The store has all that `room` had, and then a step far ahead. Gives the model, which has taken that step. */
