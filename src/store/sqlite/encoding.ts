@@ -1,15 +1,21 @@
+import { isAscii } from 'node:buffer';
 import { BulkChanges, endOf } from '../../model/bulk-changes.js';
 import type { Change } from '../../model/change.js';
+import { OCCUPANT_LINES } from '../../model/occupant-tree.js';
 import { type PersonEvent, replacesStored } from '../../model/person-event.js';
 import { type Commit, erasedBy, type RoomCommit, type RoomHead } from '../../room/store.js';
 import { blocksOf, encodeBulk, encodeChange, encodeLeaseSet } from '../change-block.js';
 import { checkFollows } from '../rules.js';
 import type { Block } from './file/blocks.js';
+import { blockOfPages, startOfEnter } from './file/pages.js';
 import { BLOCK_LENGTH, type CommitRecord, lineOfEvent } from './file/record.js';
 
 /** Other commits wait while this many events are written. */
 const EVENTS_IN_RECORD = 2000;
 const EVENTS_SORTED = 10_000;
+
+/** `length` is that of its changes as text, where the block has them in another form. */
+type SizedBlock = Block & { readonly length?: number };
 
 /** `stage` is 1 for a commit that is too large for a record, which then has neither its texts nor their length. */
 export function recordOf(commit: RoomCommit, before: RoomHead): CommitRecord {
@@ -66,8 +72,29 @@ function* blocksOfBulk(bulk: BulkChanges): Generator<Block> {
   yield { kind: 'changes', position, text };
 }
 
-export function* blocksOfCommit({ head, changes, leaseSets }: Commit): Generator<Block> {
-  yield* changes instanceof BulkChanges ? blocksOfBulk(changes) : blocksOfChanges(changes);
+function* blocksOfPages({ revision, at, after }: BulkChanges): Generator<SizedBlock> {
+  const pages: Buffer[] = [];
+  let [size, length] = [0, 0];
+  const take = (continued: boolean): SizedBlock => {
+    const text = blockOfPages(revision, at, pages.splice(0));
+    return { kind: 'changes', position: revision, text, continued, length };
+  };
+  for (const leaf of after.leaves()) {
+    const { bytes, count } = leaf.toPage(OCCUPANT_LINES);
+    if (size > 0 && size + bytes.length > BLOCK_LENGTH) {
+      yield take(true);
+      [size, length] = [0, 0];
+    }
+    pages.push(bytes);
+    size += bytes.length;
+    length += (isAscii(bytes) ? bytes : bytes.toString()).length + count * startOfEnter(revision, at).length;
+  }
+  yield take(false);
+}
+
+export function* blocksOfCommit({ head, changes, leaseSets }: Commit): Generator<SizedBlock> {
+  if (!(changes instanceof BulkChanges)) yield* blocksOfChanges(changes);
+  else yield* changes.before.count === 0 ? blocksOfPages(changes) : blocksOfBulk(changes);
   for (const { text } of blocksOf(leaseSets, encodeLeaseSet, BLOCK_LENGTH)) {
     yield { kind: 'holdings', position: head.version, text };
   }

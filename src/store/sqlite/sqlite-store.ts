@@ -294,7 +294,7 @@ export class SqliteStore implements Store {
     let bytes = 0;
     let storing: Promise<void> | undefined;
     for (const block of blocksOfCommit(commit)) {
-      if (block.kind === 'changes') bytes += block.text.length;
+      if (block.kind === 'changes') bytes += block.length ?? block.text.length;
       if (blocks.length === BLOCKS_AT_ONCE) {
         await storing;
         storing = this.#link.call('stage', handle, room, blocks.splice(0), !storing);

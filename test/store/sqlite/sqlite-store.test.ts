@@ -201,3 +201,26 @@ test('a compacted room is stored in id order, whatever the order of its arrivals
   const ids = [...(await ModelRoom.load(store, 'hall')).entries.keys()];
   expect(ids).toEqual(ids.toSorted());
 });
+
+test('an import is stored as pages, and a load gives later updates in their places', async () => {
+  const ids = Array.from({ length: 3000 }, (_, n) => `${['', 'é', 'q"'][n % 3]}${(n * 7) % 3000}`);
+  const setting = (some: string[], data: object | null) => Object.fromEntries(some.map((id) => [id, data]));
+  await room.write([setting(ids, { text: 'ü'.repeat(30) })], { bulk: true });
+  expect(stored(`SELECT count(*) FROM texts WHERE instr(content, CAST('=1' AS BLOB)) = 1`)).toBeGreaterThan(
+    2,
+  );
+  await room.expectStored();
+  await room.write([
+    setting(ids.slice(0, 400), { n: 1 }),
+    setting(ids.slice(300, 500), null),
+    { '!': {}, '😀': {} },
+  ]);
+  await store.trim(KEEP_ALL);
+  await room.write([setting(ids.slice(250, 350), { n: 2 })]);
+  await room.expectStored();
+  const loaded = [...(await ModelRoom.load(store, 'hall')).entries.keys()];
+  expect(loaded).toEqual(loaded.toSorted());
+  await store.trim({ ...KEEP_ALL, changes: 0 });
+  await room.expectStored();
+  expect(stored('SELECT bytes FROM store')).toBe(0);
+});

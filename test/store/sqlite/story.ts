@@ -51,7 +51,10 @@ export async function expectSite(store: Store) {
   expect(stale).toEqual([0, 1]);
   expect(await site.visitors().toList()).toMatchObject([{ id: 'frank' }]);
   const lines = await site.changes({ after: revision - 3, follow: false }).toList();
-  expect(lines.slice(0, 2)).toMatchObject([{ type: 'enter', occupant: { id: 'frank' } }, { type: 'reset', revision }]);
+  expect(lines.slice(0, 2)).toMatchObject([
+    { type: 'enter', occupant: { id: 'frank' } },
+    { type: 'reset', revision },
+  ]);
 }
 
 /** The store has all that `room` had, and then a step far ahead. Gives the model, which has taken that step. */

@@ -1,14 +1,16 @@
 import type { Database } from './database.js';
+import { changesIn } from './pages.js';
 import { asBuffer, isSound, type Sealed, seal, stampOf } from './seal.js';
 import { DamagedBlock } from './storage-error.js';
 
 export type Kind = 'changes' | 'entries' | 'holdings';
 
-export interface Block {
+/** One that is given as bytes holds pages. */
+export interface Block<Text = string | Uint8Array> {
   readonly kind: Kind;
   /** The revision of its last change. For the other kinds, the room's version. */
   readonly position: number;
-  readonly text: string;
+  readonly text: Text;
   /** Its last revision goes on in the next block. */
   readonly continued?: boolean;
 }
@@ -84,7 +86,7 @@ export class Blocks {
       );
     for (let block = after(0, 0); block; block = after(block.position, block.id)) {
       const { position, id, stamp } = block;
-      const text = this.bytes(name, ['changes', id, stamp]).toString();
+      const text = changesIn(this.bytes(name, ['changes', id, stamp]));
       const edited = edit(text);
       if (edited !== text) {
         const [content, checksum] = seal(edited);
@@ -101,7 +103,7 @@ export class Blocks {
   add({ key, name }: Owner, { kind, position, text, continued }: Block): void {
     const [content, checksum] = seal(text);
     const added = this.#database.run('INSERT INTO texts VALUES (NULL, ?, ?)', content, checksum);
-    const replaces = kind === 'changes' && REPLACING.test(text);
+    const replaces = kind === 'changes' && typeof text === 'string' && REPLACING.test(text);
     this.#database.run(
       'INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?)',
       ...[key, kind, position, Number(added.lastInsertRowid), Number(replaces), continued ? 1 : 0],
@@ -139,7 +141,7 @@ export class Blocks {
     if (!block) return undefined;
     const { position, id, stamp, continued } = block;
     return {
-      text: this.bytes(name, ['changes', id, stamp]).toString(),
+      text: changesIn(this.bytes(name, ['changes', id, stamp])),
       cursor: continued ? { revision: position - 1, block: id } : { revision: position, block: 0 },
     };
   }

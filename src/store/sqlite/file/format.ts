@@ -95,7 +95,7 @@ const MIGRATIONS: readonly string[] = [
   CREATE INDEX erasures_room ON erasures (room, revision);
   `,
   `
-  -- From this format on, a block of changes may hold a step, and the journal may hold what is flushed already.
+  -- From this format on, a block of changes may hold a step or pages, and the journal may hold what is flushed already.
   ALTER TABLE store ADD COLUMN secret TEXT;
   UPDATE store SET secret = lower(hex(randomblob(32)));
   ALTER TABLE store ADD COLUMN needs_new_epoch INTEGER NOT NULL DEFAULT 0;

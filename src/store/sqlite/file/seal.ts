@@ -7,8 +7,8 @@ export interface Sealed {
   readonly checksum: number;
 }
 
-export function seal(text: string): [content: Buffer, checksum: number] {
-  const content = Buffer.from(text);
+export function seal(text: string | Uint8Array): [content: Buffer, checksum: number] {
+  const content = typeof text === 'string' ? Buffer.from(text) : asBuffer(text);
   return [content, crc32(content)];
 }
 

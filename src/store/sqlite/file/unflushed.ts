@@ -18,7 +18,7 @@ export class Unflushed {
   leaseSets = 0;
   /** Of all its texts. */
   length = 0;
-  readonly blocks: Block[] = [];
+  readonly blocks: Block<string>[] = [];
 
   constructor(key: number | undefined, first: CommitRecord) {
     this.name = first.room;

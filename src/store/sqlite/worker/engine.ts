@@ -252,7 +252,9 @@ export class Engine {
   }
 
   release(handle: number): void {
-    this.#handles.get(handle)?.unpin();
+    const { pieces, unpin } = this.#handles.get(handle) ?? {};
+    pieces?.return(undefined);
+    unpin?.();
     this.#handles.delete(handle);
   }
 

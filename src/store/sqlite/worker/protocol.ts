@@ -1,4 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
+import type { Piece } from '../file/present.js';
 import type { Engine } from './engine.js';
 import { type Failure, failureOf } from './failure.js';
 
@@ -15,8 +16,15 @@ export function answerCalls(port: Pick<MessagePort, 'on' | 'postMessage' | 'clos
     } catch (error) {
       reply = [id, undefined, failureOf(error, method)];
     }
-    port.postMessage(reply);
+    port.postMessage(reply, memoryOf(reply[1]));
     if (method === 'commit') engine.catchUp();
     if (method === 'close') port.close();
   });
+}
+
+/** The occupants' lines in a step of a load, which are handed over and not copied. Node's shared pool cannot be. */
+function memoryOf(result: unknown): ArrayBuffer[] {
+  const { pieces = [] } = (result ?? {}) as { pieces?: Piece[] };
+  const buffers = pieces.flatMap((piece) => (typeof piece === 'string' ? [] : (piece.buffer as ArrayBuffer)));
+  return buffers.filter(({ byteLength }) => byteLength > Buffer.poolSize);
 }
