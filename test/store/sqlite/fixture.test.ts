@@ -6,9 +6,9 @@ import { startServer } from '../../support/server.js';
 import { scratchDirectory } from '../../support/stores.js';
 import { KEEP_ALL } from '../model-room.js';
 import { copyFixture } from './files.js';
-import { expectSite, writeStory } from './story.js';
+import { expectSite, writeShift, writeStory } from './story.js';
 
-describe.each(Array.from({ length: FORMAT - 1 }, (_, i) => i + 1))('a directory of format %i', (format) => {
+describe.each(Array.from({ length: FORMAT }, (_, i) => i + 1))('a directory of format %i', (format) => {
   const copy = () => copyFixture(format, scratchDirectory());
 
   test('holds all that was written to it, and takes more', async () => {
@@ -26,6 +26,21 @@ describe.each(Array.from({ length: FORMAT - 1 }, (_, i) => i + 1))('a directory 
   if (format >= 3)
     test('has its seq values and its erasure', async () => {
       await expectSite(await SqliteStore.open(copy()));
+    });
+
+  if (format >= 4)
+    test('has its import, events, facts and losses', async () => {
+      const { shift, events } = await writeShift(new MemoryStore());
+      const store = await SqliteStore.open(copy());
+      await Object.assign(shift, { store }).expectStored();
+      const found = [];
+      for await (const chunk of store.events('shift', { after: -1, upTo: Date.now(), version: 9 }))
+        found.push(...chunk);
+      expect(found).toEqual(events);
+      expect([...(await store.facts.read('withdrawn')).facts.keys()]).toEqual(['mallory']);
+      const kept = await Promise.all(['gone', 'étage/2 😀'].map((room) => store.kept(room)));
+      expect(kept.map(({ lost }) => lost)).toEqual(['purge', 'size']);
+      await store.close();
     });
 
   test('is served with its past, leases and capacity', async () => {

@@ -1,4 +1,5 @@
 import { expect } from 'vitest';
+import { timedEvent } from '../../../src/model/person-event.js';
 import type { Store } from '../../../src/room/store.js';
 import { openRooms } from '../../support/rooms.js';
 import { crowd, KEEP_ALL, ModelRoom } from '../model-room.js';
@@ -40,7 +41,20 @@ export async function writeStory(store: Store) {
   return { hall, compacted, wide, gone };
 }
 
-/** The fixtures of format 3, PostgreSQL's too, also hold `seq` values and an erasure that is not finished. */
+/** The fixture of format 4 also holds an import as pages, events, and a fact. */
+export async function writeShift(store: Store) {
+  const shift = await ModelRoom.load(store, 'shift');
+  await shift.write([crowd(3, { zone: 'é' })], { at: START, bulk: true });
+  const events = [
+    timedEvent('p0', START - 2000, '{"zone":"a"}', 60),
+    timedEvent('p0', START - 1000, undefined, undefined),
+  ];
+  await shift.write([], { events });
+  await store.facts.write('withdrawn', [['mallory', START]]);
+  return { shift, events };
+}
+
+/** The fixtures from format 3 on, PostgreSQL's too, also hold `seq` values and an erasure that is not finished. */
 export async function expectSite(store: Store) {
   const rooms = openRooms(store, { retention: KEEP_ALL });
   const site = rooms.room('site');
