@@ -192,7 +192,10 @@ const KINDS: Record<string, Kind> = {
   'stalled-lists': {
     what: 'lists that nobody reads',
     perMiB: 4,
-    prepare: ({ server }) => server.served('POST', '/r/occupants', rows(800, { note: 'x'.repeat(10_000) })),
+    async prepare({ server }) {
+      for (let first = 0; first < 700; first += 100)
+        await server.served('POST', '/r/occupants', rows(100, { note: 'x'.repeat(10_000) }, first));
+    },
     ask: (clients, n) =>
       clients.hold(`/r/${['stream', 'snapshot', 'snapshot?select=data.note', 'snapshot?format=csv'][n % 4]}`),
   },
