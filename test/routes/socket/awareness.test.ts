@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { signToken } from '../../../src/index.js';
 import { gatedStore } from '../../support/gated-store.js';
 import { serve } from '../../support/http.js';
@@ -64,6 +64,7 @@ test('a value waits for no write, and neither does its end with the socket', asy
   const { dana, send, seen, join } = await watched({ store: control.store });
   await join();
   const { reached, release } = control.hold('r');
+  onTestFinished(() => release());
   dana.socket.send(JSON.stringify({ type: 'update', ref: 7, room: 'r', id: 'dana', data: { a: 1 } }));
   await reached;
   send({ typing: true });

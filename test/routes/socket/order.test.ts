@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { gatedStore } from '../../support/gated-store.js';
 import { serve } from '../../support/http.js';
 import { idsIn } from '../../support/rooms.js';
@@ -17,6 +17,7 @@ test('writes that are sent together share commits, and are answered in order', a
   const refs = [];
   socket.on('message', (bytes) => refs.push(JSON.parse(bytes).ref));
   const { reached, release } = control.hold('r');
+  onTestFinished(() => release());
   const first = ask('join', dana);
   await reached;
   const updates = Array.from({ length: 50 }, (_, n) => ask('update', { ...dana, data: { n } }));
@@ -36,6 +37,7 @@ test('writes that are sent together share commits, and are answered in order', a
 test('a feed opens after the writes that were sent before it', async () => {
   const { ask, control, linesUntil, rooms } = await gated();
   const { reached, release } = control.hold('r');
+  onTestFinished(() => release());
   void ask('join', dana);
   await reached;
   const feed = ask('follow', { room: 'r' });
@@ -66,6 +68,7 @@ test('a socket whose writes are held up keeps only a window of them, and loses n
   await ask('join', dana);
   const before = rooms.set.budget.used;
   const { reached, release } = control.hold('r');
+  onTestFinished(() => release());
   const note = 'x'.repeat(10_000);
   const updates = Array.from({ length: 400 }, (_, n) => ask('update', { ...dana, data: { n, note } }));
   await reached;
