@@ -11,7 +11,7 @@ import { Warnings } from './warnings.js';
 import { advice, counted } from './wording.js';
 
 /** What our reads put beside `id` and `data`. The room sets these itself, so an import drops them. */
-export const READ_ONLY_FIELDS: readonly string[] = ['enteredAt', 'revision', 'present'];
+export const READ_ONLY_FIELDS: readonly string[] = ['enteredAt', 'revision', 'present', 'lastSeenAt'];
 
 const PREVIEW_ROWS = 5;
 
