@@ -20,7 +20,6 @@ export class Database {
   /** How many pieces of `slow` work run at once. */
   readonly half: number;
   readonly #connector: Connector;
-  readonly #ordinary: Semaphore;
   readonly #permits: Record<Use, Semaphore[]>;
   readonly #clients = new Set<Client>();
   /** The one that was used last is last, and is used first. */
@@ -33,25 +32,13 @@ export class Database {
     this.#connector = new Connector(url);
     const shared = poolSize > 2 ? poolSize - 1 : poolSize;
     this.half = Math.max(1, Math.floor(shared / 2));
-    this.#ordinary = new Semaphore(shared);
+    const ordinary = new Semaphore(shared);
     this.#permits = {
-      ordinary: [this.#ordinary],
-      slow: [new Semaphore(this.half), this.#ordinary],
+      ordinary: [ordinary],
+      slow: [new Semaphore(this.half), ordinary],
       probe: [new Semaphore(1)],
     };
     this.#idleTimer = setInterval(() => this.#endIdle(performance.now() - IDLE_MS), IDLE_MS / 4).unref();
-  }
-
-  /**
-   * An ordinary connection, if one can be had without a wait. With it a busy room asks for its lock
-   * before it sends the last group's replies, not after.
-   */
-  spare(): Connection | undefined {
-    if (this.#reconnecting || !this.#ordinary.tryAcquire()) return undefined;
-    const client = this.#takeIdle();
-    if (client) return this.#lend(client, this.#permits.ordinary);
-    this.#ordinary.release();
-    return undefined;
   }
 
   /** The caller releases it. */

@@ -7,15 +7,9 @@ export class Semaphore {
     this.#free = permits;
   }
 
-  tryAcquire(): boolean {
-    if (this.#free === 0) return false;
-    this.#free--;
-    return true;
-  }
-
   async acquire(): Promise<void> {
-    if (!this.tryAcquire())
-      await new Promise<void>((resolve, reject) => this.#waiting.push({ resolve, reject }));
+    if (this.#free > 0) this.#free--;
+    else await new Promise<void>((resolve, reject) => this.#waiting.push({ resolve, reject }));
   }
 
   release(): void {

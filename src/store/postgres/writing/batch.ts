@@ -101,10 +101,7 @@ export class PostgresBatch implements Batch {
   }
 
   static async #try(locking: Locking, attempt: Attempt): Promise<PostgresBatch> {
-    const { database } = locking;
-    const connection = attempt.slow
-      ? await database.connect('slow')
-      : (database.spare() ?? (await database.connect()));
+    const connection = await locking.database.connect(attempt.slow ? 'slow' : 'ordinary');
     try {
       const batch = new PostgresBatch(locking, connection);
       await batch.#lock(attempt);
