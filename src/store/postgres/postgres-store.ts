@@ -7,6 +7,7 @@ import type {
   EventQuery,
   Facts,
   Health,
+  Kept,
   News,
   Retention,
   RoomHead,
@@ -38,7 +39,7 @@ const DEAD = `(${isDeadSql('kept_changes')})`;
 /** Pieces of background work for each connection that they may take, since small rooms share statements. */
 const SHARERS = 10;
 
-export interface PostgresOptions {
+interface PostgresOptions {
   readonly poolSize?: number | undefined;
   /** A direct URL of the same database, on which to hear other nodes when the pool's leads through a pooler. */
   readonly listenUrl?: string | undefined;
@@ -63,10 +64,7 @@ export class PostgresStore implements Store {
   readonly #epoch: Epoch;
   readonly #notifications: Notifications;
   readonly #changedRooms: Channel;
-  /** For reads that hold no connection between their statements. */
-  readonly #pool: Pick<Connection, 'query'> = {
-    query: (text, values) => this.#epoch.query(this.#database, text, values),
-  };
+  readonly #deciding = new Map<string, Connection>();
   readonly #comparisons = new Batcher<Copy, Comparison>((copies) =>
     compare(this.#database, this.#epoch, copies),
   );
@@ -130,7 +128,10 @@ export class PostgresStore implements Store {
   transact(known: ReadonlyMap<string, RoomHead>, { alone = false } = {}): Promise<Batch> {
     const copies = Array.from(known, ([room, known]) => ({ room, known }));
     const onCommit = (room: string) => this.#changedRooms.send(room, room);
-    return PostgresBatch.open({ database: this.#database, epoch: this.#epoch, copies, onCommit }, alone);
+    return PostgresBatch.open(
+      { database: this.#database, epoch: this.#epoch, copies, deciding: this.#deciding, onCommit },
+      alone,
+    );
   }
 
   async activity(mark: string | undefined): Promise<News> {
@@ -139,8 +140,8 @@ export class PostgresStore implements Store {
 
   async *changes(room: string, after: number, upTo: number): AsyncIterable<readonly Change[]> {
     // First, because trimming forgets an erasure once the log has its blanks.
-    const erasures = await erasuresIn(this.#pool, room);
-    const missing = yield* readLog(this.#pool, room, after, upTo, erasures);
+    const erasures = await erasuresIn(this.#historyOf(room), room);
+    const missing = yield* readLog(this.#historyOf(room), room, after, upTo, erasures);
     if (missing === undefined) return;
     const { revision } = await this.kept(room);
     throw missing <= revision ? historyCompacted(revision) : missingRevision(room, missing);
@@ -150,22 +151,22 @@ export class PostgresStore implements Store {
     room: string,
     query: EventQuery & { after: number; upTo: number },
   ): AsyncIterable<readonly PersonEvent[]> {
-    return readEvents(this.#pool, room, query);
+    return readEvents(this.#historyOf(room), room, query);
   }
 
   lastEvents(room: string, query: EventQuery & { time: number }): AsyncIterable<readonly PersonEvent[]> {
-    return readLastEvents(this.#pool, room, query);
+    return readLastEvents(this.#historyOf(room), room, query);
   }
 
   async kept(room: string): ReturnType<Store['kept']> {
-    const [kept] = await this.#row<[Awaited<ReturnType<Store['kept']>>]>(
+    const [row] = await this.#historyOf(room).query<[Kept]>(
       `select json_strip_nulls(json_build_object('revision', kept_revision, 'at', kept_at, 'lost', lost,
          'erased', erased, 'events', (
            select json_build_object('at', kept_at, 'lost', lost) from roomstream_timed_rooms where room = $1)))
        from roomstream_room($1)`,
       [room],
     );
-    return kept;
+    return row?.[0] as Kept;
   }
 
   async revisionAt(room: string, time: number): Promise<number> {
@@ -245,6 +246,16 @@ export class PostgresStore implements Store {
   close(): Promise<void> {
     this.#notifications.close();
     return this.#database.close();
+  }
+
+  /**
+   * For reads that hold no connection between their statements. A room may read its history while it decides,
+   * and then uses its batch's connection: with every connection in such a batch, none would ever come free.
+   */
+  #historyOf(room: string): Pick<Connection, 'query'> {
+    return {
+      query: (text, values) => this.#epoch.query(this.#deciding.get(room) ?? this.#database, text, values),
+    };
   }
 
   async #row<Row extends unknown[]>(text: string, values?: unknown[], use?: Use): Promise<Row> {

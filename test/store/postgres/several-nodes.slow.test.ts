@@ -175,6 +175,15 @@ describe.skipIf(!postgresAvailable)('nodes that share a store', () => {
     await Promise.all(waits);
   });
 
+  test('a room that is alone in its batch can read its log, though no other connection is free', async () => {
+    const { a } = await twoNodes({ poolSize: 1 });
+    await a.write([{ dana: {} }]);
+    const batch = await a.begin();
+    await a.expectChanges((await a.store.kept('hall')).revision, 1);
+    await batch.commit([capping(a, 3)]);
+    await a.expectChanges(0, 1);
+  });
+
   test('a reader that stalls holds no connection', async () => {
     const { a } = await twoNodes({ poolSize: 1 });
     await a.write([crowd(5000)]);

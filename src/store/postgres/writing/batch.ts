@@ -34,10 +34,12 @@ const TOGETHER: Attempt = { waitMs: 0, slow: false, takes: (comparison) => !need
 const ALONE: Attempt = { waitMs: 100, slow: false, takes: (comparison) => !isLarge(comparison) };
 const ALONE_AGAIN: Attempt = { waitMs: 500, slow: true, takes: () => true };
 
-export interface Locking {
+interface Locking {
   readonly database: Database;
   readonly epoch: Epoch;
   readonly copies: Copy[];
+  /** Where a room that is alone in its batch leaves its connection, for as long as it is deciding. */
+  readonly deciding: Map<string, Connection>;
   onCommit(room: string): void;
 }
 
@@ -73,6 +75,7 @@ export class PostgresBatch implements Batch {
         throw notApplied('Another node has kept the room locked for too long.');
       batch = await PostgresBatch.#try(locking, ALONE_AGAIN);
     }
+    if (alone) for (const { room } of locking.copies) locking.deciding.set(room, batch.#connection);
     return batch;
   }
 
@@ -163,6 +166,7 @@ export class PostgresBatch implements Batch {
   async #store(commits: readonly RoomCommit[]): Promise<void> {
     this.#open = false;
     const connection = this.#connection;
+    for (const room of this.#heads.keys()) this.#locking.deciding.delete(room);
     let limitMs = commits.some((commit) => commit.purge || erasedBy(commit)) ? BULK_ANSWER_MS : ANSWER_MS;
     let window: Statement[] = [];
     try {
