@@ -15,7 +15,7 @@ export function checkMoment(name: string, given: Moment | string | undefined): M
   return given;
 }
 
-export function checkRevisionNumber(name: string, given: number): void {
+function checkRevisionNumber(name: string, given: number): void {
   if (Number.isSafeInteger(given) && given >= 0) return;
   throw invalid(`${name}=${quote(String(given))} is not a revision, which is a whole number from 0.`);
 }

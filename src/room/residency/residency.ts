@@ -17,13 +17,7 @@ export interface Subscriber {
    * Called as soon as readers can see `state`, which came from a commit, another node or a load. Only its
    * leases may differ. `old` is undefined at a load. `changes` lead from `old` to `state`, if they are known.
    */
-  published(
-    room: string,
-    old: RoomState | undefined,
-    state: RoomState,
-    changes: Changes | undefined,
-    purged: boolean,
-  ): void;
+  published(room: string, old: RoomState | undefined, state: RoomState, changes: Changes | undefined): void;
   /** Whether it wants the changes by which this room catches up with the store. */
   follows?(room: string): boolean;
 }
@@ -108,24 +102,17 @@ export class Residency {
    * The one place where a room changes for readers and subscribers. `state` was worked out from `base`.
    * On a shared store a fetch and a commit can race, each from its own `base`. The later version wins.
    */
-  publish(
-    room: ResidentRoom,
-    base: RoomState,
-    state: RoomState,
-    changes: Changes | undefined,
-    purged = false,
-  ): void {
+  publish(room: ResidentRoom, base: RoomState, state: RoomState, changes: Changes | undefined): void {
     const { state: old, loaded } = room;
     if (old !== base && old.head.version >= state.head.version && old.head !== base.head) return;
     this.#occupants += state.head.count - old.head.count;
     this.#budget.count(footprintOf(state) - footprintOf(old));
-    if (purged) room.past?.clear();
     room.replace(state, changes);
     // A fetch may have published the first of these changes already.
     const overlaps = old.revision !== base.revision;
     const news = overlaps ? changesAfter(old.revision, changes) : changes;
     for (const subscriber of this.#subscribers)
-      subscriber.published(room.name, loaded ? old : undefined, state, news, purged);
+      subscriber.published(room.name, loaded ? old : undefined, state, news);
   }
 
   /** Throws unless this many more occupants may be in memory. */
