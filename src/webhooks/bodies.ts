@@ -14,11 +14,13 @@ export type Reached = ReadonlyMap<string, number | null>;
 export interface Body {
   /** Undefined if it only moves positions. */
   readonly text: string | undefined;
-  /** The rooms that it has lines of, each with the revision of the last. */
+  /** The rooms that it has lines of, each with the revision of the first. */
   readonly rooms: ReadonlyMap<string, number>;
   readonly reached: Reached;
   /** The time of its oldest change. */
   readonly since: number;
+  /** When its first line was read from the feed, which may be before earlier bodies were sent. */
+  readonly readAt: number;
   /** It goes on with a revision or a list that an earlier body began. */
   readonly continues: boolean;
   readonly isFull: boolean;
@@ -33,15 +35,19 @@ export function bodyText(epoch: string, time: number, lines: readonly string[]):
 export class Bodies {
   readonly #feed: AcrossFeed;
   readonly #store: Pick<Store, 'epoch' | 'kept'>;
+  readonly #isKnown: (room: string) => boolean;
   /** The lines that have been read and are in no body yet, the next one last. */
   #unsent: { event: AcrossEvent; line: string }[] = [];
   /** The room whose revision or list the last line has left open, and the revision of that. */
   #open: { room: string; revision: number } | undefined;
   /** A room's list is held back until it shows whether there is anyone in it. */
   #reset: { event: AcrossEvent; line: string } | undefined;
+  #readAt = 0;
   #ended = false;
 
-  constructor(feed: AcrossFeed, store: Pick<Store, 'epoch' | 'kept'>) {
+  /** `isKnown` says whether the receiver may have heard of a room. */
+  constructor(feed: AcrossFeed, store: Pick<Store, 'epoch' | 'kept'>, isKnown: (room: string) => boolean) {
+    this.#isKnown = isKnown;
     this.#feed = feed;
     this.#store = store;
   }
@@ -55,6 +61,7 @@ export class Bodies {
     ];
     const continues = this.#open !== undefined;
     let [bytes, since, until] = [0, Date.now(), 0];
+    let readAt = Number.POSITIVE_INFINITY;
     for (;;) {
       const next = this.#unsent.at(-1);
       if (!next) {
@@ -68,7 +75,8 @@ export class Bodies {
         bytes += Buffer.byteLength(line) + 1;
         if (bytes > BODY_BYTES && lines.length > 0) break;
         lines.push(line);
-        rooms.set(room, revision);
+        if (!rooms.has(room)) rooms.set(room, revision);
+        readAt = Math.min(readAt, this.#readAt);
       }
       this.#unsent.pop();
       if (event.type === 'change')
@@ -80,7 +88,7 @@ export class Bodies {
     }
     if (rooms.size + reached.size === 0) return undefined;
     const text = lines.length > 0 ? bodyText(this.#store.epoch, until || since, lines) : undefined;
-    return { text, rooms, reached, since, continues, isFull: this.#unsent.length > 0 };
+    return { text, rooms, reached, since, readAt, continues, isFull: this.#unsent.length > 0 };
   }
 
   /** Forgets what it has read beyond the last body, and names the rooms of that. */
@@ -97,6 +105,7 @@ export class Bodies {
     const chunk = await this.#feed.poll(waiter);
     if (chunk === IDLE) return wait && new Promise((resolve) => (waiter.wake = () => resolve(true)));
     this.#ended = !chunk;
+    this.#readAt = performance.now();
     const lines = acrossLines(chunk ?? []);
     const kept: { event: AcrossEvent; line: string }[] = [];
     for (const [index, event] of (chunk ?? []).entries()) {
@@ -110,8 +119,9 @@ export class Bodies {
     return true;
   }
 
-  /** A feed opens each new room with an empty list, which is no news unless history has been lost. */
+  /** A feed opens each new room with an empty list, which is no news unless history has been lost. The store forgets a loss in time. */
   async #isBeginning(room: string, revision: number): Promise<boolean> {
+    if (this.#isKnown(room)) return false;
     if (revision === 0) return true;
     const kept = await this.#store.kept(room);
     return kept.lost === undefined && kept.revision === revision;

@@ -16,22 +16,26 @@ export async function markFirstStart(store: Store): Promise<void> {
 
 /** The last revision of each room that the receiver has taken whole. */
 export class Positions {
+  /** In a later epoch they may name commits that were lost. The stored ones went back with the log. */
+  readonly epoch: string;
   readonly #store: Store;
   readonly #revisions: Map<string, number>;
   #unstored = new Map<string, number | null>();
 
-  private constructor(store: Store, revisions: ReadonlyMap<string, number>) {
+  private constructor(store: Store, epoch: string, revisions: ReadonlyMap<string, number>) {
+    this.epoch = epoch;
     this.#store = store;
     this.#revisions = new Map(revisions);
   }
 
   static async load(store: Store): Promise<Positions> {
+    const { epoch } = store;
     const { facts } = await store.facts.read('sender');
     if (!facts.has('placed')) {
       await placeAt(store, -(facts.get('-began') ?? 0));
       await store.facts.write('sender', [['placed', 1]]);
     }
-    return new Positions(store, (await store.facts.read('webhook')).facts);
+    return new Positions(store, epoch, (await store.facts.read('webhook')).facts);
   }
 
   /** The memory that they take. */
@@ -61,7 +65,7 @@ export class Positions {
   /** A position that is lost, or that a former sender writes late, can only cause repeats. */
   async store(): Promise<void> {
     const moved = this.#unstored;
-    if (moved.size === 0) return;
+    if (moved.size === 0 || this.epoch !== this.#store.epoch) return;
     this.#unstored = new Map();
     await this.#store.facts.write('webhook', [...moved], { onlyRaise: true }).catch((error) => {
       this.#unstored = new Map([...moved, ...this.#unstored]);

@@ -11,6 +11,8 @@ import type { Positions } from './positions.js';
 const GATHER_MS = 50;
 /** A body in the middle of a large revision is tried this often, since to give it up means to start that again. */
 const TRIES_WITHIN = 10;
+/** Lines that have waited this long behind a slow receiver are checked for an erasure before they are sent. */
+const STALE_MS = 500;
 const ROOM_BYTES = 150;
 
 export interface SenderParts {
@@ -53,6 +55,8 @@ export class Sender {
   readonly #fresh = new Lane();
   readonly #retries = new Lane();
   readonly #refused = new Set<Refused>();
+  /** For paused rooms, the last erasure for which a body was dropped. All that is read since leaves it out. */
+  readonly #erasures = new Map<string, number>();
   /** Set by `Retry-After`, for the URL as a whole. */
   #notBefore = 0;
 
@@ -80,7 +84,7 @@ export class Sender {
   }
 
   async #sendFresh(feed: AcrossFeed, account: Account): Promise<never> {
-    const bodies = new Bodies(feed, this.#parts.store);
+    const bodies = this.#bodiesOf(feed);
     for (;;) {
       await this.#waitFor(this.#fresh);
       const body = await bodies.next();
@@ -109,7 +113,10 @@ export class Sender {
       this.#refused.delete(refused);
       if (failed) this.#setAside(refused.rooms, refused.failures + 1, failed.since);
       else {
-        for (const room of refused.rooms) feed.resume(room, positions.of(room));
+        for (const room of refused.rooms) {
+          this.#erasures.delete(room);
+          feed.resume(room, positions.of(room));
+        }
         account.shrink(ROOM_BYTES * refused.rooms.length);
       }
     }
@@ -122,7 +129,7 @@ export class Sender {
       after: this.#parts.positions.asAfter(rooms),
       follow: false,
     });
-    const bodies = new Bodies(feed, this.#parts.store);
+    const bodies = this.#bodiesOf(feed);
     for (let body = await bodies.next(); body; body = await bodies.next())
       if (!(await this.#deliver(body, this.#retries, body.continues ? TRIES_WITHIN : 1))) return body;
   }
@@ -148,6 +155,8 @@ export class Sender {
     lane.since = body.since;
     try {
       for (let tried = 1; body.text !== undefined; tried++) {
+        const hasWaited = tried > 1 || performance.now() - body.readAt > STALE_MS;
+        if (hasWaited && (await this.#isOutdated(body))) return false;
         const sentAt = Date.now();
         const { ok, retryAfterMs } = await post(body.text, this.#signal);
         if (ok) {
@@ -157,10 +166,9 @@ export class Sender {
         }
         // One failure may be one room's. The lane slows down from the second on.
         lane.nextAt = Date.now() + backoff(lane.failures++ || Number(tried < tries));
-        this.#notBefore = Date.now() + retryAfterMs;
+        this.#notBefore = Math.max(this.#notBefore, Date.now() + retryAfterMs);
         if (tried === tries) return false;
         await this.#waitFor(lane);
-        if (await this.#isOutdated(body)) return false;
       }
       positions.move(body.reached);
       return true;
@@ -177,13 +185,21 @@ export class Sender {
     if (waited) this.#alarm.lookAgain();
   }
 
-  /** Whether an erasure or a purge has come since the body was read. */
+  /** Whether an erasure or a purge may have come since the body was read. */
   async #isOutdated({ rooms }: Body): Promise<boolean> {
     for (const [room, revision] of rooms) {
-      const kept = await this.#parts.store.kept(room);
-      if ((kept.erased ?? 0) > revision || kept.revision > revision) return true;
+      const { erased = 0, lost, revision: oldest } = await this.#parts.store.kept(room);
+      if (lost === 'purge' && oldest > revision) return true;
+      if (erased <= (this.#erasures.get(room) ?? 0) || erased <= revision) continue;
+      this.#erasures.set(room, erased);
+      return true;
     }
     return false;
+  }
+
+  #bodiesOf(feed: AcrossFeed): Bodies {
+    const { store, positions } = this.#parts;
+    return new Bodies(feed, store, (room) => positions.of(room) !== undefined);
   }
 
   #waitFor(lane: Lane): Promise<void> {

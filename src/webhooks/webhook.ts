@@ -100,6 +100,10 @@ export class Webhook {
       this.#report = { ...this.#report, ...Object.fromEntries((await store.facts.read('sender')).facts) };
       return;
     }
+    if (this.#positions?.epoch !== store.epoch) {
+      this.#stopSending();
+      this.#positions = undefined;
+    }
     const positions = this.#positions ?? (await Positions.load(store));
     // A first load may have outlasted the role.
     if (!this.#positions && !(await this.#holdsRole())) return;

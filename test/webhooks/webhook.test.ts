@@ -1,4 +1,6 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { runCommand } from '../support/command.js';
 import { gate } from '../support/gated-store.js';
 import { freshDatabaseUrl, postgresAvailable, sql } from '../support/postgres.js';
@@ -80,10 +82,65 @@ describe.each(stores)('on the $name store', ({ open }) => {
     await expect.poll(() => receiver.attempts.length).toBe(1);
     await room('hall').enter('brett');
     await rooms.set.tidy();
-    receiver.answer = () => 200;
+    receiver.answer = ({ changes }) => (changes[0].type === 'reset' ? 200 : 503);
     held.open();
     await got(receiver).toEqual(['hall reset', 'hall present brett', 'hall present dana', 'hall synced']);
   });
+});
+
+describe('behind a slow receiver', () => {
+  const text = 'x'.repeat(30_000);
+  const large = ['a', 'b', 'c', 'd', 'dana'].map((id) => ({ op: 'enter', id, data: { text } }));
+
+  test.each([
+    ['an erasure', (hall) => hall.leave('dana', { purge: true })],
+    ['a purge', (hall) => hall.clear({ purge: true })],
+  ])('lines that were read before %s are not sent after it', async (_, erase) => {
+    const held = gate();
+    const receiver = await receiving(() => held.opened.then(() => 200));
+    const hall = (await serving(receiver.options)).room('hall');
+    await hall.batch(large);
+    await expect.poll(() => receiver.attempts.length).toBe(1);
+    await erase(hall);
+    await sleep(600);
+    held.open();
+    await hall.enter('erin');
+    await got(receiver).toSatisfy((lines) => lines.some((line) => line.endsWith('erin')));
+    expect(receiver.changes.map(brief)).not.toContain('hall enter dana');
+  });
+
+  test('a large revision from before an erasure still gets through', async () => {
+    const receiver = await receiving(() => sleep(600, 200));
+    const hall = (await serving(receiver.options)).room('hall');
+    await hall.batch(large);
+    await expect.poll(() => receiver.attempts.length).toBe(1);
+    await hall.leave('a', { purge: true });
+    await got(receiver).toContain('hall enter dana');
+  });
+});
+
+test('a room that the receiver knows gets a reset, though the store no longer knows that it lost anything', async () => {
+  const [store, receiver] = [new MemoryStore(), await receiving()];
+  await store.facts.write('sender', [['placed', 1]]);
+  await store.facts.write('webhook', [['hall', 50]]);
+  await serving({ store, ...receiver.options });
+  await got(receiver).toEqual(['hall reset', 'hall synced']);
+});
+
+test('in a new epoch it goes on from the stored positions, since its own may be among the lost commits', async () => {
+  const listeners = [];
+  const store = Object.assign(new MemoryStore(), { watchEpoch: (listener) => listeners.push(listener) });
+  const receiver = await receiving();
+  const hall = (await serving({ store, ...receiver.options })).room('hall');
+  await hall.enter('brett');
+  await hall.enter('dana');
+  await expect.poll(async () => (await store.facts.read('webhook')).facts.get('hall')).toBe(2);
+  await store.facts.write('webhook', [['hall', 1]]);
+  store.epoch = 'after-failover';
+  for (const listener of listeners) listener();
+  await hall.enter('erin');
+  await got(receiver).toContain('hall enter erin');
+  expect(receiver.changes.slice(2).map(brief)).toEqual(['hall enter dana', 'hall enter erin']);
 });
 
 test('a large revision spans bodies under 100 KB, through failures, with no line lost', async () => {
