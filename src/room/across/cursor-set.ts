@@ -57,6 +57,10 @@ export class CursorSet implements Disposable {
     return this.#positions.has(room) || this.#behind.has(room);
   }
 
+  hasMovedPast(room: string, revision: number): boolean {
+    return (this.#behind.get(room) ?? 0) > revision;
+  }
+
   /** The first few rooms in line. */
   nextInLine(most: number): string[] {
     const rooms: string[] = [];

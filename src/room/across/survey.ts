@@ -65,7 +65,10 @@ export class Survey {
     const info = listed ?? (await this.#unused(room));
     yield* this.#visit([info]);
     if (listed || info.count > 0 || this.#selection.named) return;
-    if ((await store.kept(room)).revision >= info.revision) yield* this.gone(room, 'forgotten');
+    const kept = await store.kept(room);
+    // Someone may have entered meanwhile, and the room's place in line must not go with it.
+    if (kept.revision >= info.revision && !this.#cursors.hasMovedPast(room, info.revision))
+      yield* this.gone(room, 'forgotten');
   }
 
   async *gone(room: string, reason: 'forgotten' | 'forbidden'): Chunks {

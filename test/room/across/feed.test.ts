@@ -186,6 +186,24 @@ it('sends the small changes of many rooms as one chunk', async () => {
   expect((await chunks.next()).value.map(({ room }) => room)).toEqual(['a', 'b', 'c']);
 });
 
+it('does not drop a purged room that someone enters while the feed finds it forgotten', async () => {
+  const store = await openStore('memory');
+  const rooms = openRooms(store);
+  await rooms.room('r').enter('dana');
+  using feed = await rooms.set.follow({});
+  const until = reading(feed.events().map((event) => JSON.parse(acrossLines([event])[0])));
+  await until(isCaughtUp);
+  await rooms.room('r').clear({ purge: true });
+  await until(({ type }) => type === 'leave');
+  const kept = store.kept.bind(store);
+  vi.spyOn(store, 'kept').mockImplementationOnce(async (room) => {
+    await rooms.room('r').enter('erin');
+    await rooms.room('other').enter('chris');
+    return kept(room);
+  });
+  expect(brief(await until(({ last }) => last))).toEqual(['enter r erin']);
+});
+
 it('pauses one room while the others go on, and resumes it from an earlier position', async () => {
   const rooms = openRooms();
   using feed = await rooms.set.follow({});
