@@ -38,7 +38,7 @@ it('what is public changes only on purpose', async () => {
   surface.Rooms = membersOf('dist/embedded/rooms.d.ts', 'Rooms');
   surface.Room = [
     ...new Set([
-      ...membersOf('dist/room/room.d.ts', 'Room'),
+      ...membersOf('dist/embedded/primitives.d.ts', 'RoomPrimitives'),
       ...membersOf('dist/embedded/embedded-room.d.ts', 'EmbeddedRoom'),
     ]),
   ].sort();
