@@ -372,13 +372,7 @@ export class EmbeddedRoom<Data = JsonObject, Awareness = JsonObject> extends Roo
       options,
       async function* (position, opened) {
         const { epoch } = door.rooms;
-        using feed = await room.follow({
-          ...asked,
-          after: undefined,
-          from: undefined,
-          epoch: undefined,
-          ...position,
-        });
+        using feed = await room.follow({ ...asked, ...position });
         opened(epoch);
         for await (const events of watchedChunks(door, feed, signal, feed.events()))
           yield feedLines(events).map((line) => JSON.parse(line));

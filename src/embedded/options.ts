@@ -72,6 +72,8 @@ const CALLS = {
 } satisfies Record<string, TProperties>;
 
 export type CallName = keyof typeof CALLS;
+/** For the test that holds the public types to these schemas. */
+export type OptionName<Call extends CallName> = keyof (typeof CALLS)[Call];
 
 /** Options as a client would send them: one id is a list of one, and a list of paths is one text. */
 export type Sent<Options> = {

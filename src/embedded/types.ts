@@ -70,7 +70,7 @@ export interface CriteriaTexts {
 }
 
 export type WriteOptions = CallOptions & Conditions;
-export type UpdateOptions = CallOptions & OccupantConditions;
+export type UpdateOptions = CallOptions & Omit<OccupantConditions, 'unlessErasedAfter'>;
 export type EnterOptions<Data = JsonObject> = UpdateOptions &
   LeaseOptions & {
     readonly data?: Input<Data>;
@@ -109,10 +109,10 @@ export type OccupancyOptions = HistoryListOptions &
   Pick<CriteriaOptions, 'where'>;
 
 export type FollowOptions = Pick<CallOptions, 'epoch'> &
-  Omit<FeedOptions, 'where' | 'select'> &
+  Omit<FeedOptions, 'where' | 'select' | 'user' | 'uncounted'> &
   Omit<CriteriaTexts, 'sort'>;
 export type FollowCollectOptions = Pick<CallOptions, 'epoch'> &
-  Omit<ResultFeedOptions, keyof CriteriaTexts> &
+  Omit<ResultFeedOptions, keyof CriteriaTexts | 'user' | 'uncounted'> &
   CriteriaTexts;
 
 export interface LiveOptions extends Pick<Resuming<Problem>, 'signal' | 'retries'> {
@@ -126,7 +126,7 @@ export interface LiveOptions extends Pick<Resuming<Problem>, 'signal' | 'retries
 export type ChangesOptions = LiveOptions & Omit<Resuming<Problem>, 'onOpen'> & Pick<FeedOptions, 'previous'>;
 export type LiveCollectOptions = CallOptions &
   CriteriaOptions &
-  Pick<ResultFeedOptions, 'every'> &
+  Pick<ResultFeedOptions, 'every' | 'resume'> &
   Pick<Resuming<Problem>, 'retries'>;
 export type ResultsOptions = LiveCollectOptions & Pick<Resuming<Problem>, 'onDisconnect'>;
 

@@ -16,7 +16,7 @@ import type { Withdrawals } from './withdrawals.js';
 
 /**
  * All the rooms of one store, as every door sees them. A read of several rooms leaves out those that its
- * `permit` does not allow.
+ * `visibility` hides.
  */
 export class RoomSet implements Owner {
   readonly limits: Limits;
@@ -69,18 +69,18 @@ export class RoomSet implements Owner {
     return new Room(checkName('room', name), this.#parts, this);
   }
 
-  async list(query: RoomListQuery & InThisEpoch, permit = EVERYWHERE): Promise<RoomInfo[]> {
+  async list(query: RoomListQuery & InThisEpoch, visibility = EVERYWHERE): Promise<RoomInfo[]> {
     this.checkOpen(query.epoch);
-    return listRooms(this.#parts, query, permit);
+    return listRooms(this.#parts, query, visibility);
   }
 
-  read(options: AcrossReadOptions & InThisEpoch, permit = EVERYWHERE): AcrossView {
+  read(options: AcrossReadOptions & InThisEpoch, visibility = EVERYWHERE): AcrossView {
     this.checkOpen(options.epoch);
-    return new AcrossView(this.#parts, options, permit);
+    return new AcrossView(this.#parts, options, visibility);
   }
 
-  follow(options: AcrossFeedOptions & InThisEpoch, permit = EVERYWHERE): Promise<AcrossFeed> {
-    return openInEpoch(this, options.epoch, () => AcrossFeed.open(this.#parts, options, permit));
+  follow(options: AcrossFeedOptions & InThisEpoch, visibility = EVERYWHERE): Promise<AcrossFeed> {
+    return openInEpoch(this, options.epoch, () => AcrossFeed.open(this.#parts, options, visibility));
   }
 
   /** Refuses every signed token that `subject` has been given so far, on every node. */

@@ -175,22 +175,24 @@ export class Room {
 
   /** A view of the room: a snapshot, the past, or with `consistency: 'weak'` the room as it goes on. */
   read(options: ReadOptions & InThisEpoch = {}): Promise<View> {
-    return this.#open(options, () => this.#parts.views.open(this.name, options));
+    return openInEpoch(this.#owner, options.epoch, () => this.#parts.views.open(this.name, options));
   }
 
   /** A view of a stretch of the room's history. */
   readHistory(span: Span & InThisEpoch = {}): Promise<HistoryView> {
-    return this.#open(span, () => this.#parts.history.open(this.name, span));
+    return openInEpoch(this.#owner, span.epoch, () => this.#parts.history.open(this.name, span));
   }
 
   /** The room at one revision, and then every change. */
   follow(options: FeedOptions & InThisEpoch = {}): Promise<Feed> {
-    return this.#open(options, () => this.#parts.feeds.follow(this.name, options));
+    return openInEpoch(this.#owner, options.epoch, () => this.#parts.feeds.follow(this.name, options));
   }
 
   /** A collector's result now, and then whenever it differs. */
   followCollect(collector: string, options: ResultFeedOptions & InThisEpoch = {}): Promise<ResultFeed> {
-    return this.#open(options, () => this.#parts.feeds.followCollect(this.name, collector, options));
+    return openInEpoch(this.#owner, options.epoch, () =>
+      this.#parts.feeds.followCollect(this.name, collector, options),
+    );
   }
 
   /** Where the holder of a lease says what it is doing now. */
@@ -208,10 +210,6 @@ export class Room {
     const result = await writer.write(this.name, { kind: 'erase', id, conditions });
     observer.purged?.(this.name, result.revision, 'person');
     return result;
-  }
-
-  #open<Read extends Disposable>({ epoch }: InThisEpoch, open: () => Promise<Read>): Promise<Read> {
-    return openInEpoch(this.#owner, epoch, open);
   }
 }
 

@@ -1,5 +1,7 @@
 import { expectTypeOf } from 'vitest';
 import { Client, type ErrorCode, type RoomstreamError } from '../../src/client/index.js';
+import type { CallName, OptionName } from '../../src/embedded/options.js';
+import type * as T from '../../src/embedded/types.js';
 import {
   type Occupant,
   openRooms,
@@ -50,3 +52,43 @@ expectTypeOf<Problem['code']>().toEqualTypeOf<ProblemCode>();
 expectTypeOf<RoomstreamError['code']>().toEqualTypeOf<ErrorCode>();
 expectTypeOf<ProblemCode | 'timeout'>().toExtend<ErrorCode>();
 expectTypeOf<'room-ful'>().not.toExtend<ErrorCode>();
+
+/** The public type of each embedded call's options. */
+interface Typed {
+  enter: T.EnterOptions & T.Sequenced;
+  update: T.UpdateOptions;
+  leave: T.LeaveOptions;
+  write: T.WriteOptions;
+  clear: T.ClearOptions;
+  import: T.ImportOptions;
+  importFile: T.ImportFileOptions;
+  join: T.JoinOptions;
+  get: T.CallOptions;
+  stream: T.StreamOptions;
+  snapshot: T.SnapshotOptions;
+  snapshotStream: T.VersionOptions & T.ListOptions;
+  read: T.ViewOptions;
+  readHistory: T.HistoryOptions;
+  visitors: T.VisitorsOptions;
+  visits: T.VisitsOptions;
+  contacts: T.ContactsOptions;
+  occupancy: T.OccupancyOptions;
+  together: T.TogetherOptions & { id: string[] };
+  follow: T.FollowOptions;
+  followCollect: T.FollowCollectOptions;
+  changes: T.ChangesOptions & T.Selecting;
+  live: T.LiveOptions & T.Selecting;
+  results: T.ResultsOptions;
+  liveCollect: T.LiveCollectOptions;
+  readRooms: T.AcrossOptions;
+  followRooms: T.AcrossChangesOptions & T.Selecting;
+  listRooms: T.RoomListOptions;
+}
+
+/** The options that only the schema has, or only the type. */
+type Unmatched<Call extends CallName, Options> =
+  | `${Call} lacks the type of ${Exclude<OptionName<Call>, keyof Options> & string}`
+  | `${Call} lacks the schema of ${Exclude<keyof Options, OptionName<Call>> & string}`;
+
+expectTypeOf<{ [Call in keyof Typed]: Unmatched<Call, Typed[Call]> }[keyof Typed]>().toEqualTypeOf<never>();
+expectTypeOf<keyof T.CollectOptions>().toEqualTypeOf<OptionName<'collect'> | OptionName<'collectVisits'>>();

@@ -31,11 +31,22 @@ it.each([
   expect((await costOf(server, 'r/changes', headers)) - plain).toBeGreaterThan(least);
 });
 
-it('a list whose reader stalls pays for what waits in its socket', async () => {
-  const server = await serve();
-  await server.rooms.room('r').import(crowd(400, { note: 'x'.repeat(50_000) }));
-  expect(await costOf(server, 'r/stream')).toBeGreaterThan(128 * KiB);
-});
+it.each(['stream', 'stream?select=data'])(
+  '%s pays for what waits in the socket of a reader that stalls',
+  async (list) => {
+    const { rooms, open, app } = await serve();
+    await rooms.room('r').import(crowd(400, { note: 'x'.repeat(50_000) }));
+    const { budget } = rooms.set;
+    const before = budget.used;
+    const asked = once(app.server, 'request');
+    const response = await open(`r/${list}`);
+    const [, reply] = await asked;
+    await expect.poll(() => reply.writableLength).toBeGreaterThan(128 * KiB);
+    expect(budget.used - before).toBeGreaterThan(1.4 * reply.writableLength);
+    response.destroy();
+    await expect.poll(() => budget.used).toBe(before);
+  },
+);
 
 it('a feed whose reader stalls pays for the chunks that wait in its socket', async () => {
   const { rooms, open, app } = await serve();

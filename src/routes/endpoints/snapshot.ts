@@ -1,4 +1,3 @@
-import { hash } from 'node:crypto';
 import type { OutgoingHttpHeaders } from 'node:http';
 import { type Static, Type } from 'typebox';
 import type { Selection } from '../../query/selection.js';
@@ -13,7 +12,7 @@ import { closeWithClient } from '../reply/send.js';
 import type { ListFormat, ListSender } from '../reply/send-list.js';
 import { afterArrivals } from '../request/arrivals.js';
 import { formatAsked } from '../request/negotiation.js';
-import { isUnchanged, snapshotTag } from '../request/preconditions.js';
+import { isUnchanged, queryTag, snapshotTag } from '../request/preconditions.js';
 import { type App, ROOM } from '../route.js';
 
 type Query = Static<typeof schemas.SnapshotQuery>;
@@ -59,24 +58,20 @@ export function snapshotRoute(app: App, rooms: RoomSet, lists: ListSender): void
       const headers = headersOf(revision, count, etag);
       if (isUnchanged(request, etag, revision)) return lists.sendUnchanged(reply, headers);
 
-      const leaves = kind === 'csv' ? undefined : view.leavesAtOnce();
-      if (!leaves) closeWithClient(reply, view);
+      if (query.matched) closeWithClient(reply, view);
       const matched = query.matched ? await view.matched() : undefined;
       if (query.matched) headers['room-matched'] = matched;
+      const format = (next?: string) =>
+        formatOf(kind, view.criteria.selection, { room: room.name, revision, count, matched, next }, query);
+      const small = kind !== 'csv' && lists.smallBody(view, `${room.name}\n${variant}`, etag, format);
+      if (small) return await lists.sendSmall(reply, small, headers);
+
+      closeWithClient(reply, view);
       // The `Link` header must say whether the list goes on before any of it is sent.
-      const page = leaves || request.method === 'HEAD' ? undefined : await view.page();
+      const page = request.method === 'HEAD' ? undefined : await view.page();
       const next = page?.next && urlWith(request, { ...page.next, at: revision, epoch });
       if (next) headers.link = `<${next}>; rel="next"`;
-
-      const heading = { room: room.name, revision, count, matched, next };
-      const format = formatOf(kind, view.criteria.selection, heading, query);
-      if (!leaves) return await lists.send(reply, page ?? view, format, headers);
-      await lists.sendSmall(
-        reply,
-        { key: `${room.name}\n${variant}`, version: etag, leaves },
-        format,
-        headers,
-      );
+      await lists.send(reply, page ?? view, format(next), headers);
     },
   });
 
@@ -115,11 +110,4 @@ function formatOf(
   const revisions = { fromRevision: heading.revision, toRevision: heading.revision };
   if (kind === 'csv') return csvList(selection, footer ? revisions : undefined);
   return ndjsonList(selection, summary ? revisions : undefined);
-}
-
-/** Stands for the parameters that shape a snapshot's body. */
-function queryTag({ after, where, sort, skip, limit, select, summary, footer, matched }: Query): string {
-  const shape = [after, where, sort, skip, limit, select, summary, footer, matched];
-  if (shape.every((value) => value === undefined)) return '';
-  return `-${hash('sha256', JSON.stringify(shape), 'base64url').slice(0, 22)}`;
 }

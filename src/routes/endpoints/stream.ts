@@ -5,6 +5,7 @@ import * as schemas from '../contract/schemas.js';
 import { NDJSON, ndjsonList } from '../reply/list-formats.js';
 import type { ListSender } from '../reply/send-list.js';
 import { afterArrivals } from '../request/arrivals.js';
+import { queryTag } from '../request/preconditions.js';
 import { type App, ROOM } from '../route.js';
 
 export function streamRoute(app: App, rooms: RoomSet, lists: ListSender): void {
@@ -27,12 +28,15 @@ export function streamRoute(app: App, rooms: RoomSet, lists: ListSender): void {
       const [room, { epoch }] = [rooms.room(params.room), rooms];
       using view = await room.read({ consistency: 'weak', ...query });
       const { revision } = view;
-      const format = ndjsonList(view.criteria.selection, query.summary ? view : undefined);
+      const format = () => ndjsonList(view.criteria.selection, query.summary ? view : undefined);
       const headers = { 'room-consistency': 'weak', 'room-revision': revision, 'x-accel-buffering': 'no' };
-      const leaves = view.leavesAtOnce();
-      if (!leaves) return await lists.send(reply, view, format, headers);
-      const small = { key: `${room.name}\nstream${query.summary}`, version: `${epoch}-${revision}`, leaves };
-      await lists.sendSmall(reply, small, format, headers);
+      const small = lists.smallBody(
+        view,
+        `${room.name}\nstream${queryTag(query)}`,
+        `${epoch}-${revision}`,
+        format,
+      );
+      await (small ? lists.sendSmall(reply, small, headers) : lists.send(reply, view, format(), headers));
     },
   });
 }

@@ -78,6 +78,17 @@ export class Body implements Outlet {
     return this.#flushed(this.#start(), 'drain');
   }
 
+  /** As `drained`, for a list: it counts what waits beyond the burst that was paid for. */
+  async drainedAfter(last: Buffer | string): Promise<void> {
+    const waiting = this.#start().writableLength;
+    // A pooled buffer is larger than its chunk. Text is kept beside its bytes, and beside its entries.
+    const kept = typeof last === 'string' ? 3 * waiting + 2 * last.length : 1.5 * waiting;
+    const [account, more] = [this.#account(), Math.max(0, Math.ceil(kept) - BURST)];
+    account.set(account.bytes + more);
+    await this.drained();
+    account.shrink(more);
+  }
+
   end(closing?: string): Promise<void> | undefined {
     this.#start().end(closing);
     return this.#finished();
@@ -113,7 +124,6 @@ export class Body implements Outlet {
     raw.destroy();
   }
 
-  /** With `length`, the body is all `sendWhole`'s bytes, and its opening is among them. */
   #start(length?: number): Writable {
     if (this.#target) return this.#target;
     const reply = this.#reply;
@@ -128,7 +138,7 @@ export class Body implements Outlet {
     const target = gzips ? gzipInto(raw) : raw;
     reply.hijack();
     raw.writeHead(200, all);
-    if (opening && length === undefined) target.write(opening);
+    if (opening) target.write(opening);
     this.#target = target;
     return target;
   }

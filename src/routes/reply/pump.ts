@@ -1,14 +1,7 @@
 import type { Resources } from '../../budget/resources.js';
 import type { Visibility } from '../../room/across/selection.js';
-import { IDLE, type Waiter } from '../../room/feed/base-feed.js';
-import type { AsyncStream } from '../../stream/index.js';
+import { type Chunk, IDLE, type Polled, type Waiter } from '../../room/feed/base-feed.js';
 import { Pace } from '../../stream/pace.js';
-
-type Chunk<Event> = readonly Event[] | undefined;
-
-interface Pollable<Event> {
-  poll(waiter: Waiter): Chunk<Event> | Promise<Chunk<Event>> | typeof IDLE;
-}
 
 /** Where a feed is sent: a WebSocket, or the body of a reply. */
 export interface Outlet {
@@ -17,10 +10,10 @@ export interface Outlet {
 }
 
 /** A feed of any kind. */
-export interface Source<Event> extends Disposable, Partial<Pollable<Event>> {
+export interface Source<Event> extends Disposable {
   /** A feed across rooms has no one revision. */
   readonly revision?: number;
-  events(): AsyncStream<Event>;
+  poll(waiter: Waiter): Polled<Event>;
   /** A feed across rooms decides again which rooms it shows. */
   replacePermit?(permit: Visibility): void;
 }
@@ -31,7 +24,7 @@ export interface Source<Event> extends Disposable, Partial<Pollable<Event>> {
  * promises would cost more memory than their sockets do.
  */
 export abstract class Pump<Event> implements Waiter {
-  #source: Pollable<Event> | undefined;
+  #source: Source<Event> | undefined;
   #pace: Pace | undefined;
 
   constructor(
@@ -44,7 +37,7 @@ export abstract class Pump<Event> implements Waiter {
   abstract fail(error: unknown): void;
 
   protected start(source: Source<Event>): void {
-    this.#source = source.poll ? (source as Pollable<Event>) : polling(source.events());
+    this.#source = source;
     this.wake();
   }
 
@@ -75,9 +68,4 @@ export abstract class Pump<Event> implements Waiter {
     if (this.outlet.congested) return this.outlet.drained();
     return this.#pace?.due ? this.#pace.rest() : undefined;
   }
-}
-
-function polling<Event>(events: AsyncStream<Event>): Pollable<Event> {
-  const chunks = events.chunks();
-  return { poll: async () => (await chunks.next()).value };
 }

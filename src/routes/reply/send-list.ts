@@ -4,6 +4,7 @@ import { Cache } from '../../budget/cache.js';
 import type { Line } from '../../query/roots.js';
 import { copyLines, looseLines, measureLines } from '../../room/read/leaf-lines.js';
 import type { List, OccupantLeaf } from '../../room/read/paging.js';
+import type { View } from '../../room/read/view.js';
 import { Body, negotiated, type Sending } from './body.js';
 import { BufferPool } from './buffer-pool.js';
 import { type Format, send } from './send.js';
@@ -20,20 +21,18 @@ const CLOSING_BRACE = 0x7d;
 /** Long enough for those who poll a room. Rooms that are read once do not pile up. */
 const KEPT_MS = 10_000;
 
-/** A room that is small enough to send as one buffer. */
-export interface SmallList {
-  /** Tells apart the rooms, and the forms in which each is sent. */
-  readonly key: string;
-  /** Differs whenever the list might. */
+/** A list that is small enough to send as one buffer. */
+interface SmallBody {
   readonly version: string;
-  readonly leaves: readonly OccupantLeaf[];
+  readonly contentType: string;
+  readonly bytes: Buffer;
 }
 
 /** Sends one app's lists of occupants. */
 export class ListSender {
   readonly #sending: Sending;
   readonly #buffers = new BufferPool();
-  readonly #bodies: Cache<string, { readonly version: string; readonly bytes: Buffer }>;
+  readonly #bodies: Cache<string, SmallBody>;
 
   constructor(sending: Sending) {
     this.#sending = sending;
@@ -48,22 +47,24 @@ export class ListSender {
       : send(this.#sending, reply, list.entries(), format, headers);
   }
 
-  /** For a verbatim format. The buffer is remembered until the room changes. */
-  sendSmall(
-    reply: FastifyReply,
-    list: SmallList,
-    format: ListFormat,
-    headers: OutgoingHttpHeaders,
-  ): Promise<void> | undefined {
-    const { key, version, leaves } = list;
-    let kept = this.#bodies.get(key);
-    if (kept?.version !== version) {
-      kept = { version, bytes: wholeBody(leaves, copying(format, this.#buffers)) };
-      this.#bodies.set(key, kept, kept.bytes.buffer.byteLength);
-    }
-    const { bytes } = kept;
-    const body = new Body(this.#sending, reply, format, headers);
-    return body.sendWhole(bytes)?.catch((error) => body.fail(error));
+  /**
+   * The whole body, unless the view is large or has criteria. It is remembered under `key`, which names the
+   * room, the query and the verbatim format, for as long as `version` stays the same.
+   */
+  smallBody(view: View, key: string, version: string, formatOf: () => ListFormat): SmallBody | undefined {
+    const kept = this.#bodies.get(key);
+    if (kept?.version === version) return kept;
+    const leaves = view.leavesAtOnce();
+    if (!leaves) return undefined;
+    const format = copying(formatOf(), this.#buffers);
+    const body = { version, contentType: format.contentType, bytes: wholeBody(leaves, format) };
+    this.#bodies.set(key, body, body.bytes.buffer.byteLength);
+    return body;
+  }
+
+  sendSmall(reply: FastifyReply, small: SmallBody, headers: OutgoingHttpHeaders): Promise<void> | undefined {
+    const body = new Body(this.#sending, reply, small, headers);
+    return body.sendWhole(small.bytes)?.catch((error) => body.fail(error));
   }
 
   /** Answers 304 in place of a list with these headers. */

@@ -45,7 +45,7 @@ export async function send<T>(
         bytes,
         format.written && typeof bytes !== 'string' ? () => format.written?.(bytes) : undefined,
       );
-      if (body.congested) await body.drained();
+      if (body.congested) await body.drainedAfter(bytes);
       sent += chunk.length;
     }
     await body.end(format.closing?.(sent));

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import type { FastifyRequest } from 'fastify';
 import { Problem } from '../../model/problem.js';
 import type { Conditions, OccupantConditions } from '../../room/write/conditions.js';
@@ -14,6 +15,16 @@ export const occupantTag = (epoch: string, revision: number) => `"${epoch}-${rev
 /** `variant` tells apart the bodies that one revision can be sent as. */
 export const snapshotTag = (epoch: string, revision: number, variant: string) =>
   `"${epoch}-${revision}-${variant}"`;
+
+/** The parameters that choose a list's revision or format. Any other shapes its body. */
+const NOT_SHAPING = new Set(['at', 'wait', 'epoch', 'format']);
+
+/** Stands for the parameters that shape a list's body. Empty if there are none. */
+export function queryTag(query: object): string {
+  const shape = Object.entries(query).filter(([name]) => !NOT_SHAPING.has(name));
+  if (shape.length === 0) return '';
+  return `-${hash('sha256', JSON.stringify(shape.sort()), 'base64url').slice(0, 22)}`;
+}
 
 /** What follows the epoch in each kind of tag. */
 const OF_OCCUPANT = /^-(\d{1,16})"$/;
