@@ -2,7 +2,7 @@ import type { Account } from '../../budget/budget.js';
 import { compareEvents, type PersonEvent } from '../../model/person-event.js';
 import { AsyncStream } from '../../stream/index.js';
 import { Pace } from '../../stream/pace.js';
-import type { RoomHead, Store } from '../store.js';
+import type { EventQuery, RoomHead, Store } from '../store.js';
 import { EventPass } from './event-pass.js';
 import { erasedMeanwhile, noLongerKept } from './log.js';
 import type { Period } from './period.js';
@@ -47,15 +47,10 @@ export class EventStays implements Stays {
       await keepPace(pace, account);
     }
 
-    let reached = after;
-    for await (const events of inOrder(
-      this.#store.events(this.#room, { after, upTo: period.endTime, ...seen }),
-    )) {
-      await this.#checkWholeAfter(reached);
+    for await (const events of readAhead(this.#eventsAfter(after, seen))) {
       for (const event of events) {
         pass.expireUpTo(event.time);
         pass.take(event, false);
-        reached = event.time;
       }
       yield;
       await keepPace(pace, account);
@@ -68,6 +63,17 @@ export class EventStays implements Stays {
       for (const person of people) pass.goOn(person);
       yield;
       await keepPace(pace, account);
+    }
+  }
+
+  async *#eventsAfter(after: number, seen: EventQuery): AsyncGenerator<PersonEvent[], undefined> {
+    let reached = after;
+    for await (const events of inOrder(
+      this.#store.events(this.#room, { after, upTo: this.period.endTime, ...seen }),
+    )) {
+      await this.#checkWholeAfter(reached);
+      reached = events.at(-1)?.time ?? reached;
+      yield events;
     }
   }
 
@@ -99,4 +105,15 @@ async function* inOrder(chunks: AsyncIterable<readonly PersonEvent[]>): AsyncGen
     yield events;
   }
   yield tied.sort(compareEvents);
+}
+
+/** Asks for each chunk before it hands on the one before, so that the store reads while the question works. */
+async function* readAhead<Chunk>(chunks: AsyncGenerator<Chunk, undefined>): AsyncGenerator<Chunk> {
+  for (let next = await chunks.next(); !next.done; ) {
+    const reading = chunks.next();
+    // Ignored here: the failure is thrown below, unless the reader has gone by then.
+    reading.catch(() => {});
+    yield next.value;
+    next = await reading;
+  }
 }

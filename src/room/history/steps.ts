@@ -1,3 +1,4 @@
+import { isoTime } from '../../model/iso-time.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { invalid } from '../../model/problem.js';
 import { firstWhere } from '../../model/search.js';
@@ -12,6 +13,7 @@ const BOUND_BYTES = 16;
 export class Steps {
   /** The start of each, and the end of the last. */
   readonly #bounds: readonly number[];
+  #named = { index: -1, name: '' };
 
   static async of(
     seconds: number,
@@ -47,6 +49,12 @@ export class Steps {
 
   endOf(index: number): number {
     return this.startOf(index + 1);
+  }
+
+  /** Its start, in ISO 8601. Visits come by their ends, so most ask for the same step as the one before. */
+  nameOf(index: number): string {
+    if (index !== this.#named.index) this.#named = { index, name: isoTime(this.startOf(index)) };
+    return this.#named.name;
   }
 
   /** The step that holds a time. The end of the period belongs to the last. */

@@ -1,7 +1,7 @@
 import type { Account, Budget } from '../../budget/budget.js';
 import { Draft } from '../../consistency/tree/draft.js';
 import { Tree } from '../../consistency/tree/tree.js';
-import { isoTimes } from '../../model/iso-time.js';
+import { isoTime } from '../../model/iso-time.js';
 import type { Line } from '../../query/roots.js';
 import type { Question, Stay, Stays } from './stays.js';
 
@@ -27,10 +27,6 @@ export async function* visitorChunks(
   ids: Question['ids'],
   budget: Budget,
 ): AsyncGenerator<Line[], undefined> {
-  const isoTime = isoTimes();
-  const lineOf = ({ line, present, lastSeenAt }: Visitor): Line => ({
-    line: `${line.slice(0, -1)},"present":${present},"lastSeenAt":"${isoTime(lastSeenAt)}"}`,
-  });
   let afterKey: string | undefined;
   do {
     const leavers = new Leavers(afterKey, stays.account, budget);
@@ -47,6 +43,10 @@ export async function* visitorChunks(
     for (const chunk of leavers.rest()) yield chunk.map(lineOf);
     afterKey = leavers.lastKey;
   } while (afterKey !== undefined);
+}
+
+function lineOf({ line, present, lastSeenAt }: Visitor): Line {
+  return { line: `${line.slice(0, -1)},"present":${present},"lastSeenAt":"${isoTime(lastSeenAt)}"}` };
 }
 
 /** Those who left, among the ids of one pass. They are all added before any is given out. */

@@ -1,4 +1,4 @@
-import { isoTimes } from '../../model/iso-time.js';
+import { isoTime } from '../../model/iso-time.js';
 import { escapedText } from '../../model/json-text.js';
 import type { Line, Roots } from '../../query/roots.js';
 import { type Question, revisionsOf, type Stay, type Stays } from './stays.js';
@@ -26,44 +26,32 @@ export async function* visitChunks(
   steps: Steps | undefined,
 ): AsyncGenerator<Line[], undefined> {
   const found: Stay[] = [];
-  const lineOf = visitLines();
-  const startOfStep = isoTimes();
   for await (const _ of stays.replay({ ...question, stayed: (stay) => found.push(stay) })) {
     const lines: Line[] = [];
     for (const stay of found.splice(0)) {
       if (!steps) {
-        lines.push(lineOf(stay, stay.from, stay.to, stay.reason, ''));
+        lines.push(lineOf(stay, stay.from, stay.to, stay.reason));
         continue;
       }
-      for (
-        let [index, from, more] = [steps.indexAt(stay.from), stay.from, true];
-        more;
-        from = steps.endOf(index++)
-      ) {
-        more = stay.to > steps.endOf(index);
-        const step = `,"step":"${startOfStep(steps.startOf(index))}"`;
-        lines.push(
-          more
-            ? lineOf(stay, from, steps.endOf(index), 'continued', step)
-            : lineOf(stay, from, stay.to, stay.reason, step),
-        );
+      let [index, from] = [steps.indexAt(stay.from), stay.from];
+      for (; stay.to > steps.endOf(index); from = steps.endOf(index++)) {
+        lines.push(lineOf(stay, from, steps.endOf(index), 'continued', steps.nameOf(index)));
         // One stay can span 100,000 steps.
         if (lines.length >= CHUNK) yield lines.splice(0);
       }
+      lines.push(lineOf(stay, from, stay.to, stay.reason, steps.nameOf(index)));
     }
     yield lines;
   }
 }
 
-function visitLines() {
-  const isoTime = isoTimes();
-  return (stay: Stay, from: number, to: number, reason: string | null, step: string): Line => {
-    const { fromRevision, toRevision } = revisionsOf(stay);
-    const times = `"from":"${isoTime(from)}","to":${reason ? `"${isoTime(to)}"` : null},"seconds":${(to - from) / 1000}`;
-    const revisions = `"fromRevision":${fromRevision},"toRevision":${toRevision}`;
-    return {
-      line: `{"id":"${escapedText(stay.id)}","data":${stay.occupant.dataText},${times},${revisions},"reason":${reason && `"${reason}"`}${step}}`,
-    };
+function lineOf(stay: Stay, from: number, to: number, reason: string | null, step?: string): Line {
+  const { fromRevision, toRevision } = revisionsOf(stay);
+  const times = `"from":"${isoTime(from)}","to":${reason ? `"${isoTime(to)}"` : null},"seconds":${(to - from) / 1000}`;
+  const revisions = `"fromRevision":${fromRevision},"toRevision":${toRevision}`;
+  const ending = `"reason":${reason && `"${reason}"`}${step ? `,"step":"${step}"` : ''}`;
+  return {
+    line: `{"id":"${escapedText(stay.id)}","data":${stay.occupant.dataText},${times},${revisions},${ending}}`,
   };
 }
 
