@@ -14,8 +14,6 @@ export function isoTime(time: number): string {
   return `${date}${clock}.${ms % 1000 < 100 ? `0${digits(ms % 1000)}` : ms % 1000}Z`;
 }
 
-export const isoTimes = () => isoTime;
-
 /**
  * The instant that the parts of an ISO 8601 time name, or undefined if there is none. `Date` alone would
  * take 30 February for a day in March.
