@@ -14,61 +14,65 @@ const SHOWN = 'owner = ?1 AND version <= ?2 AND version != ?3';
 /** The key of the last event that has been read. */
 export type EventCursor = readonly [time: number, id: string, tag: number];
 
-/** About a block of events, or undefined when there are no more. */
-export function readEvents(
-  database: Database,
-  name: string,
-  after: EventCursor,
-  { upTo, version, ids }: EventQuery & { upTo: number },
-): { text: string; cursor: EventCursor } | undefined {
-  const room = timedRoomNamed(database, name);
-  if (!room) return undefined;
-  const source = ids
-    ? 'events INDEXED BY events_person WHERE id IN (SELECT value FROM json_each(?9)) AND time >= ?4 AND'
-    : 'events WHERE';
-  const rows = `SELECT time, id, tag, text, octet_length(text) AS size FROM ${source} ${SHOWN}
-    AND (time, id, tag) > (?4, ?5, ?6) AND time <= ?7 ORDER BY time, id, tag LIMIT ?8`;
-  const values = (limit: number) => [
-    room.key,
-    version,
-    room.staged,
-    ...after,
-    upTo,
-    limit,
-    ...(ids ? [JSON.stringify(ids)] : []),
-  ];
-  const sizes = database.list<number>('size', rows, ...values(EVENTS_AT_ONCE));
-  if (sizes.length === 0) return undefined;
-  let count = 0;
-  for (let length = 0; count < sizes.length && length < BLOCK_LENGTH; ) length += sizes[count++] as number;
-  const text = database.value<string>(`SELECT ${LINES} FROM (${rows})`, ...values(count));
-  const [last] = eventsIn(text.slice(text.lastIndexOf('\n', text.length - 2) + 1)) as [PersonEvent];
-  return { text, cursor: [last.time, last.id, tagOf(last)] };
-}
+export class EventReader {
+  readonly #database: Database;
 
-/** Some of the people who have events, in order. Each takes one seek. */
-export function peopleAfter(database: Database, name: string, after: string, limit: number): string[] {
-  const room = timedRoomNamed(database, name);
-  const next = (id: string) =>
-    `(SELECT min(id) FROM events INDEXED BY events_person WHERE owner = ?1 AND id > ${id})`;
-  const people = `WITH RECURSIVE people (person) AS (SELECT ${next('?2')}
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  /** About a block of events, or undefined when there are no more. */
+  events(
+    name: string,
+    after: EventCursor,
+    { upTo, version, ids }: EventQuery & { upTo: number },
+  ): { text: string; cursor: EventCursor } | undefined {
+    const room = timedRoomNamed(this.#database, name);
+    if (!room) return undefined;
+    const source = ids
+      ? 'events INDEXED BY events_person WHERE id IN (SELECT value FROM json_each(?9)) AND time >= ?4 AND'
+      : 'events WHERE';
+    const rows = `SELECT time, id, tag, text, octet_length(text) AS size FROM ${source} ${SHOWN}
+    AND (time, id, tag) > (?4, ?5, ?6) AND time <= ?7 ORDER BY time, id, tag LIMIT ?8`;
+    const values = (limit: number) => [
+      room.key,
+      version,
+      room.staged,
+      ...after,
+      upTo,
+      limit,
+      ...(ids ? [JSON.stringify(ids)] : []),
+    ];
+    const sizes = this.#database.list<number>('size', rows, ...values(EVENTS_AT_ONCE));
+    if (sizes.length === 0) return undefined;
+    let count = 0;
+    for (let length = 0; count < sizes.length && length < BLOCK_LENGTH; ) length += sizes[count++] as number;
+    const text = this.#database.value<string>(`SELECT ${LINES} FROM (${rows})`, ...values(count));
+    const [last] = eventsIn(text.slice(text.lastIndexOf('\n', text.length - 2) + 1)) as [PersonEvent];
+    return { text, cursor: [last.time, last.id, tagOf(last)] };
+  }
+
+  /** Some of the people who have events, in order. Each takes one seek. */
+  peopleAfter(name: string, after: string, limit: number): string[] {
+    const room = timedRoomNamed(this.#database, name);
+    const next = (id: string) =>
+      `(SELECT min(id) FROM events INDEXED BY events_person WHERE owner = ?1 AND id > ${id})`;
+    const people = `WITH RECURSIVE people (person) AS (SELECT ${next('?2')}
       UNION ALL SELECT ${next('person')} FROM people WHERE person IS NOT NULL LIMIT ?3)
     SELECT person FROM people WHERE person IS NOT NULL`;
-  return room ? database.list('person', people, room.key, after, limit) : [];
-}
+    return room ? this.#database.list('person', people, room.key, after, limit) : [];
+  }
 
-/** All the events that each of these people has at their last time up to `time`. */
-export function readLastEvents(
-  database: Database,
-  name: string,
-  ids: readonly string[],
-  time: number,
-  version: number,
-): string {
-  const room = timedRoomNamed(database, name);
-  if (!room) return '';
-  const own = `events INDEXED BY events_person WHERE ${SHOWN} AND id = people.value`;
-  const last = `SELECT time FROM ${own} AND time <= ?4 ORDER BY time DESC LIMIT 1`;
-  const sql = `SELECT group_concat((SELECT ${LINES} FROM ${own} AND time = (${last})), '') FROM json_each(?5) people`;
-  return database.value<string | null>(sql, room.key, version, room.staged, time, JSON.stringify(ids)) ?? '';
+  /** All the events that each of these people has at their last time up to `time`. */
+  lastEvents(name: string, ids: readonly string[], time: number, version: number): string {
+    const room = timedRoomNamed(this.#database, name);
+    if (!room) return '';
+    const own = `events INDEXED BY events_person WHERE ${SHOWN} AND id = people.value`;
+    const last = `SELECT time FROM ${own} AND time <= ?4 ORDER BY time DESC LIMIT 1`;
+    const sql = `SELECT group_concat((SELECT ${LINES} FROM ${own} AND time = (${last})), '') FROM json_each(?5) people`;
+    return (
+      this.#database.value<string | null>(sql, room.key, version, room.staged, time, JSON.stringify(ids)) ??
+      ''
+    );
+  }
 }

@@ -5,11 +5,13 @@ import { isDead, isDeadSql } from '../../rules.js';
 import { type Blocks, type Cursor, changeLines } from './blocks.js';
 import type { Database } from './database.js';
 import { erasuresIn } from './erasure-rows.js';
+import { keptEventsOf } from './event-rows.js';
 import { floorOf, keptOfUnused } from './floor-rows.js';
 import type { Journal } from './journal.js';
 import { type Piece, piecesOf, present } from './present.js';
 import { BLOCK_LENGTH } from './record.js';
 import { headOf, keptOf, roomNamed } from './room-rows.js';
+import { DamagedBlock } from './storage-error.js';
 
 /** It must include the condition of the index `rooms_dead`, or that cannot be used. */
 const DEAD = isDeadSql('changes');
@@ -40,6 +42,35 @@ export class Reader {
   room(name: string): { head: RoomHead; kept: Kept; present(): Generator<Piece> } {
     const { row, unflushed, head, kept } = this.#view(name);
     return { head, kept, present: () => piecesOf(present(this.#blocks, row, unflushed)) };
+  }
+
+  /** Undefined for a room that cannot be read, which must not fail the others. */
+  heads(names: readonly string[]): (RoomHead | undefined)[] {
+    const headOf = (name: string) => {
+      try {
+        return this.room(name).head;
+      } catch {
+        return undefined;
+      }
+    };
+    return this.#database.reading(() => names.map(headOf));
+  }
+
+  /** The head of a room that cannot be loaded because of a damaged block. */
+  headIfDamaged(name: string): RoomHead | undefined {
+    const { head, present } = this.room(name);
+    try {
+      for (const _ of present());
+      return undefined;
+    } catch (error) {
+      if (error instanceof DamagedBlock) return head;
+      throw error;
+    }
+  }
+
+  kept(name: string) {
+    const { kept, head } = this.#view(name);
+    return { ...kept, erased: head.erased, events: keptEventsOf(this.#database, name) };
   }
 
   /** About a block of changes. It may hold some before the cursor and some past `upTo`. */

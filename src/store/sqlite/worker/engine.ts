@@ -1,22 +1,12 @@
 import { notApplied } from '../../../model/problem.js';
-import type {
-  EventQuery,
-  Fact,
-  FactKind,
-  Floor,
-  FloorTable,
-  Health,
-  Retention,
-  RoomHead,
-  Store,
-} from '../../../room/store.js';
-import { type Block, Blocks, type Cursor, type Owner } from '../file/blocks.js';
+import type { Fact, FactKind, Floor, FloorTable, Health, Retention, RoomHead } from '../../../room/store.js';
+import { type Block, Blocks, type Owner } from '../file/blocks.js';
 import type { Database } from '../file/database.js';
 import { type DirectoryOptions, openDirectory, storeFile } from '../file/directory.js';
 import { markForNewEpoch } from '../file/epoch.js';
 import { Eraser } from '../file/eraser.js';
-import { type EventCursor, peopleAfter, readEvents, readLastEvents } from '../file/event-reader.js';
-import { eraseEvents, keptEventsOf, purgeEvents, showStaged, stageEvents } from '../file/event-rows.js';
+import { EventReader } from '../file/event-reader.js';
+import { eraseEvents, purgeEvents, showStaged, stageEvents } from '../file/event-rows.js';
 import { readFacts, writeFacts } from '../file/fact-rows.js';
 import { readFloors, readForgotten } from '../file/floor-rows.js';
 import { JobRunner } from '../file/jobs.js';
@@ -25,7 +15,7 @@ import type { Piece } from '../file/present.js';
 import { Reader } from '../file/reader.js';
 import { type CommitRecord, decodeRecords, encodeRecord } from '../file/record.js';
 import { bytesOfStore, type Reserve } from '../file/reserve.js';
-import { DamagedBlock, isOutOfSpace, StorageError } from '../file/storage-error.js';
+import { isOutOfSpace, StorageError } from '../file/storage-error.js';
 import { describeDamage, explain } from '../file/store-file.js';
 import { Trimmer } from '../file/trimmer.js';
 import { Wiper } from '../file/wiper.js';
@@ -33,6 +23,8 @@ import { NameFilter } from '../name-filter.js';
 import { type Failure, failureOf } from './failure.js';
 
 const STEP_MS = 1;
+
+type Opened = Awaited<ReturnType<typeof openDirectory>>;
 
 export interface EngineOptions extends DirectoryOptions {
   readonly directory: string;
@@ -63,15 +55,19 @@ interface Handle {
   hasEvents?: boolean;
 }
 
-/** The store as the worker thread runs it. Each method is a message, and none holds the thread for long. */
+/**
+ * The store as the worker thread runs it. Each method is a message, as is each of the two readers', and none
+ * holds the thread for long.
+ */
 export class Engine {
+  readonly reader: Reader;
+  readonly eventReader: EventReader;
   readonly #file: string;
   readonly #database: Database;
   readonly #reserve: Reserve;
   readonly #unlock: () => void;
   readonly #blocks: Blocks;
   readonly #journal: Journal;
-  readonly #reader: Reader;
   readonly #trimmer: Trimmer;
   readonly #wiper: Wiper;
   readonly #eraser: Eraser;
@@ -86,10 +82,7 @@ export class Engine {
   /** The journal may hold commits of a room that has been purged since the last trimming. */
   #purged = false;
 
-  private constructor(
-    file: string,
-    { database, reserve, unlock, damaged }: Awaited<ReturnType<typeof openDirectory>>,
-  ) {
+  private constructor(file: string, { database, reserve, unlock, damaged }: Opened) {
     this.#file = file;
     this.#database = database;
     this.#reserve = reserve;
@@ -97,7 +90,8 @@ export class Engine {
     this.#damage = damaged.length > 0 ? describeDamage(file, damaged) : undefined;
     this.#blocks = new Blocks(database);
     this.#journal = new Journal(database, this.#blocks);
-    this.#reader = new Reader(database, this.#blocks, this.#journal);
+    this.reader = new Reader(database, this.#blocks, this.#journal);
+    this.eventReader = new EventReader(database);
     this.#jobs = new JobRunner(database);
     this.#wiper = new Wiper(database, file);
     this.#eraser = new Eraser(database, this.#blocks, this.#journal, this.#wiper, this.#jobs);
@@ -106,7 +100,7 @@ export class Engine {
 
   static async open({ directory, ...options }: EngineOptions): Promise<Engine> {
     const file = storeFile(directory);
-    let opened: Awaited<ReturnType<typeof openDirectory>> | undefined;
+    let opened: Opened | undefined;
     try {
       opened = await openDirectory(directory, options);
       return new Engine(file, opened);
@@ -119,7 +113,7 @@ export class Engine {
 
   describe(): Description {
     const used = new NameFilter();
-    for (const name of this.#reader.names()) used.add(name);
+    for (const name of this.reader.names()) used.add(name);
     const store = this.#database.get('SELECT epoch, secret FROM store') as Pick<
       Description,
       'epoch' | 'secret'
@@ -202,34 +196,10 @@ export class Engine {
     stage.hasEvents = true;
   }
 
-  /** Undefined for a room that cannot be read, which must not fail the others. */
-  heads(names: readonly string[]): (RoomHead | undefined)[] {
-    const headOf = (name: string) => {
-      try {
-        return this.#reader.room(name).head;
-      } catch {
-        return undefined;
-      }
-    };
-    return this.#database.reading(() => names.map(headOf));
-  }
-
-  /** The head of a room that cannot be loaded because of a damaged block. */
-  headIfDamaged(name: string): RoomHead | undefined {
-    const { head, present } = this.#reader.room(name);
-    try {
-      for (const _ of present());
-      return undefined;
-    } catch (error) {
-      if (error instanceof DamagedBlock) return head;
-      throw error;
-    }
-  }
-
   /** The room's head and, unless that is the known one, the first step of reading it. */
   load(handle: number, name: string, known: RoomHead | undefined) {
     return this.#database.reading(() => {
-      const { head, present } = this.#reader.room(name);
+      const { head, present } = this.reader.room(name);
       if (head.version === known?.version && head.stored === known.stored) return { head, first: undefined };
       this.#handles.set(handle, { pieces: present(), unpin: this.#blocks.pin(name) });
       return { head, first: this.read(handle) };
@@ -258,39 +228,6 @@ export class Engine {
     this.#handles.delete(handle);
   }
 
-  changes(room: string, cursor: Cursor, upTo: number) {
-    return this.#reader.changes(room, cursor, upTo);
-  }
-
-  kept(room: string) {
-    const { kept, head } = this.#reader.room(room);
-    return { ...kept, erased: head.erased, events: keptEventsOf(this.#database, room) };
-  }
-
-  events(room: string, after: EventCursor, query: EventQuery & { upTo: number }) {
-    return readEvents(this.#database, room, after, query);
-  }
-
-  peopleAfter(room: string, after: string, limit: number) {
-    return peopleAfter(this.#database, room, after, limit);
-  }
-
-  lastEvents(room: string, ids: readonly string[], time: number, version: number) {
-    return readLastEvents(this.#database, room, ids, time, version);
-  }
-
-  revisionAt(room: string, time: number) {
-    return this.#reader.revisionAt(room, time);
-  }
-
-  list(query: Parameters<Store['list']>[0]) {
-    return this.#reader.list(query);
-  }
-
-  due(time: number) {
-    return this.#reader.due(time);
-  }
-
   trim(retention: Retention): Promise<string[]> {
     const trimmed = this.#trimming.then(async () => {
       try {
@@ -303,7 +240,7 @@ export class Engine {
         this.#shortage = undefined;
         this.#reserve.fill();
       }
-      return this.#reader.dead();
+      return this.reader.dead();
     });
     this.#trimming = trimmed.catch(() => {});
     return trimmed;
@@ -374,7 +311,7 @@ export class Engine {
     const staged = stage > 0 && this.#handle(stage).hasEvents === true;
     if (purge) purgeEvents(this.#database, room);
     if (text) stageEvents(this.#database, room, head.version, text, staged);
-    if (text || staged) showStaged(this.#database, room, () => this.#reader.room(room).kept);
+    if (text || staged) showStaged(this.#database, room, () => this.reader.room(room).kept);
     if (erases) eraseEvents(this.#database, room, erases);
   }
 

@@ -1,7 +1,7 @@
 import { notApplied, outcomeUnknown } from '../../../model/problem.js';
-import type { Description, Engine } from './engine.js';
+import type { Description } from './engine.js';
 import { errorOf, isDurableWrite } from './failure.js';
-import type { CallMessage, Method, Reply } from './protocol.js';
+import type { CallMessage, Calls, Method, Reply } from './protocol.js';
 import { startThread, type Thread } from './start-thread.js';
 
 /** How long a disk may hang before callers are told. Opening and trimming take as long as they need. */
@@ -56,7 +56,7 @@ export class WorkerLink {
     return description;
   }
 
-  call<M extends Method>(method: M, ...parameters: Parameters<Engine[M]>) {
+  call<M extends Method>(method: M, ...parameters: Parameters<Calls[M]>) {
     return this.#refusal ? Promise.reject(notApplied(this.#refusal)) : this.#send(method, ...parameters);
   }
 
@@ -87,8 +87,8 @@ export class WorkerLink {
     }
   }
 
-  #send<M extends Method>(method: M, ...parameters: Parameters<Engine[M]>) {
-    return new Promise<Awaited<ReturnType<Engine[M]>>>((resolve, reject) => {
+  #send<M extends Method>(method: M, ...parameters: Parameters<Calls[M]>) {
+    return new Promise<Awaited<ReturnType<Calls[M]>>>((resolve, reject) => {
       this.#thread?.postMessage([++this.#lastId, method, ...parameters] satisfies CallMessage);
       this.#waiting.set(this.#lastId, { method, resolve, reject, seconds: 0 });
     });

@@ -3,7 +3,8 @@ import type { Piece } from '../file/present.js';
 import type { Engine } from './engine.js';
 import { type Failure, failureOf } from './failure.js';
 
-export type Method = keyof Engine;
+export type Calls = Omit<Engine, 'reader' | 'eventReader'> & Engine['reader'] & Engine['eventReader'];
+export type Method = keyof Calls;
 export type CallMessage = [id: number, method: Method, ...parameters: unknown[]];
 export type Reply = [id: number, result: unknown, failure?: Failure];
 
@@ -11,7 +12,8 @@ export function answerCalls(port: Pick<MessagePort, 'on' | 'postMessage' | 'clos
   port.on('message', async ([id, method, ...parameters]: CallMessage) => {
     let reply: Reply;
     try {
-      const result = Reflect.apply(engine[method], engine, parameters);
+      const part = [engine, engine.reader, engine.eventReader].find((part) => method in part) as object;
+      const result = Reflect.apply(Reflect.get(part, method), part, parameters);
       reply = [id, result instanceof Promise ? await result : result];
     } catch (error) {
       reply = [id, undefined, failureOf(error, method)];
