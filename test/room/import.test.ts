@@ -42,7 +42,9 @@ test('imports merge and replace as a plain map does, and log just what they chan
         });
       }
       const differing = IDS.filter((id) => model.get(id)?.revision !== next.get(id)?.revision);
-      const result = await room.import(rows.map(([id, data]) => ({ id, data })).reverse(), { mode, lease });
+      // Some of the ids look alike.
+      const options = { mode, lease, allRows: true };
+      const result = await room.import(rows.map(([id, data]) => ({ id, data })).reverse(), options);
       expect((await logOf(store, revision, result.revision)).map((change) => subjectOf(change).id)).toEqual(
         differing,
       );
