@@ -7,6 +7,7 @@ import type { Waiter } from './time-slice.js';
 const CONGESTED_BYTES = 16 * 1024;
 /** How long a client has to answer a close. */
 const CLOSING_MS = 1000;
+const MOST_UNSENT_PONGS = 20;
 
 /** The flow of one WebSocket: sending no faster than it is read, and knowing whether anyone is there. */
 export class Wire {
@@ -16,7 +17,7 @@ export class Wire {
   #draining: Promise<void> | undefined;
   #waiting: Set<Waiter> | undefined;
   #congestedAt = 0;
-  #holds = 0;
+  #unsentPongs = 0;
   #heard = true;
 
   constructor(socket: WebSocket, tcp: Socket | undefined) {
@@ -27,7 +28,8 @@ export class Wire {
     });
     // `ws` answers each ping, and the answers would pile up for a client that reads nothing.
     socket.on('ping', () => {
-      if (this.congested) void this.holdUntil(this.drained());
+      if (socket.bufferedAmount === 0) this.#unsentPongs = 0;
+      else if (++this.#unsentPongs > MOST_UNSENT_PONGS) this.terminate();
     });
   }
 
@@ -82,6 +84,7 @@ export class Wire {
       this.#congestedAt = performance.now();
       this.#socket.ping(undefined, undefined, () => {
         this.#draining = undefined;
+        this.#unsentPongs = 0;
         this.#heard = true;
         resolve();
         this.#wakeWaiting();
@@ -92,10 +95,10 @@ export class Wire {
 
   /** Reads nothing until `done`. */
   async holdUntil(done: Promise<void>): Promise<void> {
-    if (this.#holds++ === 0) this.#socket.pause();
+    this.#socket.pause();
     await done;
     this.#heard = true;
-    if (--this.#holds === 0) this.#socket.resume();
+    this.#socket.resume();
   }
 
   /**
@@ -104,7 +107,7 @@ export class Wire {
    */
   probe(): boolean {
     // While reading is paused for the server's own backlog, a pong may be waiting unread.
-    const alive = this.#heard || (this.#holds > 0 && !this.#draining);
+    const alive = this.#heard || (this.#socket.isPaused && !this.#draining);
     this.#heard = false;
     if (this.open && !this.#draining) {
       this.#tcp?.cork();

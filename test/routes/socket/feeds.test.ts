@@ -70,6 +70,12 @@ test('a feed waits for a client that reads nothing, and then loses nothing', asy
   expect(changes.map(({ revision }) => revision)).toEqual(Array.from({ length: 501 }, (_, n) => n + 1));
 });
 
+test('a client that keeps pinging and reads nothing is dropped, because its pongs would pile up', async () => {
+  const { rooms, client } = await stalled();
+  for (let n = 0; n < 100; n++) client.socket.ping();
+  await expect.poll(() => rooms.set.permits.allReturned, { timeout: 10_000 }).toBe(true);
+});
+
 test('a client that goes while it is being waited for leaves nothing held', async () => {
   const { rooms, client } = await stalled();
   client.socket.terminate();
