@@ -182,8 +182,9 @@ test('while every room fails, the attempts slow down for the URL as a whole', as
   const receiver = await receiving(() => 502);
   const { room } = await serving(receiver.options);
   await Promise.all(Array.from({ length: 200 }, (_, n) => room(`room${n}`).enter('dana')));
-  await expect.poll(() => receiver.attempts.length).toBeGreaterThan(7);
-  expect(receiver.attempts[7].at - receiver.attempts[0].at).toBeGreaterThan(500);
+  await expect.poll(() => receiver.attempts.at(-1)?.at - receiver.attempts[0]?.at).toBeGreaterThan(1500);
+  // Each of the two lanes waits at least 100, 200, 400 and 800 ms, after one or two quick attempts.
+  expect(receiver.attempts.filter(({ at }) => at - receiver.attempts[0].at < 1500).length).toBeLessThan(14);
   receiver.answer = () => 200;
   await expect.poll(() => new Set(receiver.changes.map(({ room }) => room)).size).toBe(200);
 });
