@@ -25,7 +25,10 @@ export function undiciSocket(
           handler.onRequestUpgrade?.(...event);
         },
         onResponseStart(...event) {
-          refusal = { why: `the reply was HTTP ${event[1]}`, status: event[1] };
+          refusal = {
+            why: `the reply was HTTP ${event[1]}, so the URL is wrong or a proxy does not pass on the upgrade`,
+            status: event[1],
+          };
           handler.onResponseStart?.(...event);
         },
         onResponseData: (...event) => handler.onResponseData?.(...event),
