@@ -6,7 +6,7 @@ import java.util.function.Predicate;
 import java.util.stream.*;
 
 /**
- * The JDK's half of jdk.test.ts. It reads one pipeline a line, as steps like "limit:3", and answers with
+ * The JDK's half of jdk.slow.test.ts. It reads one pipeline a line, as steps like "limit:3", and answers with
  * the result, how many elements were read from the source, and how many times the stream was closed.
  * Lines that start with "//24" need gatherers, and the test switches them on for JDK 24 or later.
  */
