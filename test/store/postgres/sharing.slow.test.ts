@@ -26,6 +26,10 @@ describe.skipIf(!postgresAvailable)('rooms that share statements', () => {
     expect(trips).toBeLessThan(20);
 
     trips = 0;
+    await Promise.all(rooms.slice(0, 10).map(catchUp));
+    expect(trips).toBe(1);
+
+    trips = 0;
     const batch = await transact(rooms.slice(0, 50));
     expect(await batch.commit(rooms.slice(0, 50).map((room) => capping(room, 7)))).toEqual(new Map());
     expect(trips).toBe(2);

@@ -5,8 +5,8 @@ const AT_ONCE = 2;
 const HOLD_MS = 50;
 
 /**
- * Lets reads of different rooms share statements. On a quiet node each goes at once, by itself. On
- * a busy one, those that arrive while earlier batches are under way go together.
+ * Lets reads of different rooms share statements. Those of one turn of the event loop go together, such
+ * as the rooms of one hint. On a busy node, so do those that arrive while earlier batches are under way.
  */
 export class Batcher<Item, Result> {
   readonly #run: Run<Item, Result>;
@@ -20,19 +20,21 @@ export class Batcher<Item, Result> {
 
   add(item: Item): Promise<Result> {
     return new Promise((resolve, reject) => {
-      if (this.#waiting.push({ item, resolve, reject }) === MOST || this.#underWay < AT_ONCE) this.#start();
-      else this.#timer ??= setTimeout(() => this.#start(), HOLD_MS);
+      const count = this.#waiting.push({ item, resolve, reject });
+      if (count === MOST) this.#start();
+      else if (count === 1 && this.#underWay < AT_ONCE) setImmediate(() => this.#start());
+      else if (count === 1) this.#timer = setTimeout(() => this.#start(), HOLD_MS);
     });
   }
 
   #start(): void {
     clearTimeout(this.#timer);
-    this.#timer = undefined;
     const batch = this.#waiting.splice(0);
+    if (batch.length === 0) return;
     this.#underWay++;
     this.#run(batch.map(({ item }) => item))
       .finally(() => {
-        if (--this.#underWay < AT_ONCE && this.#waiting.length > 0) this.#start();
+        if (--this.#underWay < AT_ONCE) this.#start();
       })
       .then(
         (results) => {
