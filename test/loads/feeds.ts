@@ -97,7 +97,8 @@ export const stalledFeeds: Load<{ heapMiB: number; rooms: number; revisions: num
   name: 'stalled-feeds',
   must: 'Rooms whose feeds have stalled go on taking writes, and a feed that reads again misses nothing',
   full: { heapMiB: 256, rooms: 60, revisions: 32 },
-  small: { heapMiB: 80, rooms: 10, revisions: 24 },
+  // The budget of 31 MiB holds the rooms, one segment for each feed and the writes under way, but not the backlog.
+  small: { heapMiB: 96, rooms: 10, revisions: 24 },
   async run(trial, { rooms, revisions }) {
     const people = 10;
     const server = await trial.serve(trial.directory(), '--max-reader-stall-seconds=3600');
