@@ -65,7 +65,11 @@ export function segmentsOf(
   const segments: Segment[] = [];
   for (let from = 0, to = 0; to < changes.length; from = to) {
     let bytes = 0;
-    while (to < changes.length && bytes < SEGMENT_BYTES) bytes += 2 * changeBytes(changes[to++] as Change);
+    for (; to < changes.length; to++) {
+      const more = 2 * changeBytes(changes[to] as Change);
+      if (to > from && bytes + more > SEGMENT_BYTES) break;
+      bytes += more;
+    }
     const events = changeEvents(room, changes.slice(from, to), changes[to] ?? next);
     segments.push(new Segment(segments.at(-1)?.end ?? start, events, bytes));
   }
