@@ -1,7 +1,7 @@
 import { type PersonEvent, tagOf } from '../../../model/person-event.js';
 import type { EventQuery } from '../../../room/store.js';
 import type { Database } from './database.js';
-import { timedRoomNamed } from './event-rows.js';
+import { BY_PERSON, DAY, timedRoomNamed } from './event-rows.js';
 import { BLOCK_LENGTH, eventsIn } from './record.js';
 
 const EVENTS_AT_ONCE = 2000;
@@ -30,7 +30,7 @@ export class EventReader {
     const room = timedRoomNamed(this.#database, name);
     if (!room) return undefined;
     const source = ids
-      ? 'events INDEXED BY events_person WHERE id IN (SELECT value FROM json_each(?9)) AND time >= ?4 AND'
+      ? `${BY_PERSON} WHERE id IN (SELECT value FROM json_each(?9)) AND day BETWEEN ?4 / ${DAY} - 1 AND ?7 / ${DAY} AND`
       : 'events WHERE';
     const rows = `SELECT time, id, tag, text, octet_length(text) AS size FROM ${source} ${SHOWN}
     AND (time, id, tag) > (?4, ?5, ?6) AND time <= ?7 ORDER BY time, id, tag LIMIT ?8`;
@@ -55,8 +55,7 @@ export class EventReader {
   /** Some of the people who have events, in order. Each takes one seek. */
   peopleAfter(name: string, after: string, limit: number): string[] {
     const room = timedRoomNamed(this.#database, name);
-    const next = (id: string) =>
-      `(SELECT min(id) FROM events INDEXED BY events_person WHERE owner = ?1 AND id > ${id})`;
+    const next = (id: string) => `(SELECT min(id) FROM event_days WHERE owner = ?1 AND id > ${id})`;
     const people = `WITH RECURSIVE people (person) AS (SELECT ${next('?2')}
       UNION ALL SELECT ${next('person')} FROM people WHERE person IS NOT NULL LIMIT ?3)
     SELECT person FROM people WHERE person IS NOT NULL`;
@@ -67,9 +66,10 @@ export class EventReader {
   lastEvents(name: string, ids: readonly string[], time: number, version: number): string {
     const room = timedRoomNamed(this.#database, name);
     if (!room) return '';
-    const own = `events INDEXED BY events_person WHERE ${SHOWN} AND id = people.value`;
-    const last = `SELECT time FROM ${own} AND time <= ?4 ORDER BY time DESC LIMIT 1`;
-    const sql = `SELECT group_concat((SELECT ${LINES} FROM ${own} AND time = (${last})), '') FROM json_each(?5) people`;
+    const own = `${SHOWN} AND id = people.value`;
+    const last = `SELECT time FROM ${BY_PERSON} WHERE ${own} AND day <= ?4 / ${DAY} AND time <= ?4
+      ORDER BY day DESC, time DESC LIMIT 1`;
+    const sql = `SELECT group_concat((SELECT ${LINES} FROM events WHERE ${own} AND time = (${last})), '') FROM json_each(?5) people`;
     return (
       this.#database.value<string | null>(sql, room.key, version, room.staged, time, JSON.stringify(ids)) ??
       ''

@@ -6,6 +6,22 @@ import { eventsIn } from './record.js';
 // Events are found by time and by person, so each is a row, written in the transaction of its commit. Those of a
 // large commit are staged first: they are rows already, which readers pass over by their version.
 
+export const DAY = 86_400_000;
+
+/**
+ * The events, for a query that names their `owner` and `id`. They are found by way of that person's days.
+ * The plus takes the column's affinity from `day`, with which SQLite would not seek on the index's expression.
+ */
+export const BY_PERSON = `(SELECT days.owner, days.id, day, time, tag, version, absent_from, text
+  FROM event_days days CROSS JOIN events INDEXED BY events_person
+  ON events.owner = days.owner AND time / ${DAY} = +day AND events.id = days.id)`;
+
+/** The statement that deletes the events which a condition picks from `BY_PERSON`. */
+export function deletingByPerson(condition: string): string {
+  const keys = `SELECT owner, time, id, tag FROM ${BY_PERSON} WHERE ${condition}`;
+  return `DELETE FROM events WHERE (owner, time, id, tag) IN (${keys})`;
+}
+
 /** A row of `timed_rooms`. format.ts says what the columns mean. */
 export interface TimedRoom {
   readonly key: number;
@@ -82,5 +98,5 @@ export function purgeEvents(database: Database, name: string): void {
 /** Also from rooms that are purged and not yet deleted, one of which may have had this name. */
 export function eraseEvents(database: Database, name: string, id: string): void {
   const owners = 'SELECT key FROM timed_rooms WHERE name = ? OR name IS NULL';
-  database.run(`DELETE FROM events INDEXED BY events_person WHERE owner IN (${owners}) AND id = ?`, name, id);
+  database.run(deletingByPerson(`owner IN (${owners}) AND id = ?`), name, id);
 }

@@ -1,6 +1,6 @@
 import type { Blocks } from './blocks.js';
 import type { Database } from './database.js';
-import { dropStaged, type TimedRoom } from './event-rows.js';
+import { BY_PERSON, DAY, deletingByPerson, dropStaged, type TimedRoom } from './event-rows.js';
 import type { Job } from './jobs.js';
 
 const PEOPLE_AT_ONCE = 50;
@@ -84,13 +84,13 @@ function* timeThatFits(database: Database, room: TimedRoom, bounds: EventBounds)
 }
 
 function trimPerson(database: Database, key: number, id: string, cut: number, tooOld: number): void {
-  const own = 'events INDEXED BY events_person WHERE owner = ? AND id = ? AND time <= ?';
+  const own = `owner = ?1 AND id = ?2 AND day <= ?3 / ${DAY} AND time <= ?3`;
   const { time, absent_from } = database.get(
-    `SELECT time, absent_from FROM ${own} ORDER BY time DESC, tag DESC LIMIT 1`,
+    `SELECT time, absent_from FROM ${BY_PERSON} WHERE ${own} ORDER BY day DESC, time DESC, tag DESC LIMIT 1`,
     ...[key, id, cut],
   ) as { time: number; absent_from: number | null };
   const gone = absent_from !== null && absent_from <= tooOld;
-  if (database.run(`DELETE FROM ${own}`, key, id, gone ? time : time - 1).changes > 0) {
+  if (database.run(deletingByPerson(own), key, id, gone ? time : time - 1).changes > 0) {
     const sql = 'UPDATE timed_rooms SET kept_at = max(kept_at, ?), lost = ? WHERE key = ?';
     database.run(sql, cut, cut > tooOld ? 'size' : 'age', key);
   }

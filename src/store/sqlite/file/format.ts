@@ -136,10 +136,18 @@ const MIGRATIONS: readonly string[] = [
     text TEXT NOT NULL,
     PRIMARY KEY (owner, time, id, tag)
   ) WITHOUT ROWID;
-  CREATE INDEX events_person ON events (owner, id, time, tag);
+  -- By day first, so that a commit changes the few pages of its days, and not one page for each person.
+  CREATE INDEX events_person ON events (owner, time / 86400000, id, time, tag);
+  CREATE TABLE event_days ( -- the days on which each person has events
+    owner INTEGER,
+    id TEXT,
+    day INTEGER,
+    PRIMARY KEY (owner, id, day)
+  ) WITHOUT ROWID;
   CREATE TRIGGER event_added AFTER INSERT ON events BEGIN
     UPDATE timed_rooms SET events = events + 1, bytes = bytes + octet_length(new.id) + octet_length(new.text)
     WHERE key = new.owner;
+    INSERT INTO event_days VALUES (new.owner, new.id, new.time / 86400000) ON CONFLICT DO NOTHING;
   END;
   CREATE TRIGGER event_replaced AFTER UPDATE ON events BEGIN
     UPDATE timed_rooms SET bytes = bytes + octet_length(new.text) - octet_length(old.text) WHERE key = new.owner;
@@ -147,6 +155,9 @@ const MIGRATIONS: readonly string[] = [
   CREATE TRIGGER event_removed AFTER DELETE ON events BEGIN
     UPDATE timed_rooms SET events = events - 1, bytes = bytes - octet_length(old.id) - octet_length(old.text)
     WHERE key = old.owner;
+    DELETE FROM event_days WHERE owner = old.owner AND id = old.id AND day = old.time / 86400000 AND NOT EXISTS (
+      SELECT 1 FROM events WHERE owner = old.owner AND time / 86400000 = old.time / 86400000 AND id = old.id
+    );
   END;
   `,
 ];

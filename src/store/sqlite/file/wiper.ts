@@ -14,7 +14,7 @@ const INTERIOR_HEADER = 12;
 
 const PAGES_AT_ONCE = 500;
 const ROOTS = `SELECT rootpage FROM sqlite_schema 
-  WHERE name IN ('texts', 'journal', 'erasures', 'events', 'events_person')`;
+  WHERE name IN ('texts', 'journal', 'erasures', 'events', 'events_person', 'event_days')`;
 
 /**
  * Takes deleted bytes out of the store's files. `secure_delete` zeroes what SQLite frees, which leaves two
