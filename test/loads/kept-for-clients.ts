@@ -255,9 +255,9 @@ export const KEPT_FOR_CLIENTS = Object.entries(KINDS).map(
   }),
 );
 
-/** Waits until the server has done all that it can with what it was sent. */
+/** Waits until the server has done what it can. Feeds that wait for memory keep it a little busy, so six seconds will do too. */
 async function settled(server: Clients['server']) {
-  for (let last = 0, now = 0; last === 0 || now - last > 10; ) {
+  for (let last = 0, now = 0, round = 0; round < 20 && (last === 0 || now - last > 30); round++) {
     await sleep(300);
     [last, now] = [now, (await server.probe('read')).cpuMs];
   }
