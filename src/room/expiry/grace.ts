@@ -3,11 +3,16 @@ import { LONGEST_GRACE_MS } from '../../model/leases.js';
 /** With more rooms than this in trouble at once, the whole service is, and all rooms get grace. */
 const MOST_ROOMS = 50_000;
 
+/** A sweep that others crowd out is tried again within this time, and shows nothing about its room. */
+const MOMENT_MS = 200;
+
 interface Interruption {
   /** When it was last seen, by `performance.now()`. */
   readonly seenAt: number;
   /** No group of writes has got through since. */
   ongoing: boolean;
+  /** When a sweep first failed to reach the room. */
+  missedAt: number | undefined;
 }
 
 /**
@@ -29,14 +34,19 @@ export class Grace {
   /** A renewal in this room was refused, or may have been. */
   interrupted(room: string): void {
     const seenAt = performance.now();
+    const former = this.#rooms.get(room);
+    const missedAt = former?.ongoing ? former.missedAt : undefined;
     this.#rooms.delete(room);
     if (this.#rooms.size >= MOST_ROOMS) this.#overflowSeenAt = seenAt;
-    else this.#rooms.set(room, { seenAt, ongoing: true });
+    else this.#rooms.set(room, { seenAt, ongoing: true, missedAt });
   }
 
-  /** The room is still out of reach. That prolongs an interruption, and starts none. */
+  /** The room is out of reach. For more than a moment, that prolongs an interruption. It starts none. */
   unreachable(room: string): void {
-    if (this.#rooms.get(room)?.ongoing) this.interrupted(room);
+    const interruption = this.#rooms.get(room);
+    if (!interruption?.ongoing) return;
+    interruption.missedAt ??= performance.now();
+    if (performance.now() - interruption.missedAt >= MOMENT_MS) this.interrupted(room);
   }
 
   /** The room has taken a group of writes. */
