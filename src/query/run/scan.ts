@@ -17,7 +17,8 @@ export class Field {
   end = -1;
 
   constructor(readonly name: string) {
-    this.spelling = /\p{Cs}/u.test(name) ? undefined : Buffer.from(name);
+    // Not a `Buffer`: a short one keeps a whole pool in memory, which from Node 26 has 64 KiB.
+    this.spelling = /\p{Cs}/u.test(name) ? undefined : new TextEncoder().encode(name);
   }
 
   /** The field of this name inside this one, which scans look for from now on. */

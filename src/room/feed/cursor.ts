@@ -1,3 +1,4 @@
+import type { Budget } from '../../budget/budget.js';
 import { Resources } from '../../budget/resources.js';
 import type { Tree } from '../../consistency/tree/tree.js';
 import { type Change, isBlank } from '../../model/change.js';
@@ -15,6 +16,7 @@ import type { Tails } from './tails.js';
 type Events = readonly FeedEvent[];
 
 export interface CursorParts {
+  readonly budget: Budget;
   readonly tails: Tails;
   readonly versions: Versions;
 }
@@ -42,7 +44,7 @@ export class Cursor implements Follower, Disposable {
   readonly #parts: CursorParts;
   readonly #owner: CursorOwner;
   readonly #tail: Tail;
-  readonly #holdback = new Holdback();
+  readonly #holdback: Holdback;
   #position: Position;
   /**
    * The erasure at which it owes a list, which also stands for all earlier ones. At first it is the last one
@@ -57,6 +59,7 @@ export class Cursor implements Follower, Disposable {
   constructor(parts: CursorParts, owner: CursorOwner, room: string, revision: number, reached: Reached) {
     this.#parts = parts;
     this.#owner = owner;
+    this.#holdback = new Holdback(parts.budget);
     this.#position = { revision, offset: 0 };
     this.#tail = parts.tails.join(room, this);
     this.#tail.advance(reached);
