@@ -3,10 +3,9 @@ import type { Resources } from '../../budget/resources.js';
 import { checkName } from '../../model/names.js';
 import { ROOTS_ACROSS } from '../../query/roots.js';
 import { BaseFeed, IDLE, type Polled } from '../feed/base-feed.js';
-import type { CursorOwner, CursorParts } from '../feed/cursor.js';
+import type { CursorParts } from '../feed/cursor.js';
 import type { Feeds } from '../feed/feeds.js';
 import { Filter, type FilterOptions } from '../feed/filter.js';
-import type { Watcher } from '../feed/tails.js';
 import { stopping } from '../feed/turns.js';
 import { CursorSet, entryBytes } from './cursor-set.js';
 import { type AcrossEvent, type Chunks, joined } from './events.js';
@@ -34,7 +33,7 @@ export interface AcrossFeedOptions extends SelectionOptions, FilterOptions {
  * The feeds of many rooms as one. It opens with a survey of the rooms in use. After that, each room that has
  * moved gets a turn of a few whole revisions. A room is in memory only while its list is being sent.
  */
-export class AcrossFeed extends BaseFeed<AcrossEvent> implements Watcher, CursorOwner {
+export class AcrossFeed extends BaseFeed<AcrossEvent> {
   /** @internal */
   readonly filter: Filter | undefined;
   readonly #parts: Parts;

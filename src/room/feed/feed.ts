@@ -6,7 +6,7 @@ import { checkRecent, resolveRevision, revisionOf } from '../history/log.js';
 import type { ResidentRoom } from '../residency/resident-room.js';
 import type { Store } from '../store.js';
 import { BaseFeed, type Chunk, IDLE, type Polled } from './base-feed.js';
-import { Cursor, type CursorOwner, type CursorParts } from './cursor.js';
+import { Cursor, type CursorParts } from './cursor.js';
 import type { FeedEvent } from './events.js';
 import type { Filter, FilterOptions } from './filter.js';
 import { stopping } from './turns.js';
@@ -35,7 +35,7 @@ interface Parts extends CursorParts {
 }
 
 /** One room's feed: a cursor, which says `synced` once it has got to where the room was at the opening. */
-export class Feed extends BaseFeed<FeedEvent> implements CursorOwner {
+export class Feed extends BaseFeed<FeedEvent> {
   /** @internal */
   readonly filter: Filter | undefined;
   readonly #cursor: Cursor;

@@ -37,6 +37,11 @@ interface Parts {
   readonly partials: PartialCache;
 }
 
+interface Opening {
+  readonly follow?: boolean | undefined;
+  readonly uncounted?: boolean | undefined;
+}
+
 /** Opens feeds of every kind, and knows those that are open. */
 export class Feeds {
   readonly tails: Tails;
@@ -107,7 +112,7 @@ export class Feeds {
 
   /** Counts a new feed against `maxFeeds` and the memory budget, and has `make` build it. */
   open<Opened extends BaseFeed<unknown>>(
-    { follow, uncounted }: Pick<FeedOptions, 'follow' | 'uncounted'>,
+    { follow, uncounted }: Opening,
     make: (resources: Resources) => Promise<Opened>,
   ): Promise<Opened> {
     const { store, budget, permits } = this.#parts;

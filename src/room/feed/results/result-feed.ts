@@ -1,7 +1,7 @@
 import type { Resources } from '../../../budget/resources.js';
 import type { CriteriaQuery } from '../../../query/criteria.js';
 import { BaseFeed, IDLE, type Polled } from '../base-feed.js';
-import type { LiveCollect, Subscriber } from './live-collect.js';
+import type { LiveCollect } from './live-collect.js';
 import type { PublishedResult, ResultEvent } from './published-result.js';
 
 /** Seconds between two results. */
@@ -18,7 +18,7 @@ export interface ResultFeedOptions extends CriteriaQuery {
 }
 
 /** One consumer of a live collect: the result now, and then whenever it differs. A slow one gets the latest. */
-export class ResultFeed extends BaseFeed<ResultEvent> implements Subscriber {
+export class ResultFeed extends BaseFeed<ResultEvent> {
   /** @internal */
   readonly everyMs: number;
   readonly #live: LiveCollect;
