@@ -11,8 +11,8 @@ export default defineConfig(({ mode }) => {
       globalSetup: ['test/support/setup.ts', ...(all ? ['test/support/postgres-setup.ts'] : [])],
       // Loading and compiling the same modules again for each file costs more than most quick files do.
       isolate: all,
-      // Many tests wait for a socket, a timer or the disk, so there are more workers than cores.
-      maxWorkers: availableParallelism() + 2,
+      // Quick tests often wait for a socket or a timer. Slow ones start processes that need the cores.
+      maxWorkers: availableParallelism() + (all ? 0 : 2),
       // Generous, because no test measures time: these only end one that hangs.
       testTimeout: 120_000,
       hookTimeout: 120_000,

@@ -141,7 +141,8 @@ describe('a consumer that stalls', () => {
   async function stalled(options = {}) {
     const store = new MemoryStore();
     const logReads = vi.spyOn(store, 'changes');
-    const server = await serve({ store, ...options });
+    // A busy machine can take longer over this than a heartbeat's usual 15 s.
+    const server = await serve({ store, heartbeatSeconds: 3600, ...options });
     const arrived = once(server.app.server, 'request');
     const response = await server.open('r/changes');
     const [, sending] = await arrived;

@@ -2,6 +2,7 @@ import { csvHeader, csvRows } from '../../formats/csv/export.js';
 import { jsonText } from '../../model/json-text.js';
 import type { Line, Roots } from '../../query/roots.js';
 import type { Selection } from '../../query/selection.js';
+import { BURST } from './body.js';
 import { JSON_TYPE } from './send.js';
 import type { ListFormat } from './send-list.js';
 
@@ -26,6 +27,7 @@ export function ndjsonList(selection: Selection | undefined, summary: Revisions 
   return {
     contentType: NDJSON,
     verbatim: selection ? undefined : 'lines',
+    partsOf,
     encode: (chunk, sent) => (sent > 0 ? LINE_END : '') + textsOf(chunk, selection).join('\n').slice(0, -1),
     closing: (count) => (count > 0 ? LINE_END : '') + (summary ? summaryLine(count, summary) : ''),
   };
@@ -41,6 +43,7 @@ export function jsonList(selection: Selection | undefined, fields: object): List
     contentType: JSON_TYPE,
     opening: `${jsonText(fields).slice(0, -1)},"occupants":[`,
     verbatim: selection ? undefined : 'elements',
+    partsOf,
     encode: (chunk, sent) => (sent > 0 ? ',' : '') + textsOf(chunk, selection).join(','),
     closing: () => ']}',
   };
@@ -55,6 +58,7 @@ export function csvList(
   return {
     contentType: 'text/csv; charset=utf-8',
     opening: csvHeader(selection, roots),
+    partsOf,
     encode: (chunk) => csvRows(chunk, selection, roots),
     closing: (count) => (summary ? summaryLine(count, summary) : ''),
   };
@@ -62,4 +66,13 @@ export function csvList(
 
 function textsOf(chunk: readonly Line[], selection: Selection | undefined): string[] {
   return chunk.map((element) => (selection ? selection.text(element) : element.line));
+}
+
+/** A sort gives its lines by the thousand, however long they are, and a stalled reader keeps a whole part. */
+function* partsOf(chunk: readonly Line[]): Generator<readonly Line[]> {
+  for (let start = 0, end = 0; end < chunk.length; start = end) {
+    let length = 0;
+    while (end < chunk.length && length < BURST) length += (chunk[end++] as Line).line.length;
+    yield chunk.slice(start, end);
+  }
 }

@@ -10,6 +10,8 @@ export const JSON_TYPE = 'application/json; charset=utf-8';
 export interface Format<T> extends BodyFormat {
   /** `sent` elements came before this chunk. */
   encode(chunk: readonly T[], sent: number): Buffer | string;
+  /** Cuts a chunk into the parts that are encoded one at a time. */
+  partsOf?(chunk: readonly T[]): Iterable<readonly T[]>;
   /** The socket is done with a buffer that `encode` gave, which may now be used again. */
   written?(bytes: Buffer): void;
   closing?(sent: number): string;
@@ -40,13 +42,15 @@ export async function send<T>(
     body.payFor(BURST);
     let sent = 0;
     for await (const chunk of stream.chunks()) {
-      const bytes = format.encode(chunk, sent);
-      body.write(
-        bytes,
-        format.written && typeof bytes !== 'string' ? () => format.written?.(bytes) : undefined,
-      );
-      if (body.congested) await body.drainedAfter(bytes);
-      sent += chunk.length;
+      for (const part of format.partsOf?.(chunk) ?? [chunk]) {
+        const bytes = format.encode(part, sent);
+        body.write(
+          bytes,
+          format.written && typeof bytes !== 'string' ? () => format.written?.(bytes) : undefined,
+        );
+        if (body.congested) await body.drainedAfter(bytes);
+        sent += part.length;
+      }
     }
     await body.end(format.closing?.(sent));
   } catch (error) {
