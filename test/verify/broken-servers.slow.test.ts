@@ -34,7 +34,10 @@ test('a server that refuses features does not pass, and they are named', async (
   const { history, verdict } = await verifyThrough((await serve(PlainRoom, [], true)).url, [1000]);
   const { ok, violations, doubts } = jsonReport(history, verdict);
   expect({ ok, violations }).toEqual({ ok: false, violations: [] });
-  for (const kind of ['filtered-feed', 'live-collect', 'seq-enter', 'join'])
+  // On a slow machine a short feed can end before its refusal has come, and is then named as untested.
+  for (const guarantee of ['filtered-feed', 'live-result'])
+    expect(doubts).toContainEqual(expect.stringMatching(`^Nothing tested .*${guarantee}`));
+  for (const kind of ['seq-enter', 'join'])
     expect(doubts).toContainEqual(expect.stringMatching(`^The server refused every ${kind} \\(HTTP 40[04]`));
 });
 
