@@ -245,16 +245,23 @@ describe('waiting', () => {
   });
 
   it(`${about('maxWaitSeconds')} turns away a write that is behind a long import, and does not apply it`, async () => {
-    let importing = true;
-    const imported = server.call('POST', 'busy/occupants', rows(60_000)).finally(() => {
-      importing = false;
-    });
-    const replies = [];
-    while (importing) replies.push(await server.call('PUT', `busy/occupants/late${replies.length}`));
-    const refused = replies.filter(({ status }) => status !== 201);
-    expectRefusal(refused[0], 'maxWaitSeconds');
-    expect((await imported).status).toBe(200);
-    expect(await server.info('busy')).toMatchObject({ count: 60_000 + replies.length - refused.length });
+    // The import may itself be turned away behind a write, or end before one has waited long enough.
+    for (let round = 0, wasSeen = false; !wasSeen; round++) {
+      const room = `busy${round}`;
+      let importing = true;
+      const imported = server.call('POST', `${room}/occupants`, rows(60_000)).finally(() => {
+        importing = false;
+      });
+      const replies = [];
+      while (importing) replies.push(await server.call('PUT', `${room}/occupants/late${replies.length}`));
+      const reply = await imported;
+      const refused = replies.filter(({ status }) => status !== 201);
+      for (const each of reply.status === 200 ? refused : [...refused, reply])
+        expectRefusal(each, 'maxWaitSeconds');
+      const count = (reply.status === 200 ? 60_000 : 0) + replies.length - refused.length;
+      expect(await server.info(room)).toMatchObject({ count });
+      wasSeen = reply.status === 200 && refused.length > 0;
+    }
   });
 });
 
@@ -404,7 +411,7 @@ describe('what a read across rooms may cover', () => {
 it('every limit is tried, and has its row in the manual', () => {
   // The rest need signed tokens or live queries, and are tried in the tests of those.
   const elsewhere = readdirSync('test', { recursive: true })
-    .filter((path) => path.endsWith('.test.ts') && !path.endsWith('limits.slow.test.ts'))
+    .filter((path) => path.endsWith('.test.ts') && path !== 'routes/limits.slow.test.ts')
     .map((path) => readFileSync(`test/${path}`, 'utf8'))
     .join();
   const untried = Object.keys(LIMITS).filter(
