@@ -29,7 +29,7 @@ export class Loader {
     if (this.#store.shared) return this.#fetchFromNow(room);
     // An unused room follows the store's floor, except while its first commit, which started from
     // an earlier floor, is under way: a reader would see the revision go back.
-    return room.loaded && (room.state.head.stored || room.writing) ? undefined : this.#fetch(room);
+    return room.loaded && (room.state.head.stored || room.queue) ? undefined : this.#fetch(room);
   }
 
   /** Readies the room for a batch, which itself brings whatever is still missing. */

@@ -9,8 +9,8 @@ import { Pins } from './pins.js';
 export class ResidentRoom implements Linked<ResidentRoom> {
   /** False until `state` has come from the store, and again after a failover. */
   loaded = false;
-  /** Some write is waiting or under way. */
-  writing = false;
+  /** The writer's queue for the room's mutex, while some write is waiting or under way. */
+  queue: object | undefined;
   holders = 0;
   /** Zero for a room that has only been passed through. */
   lastUsed = 0;

@@ -19,9 +19,10 @@ export class Writer {
   readonly #limits: Limits;
   /** Pays for the writes that wait. */
   readonly #account: Account;
-  readonly #queues = new Map<string, WriteQueue>();
   /** Rooms in which a commit may have been stored that has not been published. */
   readonly #unknownOutcomes = new Set<ResidentRoom>();
+  /** How many rooms have a queue. */
+  #queues = 0;
   #onDrained: (() => void) | undefined;
 
   constructor(loop: CommitLoop, residency: Residency, grace: Grace, budget: Budget, limits: Limits) {
@@ -53,7 +54,7 @@ export class Writer {
 
   /** Reads a held room under its mutex, so after every write that has already arrived. */
   async underMutex<Result>(room: ResidentRoom, read: () => Result): Promise<Result> {
-    if (!room.writing) return read();
+    if (!room.queue) return read();
     const queue = this.#join(room.name, 'passing');
     const readUnlessDropped = () => {
       if (!room.loaded) throw notApplied('The store failed over while this read waited.');
@@ -68,7 +69,7 @@ export class Writer {
 
   /** Whether an import or the like is under way or waiting in the room. */
   hasLongWrite(name: string): boolean {
-    return Boolean(this.#queues.get(name)?.longWrites);
+    return Boolean(queueOf(this.#residency.peek(name))?.longWrites);
   }
 
   /** A renewal was refused for load before it could be decided, so the room's leases get grace. */
@@ -78,7 +79,7 @@ export class Writer {
 
   /** Resolves once no write is left in any queue. */
   async drained(): Promise<void> {
-    if (this.#queues.size > 0) await new Promise<void>((resolve) => (this.#onDrained = resolve));
+    if (this.#queues > 0) await new Promise<void>((resolve) => (this.#onDrained = resolve));
   }
 
   #lock(group: WriteGroup): void {
@@ -133,12 +134,12 @@ export class Writer {
   /** The room stays loaded while anything is queued for it. */
   #join(name: string, use: Use): WriteQueue {
     const room = this.#residency.hold(name, use);
-    let queue = this.#queues.get(name);
+    let queue = queueOf(room);
     if (queue) this.#residency.release(room);
     else {
       queue = new WriteQueue(room, this.#finish);
-      this.#queues.set(name, queue);
-      room.writing = true;
+      room.queue = queue;
+      this.#queues++;
     }
     if (queue.waiting >= this.#limits.maxWaiting) throw limitExceeded('maxWaiting', this.#limits);
     queue.waiting++;
@@ -149,10 +150,9 @@ export class Writer {
     queue.waiting -= count;
     if (queue.waiting > 0) return;
     const { room } = queue;
-    this.#queues.delete(room.name);
-    room.writing = false;
+    room.queue = undefined;
     this.#residency.release(room);
-    if (this.#queues.size === 0) this.#onDrained?.();
+    if (--this.#queues === 0) this.#onDrained?.();
   }
 
   #timeout(name: string): Timeout {
@@ -162,4 +162,8 @@ export class Writer {
     };
     return { ms: this.#limits.maxWaitSeconds * 1000, error };
   }
+}
+
+function queueOf(room: ResidentRoom | undefined): WriteQueue | undefined {
+  return room?.queue as WriteQueue | undefined;
 }
