@@ -5,6 +5,7 @@ import { DEFAULT_IDLE_SECONDS } from '../room/assembly.js';
 import { DEFAULT_RETENTION } from '../room/retention.js';
 import { DEFAULT_KEEP_ALIVE_SECONDS } from '../routes/app.js';
 import { type ServiceOptions, startService } from './service.js';
+import { tuneV8 } from './tune-v8.js';
 
 interface Flags extends Limits, ServiceOptions {
   readonly drainSeconds: number;
@@ -142,6 +143,7 @@ const settings = [
 ];
 
 export const command = new Command('serve').description('run the service').action(async (flags: Flags) => {
+  tuneV8();
   const { url, rooms, logger, exposed, about, storeSummary, stop } = await startService({
     ...flags,
     limits: Object.fromEntries(Object.keys(LIMITS).map((name) => [name, flags[name as LimitName]])),

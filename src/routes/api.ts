@@ -31,7 +31,9 @@ export function mountApi(scope: FastifyInstance, rooms: RoomSet, options: ApiOpt
   const app = scope as App;
   const { limits, budget, permits } = rooms;
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', new JsonBodies(limits, permits, budget.limit).parse);
+  const { parse } = new JsonBodies(limits, permits, budget.limit);
+  // Fastify remembers its choice of parser only for a type that is named.
+  for (const type of ['application/json', '*']) app.addContentTypeParser(type, parse);
   app.setValidatorCompiler(compileValidator);
   // Response schemas only describe. Tests hold real replies to them.
   app.setSerializerCompiler(() => jsonText);

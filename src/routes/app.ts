@@ -13,6 +13,7 @@ import { consoleRoutes } from './endpoints/console.js';
 import { probeRoutes, statusRoute } from './endpoints/operating.js';
 import { type About, measure } from './metrics/metrics.js';
 import { documentOf, PROBLEM_TYPE, sendNoRoute, sendProblem } from './reply/problems.js';
+import { afterArrivals } from './request/arrivals.js';
 import { mountSocket } from './socket/route.js';
 
 /** Longer than the 60 s of most balancers, which must be the side that closes an idle connection. */
@@ -52,6 +53,7 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
     },
     clientErrorHandler: (error, socket) => refuseUnreadable(error, socket, rooms.epoch),
   });
+  app.server.removeAllListeners('request').on('request', afterArrivals(app.routing));
   // A client that is told to connect afresh cannot send a request just as its idle connection is closed.
   stopping?.addEventListener('abort', () =>
     app.server.prependListener('request', (_request, response) => response.setHeader('connection', 'close')),

@@ -10,7 +10,6 @@ import { csvList, jsonList, NDJSON, ndjsonList } from '../reply/list-formats.js'
 import { urlWith } from '../reply/paging.js';
 import { closeWithClient } from '../reply/send.js';
 import type { ListFormat, ListSender } from '../reply/send-list.js';
-import { afterArrivals } from '../request/arrivals.js';
 import { formatAsked } from '../request/negotiation.js';
 import { isUnchanged, queryTag, snapshotTag } from '../request/preconditions.js';
 import { type App, ROOM } from '../route.js';
@@ -39,7 +38,6 @@ export function snapshotRoute(app: App, rooms: RoomSet, lists: ListSender): void
         ...problems,
       },
     },
-    preHandler: afterArrivals,
     async handler(request, reply) {
       const { query } = request;
       const room = rooms.room(request.params.room);

@@ -4,7 +4,6 @@ import { described, problems } from '../contract/responses.js';
 import * as schemas from '../contract/schemas.js';
 import { NDJSON, ndjsonList } from '../reply/list-formats.js';
 import type { ListSender } from '../reply/send-list.js';
-import { afterArrivals } from '../request/arrivals.js';
 import { queryTag } from '../request/preconditions.js';
 import { type App, ROOM } from '../route.js';
 
@@ -22,7 +21,6 @@ export function streamRoute(app: App, rooms: RoomSet, lists: ListSender): void {
         ...problems,
       },
     },
-    preHandler: afterArrivals,
     async handler({ params, query }, reply) {
       using _permit = rooms.permits.take('maxStreams');
       const [room, { epoch }] = [rooms.room(params.room), rooms];

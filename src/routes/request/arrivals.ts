@@ -1,7 +1,23 @@
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
+
+/** One connection can pipeline thousands in a turn, and none is paid for until it has been routed. */
+const MOST_WAITING = 256;
+
 /**
- * A hook that puts a read off until every request that has arrived is parsed. Replies then leave back
- * to back, where one at a time each would pay for waking its reader.
+ * Puts requests off until all that have arrived are parsed, and then handles them back to back. Taken one at
+ * a time, the kernel, Node's parser and our code push each other out of the CPU's caches, which costs a
+ * quarter of a small request's time.
  */
-export function afterArrivals(_request: unknown, _reply: unknown, done: () => void): void {
-  setImmediate(done);
+export function afterArrivals(handle: RequestListener): RequestListener {
+  let waiting: [IncomingMessage, ServerResponse][] = [];
+  const handleAll = () => {
+    const arrived = waiting;
+    waiting = [];
+    for (const [request, response] of arrived) handle(request, response);
+  };
+  return (request, response) => {
+    const count = waiting.push([request, response]);
+    if (count === 1) setImmediate(handleAll);
+    else if (count === MOST_WAITING) handleAll();
+  };
 }

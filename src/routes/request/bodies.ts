@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { FastifyRequest } from 'fastify';
@@ -57,7 +58,9 @@ export class JsonBodies {
     const pieces: Buffer[] = [];
     let size = 0;
     let permit: Disposable | undefined;
+    let timer: NodeJS.Timeout | undefined;
     const stopReading = () => {
+      if (!timer) return;
       clearTimeout(timer);
       payload.off('data', onData).off('end', onEnd).off('error', onError);
     };
@@ -68,16 +71,19 @@ export class JsonBodies {
       pieces.length = 0;
       done(error, body);
     };
-    const onData = (piece: Buffer) => {
+    /** False if the body is refused. */
+    const onData = (piece: Buffer): boolean => {
       size += piece.length;
       try {
         if (size > mostBytes) throw limitExceeded(bound, limits);
         if (size > SMALL) permit = this.#permitFor(size, permit);
         if (account) this.#pay(account, piece.length);
       } catch (error) {
-        return finish(error as Error);
+        finish(error as Error);
+        return false;
       }
-      if (pieces.push(piece) > 1) timer.refresh();
+      if (pieces.push(piece) > 1) timer?.refresh();
+      return true;
     };
     const parse = () => {
       let body: unknown;
@@ -97,8 +103,11 @@ export class JsonBodies {
       this.#parsed = this.#parsed.then(() => nextTurn()).then(parse);
     };
     const onError = () => finish(brokenOff());
+    // Most bodies have arrived with their headers, and need no timer or listener.
+    const whole: Buffer | null = payload instanceof IncomingMessage && payload.complete ? payload.read() : null;
+    if (whole) return void (onData(whole) && onEnd());
     const stalled = () => finish(limitExceeded('maxUploadStallSeconds', limits));
-    const timer = setTimeout(stalled, delayOf(limits.maxUploadStallSeconds));
+    timer = setTimeout(stalled, delayOf(limits.maxUploadStallSeconds));
     payload.on('data', onData).on('end', onEnd).on('error', onError);
   };
 
