@@ -19,6 +19,7 @@ export class Wire {
   #congestedAt = 0;
   #unsentPongs = 0;
   #heard = true;
+  #corked = false;
 
   constructor(socket: WebSocket, tcp: Socket | undefined) {
     this.#socket = socket;
@@ -46,8 +47,15 @@ export class Wire {
     return this.#draining ? (performance.now() - this.#congestedAt) / 1000 : 0;
   }
 
+  /** It leaves at the end of the turn. A write's answer so shares one system call with its change in a feed. */
   send(text: string): void {
-    if (this.open) this.#socket.send(text);
+    if (!this.open) return;
+    if (!this.#corked && this.#tcp) {
+      this.#corked = true;
+      this.#tcp.cork();
+      setImmediate(Wire.#uncork, this);
+    }
+    this.#socket.send(text);
   }
 
   sendShared(message: SharedMessage, ref: number): void {
@@ -110,10 +118,8 @@ export class Wire {
     const alive = this.#heard || (this.#socket.isPaused && !this.#draining);
     this.#heard = false;
     if (this.open && !this.#draining) {
-      this.#tcp?.cork();
-      this.#socket.ping();
       this.send('{"type":"heartbeat"}');
-      this.#tcp?.uncork();
+      this.#socket.ping();
     }
     return alive;
   }
@@ -126,7 +132,13 @@ export class Wire {
   }
 
   terminate(): void {
+    Wire.#uncork(this);
     this.#socket.terminate();
+  }
+
+  static #uncork(wire: Wire): void {
+    if (wire.#corked) wire.#tcp?.uncork();
+    wire.#corked = false;
   }
 
   #wakeWaiting(): void {
