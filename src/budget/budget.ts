@@ -2,6 +2,7 @@ import { type Limits, limitExceeded } from '../model/limits.js';
 import { heapShare } from '../model/machine.js';
 import type { Payer } from '../model/payer.js';
 import { notApplied } from '../model/problem.js';
+import { type Linked, LruList } from './lru-list.js';
 
 /**
  * What memory is wanted for. A room that grew until it was refused must still load, or nobody could
@@ -36,8 +37,7 @@ export class Budget {
   tenants: Tenants = { held: () => 0, unload() {} };
   readonly #limits: Limits;
   readonly #limitName: 'maxMemoryBytes' | 'maxHeapPercent';
-  /** In order of last use. */
-  readonly #caches = new Set<CacheAccount>();
+  readonly #caches = new LruList<CacheAccount>();
   #counted = 0;
   #cached = 0;
 
@@ -99,14 +99,17 @@ export class Budget {
   countCached(cache: CacheAccount, bytes: number): void {
     this.#counted += bytes;
     this.#cached += bytes;
-    this.#caches.delete(cache);
-    if (cache.bytes > 0) this.#caches.add(cache);
+    if (cache.bytes > 0) this.#caches.makeNewest(cache);
+    else this.#caches.remove(cache);
   }
 
   #dropCaches(enough: () => boolean, spared?: CacheAccount): void {
-    for (const cache of this.#caches) {
-      if (enough()) return;
-      if (cache !== spared) cache.drop();
+    while (!enough()) {
+      // From the start each time, since to drop one item may drop others.
+      const { oldest } = this.#caches;
+      const cache = oldest === spared ? oldest?.newer : oldest;
+      if (!cache) return;
+      cache.drop();
     }
   }
 }
@@ -166,7 +169,9 @@ export class Account implements Payer {
 }
 
 /** Pays for one item of a `Cache`. */
-export class CacheAccount {
+export class CacheAccount implements Linked<CacheAccount> {
+  older: CacheAccount | undefined;
+  newer: CacheAccount | undefined;
   readonly #budget: Budget;
   readonly #letGo: () => void;
   #bytes = 0;

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isObject } from './json.js';
+import { isObject, setField } from './json.js';
 import { escapeLineBreaks, exceedsBytes, wellFormed } from './json-text.js';
 import { type Limits, limitExceeded } from './limits.js';
 import { Problem } from './problem.js';
@@ -55,11 +55,10 @@ function unitSum(text: string): number {
 /** RFC 7396. */
 export function mergePatch(target: unknown, patch: unknown): unknown {
   if (!isObject(patch)) return patch;
-  // Without a prototype, `__proto__` is a key like any other.
-  const merged: Record<string, unknown> = Object.assign(Object.create(null), isObject(target) ? target : {});
+  const merged = isObject(target) ? { ...target } : {};
   for (const [key, value] of Object.entries(patch)) {
     if (value === null) delete merged[key];
-    else merged[key] = mergePatch(merged[key], value);
+    else setField(merged, key, mergePatch(Object.hasOwn(merged, key) ? merged[key] : undefined, value));
   }
   return merged;
 }

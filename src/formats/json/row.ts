@@ -1,7 +1,7 @@
-import { isObject } from '../../model/json.js';
+import { isObject, setField } from '../../model/json.js';
 import { Problem, quote } from '../../model/problem.js';
 import { nameTheId } from '../rows/id-column.js';
-import { READ_ONLY_FIELDS, type Rows, setField } from '../rows/rows.js';
+import { READ_ONLY_FIELDS, type Rows } from '../rows/rows.js';
 import { advice, besideData } from '../rows/wording.js';
 import { type Path, parsePath, removeAt, scalarPaths, valueAt } from './path.js';
 

@@ -102,9 +102,3 @@ export class Rows {
     if (this.count > limits.maxImportRows) throw limitExceeded('maxImportRows', limits);
   }
 }
-
-/** Sets a field whose name is the user's, and so may be `__proto__`. */
-export function setField(data: Record<string, unknown>, name: string, value: unknown): void {
-  if (name !== '__proto__') data[name] = value;
-  else Object.defineProperty(data, name, { value, enumerable: true, writable: true, configurable: true });
-}

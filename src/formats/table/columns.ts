@@ -1,10 +1,10 @@
-import { isObject, type JsonObject, parseJson } from '../../model/json.js';
+import { isObject, type JsonObject, parseJson, setField } from '../../model/json.js';
 import { Problem, quote } from '../../model/problem.js';
 import type { Value } from '../../query/roots.js';
 import { fieldOf } from '../../query/run/reader.js';
 import { cellOf, unguardFormula } from '../csv/cell.js';
 import { likelyId, nameTheId } from '../rows/id-column.js';
-import { type Rows, setField } from '../rows/rows.js';
+import type { Rows } from '../rows/rows.js';
 import { advice, besideData } from '../rows/wording.js';
 import { type Meaning, meaningOf } from './column-names.js';
 import { type Line, placeOf } from './line.js';

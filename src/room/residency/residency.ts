@@ -1,11 +1,11 @@
 import type { Budget } from '../../budget/budget.js';
+import { LruList } from '../../budget/lru-list.js';
 import { BulkChanges, type Changes } from '../../model/bulk-changes.js';
 import { type Limits, limitExceeded } from '../../model/limits.js';
 import { notApplied } from '../../model/problem.js';
 import { RoomState } from '../room-state.js';
 import { hasRecords, type Store } from '../store.js';
 import { footprintOf } from './footprint.js';
-import { LruList } from './lru-list.js';
 import { ResidentRoom } from './resident-room.js';
 
 /** `passing` is for work that visits many rooms once. It leaves the order of unloading as it is. */

@@ -1,8 +1,8 @@
 import type { Budget } from '../../budget/budget.js';
+import type { Linked } from '../../budget/lru-list.js';
 import { BulkChanges, type Changes } from '../../model/bulk-changes.js';
 import type { RoomState } from '../room-state.js';
 import { footprintOf, retiredBytes } from './footprint.js';
-import type { Linked } from './lru-list.js';
 import { Pins } from './pins.js';
 
 /** A room in memory: the pointer to its published state, and what decides when it may leave. */

@@ -104,7 +104,8 @@ export class JsonBodies {
     };
     const onError = () => finish(brokenOff());
     // Most bodies have arrived with their headers, and need no timer or listener.
-    const whole: Buffer | null = payload instanceof IncomingMessage && payload.complete ? payload.read() : null;
+    const whole: Buffer | null =
+      payload instanceof IncomingMessage && payload.complete ? payload.read() : null;
     if (whole) return void (onData(whole) && onEnd());
     const stalled = () => finish(limitExceeded('maxUploadStallSeconds', limits));
     timer = setTimeout(stalled, delayOf(limits.maxUploadStallSeconds));
