@@ -10,7 +10,7 @@ import { Access, type AccessOptions } from '../routes/access/access.js';
 import { type AppOptions, buildApp } from '../routes/app.js';
 import type { About } from '../routes/metrics/metrics.js';
 import { kindOfStore, openStore, type StoreOptions } from '../store/open-store.js';
-import { Endpoint, type EndpointOptions } from '../webhooks/endpoint.js';
+import type { EndpointOptions } from '../webhooks/endpoint.js';
 import { Webhook } from '../webhooks/webhook.js';
 import { createLogger } from './logger.js';
 
@@ -61,7 +61,9 @@ export async function startService(options: ServiceOptions): Promise<RunningServ
       `anyone who can reach ${host} could read and write; set --write-token or --jwt-secret, or --open to allow that`,
     );
   const { webhookUrl, webhookSecret, webhookPrefix: prefix } = options;
-  const endpoint = webhookUrl || webhookSecret?.some(Boolean) || prefix ? new Endpoint(options) : undefined;
+  const hasWebhook = webhookUrl || webhookSecret?.some(Boolean) || prefix;
+  // Its HTTP client would add a seventh to the time and the memory of every start.
+  const endpoint = hasWebhook ? new (await import('../webhooks/endpoint.js')).Endpoint(options) : undefined;
   const logger = await createLogger(options.logLevel);
   const store = typeof options.store === 'string' ? await openStore(options.store, options) : options.store;
   const rooms = new Rooms(store, options);

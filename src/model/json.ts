@@ -15,6 +15,8 @@ export function setField(data: Record<string, unknown>, name: string, value: unk
   else Object.defineProperty(data, name, { value, enumerable: true, writable: true, configurable: true });
 }
 
+/** Rules out most texts in a quarter of the time of the next. V8 skips ahead only if the digits are written out. */
+const MANY_DIGITS = new RegExp('\\d'.repeat(16));
 const LONG_NUMBER = /[:,[]\s*-?\d{16}/;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const LONG_INTEGER = /^(-?\d{16,})(?:\.0+)?$/;
@@ -32,7 +34,7 @@ export function parseJson(text: string, account?: Pick<Payer, 'require'>): unkno
   } catch (error) {
     throw new Problem(400, 'malformed-json', `This is not valid JSON: ${(error as Error).message}.`);
   }
-  if (!LONG_NUMBER.test(text)) return value;
+  if (!MANY_DIGITS.test(text) || !LONG_NUMBER.test(text)) return value;
   const marked = text.replace(STRING_OR_NUMBER, (token) => {
     const digits = LONG_INTEGER.exec(token)?.[1];
     return digits && !fitsDouble(digits) ? `"${MARK}${digits}"` : token;

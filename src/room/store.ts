@@ -67,7 +67,10 @@ export interface Commit {
 
 /** A piece of an update, small enough to apply without holding up the event loop. Applied in this order. */
 export interface Part {
-  /** Occupants as NDJSON, in a whole update only. Any order will do, but id order loads fastest. */
+  /**
+   * Occupants as NDJSON, in a whole update only. Any order will do, but id order loads fastest. The store
+   * may free the buffer when it is asked for the next part.
+   */
   readonly lines?: Buffer;
   readonly changes?: readonly Change[];
   readonly leaseSets?: readonly LeaseSet[];

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
+import { jsonText } from '../model/json-text.js';
 import { Problem } from '../model/problem.js';
 import type { RoomSet } from '../room/room-set.js';
 import type { Access } from './access/access.js';
@@ -14,6 +15,7 @@ import { probeRoutes, statusRoute } from './endpoints/operating.js';
 import { type About, measure } from './metrics/metrics.js';
 import { documentOf, PROBLEM_TYPE, sendNoRoute, sendProblem } from './reply/problems.js';
 import { afterArrivals } from './request/arrivals.js';
+import { compileValidator } from './request/validation.js';
 import { mountSocket } from './socket/route.js';
 
 /** Longer than the 60 s of most balancers, which must be the side that closes an idle connection. */
@@ -47,6 +49,13 @@ export async function buildApp(options: AppOptions): Promise<FastifyInstance> {
     return503OnClosing: false,
     // Long enough for any URL, so that a long id meets the room's own clear refusal.
     routerOptions: { maxParamLength: 16_384 },
+    // Otherwise Fastify loads its own compilers, which no route uses.
+    schemaController: {
+      compilersFactory: {
+        buildValidator: () => compileValidator,
+        buildSerializer: () => () => jsonText,
+      } as never,
+    },
     frameworkErrors(error, request, reply) {
       access.share(request, reply.header('room-epoch', rooms.epoch));
       sendProblem(error, request, reply);

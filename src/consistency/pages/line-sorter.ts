@@ -1,11 +1,10 @@
-import { Scratch } from './scratch.js';
+import { Arena, offsetOf } from './arena.js';
 
-const CHUNK_BYTES = 256 * 1024;
-const FIRST_CHUNK_BYTES = 2048;
-/** A record is the length of its line, its tag, the length of its key, and then the key and the line. */
-const TAG = 4;
-const KEY_LENGTH = 8;
-const KEY = 10;
+/** A record is the address of its line, the line's length, its tag, the length of its key, and then the key. */
+const LINE_LENGTH = 4;
+const TAG = 8;
+const KEY_LENGTH = 12;
+const KEY = 14;
 /** A range of at most this many records is sorted by insertion. */
 const FEW = 24;
 /** Records handled between two chances to rest. */
@@ -13,40 +12,43 @@ const STEP = 8192;
 
 /**
  * Takes lines in any order and puts them in the code-point order of their keys, with no object for
- * each. They are written end to end in large buffers, and only their addresses are sorted, by radix:
- * UTF-8 sorts bytewise as its code points do. Lines are then read by their index in that order.
+ * each. Only the addresses of their records are sorted, by radix: UTF-8 sorts bytewise as its code
+ * points do. Lines are then read by their index in that order.
  */
 export class LineSorter {
   count = 0;
-  readonly #chunks: Buffer[] = [];
-  #used = 0;
-  readonly #scratch = new Scratch();
-  /** A chunk's index in the upper half, and a quarter of the offset into it in the lower. */
+  /** Apart from the lines, so that sorting reads little enough to stay in the CPU's cache. */
+  readonly #records = new Arena();
+  readonly #lines = new Arena();
   #addresses = new Uint32Array(16);
 
   /** The memory that it holds, with what sorting will take. */
   get bytes(): number {
-    return this.#scratch.bytes + this.#addresses.byteLength + 6 * this.count;
+    return this.#records.bytes + this.#lines.bytes + this.#addresses.byteLength + 6 * this.count;
   }
 
   /** `tag` is a whole number of the caller's that stays with the line. */
   add(key: string, line: string, tag = 0): void {
     // A UTF-16 unit takes at most three bytes, so short lines need no counting.
-    const most = KEY + 3 * key.length + (line.length < 1024 ? 3 * line.length : Buffer.byteLength(line));
-    const chunk = this.#chunkWith(most);
-    const at = this.#used;
-    const keyLength = chunk.write(key, at + KEY);
-    const lineLength = chunk.write(line, at + KEY + keyLength);
-    chunk.writeUInt32LE(lineLength, at);
+    const lineAddress = this.#lines.open(line.length < 1024 ? 3 * line.length : Buffer.byteLength(line));
+    const lineLength = this.#lines.chunkOf(lineAddress).write(line, offsetOf(lineAddress));
+    this.#lines.close(offsetOf(lineAddress) + lineLength);
+
+    const address = this.#records.open(KEY + 3 * key.length);
+    const [chunk, at] = [this.#records.chunkOf(address), offsetOf(address)];
+    const keyLength = writeKey(chunk, at + KEY, key);
+    chunk.writeInt32LE(lineAddress, at);
+    chunk.writeUInt32LE(lineLength, at + LINE_LENGTH);
     chunk.writeUInt32LE(tag, at + TAG);
     chunk.writeUInt16LE(keyLength, at + KEY_LENGTH);
-    this.#used = (at + KEY + keyLength + lineLength + 3) & ~3;
+    this.#records.close(at + KEY + keyLength);
+
     if (this.count === this.#addresses.length) {
       const addresses = new Uint32Array(2 * this.count);
       addresses.set(this.#addresses);
       this.#addresses = addresses;
     }
-    this.#addresses[this.count++] = ((this.#chunks.length - 1) << 16) | (at >>> 2);
+    this.#addresses[this.count++] = address;
   }
 
   /** Lines with equal keys keep their order. It yields between small steps. */
@@ -105,58 +107,45 @@ export class LineSorter {
 
   /** The buffer that holds a line, between `start` and `end`. */
   buffer(index: number): Buffer {
-    return this.#chunkOf(this.#addresses[index] as number);
+    return this.#lines.chunkOf(this.#field(index, 0));
   }
 
   start(index: number): number {
-    const at = offsetOf(this.#addresses[index] as number);
-    return at + KEY + keyLengthAt(this.buffer(index), at);
+    return offsetOf(this.#field(index, 0));
   }
 
   end(index: number): number {
-    return this.start(index) + this.buffer(index).readUInt32LE(offsetOf(this.#addresses[index] as number));
+    return this.start(index) + this.#field(index, LINE_LENGTH);
   }
 
   key(index: number): string {
-    return this.buffer(index).toString(
-      'utf8',
-      offsetOf(this.#addresses[index] as number) + KEY,
-      this.start(index),
-    );
+    const address = this.#addresses[index] as number;
+    const [chunk, at] = [this.#records.chunkOf(address), offsetOf(address)];
+    return chunk.toString('utf8', at + KEY, at + KEY + keyLengthAt(chunk, at));
   }
 
   tag(index: number): number {
-    return this.buffer(index).readUInt32LE(offsetOf(this.#addresses[index] as number) + TAG);
+    return this.#field(index, TAG);
   }
 
   /** Forgets every line. */
   clear(): void {
-    this.#scratch.free();
-    this.#chunks.length = 0;
+    this.#records.clear();
+    this.#lines.clear();
     this.#addresses = new Uint32Array(16);
     this.count = 0;
   }
 
-  #chunkWith(space: number): Buffer {
-    const last = this.#chunks.at(-1);
-    if (last && this.#used + space <= Math.min(last.length, CHUNK_BYTES)) return last;
-    if (this.#chunks.length === 2 ** 16) throw new RangeError('There are too many lines to sort.');
-    const size = Math.max(space, Math.min(CHUNK_BYTES, FIRST_CHUNK_BYTES + this.#scratch.bytes));
-    const chunk = this.#scratch.take(size);
-    this.#chunks.push(chunk);
-    this.#used = 0;
-    return chunk;
-  }
-
-  #chunkOf(address: number): Buffer {
-    return this.#chunks[address >>> 16] as Buffer;
+  #field(index: number, field: number): number {
+    const address = this.#addresses[index] as number;
+    return this.#records.chunkOf(address).readUInt32LE(offsetOf(address) + field);
   }
 
   /** Notes and counts each key's digit: 0 if the key has ended, or else its byte plus one. */
   #tally(from: number, to: number, depth: number, digits: Uint16Array, counts: Uint32Array): void {
     for (let index = from; index < to; index++) {
       const address = this.#addresses[index] as number;
-      const chunk = this.#chunkOf(address);
+      const chunk = this.#records.chunkOf(address);
       const at = offsetOf(address);
       const digit = depth < keyLengthAt(chunk, at) ? (chunk[at + KEY + depth] as number) + 1 : 0;
       digits[index] = digit;
@@ -177,8 +166,8 @@ export class LineSorter {
   }
 
   #compare(first: number, second: number, depth: number): number {
-    const a = this.#chunkOf(first);
-    const b = this.#chunkOf(second);
+    const a = this.#records.chunkOf(first);
+    const b = this.#records.chunkOf(second);
     const aAt = offsetOf(first);
     const bAt = offsetOf(second);
     const aLength = keyLengthAt(a, aAt);
@@ -191,8 +180,14 @@ export class LineSorter {
   }
 }
 
-function offsetOf(address: number): number {
-  return (address & 0xffff) << 2;
+/** Gives its length. For a short key in ASCII, a loop is quicker than the call of `write`. */
+function writeKey(chunk: Buffer, at: number, key: string): number {
+  for (let index = 0; index < key.length; index++) {
+    const unit = key.charCodeAt(index);
+    if (unit >= 0x80) return chunk.write(key, at);
+    chunk[at + index] = unit;
+  }
+  return key.length;
 }
 
 function keyLengthAt(chunk: Buffer, at: number): number {

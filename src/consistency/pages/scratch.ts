@@ -31,15 +31,16 @@ export class Scratch {
   /** Nothing that was taken may be used again. */
   free(): void {
     this.bytes = 0;
-    discard(this.#slabs.splice(0).map(({ buffer }) => buffer));
+    for (const slab of this.#slabs.splice(0)) discard(slab);
   }
 }
 
-/** Frees memory now, and not at the next full collection. It must not be used again. */
-export function discard(memory: ArrayBuffer[]): void {
-  if (memory.length === 0) return;
-  // Memory that is transferred in a message is freed with it, when the port closes.
-  const { port1, port2 } = new MessageChannel();
-  port1.postMessage(undefined, memory);
-  port2.close();
+/** Memory that is transferred to a closed port is freed at once. */
+const { port1: closedPort } = new MessageChannel();
+closedPort.close();
+
+/** Frees all the memory that `bytes` is a part of now, and not at the next collection. It must not be used again. */
+export function discard({ buffer }: Uint8Array): void {
+  // Less is not worth a message, and may be a pool that Node shares among small buffers.
+  if (buffer.byteLength > Buffer.poolSize) closedPort.postMessage(undefined, [buffer as ArrayBuffer]);
 }

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { discard } from '../../consistency/pages/scratch.js';
 import type { Change } from '../../model/change.js';
 import { occupantTree } from '../../model/occupant-tree.js';
 import type {
@@ -234,6 +235,7 @@ export class SqliteStore implements Store {
         for (const piece of step.pieces) {
           if (pace.due) await pace.rest();
           yield partOf(piece);
+          if (typeof piece !== 'string') discard(piece);
         }
         if (!next) return;
         step = await next;

@@ -1,4 +1,5 @@
 import { LineSorter } from '../../../consistency/pages/line-sorter.js';
+import { discard } from '../../../consistency/pages/scratch.js';
 import { follows, idAt, idHashAt } from '../../../model/occupant-tree.js';
 import { HashFilter } from './hash-filter.js';
 import { pagesIn } from './pages.js';
@@ -39,6 +40,7 @@ export function* currentLines(sources: readonly LineSource[]): Generator<Buffer>
       // One for each person, however often they changed.
       if (hashes.length < replacedAt.size) hashes.push(idHashAt(bytes, before));
     });
+    discard(bytes);
     yield NOTHING;
   }
   // Every line that is out of date is some change's `before`. This spares most others the decoding of their id.
@@ -58,6 +60,7 @@ export function* currentLines(sources: readonly LineSource[]): Generator<Buffer>
         if (isCurrent(bytes, revision, start, end))
           sorted.add(idAt(bytes, start), bytes.toString('utf8', start, end));
       });
+      discard(bytes);
       yield NOTHING;
     }
     for (const _ of sorted.sort()) yield NOTHING;
@@ -72,7 +75,9 @@ export function* currentLines(sources: readonly LineSource[]): Generator<Buffer>
       eachLine(bytes, (revision, _, start, end) => {
         if (isCurrent(bytes, revision, start, end)) weaver.add(bytes, start, end);
       });
-      yield weaver.take();
+      const woven = weaver.take();
+      if (woven.buffer !== bytes.buffer) discard(bytes);
+      yield woven;
     }
     yield* weaver.rest();
   } finally {

@@ -12,6 +12,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { discard } from '../../../consistency/pages/scratch.js';
 import { Database } from './database.js';
 import { APPLICATION_ID, FORMAT } from './format.js';
 import { isSound } from './seal.js';
@@ -71,7 +72,11 @@ function checkOnce(file: string): string[] {
 
 function unsoundIn(database: Database, table: 'journal' | 'texts'): number[] {
   const ids = [];
-  for (const row of database.sealed(table)) if (!isSound(row)) ids.push(row.id);
+  for (const row of database.sealed(table)) {
+    if (!isSound(row)) ids.push(row.id);
+    // Left to pile up until a collection, the rows would swell the allocator's heap for good.
+    if (row.content instanceof Uint8Array) discard(row.content);
+  }
   return ids;
 }
 
