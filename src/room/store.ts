@@ -218,6 +218,8 @@ export interface Store {
   readonly concurrency?: number;
   /** The most rooms in one batch. */
   readonly batchRooms?: number;
+  /** How many batches of small writes may be under way. Two by default. */
+  readonly batchesAtOnce?: number;
 
   /** What has been committed beyond `known`, or the whole room without one. Undefined if nothing has. */
   fetch(room: string, known: RoomHead | undefined): Promise<Update | undefined>;

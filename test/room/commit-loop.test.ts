@@ -41,20 +41,23 @@ test('the writes of one turn reach the store as one list, and a large one goes b
   expect(batches.slice(1).sort()).toEqual(['a,b', 'large alone']);
 });
 
-test('the next batch is decided while the store has the last, and the rest gather behind it', async () => {
+test.each([
+  [1, ['a'], ['a', 'b,c,d']],
+  [2, ['a', 'b'], ['a', 'b', 'c,d']],
+])('a store takes %i batches at once, and the rest gather behind them', async (batchesAtOnce, first, all) => {
   const disk = gate();
   const { inner, batches } = watched((commit) => disk.opened.then(commit));
-  const rooms = openRooms(inner);
+  const rooms = openRooms(Object.assign(inner, { batchesAtOnce }));
   const writes = [];
   for (const name of 'abcd') {
     writes.push(rooms.room(name).enter('dana'));
     await idle();
   }
-  expect(batches).toEqual(['a', 'b']);
+  expect(batches).toEqual(first);
   expect((await rooms.room('a').snapshot({ wait: false })).toList()).toEqual([]);
   disk.open();
   await Promise.all(writes);
-  expect(batches).toEqual(['a', 'b', 'c,d']);
+  expect(batches).toEqual(all);
 });
 
 test('a room that is slow to load holds up no other, and its writes keep their order', async () => {

@@ -7,7 +7,7 @@ import type { WriteGroup } from './write-queue.js';
 
 /**
  * The one loop that commits for all rooms. At the end of a turn of the event loop it takes the groups that
- * hold their room's mutex and makes one batch of them. It decides the next batch while the store has the last.
+ * hold their room's mutex and makes one batch of them. The next batch gathers while the store has the last.
  *
  * Whatever could make that batch wait goes beside the loop: a room that must load first comes back when
  * it has, and a large write, or a room that another node has locked, gets a batch of its own.
@@ -28,13 +28,16 @@ export class CommitLoop {
   #free: number;
   #scheduled = false;
 
-  constructor(committer: Committer, store: Pick<Store, 'shared' | 'batchRooms'>, limits: Limits) {
+  constructor(
+    committer: Committer,
+    store: Pick<Store, 'shared' | 'batchRooms' | 'batchesAtOnce'>,
+    limits: Limits,
+  ) {
     this.#committer = committer;
     this.#limits = limits;
     this.#mostRooms = store.batchRooms ?? Number.POSITIVE_INFINITY;
     this.#shared = store.shared;
-    // A batch of a shared store also waits for its locks.
-    this.#free = store.shared ? 3 : 2;
+    this.#free = store.batchesAtOnce ?? 2;
   }
 
   /** Takes a group that holds its room's mutex, and finishes it in bounded time. */
@@ -107,6 +110,6 @@ export class CommitLoop {
     const overdue = this.#ready.findIndex(({ openedAt }) => openedAt >= tooOld);
     for (const group of this.#ready.splice(0, overdue < 0 ? this.#ready.length : overdue))
       this.#committer.fail(group, limitExceeded('maxWaitSeconds', this.#limits));
-    this.#schedule();
+    if (!this.#scheduled) this.#run();
   };
 }

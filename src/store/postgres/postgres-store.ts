@@ -56,6 +56,8 @@ export class PostgresStore implements Store {
   readonly shared = true;
   /** A batch takes a lock for each room, and PostgreSQL by default has space for 64 to a connection. */
   readonly batchRooms = 64;
+  /** A batch also waits for its locks. */
+  readonly batchesAtOnce = 3;
   readonly summary: string;
   readonly concurrency: number;
   readonly facts: Facts;

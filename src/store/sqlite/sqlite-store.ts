@@ -53,6 +53,8 @@ export class SqliteStore implements Store {
   };
   /** Enough commits to share an fsync well, and few enough loads that a request waits behind them briefly. */
   readonly concurrency = 256;
+  /** Its thread stores one at a time. A second that waited there would only close early, and so be smaller. */
+  readonly batchesAtOnce = 1;
   readonly #link: WorkerLink;
   /** Holds every stored room, so a room that it lacks stands at the floor. */
   #used!: NameFilter;
