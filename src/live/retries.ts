@@ -1,3 +1,4 @@
+import { backoffMs } from '../stream/timers.js';
 import type { Door, Failure } from './door.js';
 import { pause, type Signals } from './signals.js';
 
@@ -5,10 +6,9 @@ const FIRST_MS = 100;
 const LONGEST_MS = 5000;
 const LONGEST_ASKED_MS = 60_000;
 
-/** Milliseconds to wait after `failures` failures in a row. The jitter keeps clients from returning together. */
+/** Milliseconds to wait after `failures` failures in a row, the last of which asked for `retryAfter` seconds. */
 export function backoff(failures: number, retryAfter = 0): number {
-  const ceiling = Math.min(FIRST_MS * 2 ** (failures - 1), LONGEST_MS);
-  return Math.min(retryAfter * 1000, LONGEST_ASKED_MS) + (ceiling * (1 + Math.random())) / 2;
+  return Math.min(retryAfter * 1000, LONGEST_ASKED_MS) + backoffMs(failures, FIRST_MS, LONGEST_MS);
 }
 
 /**

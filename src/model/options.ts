@@ -17,3 +17,10 @@ export function checkOptions(call: string, given: unknown, known: Readonly<Recor
     throw new Problem(400, 'unknown-parameter', detail);
   }
 }
+
+/** An option that is given as undefined counts as left out. */
+export function definedIn<Options extends object>(given: Partial<Options> = {}): Partial<Options> {
+  return Object.fromEntries(
+    Object.entries(given).filter(([, value]) => value !== undefined),
+  ) as Partial<Options>;
+}

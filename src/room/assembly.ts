@@ -2,6 +2,7 @@ import { Budget } from '../budget/budget.js';
 import { Permits } from '../budget/permits.js';
 import { WorkQueue } from '../budget/work-queue.js';
 import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
+import { definedIn } from '../model/options.js';
 import { PartialCache } from '../query/partials.js';
 import { Background } from './background.js';
 import { Expiry } from './expiry/expiry.js';
@@ -45,7 +46,7 @@ export type Assembly = ReturnType<typeof assemble>;
 
 /** Builds the parts that serve the rooms of one store, and hands each the others that it uses. */
 export function assemble(store: Store, options: RoomsOptions = {}) {
-  const limits = withDefaults(DEFAULT_LIMITS, options.limits);
+  const limits = { ...DEFAULT_LIMITS, ...definedIn(options.limits) };
   const [budget, permits] = [new Budget(limits), new Permits(limits)];
   const observer: Observer = {};
   const workQueue = new WorkQueue(store.concurrency ?? CONCURRENCY, (work, error) =>
@@ -100,12 +101,5 @@ export function assemble(store: Store, options: RoomsOptions = {}) {
     retention,
     background,
     close,
-  };
-}
-
-function withDefaults<Values extends object>(defaults: Values, given: Partial<Values> = {}): Values {
-  return {
-    ...defaults,
-    ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
   };
 }

@@ -1,3 +1,4 @@
+import { definedIn } from '../model/options.js';
 import type { Facts, Retention } from './store.js';
 
 export const DEFAULT_RETENTION: Retention = { seconds: 7 * 24 * 3600, changes: 2_000_000, bytes: 2 ** 31 };
@@ -17,7 +18,7 @@ export class StoredRetention {
   constructor(facts: Facts, defaults: Retention, given: Partial<Retention> = {}) {
     this.#facts = facts;
     this.#defaults = defaults;
-    this.#unstored = Object.entries(given).filter(([, bound]) => bound !== undefined);
+    this.#unstored = Object.entries(definedIn(given));
     this.current = { ...defaults, ...Object.fromEntries(this.#unstored) };
   }
 

@@ -75,7 +75,7 @@ export class Endpoint {
         if (text.length > ANSWER_LENGTH) break;
       }
       const status = answer.statusCode;
-      const retryAfterMs = delayOf(String(answer.headers['retry-after']));
+      const retryAfterMs = askedDelay(String(answer.headers['retry-after']));
       return { ok: status >= 200 && status < 300, status, text: text.slice(0, ANSWER_LENGTH), retryAfterMs };
     } catch (error) {
       signal?.throwIfAborted();
@@ -99,7 +99,7 @@ function isSecret(secret: string): boolean {
 }
 
 /** `Retry-After` gives seconds or a date. */
-function delayOf(retryAfter: string): number {
+function askedDelay(retryAfter: string): number {
   const ms = /^\d+$/.test(retryAfter) ? Number(retryAfter) * 1000 : Date.parse(retryAfter) - Date.now();
   return Math.min(ms || 0, LONGEST_RETRY_AFTER_MS);
 }

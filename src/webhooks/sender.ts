@@ -2,7 +2,8 @@ import type { Account } from '../budget/budget.js';
 import type { AcrossFeed, AcrossFeedOptions } from '../room/across/across-feed.js';
 import type { RoomSet } from '../room/room-set.js';
 import type { Store } from '../room/store.js';
-import { Alarm, backoff } from './backoff.js';
+import { backoffMs } from '../stream/timers.js';
+import { Alarm } from './alarm.js';
 import { Bodies, type Body } from './bodies.js';
 import type { Answer } from './endpoint.js';
 import type { Positions } from './positions.js';
@@ -13,6 +14,8 @@ const GATHER_MS = 50;
 const TRIES_WITHIN = 10;
 /** Lines that have waited this long behind a slow receiver are checked for an erasure before they are sent. */
 const STALE_MS = 500;
+const FIRST_RETRY_MS = 200;
+const LONGEST_RETRY_MS = 30_000;
 const ROOM_BYTES = 150;
 
 export interface SenderParts {
@@ -209,4 +212,8 @@ export class Sender {
   #follow(options: AcrossFeedOptions): Promise<AcrossFeed> {
     return this.#parts.rooms.follow({ ...options, uncounted: true });
   }
+}
+
+function backoff(failures: number): number {
+  return failures > 0 ? backoffMs(failures, FIRST_RETRY_MS, LONGEST_RETRY_MS) : 0;
 }

@@ -5,7 +5,7 @@ import { sortKey } from '../../model/names.js';
 import type { PersonEvent } from '../../model/person-event.js';
 import { Deadlines } from './deadlines.js';
 import type { Period } from './period.js';
-import type { Arrival, Question, Seen, Stay } from './stays.js';
+import { type Arrival, type Question, type Seen, type Stay, stayOf } from './stays.js';
 
 const PERSON_BYTES = 500;
 const DEADLINE_BYTES = 150;
@@ -123,22 +123,8 @@ export class EventPass implements Disposable {
     lastSeenAt: number,
   ): void {
     if (!occupant.arrival) return;
-    const { id, place, from, fromTick, fromRevision, wasThere } = occupant.arrival;
     const [toTick, toRevision] = [reason ? 0 : Infinity, endedIn === undefined ? null : endedIn - 1];
-    this.#question.stayed({
-      id,
-      place,
-      from,
-      fromTick,
-      fromRevision,
-      wasThere,
-      occupant,
-      to,
-      toTick,
-      toRevision,
-      reason,
-      lastSeenAt,
-    });
+    this.#question.stayed(stayOf(occupant.arrival, { occupant, to, toTick, toRevision, reason, lastSeenAt }));
   }
 
   #revisionAtStart({ revision, order }: PersonEvent): number | null {

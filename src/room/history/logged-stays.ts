@@ -7,7 +7,7 @@ import { entryBytes } from '../residency/footprint.js';
 import { changesIn, eachLeaveFromTheEnd, type Log } from './log.js';
 import type { PastVersion } from './past-versions.js';
 import type { Period } from './period.js';
-import { type Arrival, keepPace, type Question, type Stay, type Stays } from './stays.js';
+import { type Arrival, keepPace, type Question, type Stay, type Stays, stayOf } from './stays.js';
 
 const ARRIVAL_BYTES = 200;
 
@@ -145,22 +145,8 @@ class Pass {
     lastSeenAt = to,
   ): void {
     this.#forget(arrival);
-    const { id, place, from, fromTick, fromRevision, wasThere } = arrival;
     const toTick = reason ? toRevision + 1 : Infinity;
-    this.#question.stayed({
-      id,
-      place,
-      from,
-      fromTick,
-      fromRevision,
-      wasThere,
-      occupant,
-      to,
-      toTick,
-      toRevision,
-      reason,
-      lastSeenAt,
-    });
+    this.#question.stayed(stayOf(arrival, { occupant, to, toTick, toRevision, reason, lastSeenAt }));
   }
 
   #arrivalOf(entry: Entry): Arrival | undefined {

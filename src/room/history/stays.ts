@@ -36,6 +36,27 @@ export interface Stay extends Arrival {
   readonly lastSeenAt: number;
 }
 
+/** Written out, since a spread would be slow for the millions of stays in a month. */
+export function stayOf(
+  { id, place, from, fromTick, fromRevision, wasThere }: Arrival,
+  { occupant, to, toTick, toRevision, reason, lastSeenAt }: Omit<Stay, keyof Arrival>,
+): Stay {
+  return {
+    id,
+    place,
+    from,
+    fromTick,
+    fromRevision,
+    wasThere,
+    occupant,
+    to,
+    toTick,
+    toRevision,
+    reason,
+    lastSeenAt,
+  };
+}
+
 export interface Question {
   /** Only these people. */
   readonly ids?: ReadonlySet<string> | undefined;

@@ -1,11 +1,5 @@
-const FIRST_MS = 200;
+/** It reads the clock at least this often, since the clock may be set. */
 const LONGEST_MS = 30_000;
-
-/** How long to wait after this many failures in a row. */
-export function backoff(failures: number): number {
-  if (failures <= 0) return 0;
-  return (Math.min(FIRST_MS * 2 ** (failures - 1), LONGEST_MS) * (1 + Math.random())) / 2;
-}
 
 /** A wait for a time that may move meanwhile. */
 export class Alarm {
