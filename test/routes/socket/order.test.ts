@@ -77,3 +77,13 @@ test('a socket whose writes are held up keeps only a window of them, and loses n
   release();
   expect((await Promise.all(updates)).at(-1)).toMatchObject({ revision: 401 });
 });
+
+test("a write's answer and its change reach the writer together, the answer first", async () => {
+  const { ask, socket, linesUntil } = await gated();
+  await ask('join', dana);
+  const feed = await ask('follow', { room: 'r' });
+  await linesUntil(feed, 'synced');
+  const packet = new Promise((resolve) => socket._socket.once('data', (bytes) => resolve(String(bytes))));
+  await ask('update', { ...dana, data: { n: 1 } });
+  expect(await packet).toMatch(/"type":"ok".*"type":"update"/s);
+});
