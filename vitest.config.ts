@@ -1,11 +1,22 @@
 import { availableParallelism } from 'node:os';
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 // `npm test` leaves out the files named *.slow.test.ts, and PostgreSQL. The mode `all` has everything.
 export default defineConfig(({ mode }) => {
   const all = mode === 'all';
   return {
+    // Tests run what ships. Node loads it as it is, which is much quicker than through Vite. The console is bundled.
+    resolve: {
+      alias: [
+        {
+          find: /^(\.\.\/)+src\/(?!console\/)/,
+          replacement: fileURLToPath(new URL('dist/', import.meta.url)),
+        },
+      ],
+    },
     test: {
+      server: { deps: { external: [/\/dist\//, /\/jobs\.js$/] } },
       include: ['test/**/*.test.ts'],
       exclude: all ? [] : ['test/**/*.slow.test.ts'],
       globalSetup: ['test/support/setup.ts', ...(all ? ['test/support/postgres-setup.ts'] : [])],
@@ -17,7 +28,8 @@ export default defineConfig(({ mode }) => {
       testTimeout: 120_000,
       hookTimeout: 120_000,
       expect: { poll: { timeout: 30_000 } },
-      execArgv: ['--expose-gc'],
+      // Tests are too short to repay the compiler's inlining, and leave no core free for the collector.
+      execArgv: ['--expose-gc', '--no-turbo-inlining', '--single-threaded-gc'],
     },
   };
 });

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import fc from 'fast-check';
 import { Agent } from 'undici';
 import { describe, expect, it } from 'vitest';
+import { cases } from '../support/cases.js';
 import { eventually } from './eventually.js';
 import { answer, begin, breakAfter, hangUp, ndjson, problem, scripted } from './scripted-server.js';
 
@@ -35,7 +36,7 @@ describe('changes', () => {
       cuts = [...chosen];
       expect(await room.changes({ after: 0, follow: false }).toArray()).toEqual([...log, synced(4)]);
     });
-    await fc.assert(property, { seed: 1, numRuns: 15 });
+    await fc.assert(property, { seed: 1, numRuns: cases(15) });
   });
 
   it('resumes from the last whole revision or heartbeat, in its epoch', async () => {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { once } from 'node:events';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Client } from '../../src/client/index.js';
@@ -101,7 +102,7 @@ describe.each([
     let revision = 1;
     while (Date.now() < until) {
       ({ revision } = await embedded.enter('ashley', { data: { revision } }));
-      await live.reached(revision);
+      await Promise.all([live.reached(revision), sleep(5)]);
     }
     expect(seen).toEqual(Array.from({ length: revision - 1 }, (_, i) => i + 2));
     expect(live.has('dana')).toBe(true);

@@ -6,6 +6,7 @@ import { Draft } from '../../src/consistency/tree/draft.js';
 import { Entry } from '../../src/model/entry.js';
 import { inIdOrder, OccupantLoader } from '../../src/model/occupant-loader.js';
 import { OCCUPANT_LINES, occupantTree } from '../../src/model/occupant-tree.js';
+import { cases } from '../support/cases.js';
 import { byCodePoint, entryOf, finished, IDS, linesOf, numbered } from './occupants.js';
 
 const sortedLines = (sorter) =>
@@ -64,7 +65,7 @@ test('blocks of lines in any order load as the sorted room, and are stored sorte
     expect(given.filter(({ key, line }) => tree.get(key)?.line !== line)).toEqual([]);
     expect([...inIdOrder(() => stored)].flat().join('') === linesOf(given)).toBe(true);
   });
-  await fc.assert(property, { seed: 1, numRuns: 60 });
+  await fc.assert(property, { seed: 1, numRuns: cases(60) });
 });
 
 test('the difference of two versions is just what a comparison of every id finds', () => {

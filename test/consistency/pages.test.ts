@@ -7,6 +7,7 @@ import { Leaf } from '../../src/consistency/tree/leaf.js';
 import { Entry } from '../../src/model/entry.js';
 import { sortKey } from '../../src/model/names.js';
 import { OCCUPANT_LINES, occupantTree } from '../../src/model/occupant-tree.js';
+import { cases } from '../support/cases.js';
 import { byCodePoint, entryOf, IDS, linesOf, numbered } from './occupants.js';
 
 function filled(count, note = '', nodeSize = undefined) {
@@ -65,7 +66,7 @@ test('every published version equals a plain sorted map, whatever is done afterw
       expect(next).toEqual(later.slice(0, Math.max(1, next.length)));
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 60 });
+  fc.assert(property, { seed: 1, numRuns: cases(60) });
 });
 
 test('a bookmark gives the items after its last one, whatever is written between its steps', () => {
@@ -92,7 +93,7 @@ test('a bookmark gives the items after its last one, whatever is written between
       }
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 50 });
+  fc.assert(property, { seed: 1, numRuns: cases(50) });
 });
 
 test('lines are found by their decoded id, however it was escaped', () => {

@@ -10,6 +10,7 @@ import { parseCollect } from '../../src/query/collect.js';
 import { parseCriteria } from '../../src/query/criteria.js';
 import { PartialCache } from '../../src/query/partials.js';
 import { AsyncStream } from '../../src/stream/index.js';
+import { cases } from '../support/cases.js';
 import { refusal, TIME } from './ask.js';
 import { collector, condition, exactValue, occupantPath } from './grammar.js';
 
@@ -70,8 +71,8 @@ test('combined partial results equal one pass, for every collector and nesting, 
       else expect(ours).toBe(422);
     }
   });
-  await fc.assert(property, { seed: 14, numRuns: 1200 });
-  expect(compared).toBeGreaterThan(1000);
+  await fc.assert(property, { seed: 14, numRuns: cases(1200) });
+  expect(compared).toBeGreaterThan(cases(1000));
 });
 
 test('after a write, only its leaf is folded again, and the cache does not grow', async () => {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { cases } from '../support/cases.js';
 import { pass, stopClock } from '../support/clock.js';
 import { gatedStore } from '../support/gated-store.js';
 import { places } from '../support/places.js';
@@ -58,7 +59,7 @@ describe.each(places)('timed events on $name', ({ open }) => {
       const repeats = await place.rooms.set.room(name).batch(sent.map(operationOf));
       expect(repeats).toMatchObject({ changed: false, stale: [...sent.keys()] });
     });
-    await fc.assert(property, { seed: 1, numRuns: 15 });
+    await fc.assert(property, { seed: 1, numRuns: cases(15) });
   });
 
   test('an earlier event undoes no untimed write, from before the first timed one or after', async () => {

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Rooms } from '../../src/embedded/rooms.js';
 import { MemoryStore } from '../../src/store/memory/memory-store.js';
+import { cases } from '../support/cases.js';
 import { gatedStore } from '../support/gated-store.js';
 import { badge, collected, crowd, idsIn, openRooms } from '../support/rooms.js';
 import { countSeeks, currentVersion } from '../support/seeks.js';
@@ -61,7 +62,7 @@ test('a stream is complete, unique and has no phantom under any interleaving of 
       await rooms.close();
     },
   );
-  await fc.assert(property, { seed: 2, numRuns: 200 });
+  await fc.assert(property, { seed: 2, numRuns: cases(200) });
 });
 
 test('a stream does nothing before its terminal, and only as much as that needs', async () => {

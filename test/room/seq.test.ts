@@ -7,6 +7,7 @@ import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { openStore } from '../../src/store/open-store.js';
 import { copyStore } from '../../src/store/postgres/copy-store.js';
 import { backUp, restore } from '../../src/store/sqlite/file/backup.js';
+import { cases } from '../support/cases.js';
 import { idle, pass, stopClock } from '../support/clock.js';
 import { gatedStore } from '../support/gated-store.js';
 import { serve } from '../support/http.js';
@@ -56,7 +57,7 @@ describe.each(places)('seq on $name', ({ open }) => {
         expect(new Set(await idsIn(place.rooms.room(name)))).toEqual(inside);
       }
     });
-    await fc.assert(property, { seed: 1, numRuns: 12 });
+    await fc.assert(property, { seed: 1, numRuns: cases(12) });
   });
 
   test('leaves of absent people keep a room from being forgotten, however many', async () => {

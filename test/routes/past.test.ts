@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { cases } from '../support/cases.js';
 import { serve } from '../support/http.js';
 import { stores } from '../support/stores.js';
 
@@ -9,7 +10,7 @@ const histories = fc.sample(
   fc.array(fc.array(operation, { minLength: 1, maxLength: 4 }), { minLength: 12, maxLength: 16 }),
   {
     seed: 5,
-    numRuns: 4,
+    numRuns: cases(4),
   },
 );
 

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { AsyncStream, LineError, Stream } from '../../src/stream/index.js';
+import { cases } from '../support/cases.js';
 import { cut, drain, failureOf } from './probes.js';
 
 const lengths = fc.array(fc.nat(6), { maxLength: 5 });
@@ -87,7 +88,7 @@ test('any bytes give the lines up to the first bad one, or all the good ones and
     expect(Stream.ndjson(cut(bytes, sizes), { onBadLine }).toList()).toEqual(elements);
     expect(told).toEqual(bad.map(({ line, code }) => ({ line, code })));
   });
-  fc.assert(property, { seed: 6, numRuns: 5000 });
+  fc.assert(property, { seed: 6, numRuns: cases(5000) });
   expect(codes.size).toBe(3);
 });
 

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
 export default function setUp() {
-  // Tests run the real command and the store's worker thread, and both start from `dist`.
+  // Every test runs the code in `dist`.
   execSync('npm run --silent build', { stdio: 'inherit' });
   // Quick files share their modules, whose `afterAll` then tidies up after the first file only.
   const directory = mkdtempSync(join(tmpdir(), 'roomstream-tests-'));

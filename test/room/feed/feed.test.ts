@@ -4,6 +4,7 @@ import { expect, test, vi } from 'vitest';
 import { Rooms } from '../../../src/embedded/rooms.js';
 import { feedLines } from '../../../src/room/feed/lines.js';
 import { MemoryStore } from '../../../src/store/memory/memory-store.js';
+import { cases } from '../../support/cases.js';
 import { badge, openRooms } from '../../support/rooms.js';
 
 /** So large that a few of them fill a segment, and a batch spans several. */
@@ -55,7 +56,7 @@ test('whatever the budget drops, a feed gives each change once and ends each rev
     expect(rooms.set.budget.cached).toBe(0);
     await rooms.close();
   });
-  await fc.assert(property, { seed: 13, numRuns: 25 });
+  await fc.assert(property, { seed: 13, numRuns: cases(25) });
 });
 
 test('feeds that resume together read the log once', async () => {

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { afterEach, expect, test, vi } from 'vitest';
 import { Rooms } from '../../../src/embedded/rooms.js';
 import { openStore } from '../../../src/store/open-store.js';
+import { cases } from '../../support/cases.js';
 import { pass, stopClock } from '../../support/clock.js';
 import { freshDatabaseUrl, postgresAvailable } from '../../support/postgres.js';
 import { openRooms } from '../../support/rooms.js';
@@ -24,7 +25,7 @@ test('every answer ends a stay at its deadline, however much later it was expire
   let lateExpiries = 0;
   for (const writes of fc.sample(fc.array(write, { minLength: 12, maxLength: 12 }), {
     seed: 5,
-    numRuns: 12,
+    numRuns: cases(12),
   })) {
     const rooms = openRooms();
     const room = rooms.room('r');

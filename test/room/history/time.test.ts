@@ -5,6 +5,7 @@ import { Rooms } from '../../../src/embedded/rooms.js';
 import { stepperFor } from '../../../src/room/history/steps.js';
 import { MemoryStore } from '../../../src/store/memory/memory-store.js';
 import { Collectors } from '../../../src/stream/index.js';
+import { cases } from '../../support/cases.js';
 import { runCommand } from '../../support/command.js';
 import { serve } from '../../support/http.js';
 import { openRooms } from '../../support/rooms.js';
@@ -141,7 +142,7 @@ describe.each(stores)('on the $name store', ({ open }) => {
     const rooms = new Rooms(store, { nodeSize: 4, retention: { changes: 25 } });
     const histories = fc.sample(
       fc.array(fc.array(operation, { minLength: 1, maxLength: 4 }), { minLength: 8, maxLength: 24 }),
-      { seed: 17, numRuns: 12 },
+      { seed: 17, numRuns: cases(12) },
     );
     const written = await Promise.all(
       histories.map(async (batches, number) => {
@@ -159,7 +160,7 @@ describe.each(stores)('on the $name store', ({ open }) => {
     await rooms.set.tidy();
     const picks = fc.sample(fc.tuple(fc.nat(), fc.nat(), fc.boolean(), fc.boolean()), {
       seed: 17,
-      numRuns: 60,
+      numRuns: cases(60),
     });
     for (const [index, [one, other, byTime, zoned]] of picks.entries()) {
       const { room, states } = written[index % written.length];

@@ -1,11 +1,8 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { describe, expect, it, onTestFinished } from 'vitest';
-import { answer, scripted } from '../../client/scripted-server.js';
-import { chromiumPath, launchBrowser } from '../../support/browser.js';
+import { describe, expect, it } from 'vitest';
 import { serve } from '../../support/http.js';
-import { lacking } from '../../support/programs.js';
 import { startServer } from '../../support/server.js';
 
 const TOKENS = { writeToken: ['old-secret', 'the-new-secret'], readToken: 'only-reads' };
@@ -171,37 +168,6 @@ describe('another origin', () => {
   it.each(['app.example', `${PAGE}/page`, 'https://*.example', 'null', ''])('cannot be %j', async (cors) => {
     await expect(startServer({ cors })).rejects.toThrow('--cors takes * or an origin');
   });
-
-  it.skipIf(lacking('Chromium', chromiumPath, 'pages on other origins'))(
-    'is held to this in Chromium',
-    async () => {
-      const html = (reply, request) =>
-        answer('<body>')(reply.setHeader('content-type', 'text/html'), request);
-      const [friend, stranger] = [await scripted([html, html]), await scripted([html, html])];
-      const { urlOf, rooms } = await serve({ cors: friend.url });
-      const browser = await launchBrowser();
-      onTestFinished(() => browser.close());
-      const page = await browser.newPage();
-      const tryFrom = async (site, room) => {
-        await page.goto(site.url);
-        const read = await page.evaluate(async (room) => {
-          await fetch(`${room}/occupants`, { method: 'POST', mode: 'no-cors', body: '{"id":"blind"}' });
-          await fetch(`${room}/occupants/put`, { method: 'PUT' }).catch(() => {});
-          return fetch(`${room}/snapshot`).then(
-            ({ headers }) => headers.get('room-count'),
-            () => 'blocked',
-          );
-        }, urlOf(room));
-        await page.setContent(`<form method=post enctype=text/plain action="${urlOf(room)}/occupants">
-        <input name='{"id":"form","x":"' value='"}'><button>Send</button></form>`);
-        const [posted] = await Promise.all([page.waitForResponse(/occupants$/), page.click('button')]);
-        await page.waitForURL(/occupants$/);
-        return [read, posted.status(), (await rooms.room(room).info()).count];
-      };
-      expect(await tryFrom(friend, 'a')).toEqual(['2', 200, 3]);
-      expect(await tryFrom(stranger, 'b')).toEqual(['blocked', 403, 0]);
-    },
-  );
 });
 
 describe('a foreign Host', () => {

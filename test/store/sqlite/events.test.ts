@@ -4,6 +4,7 @@ import { timedEvent } from '../../../src/model/person-event.js';
 import { MemoryStore } from '../../../src/store/memory/memory-store.js';
 import { SqliteStore } from '../../../src/store/sqlite/sqlite-store.js';
 import { startThread } from '../../../src/store/sqlite/worker/start-thread.js';
+import { cases } from '../../support/cases.js';
 import { scratchDirectory } from '../../support/stores.js';
 import { KEEP_ALL, ModelRoom } from '../model-room.js';
 import { fileIn, filesHolding, queryValue } from './files.js';
@@ -111,7 +112,7 @@ test('trimming, which looks at each event once, ends as one that looks at all of
     .map(([id, hour, data, ttl]) => timedEvent(id, START + hour * HOUR, data, ttl));
   const round = fc.tuple(fc.array(event, { maxLength: 4 }), fc.nat(8), fc.constantFrom(1, 3, 99));
   for (const [index, rounds] of fc
-    .sample(fc.array(round, { minLength: 8, maxLength: 8 }), { seed: 4, numRuns: 15 })
+    .sample(fc.array(round, { minLength: 8, maxLength: 8 }), { seed: 4, numRuns: cases(15) })
     .entries()) {
     const twins = await Promise.all(
       [store, new MemoryStore()].map((one) => ModelRoom.load(one, `room-${index}`)),

@@ -2,6 +2,7 @@ import { deepStrictEqual } from 'node:assert';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { AsyncStream, Stream, StreamStateError } from '../../src/stream/index.js';
+import { cases } from '../support/cases.js';
 import { cut, failureOf, forms, probe, upTo } from './probes.js';
 import { operators, sources, terminals } from './tables.js';
 
@@ -50,7 +51,7 @@ test('any pipeline gives the same result for any chunking, form, waiting and par
       }
     },
   );
-  await fc.assert(property, { seed: 1, numRuns: 2000 });
+  await fc.assert(property, { seed: 1, numRuns: cases(2000) });
 });
 
 describe.each(forms)('%s', (_name, Form) => {

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import { NEW_STORE_FLOOR, type Store } from '../../src/room/store.js';
+import { cases } from '../support/cases.js';
 import { stores } from '../support/stores.js';
 import { crowd, KEEP_ALL, ModelRoom, twinOf, writeTogether } from './model-room.js';
 
@@ -533,6 +534,6 @@ describe.each(stores)('$name store', ({ open }) => {
         await one.expectStored();
       }
     });
-    await fc.assert(property, { seed: 5, numRuns: 12 });
+    await fc.assert(property, { seed: 5, numRuns: cases(12) });
   });
 });

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { subjectOf } from '../../src/model/change.js';
 import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { IDS } from '../consistency/occupants.js';
+import { cases } from '../support/cases.js';
 import { badge, crowd, openRooms } from '../support/rooms.js';
 import { stores } from '../support/stores.js';
 
@@ -58,7 +59,7 @@ test('imports merge and replace as a plain map does, and log just what they chan
       expect(found).toEqual(IDS.flatMap((id) => model.get(id) ?? []));
     }
   });
-  await fc.assert(property, { seed: 1, numRuns: 40 });
+  await fc.assert(property, { seed: 1, numRuns: cases(40) });
 });
 
 test('of several repeated ids, the refusal names the first in the file', async () => {

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { DEFAULT_LIMITS } from '../../src/model/limits.js';
 import { Problem } from '../../src/model/problem.js';
 import { parseCriteria } from '../../src/query/criteria.js';
+import { cases } from '../support/cases.js';
 import { collect, holding, list } from './ask.js';
 import { collector, condition, occupantPath, several, spelled } from './grammar.js';
 
@@ -58,19 +59,19 @@ async function outcomes(expressions, ask) {
       counts[error.status]++;
     }
   });
-  await fc.assert(property, { seed: SEED, numRuns: 3000 });
+  await fc.assert(property, { seed: SEED, numRuns: cases(3000) });
   return counts;
 }
 
 test.each(Object.keys(GRAMMARS))('every well-formed %s is parsed', async (parameter) => {
   const counts = await outcomes(...GRAMMARS[parameter]);
   expect(counts[400]).toBe(0);
-  expect(counts[200]).toBeGreaterThan(1000);
+  expect(counts[200]).toBeGreaterThan(cases(1000));
 });
 
 test.each(Object.keys(GRAMMARS))('a damaged %s gives a result or a clear error', async (parameter) => {
   const [expression, ask] = GRAMMARS[parameter];
   const counts = await outcomes(damaged(expression), ask);
   expect(counts[200]).toBeGreaterThan(20);
-  expect(counts[400]).toBeGreaterThan(1000);
+  expect(counts[400]).toBeGreaterThan(cases(1000));
 });

@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { resultLines } from '../../../src/room/feed/results/published-result.js';
 import { refusal } from '../../query/ask.js';
 import { collector, condition, exactValue, occupantPath } from '../../query/grammar.js';
+import { cases } from '../../support/cases.js';
 import { badge, openRooms } from '../../support/rooms.js';
 import { stores } from '../../support/stores.js';
 
@@ -65,8 +66,8 @@ test('each result equals a collect at its revision, for every collector and nest
       live?.feed.close();
     }
   });
-  await fc.assert(property, { seed: 16, numRuns: 130 });
-  expect(later).toBeGreaterThan(40);
+  await fc.assert(property, { seed: 16, numRuns: cases(130) });
+  expect(later).toBeGreaterThan(cases(40));
 }, 60_000);
 
 test.each(stores)('on the $name store, it follows writes and expiry from an empty room', async ({ open }) => {

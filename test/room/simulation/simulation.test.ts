@@ -1,10 +1,11 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { Pace } from '../../../src/stream/pace.js';
+import { cases } from '../../support/cases.js';
 import { stopClock } from '../../support/clock.js';
 import { Simulation } from './simulation.js';
 
 // More seeds: RUNS=5000 npx vitest run test/room/simulation. One of them again: SEED=1234.
-const { SEED, RUNS = SEED ? 1 : 48 } = process.env;
+const { SEED, RUNS = SEED ? 1 : cases(48) } = process.env;
 const seeds = Array.from({ length: Number(RUNS) }, (_, n) => Number(SEED ?? 0) + n);
 const STEPS = 400;
 

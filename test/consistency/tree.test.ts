@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { Draft } from '../../src/consistency/tree/draft.js';
 import { Leaf } from '../../src/consistency/tree/leaf.js';
 import { Tree } from '../../src/consistency/tree/tree.js';
+import { cases } from '../support/cases.js';
 
 const keyOf = (number) => String(number).padStart(4, '0');
 const itemsOf = (tree) => [...tree.chunks()].flat();
@@ -56,7 +57,7 @@ test('every published version equals a plain map, whatever is done afterwards', 
       expect(items.every((item) => tree.get(item.key) === item)).toBe(true);
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 150 });
+  fc.assert(property, { seed: 1, numRuns: cases(150) });
 });
 
 test('a write replaces one chunk and shares the others', () => {

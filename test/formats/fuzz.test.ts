@@ -5,9 +5,13 @@ import { expect, test } from 'vitest';
 import { csvHeader, csvRows } from '../../src/formats/csv/export.js';
 import { Entry } from '../../src/model/entry.js';
 import { Problem } from '../../src/model/problem.js';
+import { cases } from '../support/cases.js';
 import { fixture, read, utf16 } from './reading.js';
 
-const RUNS = { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 100) };
+const RUNS = {
+  seed: Number(process.env.FUZZ_SEED ?? 1),
+  numRuns: Number(process.env.FUZZ_RUNS ?? cases(100)),
+};
 
 const SYNTAX = [...'"\',;|\\{}[]:= -aé\u00a0\u2028\ufeff\ufffd😀', 'id', 'data'];
 const textOf = (units, minLength = 0) =>

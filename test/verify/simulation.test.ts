@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { judge } from '../../src/verify/judge.js';
+import { cases } from '../support/cases.js';
 import { brokenBy } from './histories.js';
 import { simulate } from './simulation.js';
 
@@ -18,7 +19,7 @@ test('no schedule of a correct room raises an alarm, however many writes go unan
     expect(violations).toEqual([]);
     expect(anomalies.snapshot).toEqual([]);
   });
-  fc.assert(property, { seed: 1, numRuns: Number(process.env.RUNS ?? 600) });
+  fc.assert(property, { seed: 1, numRuns: Number(process.env.RUNS ?? cases(600)) });
 });
 
 test('one line taken from any snapshot is noticed, unanswered writes notwithstanding', () => {

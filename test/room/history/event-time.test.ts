@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { cases } from '../../support/cases.js';
 import { places } from '../../support/places.js';
 import { expectAnswers, occupantsAt } from './plain-history.js';
 
@@ -50,13 +51,15 @@ describe.each(places)('on the $name store', ({ open }) => {
       picks: fc.array(fc.array(fc.nat(), { minLength: 1, maxLength: 5 }), { minLength: 6, maxLength: 6 }),
       ranges: fc.array(fc.tuple(fc.nat(26), fc.nat(26), fc.boolean()), { minLength: 3, maxLength: 3 }),
     });
-    const runs = fc.sample(scenario, { seed: 27, numRuns: Number(process.env.RUNS ?? 10) }).map((run) => ({
-      ...run,
-      deliveries: [
-        ...run.picks.map((picks) => picks.map((pick) => run.events[pick % run.events.length])),
-        run.events.toReversed(),
-      ],
-    }));
+    const runs = fc
+      .sample(scenario, { seed: 27, numRuns: Number(process.env.RUNS ?? cases(10)) })
+      .map((run) => ({
+        ...run,
+        deliveries: [
+          ...run.picks.map((picks) => picks.map((pick) => run.events[pick % run.events.length])),
+          run.events.toReversed(),
+        ],
+      }));
     for (let round = 0; round < 7; round++) {
       await Promise.all(
         runs.map(async ({ deliveries }, number) => {
@@ -127,16 +130,16 @@ describe.each(places)('on the $name store', ({ open }) => {
 
   test('a leave that is timed before a deadline corrects the expiry', async () => {
     const room = (await open()).rooms.room('r');
-    const time = Date.now() - 10_000;
-    await room.enter('dana', { time: new Date(time), ttl: 10.3 });
+    const time = Date.now() - 1000;
+    await room.enter('dana', { time: new Date(time), ttl: 1.3 });
     await room.enter('brett', { ttl: 0.01 });
     await expect.poll(async () => (await room.info()).count, { timeout: 20_000 }).toBe(0);
     expect(await visitsOf(room, { sort: 'id' })).toEqual([
       { id: 'brett', seconds: 0.01, reason: 'expired' },
-      { id: 'dana', seconds: 10.3, reason: 'expired' },
+      { id: 'dana', seconds: 1.3, reason: 'expired' },
     ]);
-    await room.leave('dana', { time: new Date(time + 4000) });
-    expect(await visitsOf(room, { id: 'dana' })).toEqual([{ id: 'dana', seconds: 4, reason: 'left' }]);
+    await room.leave('dana', { time: new Date(time + 400) });
+    expect(await visitsOf(room, { id: 'dana' })).toEqual([{ id: 'dana', seconds: 0.4, reason: 'left' }]);
   });
 
   test('an erasure takes late events too, and drops one that is timed before it', async () => {

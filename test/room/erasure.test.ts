@@ -4,6 +4,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { Client } from '../../src/client/index.js';
 import { roomstreamPlugin } from '../../src/index.js';
 import { feedLines } from '../../src/room/feed/lines.js';
+import { cases } from '../support/cases.js';
 import { serve } from '../support/http.js';
 import { places } from '../support/places.js';
 import { crowd, openRooms } from '../support/rooms.js';
@@ -111,7 +112,7 @@ describe.each(places)('an erasure on $name', ({ name: kind, open }) => {
         }
       }
     });
-    await fc.assert(property, { seed: 2, numRuns: 6, endOnFailure: true });
+    await fc.assert(property, { seed: 2, numRuns: cases(6), endOnFailure: true });
   });
 
   test('reaches into a large import, and spares the one who comes back', async () => {

@@ -2,6 +2,7 @@ import { text } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { IDS } from '../consistency/occupants.js';
+import { cases } from '../support/cases.js';
 import { parseLines, serve } from '../support/http.js';
 import { badge, crowd } from '../support/rooms.js';
 
@@ -33,7 +34,7 @@ test('a list that is copied from pages equals one that is made occupant by occup
       expect(copied.text).toBe(made.text.replace(`&${new URLSearchParams(everyone)}`, ''));
     }
   });
-  await fc.assert(property, { seed: 1, numRuns: 25 });
+  await fc.assert(property, { seed: 1, numRuns: cases(25) });
 });
 
 test('a buffer that waits for a slow reader is not lent to another list', async () => {

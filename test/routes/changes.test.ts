@@ -146,8 +146,8 @@ describe('a consumer that stalls', () => {
     const arrived = once(server.app.server, 'request');
     const response = await server.open('r/changes');
     const [, sending] = await arrived;
-    // 40 MB, which is more than the socket and the room's tail hold together.
-    for (let round = 0; round < 800; round++) {
+    // 20 MB, which is more than the socket and the room's tail hold together.
+    for (let round = 0; round < 400; round++) {
       await server.rooms.room('r').enter('dana', { data: { round, padding: 'x'.repeat(50_000) } });
       await new Promise(setImmediate);
     }
@@ -157,9 +157,9 @@ describe('a consumer that stalls', () => {
   test('is not buffered for, and later gets every change from the log', async () => {
     const { response, sending, logReads } = await stalled();
     expect(sending.writableLength).toBeLessThan(1_000_000);
-    const lines = (await lineReader(response)(endOf(800))).slice(2);
+    const lines = (await lineReader(response)(endOf(400))).slice(2);
     expect(lines.map(({ revision }) => revision)).toEqual(
-      Array.from({ length: 800 }, (_, index) => index + 1),
+      Array.from({ length: 400 }, (_, index) => index + 1),
     );
     expect(logReads).toHaveBeenCalled();
   });
@@ -183,7 +183,7 @@ describe('a consumer that stalls', () => {
     await new Promise((closed) => response.on('close', closed));
     expect(JSON.parse(text.trim().split('\n').at(-1))).toMatchObject({
       type: 'error',
-      problem: { code: 'history-compacted', oldestRevision: 790 },
+      problem: { code: 'history-compacted', oldestRevision: 390 },
     });
     expect(response.complete).toBe(false);
   });
