@@ -1,5 +1,5 @@
 import type { Static, TSchema } from 'typebox';
-import { Compile, type Validator } from 'typebox/compile';
+import { Compile, type Validator } from 'typebox/schema';
 import { Problem, quote } from '../model/problem.js';
 import type { ProblemCode } from '../model/problem-codes.js';
 
@@ -23,7 +23,7 @@ export function checker<Schema extends TSchema>(
 }
 
 function explain(validator: Validator, value: unknown, noun: Noun): Problem {
-  const errors = validator.Errors(value);
+  const [, errors] = validator.Errors(value);
   // A misspelt name is the likeliest cause of any other fault.
   const error = errors.find(({ keyword }) => keyword === 'additionalProperties') ?? errors[0];
   const path = error?.instancePath.split('/').slice(1) ?? [];
@@ -36,7 +36,7 @@ function explain(validator: Validator, value: unknown, noun: Noun): Problem {
     case 'additionalProperties': {
       const unknown = `Unknown ${noun} ${name(...error.params.additionalProperties.slice(0, 1))}.`;
       if (noun.endsWith('field')) return refuse(unknown, 'unknown-field');
-      const known = Object.keys((validator.Type() as { properties: object }).properties);
+      const known = Object.keys((validator.Schema() as { properties: object }).properties);
       return refuse(`${unknown} This call takes ${known.join(', ')}.`, 'unknown-parameter');
     }
     case 'required':

@@ -1,7 +1,7 @@
 import { createReadStream, createWriteStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { pipeline } from 'node:stream/promises';
-import { Compile } from 'typebox/compile';
+import { Compile } from 'typebox/schema';
 import { Header, type History, Operation } from './history.js';
 
 const FORMAT = 'roomstream-history';

@@ -51,7 +51,7 @@ export function guard(
     // A browser sends no token with a preflight.
     if (request.method === 'OPTIONS' && request.headers['access-control-request-method'])
       return answerPreflight(request, reply);
-    const token = /^bearer +(.*)/i.exec(request.headers.authorization ?? '')?.[1] ?? inQuery;
+    const token = request.headers.authorization?.match(/^bearer +(.*)/i)?.[1] ?? inQuery;
     const check = (caller: Caller) => {
       checkBeforeBody(caller, needs, request, reply);
       if (caller.user) payForGrant(budget, caller.grant, reply);
