@@ -6,7 +6,9 @@ import { openConnections } from './connection.js';
 
 const CONNECTIONS = 64;
 /** With the cores busy, V8 takes about this long to optimise a server's code. */
-const WARM_UP_TURNS = 3;
+const WARM_UP = 3;
+/** Many short turns, so that a machine whose speed swings treats all contenders alike. */
+const TURN = 0.4;
 
 export interface Contender {
   readonly server: { readonly name: string; readonly port: number; readonly pid: number };
@@ -48,11 +50,11 @@ export async function race<const Field extends readonly Contender[]>(field: Fiel
     contender,
     turns: [] as Awaited<ReturnType<typeof saturate>>[],
   }));
-  for (const contender of field) await saturate(contender, WARM_UP_TURNS * settings.seconds);
+  for (const contender of field) await saturate(contender, WARM_UP * settings.seconds);
   await interleave(
     settings.rounds,
     lanes.map(({ contender, turns }) => async () => {
-      const turn = async () => void turns.push(await saturate(contender, settings.seconds * 0.75));
+      const turn = async () => void turns.push(await saturate(contender, settings.seconds * TURN));
       await (contender.around ? contender.around(turn) : turn());
       // What a server does afterwards must not be charged to the next.
       await untilIdle(contender.server.pid);

@@ -8,7 +8,7 @@ const SIZE = 50;
 
 /** One node against Fastify + PostgreSQL, in the same durable database. */
 export const postgres: Scenario = {
-  rounds: 3,
+  rounds: 9,
   async *run(lab, settings) {
     const url = await startPostgres(lab);
     const rooms = roomNames(scaled(1000, settings));

@@ -21,7 +21,7 @@ function listing(server: Server, read: string, size: number): Contender {
 }
 
 export const smallList: Scenario = {
-  rounds: 3,
+  rounds: 15,
   async *run(lab, settings) {
     const [server, { peer: redis }] = [await Roomstream.start(lab), await startRedis(lab)];
     for (const size of [50, 1000]) for (const each of [server, redis]) await each.fill(size, `room${size}`);

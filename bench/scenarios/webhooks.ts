@@ -44,7 +44,8 @@ export const webhooks: Scenario = {
     while (lag.values.length < settings.rounds) lag.add(await round());
     yield { work: 'Longest lag of a webhook, at 5,000 changes a second', ours: lag, peer: limit(1000, 'ms') };
 
-    const [ours, peer] = await race([sending.visited(SIZE, rooms), plain.visited(SIZE, rooms)], settings);
+    const turns = { ...settings, rounds: 3 * settings.rounds };
+    const [ours, peer] = await race([sending.visited(SIZE, rooms), plain.visited(SIZE, rooms)], turns);
     yield {
       work: 'The highest rate of writes with a webhook',
       ours: ours.rate,

@@ -17,7 +17,7 @@ async function againstRedis(lab: Lab, settings: Settings, rooms: string[], size:
 
 /** Entering and leaving, durably. */
 export const writes: Scenario = {
-  rounds: 5,
+  rounds: 15,
   async *run(lab, settings) {
     for (const [count, size] of [
       [1000, 50],
@@ -36,7 +36,7 @@ export const writes: Scenario = {
 
 /** What a write costs as the rooms grow in number. */
 export const manyRooms: Scenario = {
-  rounds: 5,
+  rounds: 15,
   async *run(lab, settings) {
     const size = 3;
     const contender = async (count: number) => {
@@ -51,7 +51,7 @@ export const manyRooms: Scenario = {
 
 /** Short renewals seldom reach our disk, so the peer's Redis keeps no log. */
 export const renewals: Scenario = {
-  rounds: 5,
+  rounds: 15,
   async *run(lab, settings) {
     const [size, ttl] = [1000, 60];
     const server = await (await Roomstream.start(lab)).fill(size, HALL, `?ttl=${ttl}`);
