@@ -52,7 +52,7 @@ export class Cache<Key, Value> {
     const account = this.#budget.cache(() => this.delete(key));
     const keyBytes = typeof key === 'string' ? 2 * key.length : 0;
     if (!account.tryGrow(ITEM_BYTES + keyBytes + bytes)) return false;
-    this.#items.set(key, { value, account, setAt: Date.now() });
+    this.#items.set(key, { value, account, setAt: performance.now() });
     if (!this.#timer) this.#dropOld();
     return true;
   }
@@ -93,7 +93,7 @@ export class Cache<Key, Value> {
 
   #msLeft({ setAt }: Item<Value>): number {
     const { keptMs } = this.#options;
-    return keptMs === undefined ? Infinity : setAt + keptMs - Date.now();
+    return keptMs === undefined ? Infinity : setAt + keptMs - performance.now();
   }
 
   /** Drops the items whose time is up, and waits for the next. */

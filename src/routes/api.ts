@@ -56,6 +56,7 @@ export function mountApi(scope: FastifyInstance, rooms: RoomSet, options: ApiOpt
   const feeds = new FeedSender(sending, options.heartbeatSeconds);
   // An open feed would keep the server from ever closing.
   app.addHook('preClose', async () => feeds.stop());
+  app.addHook('onClose', async () => lists.close());
 
   occupantRoutes(app, rooms);
   roomRoutes(app, rooms);

@@ -48,3 +48,13 @@ test('an item goes when its time is up, counted from when it was last set', () =
   vi.advanceTimersByTime(600);
   expect([dropped, budget.used]).toEqual([['B', 'A'], 0]);
 });
+
+test('an item goes on time though the clock is set back', () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  const cache = new Cache(smallBudget(), { keptMs: 1000 });
+  cache.set('a', 'A', 1);
+  vi.setSystemTime(Date.now() - 3_600_000);
+  vi.advanceTimersByTime(1000);
+  expect(cache.size).toBe(0);
+});

@@ -1,7 +1,5 @@
-import { once } from 'node:events';
 import { connect } from 'node:net';
 import { describe, expect, test, vi } from 'vitest';
-import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { twinOf } from '../store/model-room.js';
 import { gate, gatedStore } from '../support/gated-store.js';
 import { lineReader, serve } from '../support/http.js';
@@ -134,58 +132,6 @@ describe.each(stores)('on the $name store', ({ open: openStore }) => {
     await rooms.room(twinOf('r')).clear({ purge: true });
     await room.enter('ashley');
     expect(brief(await take(endOf(3)))).toEqual(['reset 2', 'synced 2', 'enter 3 ashley last']);
-  });
-});
-
-describe('a consumer that stalls', () => {
-  async function stalled(options = {}) {
-    const store = new MemoryStore();
-    const logReads = vi.spyOn(store, 'changes');
-    // A busy machine can take longer over this than a heartbeat's usual 15 s.
-    const server = await serve({ store, heartbeatSeconds: 3600, ...options });
-    const arrived = once(server.app.server, 'request');
-    const response = await server.open('r/changes');
-    const [, sending] = await arrived;
-    // 20 MB, which is more than the socket and the room's tail hold together.
-    for (let round = 0; round < 400; round++) {
-      await server.rooms.room('r').enter('dana', { data: { round, padding: 'x'.repeat(50_000) } });
-      await new Promise(setImmediate);
-    }
-    return { ...server, response, sending, logReads };
-  }
-
-  test('is not buffered for, and later gets every change from the log', async () => {
-    const { response, sending, logReads } = await stalled();
-    expect(sending.writableLength).toBeLessThan(1_000_000);
-    const lines = (await lineReader(response)(endOf(400))).slice(2);
-    expect(lines.map(({ revision }) => revision)).toEqual(
-      Array.from({ length: 400 }, (_, index) => index + 1),
-    );
-    expect(logReads).toHaveBeenCalled();
-  });
-
-  test('holds little of the log at a time, however large its changes are', async () => {
-    const { app, open } = await stalled();
-    const arrived = once(app.server, 'request');
-    await open('r/changes?after=0');
-    const [, sending] = await arrived;
-    await expect.poll(() => sending.writableNeedDrain).toBe(true);
-    expect(sending.writableLength).toBeLessThan(1_000_000);
-  });
-
-  test('is told when it has fallen behind what is kept', async () => {
-    const { response, rooms } = await stalled({ retention: { changes: 10 } });
-    await rooms.set.tidy();
-    let text = '';
-    response.setEncoding('utf8').on('data', (piece) => {
-      text = (text + piece).slice(-1000);
-    });
-    await new Promise((closed) => response.on('close', closed));
-    expect(JSON.parse(text.trim().split('\n').at(-1))).toMatchObject({
-      type: 'error',
-      problem: { code: 'history-compacted', oldestRevision: 390 },
-    });
-    expect(response.complete).toBe(false);
   });
 });
 

@@ -67,6 +67,11 @@ export class ListSender {
     return body.sendWhole(small.bytes)?.catch((error) => body.fail(error));
   }
 
+  /** Its timer would otherwise keep a closed app in memory for a while. */
+  close(): void {
+    this.#bodies.clear();
+  }
+
   /** Answers 304 in place of a list with these headers. */
   sendUnchanged(reply: FastifyReply, headers: OutgoingHttpHeaders): void {
     const { 'content-encoding': _, ...all } = negotiated(this.#sending, reply, headers);

@@ -49,35 +49,3 @@ test('a feed can end by itself, be unfollowed or be refused, and the socket goes
   await ask('unfollow', { feed: count.ref });
   expect(rooms.set.permits.taken('maxFeeds')).toBe(0);
 });
-
-async function stalled(options = {}) {
-  const server = await serve(options);
-  const room = server.rooms.room('r');
-  const client = await connect(server.url);
-  const feed = await client.ask('follow', { room: 'r' });
-  client.socket.pause();
-  // More than the kernel's buffers hold.
-  for (let n = 0; n < 500; n++) await room.enter('dana', { data: { n, note: 'x'.repeat(60_000) } });
-  return { ...server, room, client, feed };
-}
-
-test('a feed waits for a client that reads nothing, and then loses nothing', async () => {
-  const { rooms, room, client, feed } = await stalled();
-  expect(rooms.set.stats.feedLag).toBeGreaterThan(100);
-  await room.leave('dana');
-  client.socket.resume();
-  const changes = (await client.linesUntil(feed, 'leave')).filter(({ occupant }) => occupant);
-  expect(changes.map(({ revision }) => revision)).toEqual(Array.from({ length: 501 }, (_, n) => n + 1));
-});
-
-test('a client that keeps pinging and reads nothing is dropped, because its pongs would pile up', async () => {
-  const { rooms, client } = await stalled();
-  for (let n = 0; n < 100; n++) client.socket.ping();
-  await expect.poll(() => rooms.set.permits.allReturned, { timeout: 10_000 }).toBe(true);
-});
-
-test('a client that goes while it is being waited for leaves nothing held', async () => {
-  const { rooms, client } = await stalled();
-  client.socket.terminate();
-  await expect.poll(() => rooms.set.permits.allReturned, { timeout: 20_000 }).toBe(true);
-});

@@ -7,8 +7,8 @@ import { lineReader, serve } from '../support/http.js';
 import { badge, collected, crowd } from '../support/rooms.js';
 import { countSeeks, currentVersion } from '../support/seeks.js';
 
-// About 25 MB: far more than the buffers of a socket hold.
-const COUNT = 25_600;
+// About 50 MB: far more than the buffers of a socket hold.
+const COUNT = 51_200;
 const BYTES = COUNT * 900;
 
 afterEach(() => void vi.restoreAllMocks());
