@@ -48,6 +48,7 @@ test.each([
   const disk = gate();
   const { inner, batches } = watched((commit) => disk.opened.then(commit));
   const rooms = openRooms(Object.assign(inner, { batchesAtOnce }));
+  onTestFinished(disk.open);
   const writes = [];
   for (const name of 'abcd') {
     writes.push(rooms.room(name).enter('dana'));
