@@ -19,7 +19,7 @@ export class Arena {
   /** The address for a record of at most `space` bytes. Say where it ends with `close`. */
   open(space: number): number {
     const last = this.#chunks.at(-1);
-    if (!last || this.#used + space > Math.min(last.length, CHUNK_BYTES)) {
+    if (!last || this.#used + space >= Math.min(last.length, CHUNK_BYTES)) {
       if (this.#chunks.length === 2 ** 16) throw new RangeError('There are too many lines to sort.');
       const size = Math.max(space, Math.min(CHUNK_BYTES, FIRST_CHUNK_BYTES + this.bytes));
       this.#chunks.push(this.#scratch.take(size));

@@ -237,8 +237,8 @@ export class SqliteStore implements Store {
         for (const piece of step.pieces) {
           if (pace.due) await pace.rest();
           yield partOf(piece);
-          if (typeof piece !== 'string') discard(piece);
         }
+        for (const piece of step.pieces) if (typeof piece !== 'string') discard(piece);
         if (!next) return;
         step = await next;
       }
