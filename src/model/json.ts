@@ -15,7 +15,7 @@ export function setField(data: Record<string, unknown>, name: string, value: unk
   else Object.defineProperty(data, name, { value, enumerable: true, writable: true, configurable: true });
 }
 
-/** Rules out most texts in a quarter of the time of the next. V8 skips ahead only if the digits are written out. */
+/** A quick first test. V8 skips ahead through the text only if the digits are written out. */
 const MANY_DIGITS = new RegExp('\\d'.repeat(16));
 const LONG_NUMBER = /[:,[]\s*-?\d{16}/;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;

@@ -6,7 +6,7 @@ export function delayOf(seconds: number): number {
   return Math.min(seconds * 1000, LONGEST_TIMER_MS);
 }
 
-/** The wait after `failures` failures in a row. It doubles up to `longestMs`, with jitter so that callers do not return together. */
+/** The wait after this many failures in a row. The jitter keeps callers from returning together. */
 export function backoffMs(failures: number, firstMs: number, longestMs: number): number {
   return (Math.min(firstMs * 2 ** (failures - 1), longestMs) * (1 + Math.random())) / 2;
 }

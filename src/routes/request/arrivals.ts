@@ -5,8 +5,7 @@ const MOST_WAITING = 256;
 
 /**
  * Puts requests off until all that have arrived are parsed, and then handles them back to back. Taken one at
- * a time, the kernel, Node's parser and our code push each other out of the CPU's caches, which costs a
- * quarter of a small request's time.
+ * a time, the kernel, Node's parser and our code push each other out of the CPU's caches.
  */
 export function afterArrivals(handle: RequestListener): RequestListener {
   let waiting: [IncomingMessage, ServerResponse][] = [];

@@ -47,7 +47,7 @@ export class Wire {
     return this.#draining ? (performance.now() - this.#congestedAt) / 1000 : 0;
   }
 
-  /** It leaves at the end of the turn. A write's answer so shares one system call with its change in a feed. */
+  /** It leaves at the end of the turn, so that a write's answer and its change in a feed share one system call. */
   send(text: string): void {
     if (!this.open) return;
     if (!this.#corked && this.#tcp) {
