@@ -89,6 +89,7 @@ function readableRoom(
   }
 
   function followList(): void {
+    remember('find', find.value);
     const where = find.value ? [...(question.where ?? []), idsFrom(find.value)] : question.where;
     list.follow({ ...question, where }, nextList());
     elsewhere.hidden = !find.value;
@@ -98,9 +99,7 @@ function readableRoom(
   async function search(): Promise<void> {
     const turn = nextSearch();
     await sleep(TYPING_MS);
-    if (turn.aborted) return;
-    remember('find', find.value);
-    followList();
+    if (!turn.aborted) followList();
   }
 
   /** A time becomes a revision once, so that every part of the page shows the same one. */
