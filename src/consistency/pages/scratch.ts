@@ -35,12 +35,19 @@ export class Scratch {
   }
 }
 
+/** Measured, because from Node 26 a pool is a little larger than `Buffer.poolSize`. */
+const POOL_BYTES = Buffer.allocUnsafe(1).buffer.byteLength;
+
+/** False for memory that may be a pool which Node shares among small buffers. To transfer that throws. */
+export function isTransferable({ buffer }: Uint8Array): boolean {
+  return buffer.byteLength > POOL_BYTES;
+}
+
 /** Memory that is transferred to a closed port is freed at once. */
 const { port1: closedPort } = new MessageChannel();
 closedPort.close();
 
 /** Frees all the memory that `bytes` is a part of now, and not at the next collection. It must not be used again. */
-export function discard({ buffer }: Uint8Array): void {
-  // Less is not worth a message, and may be a pool that Node shares among small buffers.
-  if (buffer.byteLength > Buffer.poolSize) closedPort.postMessage(undefined, [buffer as ArrayBuffer]);
+export function discard(bytes: Uint8Array): void {
+  if (isTransferable(bytes)) closedPort.postMessage(undefined, [bytes.buffer as ArrayBuffer]);
 }

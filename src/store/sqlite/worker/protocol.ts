@@ -1,4 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
+import { isTransferable } from '../../../consistency/pages/scratch.js';
 import type { Piece } from '../file/present.js';
 import type { Engine } from './engine.js';
 import { type Failure, failureOf } from './failure.js';
@@ -24,9 +25,10 @@ export function answerCalls(port: Pick<MessagePort, 'on' | 'postMessage' | 'clos
   });
 }
 
-/** The occupants' lines in a step of a load, which are handed over and not copied. Node's shared pool cannot be. */
+/** The occupants' lines in a step of a load, which are handed over and not copied. */
 function memoryOf(result: unknown): ArrayBuffer[] {
   const { pieces = [] } = (result ?? {}) as { pieces?: Piece[] };
-  const buffers = pieces.flatMap((piece) => (typeof piece === 'string' ? [] : (piece.buffer as ArrayBuffer)));
-  return buffers.filter(({ byteLength }) => byteLength > Buffer.poolSize);
+  return pieces.flatMap((piece) =>
+    typeof piece !== 'string' && isTransferable(piece) ? (piece.buffer as ArrayBuffer) : [],
+  );
 }
