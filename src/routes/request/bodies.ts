@@ -104,9 +104,11 @@ export class JsonBodies {
     };
     const onError = () => finish(brokenOff());
     // Most bodies have arrived with their headers, and need no timer or listener.
-    const whole: Buffer | null =
-      payload instanceof IncomingMessage && payload.complete ? payload.read() : null;
-    if (whole) return void (onData(whole) && onEnd());
+    if (payload instanceof IncomingMessage && payload.complete && payload.readableLength > 0) {
+      // From Node 26 a read gives one piece, and not all that is buffered.
+      while (payload.readableLength > 0) if (!onData(payload.read())) return;
+      return onEnd();
+    }
     const stalled = () => finish(limitExceeded('maxUploadStallSeconds', limits));
     timer = setTimeout(stalled, delayOf(limits.maxUploadStallSeconds));
     payload.on('data', onData).on('end', onEnd).on('error', onError);
