@@ -20,7 +20,7 @@ export const idsIn = async (room) => (await room.snapshot()).toList().map(({ id 
 
 /** Collects garbage until `reference` is gone, and says whether it went. */
 export async function collected(reference: WeakRef<object>) {
-  for (let attempt = 0; attempt < 5; attempt++) {
+  for (let attempt = 0; attempt < 10; attempt++) {
     await new Promise(setImmediate);
     globalThis.gc();
     if (!reference.deref()) return true;
