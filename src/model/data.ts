@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isObject, setField } from './json.js';
+import { fieldOf, isObject, setField } from './json.js';
 import { escapeLineBreaks, exceedsBytes, wellFormed } from './json-text.js';
 import { type Limits, limitExceeded } from './limits.js';
 import { Problem } from './problem.js';
@@ -58,7 +58,7 @@ export function mergePatch(target: unknown, patch: unknown): unknown {
   const merged = isObject(target) ? { ...target } : {};
   for (const [key, value] of Object.entries(patch)) {
     if (value === null) delete merged[key];
-    else setField(merged, key, mergePatch(Object.hasOwn(merged, key) ? merged[key] : undefined, value));
+    else setField(merged, key, mergePatch(fieldOf(merged, key), value));
   }
   return merged;
 }

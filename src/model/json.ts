@@ -9,6 +9,11 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+/** Own fields of objects only: never `constructor`, nor the `length` of a text or an array. */
+export function fieldOf(value: unknown, field: string): Json | undefined {
+  return isObject(value) && Object.hasOwn(value, field) ? (value[field] as Json) : undefined;
+}
+
 /** Sets a field whose name is the user's, and so may be `__proto__`. */
 export function setField(data: Record<string, unknown>, name: string, value: unknown): void {
   if (name !== '__proto__') data[name] = value;

@@ -1,7 +1,6 @@
-import { isObject, type JsonObject, parseJson, setField } from '../../model/json.js';
+import { fieldOf, isObject, type JsonObject, parseJson, setField } from '../../model/json.js';
 import { Problem, quote } from '../../model/problem.js';
 import type { Value } from '../../query/roots.js';
-import { fieldOf } from '../../query/run/reader.js';
 import { cellOf, unguardFormula } from '../csv/cell.js';
 import { likelyId, nameTheId } from '../rows/id-column.js';
 import type { Rows } from '../rows/rows.js';

@@ -1,4 +1,4 @@
-import { isObject, type Json } from '../../model/json.js';
+import { fieldOf, type Json } from '../../model/json.js';
 import type { Line, Value } from '../roots.js';
 import type { Path } from '../syntax/path.js';
 import { decode } from './decoder.js';
@@ -119,8 +119,3 @@ export const VALUE_READER: Reader<Json> = {
     (element) =>
       fields.reduce<Value>(fieldOf, element),
 };
-
-/** Own fields of objects only: never `constructor`, nor the `length` of a text or an array. */
-export function fieldOf(value: Value, field: string): Value {
-  return isObject(value) && Object.hasOwn(value, field) ? (value[field] as Json) : undefined;
-}

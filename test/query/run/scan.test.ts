@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { fieldOf, LineReader } from '../../../src/query/run/reader.js';
+import { fieldOf } from '../../../src/model/json.js';
+import { LineReader } from '../../../src/query/run/reader.js';
 import { Selection } from '../../../src/query/selection.js';
 
 const { constantFrom: oneOf } = fc;
